@@ -1,0 +1,1 @@
+"""Find out why one agent trajectory went wrong where its twin did not."""

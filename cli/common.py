@@ -1,0 +1,101 @@
+"""Options and output that the commands share."""
+
+import json
+import math
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from rich.console import Console, RenderableType
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
+from reverpi_tui.loaders.opening import load
+from reverpi_tui.loaders.source import LoadOptions
+from reverpi_tui.views.sanitise import visible
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+_MOST_LISTED = 12
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+force_option = click.option("--force", is_flag=True, help="Replace what is already there.")
+run_option = click.option(
+    "--run", "run_name", metavar="RUN", help="Which run, when there are several: its number, label or task."
+)
+
+
+def scoring_options(command: _Command) -> _Command:
+    """Adds `gold` and `scoring`."""
+    gold = click.option(
+        "--gold",
+        metavar="DIR",
+        type=click.Path(exists=True, path_type=Path),
+        help="Look here for gold files too.",
+    )
+    scoring = click.option(
+        "--scoring",
+        type=click.Choice(["extracted", "strict"]),
+        default="extracted",
+        show_default=True,
+        help="How an answer is read before it is compared with gold.",
+    )
+    return gold(scoring(command))
+
+
+def load_recording(path: str, gold: Path | None = None, scoring: Scoring = "extracted") -> Recording:
+    """Load, and pass the warnings to standard error."""
+    recording = load(path, LoadOptions(gold=gold, scoring=scoring))
+    warn(recording.warnings)
+    return recording
+
+
+def warn(warnings: Iterable[Problem | str]) -> None:
+    for warning in warnings:
+        click.echo(f"warning: {visible(str(warning))}", err=True)
+
+
+def pick_run(recording: Recording, name: str | None) -> Run:
+    runs = recording.runs
+    if name is None:
+        matches = runs
+    else:
+        matches = [run for run in runs if run.label == name] or [run for run in runs if run.task == name]
+        matches = matches or [run for number, run in enumerate(runs, 1) if str(number) == name]
+    if len(matches) == 1:
+        return matches[0]
+    listed = [f"{number} ({run.label or run.task})" for number, run in enumerate(runs[:_MOST_LISTED], 1)]
+    choices = ", ".join(listed) + (", …" if len(runs) > _MOST_LISTED else "")
+    cause = f"holds {len(matches)} runs" if matches else f"has no run {name!r}"
+    raise InputError(recording.location, f"{cause}; choose with --run: {choices}")
+
+
+def pick_arm(run: Run, name: str | None) -> Arm:
+    """The named arm or the prefix. The name may be left out when only one part has requests."""
+    with_requests = [part for part in run.parts if part.requests]
+    arm = run.part(name) if name else with_requests[0] if len(with_requests) == 1 else None
+    if arm is None:
+        names = ", ".join(part.name for part in run.parts if part.requests or part is not run.prefix)
+        cause = f"has no arm {name!r}" if name else "has several arms"
+        raise InputError(run.location, f"{cause}; choose with --arm: {names}")
+    return arm
+
+
+def print_json(value: object) -> None:
+    """ASCII only, so that no recorded control reaches a terminal; NaN, which JSON lacks, as null."""
+    click.echo(json.dumps(_finite(value), indent=2).replace("\x7f", "\\u007f"))
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_rich(renderable: RenderableType) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 120)
+    console.print(renderable)

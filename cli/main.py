@@ -1,0 +1,71 @@
+"""The `reverpi-tui` command group."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from reverpi_tui.forensics.errors import InputError
+
+# Help lines stand here so that `--help` imports no command.
+COMMANDS = {
+    "demo": "Open the built-in example.",
+    "open": "Step through a run, two runs or a campaign.",
+    "summary": "Outcomes, requests, tokens and findings.",
+    "show": "One request as it was sent, and its reply.",
+    "diff": "Align the arms of a run, or two trajectories.",
+    "verify": "Check the evidence.",
+    "pack": "Write a run to one portable run.db.",
+    "unpack": "Restore the evidence in a run.db.",
+    "note": "Add, list, edit and remove notes.",
+    "export": "Write a case study or a campaign report.",
+    "campaign": "The paired analysis of many runs.",
+    "whatif": "Apply a projection policy to a recorded trajectory.",
+    "record": "Record new pairs with a model.",
+    "complete": "Run the arm that was never executed.",
+}
+
+
+class _Failure(click.ClickException):
+    exit_code = 2
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"reverpi_tui.cli.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            # The reader, such as `head`, has what it wanted; stop Python flushing into the closed pipe.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(0)
+        except (InputError, OSError) as error:
+            from reverpi_tui.views.sanitise import visible
+
+            raise _Failure(visible(_describe(error))) from None
+
+
+def _describe(error: InputError | OSError) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="reverpi-tui", prog_name="reverpi-tui")
+def main() -> None:
+    """Find out why one agent trajectory went wrong where its twin did not."""

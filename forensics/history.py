@@ -1,0 +1,90 @@
+"""Builds contexts that share their messages, so a run's memory grows with its length, not its square."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import overload
+
+from reverpi_tui.forensics.model import Context, Decision, Message
+
+
+class _Start(Sequence[Message]):
+    """The first messages of a list that only ever grows."""
+
+    __slots__ = ("_length", "_messages")
+
+    def __init__(self, messages: list[Message]) -> None:
+        self._messages = messages
+        self._length = len(messages)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[Message]:
+        return islice(self._messages, self._length)
+
+    @overload
+    def __getitem__(self, index: int) -> Message: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Message]: ...
+    def __getitem__(self, index: int | slice) -> Message | Sequence[Message]:
+        if isinstance(index, slice):
+            return [self._messages[position] for position in range(self._length)[index]]
+        return self._messages[range(self._length)[index]]
+
+
+def shared_start(earlier: Context, later: Context) -> int:
+    """How many leading messages two contexts are known to share, without comparing any."""
+    one, other = earlier.messages, later.messages
+    if isinstance(one, _Start) and isinstance(other, _Start) and one._messages is other._messages:
+        return min(len(one), len(other))
+    return 0
+
+
+class History:
+    """The messages that the next request would send. Appending and taking a context cost O(1)."""
+
+    def __init__(self, messages: Iterable[Message] = ()) -> None:
+        self._dropped: list[Message] = []
+        self.restart(messages)
+
+    @property
+    def messages(self) -> Sequence[Message]:
+        return _Start(self._messages)
+
+    def append(self, message: Message) -> None:
+        self._messages.append(message)
+        self._size += message.body.size
+        self._original_size += (message.body if message.original is None else message.original).size
+        self._replaced += message.original is not None
+
+    def restart(self, messages: Iterable[Message], dropped: Iterable[Message] = ()) -> None:
+        """Go on from these messages, as after a compaction. Contexts taken earlier keep theirs."""
+        kept = list(messages)
+        self._dropped.extend(dropped)
+        self._messages: list[Message] = []
+        self._size = self._original_size = self._replaced = 0
+        for message in kept:
+            self.append(message)
+
+    def edit(self, change: Callable[[Message], Message | None]) -> None:
+        """Map every message; None drops it."""
+        edited = [(message, change(message)) for message in self._messages]
+        self.restart(
+            (new for _, new in edited if new is not None), [old for old, new in edited if new is None]
+        )
+
+    def fork(self) -> "History":
+        twin = History(self._messages)
+        twin._dropped = list(self._dropped)
+        return twin
+
+    def context(self, *, recorded: bool, decisions: Mapping[int, Decision] | None = None) -> Context:
+        return Context(
+            messages=_Start(self._messages),
+            recorded=recorded,
+            size=self._size,
+            original_size=self._original_size,
+            replaced=self._replaced,
+            dropped=_Start(self._dropped),
+            decisions=decisions or {},
+        )

@@ -1,0 +1,318 @@
+"""One model for every format: a recording holds runs, a run arms, an arm requests.
+
+`None` always means unknown or not recorded.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Literal
+
+from reverpi_tui.forensics.body import EMPTY, Body
+from reverpi_tui.forensics.usage import Usage, sum_usage
+
+PREFIX = "prefix"
+FULL = "full"
+PROJECTED = "projected"
+MAIN = "main"
+"""The name of the only arm of a trajectory that never branches."""
+
+Scoring = Literal["extracted", "strict"]
+EventKind = Literal["user", "system", "compaction", "context_edit", "notice", "unknown"]
+
+
+class Endpoint(StrEnum):
+    CORRECT = "correct"
+    INCORRECT = "incorrect"
+    ANSWERED = "answered"
+    CAP = "cap"
+    ERROR = "error"
+    INTERRUPTED = "interrupted"
+    UNEXECUTED = "unexecuted"
+    BOUNDARY = "boundary"
+
+    @property
+    def success(self) -> bool | None:
+        """Whether a correct answer came within the cap; None when the record cannot say."""
+        if self is Endpoint.CORRECT:
+            return True
+        return False if self in (Endpoint.INCORRECT, Endpoint.CAP) else None
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """Something wrong with, or missing from, the evidence; `arm` and `request` name the step it touches."""
+
+    file: str
+    check: str
+    detail: str
+    line: int | None = None
+    arm: str | None = None
+    request: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.file}{'' if self.line is None else f':{self.line}'}: {self.detail}"
+
+
+@dataclass(frozen=True, slots=True)
+class Raw:
+    """A record as it stands in the evidence, read when it is asked for."""
+
+    label: str
+    read: Callable[[], str]
+
+
+@dataclass(slots=True, eq=False)
+class ToolResult:
+    body: Body
+    is_error: bool | None = None
+    """The flag as recorded, whatever the text says."""
+
+
+@dataclass(slots=True, eq=False)
+class ToolCall:
+    id: str
+    name: str
+    arguments: Any = None
+    """Parsed JSON: usually an object, but a string or None where that is what the model gave."""
+    result: ToolResult | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Message:
+    """A message as it was sent. Roles are `system`, `user`, `assistant` and `tool`, or the format's own."""
+
+    role: str
+    body: Body
+    calls: Sequence[ToolCall] = ()
+    reasoning: Body = EMPTY
+    answers: ToolCall | None = None
+    """For an observation, the call that it is the result of."""
+    original: Body | None = None
+    """Set when `body` was sent in place of this text."""
+    change: str = ""
+    """Why it was replaced, or what kind of stand-in it is, such as a compaction summary."""
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """What a projection policy decided about one observation in one request."""
+
+    reason: str
+    eligible: bool
+    applied: bool
+    original_bytes: int | None = None
+    projected_bytes: int | None = None
+    full_sends_before: int | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Context:
+    """What a request sent. Build it with `History`, so that requests share their messages."""
+
+    messages: Sequence[Message]
+    recorded: bool
+    """False when the loader reconstructed it from a transcript."""
+    size: int
+    """UTF-8 bytes of the message texts as sent."""
+    original_size: int
+    """The same, had nothing been replaced."""
+    replaced: int
+    dropped: Sequence[Message] = ()
+    """Earlier messages that are no longer sent at all."""
+    decisions: Mapping[int, Decision] = field(default_factory=dict)
+    """By index into `messages`."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Event:
+    """Something that happened between requests. Unknown records are kept as events."""
+
+    kind: EventKind
+    title: str
+    body: Body = EMPTY
+    raw: Raw | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Reply:
+    text: Body = EMPTY
+    reasoning: Body = EMPTY
+    calls: list[ToolCall] = field(default_factory=list)
+    stop: str = ""
+    delivered: bool = True
+    """False when the reply was paid for but never reached the agent, so its calls do not count."""
+
+
+@dataclass(slots=True, eq=False)
+class Request:
+    number: int
+    """From 1, within the prefix or the arm."""
+    context: Context | None = None
+    reply: Reply | None = None
+    usage: Usage | None = None
+    seconds: float | None = None
+    model: str = ""
+    error: str = ""
+    """Why the request failed or was cut off; empty when it did not."""
+    events: list[Event] = field(default_factory=list)
+    """What happened since the previous request."""
+    raw: list[Raw] = field(default_factory=list)
+
+    @property
+    def calls(self) -> list[ToolCall]:
+        return self.reply.calls if self.reply and self.reply.delivered else []
+
+
+@dataclass(frozen=True, slots=True)
+class FieldCheck:
+    """One field of an answer against gold, as canonical JSON; None where a side lacks it or is unknown."""
+
+    name: str
+    correct: bool
+    given: str | None = None
+    expected: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    correct: bool
+    basis: str
+    """Where the verdict comes from, such as "extracted scoring against gold" or "recorded score"."""
+    fields: tuple[FieldCheck, ...] = ()
+    detail: str = ""
+
+
+@dataclass(slots=True)
+class Ending:
+    endpoint: Endpoint
+    reason: str = ""
+    """The cause as the record names it, such as `suffix_cap` or `LimitsExceeded`."""
+    detail: str = ""
+    """One plain sentence about the cause, where the endpoint alone does not say it."""
+    answer: Body | None = None
+    verdict: Verdict | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LaterExecution:
+    """Marks an arm that this tool ran after the original run had ended."""
+
+    model: str
+    when: str
+
+
+@dataclass(slots=True, eq=False)
+class Arm:
+    name: str
+    requests: list[Request]
+    ending: Ending
+    cap: int | None = None
+    reported_usage: Usage | None = None
+    """The arm's total, for formats that record no usage per request."""
+    closing_events: list[Event] = field(default_factory=list)
+    """What happened after the last request."""
+    executed_later: LaterExecution | None = None
+
+    @property
+    def executed(self) -> bool:
+        return self.ending.endpoint is not Endpoint.UNEXECUTED
+
+    @property
+    def usage(self) -> Usage | None:
+        return sum_usage(request.usage for request in self.requests) or self.reported_usage
+
+    def calls(self) -> Iterator[tuple[Request, ToolCall]]:
+        return ((request, call) for request in self.requests for call in request.calls)
+
+
+def empty_prefix() -> Arm:
+    return Arm(PREFIX, [], Ending(Endpoint.BOUNDARY))
+
+
+@dataclass(slots=True, eq=False)
+class Run:
+    """A shared prefix, perhaps empty, and the arms that continue it.
+
+    Arms that part later than the prefix ends hold the same `Request` objects until they do.
+    """
+
+    task: str
+    identity: str
+    """A hash of how the run began. It survives moving the files and the run growing; notes hang on it."""
+    format: str
+    arms: dict[str, Arm]
+    prefix: Arm = field(default_factory=empty_prefix)
+    kind: Literal["paired", "single-arm", "trajectory"] = "trajectory"
+    label: str = ""
+    """Tells the runs of one recording apart: a folder, a session, a sample and epoch, a subagent."""
+    location: str = ""
+    """The file or folder it was read from, as the user would name it."""
+    question: Body | None = None
+    model: str = ""
+    scripted: bool | None = None
+    gold: Mapping[str, Any] | None = None
+    scoring: Scoring = "extracted"
+    order: tuple[str, ...] = ()
+    """The order in which the arms were planned to run."""
+    source_group: str = ""
+    seed: str = ""
+    history_bytes: int | None = None
+    features: Mapping[str, float] = field(default_factory=dict)
+    """What was known at the boundary, by the names that selector rules use."""
+    policy: Mapping[str, Any] | None = None
+    """The projection settings, by ReVerPi's names."""
+    archive_quota: int | None = None
+    allowlist: frozenset[str] | None = None
+    settings: dict[str, str] = field(default_factory=dict)
+    """Whatever else a reader should know about the set-up, in display order."""
+    hashes: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def parts(self) -> list[Arm]:
+        """The prefix, then every arm."""
+        return [self.prefix, *self.arms.values()]
+
+    def part(self, name: str) -> Arm | None:
+        return self.prefix if name == PREFIX else self.arms.get(name)
+
+    def path(self, arm: Arm) -> list[tuple[Arm, Request]]:
+        """Every request on the way to the end of an arm, the prefix first."""
+        parts = [arm] if arm is self.prefix else [self.prefix, arm]
+        return [(part, request) for part in parts for request in part.requests]
+
+    def logical_usage(self, arm: Arm) -> Usage | None:
+        """The prefix plus one arm: what that arm would have cost alone."""
+        own = arm.usage
+        if arm is self.prefix or not arm.executed:
+            return own if arm.executed else None
+        if own is None and arm.requests:
+            return None
+        return sum_usage((self.prefix.usage, own))
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    """Figures for a whole input, with each real request counted once."""
+
+    requests: int | None
+    tool_calls: int
+    tool_errors: int | None
+    usage: Usage | None
+    compactions: int
+
+
+@dataclass(slots=True, eq=False)
+class Recording:
+    """Everything that was read from one path."""
+
+    format: str
+    location: str
+    runs: list[Run]
+    totals: Totals
+    warnings: list[Problem] = field(default_factory=list)
+    """What was skipped or missing while reading."""
+    problems: list[Problem] = field(default_factory=list)
+    """Inconsistencies that the loader met on its way; `verify` reports them."""
+    partial: bool = False
+    """True when only the start of the input was read, for a first screen."""

@@ -1,0 +1,77 @@
+"""Scores a final answer against gold, by the paper's two rules."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from reverpi_tui.forensics.hashing import canonical
+from reverpi_tui.forensics.model import Endpoint, FieldCheck, Run, Scoring, Verdict
+from reverpi_tui.forensics.shapes import Json
+
+_FENCE = re.compile(r"```(?:json)?[ \t]*\r?\n(.*)\n[ \t]*```", re.DOTALL)
+_OBJECT_START = re.compile(r'\{\s*["}]')
+
+
+def extracted_object(answer: str) -> Json | None:
+    """The object at the first `{` from which one decodes. The last duplicate key wins."""
+    decoder = json.JSONDecoder()
+    for start in _OBJECT_START.finditer(answer):
+        try:
+            value: Json = decoder.raw_decode(answer, start.start())[0]
+        except (ValueError, RecursionError):
+            continue
+        return value
+    return None
+
+
+def strict_object(answer: str) -> Json | None:
+    """The whole answer as one object, perhaps in one fence, without duplicate keys or NaN."""
+    text = answer.strip()
+    if fenced := _FENCE.fullmatch(text):
+        text = fenced[1]
+    try:
+        value = json.loads(text, object_pairs_hook=_without_duplicates, parse_constant=_refuse)
+        json.dumps(value, allow_nan=False)  # 1e999 parses to infinity without being a constant
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def _without_duplicates(pairs: list[tuple[str, Any]]) -> Json:
+    value = dict(pairs)
+    if len(value) != len(pairs):
+        _refuse("duplicate key")
+    return value
+
+
+def _refuse(what: str) -> NoReturn:
+    raise ValueError(what)
+
+
+def score(answer: str, gold: Mapping[str, Any], rule: Scoring) -> Verdict:
+    """Correct means gold's exact keys with equal canonical JSON, so 1, 1.0 and true all differ."""
+    basis = f"{rule} scoring against gold"
+    given = strict_object(answer) if rule == "strict" else extracted_object(answer)
+    if given is None:
+        missing = "is not exactly one JSON object" if rule == "strict" else "holds no JSON object"
+        return Verdict(False, basis, detail=f"The answer {missing}.")
+    fields = []
+    for name in dict.fromkeys([*gold, *given]):
+        value = canonical(given[name]) if name in given else None
+        expected = canonical(gold[name]) if name in gold else None
+        fields.append(FieldCheck(name, value == expected, value, expected))
+    return Verdict(all(check.correct for check in fields), basis, tuple(fields))
+
+
+def apply_scoring(run: Run, rule: Scoring) -> None:
+    """Judge every final answer of the run by this rule. Without gold, endings stay as they are."""
+    run.scoring = rule
+    if run.gold is None:
+        return
+    for part in run.parts:
+        ending = part.ending
+        finished = ending.endpoint in (Endpoint.ANSWERED, Endpoint.CORRECT, Endpoint.INCORRECT)
+        if finished and ending.answer is not None:
+            ending.verdict = score(ending.answer.text, run.gold, rule)
+            ending.endpoint = Endpoint.CORRECT if ending.verdict.correct else Endpoint.INCORRECT

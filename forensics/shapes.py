@@ -1,0 +1,51 @@
+"""Typed access to parsed JSON, whose shape a damaged file does not promise."""
+
+import math
+from typing import Any
+
+Json = dict[str, Any]
+
+_LARGEST_COUNT = 2**53
+
+
+def as_dict(value: object) -> Json:
+    return value if isinstance(value, dict) else {}
+
+
+def as_list(value: object) -> list[Any]:
+    return value if isinstance(value, list) else []
+
+
+def dicts(value: object) -> list[Json]:
+    """The objects in a list."""
+    return [item for item in as_list(value) if isinstance(item, dict)]
+
+
+def as_str(value: object) -> str:
+    return value if isinstance(value, str) else ""
+
+
+def as_bool(value: object) -> bool | None:
+    return value if isinstance(value, bool) else None
+
+
+def as_count(value: object) -> int | None:
+    """A whole number from zero up; anything else is unknown."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int) and not isinstance(value, bool) and 0 <= value <= _LARGEST_COUNT:
+        return value
+    return None
+
+
+def as_number(value: object) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > _LARGEST_COUNT:
+        return None
+    return float(value) if math.isfinite(value) else None
+
+
+def dig(value: object, *keys: str) -> Any:
+    """Follow keys through nested objects; None where the path ends."""
+    for key in keys:
+        value = as_dict(value).get(key)
+    return value

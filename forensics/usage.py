@@ -1,0 +1,59 @@
+"""Token usage in categories that never overlap. Unknown usage is `None`, never zeros."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from reverpi_tui.forensics.shapes import as_count, as_dict, dig
+
+
+@dataclass(frozen=True, slots=True)
+class Usage:
+    uncached: int = 0
+    cached: int = 0
+    output: int = 0
+    cache_write: int = 0
+    cache_known: bool = True
+    """False when the record does not split its input, which then all counts as `uncached`."""
+
+    @property
+    def input(self) -> int:
+        return self.uncached + self.cached + self.cache_write
+
+    @property
+    def total(self) -> int:
+        return self.input + self.output
+
+    def __add__(self, other: "Usage") -> "Usage":
+        return Usage(
+            self.uncached + other.uncached,
+            self.cached + other.cached,
+            self.output + other.output,
+            self.cache_write + other.cache_write,
+            self.cache_known and other.cache_known,
+        )
+
+
+def sum_usage(usages: Iterable[Usage | None]) -> Usage | None:
+    """The sum of what was reported; None when nothing was."""
+    total = None
+    for usage in usages:
+        if usage is not None:
+            total = usage if total is None else total + usage
+    return total
+
+
+def openai_usage(raw: object) -> Usage | None:
+    """Read a Responses or Chat Completions `usage` object. Missing or contradictory means unknown."""
+    record = as_dict(raw)
+    sent = as_count(record.get("input_tokens", record.get("prompt_tokens")))
+    output = as_count(record.get("output_tokens", record.get("completion_tokens")))
+    reported = (
+        dig(record, "input_tokens_details", "cached_tokens"),
+        dig(record, "prompt_tokens_details", "cached_tokens"),
+        record.get("prompt_cache_hit_tokens"),
+    )
+    cache_detail = next((value for value in reported if value is not None), None)
+    cached = 0 if cache_detail is None else as_count(cache_detail)
+    if sent is None or output is None or cached is None or cached > sent:
+        return None
+    return Usage(sent - cached, cached, output, cache_known=cache_detail is not None)

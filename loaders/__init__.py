@@ -1,0 +1,1 @@
+"""Readers that turn evidence on disk into the model, without changing it."""

@@ -1,0 +1,32 @@
+"""Bounds on input, set well above what real runs reach. docs/limits.md lists them."""
+
+MIB = 1 << 20
+GIB = 1 << 30
+
+MAX_DOCUMENT_BYTES = 1 * GIB
+"""One JSON document, which is parsed in memory."""
+
+MAX_RECORD_BYTES = 256 * MIB
+"""One line of a JSON Lines file."""
+
+MAX_NESTING = 254
+"""Levels of JSON arrays and objects."""
+
+MAX_EXPANDED_BYTES = 16 * GIB
+"""What one archive, compressed file or run.db may expand to."""
+
+MAX_EXPANSION_RATIO = 2_000
+"""How many times its own size it may expand to, once past `FREE_EXPANSION_BYTES`."""
+
+FREE_EXPANSION_BYTES = 256 * MIB
+
+MAX_MEMBERS = 500_000
+"""Files in one archive or run.db."""
+
+
+def expansion_limit(packed_bytes: int) -> int:
+    return min(MAX_EXPANDED_BYTES, max(FREE_EXPANSION_BYTES, packed_bytes * MAX_EXPANSION_RATIO))
+
+
+def in_words(size: int) -> str:
+    return f"{size / GIB:.3g} GiB" if size >= GIB else f"{size / MIB:.4g} MiB"

@@ -1,0 +1,104 @@
+"""Turns bytes into JSON values, whichever way the file was saved."""
+
+import codecs
+import json
+from typing import Any
+
+import orjson
+
+from reverpi_tui.loaders.limits import MAX_NESTING
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class TooDeepError(ValueError):
+    def __init__(self) -> None:
+        super().__init__(f"nested more than {MAX_NESTING} levels deep, which is the limit")
+
+
+def detect_encoding(start: bytes) -> str:
+    """The encoding that a file's first bytes declare or, for UTF-16 without a mark, betray."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in start[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == [True, False, True, False] else "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Decode a whole file. Bytes that are not text become U+FFFD."""
+    encoding = detect_encoding(data[:4])
+    try:
+        return data.decode(encoding, "surrogatepass")
+    except UnicodeDecodeError:
+        return data.decode(encoding, "replace")
+
+
+def parse_json(data: bytes | str, *, exact: bool = False) -> Any:
+    """Parse one JSON value, or raise ValueError with a cause fit to show.
+
+    orjson rounds integers beyond 64 bits, so whatever will be hashed needs `exact`.
+    """
+    if not exact:
+        try:
+            return check_nesting(orjson.loads(data))
+        except orjson.JSONDecodeError:
+            pass  # NaN, lone surrogates and other encodings are for `json`
+    text = data if isinstance(data, str) else decode(data)
+    try:
+        return check_nesting(json.loads(text.rstrip("\0"), strict=False))
+    except RecursionError:
+        raise TooDeepError from None
+    except json.JSONDecodeError as error:
+        raise ValueError(_describe(error)) from None
+
+
+def _describe(error: json.JSONDecodeError) -> str:
+    if not error.doc.strip():
+        return "the file is empty"
+    where = f"line {error.lineno}, column {error.colno}"
+    if error.msg.startswith("Unterminated") or error.pos >= len(error.doc.rstrip()) - 5:
+        return f"the JSON is cut off ({where})"
+    return f"not valid JSON ({error.msg.removesuffix(' at').lower()} at {where})"
+
+
+def check_nesting(value: Any) -> Any:
+    """Return the value, or raise `TooDeepError`."""
+    try:
+        orjson.dumps(value)  # It stops at the same depth, far faster than a walk.
+    except orjson.JSONEncodeError:
+        level = [value]
+        for _ in range(MAX_NESTING):
+            level = [
+                child
+                for item in level
+                if isinstance(item, dict | list)
+                for child in (item.values() if isinstance(item, dict) else item)
+            ]
+        if any(isinstance(item, dict | list) for item in level):
+            raise TooDeepError from None
+    return value
+
+
+def parse_or_none(data: bytes | str | None) -> Any:
+    """For JSON inside a string or a column, where failing to parse is an ordinary case."""
+    if not isinstance(data, bytes | str):
+        return None
+    try:
+        return parse_json(data)
+    except ValueError:
+        return None
+
+
+def tool_arguments(value: Any) -> Any:
+    """Tool arguments as an object where they are one, or a JSON string of one; otherwise as given."""
+    parsed = parse_or_none(value) if isinstance(value, str) else None
+    return parsed if isinstance(parsed, dict) else value

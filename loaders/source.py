@@ -1,0 +1,239 @@
+"""What a loader is given: one file or folder, with the ways to read it."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import IO, Any, NamedTuple, Protocol
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Problem, Raw, Recording, Scoring
+from reverpi_tui.forensics.progress import Progress, no_progress
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.loaders import limits
+from reverpi_tui.loaders.parsing import (
+    TooDeepError,
+    check_nesting,
+    decode,
+    detect_encoding,
+    parse_json,
+    parse_or_none,
+)
+from reverpi_tui.loaders.scratch import scratch_folder
+from reverpi_tui.loaders.texts import TextStore
+
+_HEAD_BYTES = 1 << 16
+_MOST_WARNINGS = 200
+
+
+@dataclass(frozen=True)
+class LoadOptions:
+    gold: Path | None = None
+    """A folder, or one file, to search for gold before the usual places."""
+    scoring: Scoring = "extracted"
+    progress: Progress = no_progress
+    preview_bytes: int | None = None
+    """Stop reading a JSON Lines file after this much, for a first screen."""
+
+
+class Record(NamedTuple):
+    """One object of a JSON Lines file."""
+
+    value: Json
+    line: int
+    raw: Raw
+
+
+class Loader(Protocol):
+    """A format. A module with these three names is a loader."""
+
+    NAME: str
+
+    def sniff(self, source: "Source") -> bool:
+        """Whether the content is of this format. Keep it cheap: `head` and `first_records`."""
+
+    def load(self, source: "Source") -> Recording:
+        """Read all that is readable; `source.warn` about the rest. Raise `InputError` if nothing is."""
+
+
+@dataclass
+class Source:
+    path: Path
+    """Where it can be read: the user's own file, or an unpacked copy."""
+    label: str
+    """What to call it in messages."""
+    options: LoadOptions = field(default_factory=LoadOptions)
+    root: Path | None = None
+    """For an unpacked copy, the folder above which nothing belongs to it."""
+    origin: Path | None = None
+    """For an unpacked copy, the user's archive, compressed file or run.db."""
+    texts: TextStore = field(default_factory=TextStore)
+    warnings: list[Problem] = field(default_factory=list)
+    partial: bool = field(default=False, init=False)
+
+    def warn(self, detail: str, line: int | None = None, check: str = "read") -> None:
+        if len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(Problem(self.label, check, detail, line))
+        elif len(self.warnings) == _MOST_WARNINGS:
+            self.warnings.append(Problem(self.label, check, "further warnings are not listed"))
+
+    def at(self, path: Path) -> "Source":
+        """Another file of the same input, sharing this one's texts and warnings."""
+        label = os.path.normpath(Path(self.label, os.path.relpath(path, self.path)))
+        return replace(self, path=path, label=label)
+
+    def inside(self, name: str) -> "Source":
+        """A path that the evidence itself names, relative to this folder or to this file's folder.
+
+        Raises `InputError` if it leads outside, by `..`, an absolute path or a link.
+        """
+        folder = self.path if self.path.is_dir() else self.path.parent
+        try:
+            confined = (folder / name).resolve().is_relative_to(folder.resolve())
+        except (OSError, ValueError, RuntimeError):
+            confined = False
+        if not confined:
+            raise InputError(self.label, f"names {name!r}, which leads outside its folder and is not read")
+        return self.at(folder / name)
+
+    def open(self) -> IO[bytes]:
+        try:
+            if not self.path.is_file():  # A pipe would block for ever.
+                raise InputError(self.label, "not a regular file" if self.path.exists() else "no such file")
+            return self.path.open("rb")
+        except OSError as error:
+            raise InputError(self.label, error.strerror or str(error)) from None
+
+    def read(self) -> bytes:
+        with self.open() as file:
+            if os.fstat(file.fileno()).st_size > limits.MAX_DOCUMENT_BYTES:
+                limit = limits.in_words(limits.MAX_DOCUMENT_BYTES)
+                raise InputError(self.label, f"larger than {limit}, the limit for one document")
+            return file.read()
+
+    @cached_property
+    def magic(self) -> bytes:
+        """The first bytes of a file; empty for a folder."""
+        if self.path.is_dir():
+            return b""
+        with self.open() as file:
+            return file.read(_HEAD_BYTES)
+
+    @cached_property
+    def head(self) -> str:
+        """The start of a file as text."""
+        return decode(self.magic)
+
+    def document(self, *, exact: bool = False) -> Any:
+        """The whole file as one JSON value."""
+        try:
+            return parse_json(self.read(), exact=exact)
+        except ValueError as error:
+            raise InputError(self.label, str(error)) from None
+
+    @cached_property
+    def first_records(self) -> list[Json]:
+        """The objects on the first lines, for sniffing. It warns of nothing."""
+        if self.path.is_dir() or "{" not in self.head:
+            return []
+        found: list[Json] = []
+        with self._as_utf8.open("rb") as file:
+            for _ in range(200):
+                line = file.readline(32 * limits.MIB)
+                if not line or (found and file.tell() > 32 * limits.MIB):
+                    break
+                if isinstance(value := parse_or_none(line), dict):
+                    found.append(value)
+                elif line.lstrip(b"\0").startswith(b"{"):
+                    found.extend(_salvage(line)[0])
+        return found
+
+    def records(self) -> Iterator[Record]:
+        """Stream a JSON Lines file. A damaged line is skipped with a warning that gives its number."""
+        self.open().close()
+        path = self._as_utf8
+        size = path.stat().st_size
+        with path.open("rb", buffering=limits.MIB) as file:
+            number = offset = reported = 0
+            while line := file.readline(limits.MAX_RECORD_BYTES + 1):
+                number += 1
+                if len(line) > limits.MAX_RECORD_BYTES:
+                    limit = limits.in_words(limits.MAX_RECORD_BYTES)
+                    raise InputError(self.label, f"line {number} is longer than {limit}, which is the limit")
+                raw = Raw(f"{Path(self.label).name}:{number}", partial(read_span, path, offset, len(line)))
+                offset += len(line)
+                for value in self._objects(line, number):
+                    yield Record(value, number, raw)
+                if offset - reported > limits.MIB:
+                    reported = offset
+                    self.options.progress(offset, size)
+                if self.options.preview_bytes is not None and self.options.preview_bytes < offset < size:
+                    self.partial = True
+                    return
+
+    def _objects(self, line: bytes, number: int) -> list[Json]:
+        try:
+            value = parse_json(line)
+        except TooDeepError as error:
+            self.warn(f"skipped a record {error}", number)
+            return []
+        except ValueError:
+            values, whole = _salvage(line)
+            if not whole:
+                damage = "is not valid JSON" if line.endswith(b"\n") else "is cut off"
+                self.warn(f"skipped {'the rest of ' if values else ''}a line that {damage}", number)
+            elif b"\0" in line:
+                self.warn("skipped a run of NUL bytes", number)
+            return values
+        if not isinstance(value, dict):
+            self.warn("skipped a line that is not a JSON object", number)
+            return []
+        return [value]
+
+    @cached_property
+    def _as_utf8(self) -> Path:
+        """The file itself, or a copy when lines cannot be split on the newline byte."""
+        encoding = detect_encoding(self.magic)
+        if encoding.startswith("utf-8"):
+            return self.path
+        copy = scratch_folder() / "utf-8"
+        with (
+            self.path.open(encoding=encoding, errors="replace", newline="") as original,
+            copy.open("w", encoding="utf-8", newline="") as converted,
+        ):
+            while chunk := original.read(limits.MIB):
+                converted.write(chunk)
+        return copy
+
+
+def _salvage(line: bytes) -> tuple[list[Json], bool]:
+    """The whole objects at the start of a line, and whether nothing but padding was left over."""
+    text = line.decode("utf-8-sig", "replace")
+    decoder = json.JSONDecoder(strict=False)
+    values: list[Json] = []
+    position = 0
+    while True:
+        while position < len(text) and text[position] in " \t\r\n\0":
+            position += 1
+        if position == len(text):
+            return values, True
+        try:
+            value, position = decoder.raw_decode(text, position)
+            check_nesting(value)
+        except (ValueError, RecursionError):
+            return values, False
+        if not isinstance(value, dict):
+            return values, False
+        values.append(value)
+
+
+def read_span(path: Path, offset: int, length: int) -> str:
+    """Part of a file as text, for a `Raw`."""
+    try:
+        with path.open("rb") as file:
+            file.seek(offset)
+            return decode(file.read(length))
+    except OSError as error:
+        raise InputError(path, error.strerror or str(error)) from None

@@ -1,0 +1,1 @@
+"""What the program keeps: run.db, notes and the campaign index."""

@@ -1,0 +1,1 @@
+"""The Textual app. It shows what the views build and computes nothing."""

@@ -1,0 +1,1 @@
+"""The model as pages, charts, JSON and documents. No Textual."""
