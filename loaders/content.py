@@ -1,0 +1,97 @@
+"""The text of a message's content, in the block styles of OpenAI, Anthropic, Pi and their kin."""
+
+import json
+import re
+
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
+
+_TEXT = frozenset({"text", "input_text", "output_text", "summary_text", "reasoning_text"})
+_REASONING = frozenset({"thinking", "reasoning", "redacted_thinking"})
+_CALLS = frozenset({"tool_use", "toolCall"})
+_MEDIA = {
+    "image": "image",
+    "image_url": "image",
+    "input_image": "image",
+    "output_image": "image",
+    "audio": "audio",
+    "input_audio": "audio",
+    "video": "video",
+    "document": "document",
+    "file": "file",
+    "input_file": "file",
+}
+_PAYLOAD_KEYS = ("data", "url", "path", "file_data", "file_url", "file_id", *_MEDIA)
+_DATA_URL = re.compile(r"data:([^;,]{0,100})(?:;[^,]{0,100})?,")
+_LONGEST_REFERENCE = 200
+
+HIDDEN_REASONING = "[reasoning not readable]"
+
+
+def content_text(content: object) -> str:
+    """A string as it is, or a list's blocks joined by newlines.
+
+    Reasoning and call blocks are left out, media become a placeholder, and any other block stays as JSON.
+    """
+    if isinstance(content, str):
+        return content
+    blocks = content if isinstance(content, list) else [content]
+    return "\n".join(text for block in blocks if (text := _block_text(block)))
+
+
+def reasoning_text(content: object) -> str:
+    """The thinking blocks of a list. One that is encrypted or redacted shows as a placeholder."""
+    blocks = (block for block in dicts(content) if as_str(block.get("type")) in _REASONING)
+    return "\n".join(text for block in blocks if (text := _thought(block)))
+
+
+def media_placeholder(kind: str, media_type: str, payload: str) -> str:
+    """Such as `[image: image/png, 12,345 bytes]`. The payload is base64, a data URL, or an address."""
+    header = _DATA_URL.match(payload)
+    if header:
+        media_type, payload = header[1] or media_type, payload[header.end() :]
+    if not payload:
+        extent = "size unknown"
+    elif header or not re.search(r"[.:]", payload[:_LONGEST_REFERENCE]):
+        extent = f"{len(payload.rstrip('=')) * 3 // 4:,} bytes"
+    else:
+        extent = f"{payload[:_LONGEST_REFERENCE]}, size unknown"
+    return f"[{kind}: {media_type or 'type unknown'}, {extent}]"
+
+
+def _block_text(block: object) -> str:
+    if block is None or isinstance(block, str):
+        return block or ""
+    fields = as_dict(block)
+    kind = as_str(fields.get("type"))
+    if (kind in _TEXT or not kind) and isinstance(fields.get("text"), str):
+        return as_str(fields["text"])
+    if kind in _REASONING or kind in _CALLS:
+        return ""
+    if kind in _MEDIA:
+        return _media(_MEDIA[kind], fields)
+    if kind == "tool_result":
+        return content_text(fields.get("content"))
+    if kind == "refusal" and isinstance(fields.get("refusal"), str):
+        return as_str(fields["refusal"])
+    return json.dumps(block, ensure_ascii=False)
+
+
+def _thought(block: Json) -> str:
+    hidden = block.get("redacted") is True or block["type"] == "redacted_thinking"
+    text = "" if hidden else as_str(block.get("thinking") or block.get("reasoning") or block.get("text"))
+    return text or content_text(block.get("summary")) or (HIDDEN_REASONING if hidden else "")
+
+
+def _media(kind: str, block: Json) -> str:
+    # Each style nests the payload under a key of its own, or not at all.
+    fields = block | as_dict(block.get("source")) | as_dict(block.get(block["type"]))
+    if fields.get("type") == "text":
+        return as_str(fields.get("data"))
+    media_type = next(
+        filter(None, (as_str(fields.get(key)) for key in ("mimeType", "media_type", "mime_type", "format"))),
+        "",
+    )
+    key = next((key for key in _PAYLOAD_KEYS if as_str(fields.get(key))), "")
+    if key in ("path", "file_id"):
+        return f"[{kind}: {media_type or 'type unknown'}, {fields[key][:_LONGEST_REFERENCE]}, size unknown]"
+    return media_placeholder(kind, media_type, as_str(fields.get(key)))
