@@ -213,6 +213,8 @@ class Arm:
     closing_events: list[Event] = field(default_factory=list)
     """What happened after the last request."""
     executed_later: LaterExecution | None = None
+    on_record: bool = True
+    """False when the input holds nothing of this arm's requests, so that even their number is unknown."""
 
     @property
     def executed(self) -> bool:
@@ -314,5 +316,7 @@ class Recording:
     """What was skipped or missing while reading."""
     problems: list[Problem] = field(default_factory=list)
     """Inconsistencies that the loader met on its way; `verify` reports them."""
+    attachments: list[str] = field(default_factory=list)
+    """Paths of the gold, task and score files that were used."""
     partial: bool = False
     """True when only the start of the input was read, for a first screen."""

@@ -84,6 +84,10 @@ class Source:
         label = os.path.normpath(Path(self.label, os.path.relpath(path, self.path)))
         return replace(self, path=path, label=label)
 
+    def quietly(self) -> "Source":
+        """The same source for one part of a larger job, which reports the progress itself."""
+        return replace(self, options=replace(self.options, progress=no_progress))
+
     def inside(self, name: str) -> "Source":
         """A path that the evidence itself names, relative to this folder or to this file's folder.
 
