@@ -1,0 +1,63 @@
+"""A track is one line through a run: the prefix, then one arm. Views compare two tracks."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+from reverpi_tui.forensics.model import Arm, Endpoint, Request, Run
+
+
+class Step(NamedTuple):
+    part: Arm
+    """The prefix or the arm; the request is numbered within it."""
+    request: Request
+
+
+class Track:
+    def __init__(self, run: Run, arm: Arm, side: str = "") -> None:
+        """`side` is "A" or "B" where tracks of two runs are compared."""
+        self.run = run
+        self.arm = arm
+        self.side = side
+
+    @property
+    def name(self) -> str:
+        if self.side and len(self.run.arms) == 1:
+            return self.side
+        return f"{self.side} {self.arm.name}".strip()
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        return [Step(*step) for step in self.run.path(self.arm)]
+
+    @property
+    def boundary(self) -> int:
+        """The index in `steps` of the arm's own first request."""
+        return 0 if self.arm is self.run.prefix else len(self.run.prefix.requests)
+
+    def index(self, part: str, number: int) -> int | None:
+        """Where a request stands in `steps`, if this track passes through it."""
+        for arm, start in ((self.arm, self.boundary), (self.run.prefix, 0)):
+            if arm.name == part and 1 <= number <= len(arm.requests):
+                return start + number - 1
+        return None
+
+
+def tracks_of(run: Run, side: str = "") -> list[Track]:
+    """One track for each arm, or the prefix alone when the run ended there."""
+    ended_in_prefix = run.prefix.ending.endpoint is not Endpoint.BOUNDARY
+    if not run.arms or (ended_in_prefix and not any(arm.executed for arm in run.arms.values())):
+        return [Track(run, run.prefix, side)]
+    return [Track(run, arm, side) for arm in run.arms.values()]
+
+
+def default_tracks(run: Run, other: Run | None = None) -> list[Track]:
+    """What to show unasked: a run's last two arms, or one track of each run, of the same name if possible."""
+    if other is None:
+        return tracks_of(run)[-2:]
+    left, right = _executed(tracks_of(run, "A")), _executed(tracks_of(other, "B"))
+    namesakes = [[one, two] for one in left for two in right if one.arm.name == two.arm.name]
+    return namesakes[-1] if namesakes else [left[-1], right[-1]]
+
+
+def _executed(tracks: list[Track]) -> list[Track]:
+    return [track for track in tracks if track.arm.executed] or tracks
