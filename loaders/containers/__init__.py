@@ -1,0 +1,80 @@
+"""Archives, compressed files and run.db: recognised by content, and read from an unpacked copy."""
+
+import sys
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.scratch import scratch_folder
+from reverpi_tui.loaders.source import LoadOptions, Source
+
+APPLICATION_ID = b"RVPT"
+"""Marks a run.db, at the place in the header that SQLite keeps for this."""
+
+MAX_LAYERS = 4
+"""Containers within containers, such as a run.db in a tar in a zip."""
+
+_STANDARD_INPUT = "standard input"
+
+
+@dataclass
+class PackedSource(Source):
+    """Evidence that was restored from a run.db."""
+
+    database: Source | None = None
+    """The run.db. It has a `root` when it is itself only a copy, out of an archive or a pipe."""
+
+
+def is_run_db(start: bytes) -> bool:
+    return start.startswith(b"SQLite format 3\0") and start[68:72] == APPLICATION_ID
+
+
+def is_tar(start: bytes) -> bool:
+    return start[257:263] in (b"ustar\0", b"ustar ")
+
+
+def compression(start: bytes) -> str | None:
+    if start.startswith(b"\x1f\x8b\x08"):
+        return "gzip"
+    # pzstd opens with a frame that readers skip.
+    if start.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")):
+        return "Zstandard"
+    if start.startswith(b"\xfd7zXZ\0"):
+        return "xz"
+    return "bzip2" if start.startswith(b"BZh") and start[4:10] in (b"1AY&SY", b"\x17rE8P\x90") else None
+
+
+def _reader(start: bytes) -> str | None:
+    if is_run_db(start):
+        return "run_db"
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return "zips"
+    return "streams" if is_tar(start) or compression(start) else None
+
+
+def unwrap(source: Source) -> Source:
+    """A source on an unpacked copy of a container. Anything else comes back as it is."""
+    for _ in range(MAX_LAYERS + 1):
+        reader = _reader(source.magic) if source.path.is_file() else None
+        if reader is None:
+            return source
+        inner: Source = import_module(f"{__name__}.{reader}").open_container(source)
+        if inner is source:
+            return source
+        source = inner
+    raise InputError(source.label, f"packed more than {MAX_LAYERS} layers deep, which is the limit")
+
+
+def from_stdin(options: LoadOptions | None = None) -> Source:
+    """Whatever is piped in, unwrapped."""
+    from reverpi_tui.loaders.containers.extraction import Extraction
+    from reverpi_tui.loaders.limits import MAX_EXPANDED_BYTES
+
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError(_STANDARD_INPUT, "nothing is piped in")
+    root = scratch_folder()
+    source = Source(Path(root, "stdin"), _STANDARD_INPUT, options or LoadOptions(), root=root)
+    if not Extraction(source, root, MAX_EXPANDED_BYTES).write(source.path, sys.stdin.buffer.read):
+        raise InputError(_STANDARD_INPUT, "it is empty")
+    return unwrap(source)

@@ -1,0 +1,175 @@
+"""Writes a container's members into one folder: never outside it, never a link, never past the limits."""
+
+import errno
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders import limits
+from reverpi_tui.loaders.containers.private import HOME, SETTINGS, is_private
+from reverpi_tui.loaders.scratch import scratch_folder
+from reverpi_tui.loaders.source import Source
+
+DAMAGE = "container"
+"""The `check` of a warning that part of a container is lost."""
+
+MAX_DEPTH = 100
+"""Folders within folders."""
+
+Read = Callable[[int], bytes]
+
+_BAD_NAME = {errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG, errno.EINVAL, errno.EILSEQ}
+_LITTER = ("__MACOSX", ".DS_Store")
+_SUFFIXES = (".gz", ".tgz", ".zst", ".zstd", ".tzst", ".xz", ".txz", ".bz2", ".tbz2", ".zip", ".tar")
+
+
+def safe_parts(name: str) -> tuple[str, ...] | None:
+    """A member's path below the root, without a leading slash as tar does it; None if it has none."""
+    parts = tuple(part for part in name.split("/") if part not in ("", "."))
+    unsafe = ".." in parts or "\0" in name or len(parts) > MAX_DEPTH
+    if os.name == "nt":
+        unsafe = unsafe or "\\" in name or ":" in name
+    return None if unsafe else parts
+
+
+def inner_name(source: Source) -> str:
+    name = source.path.name
+    while name.lower().endswith(_SUFFIXES):
+        name = name.rpartition(".")[0]
+    return name if name.strip(".") else "content"
+
+
+class Extraction:
+    def __init__(self, source: Source, root: Path, limit: int | None = None) -> None:
+        self.source = source
+        self.root = root
+        self.drops_litter = False
+        """Whether to leave out what macOS adds to an archive."""
+        # Judged by the user's own file, so that layers cannot multiply the ratio.
+        self._limit = limit or limits.expansion_limit((source.origin or source.path).stat().st_size)
+        self._written = 0
+        self._folders: set[tuple[str, ...]] = {()}
+        self._members = 0
+        self._agent_folders: set[tuple[str, ...]] = set()
+
+    @classmethod
+    def in_scratch(cls, source: Source) -> "Extraction":
+        root = scratch_folder() / inner_name(source)
+        root.mkdir()
+        extraction = cls(source, root)
+        extraction.drops_litter = True
+        return extraction
+
+    def refuse_past_limits(self, size: int, members: int = 0) -> None:
+        if size > self._limit:
+            limit = limits.in_words(self._limit)
+            raise InputError(self.source.label, f"expands to more than {limit}, the limit for its size")
+        if members > limits.MAX_MEMBERS:
+            raise InputError(self.source.label, f"has more than {limits.MAX_MEMBERS:,} members, the limit")
+
+    def damaged(self, detail: str) -> None:
+        self.source.warn(detail, check=DAMAGE)
+
+    def skip(self, name: str, why: str) -> None:
+        if self._wanted(name) is not None:
+            self.source.warn(f"skipped {name[:200]!r}: {why}")
+
+    def add_folder(self, name: str) -> None:
+        if (parts := self._wanted(name)) is not None:
+            self._guarded(name, lambda: self._make_folders(parts))
+
+    def add_file(self, name: str, read: Read) -> None:
+        def create(parts: tuple[str, ...]) -> None:
+            self._make_folders(parts[:-1])
+            self.write(self.root.joinpath(*parts), read)
+
+        if parts := self._wanted(name):
+            self._guarded(name, lambda: create(parts))
+
+    def add_copy(self, name: str, of: str) -> None:
+        """A hard link, which can only repeat a member that was already written."""
+        parts = safe_parts(of)
+        if not parts or not os.path.isfile(original := self.root.joinpath(*parts)):  # noqa: PTH113
+            self.skip(name, "it links to a file that is not in the archive")
+        elif parts != safe_parts(name):
+            with original.open("rb") as file:
+                self.add_file(name, file.read)
+
+    def write(self, path: Path, read: Read) -> int:
+        before = self._written
+        with path.open("wb") as file:
+            while piece := read(limits.MIB):
+                self._written += len(piece)
+                self.refuse_past_limits(self._written)
+                file.write(piece)
+        return self._written - before
+
+    def result(self) -> Source:
+        """The content, below any folders that hold nothing else."""
+        path = self.root
+        while path.is_dir() and len(children := list(path.iterdir())) == 1:
+            path = children[0]
+        if path.is_dir() and not any(path.iterdir()):
+            causes = [warning.detail for warning in self.source.warnings[-1:]]
+            raise InputError(self.source.label, ": ".join(["holds no readable file", *causes]))
+        return self.source_at(path, str(Path(self.source.label, path.relative_to(self.root))))
+
+    def source_at(self, path: Path, label: str) -> Source:
+        outer = self.source
+        return Source(path, label, outer.options, self.root, origin_of(outer), outer.texts, outer.warnings)
+
+    def _wanted(self, name: str) -> tuple[str, ...] | None:
+        self._members += 1
+        self.refuse_past_limits(0, max(self._members, len(self._folders)))
+        parts = safe_parts(name)
+        if parts is None:
+            self.source.warn(f"skipped {name[:200]!r}: its path leads outside the archive or is too deep")
+            return None
+        if self.drops_litter and any(part in _LITTER or part.startswith("._") for part in parts):
+            return None
+        return None if self._is_private(parts) else parts
+
+    def _is_private(self, parts: tuple[str, ...]) -> bool:
+        """A `home` is also Pi's when its settings stand beside it, which may come to light only later."""
+        if not is_private(parts):
+            return any(name == HOME and parts[:at] in self._agent_folders for at, name in enumerate(parts))
+        if SETTINGS in parts and (agent := parts[: parts.index(SETTINGS)]) not in self._agent_folders:
+            self._agent_folders.add(agent)
+            shutil.rmtree(self.root.joinpath(*agent, HOME), ignore_errors=True)
+        return True
+
+    def _make_folders(self, parts: tuple[str, ...]) -> None:
+        if parts not in self._folders:
+            self._make_folders(parts[:-1])
+            self.root.joinpath(*parts).mkdir(exist_ok=True)
+            self._folders.add(parts)
+
+    def _guarded(self, name: str, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except OSError as error:
+            if error.errno not in _BAD_NAME:
+                raise InputError(
+                    self.source.label, f"cannot be unpacked: {error.strerror or error}"
+                ) from None
+            self.source.warn(f"skipped {name[:200]!r}: {error.strerror}")
+
+
+def origin_of(container: Source) -> Path | None:
+    """The user's own file, through every layer. What was piped in has none."""
+    return container.origin if container.root else container.path
+
+
+def limited(read: Read, size: int) -> Read:
+    """A reader of the next `size` bytes."""
+    left = size
+
+    def read_some(most: int) -> bytes:
+        nonlocal left
+        piece = read(min(most, left)) if left > 0 else b""
+        left -= len(piece)
+        return piece
+
+    return read_some
