@@ -14,6 +14,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_count, as_str
 from reverpi_tui.loaders import limits
 from reverpi_tui.loaders.containers import PackedSource
+from reverpi_tui.loaders.containers.columns import from_column
 from reverpi_tui.loaders.containers.extraction import Extraction, limited, origin_of, safe_parts
 from reverpi_tui.loaders.database import read_only, table_names
 from reverpi_tui.loaders.scratch import scratch_folder
@@ -23,26 +24,6 @@ from reverpi_tui.loaders.zstandard import zstd
 FORMAT_VERSION = 1
 EVIDENCE = "evidence"
 ATTACHMENTS = "attachments"
-
-Column = str | bytes
-
-
-def to_column(text: str) -> Column:
-    """SQLite's text cannot hold lone surrogates, so such a text is stored as a blob."""
-    try:
-        text.encode()
-    except UnicodeEncodeError:
-        return text.encode("utf-8", "surrogatepass")
-    return text
-
-
-def from_column(value: object) -> str:
-    if not isinstance(value, bytes):
-        return as_str(value)
-    try:
-        return value.decode("utf-8", "surrogatepass")
-    except UnicodeDecodeError:
-        return value.decode("utf-8", "replace")
 
 
 class Member(NamedTuple):

@@ -1,0 +1,118 @@
+"""A user's notes, and the places in a run that they are attached to."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from reverpi_tui.forensics.model import Request, Run, ToolCall
+from reverpi_tui.forensics.shapes import Json
+
+TargetKind = Literal["run", "arm", "request", "call", "observation"]
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """Each field narrows the one before; with none it is the whole run."""
+
+    arm: str | None = None
+    request: int | None = None
+    call: str | None = None
+    """A tool call's id."""
+    observation: bool = False
+    """The call's result rather than the call: as this request received it, or as it sent it."""
+
+    def __post_init__(self) -> None:
+        given = [self.arm is not None, self.request is not None, self.call is not None, self.observation]
+        if given != sorted(given, reverse=True):
+            raise ValueError("an observation needs a call, a call a request, and a request an arm")
+
+    @property
+    def kind(self) -> TargetKind:
+        if self.call is not None:
+            return "observation" if self.observation else "call"
+        return "request" if self.request is not None else "run" if self.arm is None else "arm"
+
+    def __str__(self) -> str:
+        if self.arm is None:
+            return "the run"
+        place = self.arm if self.request is None else f"{self.arm}, request {self.request}"
+        return place if self.call is None else f"{place}, {self.kind} {self.call}"
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    id: str
+    run: str
+    """The `Run.identity` that it belongs to."""
+    target: Target
+    text: str
+    """Markdown."""
+    tags: tuple[str, ...] = ()
+    quote: str = ""
+    """Lines of recorded text that the note is about."""
+    created: str = ""
+    """ISO 8601 in UTC, like `updated`, so that times sort as text."""
+    updated: str = ""
+    removed: bool = False
+    """A removed note is kept, so that removing can be undone."""
+
+    def as_json(self) -> Json:
+        return {
+            "id": self.id,
+            "run": self.run,
+            "target": self.target.kind,
+            "arm": self.target.arm,
+            "request": self.target.request,
+            "call": self.target.call,
+            "text": self.text,
+            "tags": list(self.tags),
+            "quote": self.quote or None,
+            "created": self.created,
+            "updated": self.updated,
+        }
+
+
+def clean_tags(tags: Iterable[str]) -> tuple[str, ...]:
+    """Split at commas and spaces, without `#` and without repeats."""
+    words = (word.lstrip("#") for tag in tags for word in tag.replace(",", " ").split())
+    return tuple(dict.fromkeys(word for word in words if word))
+
+
+def search(notes: Iterable[Note], query: str) -> list[Note]:
+    """The notes that hold every word, in any case. `#word` asks for that very tag."""
+    words = query.casefold().split()
+    return [note for note in notes if all(_holds(note, word) for word in words)]
+
+
+def _holds(note: Note, word: str) -> bool:
+    tags = [tag.casefold() for tag in note.tags]
+    if word.startswith("#") and len(word) > 1:
+        return word[1:] in tags
+    return word in "\n".join([note.text.casefold(), note.quote.casefold(), *tags])
+
+
+def in_reading_order(run: Run, notes: Iterable[Note]) -> list[Note]:
+    """The run's own notes first, then the prefix and each arm, request by request."""
+    names = [None, *(part.name for part in run.parts)]
+
+    def position(note: Note) -> tuple[int, int, str]:
+        arm = note.target.arm
+        return names.index(arm) if arm in names else len(names), note.target.request or 0, note.created
+
+    return sorted(notes, key=position)
+
+
+def request_of(run: Run, target: Target) -> Request | None:
+    """None for a note on a run or an arm, and for a request that this copy of the run lacks."""
+    part = None if target.arm is None else run.part(target.arm)
+    return next((item for item in part.requests if item.number == target.request), None) if part else None
+
+
+def call_of(run: Run, target: Target) -> ToolCall | None:
+    request = request_of(run, target)
+    if request is None:
+        return None
+    calls = list(request.reply.calls) if request.reply else []
+    if target.observation and request.context:
+        calls += [message.answers for message in request.context.messages if message.answers]
+    return next((call for call in calls if call.id == target.call), None)

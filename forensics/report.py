@@ -1,0 +1,91 @@
+"""The result of verifying evidence."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from reverpi_tui.forensics.model import Problem
+
+CAVEAT = "Seals and hashes detect damage and careless edits. They are not signatures."
+
+CHECKS = {
+    "read": "Every file can be read",
+    "container": "The archive or run.db is whole",
+    "tables": "The tables of the run.db agree with its evidence",
+    "seal": "Sealed records and events have their hashes",
+    "plan": "Plan, settings and code are the ones the run was bound to",
+    "task": "Task and prompt are the ones the plan names",
+    "workspace": "Workspace files have the task's hashes",
+    "sequence": "No request is missing, repeated or past the cap",
+    "tape": "The tape is the captured prefix, and each replay equals it",
+    "boundary": "Both arms start at the boundary",
+    "history": "Each history continues the one before, as Pi's transcript has it",
+    "projection": "Eligibility and replacements, recomputed",
+    "archive": "Archived texts have their handles",
+    "recovery": "Archive results and refusals, recomputed",
+    "wire": "Wire bodies have their hashes and hold what was sent",
+    "reply": "Replies agree across events, wire and ledger",
+    "ending": "Each answer is the last reply, and each stop is on record",
+    "usage": "Usage agrees across wire, ledger, events and summary",
+    "completion": "An arm executed later names the run that it completes",
+}
+
+
+class Skipped(NamedTuple):
+    """A check that could not run, in whole or in part."""
+
+    file: str
+    check: str
+    why: str
+
+
+@dataclass(slots=True)
+class Report:
+    location: str
+    format: str = ""
+    runs: int = 0
+    problems: list[Problem] = field(default_factory=list)
+    checked: dict[str, int] = field(default_factory=dict)
+    """How many comparisons each check made."""
+    skipped: list[Skipped] = field(default_factory=list)
+    incomplete: dict[str, str] = field(default_factory=dict)
+    """Runs that were interrupted or are still going, by location, each with a sentence. It is no problem."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    @property
+    def passed(self) -> list[str]:
+        failed = {problem.check for problem in self.problems}
+        return [check for check in CHECKS if self.checked.get(check) and check not in failed]
+
+    @property
+    def verdict(self) -> str:
+        """A few words, for a badge or a provenance line. It never claims more than was checked."""
+        if self.problems:
+            return f"{len(self.problems):,} problem{'s' * (len(self.problems) > 1)}"
+        if not set(self.passed) - {"read", "container", "tables"}:
+            return "readable, nothing sealed to check"
+        remarks = ["incomplete"] * bool(self.incomplete) + ["partly checked"] * bool(self.skipped)
+        return ", ".join(["consistent", *remarks])
+
+    def at(self, arm: str, request: int, location: str = "") -> list[Problem]:
+        """The problems of one step. When there are several runs, give its `Run.location`."""
+        return [
+            problem
+            for problem in self.problems
+            if (problem.arm, problem.request) == (arm, request)
+            and (self.runs <= 1 or not location or _within(problem.file, location))
+        ]
+
+
+def _within(file: str, folder: str) -> bool:
+    return file == folder or file.startswith((f"{folder}/", f"{folder}\\")) or folder == "."
+
+
+def by_file(problems: Iterable[Problem]) -> dict[str, list[Problem]]:
+    grouped: dict[str, list[Problem]] = {}
+    for problem in problems:
+        grouped.setdefault(problem.file, []).append(problem)
+    return grouped

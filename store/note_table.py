@@ -1,0 +1,125 @@
+"""The `notes` table, which is the same in the data folder and in a run.db.
+
+Both files use SQLite's rollback journal: a killed writer is undone, and no side file stays behind.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.notes import Note, Target
+from reverpi_tui.forensics.shapes import Json, as_count, as_list
+from reverpi_tui.loaders.containers.columns import from_column, to_column
+from reverpi_tui.loaders.database import read_only
+from reverpi_tui.loaders.parsing import parse_or_none
+from reverpi_tui.loaders.source import Source
+
+NOTES_VERSION = 1
+
+_WAIT_SECONDS = 30
+_SCHEMA = """CREATE TABLE IF NOT EXISTS notes (
+    id TEXT PRIMARY KEY, run TEXT NOT NULL, target TEXT NOT NULL, arm TEXT, request INTEGER, call TEXT,
+    text TEXT NOT NULL, tags TEXT NOT NULL, quote TEXT NOT NULL,
+    created TEXT NOT NULL, updated TEXT NOT NULL, removed INTEGER NOT NULL)"""
+
+
+class ReadOnlyError(InputError):
+    """The file, or the folder that its journal needs, cannot be written."""
+
+
+def read_notes(path: Path, run: str | None = None) -> list[Note]:
+    """Removed ones too. This creates and changes nothing."""
+    if not path.is_file():
+        return []
+    try:
+        uri = f"{path.absolute().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(uri, uri=True, timeout=_WAIT_SECONDS)) as database:
+            return select(database, path, "run", run)
+    except sqlite3.Error:
+        # A killed writer left its journal, which only the next writer may play back.
+        with read_only(Source(path, str(path))) as copy:
+            return select(copy, path, "run", run)
+
+
+def select(database: sqlite3.Connection, path: Path, column: str, value: str | None) -> list[Note]:
+    """The notes with this `id` or `run`; all of them for None."""
+    cursor = database.cursor()
+    cursor.row_factory = sqlite3.Row
+    _refuse_newer(cursor, path)
+    if not cursor.execute("SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = 'notes'").fetchall():
+        return []
+    wanted = None if value is None else to_column(value)
+    rows = cursor.execute(f"SELECT * FROM notes WHERE :v IS NULL OR {column} = :v", {"v": wanted})
+    return [_note(dict(row)) for row in rows]
+
+
+@contextmanager
+def transaction(path: Path, *, create: bool) -> Iterator[sqlite3.Connection]:
+    """One writer at a time; the others wait. All is on disk when the block has ended."""
+    try:
+        if create:
+            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        uri = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
+        with closing(sqlite3.connect(uri, uri=True, timeout=_WAIT_SECONDS, isolation_level=None)) as database:
+            database.execute("PRAGMA trusted_schema = OFF")
+            database.execute("PRAGMA secure_delete = ON")  # An edited note's old words must not travel.
+            database.set_authorizer(_no_triggers)
+            database.execute("BEGIN IMMEDIATE")
+            if _refuse_newer(database.cursor(), path) == 0:
+                database.execute(f"PRAGMA user_version = {NOTES_VERSION}")
+            database.execute(_SCHEMA)
+            yield database
+            database.execute("COMMIT")
+    except (sqlite3.Error, OSError) as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        read_only_codes = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM)
+        kind = ReadOnlyError if code in read_only_codes else InputError
+        raise kind(path, f"the note was not saved: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _no_triggers(action: int, one: str | None, other: str | None, schema: str | None, by: str | None) -> int:
+    """A run.db comes from someone else, and a trigger in it could change the evidence or never end."""
+    return sqlite3.SQLITE_OK if by is None else sqlite3.SQLITE_DENY
+
+
+def put(database: sqlite3.Connection, notes: Sequence[Note]) -> None:
+    for note in notes:
+        target = note.target
+        row = [
+            *(note.id, note.run, target.kind, target.arm, target.request, target.call),
+            *(note.text, json.dumps(note.tags, ensure_ascii=False), note.quote),
+            *(note.created, note.updated, note.removed),
+        ]
+        values = [to_column(value) if isinstance(value, str) else value for value in row]
+        database.execute(f"INSERT OR REPLACE INTO notes VALUES ({', '.join('?' * len(row))})", values)
+
+
+def _refuse_newer(cursor: sqlite3.Cursor, path: Path) -> int:
+    [(version,)] = cursor.execute("PRAGMA user_version").fetchall()
+    if version > NOTES_VERSION:
+        cause = f"its notes have format {version}, and this reverpi-tui reads format {NOTES_VERSION}"
+        raise InputError(path, f"{cause}; upgrade to use them")
+    return int(version)
+
+
+def _note(row: Json) -> Note:
+    def text(column: str) -> str:
+        return from_column(row.get(column))
+
+    arm = None if row.get("arm") is None else text("arm")
+    request = None if arm is None else as_count(row.get("request"))
+    call = None if request is None or row.get("call") is None else text("call")
+    return Note(
+        id=text("id"),
+        run=text("run"),
+        target=Target(arm, request, call, call is not None and row.get("target") == "observation"),
+        text=text("text"),
+        tags=tuple(tag for tag in as_list(parse_or_none(text("tags"))) if isinstance(tag, str)),
+        quote=text("quote"),
+        created=text("created"),
+        updated=text("updated"),
+        removed=bool(row.get("removed")),
+    )

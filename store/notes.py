@@ -1,0 +1,155 @@
+"""Keeps notes: in the user's data folder, and in the run.db that they were made on.
+
+Nothing is cached, so every call sees what other copies of the program have saved.
+"""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from reverpi_tui.forensics import notes as model
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.notes import Note, Target, clean_tags
+from reverpi_tui.loaders.containers import PackedSource, is_run_db
+from reverpi_tui.loaders.source import Source
+from reverpi_tui.store.folders import data_folder
+from reverpi_tui.store.note_table import ReadOnlyError, put, read_notes, select, transaction
+
+
+class NoteStore:
+    """`run` is always a `Run.identity`. A method that changes a note returns once it is committed.
+
+    Every failure is an `InputError`. `NoteStore()` is the data folder alone.
+    """
+
+    def __init__(self, packed: Path | None = None, *, writable: bool = True) -> None:
+        self._personal = data_folder() / "notes.sqlite"
+        self._packed = packed
+        self._writable = writable
+        self.saved_in: Path | None = None
+        """The file that took the latest change."""
+
+    @classmethod
+    def for_source(cls, source: Source) -> "NoteStore":
+        """For what `open_source` gave."""
+        if isinstance(source, PackedSource) and source.database is not None:
+            return cls(source.database.path, writable=source.database.root is None)
+        return cls.for_path(source.path) if source.root is None else cls()
+
+    @classmethod
+    def for_path(cls, path: str | Path) -> "NoteStore":
+        """This unpacks nothing, so a run.db inside an archive needs `for_source`."""
+        file = Source(Path(path).absolute(), str(path))
+        return cls(file.path) if file.path.is_file() and is_run_db(file.magic) else cls()
+
+    def notes(self, run: str, *, removed: bool = False) -> list[Note]:
+        """Oldest first; `forensics.notes.in_reading_order` sorts them by place."""
+        return [note for note in self.everything(run) if note.removed == removed]
+
+    def search(self, query: str, runs: Iterable[str]) -> list[Note]:
+        wanted = set(runs)
+        found = (note for note in self.everything() if note.run in wanted and not note.removed)
+        return model.search(found, query)
+
+    def counts(self) -> Counter[str]:
+        """The number of notes on every run that has any."""
+        return Counter(note.run for note in self.everything() if not note.removed)
+
+    def everything(self, run: str | None = None) -> list[Note]:
+        """Removed notes too. Where both files have a note, the later version."""
+        places = [self._personal] if self._packed is None else [self._personal, self._packed]
+        versions = sorted((note for place in places for note in read_notes(place, run)), key=_updated)
+        return sorted({note.id: note for note in versions}.values(), key=lambda note: (note.created, note.id))
+
+    def add(self, run: str, target: Target, text: str, tags: Iterable[str] = (), quote: str = "") -> Note:
+        now = _now()
+        # Random, so that notes made on different machines can meet in one file.
+        note = Note(os.urandom(5).hex(), run, target, text, clean_tags(tags), quote, now, now)
+        return self._save(note, lambda same: same)
+
+    def edit(
+        self,
+        note_id: str,
+        text: str | None = None,
+        tags: Iterable[str] | None = None,
+        quote: str | None = None,
+    ) -> Note:
+        """Change what is given; the rest stays as it is now, even if someone else just changed it."""
+        new_tags = None if tags is None else clean_tags(tags)
+
+        def edited(note: Note) -> Note:
+            return replace(
+                note,
+                text=note.text if text is None else text,
+                tags=note.tags if new_tags is None else new_tags,
+                quote=note.quote if quote is None else quote,
+                removed=False,
+            )
+
+        return self._change(note_id, edited)
+
+    def remove(self, note_id: str) -> Note:
+        return self._change(note_id, lambda note: replace(note, removed=True))
+
+    def restore(self, note_id: str) -> Note:
+        return self._change(note_id, lambda note: replace(note, removed=False))
+
+    def undo(self, *runs: str) -> Note | None:
+        """Bring back the note of these runs that was removed last."""
+        removed = [note for note in self.everything() if note.removed and note.run in runs]
+        return self.restore(max(removed, key=_updated).id) if removed else None
+
+    def adopt(self, notes: Sequence[Note]) -> None:
+        """Copy notes into the data folder, unless it has a later version of them."""
+        if notes:
+            with transaction(self._personal, create=True) as database:
+                known = {note.id: note.updated for note in select(database, self._personal, "id", None)}
+                put(database, [note for note in notes if note.updated > known.get(note.id, "")])
+
+    def _change(self, note_id: str, change: Callable[[Note], Note]) -> Note:
+        note = next((note for note in self.everything() if note.id == note_id), None)
+        if note is None:
+            raise InputError(self._packed or self._personal, f"has no note {note_id!r}")
+        return self._save(note, lambda latest: replace(change(latest), updated=_after(latest.updated)))
+
+    def _save(self, note: Note, change: Callable[[Note], Note]) -> Note:
+        if self._packed is not None and self._writable and _may_write(self._packed):
+            with suppress(ReadOnlyError):
+                return self._save_in(self._packed, note, change)
+        return self._save_in(self._personal, note, change)
+
+    def _save_in(self, path: Path, note: Note, change: Callable[[Note], Note]) -> Note:
+        with transaction(path, create=path == self._personal) as database:
+            saved = change(max([*select(database, path, "id", note.id), note], key=_updated))
+            put(database, [saved])
+        self.saved_in = path
+        return saved
+
+
+def _may_write(path: Path) -> bool:
+    """By its mode, which binds root too."""
+    try:
+        return all(place.stat().st_mode & 0o222 for place in (path, path.parent))
+    except OSError:
+        return False
+
+
+def _updated(note: Note) -> str:
+    return note.updated
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+def _after(earlier: str) -> str:
+    """Now, unless the note comes from a machine whose clock is ahead."""
+    try:
+        step = datetime.fromisoformat(earlier) + timedelta(microseconds=1)
+    except (ValueError, OverflowError):
+        return _now()
+    return max(_now(), step.isoformat(timespec="microseconds"))

@@ -1,0 +1,116 @@
+"""Restores the evidence in a run.db, byte for byte."""
+
+import os
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.containers import PackedSource, is_run_db, unwrap
+from reverpi_tui.loaders.containers.extraction import safe_parts
+from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE, Member, altered_files, restore
+from reverpi_tui.loaders.source import Source
+from reverpi_tui.store.note_table import read_notes
+from reverpi_tui.store.notes import NoteStore
+
+_SIDE_FILES = ("-wal", "-shm", "-journal")
+
+
+@dataclass(frozen=True)
+class Unpacked:
+    files: int
+    attachments: int
+    """How many the run.db has, whether or not they were written."""
+    notes: int
+    """How many were copied to the data folder, where the restored run finds them."""
+    damage: list[str]
+
+
+def unpack(
+    path: Path, output: Path, *, attachments: Path | None = None, force: bool = False, salvage: bool = False
+) -> Unpacked:
+    """`output` becomes the folder that was packed. Damage is refused, unless `salvage` is set."""
+    database = _database(path)
+    for folder in filter(None, (output, attachments)):
+        _refuse_occupied(folder, force=force)
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        # On the destination's file system, so that nothing shows there before it has been checked.
+        beside = output if output.is_dir() else output.parent
+        with tempfile.TemporaryDirectory(prefix=".unpacking-", dir=beside) as name:
+            staging = Path(name)
+            meta, members = restore(database, staging)
+            damage = [warning.detail for warning in database.warnings]
+            damage += [f"{member.path}: {cause}" for member, cause in altered_files(staging, members)]
+            evidence = _evidence_folder(database, staging, meta.get("folder", ""))
+            if damage and not salvage:
+                raise InputError(database.label, f"{damage[0]}; add --salvage to write what is readable")
+            notes = [note for note in read_notes(database.path) if not note.removed]
+            _restore_times_and_modes(staging, members)
+            _move(evidence, output)
+            if attachments is not None and (staging / ATTACHMENTS).is_dir():
+                _move(staging / ATTACHMENTS, attachments)
+    except OSError as error:
+        raise InputError(output, f"cannot be written: {error.strerror or error}") from None
+    NoteStore().adopt(notes)
+    files = [member.path.partition("/")[0] for member in members if not member.is_folder]
+    return Unpacked(files.count(EVIDENCE), files.count(ATTACHMENTS), len(notes), damage)
+
+
+def _database(path: Path) -> Source:
+    source = Source(path.absolute(), str(path))
+    if is_run_db(source.magic):
+        return source
+    inner = unwrap(source)
+    if isinstance(inner, PackedSource) and inner.database is not None:
+        return inner.database
+    raise InputError(path, "not a run.db that `reverpi-tui pack` wrote")
+
+
+def _evidence_folder(database: Source, staging: Path, name: str) -> Path:
+    parts = safe_parts(name)
+    if not parts or not (folder := staging.joinpath(EVIDENCE, *parts)).is_dir():
+        raise InputError(database.label, "the evidence that it names is not in it")
+    return folder
+
+
+def _refuse_occupied(folder: Path, *, force: bool) -> None:
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise InputError(folder, "exists and is not a folder")
+    if not force and folder.is_dir() and any(folder.iterdir()):
+        raise InputError(folder, "already exists and is not empty; add --force to write into it")
+
+
+def _restore_times_and_modes(staging: Path, members: list[Member]) -> None:
+    for member in members:
+        parts = safe_parts(member.path)
+        if not parts or not os.path.exists(path := staging.joinpath(*parts)):  # noqa: PTH110 - never raises
+            continue
+        if member.mode is not None and path.is_file():
+            path.chmod(member.mode & 0o755 | 0o400)
+        if member.modified_ns is not None:
+            os.utime(path, ns=(member.modified_ns, member.modified_ns))
+
+
+def _move(folder: Path, destination: Path) -> None:
+    """Other files in the destination stay. A link in the way is replaced, never followed."""
+    if not destination.is_dir():
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(folder, destination)
+        return
+    children = sorted(folder.iterdir())
+    for child in children:
+        for suffix in _SIDE_FILES:  # A stale log would be played back into the restored database.
+            if (stale := destination / (child.name + suffix)).is_file():
+                stale.unlink()
+    for child in children:
+        target = destination / child.name
+        if target.is_symlink() or target.is_file():
+            target.unlink()
+        if child.is_dir():
+            _move(child, target)
+        elif target.exists():
+            raise InputError(target, "is a folder, where the run.db has a file")
+        else:
+            shutil.move(child, target)
