@@ -1,0 +1,160 @@
+"""The agent of one phase, in memory: its history, the projection of each request, and its tools."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import NamedTuple
+
+from reverpi_tui.forensics.archive import ARCHIVE_TOOLS, Answer, Archive, ArchiveSettings
+from reverpi_tui.forensics.hashing import canonical, digest, sha256, utf8
+from reverpi_tui.forensics.model import PROJECTED
+from reverpi_tui.forensics.projection import Observation, Outcome, Policy, Projector
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str
+from reverpi_tui.recorder.faults import FaultError
+from reverpi_tui.recorder.tools import READ, Result, read_file
+
+CAPTURE = "capture"
+NAMESPACE = "paired"
+
+_ABSENT: Json = {"calls": [], "call_id": None, "reasoning": None, "response_items": None}
+_ABORTED = Result("Operation aborted", is_error=True)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What every phase of a run starts from."""
+
+    opening: Json
+    """The first request: `messages`, `tools`, `effort` and `max_output_tokens`."""
+    files: Mapping[str, bytes]
+    """The allowlist with its contents. The read tool sees nothing else, and never the disk."""
+    study: Json
+    prefix_cap: int
+    suffix_cap: int
+    flag_refusals: bool = True
+    """False reproduces the paper's runs, which recorded archive refusals as successes."""
+
+    def cap(self, phase: str) -> int:
+        return self.prefix_cap if phase == CAPTURE else self.suffix_cap
+
+    def study_of(self, phase: str) -> Json:
+        mode = "apply" if phase == PROJECTED else "observe"
+        return {**self.study, "online_projection": {**as_dict(self.study["online_projection"]), "mode": mode}}
+
+
+class Prepared(NamedTuple):
+    source: Json
+    """The request with its intact history."""
+    record: Json
+    """The `prepared` record of events.json."""
+    outcomes: list[Outcome]
+
+
+@dataclass
+class Turn:
+    """What the tools made of one reply."""
+
+    results: list[tuple[Json, Result]] = field(default_factory=list)
+    recoveries: list[tuple[Json, Answer]] = field(default_factory=list)
+    violation: FaultError | None = None
+
+
+class Agent:
+    def __init__(self, experiment: Experiment, phase: str, namespace: str = NAMESPACE) -> None:
+        self.experiment = experiment
+        self.namespace = namespace
+        self.study = experiment.study_of(phase)
+        self.archive = Archive(ArchiveSettings.from_study(self.study))
+        self._projector = Projector(Policy.from_settings(self.study["online_projection"]))
+        self._messages: list[Json] = list(experiment.opening["messages"])
+        self._observations: list[Observation] = []
+
+    def prepare(self, operation: str) -> Prepared:
+        """The next request. Its messages are in the archive from here on."""
+        for message in self._messages:
+            if message["content"]:
+                self.archive.add(message["content"])
+        metadata = [
+            {"call_id": call_id, "content_sha": self.archive.add(text), "is_error": flag, "tool_name": tool}
+            for call_id, tool, text, flag in self._observations
+        ]
+        source = {**self.experiment.opening, "messages": list(self._messages), "observation_meta": metadata}
+        outcomes = self._projector.decide(self._observations)
+        return Prepared(source, self._record(operation, source, outcomes), outcomes)
+
+    def receive(self, prepared: Prepared, reply: Json, recorded: Mapping[str, Result] | None = None) -> Turn:
+        """Take a reply into the history and run its calls. `recorded` has a replayed prefix's results."""
+        self._projector.complete(prepared.outcomes)
+        calls = reply["calls"]
+        state = {key: reply.get(key) for key in ("reasoning", "response_items")}
+        self._messages.append({"role": "assistant", "content": reply["text"], "calls": calls, **state})
+        turn = Turn(violation=None if recorded else self._violation(calls))
+        for call in calls:
+            if recorded:
+                result = self._replay(call, recorded[call["id"]], turn)
+            else:
+                result = _ABORTED if turn.violation else self._run(call, turn)
+            turn.results.append((call, result))
+            self._messages.append({"role": "tool", "content": result.text, "call_id": call["id"]})
+            self._observations.append(Observation(call["id"], call["name"], *result))
+        return turn
+
+    def _violation(self, calls: Sequence[Json]) -> FaultError | None:
+        ids = [item.call_id for item in self._observations] + [call["id"] for call in calls]
+        if len(set(ids)) < len(ids):
+            return FaultError("tool_pairing", "the model used a tool call id twice")
+        paths = (as_str(call["arguments"].get("path")) for call in calls if call["name"] == READ)
+        outside = next((path for path in paths if path and path not in self.experiment.files), None)
+        return FaultError("pi_actor", f"{outside} is outside the allowlist") if outside else None
+
+    def _run(self, call: Json, turn: Turn) -> Result:
+        name, arguments = call["name"], call["arguments"]
+        offered = any(tool["name"] == name for tool in self.experiment.opening["tools"])
+        if offered and name in ARCHIVE_TOOLS:
+            answer = self.archive.call(name, arguments)
+            if answer.refusal is None:
+                turn.recoveries.append((call, answer))
+            return Result(answer.text, answer.refusal is not None and self.experiment.flag_refusals)
+        if not offered or name != READ:
+            return Result(f"Tool {name} not found", is_error=True)
+        if not as_str(arguments.get("path")):
+            return Result("path must name one of the listed files", is_error=True)
+        return read_file(self.experiment.files[arguments["path"]], arguments)
+
+    def _replay(self, call: Json, recorded: Result, turn: Turn) -> Result:
+        """The recorded text and flag stand, but an archive call uses its share of the quota again."""
+        if call["name"] in ARCHIVE_TOOLS and not recorded.is_error:
+            self._run(call, turn)
+        return recorded
+
+    def _record(self, operation: str, source: Json, outcomes: list[Outcome]) -> Json:
+        history = [{**_ABSENT, **message} for message in source["messages"]]
+        sent = list(history)
+        places = [index for index, message in enumerate(history) if message["role"] == "tool"]
+        decisions = []
+        for index, meta, outcome in zip(places, source["observation_meta"], outcomes, strict=True):
+            sent[index] = {**history[index], "content": outcome.sent}
+            identity = {"index": index, "meta_sha": digest(meta), "packed_before": outcome.packed_before}
+            decisions.append({**meta, **asdict(outcome.decision), **identity})
+        history_bytes = utf8(canonical(history))
+        sent_bytes = history_bytes if sent == history else utf8(canonical(sent))
+        config = self.study["online_projection"]
+        return {
+            "applied_count": sum(decision["applied"] for decision in decisions),
+            "config": config,
+            "eligible_count": sum(decision["eligible"] for decision in decisions),
+            "kind": "online_observation_projection_v1",
+            "mode": config["mode"],
+            "namespace": self.namespace,
+            "native_compaction_commit": False,
+            "observations": decisions,
+            "op": operation,
+            "payload_sha": digest({**source, "op": operation}),
+            "provider_tokens_measured": False,
+            "schema": 1,
+            "sent_messages": sent,
+            "sent_sha": sha256(sent_bytes),
+            "sent_utf8_bytes": len(sent_bytes),
+            "source_messages": history,
+            "source_sha": sha256(history_bytes),
+            "source_utf8_bytes": len(history_bytes),
+        }

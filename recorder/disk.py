@@ -1,0 +1,93 @@
+"""Writes a run's files at the moments when they must be on disk, each whole or not at all."""
+
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import canonical, utf8
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.loaders.source import Source
+from reverpi_tui.store.atomic import atomic_file
+
+
+def encode(value: object) -> bytes:
+    return utf8(canonical(value))
+
+
+def read_object(path: Path) -> Json:
+    """A JSON object that the recorder goes on from; empty if the file does not exist yet."""
+    value = Source(path, str(path)).document(exact=True) if path.exists() else {}
+    if not isinstance(value, dict):
+        raise InputError(path, "not a JSON object")
+    return value
+
+
+class Disk:
+    """Files are staged, and written in the order of their last change."""
+
+    def __init__(self, *, durable: bool = True) -> None:
+        self.durable = durable
+        """False for a scripted run, which costs nothing to repeat: each file is written once, by `flush`."""
+        self._staged: dict[Path, bytes | Callable[[], bytes]] = {}
+
+    def stage(self, path: Path, content: bytes | Callable[[], bytes]) -> None:
+        self._staged.pop(path, None)
+        self._staged[path] = content
+
+    def checkpoint(self) -> None:
+        if self.durable:
+            self.flush()
+
+    def flush(self) -> None:
+        for path in list(self._staged):
+            content = self._staged.pop(path)
+            self._write(path, content() if callable(content) else content)
+
+    def _write(self, path: Path, content: bytes) -> None:
+        if self.durable:
+            with atomic_file(path, force=True) as temporary:
+                temporary.write_bytes(content)
+        else:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+
+
+def holds_files(folder: Path) -> bool:
+    """Whether anything is there, apart from what a kill left of a first write."""
+    if not folder.is_dir():
+        return os.path.lexists(folder)
+    return any(not entry.match(".*.tmp") for entry in folder.iterdir())
+
+
+def empty(folder: Path) -> None:
+    for entry in folder.iterdir():
+        if entry.is_dir() and not entry.is_symlink():
+            shutil.rmtree(entry)
+        else:
+            entry.unlink()
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Keep a second recorder out, which would send every request again. A kill releases the lock."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(folder, "another process is recording here") from None
+        except OSError:
+            pass  # Some network file systems cannot lock a folder.
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,101 @@
+"""Records a pair: the capture, then both arms, whatever becomes of the first."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest
+from reverpi_tui.forensics.shapes import Json, as_dict
+from reverpi_tui.recorder.agent import CAPTURE
+from reverpi_tui.recorder.disk import Disk, empty, exclusive, holds_files, read_object
+from reverpi_tui.recorder.link import Link
+from reverpi_tui.recorder.plan import Design, plan_record, write_plan
+from reverpi_tui.recorder.run import RunWriter, is_settled, open_run
+from reverpi_tui.recorder.task import Task
+
+_MAY_CHANGE = {"budget", "provider.base_url", "provider.retry"}
+"""Between a run and its rerun. None of these changes a request."""
+
+
+@dataclass(frozen=True)
+class Pair:
+    task: Task
+    design: Design
+    order: tuple[str, ...]
+    folder: Path
+    root: Path
+    """The folder above the run that gets the gold file."""
+    force: bool = False
+
+    @property
+    def label(self) -> str:
+        return self.task.name
+
+    @property
+    def model(self) -> str:
+        return self.design.provider.model
+
+    def open_caps(self, link: Link) -> list[int]:
+        """The cap of each phase that may still send requests. Refuses a folder that holds something else."""
+        self._check_folder(link)
+        names = (CAPTURE, *self.order)
+        states = {
+            name: {} if self.force else read_object(self.folder / name / "phase.json") for name in names
+        }
+        if is_settled(states[CAPTURE], link) and states[CAPTURE]["state"] != "boundary_captured":
+            return []
+        experiment = self.design.experiment(self.task)
+        return [experiment.cap(name) for name in names if not is_settled(states[name], link)]
+
+    def execute(self, link: Link) -> list[Json]:
+        """Gives the phase.json of each phase that ran, now or earlier."""
+        with self.writer(link) as run:
+            states = [run.phase(CAPTURE)]
+            if states[0]["state"] == "boundary_captured":
+                states += [run.phase(arm) for arm in self.order]
+            run.summarise()
+        return states
+
+    @contextmanager
+    def writer(self, link: Link) -> Iterator[RunWriter]:
+        """The folder with its plan and workspace, ready for its phases."""
+        provider = self.design.provider
+        with exclusive(self.folder):
+            self._check_folder(link)
+            if self.force:
+                empty(self.folder)
+            plan = read_object(self.folder / "PLAN.json") or self._plan(link)
+            write_plan(self.folder, self.root, plan, self.task, Disk(durable=not provider.mock))
+            with open_run(self.folder, self.design.experiment(self.task), provider, link, self.order) as run:
+                run.bench.ledger.bind("budget", plan["budget"])
+                run.bench.ledger.bind("paired_plan", plan)
+                if not (self.folder / "summary.json").exists():
+                    code = {key: plan[key] for key in ("research_sha256", "source_sha256")}
+                    run.summarise(running=CAPTURE, plan_sha=digest(plan), provider_mock=provider.mock, **code)
+                yield run
+
+    def _plan(self, link: Link) -> Json:
+        return plan_record(self.task, self.design, self.order, link)
+
+    def _check_folder(self, link: Link) -> None:
+        if not holds_files(self.folder):
+            return
+        earlier = read_object(self.folder / "PLAN.json")
+        if "recorder" not in earlier or (self.folder / "COMPLETION.json").exists():
+            raise InputError(self.folder, "holds files that `record` did not write; choose another folder")
+        before, now = _flat(earlier), _flat(self._plan(link))
+        changed = sorted(key for key in now.keys() - _MAY_CHANGE if before.get(key) != now[key])
+        if changed and not self.force:
+            cause = f"holds a run with another {', '.join(changed)}"
+            raise InputError(
+                self.folder, f"{cause}; repeat its options to continue, or replace it with --force"
+            )
+
+
+def _flat(plan: Json) -> Json:
+    flat = dict(plan)
+    for section in ("policy", "provider", "recorder"):
+        flat |= {f"{section}.{key}": value for key, value in as_dict(flat.pop(section, None)).items()}
+    return flat

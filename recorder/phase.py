@@ -1,0 +1,176 @@
+"""Runs one phase, the capture or an arm, and writes its folder."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest, seal, sha256
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.recorder.agent import CAPTURE, NAMESPACE, Agent, Experiment, Prepared
+from reverpi_tui.recorder.disk import Disk, encode
+from reverpi_tui.recorder.dispatch import Dispatcher
+from reverpi_tui.recorder.faults import FaultError
+from reverpi_tui.recorder.gateway import Gateway
+from reverpi_tui.recorder.ledger import Ledger, cost_of
+from reverpi_tui.recorder.link import Link
+from reverpi_tui.recorder.prefix import Prefix
+from reverpi_tui.recorder.protocols import Provider
+from reverpi_tui.recorder.transcript import Transcript, stable_uuid
+from reverpi_tui.recorder.wire import Wire
+
+BOUNDARY = "paired_boundary"
+
+
+@dataclass
+class Bench:
+    """What the phases of one run share."""
+
+    folder: Path
+    experiment: Experiment
+    provider: Provider
+    link: Link
+    disk: Disk
+    ledger: Ledger
+    nonce: str
+    gateways: list[Gateway] = field(default_factory=list)
+
+
+class Phase:
+    """It always starts from the first request. Replies that the ledger holds are not asked for again."""
+
+    def __init__(self, bench: Bench, name: str, prefix: Prefix | None) -> None:
+        self._bench = bench
+        self._name = name
+        self._prefix = prefix
+        self._replays = len(prefix.entries) if prefix else 0
+        self._folder = folder = bench.folder / name
+        self._agent = Agent(bench.experiment, name)
+        self._events: list[Json] = []
+        self._encoded: list[bytes] = []
+        self._tape: list[Json] = []
+        self._clock = bench.link.clock
+        self._stage_state({"state": "running"})
+        bench.disk.stage(folder / "study.json", encode(self._agent.study))
+        self._gateway = Gateway(folder / "gateway", bench.disk, self._agent.study)
+        bench.gateways.append(self._gateway)
+        wire = Wire(folder / "wire", bench.disk)
+        self._dispatcher = Dispatcher(name, bench.provider, bench.link, bench.ledger, wire)
+        self._transcript = Transcript(
+            folder / "session.jsonl", bench.disk, self._clock, bench.nonce + name, bench.provider.model
+        )
+
+    def run(self) -> Json:
+        """Gives the content of phase.json."""
+        self._gateway.open_session(NAMESPACE, self._clock.now())
+        self._transcript.user(self._bench.experiment.opening["messages"][-1]["content"])
+        self._stage_tape()
+        try:
+            ending: Json = {"state": "completed", "answer": self._converse(), "answer_scored": False}
+        except FaultError as fault:
+            self._transcript.stop(fault.kind)
+            ending = {"state": "stopped", "reason": fault.kind, "detail": fault.message}
+            if fault.kind == BOUNDARY:
+                ending = {"state": "boundary_captured", "reason": "intentional_preclaim_pause"}
+        self._gateway.end_session(NAMESPACE)
+        live = [event for event in self._events if event["route"] == "central_dispatch"]
+        counts = {
+            "central_cost": self._bench.ledger.cost(self._name),
+            "completed_responses": sum(event["state"] == "complete" for event in live),
+            "experiment_dispatches": len(self._bench.ledger.attempts(self._name)),
+            "gateway_cost": cost_of([]),
+            "prefix_replays": self._replays,
+        }
+        return self._stage_state({**ending, **counts})
+
+    def _converse(self) -> str:
+        while True:
+            prepared = self._agent.prepare(stable_uuid(self._bench.nonce, self._name, len(self._events)))
+            replayed = self._prefix.results if self._prefix and len(self._events) < self._replays else None
+            reply = self._exchange(prepared)
+            self._transcript.assistant(reply)
+            turn = self._agent.receive(prepared, reply, replayed)
+            for call, result in turn.results:
+                self._transcript.result(call, result)
+            for call, answer in turn.recoveries:
+                self._gateway.recovered(NAMESPACE, call, answer, self._clock.now())
+            if turn.violation:
+                raise turn.violation
+            if not reply["calls"]:
+                return str(reply["text"])
+
+    def _exchange(self, prepared: Prepared) -> Json:
+        """One event: a request, and its reply or why it has none."""
+        index = len(self._events)
+        expected = self._prefix.source(index) if self._prefix else None
+        if expected not in (None, prepared.source):
+            raise InputError(self._bench.folder / "tape.json", f"request {index + 1} does not replay")
+        self._gateway.prepared(prepared.record, self._agent.archive.blobs)
+        self._events.append({"index": index, "gateway_op": prepared.record["op"], "source": prepared.source})
+        self._note(prepared=prepared.record, source_sha=digest(prepared.source))
+        self._note(route="not_dispatched", state="intent")
+        try:
+            reply = self._reply(index, prepared)
+        except FaultError as fault:
+            self._note(state="boundary" if fault.kind == BOUNDARY else "failed", error_kind=fault.kind)
+            self._gateway.failed(prepared.record, fault.kind)
+            raise
+        self._note(state="complete", response=reply)
+        self._gateway.completed(prepared.record)
+        return reply
+
+    def _reply(self, index: int, prepared: Prepared) -> Json:
+        if self._prefix and index < self._replays:
+            self._note(route="prefix_replay")
+            return dict(self._prefix.entries[index]["response"])
+        if self._name == CAPTURE and prepared.record["eligible_count"]:
+            self._seal_boundary(prepared)
+            raise FaultError(BOUNDARY, "the first eligible request is left to the arms")
+        done, cap = index - self._replays, self._bench.experiment.cap(self._name)
+        if done >= cap:
+            kind = "prefix_cap" if self._name == CAPTURE else "suffix_cap"
+            raise FaultError(kind, f"no answer within {cap} requests")
+        op, sent = f"rc7:{self._name}:{done:03d}", prepared.record["sent_messages"]
+        self._bench.link.notify(f"{self._name}: request {done + 1} of at most {cap}")
+        reply = self._dispatcher.reply(op, sent, prepared.source["tools"], partial(self._announce, op))
+        if self._name == CAPTURE:
+            self._tape.append({"central_op": op, "response": reply, "sent": sent, "source": prepared.source})
+            self._stage_tape()
+        return reply
+
+    def _announce(self, op: str, wire_index: int) -> None:
+        self._note(route="central_dispatch", central_op=op, wire_index=wire_index)
+
+    def _seal_boundary(self, prepared: Prepared) -> None:
+        files = self._bench.experiment.files
+        boundary = {
+            "prefix_length": len(self._tape),
+            "prepared": prepared.record,
+            "schema": 1,
+            "source": prepared.source,
+            "source_sha": digest(prepared.source),
+            "workspace_sha": digest({name: sha256(content) for name, content in files.items()}),
+        }
+        self._bench.disk.stage(self._bench.folder / "boundary.json", encode(seal(boundary)))
+        self._note(route="paused_before_claim")
+
+    def _note(self, **facts: object) -> None:
+        self._events[-1].update(facts)
+        self._bench.disk.stage(self._folder / "events.json", self._events_file)
+
+    def _events_file(self) -> bytes:
+        """Only the last event still changes, so the others are encoded once."""
+        self._encoded += [encode(event) for event in self._events[len(self._encoded) : -1]]
+        return b"[" + b",".join([*self._encoded, encode(self._events[-1])]) + b"]"
+
+    def _stage_tape(self) -> None:
+        if self._name == CAPTURE:
+            tape = {"entries": self._tape, "schema": 1}
+            self._bench.disk.stage(self._bench.folder / "tape.json", lambda: encode(seal(tape)))
+
+    def _stage_state(self, facts: Json) -> Json:
+        provider = self._bench.provider
+        tools = [tool["name"] for tool in self._bench.experiment.opening["tools"]]
+        state = {"mock": provider.mock, "model": provider.model, "phase": self._name, "tools": tools, **facts}
+        self._bench.disk.stage(self._folder / "phase.json", encode(state))
+        return state

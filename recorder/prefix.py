@@ -1,0 +1,41 @@
+"""The sealed prefix that both arms replay."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import seal_holds
+from reverpi_tui.forensics.shapes import Json, as_dict, dicts
+from reverpi_tui.recorder.disk import read_object
+from reverpi_tui.recorder.tools import Result
+
+
+@dataclass(frozen=True)
+class Prefix:
+    entries: list[Json]
+    boundary: Json
+
+    @cached_property
+    def results(self) -> dict[str, Result]:
+        """The prefix's tool results as the boundary has them, by call id."""
+        source = self.boundary["source"]
+        flags = {item["call_id"]: item["is_error"] for item in source["observation_meta"]}
+        observed = (message for message in source["messages"] if message["role"] == "tool")
+        return {item["call_id"]: Result(item["content"], flags[item["call_id"]]) for item in observed}
+
+    def source(self, index: int) -> Json | None:
+        """The request that an arm must make at this place; None once it is past the boundary."""
+        fixed = [*self.entries, self.boundary]
+        return fixed[index]["source"] if index < len(fixed) else None
+
+
+def read_prefix(run: Path) -> Prefix:
+    return Prefix(dicts(_unseal(run / "tape.json").get("entries")), _unseal(run / "boundary.json"))
+
+
+def _unseal(path: Path) -> Json:
+    sealed = read_object(path)
+    if not seal_holds(sealed):
+        raise InputError(path, "its seal does not hold" if sealed else "no such file")
+    return as_dict(sealed["payload"])
