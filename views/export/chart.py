@@ -1,0 +1,124 @@
+"""Figures as data. One `Chart` is drawn as SVG and as pgfplots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+Point = tuple[float, float]
+Colour = Literal["ink", "grey", "blue", "orange", "green", "purple", "red"]
+Shape = Literal["", "dot", "ring", "square", "box", "diamond", "triangle", "cross"]
+"""`ring`, `box`, `diamond` and `triangle` are hollow."""
+Stroke = Literal["", "solid", "dashed", "dotted"]
+
+COLOURS: dict[Colour, str] = {
+    "ink": "1B1F24",
+    "grey": "6B7280",
+    "blue": "0072B2",
+    "orange": "D55E00",
+    "green": "00805E",
+    "purple": "9B4F96",
+    "red": "B3261E",
+}
+SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "purple")
+SERIES_STROKES: tuple[Stroke, ...] = ("solid", "dashed", "dotted")
+"""Lines differ by stroke too, for print and for readers who do not see colour."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    log: bool = False
+    """Values at or below zero are then not drawn."""
+    from_zero: bool = True
+    whole: bool = False
+    """Ticks at whole numbers only."""
+    names: Sequence[str] = ()
+    """For the vertical axis: the rows 0, 1, … from the top."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line, marks, or both. A series with a name is in the legend."""
+
+    name: str
+    points: Sequence[Point]
+    colour: Colour = "blue"
+    stroke: Stroke = "solid"
+    shape: Shape = ""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A reference line across the plot, at a value of one axis. It is named in the legend."""
+
+    name: str
+    value: float
+    axis: Literal["x", "y"] = "x"
+    colour: Colour = "grey"
+    stroke: Stroke = "dashed"
+
+
+@dataclass(frozen=True)
+class Band:
+    """A shaded stretch of the horizontal axis."""
+
+    name: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Label:
+    """Words beside a point, on whichever side is free."""
+
+    text: str
+    point: Point
+    colour: Colour = "ink"
+
+
+@dataclass(frozen=True)
+class Chart:
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+    rules: Sequence[Rule] = ()
+    bands: Sequence[Band] = ()
+    labels: Sequence[Label] = ()
+
+
+class Dot(NamedTuple):
+    name: str
+    value: float
+    group: str = ""
+    """Dots of one group share a shape and a legend entry."""
+
+
+def dot_plot(dots: Sequence[Dot], label: str, rules: Sequence[Rule] = (), *, log: bool = True) -> Chart:
+    """One named row for each value, such as a ratio for each pair, against reference lines."""
+    shapes: tuple[Shape, ...] = ("dot", "box", "triangle", "diamond")
+    groups = sorted({dot.group for dot in dots}, key=lambda name: (-sum(d.group == name for d in dots), name))
+    series = [
+        Series(
+            group,
+            [(dot.value, row) for row, dot in enumerate(dots) if dot.group == group],
+            stroke="",
+            shape=shapes[index % len(shapes)],
+        )
+        for index, group in enumerate(groups)
+    ]
+    return Chart(Axis(label, log=log), Axis(names=[dot.name for dot in dots]), series, rules)
+
+
+def step_plot(lines: Mapping[str, Sequence[Point]], x: Axis, y: Axis, rules: Sequence[Rule] = ()) -> Chart:
+    """Named lines that keep each value until the next point."""
+    series = [
+        Series(
+            name,
+            [*points[:1], *(p for (_, y0), (x1, y1) in pairwise(points) for p in ((x1, y0), (x1, y1)))],
+            SERIES_COLOURS[index % len(SERIES_COLOURS)],
+            SERIES_STROKES[index % len(SERIES_STROKES)],
+        )
+        for index, (name, points) in enumerate(lines.items())
+    ]
+    return Chart(x, y, series, rules)

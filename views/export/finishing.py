@@ -1,0 +1,88 @@
+"""The one pass between a document and its renderers: mask every text, and cut the long ones."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+from reverpi_tui.views import words
+from reverpi_tui.views.export.document import Code, Document, Span, Table, plain
+from reverpi_tui.views.export.redaction import Redactor
+
+_NOT_TEXT = frozenset(("anchor", "link", "style", "tone", "colour", "stroke", "shape", "axis", "points"))
+_CHARS_PER_LINE = 100
+
+
+def finish(document: Document, redactor: Redactor) -> Document:
+    finished: Document = _finish(document, redactor)
+    return finished
+
+
+def _finish(value: Any, redactor: Redactor) -> Any:
+    if isinstance(value, str):
+        return redactor.mask(value)
+    if isinstance(value, list | tuple):
+        return [_finish(item, redactor) for item in value]
+    if isinstance(value, Mapping):
+        return _mapping(value, redactor)
+    if isinstance(value, Span):
+        return _span(value, redactor)
+    if isinstance(value, Code):
+        return _code(value, redactor)
+    if isinstance(value, Table) and not value.header:
+        rows = [_pair(row, redactor) for row in value.rows]
+        return replace(value, rows=rows, caption=redactor.mask(value.caption))
+    if is_dataclass(value) and not isinstance(value, type):
+        names = (field.name for field in fields(value) if field.name not in _NOT_TEXT)
+        return replace(value, **{name: _finish(getattr(value, name), redactor) for name in names})
+    return value
+
+
+def _pair(row: Any, redactor: Redactor) -> Any:
+    match row:
+        case [name, str(text)]:
+            return [_finish(name, redactor), redactor.mask_value(plain(name), text)]
+    return _finish(row, redactor)
+
+
+def _mapping(value: Mapping[Any, Any], redactor: Redactor) -> dict[str, Any]:
+    masked: dict[str, Any] = {}
+    for key, item in value.items():
+        name = redactor.mask(str(key))
+        if name in masked:  # Two keys became the same mark.
+            name += f" {len(masked)}"
+        masked[name] = (
+            redactor.mask_value(str(key), item) if isinstance(item, str) else _finish(item, redactor)
+        )
+    return masked
+
+
+def _span(span: Span, redactor: Redactor) -> Span:
+    if span.limit is None or len(span.text) <= span.limit:
+        return replace(span, text=redactor.mask(span.text), limit=None)
+    return replace(span, text=redactor.mask(span.text, 0, span.limit) + "[…]", limit=None)
+
+
+def _code(code: Code, redactor: Redactor) -> Code:
+    text = code.text
+    head = tail = len(text)
+    if code.lines is not None:
+        last_lines = code.lines // 2 if code.keep_end else 0
+        head = _length_of(text[: code.lines * _CHARS_PER_LINE], code.lines - last_lines)
+        tail -= max(_length_of(text[: -code.lines * _CHARS_PER_LINE - 1 : -1], last_lines) - 1, 0)
+    label = _finish(code.label, redactor)
+    hidden_lines = text.count("\n", head, tail)
+    if tail - head < _CHARS_PER_LINE and hidden_lines < 2:  # Saying so would take as much room.
+        return replace(code, text=redactor.mask(text), label=label, lines=None)
+    lines = f" in {words.count(hidden_lines, 'line')}" if hidden_lines else ""
+    cut = f"shortened here: {tail - head:,} of {len(text):,} characters{lines} left out"
+    start, end = redactor.mask(text, 0, head), redactor.mask(text, tail) if tail < len(text) else ""
+    return replace(code, text=start, label=label, lines=None, cut=cut, end=end)
+
+
+def _length_of(text: str, lines: int) -> int:
+    """How many characters the first lines take."""
+    length = 0
+    for _ in range(lines):
+        newline = text.find("\n", length, length + _CHARS_PER_LINE)
+        length = newline + 1 if newline >= 0 else length + _CHARS_PER_LINE
+    return min(length, len(text))

@@ -1,0 +1,183 @@
+"""Finds and masks what should not leave the machine: keys, tokens, provider URLs and user names."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.views import words
+
+
+class _Kind(NamedTuple):
+    noun: str
+    plural: str
+    mark: str
+
+
+_KINDS = {
+    "api_key": _Kind("API key", "API keys", "[masked key]"),
+    "bearer_token": _Kind("bearer token", "bearer tokens", "[masked token]"),
+    "provider_url": _Kind("provider URL", "provider URLs", "[masked URL]"),
+    "home_folder": _Kind("home-folder name", "home-folder names", "[masked name]"),
+    "pattern": _Kind("match of a given pattern", "matches of given patterns", "[masked]"),
+}
+
+
+class _Rule(NamedTuple):
+    kind: str
+    hints: tuple[str, ...]
+    """One of these is in every match, in lower case. Looking for them is far quicker than the pattern."""
+    pattern: re.Pattern[str]
+    """The group `it` is masked."""
+
+
+_START = r"(?:(?<![A-Za-z0-9])|(?<=\\[nrt]))"  # In JSON text a line starts after the letters \n.
+_ASSIGNED = r"""(?:\\*["'])?[ \t]{0,20}(?:[:=]|:=|=>)[ \t]{0,20}(?:\\*["'])?"""
+_SECRET_NAME = (
+    r"api[_ -]?key|access[_-]?key|secret(?:[_-]?key)?|passw(?:or)?d"
+    r"|(?:access|auth|api|refresh|session|bearer|github|gh|hf|npm|bot)[_-]?token"
+)
+_URL_NAME = r"base[_ -]?url|api[_-]?base|(?:api|provider|upstream|gateway)[_ -]?url|openai[_-]?endpoint"
+_URL_REST = r"""[^\s"'`<>\\)\]]{0,2000}(?<![.,;:])"""
+_PROVIDER_HOSTS = (
+    r"api\.(?:openai|anthropic|deepseek|groq|cohere|together|mistral|fireworks|perplexity|x|z|moonshot"
+    r"|minimaxi?|cerebras|siliconflow|deepinfra)\.(?:com|ai|xyz|cn|io)"
+    r"|openrouter\.ai/api|open\.bigmodel\.cn|dashscope[\w-]*\.aliyuncs\.com|chatgpt\.com/backend-api"
+    r"|(?:openai|cognitiveservices|services\.ai)\.azure\.com|bedrock[\w.-]{0,60}\.amazonaws\.com"
+    r"|(?:generativelanguage|aiplatform)\.googleapis\.com"
+)
+_PROVIDER_PATHS = r"/v\d(?:beta)?(?:/(?:responses|messages|completions|models|embeddings))?|/chat/completions"
+_KEY_PREFIXES = (
+    *("sk-", "sk_", "rk_", "gsk_", "xai-", "hf_", "pplx-", "nvapi-"),
+    *("ghp_", "gho_", "ghs_", "ghu_", "github_pat_", "glpat-", "npm_", "xoxb-", "xoxp-"),
+)
+_NOT_A_NAME = r"(?!(?:Shared|Public|Default)\b)"
+_NAME = r"\w(?:[\w.@-]{0,62}\w)?"
+
+
+def _rule(kind: str, hints: Iterable[str], pattern: str) -> _Rule:
+    return _Rule(kind, tuple(hints), re.compile(pattern))
+
+
+_RULES = (
+    # A key has a digit or a capital in it, or one long word; `sk-learn-compatible-estimator` has neither.
+    _rule(
+        "api_key",
+        _KEY_PREFIXES,
+        rf"{_START}(?P<it>(?:{'|'.join(_KEY_PREFIXES)})(?=[\w-]{{0,200}}?(?:[A-Z0-9]|[a-z]{{16}}))[\w-]{{16,}})",
+    ),
+    _rule("api_key", ("aiza", "akia", "asia"), rf"{_START}(?P<it>AIza[\w-]{{30,}}|A[KS]IA[A-Z0-9]{{16}}\b)"),
+    _rule(
+        "api_key",
+        ("private key",),
+        r"-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----(?P<it>(?:[\w+/=\s\\:,]|-(?!-)){20,})",
+    ),
+    _rule(
+        "api_key",
+        ("key", "secret", "passw", "token"),
+        rf"(?i:{_SECRET_NAME})(?:{_ASSIGNED}|(?<=-key) )"
+        r"""(?P<it>(?=[\w+/.~-]{0,200}\d)[\w+/.~=-]{8,}+(?![(\[])|(?<=["'])(?![A-Z_]+\\*["'])[\w+/.~=-]{12,})""",
+    ),
+    _rule("api_key", ("://",), r"://[^\s/:@\"']{1,100}:(?P<it>[^\s/@\"']{1,200})@"),
+    _rule("api_key", ("key=",), r"[?&]key=(?P<it>[\w-]{16,})"),
+    _rule(
+        "bearer_token",
+        ("bearer",),
+        rf"{_START}(?i:bearer)[ \t]+(?P<it>(?=[a-zA-Z]{{0,200}}[\d_-]|[\w.]{{20}})[\w+/.~=-]{{6,}}(?<!\.))",
+    ),
+    _rule(
+        "bearer_token",
+        ("authorization",),
+        rf"(?i:authorization{_ASSIGNED}(?:bearer|basic|token)[ \t]+)(?P<it>[\w+/.~=-]+)",
+    ),
+    _rule("bearer_token", ("eyj",), rf"{_START}(?P<it>eyJ[\w-]{{8,}}+\.[\w-]{{8,}}+\.[\w-]*)"),
+    _rule(
+        "provider_url",
+        ("api", "azure", "bigmodel", "dashscope", "bedrock"),
+        rf"(?P<it>(?:https?://[\w.-]{{0,100}}?|{_START})(?:{_PROVIDER_HOSTS})\b{_URL_REST})",
+    ),
+    _rule(
+        "provider_url",
+        ("://",),
+        rf"(?P<it>https?://[^\s\"'`<>\\]{{1,300}}?(?:{_PROVIDER_PATHS})/?(?![\w/-]|\.\w){_URL_REST})",
+    ),
+    _rule("provider_url", ("://",), rf"(?i:{_URL_NAME})(?:{_ASSIGNED}| )(?P<it>https?://{_URL_REST})"),
+    _rule(
+        "home_folder",
+        ("home", "users"),
+        rf"(?:{_START}|(?<=/var)|(?<=/mnt/\w))\\?/(?:home|Users)\\?/{_NOT_A_NAME}(?P<it>{_NAME})",
+    ),
+    _rule(
+        "home_folder",
+        ("users",),
+        rf"(?i:[a-z]:\\+users\\+){_NOT_A_NAME}(?P<it>{_NAME}(?: {_NAME}(?=\\))?)",
+    ),
+    # Claude Code and Pi name a project's folder after its path, with hyphens for slashes.
+    _rule("home_folder", ("-home-", "-users-"), r"(?<!\w)(?:[A-Z]-)?-(?:home|Users)-(?P<it>\w{1,64})-"),
+)
+_MARGIN = 8_000
+
+
+class Redactor:
+    """Masks texts and counts the marks that it has written."""
+
+    def __init__(self, patterns: Iterable[str] = (), *, defaults: bool = True) -> None:
+        self._rules = _RULES if defaults else ()
+        self._patterns = [_compile(pattern) for pattern in patterns]
+        self.counts: Counter[str] = Counter()
+
+    @property
+    def active(self) -> bool:
+        return bool(self._rules or self._patterns)
+
+    def mask(self, text: str, start: int = 0, end: int | None = None) -> str:
+        """`text[start:end]`, masked. What reaches into that stretch from outside is masked too."""
+        end = len(text) if end is None else end
+        parts: list[str] = []
+        for first, last, kind in sorted(self._found(text, start, end), key=lambda it: (it[0], -it[1])):
+            if last > start and first < end:
+                if first >= start or not parts:
+                    parts += [text[start:first], _KINDS[kind].mark]
+                    self.counts[kind] += 1
+                start = last
+        return "".join([*parts, text[start:end]])
+
+    def mask_value(self, name: str, value: str) -> str:
+        """A value whose name may give it away, as in `{"api_key": "…"}`."""
+        lead = f'{name[-40:]}="'
+        if self._rules and re.search(rf"(?i:{_SECRET_NAME}|{_URL_NAME}|authorization)$", name[-40:]):
+            found = (it for it in self._by_rule(lead + value, 0, len(lead + value)) if it[1] > len(lead))
+            if secret := next(found, None):
+                self.counts[secret[2]] += 1
+                return _KINDS[secret[2]].mark
+        return self.mask(value)
+
+    def _found(self, text: str, start: int, end: int) -> Iterator[tuple[int, int, str]]:
+        yield from self._by_rule(text, max(start - _MARGIN, 0), end + _MARGIN)
+        for pattern in self._patterns:
+            yield from ((*match.span(), "pattern") for match in pattern.finditer(text) if match[0])
+
+    def _by_rule(self, text: str, start: int, end: int) -> Iterator[tuple[int, int, str]]:
+        lowered = text[start:end].lower()
+        for rule in self._rules:
+            if any(hint in lowered for hint in rule.hints):
+                yield from ((*it.span("it"), rule.kind) for it in rule.pattern.finditer(text, start, end))
+
+
+def _compile(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(f"--redact {pattern}", f"not a regular expression: {error}") from None
+
+
+def describe_masked(counts: Mapping[str, int] | None) -> str:
+    """One sentence; None means that masking was off."""
+    if counts is None:
+        return "Masking was turned off."
+    kinds = [
+        words.count(counts[name], kind.noun, kind.plural) for name, kind in _KINDS.items() if counts.get(name)
+    ]
+    total = f"Masked {words.count(sum(counts.values()), 'item')}"
+    return f"{total}: {', '.join(kinds)}." if kinds else f"{total}."
