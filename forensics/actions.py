@@ -1,6 +1,7 @@
 """What a tool call does, in terms that every harness shares."""
 
 import json
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,6 +20,7 @@ _KINDS: dict[str, Kind] = {
     "recover_evidence": "archive_recover",
 }
 _EDITORS = ("str_replace_editor", "str_replace_based_edit_tool", "text_editor", "file_editor")
+_COMMENTS = ("description", "justification", "explanation")
 _PATH_KEYS = ("path", "file_path", "filePath", "file", "filename", "notebook_path")
 _TARGET_KEYS: dict[Kind, tuple[str, ...]] = {
     "read": _PATH_KEYS,
@@ -61,6 +63,22 @@ def arguments_text(call: ToolCall) -> str:
     if isinstance(arguments, str):
         return arguments
     return "" if arguments in (None, {}) else json.dumps(arguments, ensure_ascii=False)
+
+
+def call_key(call: ToolCall) -> Hashable:
+    """Equal for calls of one tool with the same arguments, leaving out those that only comment on the call."""
+    arguments = call.arguments
+    if not isinstance(arguments, dict):
+        return call.name, repr(arguments)
+    return call.name, frozenset(
+        (key, value if isinstance(value, str) else (_in_order(value),))
+        for key, value in arguments.items()
+        if key not in _COMMENTS or len(arguments) == 1
+    )
+
+
+def _in_order(value: object) -> str:
+    return json.dumps(value, sort_keys=True, default=repr) if isinstance(value, dict | list) else repr(value)
 
 
 def _kind(name: str, arguments: Json) -> Kind:

@@ -1,0 +1,115 @@
+"""Findings about tool calls: refusals, forbidden reads, errors and repeats."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from posixpath import normpath
+
+from reverpi_tui.forensics.actions import action_of, call_key
+from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS, QUOTA, refusal_kind
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.deeds import same_file
+from reverpi_tui.forensics.findings.finding import Finding, Made, Stretch
+from reverpi_tui.forensics.model import Endpoint, Request, Run
+from reverpi_tui.forensics.phrases import brief, call_name, counted, listed, request_numbers
+
+
+def call_findings(stretch: Stretch) -> Iterator[Finding]:
+    requests = stretch.requests
+    calls = [Made(request, call) for request in requests for call in request.calls]
+    yield from _archive(stretch, [made for made in calls if made.call.name in ARCHIVE_TOOLS])
+    yield from _repeats(stretch, calls)
+    if outside := outside_allowlist(stretch.run, requests):
+        yield _forbidden(stretch, outside)
+    reported = {made.call for made in outside}
+    errors = [
+        made
+        for made in calls
+        if _flag(made) and made.call.name not in ARCHIVE_TOOLS and made.call not in reported
+    ]
+    if errors:
+        share = f"{len(errors):,} of {counted(len(calls), 'tool call')}"
+        tools = _tally(brief(made.call.name) for made in errors)
+        text = f"{share} returned an error ({tools}), at {_where(errors)}."
+        yield stretch.about_calls("tool_errors", errors, text)
+
+
+def outside_allowlist(run: Run, requests: list[Request]) -> list[Made]:
+    if run.allowlist is None:
+        return []
+    found = []
+    for request in requests:
+        for call in request.calls:
+            action = action_of(call)
+            if action.kind == "read" and (path := normpath(action.target)) not in run.allowlist:
+                # The workspace's own place is not recorded, so an absolute path is judged by its end.
+                allowed = path.startswith("/") and any(same_file(path, file) for file in run.allowlist)
+                if not allowed or (call.result and call.result.is_error):
+                    found.append(Made(request, call))
+    return found
+
+
+def _forbidden(stretch: Stretch, calls: list[Made]) -> Finding:
+    part = stretch.part
+    paths = listed(list(dict.fromkeys(brief(action_of(made.call).target) for made in calls)))
+    allowlist = counted(len(stretch.run.allowlist or ()), "file")
+    text = f"{_where(calls).capitalize()} asked to read {paths}, outside the allowlist of {allowlist}."
+    if part.ending.endpoint is Endpoint.ERROR and calls[-1].request is part.requests[-1]:
+        text += " The run stopped there, so the outcome is unknown."
+    return stretch.about_calls("read_outside_allowlist", calls, text)
+
+
+def _archive(stretch: Stretch, calls: list[Made]) -> Iterator[Finding]:
+    kinds = {made: refusal_kind(made.call) for made in calls}
+    if quota := [made for made in calls if kinds[made] == QUOTA]:
+        size = stretch.run.archive_quota
+        spent = "the quota" if size is None else f"the quota of {counted(size, 'call')}"
+        text = f"The archive refused {counted(len(quota), 'call')} at {_where(quota)}: {spent} was used up."
+        yield stretch.about_calls("quota_refusal", quota, text)
+    if others := [made for made in calls if kinds[made] != QUOTA and (kinds[made] or _flag(made))]:
+        causes = _tally(brief(kinds[made] or "flagged as an error") for made in others)
+        text = f"{counted(len(others), 'archive call')} failed at {_where(others)}: {causes}."
+        yield stretch.about_calls("archive_error", others, text)
+    if unflagged := [made for made in calls if kinds[made] and _flag(made) is False]:
+        text = (
+            f"{counted(len(unflagged), 'refused archive call')} at {_where(unflagged)} "
+            f"{'are' if unflagged[1:] else 'is'} recorded with isError=false, as if successful."
+        )
+        yield stretch.about_calls("error_flag_mismatch", unflagged, text)
+
+
+def _repeats(stretch: Stretch, calls: list[Made]) -> Iterator[Finding]:
+    """The same call with another result, such as a test run after an edit, is no repeat."""
+    earlier = [Made(request, call) for _, request in stretch.steps[: stretch.start] for call in request.calls]
+    by_result: dict[Body | None, list[Made]] = defaultdict(list)
+    for made in earlier + calls if calls else ():
+        by_result[made.call.result.body if made.call.result else None].append(made)
+    groups: dict[object, list[Made]] = defaultdict(list)
+    for result, alike in by_result.items():
+        for made in alike if len(alike) > 1 else ():
+            groups[call_key(made.call), result].append(made)
+    own = {made.call: position for position, made in enumerate(calls)}
+    repeated = [(group, [made for made in group[1:] if made.call in own]) for group in groups.values()]
+    repeated = [(group, repeats) for group, repeats in repeated if repeats]
+    if not repeated:
+        return
+    group, repeats = max(repeated, key=lambda item: (len(item[1]), -own[item[1][0].call]))
+    result = "with the same result" if group[0].call.result else "(results not recorded)"
+    text = (
+        f"“{call_name(group[0].call)}” was called {len(group):,} times {result}, again at {_where(repeats)}."
+    )
+    if others := [made for _, more in repeated if more is not repeats for made in more]:
+        text += f" {counted(len(others), 'other call')} repeated an earlier one, at {_where(others)}."
+    yield stretch.about_calls("repeated_call", repeats + others, text)
+
+
+def _flag(made: Made) -> bool | None:
+    return made.call.result.is_error if made.call.result else None
+
+
+def _where(calls: list[Made]) -> str:
+    return request_numbers([made.request.number for made in calls])
+
+
+def _tally(names: Iterable[str]) -> str:
+    counts = Counter(names).most_common()
+    return listed([f"{name} ×{number:,}" if counts[1:] else name for name, number in counts], 3)

@@ -1,0 +1,90 @@
+"""Findings about how a part ended, and about requests that failed."""
+
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.contract import boundary_contract
+from reverpi_tui.forensics.findings.calls import outside_allowlist
+from reverpi_tui.forensics.findings.finding import Finding, Stretch
+from reverpi_tui.forensics.model import PROJECTED, Endpoint, FieldCheck, Request
+from reverpi_tui.forensics.phrases import brief, counted, listed, request_numbers, subject
+from reverpi_tui.forensics.scoring import score
+
+_UNEXECUTED_KINDS = {"companion_suppressed": "companion_suppressed", "not_reached": "arm_unexecuted"}
+
+
+def ending_findings(stretch: Stretch) -> Iterator[Finding]:
+    part = stretch.part
+    last = [request.number for request in part.requests[-1:]]
+    failed = [request for request in stretch.requests if request.error]
+    fatal = part.ending.endpoint in (Endpoint.ERROR, Endpoint.INTERRUPTED)
+    final = failed.pop() if fatal and failed and failed[-1] is part.requests[-1] else None
+    for kind, sentence in _ending(stretch, final):
+        yield stretch.finding(kind, last, f"{subject(stretch.run, part)} {sentence}".strip())
+    if failed:
+        numbers = [request.number for request in failed]
+        causes = listed(list(dict.fromkeys(brief(request.error).rstrip(".") for request in failed)), 2)
+        text = f"{request_numbers(numbers).capitalize()} failed or {'were' if failed[1:] else 'was'} cut off"
+        yield stretch.finding("request_failed", numbers, f"{text}: {causes}.")
+    contract = boundary_contract(stretch.run, records=False) if part.name == PROJECTED else None
+    if contract and contract.matched is False:
+        yield stretch.finding("boundary_mismatch", [1], contract.text)
+
+
+def _ending(stretch: Stretch, failed: Request | None) -> Iterator[tuple[str, str]]:
+    """Kinds, each with a sentence that lacks its subject."""
+    part, ending = stretch.part, stretch.part.ending
+    after = f" after {counted(len(part.requests), 'request')}" if part.on_record else ""
+    named = f" ({brief(ending.reason)})" if ending.reason else ""
+    detail = brief(ending.detail, 200)
+    cause = f"request {failed.number}: {brief(failed.error, 200).rstrip('.')}" if failed else ""
+    match ending.endpoint:
+        case Endpoint.CAP if part.cap is not None and len(part.requests) >= part.cap:
+            answer = "" if ending.answer else " without giving an answer"
+            inferred = f" {detail}" if ending.reason == "inferred" else ""
+            yield "cap_exhausted", f"used all {counted(part.cap, 'request')} of its cap{answer}.{inferred}"
+        case Endpoint.CAP:
+            yield "cap_exhausted", f"stopped at a limit{named}{after}. {detail}"
+        case Endpoint.ERROR if failed:
+            yield "provider_error", f"stopped on a provider error at {cause}. Its outcome is unknown."
+        case Endpoint.ERROR if not outside_allowlist(stretch.run, part.requests[-1:]):
+            yield "stopped_on_error", f"stopped on an error{named}{after}. {detail}"
+        case Endpoint.INTERRUPTED if failed:
+            yield "interrupted", f"was interrupted at {cause}. Its outcome is unknown."
+        case Endpoint.INTERRUPTED:
+            yield "interrupted", f"breaks off{after}, so its outcome is unknown. {detail}"
+        case Endpoint.UNEXECUTED if ending.reason in _UNEXECUTED_KINDS:
+            yield _UNEXECUTED_KINDS[ending.reason], _unexecuted(stretch)
+        case Endpoint.CORRECT | Endpoint.INCORRECT:
+            yield from _answer(stretch)
+
+
+def _unexecuted(stretch: Stretch) -> str:
+    first = next((arm for arm in stretch.run.arms.values() if arm.executed), None)
+    if first is None or stretch.part.ending.reason != "companion_suppressed":
+        return "has no request on record. Its outcome is unknown, not a failure."
+    event = "hit its cap" if first.ending.endpoint is Endpoint.CAP else "stopped on an error"
+    return f"was never executed: the {first.name} arm ran first and {event}. Its outcome is unknown, not a failure."
+
+
+def _answer(stretch: Stretch) -> Iterator[tuple[str, str]]:
+    ending, gold = stretch.part.ending, stretch.run.gold
+    if gold is not None and ending.answer is not None:
+        extracted, strict = (score(ending.answer.text, gold, rule) for rule in ("extracted", "strict"))
+        if extracted.correct and not strict.correct:
+            yield "fails_strict_scoring", f"passes extracted scoring but not strict scoring. {strict.detail}"
+    if ending.endpoint is Endpoint.INCORRECT:
+        verdict = ending.verdict
+        wrong = [_wrong(check) for check in verdict.fields if not check.correct] if verdict else []
+        if verdict and wrong:
+            share = f"{len(wrong):,} of {counted(len(verdict.fields), 'field')}"
+            yield "incorrect_answer", f"got {share} wrong: {listed(wrong, 2)}."
+        else:
+            basis = f" ({verdict.basis}). {brief(verdict.detail, 200)}" if verdict else "."
+            yield "incorrect_answer", f"was judged incorrect{basis}"
+
+
+def _wrong(check: FieldCheck) -> str:
+    if check.given is None and check.expected is None:
+        return brief(check.name)
+    given, expected = (brief(value or "nothing", 30) for value in (check.given, check.expected))
+    return f"{brief(check.name)} ({given} where gold has {expected})"
