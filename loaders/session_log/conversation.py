@@ -1,0 +1,189 @@
+"""The context along one path of a session, as compactions and edits change it."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import overload
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.history import History
+from reverpi_tui.forensics.model import Context, Message
+from reverpi_tui.loaders.session_log.entries import Entry
+
+# Applying edits copies the history. A session that edits at every step would grow with the square of
+# its length, so past this many copies the edits are applied only when a context is looked at.
+_FREE_COPIES = 200_000
+_COPIES_PER_ENTRY = 16
+
+
+class _Edits:
+    """Edits that the history does not hold yet. The list only grows, so contexts share it."""
+
+    def __init__(self) -> None:
+        self.made: list[tuple[int, Message, Message | None]] = []
+        self.size = self.original_size = self.replaced = self.dropped = 0
+        self._recent: dict[tuple[int, int], tuple[list[Message], list[Message]]] = {}
+
+    def add(self, index: int, old: Message, new: Message | None) -> None:
+        self.made.append((index, old, new))
+        self.dropped += new is None
+        for message, sign in ((old, -1), (new, 1)):
+            if message is not None:
+                self.size += sign * message.body.size
+                self.original_size += sign * _original(message).size
+                self.replaced += sign * (message.original is not None)
+
+    def over(self, plain: Context) -> Context:
+        applied = partial(self._apply, plain, len(self.made))
+        return replace(
+            plain,
+            messages=_Deferred(lambda: applied()[0], len(plain.messages) - self.dropped),
+            dropped=_Deferred(lambda: applied()[1], len(plain.dropped) + self.dropped),
+            size=plain.size + self.size,
+            original_size=plain.original_size + self.original_size,
+            replaced=plain.replaced + self.replaced,
+        )
+
+    def _apply(self, plain: Context, count: int) -> tuple[list[Message], list[Message]]:
+        key = (len(plain.messages), count)
+        if found := self._recent.get(key):
+            return found
+        messages: list[Message | None] = list(plain.messages)
+        dropped = list(plain.dropped)
+        for index, old, new in self.made[:count]:
+            messages[index] = new
+            if new is None:
+                dropped.append(old)
+        found = [message for message in messages if message is not None], dropped
+        self._recent = dict([*list(self._recent.items())[-3:], (key, found)])
+        return found
+
+
+class _Deferred(Sequence[Message]):
+    __slots__ = ("_build", "_length")
+
+    def __init__(self, build: Callable[[], list[Message]], length: int) -> None:
+        self._build = build
+        self._length = length
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[Message]:
+        return iter(self._build())
+
+    @overload
+    def __getitem__(self, index: int) -> Message: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Message]: ...
+    def __getitem__(self, index: int | slice) -> Message | Sequence[Message]:
+        return self._build()[index]
+
+
+class Conversation:
+    """Messages are addressed by the entry that added them."""
+
+    def __init__(self) -> None:
+        self.path: list[Entry] = []
+        self._history = History()
+        self._positions: dict[Entry, int] = {}
+        self._edited: dict[Entry, Message | None] = {}
+        self._left_out: set[Entry] = set()
+        self._edits = _Edits()
+        self._copies = 0
+
+    @property
+    def sent(self) -> list[Entry]:
+        """The entries whose messages the next request would send, in order."""
+        return list(self._positions)
+
+    def follow(self, entry: Entry) -> None:
+        if entry.change:
+            entry.change(self)
+        self.path.append(entry)
+        if entry.message is not None and entry not in self._positions:
+            self._positions[entry] = len(self._history.messages)
+            self._history.append(entry.message)
+
+    def holds(self, entry: Entry) -> bool:
+        return entry.depth < len(self.path) and self.path[entry.depth] is entry
+
+    def since(self, entry: Entry | None) -> list[Entry]:
+        """The path from this entry on; nothing when it is not on the path."""
+        return self.path[entry.depth :] if entry and self.holds(entry) else []
+
+    def matching(self, copies: Sequence[Message]) -> list[Entry]:
+        """Entries for messages that a compaction lists by value: those being sent, where they are alike."""
+        alike: dict[object, list[Entry]] = {}
+        for entry in self._positions:
+            if message := self._message(entry):
+                alike.setdefault(_likeness(message), []).append(entry)
+        found = []
+        for copy in reversed(copies):
+            candidates = alike.get(_likeness(copy))
+            found.append(candidates.pop() if candidates else Entry(0, copy))
+        return found[::-1]
+
+    def rewrite(self, entry: Entry, body: Body, change: str) -> None:
+        if entry.message is not None:
+            self.swap(entry, replace(entry.message, body=body, original=entry.message.body, change=change))
+
+    def swap(self, entry: Entry, new: Message | None) -> None:
+        """Send this in place of the entry's message from now on; None drops it."""
+        old = self._message(entry)
+        self._edited[entry] = new
+        if old is not None and entry in self._positions:
+            self._edits.add(self._positions[entry], old, new)
+            if new is None:
+                del self._positions[entry]
+                self._left_out.add(entry)
+        elif old is None and new is not None and self.holds(entry):
+            sent = self.sent
+            self.keep([*(e for e in sent if e.depth < entry.depth), entry, *sent])
+
+    def keep(self, entries: Iterable[Entry]) -> None:
+        """Go on with only these entries, in this order."""
+        kept = {entry: message for entry in entries if (message := self._message(entry)) is not None}
+        gone = [entry for entry in self._positions if entry not in kept]
+        dropped = [old for _, old, new in self._edits.made if new is None]
+        dropped += filter(None, map(self._message, gone))
+        if returning := self._left_out.intersection(kept):
+            back = {message for entry in returning for message in (entry.message, kept[entry])}
+            earlier = self._history.context(recorded=False).dropped
+            dropped = [message for message in (*earlier, *dropped) if message not in back]
+            self._history = History()
+            self._left_out -= returning
+        self._left_out.update(gone)
+        self._history.restart(kept.values(), dropped)
+        self._positions = {entry: index for index, entry in enumerate(kept)}
+        self._edits = _Edits()
+
+    def context(self) -> Context:
+        if self._edits.made and self._copies < _FREE_COPIES + _COPIES_PER_ENTRY * len(self.path):
+            self._copies += len(self._positions)
+            self.keep(self.sent)
+        plain = self._history.context(recorded=False)
+        return self._edits.over(plain) if self._edits.made else plain
+
+    def fork(self) -> "Conversation":
+        if self._edits.made:
+            self.keep(self.sent)
+        twin = Conversation()
+        twin.path = list(self.path)
+        twin._history = self._history.fork()
+        twin._positions = dict(self._positions)
+        twin._edited = dict(self._edited)
+        twin._left_out = set(self._left_out)
+        twin._copies = self._copies
+        return twin
+
+    def _message(self, entry: Entry) -> Message | None:
+        return self._edited.get(entry, entry.message)
+
+
+def _original(message: Message) -> Body:
+    return message.body if message.original is None else message.original
+
+
+def _likeness(message: Message) -> object:
+    return message.role, message.body, message.answers, tuple(call.id for call in message.calls)
