@@ -48,6 +48,7 @@ class _Log(SessionLog):
 
 @dataclass
 class _Turn:
+    id: str = ""
     failed: bool = False
     last_user_item: Entry | None = None
     typed: str | None = None
@@ -145,7 +146,7 @@ class _Reader:
         """A fork's own work starts with the first turn whose time-ordered id is later than the fork's."""
         if not self.replaying:
             return
-        turn, session = as_str(payload.get("turn_id")), self.origin[0]
+        turn, session = as_str(payload.get("turn_id")) or self.turn.id, self.origin[0]
         if _TIME_ORDERED.match(turn) and _TIME_ORDERED.match(session):
             self.replaying = turn[:13] < session[:13]
         else:  # Without such ids, the replay is what was written in one go with the header.
@@ -238,7 +239,7 @@ class _Reader:
                 self._pay(record, kind, self.meter.token_count(event, record.line))
             case "task_started" | "turn_started":
                 self.requests.cut_off("")
-                self.turn = _Turn()
+                self.turn = _Turn(as_str(event.get("turn_id")))
                 self._start_turn(record, event)
             case "task_complete" | "turn_complete" | "turn_aborted" | "error":
                 self._end_turn(record, kind, event)

@@ -88,7 +88,7 @@ class Conversation:
         self._history = History()
         self._positions: dict[Entry, int] = {}
         self._edited: dict[Entry, Message | None] = {}
-        self._left_out: set[Entry] = set()
+        self._left_out: dict[Entry, Message] = {}
         self._edits = _Edits()
         self._copies = 0
 
@@ -136,24 +136,22 @@ class Conversation:
             self._edits.add(self._positions[entry], old, new)
             if new is None:
                 del self._positions[entry]
-                self._left_out.add(entry)
+                self._left_out[entry] = old
         elif old is None and new is not None and self.holds(entry):
-            sent = self.sent
-            self.keep([*(e for e in sent if e.depth < entry.depth), entry, *sent])
+            # A later edit brings a dropped message back, at its old place.
+            self.keep([*(earlier for earlier in self.sent if earlier.depth < entry.depth), entry, *self.sent])
 
     def keep(self, entries: Iterable[Entry]) -> None:
         """Go on with only these entries, in this order."""
         kept = {entry: message for entry in entries if (message := self._message(entry)) is not None}
-        gone = [entry for entry in self._positions if entry not in kept]
-        dropped = [old for _, old, new in self._edits.made if new is None]
-        dropped += filter(None, map(self._message, gone))
-        if returning := self._left_out.intersection(kept):
-            back = {message for entry in returning for message in (entry.message, kept[entry])}
-            earlier = self._history.context(recorded=False).dropped
-            dropped = [message for message in (*earlier, *dropped) if message not in back]
-            self._history = History()
-            self._left_out -= returning
-        self._left_out.update(gone)
+        gone = {
+            entry: old for entry in self._positions if entry not in kept and (old := self._message(entry))
+        }
+        dropped = [*(old for _, old, new in self._edits.made if new is None), *gone.values()]
+        self._left_out |= gone
+        if any(entry in self._left_out for entry in kept):
+            self._left_out = {entry: old for entry, old in self._left_out.items() if entry not in kept}
+            self._history, dropped = History(), list(self._left_out.values())
         self._history.restart(kept.values(), dropped)
         self._positions = {entry: index for index, entry in enumerate(kept)}
         self._edits = _Edits()
@@ -173,7 +171,7 @@ class Conversation:
         twin._history = self._history.fork()
         twin._positions = dict(self._positions)
         twin._edited = dict(self._edited)
-        twin._left_out = set(self._left_out)
+        twin._left_out = dict(self._left_out)
         twin._copies = self._copies
         return twin
 

@@ -1,5 +1,6 @@
 """Collects the entries of one session file while it is streamed, and counts them."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
@@ -140,8 +141,7 @@ class SessionLog:
         entry = self.results[call_id] = Entry(record.line, Message("tool", result.body, answers=call))
         if request is None or call is None:
             entry.event = Event("notice", "result without a call", result.body, record.raw)
-            if self.calls or not self.starts_midway:
-                self._orphans[call_id] = (entry, result)
+            self._orphans[call_id] = (entry, result)
         elif call.result is not None:
             entry.event = Event("notice", f"another result of {quote(call.name)}", result.body, record.raw)
         else:
@@ -158,8 +158,15 @@ class SessionLog:
             said = entry.request.reply if entry.request and entry not in self._unsent else None
             if said and (said.text or said.calls or said.reasoning):
                 entry.message = Message("assistant", said.text, said.calls, said.reasoning)
-        for call_id, (entry, _) in () if self.source.partial else self._orphans.items():
-            self.report("result_without_call", f"no call has the result's id {quote(call_id)!r}", entry.line)
+        if not self.source.partial:
+            self._report_orphans()
+
+    def _report_orphans(self) -> None:
+        first_reply = next((entry.line for entry in self.entries if entry.request), math.inf)
+        for call_id, (entry, _) in self._orphans.items():
+            if entry.line >= first_reply or not self.starts_midway:
+                detail = f"no call has the result's id {quote(call_id)!r}"
+                self.report("result_without_call", detail, entry.line)
 
     def totals(self) -> Totals:
         requests = [entry.request for entry in self.entries if entry.request]
