@@ -1,1 +1,42 @@
-"""Find out why one agent trajectory went wrong where its twin did not."""
+"""Find out why one agent trajectory went wrong where its twin did not.
+
+    >>> import reverpi_tui
+    >>> run = reverpi_tui.load("pathspec-util/run").runs[0]
+    >>> run.arms["projected"].ending.endpoint
+    <Endpoint.CAP: 'cap'>
+
+docs/python-api.md describes these names. Each is imported on first use, so that commands start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from reverpi_tui.forensics.errors import InputError as InputError
+    from reverpi_tui.forensics.findings import findings as findings
+    from reverpi_tui.forensics.model import Endpoint as Endpoint
+    from reverpi_tui.forensics.track import Track as Track
+    from reverpi_tui.loaders.opening import load as load
+    from reverpi_tui.loaders.opening import open_source as open_source
+    from reverpi_tui.loaders.source import LoadOptions as LoadOptions
+    from reverpi_tui.views.request import request_json as request_json
+    from reverpi_tui.views.summary import summary_json as summary_json
+
+_HOMES = {
+    "Endpoint": "forensics.model",
+    "InputError": "forensics.errors",
+    "LoadOptions": "loaders.source",
+    "Track": "forensics.track",
+    "findings": "forensics.findings",
+    "load": "loaders.opening",
+    "open_source": "loaders.opening",
+    "request_json": "views.request",
+    "summary_json": "views.summary",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -16,6 +16,8 @@ FULL = "full"
 PROJECTED = "projected"
 MAIN = "main"
 """The name of the only arm of a trajectory that never branches."""
+LIVE = "live"
+"""The `Ending.reason` of an unfinished arm in a run that is being followed."""
 
 Scoring = Literal["extracted", "strict"]
 EventKind = Literal["user", "system", "compaction", "context_edit", "notice", "unknown"]

@@ -4,18 +4,31 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import cast
 
+from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.source import Loader, Source
 
 ENTRY_POINT_GROUP = "reverpi_tui.loaders"
 
-_BUILT_IN = ("reverpi",)
-
-
-def loaders() -> Iterator[Loader]:
-    """Each is imported only when those before it have declined, which keeps start-up short."""
-    for name in _BUILT_IN:
-        yield cast(Loader, import_module(f"reverpi_tui.loaders.{name}"))
+# Named here and not as entry points, since scanning those would cost every start some tens of milliseconds.
+_BUILT_IN = ("reverpi", "pi", "codex", "mini_swe_agent", "swe_agent", "atif", "inspect_ai", "claude_code")
 
 
 def detect(source: Source) -> Loader | None:
-    return next((loader for loader in loaders() if loader.sniff(source)), None)
+    return next((loader for loader in _loaders(source) if loader.sniff(source)), None)
+
+
+def _loaders(source: Source) -> Iterator[Loader]:
+    """Each is imported only when those before it have declined."""
+    for name in _BUILT_IN:
+        yield cast(Loader, import_module(f"reverpi_tui.loaders.{name}"))
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            loader = entry.load()
+            if not all(hasattr(loader, name) for name in ("NAME", "sniff", "load")):
+                raise InputError(entry.value, "needs NAME, sniff and load")
+        except Exception as error:  # Another package's fault must not keep the other formats from opening.
+            source.warn(f"the loader plug-in {entry.name!r} cannot be used: {error}")
+        else:
+            yield loader

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple, Protocol
+from typing import IO, Any, NamedTuple, Protocol, Self
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem, Raw, Recording, Scoring
@@ -71,6 +71,8 @@ class Source:
     """For an unpacked copy, the user's archive, compressed file or run.db."""
     texts: TextStore = field(default_factory=TextStore)
     warnings: list[Problem] = field(default_factory=list)
+    unpacking_warnings: tuple[Problem, ...] = field(default=(), kw_only=True)
+    """Those of `warnings` that reading the unpacked copy again would not bring back."""
     partial: bool = field(default=False, init=False)
 
     def warn(self, detail: str, line: int | None = None, check: str = "read") -> None:
@@ -83,6 +85,11 @@ class Source:
         """Another file of the same input, sharing this one's texts and warnings."""
         label = os.path.normpath(Path(self.label, os.path.relpath(path, self.path)))
         return replace(self, path=path, label=label)
+
+    def afresh(self, progress: Progress = no_progress) -> Self:
+        """The same input, to be read again from the start and in full."""
+        options = replace(self.options, progress=progress, preview_bytes=None)
+        return replace(self, options=options, texts=TextStore(), warnings=list(self.unpacking_warnings))
 
     def quietly(self) -> "Source":
         """The same source for one part of a larger job, which reports the progress itself."""

@@ -26,6 +26,10 @@ class TextStore:
         if self._file is not None:
             self._file.close()
 
+    def __reduce__(self) -> tuple[type["TextStore"], tuple[()]]:
+        """A source sent to another process starts there with an empty store."""
+        return TextStore, ()
+
     def put(self, text: str) -> Body:
         body = self._held.get(text)
         if body is not None:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _WHOLE_TEXT = 64_000
 _SEGMENT = 8_000
-"""A text longer than `_WHOLE_TEXT` is lexed afresh in segments, so that its end costs no more than its start."""
+"""A longer text is lexed afresh in segments, so that its end costs no more than its start."""
 
 _STYLES = {
     "Token.Comment": palette.MUTED,

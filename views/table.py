@@ -21,7 +21,7 @@ def table(
     right: Collection[int] = (),
     targets: Sequence[Target | None] | None = None,
 ) -> list[Block]:
-    """Columns in `right` align right and are never cut; the widest of the others give way when room is short."""
+    """Columns in `right` align right and are never cut; when room is short the widest other gives way."""
     lines = [[Text(title, palette.MUTED) for title in header]]
     lines += [[Text(one_line(cell)) if isinstance(cell, str) else cell for cell in row] for row in rows]
     natural = [max(cell.cell_len for cell in column) for column in zip(*lines, strict=True)]

@@ -2,7 +2,7 @@
 
 from reverpi_tui.forensics.actions import action_of
 from reverpi_tui.forensics.archive_calls import ArchiveUse
-from reverpi_tui.forensics.model import PREFIX, Arm, Decision, Endpoint, Message, Run, ToolCall
+from reverpi_tui.forensics.model import LIVE, PREFIX, Arm, Decision, Endpoint, Message, Run, ToolCall
 from reverpi_tui.forensics.totals import requests_without_usage
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views import palette
@@ -71,19 +71,29 @@ def usage(tokens: Usage | None) -> str:
     return f"{tokens.uncached:,} uncached · {tokens.cached:,} cached{written} · {tokens.output:,} output"
 
 
+def at_least(*parts: Arm) -> str:
+    """The sign to put before a sum of tokens when some request in it reported no usage."""
+    return "≥" * any(requests_without_usage(part) and not part.reported_usage for part in parts)
+
+
 def logical_tokens(run: Run, arm: Arm) -> str:
-    """Prefix plus arm. A "≥" says that some request reported no usage."""
+    """The prefix plus the arm."""
     tokens = run.logical_usage(arm)
-    if tokens is None or not arm.on_record:
-        return UNKNOWN
-    gaps = any(requests_without_usage(part) and not part.reported_usage for part in (run.prefix, arm))
-    return f"{'≥' if gaps else ''}{tokens.total:,}"
+    return UNKNOWN if tokens is None or not arm.on_record else f"{at_least(run.prefix, arm)}{tokens.total:,}"
 
 
 def model(run: Run) -> str:
     if run.scripted:
         return "scripted model"
     return run.model or "model unknown"
+
+
+def told_apart(one: Run, other: Run) -> list[str]:
+    """Short names for two runs: their locations, without the folders that they share."""
+    paths = [run.location.removesuffix("/run").split("/") for run in (one, other)]
+    while all(len(parts) > 1 for parts in paths) and paths[0][0] == paths[1][0]:
+        paths = [parts[1:] for parts in paths]
+    return ["/".join(parts) for parts in paths]
 
 
 def request_name(part: Arm, number: int) -> str:
@@ -125,6 +135,8 @@ def decision(verdict: Decision) -> str:
 def ending_label(arm: Arm) -> str:
     if not arm.on_record and not arm.executed:
         return "not in this file"
+    if arm.ending.reason == LIVE:
+        return "no ending yet" if arm.executed else "not started"
     if arm.ending.endpoint is Endpoint.CAP and arm.ending.answer:
         return "cap"
     return ENDPOINT_LABELS[arm.ending.endpoint]
@@ -141,6 +153,8 @@ def ending(arm: Arm) -> str:
 def _headline(arm: Arm) -> str:
     end = arm.ending
     match end.endpoint:
+        case _ if end.reason == LIVE:
+            return "No ending yet; it may still be running." if arm.executed else "Not started yet."
         case Endpoint.CORRECT | Endpoint.INCORRECT:
             return _verdict(arm)
         case Endpoint.ANSWERED:

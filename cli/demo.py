@@ -1,0 +1,54 @@
+"""`reverpi-tui demo`."""
+
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from reverpi_tui.cli.common import force_option
+from reverpi_tui.cli.open import campaign_screen, launch, open_runs, theme_option
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.loaders.scratch import scratch_folder
+
+
+@click.command()
+@click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Write it there and exit.")
+@click.option("--campaign", is_flag=True, help="The paper's 27 boundary runs, from its published tables.")
+@force_option
+@theme_option
+def command(out: Path | None, campaign: bool, force: bool, theme: str) -> None:
+    """Open a pair shaped like the paper's pathspec-util, recorded just now with a scripted model."""
+    folder = scratch_folder() / "demo"
+    if campaign:
+        from reverpi_tui.fixtures import paper
+
+        folder.mkdir()
+        example = Path(shutil.copy(paper.TABLE, folder))
+    else:
+        from reverpi_tui.fixtures.scenarios import DEMO, write_scenario
+
+        example = write_scenario(DEMO, folder)
+    if out is not None:
+        _deliver(folder, out, force=force)
+        click.echo(out / example.name)
+        return
+    source = replace(open_source(example), label=f"demo/{example.name}")
+    if campaign:
+        launch(lambda: campaign_screen(source, rule=paper.RULE, fitting=paper.FITTING), theme)
+    else:
+        open_runs([source], theme)
+
+
+def _deliver(written: Path, out: Path, *, force: bool) -> None:
+    """Move the example into a folder, whose other contents stay."""
+    if out.exists() and not out.is_dir():
+        raise InputError(out, "is a file, not a folder")
+    taken = [out / entry.name for entry in written.iterdir() if os.path.lexists(out / entry.name)]
+    if taken and not force:
+        raise InputError(taken[0], "already exists; add --force to replace it")
+    if (out / "run") in taken:
+        shutil.rmtree(out / "run")
+    shutil.copytree(written, out, dirs_exist_ok=True)

@@ -1,0 +1,146 @@
+"""`reverpi-tui open`."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from reverpi_tui.cli.common import pick_arm, pick_run, run_option, scoring_options
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Recording, Scoring
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.loaders.campaign.detect import is_campaign
+from reverpi_tui.loaders.limits import MIB
+from reverpi_tui.loaders.opening import STANDARD_INPUT, load_source, open_source
+from reverpi_tui.loaders.source import LoadOptions, Source
+
+if TYPE_CHECKING:
+    from textual.screen import Screen
+
+_PREVIEW_BYTES = 8 * MIB
+
+theme_option = click.option(
+    "--theme",
+    type=click.Choice(["dark", "light"]),
+    default="dark",
+    envvar="REVERPI_TUI_THEME",
+    show_envvar=True,
+    help="The colours to start with.",
+)
+
+
+@click.command()
+@click.argument("path")
+@click.argument("path2", required=False)
+@click.option("--follow", is_flag=True, help="Keep up with the input while it is written.")
+@run_option
+@click.option(
+    "--arm", "arms", metavar="ARM", multiple=True, help="The arm for the left pane; again for the right."
+)
+@scoring_options
+@theme_option
+def command(
+    path: str,
+    path2: str | None,
+    follow: bool,
+    run_name: str | None,
+    arms: Sequence[str],
+    gold: Path | None,
+    scoring: Scoring,
+    theme: str,
+) -> None:
+    """Step through a run, two runs side by side, or a campaign.
+
+    PATH is a run folder or any file in one, a run.db, an archive, a folder of runs, an outcome table,
+    another harness's file, or - for standard input.
+    """
+    paths = [path] if path2 is None else [path, path2]
+    if follow and STANDARD_INPUT in paths:
+        raise click.UsageError("--follow needs a file or a folder; standard input is read once")
+    options = LoadOptions(
+        gold=gold, scoring=scoring, preview_bytes=None if run_name or arms else _PREVIEW_BYTES
+    )
+    sources = [open_source(given, options) for given in paths]
+    if path2 is None and run_name is None and is_campaign(sources[0]):
+        launch(lambda: campaign_screen(sources[0]), theme, follow=follow)
+    else:
+        open_runs(sources, theme, run_name=run_name, arms=arms, follow=follow)
+
+
+def campaign_screen(source: Source, **settings: Any) -> "Screen[Any]":
+    from reverpi_tui.tui.campaign.screen import CampaignScreen
+
+    return CampaignScreen(source, **settings)
+
+
+def open_runs(
+    sources: Sequence[Source],
+    theme: str,
+    *,
+    run_name: str | None = None,
+    arms: Sequence[str] = (),
+    follow: bool = False,
+) -> None:
+    recordings = [_first_reading(source, wait=follow) for source in sources]
+    runs = [pick_run(recording, run_name) if run_name else recording.runs[0] for recording in recordings]
+    if len(runs) == 1:
+        names = [Track(runs[0], pick_arm(runs[0], arm)).name for arm in arms]
+    else:
+        wanted = [*arms, *arms][:2]
+        names = [
+            Track(run, pick_arm(run, arm), side).name
+            for run, arm, side in zip(runs, wanted, "AB", strict=False)
+        ]
+    pick_first = (
+        len(sources) == 1 and not run_name and sources[0].path.is_dir() and len(recordings[0].runs) > 1
+    )
+
+    def screen() -> "Screen[Any]":
+        from reverpi_tui.tui.inspection import Subject
+        from reverpi_tui.tui.screens.run import RunScreen
+
+        subjects = [Subject(*parts) for parts in zip(sources, recordings, runs, strict=True)]
+        return RunScreen(subjects, names, follow=follow, pick_first=pick_first)
+
+    launch(screen, theme, follow=follow)
+
+
+def _first_reading(source: Source, *, wait: bool) -> Recording:
+    """An input that is followed may have nothing to read yet."""
+    try:
+        return load_source(source)
+    except InputError as error:
+        if not wait:
+            raise
+        click.echo(f"{ascii(str(error))[1:-1]}. Waiting for it to be written; Ctrl+C stops.", err=True)
+    while True:
+        time.sleep(0.5)
+        try:
+            return load_source(source.afresh())
+        except InputError:
+            continue
+
+
+def launch(first_screen: "Callable[[], Screen[Any]]", theme: str, *, follow: bool = False) -> None:
+    _take_terminal()
+    from reverpi_tui.tui.app import ForensicsApp
+
+    app = ForensicsApp(first_screen, light=theme == "light", follow=follow)
+    app.run()
+    sys.exit(app.return_code or 0)
+
+
+def _take_terminal() -> None:
+    """Keys come from standard input, which may have carried the trajectory instead."""
+    if os.isatty(0):
+        return
+    try:
+        os.dup2(os.open("/dev/tty", os.O_RDONLY), 0)
+    except OSError:
+        raise click.UsageError(
+            "this needs a terminal; `summary`, `show` and `diff` print without one"
+        ) from None

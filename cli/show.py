@@ -1,0 +1,44 @@
+"""`reverpi-tui show`."""
+
+from pathlib import Path
+
+import click
+
+from reverpi_tui.cli import common
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Scoring
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views import words
+from reverpi_tui.views.request import request_json, request_page
+
+
+@click.command()
+@click.argument("path")
+@click.option("--arm", metavar="ARM", help="An arm's name, or prefix. Not needed when there is only one.")
+@click.option("--request", "number", metavar="N", type=int, required=True, help="From 1, within that arm.")
+@click.option("--full", is_flag=True, help="Print every text whole. JSON always does.")
+@common.run_option
+@common.json_option
+@common.scoring_options
+def command(
+    path: str,
+    arm: str | None,
+    number: int,
+    full: bool,
+    run_name: str | None,
+    as_json: bool,
+    gold: Path | None,
+    scoring: Scoring,
+) -> None:
+    """Print one request as it was sent, with its reply and its tool results."""
+    run = common.pick_run(common.load_recording(path, gold, scoring), run_name)
+    track = Track(run, common.pick_arm(run, arm))
+    index = track.index(track.arm.name, number)
+    if index is None:
+        has = words.count(len(track.arm.requests), "request") if track.arm.executed else "none"
+        why = "" if track.arm.executed else f" ({words.ending(track.arm)})"
+        raise InputError(path, f"no request {number} in {track.arm.name}, which has {has}{why}")
+    if as_json:
+        common.print_json(request_json(track, index))
+    else:
+        common.print_rich(request_page(track, index, whole=full))

@@ -1,0 +1,22 @@
+"""`reverpi-tui summary`."""
+
+from pathlib import Path
+
+import click
+
+from reverpi_tui.cli.common import json_option, load_recording, print_json, print_rich, scoring_options
+from reverpi_tui.forensics.model import Scoring
+from reverpi_tui.views.summary import summary_json, summary_page
+
+
+@click.command()
+@click.argument("path")
+@json_option
+@scoring_options
+def command(path: str, as_json: bool, gold: Path | None, scoring: Scoring) -> None:
+    """Print how each arm ended, its requests and tokens, and the findings."""
+    recording = load_recording(path, gold, scoring)
+    if as_json:
+        print_json(summary_json(recording))
+    else:
+        print_rich(summary_page(recording))

@@ -1,0 +1,52 @@
+"""Notices that an input has changed, by looking and never by locking.
+
+It polls, which also works on network file systems and sees a file that was replaced by rename.
+"""
+
+import os
+from pathlib import Path
+
+from reverpi_tui.forensics.model import LIVE, Endpoint, Recording
+from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.loaders.opening import load_source, open_source
+from reverpi_tui.loaders.reverpi.locate import enclosing_run
+from reverpi_tui.loaders.source import Source
+
+_UNREAD_FOLDERS = {"workspace", "home", "agent-config", ".git"}
+
+
+def fingerprint(source: Source) -> int:
+    """A value that changes when any file of the input does."""
+    path = source.origin or enclosing_run(source.path, source.root) or source.path
+    files = [path, path.with_name(f"{path.name}-wal")] if path.name else []
+    for parent, folders, names in os.walk(path):
+        folders[:] = set(folders) - _UNREAD_FOLDERS
+        files += [Path(parent, name) for name in names if not name.endswith("-shm")]
+    return hash(frozenset(map(_state, files)))
+
+
+def _state(file: Path) -> tuple[object, ...]:
+    try:
+        status = file.stat()
+    except OSError:
+        return (file,)
+    return file, status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def reread(source: Source, progress: Progress, *, unpack: bool) -> tuple[Source, Recording]:
+    """The input as it stands now. With `unpack`, an archive or a compressed file is opened anew."""
+    fresh = source.afresh(progress)
+    if unpack and source.origin is not None:
+        fresh = open_source(source.origin, fresh.options)
+    return fresh, load_source(fresh)
+
+
+def mark_live(recording: Recording) -> None:
+    """While a run is followed, a missing ending is no sign that it was interrupted."""
+    for run in recording.runs:
+        capturing = run.prefix.ending.endpoint is Endpoint.INTERRUPTED
+        for part in run.parts:
+            ending = part.ending
+            waiting = not part.executed and (capturing or ending.reason == "not_reached")
+            if waiting or ending.endpoint is Endpoint.INTERRUPTED:
+                ending.reason, ending.detail = LIVE, ""

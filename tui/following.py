@@ -1,0 +1,24 @@
+"""Waits for an input to change."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Sequence
+
+from reverpi_tui.loaders.source import Source
+from reverpi_tui.loaders.watching import fingerprint
+from reverpi_tui.tui.threads import in_thread
+
+_INTERVAL = 0.3
+
+
+async def follow(sources: Sequence[Source], changed: Callable[[], Awaitable[object]]) -> None:
+    """Call `changed` at the start, for what was written since the first read, and after every change."""
+    seen = None
+    while True:
+        started = time.monotonic()
+        now = await in_thread(lambda: [fingerprint(source) for source in sources])
+        if now != seen:
+            seen = now
+            await changed()
+        # Resting as long as the work took keeps a large input from taking a whole core from its writer.
+        await asyncio.sleep(max(_INTERVAL, time.monotonic() - started))

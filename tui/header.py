@@ -1,0 +1,81 @@
+"""The rows above the timeline and below it: what is open, how far to trust it, and where to look."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+
+from rich.style import Style
+from rich.text import Text
+
+from reverpi_tui.tui.inspection import Inspection, Subject
+from reverpi_tui.tui.tabs import Tab
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.page import fit
+from reverpi_tui.views.sanitise import one_line, safe
+
+_SHORTEST_NAME = 16
+
+
+def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[str]) -> Text:
+    subjects = inspection.subjects
+    runs = [subject.run for subject in subjects]
+    badges = [safe(mode, f"bold reverse {palette.WARNING}") for mode in modes]
+    models = " / ".join(dict.fromkeys(one_line(words.model(run), 28) for run in runs))
+    badges.append(safe(models, palette.WARNING if any(run.scripted for run in runs) else palette.MUTED))
+    badges.append(_clickable(_evidence(subjects, checking), f"tab({Tab.RUN:d})"))
+    if warnings := sum(len(subject.recording.warnings) for subject in subjects):
+        badges.append(
+            _clickable(Text(f"▲ {words.count(warnings, 'warning')}", palette.WARNING), f"tab({Tab.RUN:d})")
+        )
+    active = inspection.subject_of(inspection.stepper.track.run)
+    if len(listed := active.recording.runs) > 1:
+        number = next((n for n, run in enumerate(listed, 1) if run.identity == active.run.identity), 1)
+        badges.append(_clickable(Text(f"run {number} of {len(listed)} (s)", palette.ACCENT), "pick_run"))
+    if len(arms := inspection.all_tracks) > len(inspection.tracks):
+        badges.append(_clickable(Text(f"{len(arms)} arms (a)", palette.ACCENT), "pick_arm"))
+    tail = Text("").join(Text.assemble((" · ", palette.MUTED), badge) for badge in badges)
+    room = max(width - tail.cell_len - 1, _SHORTEST_NAME)
+    if len(runs) == 1:
+        return fit(Text.assemble(" ", fit(safe(one_line(runs[0].task), "bold"), room), tail), width)
+    names = [f"{side} {one_line(name)}" for side, name in zip("AB", words.told_apart(*runs), strict=True)]
+    both = Text("  ").join(fit(safe(name, "bold"), room // 2 - 1) for name in names)
+    return fit(Text.assemble(" ", both, tail), width)
+
+
+def _evidence(subjects: Sequence[Subject], checking: str) -> Text:
+    reports = [subject.report for subject in subjects if subject.report is not None]
+    if problems := sum(len(report.problems) for report in reports):
+        return Text(f"evidence ✗ {words.count(problems, 'problem')}", f"bold {palette.BAD}")
+    if len(reports) < len(subjects):
+        return Text(f"evidence {checking}", palette.MUTED)
+    if not all(report.verdict.startswith("consistent") for report in reports):
+        return Text("evidence unsealed", palette.MUTED)
+    remark = (
+        " incomplete"
+        if any(report.incomplete for report in reports)
+        else " in part" * any(r.skipped for r in reports)
+    )
+    return Text(f"evidence ✓{remark}", palette.GOOD)
+
+
+def pointer_row(inspection: Inspection, width: int, chosen: int | None) -> Text:
+    """The finding that `f` last went to, or else the weightiest; before any finding, the first warning."""
+    found = inspection.located_findings
+    warnings = [warning for subject in inspection.subjects for warning in subject.recording.warnings]
+    if warnings and chosen is None:
+        first = replace(warnings[0], file=PurePath(warnings[0].file).name)
+        row = safe(f" ▲ {one_line(str(first), 400)}", palette.WARNING)
+        return _clickable(fit(row, width), f"tab({Tab.RUN:d})")
+    if not found:
+        return Text(" No findings.", palette.MUTED)
+    finding, _ = found[chosen or 0]
+    counter = Text.assemble(
+        ("  f", f"bold {palette.ACCENT}"), (f" {(chosen or 0) + 1}/{len(found)} ", palette.MUTED)
+    )
+    sentence = Text.assemble((" ▶ ", palette.WARNING), safe(one_line(finding.text, 400)))
+    return _clickable(Text.assemble(fit(sentence, width - counter.cell_len, pad=True), counter), "finding(1)")
+
+
+def _clickable(text: Text, action: str) -> Text:
+    text.stylize(Style(meta={"click": action}))
+    return text

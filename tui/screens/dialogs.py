@@ -1,0 +1,94 @@
+"""Small forms over the current screen."""
+
+from collections.abc import Callable, Iterable
+from typing import ClassVar, TypeVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Vertical
+from textual.screen import ModalScreen
+from textual.widget import Widget
+from textual.widgets import Input, Static
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.tui.widgets.bar import Bar, hint_row
+from reverpi_tui.views.sanitise import safe, visible
+
+_Value = TypeVar("_Value")
+
+
+class Dialog(ModalScreen[_Value | None]):
+    """Dismisses with what `value` gives, or with None on Escape. If `value` raises, the form stays open."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("escape", "cancel", "Cancel"),
+        Binding("ctrl+s", "submit", "Done"),
+    ]
+    SUBMIT_HINT = ("enter", "done")
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self._heading = title
+        self._error = Static(classes="error")
+
+    def fields(self) -> Iterable[Widget]:
+        raise NotImplementedError
+
+    def value(self) -> _Value:
+        raise NotImplementedError
+
+    def compose(self) -> ComposeResult:
+        hints = [(*self.SUBMIT_HINT, "submit"), ("esc", "cancel", "cancel")]
+        with Vertical(classes="dialog") as box:
+            box.border_title = safe(self._heading, "bold")
+            yield from self.fields()
+            self._error.display = False
+            yield self._error
+            yield Bar(lambda width: [hint_row(hints, width)])
+
+    def complain(self, message: str) -> None:
+        self._error.update(safe(message))
+        self._error.display = True
+
+    def on_input_submitted(self) -> None:
+        self.action_submit()
+
+    def action_submit(self) -> None:
+        try:
+            value = self.value()
+        except (ValueError, InputError) as error:
+            self.complain(str(error))
+        else:
+            self.dismiss(value)
+
+    def action_cancel(self) -> None:
+        self.dismiss(None)
+
+
+def label(text: str | Text) -> Static:
+    return Static(safe(text) if isinstance(text, str) else text, classes="label")
+
+
+def field(value: str = "", placeholder: str = "") -> Input:
+    return Input(visible(value), placeholder=placeholder, compact=True)
+
+
+class Prompt(Dialog[_Value]):
+    """One line. `parse` turns it into the result, or raises ValueError with what is wrong."""
+
+    def __init__(
+        self, title: str, parse: Callable[[str], _Value], *, value: str = "", explanation: str = ""
+    ) -> None:
+        super().__init__(title)
+        self._parse = parse
+        self._explanation = explanation
+        self._input = field(value)
+
+    def fields(self) -> Iterable[Widget]:
+        if self._explanation:
+            yield label(self._explanation)
+        yield self._input
+
+    def value(self) -> _Value:
+        return self._parse(self._input.value)

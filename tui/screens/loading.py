@@ -1,0 +1,128 @@
+"""Keeps the run screen's data current: the rest of a large file, a run that grows, the evidence check."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from textual.binding import Binding, BindingType
+
+from reverpi_tui.forensics.archive_calls import archive_use
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.progress import Progress, no_progress
+from reverpi_tui.tui.inspection import Inspection, Subject
+from reverpi_tui.tui.screens.stepping import SteppingScreen
+from reverpi_tui.tui.threads import in_thread
+
+_UNCHECKED = "not checked (V)"
+
+
+class LoadingScreen(SteppingScreen):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("V", "verify", "Check the evidence again, or stop checking", id="verify"),
+    ]
+
+    def __init__(
+        self, subjects: Sequence[Subject], names: Sequence[str] = (), *, follow: bool = False
+    ) -> None:
+        self._following = follow
+        self._notes_error = ""
+        super().__init__(self.inspect(subjects, names))
+
+    def inspect(self, subjects: Sequence[Subject], names: Sequence[str] = ()) -> Inspection:
+        for subject in subjects:
+            if self._following:
+                from reverpi_tui.loaders.watching import mark_live
+
+                mark_live(subject.recording)
+            try:
+                subject.read_notes()
+            except InputError as error:
+                self._notes_error = f"Notes cannot be read. {error}"
+        return Inspection(subjects, names)
+
+    @property
+    def _partial(self) -> bool:
+        return any(subject.recording.partial for subject in self.inspection.subjects)
+
+    def modes(self) -> list[str]:
+        return (
+            [" start of the file only "] * self._partial + [" following "] * self._following + super().modes()
+        )
+
+    def on_mount(self) -> None:
+        self.call_after_refresh(self._start_background_work)
+
+    def _start_background_work(self) -> None:
+        if self._notes_error:
+            self.notify(self._notes_error, severity="warning", timeout=10)
+        if self._following:
+            from reverpi_tui.tui.following import follow
+
+            self.checking = _UNCHECKED  # Files that are being written disagree with each other.
+            self.redraw_header()
+            sources = [subject.source for subject in self.inspection.subjects]
+            self.run_worker(follow(sources, self._catch_up), group="follow")
+        elif self._partial:
+            self.run_job("Loading the rest", self._reread, self._loaded)
+        else:
+            self.action_verify()
+
+    def _reread(self, progress: Progress = no_progress) -> list[Subject]:
+        subjects = [subject.reread(progress, changed=self._following) for subject in self.inspection.subjects]
+        for subject in subjects:
+            _ = subject.findings  # Worked out here, off the UI thread.
+        return subjects
+
+    def _loaded(self, subjects: list[Subject]) -> None:
+        self.renew(subjects)
+        self.action_verify()
+
+    async def _catch_up(self) -> None:
+        try:
+            subjects = await in_thread(self._reread)
+        except InputError:
+            return  # Caught between two writes; the next change brings it back.
+        before = self.inspection.subjects
+        if any(new.looks_cut_short(old) for new, old in zip(subjects, before, strict=True)):
+            return
+        at_end = self.inspection.stepper.at_end and not self._partial
+        grew = [subject.length for subject in subjects] != [subject.length for subject in before]
+        self.renew(subjects)
+        if at_end and grew:
+            self.inspection.stepper.last()
+            self.refresh_view()
+
+    def renew(self, subjects: Sequence[Subject]) -> None:
+        """Show a newer reading of the same runs."""
+        archive_use.cache_clear()
+        names = [track.name for track in self.inspection.tracks]
+        self.replace_inspection(self.inspect(subjects, names), same_run=True)
+
+    def action_verify(self) -> None:
+        if self.workers.cancel_group(self, "verify"):
+            self.checking = _UNCHECKED
+            self.redraw_header()
+        else:
+            self.run_worker(self._verify(self.inspection.subjects), group="verify")
+
+    async def _verify(self, subjects: Sequence[Subject]) -> None:
+        from reverpi_tui.tui.verifying import verify_apart
+
+        def progress(done: int, total: int) -> None:
+            self.checking = f"… {done / total:.0%}" if total else "…"
+            self.redraw_header()
+
+        for subject in subjects:
+            subject.report = None
+        progress(0, 0)
+        for subject in subjects:
+            try:
+                report = await verify_apart(subject.source, progress)
+            except (InputError, OSError) as error:
+                self.notify(str(error), severity="warning")
+                continue
+            for shown in {subject, *self.inspection.subjects}:
+                if shown.recording is subject.recording:
+                    shown.report = report
+        self.checking = _UNCHECKED
+        self.inspection.mark_timeline()
+        self.refresh_view(keep_place=True)

@@ -1,0 +1,59 @@
+"""Writes or edits one note."""
+
+from collections.abc import Callable, Iterable
+
+from textual.widget import Widget
+from textual.widgets import TextArea
+
+from reverpi_tui.forensics.notes import Note
+from reverpi_tui.tui.screens.dialogs import Dialog, field, label
+from reverpi_tui.views import words
+from reverpi_tui.views.sanitise import one_line, visible
+
+
+class NoteEditor(Dialog[Note]):
+    """It closes only once `save` has committed the note, so a failure to save loses no text."""
+
+    SUBMIT_HINT = ("ctrl+s", "save")
+
+    def __init__(
+        self,
+        title: str,
+        save: Callable[[str, list[str]], Note],
+        text: str = "",
+        tags: Iterable[str] = (),
+        quote: str = "",
+    ) -> None:
+        super().__init__(title)
+        self._save = save
+        self._original = text
+        self._quote = quote
+        self._text = TextArea(visible(text), compact=True)
+        self._tags = field(" ".join(tags), "separated by spaces")
+        self._warned = False
+
+    def fields(self) -> Iterable[Widget]:
+        if self._quote:
+            yield label(
+                f"Quoting {words.count(self._quote.count(chr(10)) + 1, 'line')}: {one_line(self._quote, 50)}"
+            )
+        yield label("Text, in Markdown")
+        yield self._text
+        yield label("Tags (tab to get here, enter to save)")
+        yield self._tags
+
+    @property
+    def _edited(self) -> bool:
+        return self._text.text != visible(self._original)
+
+    def value(self) -> Note:
+        if not self._text.text.strip():
+            raise ValueError("The note is empty.")
+        return self._save(self._text.text if self._edited else self._original, [self._tags.value])
+
+    def action_cancel(self) -> None:
+        if self._edited and not self._warned:
+            self._warned = True
+            self.complain("Not saved. Press esc again to discard it.")
+        else:
+            super().action_cancel()

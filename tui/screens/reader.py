@@ -1,0 +1,86 @@
+"""One page on the whole screen: a tool result, a comparison, a list to choose from, the help."""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar, Protocol
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+
+from reverpi_tui.forensics.search import search_pattern
+from reverpi_tui.tui.screens.base import BACK_HINT, HELP_HINT, Hint, PaneScreen
+from reverpi_tui.tui.widgets.text_pane import TextPane
+from reverpi_tui.views.page import Page, Place, Target
+
+
+class Host(Protocol):
+    """The screen underneath, which knows the run."""
+
+    def choose(self, target: Target) -> None: ...
+
+    def add_note(self, place: Place | None, quote: str) -> None: ...
+
+
+class ReaderScreen(PaneScreen):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("slash", "find", "Find in this page", id="reader.find"),
+        Binding("full_stop", "match(1)", "Next match", id="reader.next"),
+        Binding("comma", "match(-1)", "Previous match", id="reader.previous"),
+        Binding("n", "note", "Add a note here, quoting the selection", id="reader.note"),
+    ]
+
+    def __init__(
+        self, page: Page, host: Host | None = None, *, pick: Callable[[Target], object] | None = None
+    ) -> None:
+        """With `pick` the page is a list: Enter closes it and passes on the line's target."""
+        super().__init__()
+        self.pane = TextPane(page)
+        self._host = host
+        self._pick = pick
+        self._query = ""
+
+    def compose(self) -> ComposeResult:
+        yield self.pane
+        yield self.footer
+
+    def hints(self) -> Sequence[Hint]:
+        hints = [("j/k", "move", "focused.move(1)"), ("/", "find", "find")]
+        if self._query:
+            hints.append((". ,", "next, previous", "match(1)"))
+        if self._pick:
+            hints.insert(0, ("enter", "choose", "focused.choose"))
+        elif self._host:
+            hints += [("[ ]", "sections", "focused.landmark(1)"), ("v", "select", "focused.select")]
+            hints += [("y", "copy", "focused.copy"), ("n", "note", "note")]
+        return [*hints, HELP_HINT, BACK_HINT]
+
+    def on_text_pane_chosen(self, event: TextPane.Chosen) -> None:
+        if self._pick and event.target.item is not None:
+            self.app.pop_screen()
+            self._pick(event.target)
+        elif self._host:
+            self._host.choose(event.target)
+
+    def action_note(self) -> None:
+        if self._host:
+            self._host.add_note((self.pane.target or Target()).place, self.pane.selected_text)
+
+    def action_find(self) -> None:
+        from reverpi_tui.tui.screens.dialogs import Prompt
+
+        self.app.push_screen(Prompt("Find in this page", str, value=self._query), self.find)
+
+    def find(self, query: str | None, *, move: bool = True) -> None:
+        if query is not None:
+            self._query = query
+            self.pane.highlight = search_pattern(query) if query else None
+            self.footer.redraw()
+            self.pane.refresh()
+            if move:
+                self.action_match(1)
+
+    def action_match(self, direction: int) -> None:
+        pattern, page = self.pane.highlight, self.pane.page
+        if pattern and not self.pane.seek(
+            lambda unit: bool(pattern.search(page.plain(unit))), direction, wrap=True
+        ):
+            self.notify(f"“{self._query}” is not in this page.")

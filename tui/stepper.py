@@ -1,0 +1,113 @@
+"""Where each pane stands in its track."""
+
+from collections.abc import Sequence
+
+from reverpi_tui.forensics.landmarks import Landmark
+from reverpi_tui.forensics.track import Step, Track
+
+
+class Stepper:
+    """An index past a track's last step means that it has ended while the other goes on."""
+
+    def __init__(self, tracks: Sequence[Track], active: int = 0) -> None:
+        self.tracks = tracks
+        self.active = active
+        self.together = True
+        self.indices = [track.boundary for track in tracks]
+
+    @property
+    def track(self) -> Track:
+        return self.tracks[self.active]
+
+    @property
+    def index(self) -> int:
+        return self.indices[self.active]
+
+    @property
+    def step(self) -> Step | None:
+        return self.track.steps[self.index] if self.index < len(self.track.steps) else None
+
+    @property
+    def merged(self) -> bool:
+        """Whether every pane is on the very same request, as in a shared prefix."""
+        shown = [
+            track.steps[index : index + 1] for track, index in zip(self.tracks, self.indices, strict=True)
+        ]
+        return all(steps and steps[0].request is shown[0][0].request for steps in shown)
+
+    @property
+    def at_end(self) -> bool:
+        return all(self.indices[side] >= self._last(side) for side in self._moving)
+
+    @property
+    def _moving(self) -> Sequence[int]:
+        return range(len(self.tracks)) if self.together else [self.active]
+
+    def _last(self, side: int) -> int:
+        """An arm without requests has one position all the same, which tells why."""
+        track = self.tracks[side]
+        return max(len(track.steps) - 1, track.boundary)
+
+    def move(self, steps: int) -> None:
+        if steps > 0 and self.at_end:
+            return
+        # A longer prefix is walked alone until the other track's first request lines up with it.
+        offsets = [self.indices[side] - self.tracks[side].boundary for side in self._moving]
+        for side, offset in zip(self._moving, offsets, strict=True):
+            waiting = steps > 0 and self.indices[side] == 0 and min(offsets) < offset
+            if not waiting:
+                self.indices[side] = max(self.indices[side] + steps, 0)
+
+    def go(self, side: int, index: int) -> None:
+        """Panes that step together follow to the same request number."""
+        self.active = side
+        offset = index - self.tracks[side].boundary
+        for moved in self._moving:
+            self.indices[moved] = max(self.tracks[moved].boundary + offset, 0)
+
+    def first(self) -> None:
+        for side in self._moving:
+            self.indices[side] = 0
+
+    def last(self) -> None:
+        longest = max(
+            self._moving,
+            key=lambda side: (self._last(side) - self.tracks[side].boundary, side == self.active),
+        )
+        self.go(longest, self._last(longest))
+
+    def boundary(self) -> None:
+        self.indices = [track.boundary for track in self.tracks]
+
+    def seek(self, landmark: Landmark, direction: int) -> bool:
+        """Go to the next step of any track that has the landmark, wrapping round."""
+        found = [
+            (index - track.boundary, side, index)
+            for side, track in enumerate(self.tracks)
+            for index in range(len(track.steps))
+            if landmark(track, index)
+        ]
+        if not found:
+            return False
+        here = self.index - self.track.boundary
+        found.sort(key=lambda item: (item[0] * direction, item[1] != self.active))
+        _, side, index = next((item for item in found if (item[0] - here) * direction > 0), found[0])
+        self.go(side, index)
+        return True
+
+    def resume(self, earlier: "Stepper") -> None:
+        """Stand where a stepper on another version of the same tracks stood."""
+        self.active, self.together = earlier.active, earlier.together
+        end = max(self._last(side) - track.boundary for side, track in enumerate(self.tracks))
+        self.indices = [
+            min(index, track.boundary + end)
+            for index, track in zip(earlier.indices, self.tracks, strict=True)
+        ]
+
+    def stand_at(self, indices: Sequence[int | None]) -> None:
+        """Put each pane on its own step; None leaves a pane where it is. The gap stays as they move on."""
+        for side, index in enumerate(indices):
+            if index is not None:
+                self.indices[side] = index
+            elif side == self.active:
+                self.active = 1 - side

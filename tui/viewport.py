@@ -1,0 +1,99 @@
+"""A cursor and a window on a page. Positions are counted from where one is, never from the page's top,
+so only the units near the window are ever wrapped."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from rich.text import Text
+
+from reverpi_tui.views.page import Page
+
+_MOST_CACHED_UNITS = 1_000
+_LEAD = 3
+"""Rows left above a line that is jumped to."""
+
+
+class Spot(NamedTuple):
+    unit: int = 0
+    row: int = 0
+
+
+class Viewport:
+    def __init__(self, page: Page, width: int, height: int) -> None:
+        self.page = page
+        self.width, self.height = width, max(height, 1)
+        self.top = self.cursor = Spot()
+        self._rows: dict[int, list[Text]] = {}
+        self.go(page.start)
+
+    def resize(self, width: int, height: int) -> None:
+        if width != self.width:
+            self._rows.clear()
+            self.top, self.cursor = Spot(self.top.unit), Spot(self.cursor.unit)
+        self.width, self.height = width, max(height, 1)
+        self._follow_cursor()
+
+    def rows(self, unit: int) -> list[Text]:
+        if unit not in self._rows:
+            if len(self._rows) > _MOST_CACHED_UNITS:
+                self._rows.clear()
+            self._rows[unit] = self.page.rows(unit, self.width) if unit < len(self.page) else [Text()]
+        return self._rows[unit]
+
+    def visible(self) -> list[Spot]:
+        return list(islice(self._walk(self.top, 1), self.height))
+
+    def move(self, rows: int) -> None:
+        self.cursor = self._shifted(self.cursor, rows)
+        self._follow_cursor()
+
+    def scroll(self, rows: int) -> None:
+        """Move the window; the cursor keeps its place on the screen."""
+        self.top = self._shifted(self.top, rows)
+        self.cursor = self._shifted(self.cursor, rows)
+        self._fill_window()
+        self._follow_cursor()
+
+    def go(self, unit: int) -> None:
+        self.cursor = Spot(max(min(unit, len(self.page) - 1), 0))
+        if self.cursor not in self.visible()[: max(self.height - _LEAD, 1)]:
+            self.top = self._shifted(self.cursor, -min(_LEAD, self.height // 3))
+            self._fill_window()
+
+    def go_to_end(self) -> None:
+        self.go(len(self.page))
+        self.move(len(self.rows(self.cursor.unit)))
+
+    def resume(self, earlier: "Viewport") -> None:
+        """Stand where another viewport stood, on a newer version of its page."""
+        self.top, self.cursor = self._clamped(earlier.top), self._clamped(earlier.cursor)
+        self._fill_window()
+        self._follow_cursor()
+
+    def _clamped(self, spot: Spot) -> Spot:
+        unit = max(min(spot.unit, len(self.page) - 1), 0)
+        return Spot(unit, min(spot.row, len(self.rows(unit)) - 1))
+
+    def _walk(self, start: Spot, direction: int) -> Iterator[Spot]:
+        unit, row = start
+        while True:
+            yield Spot(unit, row)
+            row += direction
+            if not 0 <= row < len(self.rows(unit)):
+                unit += direction
+                if not 0 <= unit < len(self.page):
+                    return
+                row = 0 if direction > 0 else len(self.rows(unit)) - 1
+
+    def _shifted(self, spot: Spot, rows: int) -> Spot:
+        return list(islice(self._walk(spot, 1 if rows > 0 else -1), abs(rows) + 1))[-1]
+
+    def _fill_window(self) -> None:
+        self.top = self._shifted(self.top, len(self.visible()) - self.height)
+
+    def _follow_cursor(self) -> None:
+        if self.cursor < self.top:
+            self.top = self.cursor
+        elif self.cursor > self.visible()[-1]:
+            self.top = self._shifted(self.cursor, 1 - self.height)

@@ -1,0 +1,1 @@
+"""Widgets that draw through the Line API."""

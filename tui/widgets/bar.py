@@ -1,0 +1,69 @@
+"""A few rows that are drawn for the width at hand: the title, the timeline, the tabs, the key hints."""
+
+from collections.abc import Callable, Sequence
+
+from rich.style import Style
+from rich.text import Text
+from textual import events
+from textual.strip import Strip
+from textual.widget import Widget
+
+from reverpi_tui.tui.widgets.strips import to_strip
+from reverpi_tui.views import palette
+
+
+class Bar(Widget):
+    """A click on text whose style has `meta={"click": action}` runs that action of the screen."""
+
+    ALLOW_SELECT = False
+    DEFAULT_CSS = "Bar { height: 1; }"
+
+    def __init__(
+        self, draw: Callable[[int], Sequence[Text]], *, id: str | None = None, classes: str = ""
+    ) -> None:
+        super().__init__(id=id, classes=classes)
+        self._draw = draw
+        self._drawn: tuple[int, Sequence[Text]] | None = None
+
+    def redraw(self) -> None:
+        self._drawn = None
+        self.refresh()
+
+    def render_line(self, y: int) -> Strip:
+        width = self.size.width
+        if self._drawn is None or self._drawn[0] != width:
+            self._drawn = (width, self._draw(width))
+        rows = self._drawn[1]
+        return to_strip(self, rows[y] if y < len(rows) else Text(), width, self.rich_style)
+
+    async def on_click(self, event: events.Click) -> None:
+        if action := event.style.meta.get("click"):
+            await self.screen.run_action(action)
+
+
+def tab_row(names: Sequence[str], active: int, width: int) -> Text:
+    """Numbered tabs. A click runs the screen's `tab(index)` action."""
+    labels = [f"{number} {name}" for number, name in enumerate(names, 1)]
+    pad = " " if sum(len(label) + 2 for label in labels) <= width else ""
+    row = Text("" if pad else " ")
+    for index, label in enumerate(labels):
+        click = Style(meta={"click": f"tab({index})"})
+        if index == active:
+            row.append(f"{pad}{label}{pad}", Style(bold=True, reverse=True) + click)
+        else:
+            number, _, name = label.partition(" ")
+            row.append(f"{pad}{number} ", Style.parse(palette.MUTED) + click).append(name + pad, click)
+        row.append("" if pad else " ")
+    return row
+
+
+def hint_row(hints: Sequence[tuple[str, str, str]], width: int) -> Text:
+    """Key, meaning and action for each hint. Those that do not fit go, from the end, but for the last two."""
+    shown = list(hints)
+    while len(shown) > 2 and sum(len(key) + len(meaning) + 3 for key, meaning, _ in shown) > width + 1:
+        del shown[-3]
+    row = Text(" ")
+    for key, meaning, action in shown:
+        click = Style(meta={"click": action})
+        row.append(key, Style.parse(f"bold {palette.ACCENT}") + click).append(f" {meaning}  ", click)
+    return row

@@ -1,0 +1,52 @@
+"""A character grid to draw charts on, with Braille dots for lines."""
+
+from rich.text import Text
+
+_DOTS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))
+_BRAILLE = 0x2800
+
+
+class Canvas:
+    """Points are fractions of the width and the height, from the bottom left."""
+
+    def __init__(self, width: int, height: int) -> None:
+        self.width, self.height = width, height
+        self._dots: dict[tuple[int, int], tuple[int, str]] = {}
+        self._signs: dict[tuple[int, int], tuple[str, str]] = {}
+
+    def _dot(self, x: float, y: float) -> tuple[int, int]:
+        return round(x * (self.width * 2 - 1)), round((1 - y) * (self.height * 4 - 1))
+
+    def cell(self, x: float, y: float) -> tuple[int, int]:
+        column, row = self._dot(x, y)
+        return column // 2, row // 4
+
+    def line(self, start: tuple[float, float], end: tuple[float, float], style: str) -> None:
+        (x0, y0), (x1, y1) = self._dot(*start), self._dot(*end)
+        length = max(abs(x1 - x0), abs(y1 - y0), 1)
+        for step in range(length + 1):
+            x, y = round(x0 + (x1 - x0) * step / length), round(y0 + (y1 - y0) * step / length)
+            bits, _ = self._dots.get((x // 2, y // 4), (0, ""))
+            self._dots[x // 2, y // 4] = (bits | _DOTS[y % 4][x % 2], style)
+
+    def write(self, column: int, row: int, text: str, style: str) -> None:
+        """Narrow characters, over whatever is there."""
+        for offset, character in enumerate(text):
+            self._signs[column + offset, row] = (character, style)
+
+    def rule(self, x: float, style: str) -> None:
+        """A vertical line behind everything drawn so far."""
+        column, _ = self.cell(x, 0)
+        for row in range(self.height):
+            if (column, row) not in self._dots:
+                self._signs.setdefault((column, row), ("┊", style))
+
+    def rows(self) -> list[Text]:
+        rows = []
+        for row in range(self.height):
+            text = Text()
+            for column in range(self.width):
+                bits, style = self._dots.get((column, row), (0, ""))
+                text.append(*self._signs.get((column, row), (chr(_BRAILLE + bits) if bits else " ", style)))
+            rows.append(text)
+        return rows

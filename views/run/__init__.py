@@ -1,0 +1,1 @@
+"""The pages of the run screen, which `show` and `summary` share."""

@@ -1,0 +1,129 @@
+"""Archive calls: what was asked, what came back from where, and the quota."""
+
+from functools import partial
+
+from rich.text import Text
+
+from reverpi_tui.forensics.archive_calls import ArchiveCall, ArchiveUse, Span, archive_use
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.excerpt import Excerpt, Mark, preview
+from reverpi_tui.views.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.run.details import call_page, result_language
+from reverpi_tui.views.sanitise import one_line, safe, styled
+
+_LARGEST_DRAWN_QUOTA = 10
+
+
+def quota(used: int | None, limit: int | None) -> str:
+    if used is None:
+        return "quota use unknown"
+    if limit is None:
+        return f"quota: {used} used"
+    boxes = "■" * min(used, limit) + "□" * (limit - used) + " " if limit <= _LARGEST_DRAWN_QUOTA else ""
+    return f"quota {boxes}{used}/{limit}"
+
+
+def archive_call_blocks(track: Track, used: ArchiveCall, lines: int | None) -> list[Block]:
+    archive = archive_use(track.run, track.arm)
+    call = used.call
+    place = Place(track.run, used.part.name, used.request.number, call.id)
+    detail = partial(_detail_page, archive, used, place)
+    target = Target(place, detail)
+    sign = ("✗ ", palette.BAD) if used.refusal else ("→ ", palette.ARCHIVE)
+    title = styled(
+        sign,
+        (f"{call.name} ", f"bold {palette.ARCHIVE}"),
+        one_line(words.call_target(call, archive)),
+        (f" · {quota(used.quota_used, track.run.archive_quota)}", palette.MUTED),
+    )
+    blocks: list[Block] = [Line(title, Target(place, detail, landmark=True), indent=4)]
+    if call.result is None:
+        return [*blocks, Line(safe("  no result recorded", palette.WARNING), target)]
+    if used.refusal:
+        return [*blocks, Line(_refusal(call.result.body.text, call.result.is_error), target, indent=4)]
+    if used.query is not None and not used.returned and not call.result.is_error:
+        return [*blocks, Line(safe("  │ no match", palette.MUTED), target)]
+    if not used.returned:
+        return [*blocks, *preview(call.result.body.text, lines, target)]
+    for span in used.returned:
+        if used.query is not None:
+            blocks.append(Line(_match(archive, span), target, clip=True))
+        if used.query is None or lines is None:
+            origin = archive.origin(span.handle)
+            blocks += preview(
+                span.text, lines, target, language=result_language(origin.call if origin else None)
+            )
+    return blocks
+
+
+def _refusal(text: str, is_error: bool | None) -> Text:
+    flag = words.flag(is_error)
+    verdict = (
+        (f" refused, but {flag} ", palette.ALARM) if is_error is False else (f"refused, {flag}", palette.BAD)
+    )
+    return styled("  ", (one_line(text, 400), palette.BAD), "  ", verdict)
+
+
+def _interval(span: Span) -> str:
+    return "from its start" if span.start is None else f"{span.start}..{span.end}"
+
+
+def _match(archive: ArchiveUse, span: Span) -> Text:
+    shown = span.text
+    if span.start is not None and span.match_start is not None:
+        shown = span.text[span.text.rfind("\n", 0, span.match_start - span.start) + 1 :]
+    where = f"{one_line(archive.name(span.handle))} {_interval(span)}"
+    return styled(("  │ ", palette.MUTED), where, (f"  {one_line(shown)}", palette.MUTED))
+
+
+def _detail_page(archive: ArchiveUse, used: ArchiveCall, place: Place) -> Page:
+    """Each returned span in its original; for a refusal, the span that was asked for."""
+    spans = used.returned or ((used.asked,) if used.asked else ())
+    blocks: list[Block] = []
+    start = 0
+    for span in spans:
+        origin = archive.origin(span.handle)
+        if origin is None:
+            continue
+        first = span.start or 0
+        last = first + len(span.text) if span.end is None else span.end
+        marks = [
+            Mark(first, last, palette.HIGHLIGHT) if used.returned else Mark(first, last, palette.BAD, "✗")
+        ]
+        if span.match_start is not None and span.match_end is not None:
+            marks.append(Mark(span.match_start, span.match_end, "bold underline"))
+        language = result_language(origin.call)
+        excerpt = Excerpt(origin.body.text, Target(place), language=language, first_line=1, marks=marks)
+        label = f"{one_line(origin.name)} · characters {first:,} to {last:,} of {origin.body.chars:,}"
+        blocks.append(Line(safe(label, "bold underline"), Target(place, landmark=True)))
+        start = start or 1 + excerpt.unit_at(first)
+        blocks += [excerpt, Line()]
+    legend = "▌ returned" if used.returned else "✗ asked for, not returned"
+    title = f"{used.call.name} {one_line(words.call_target(used.call, archive))}"
+    return Page(
+        [*blocks, call_page(used.call, place)], safe(f"{title} · {legend}" if blocks else title), start
+    )
+
+
+def archive_page(tracks: list[Track]) -> Page:
+    blocks: list[Block] = []
+    for track in tracks:
+        calls = list(archive_use(track.run, track.arm).calls.values())
+        refused = sum(used.refusal is not None for used in calls)
+        tally = (
+            f"{words.count(len(calls), 'archive call')}, {refused} refused" if calls else "no archive calls"
+        )
+        if not track.arm.executed and not calls:
+            tally = words.ending_label(track.arm)
+        elif any(used.call.result is None for used in calls):
+            tally = f"{words.count(len(calls), 'archive call')}; some results are not recorded"
+        blocks.append(Line(styled((one_line(track.name), "bold underline"), f"  {tally}")))
+        for position, used in enumerate(calls):
+            if position == 0 or calls[position - 1].request is not used.request:
+                where = words.request_name(used.part, used.request.number)
+                target = Target(Place(track.run, used.part.name, used.request.number))
+                blocks.append(Line(safe(one_line(where), palette.ACCENT), target))
+            blocks += archive_call_blocks(track, used, 3)
+        blocks.append(Line())
+    return Page(blocks, Text("Archive calls"))

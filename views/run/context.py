@@ -1,0 +1,99 @@
+"""The context of one request, message by message."""
+
+from functools import partial
+
+from rich.text import Text
+
+from reverpi_tui.forensics.model import Context, Message
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.excerpt import Excerpt
+from reverpi_tui.views.page import Block, Drawn, Lazy, Line, Page, Place, Target, fit, heading
+from reverpi_tui.views.run.details import message_page, result_language
+from reverpi_tui.views.run.step import context_figures, step_page, step_title
+from reverpi_tui.views.sanitise import one_line, safe, styled
+
+_ONE_ROW_WIDTH = 76
+
+
+def context_page(track: Track, index: int, *, whole: bool = False) -> Page:
+    """A row for each message; with `whole`, its text below it."""
+    if index >= len(track.steps):
+        return step_page(track, index)
+    part, request = track.steps[index]
+    context = request.context
+    place = Place(track.run, part.name, request.number)
+    blocks: list[Block] = [Line(context_figures(context), Target(place))]
+    if context is None:
+        return Page(blocks, step_title(track, index))
+    row = partial(_sent_row, context, place)
+    if whole:
+        for position, message in enumerate(context.messages):
+            language = "" if message.original else result_language(message.answers)
+            blocks += [row(position), Excerpt(message.body.text, language=language, margin="    │ ")]
+    else:
+        blocks.append(Lazy(len(context.messages), row))
+    if context.dropped:
+        blocks += [
+            Line(),
+            heading("No longer sent"),
+            Lazy(len(context.dropped), partial(_dropped_row, context, place)),
+        ]
+    return Page(blocks, step_title(track, index))
+
+
+def _sent_row(context: Context, place: Place, position: int) -> Block:
+    message = context.messages[position]
+    decision = context.decisions.get(position)
+    if message.original is not None:
+        why = words.decision(decision) if decision else f"replaced: {message.change or 'edited'}"
+        status = safe(f"↓ {one_line(why)}, was {words.size(message.original.size)}", palette.WARNING)
+    elif decision is not None:
+        status = safe(
+            one_line(words.decision(decision)), palette.ACCENT if decision.eligible else palette.MUTED
+        )
+    elif message.change:
+        status = safe(one_line(message.change), palette.WARNING)
+    else:
+        status = safe("kept" if message.role == "tool" else "", palette.MUTED)
+    return _row(f"{position + 1:>3}", message, status, place)
+
+
+def _dropped_row(context: Context, place: Place, position: int) -> Block:
+    return _row("  –", context.dropped[position], safe("dropped", palette.WARNING), place)
+
+
+def _row(number: str, message: Message, status: Text, request: Place) -> Block:
+    observation = message.answers is not None or message.original is not None
+    call_id = message.answers.id if message.answers else None
+    place = Place(request.run, request.arm, request.request, call_id, message) if observation else request
+    start = styled(
+        (f"{number} ", palette.MUTED),
+        (f"{one_line(message.role, 9):<9}", "" if message.role == "tool" else "bold"),
+        f"{words.size(message.body.size):>9}  ",
+        _gist(message),
+    )
+
+    def draw(width: int) -> list[Text]:
+        if not status:
+            return [start]
+        if width < _ONE_ROW_WIDTH:
+            return [start, Text.assemble(" " * 6, status)]
+        room = max(width - max(status.cell_len, width // 3) - 2, 40)
+        if room + 2 + status.cell_len > width:
+            return [start, Text.assemble(" " * 24, status)]
+        return [Text.assemble(fit(start, room, pad=True), "  ", status)]
+
+    return Drawn(
+        draw, Target(place, partial(message_page, message, place), landmark=message.original is not None)
+    )
+
+
+def _gist(message: Message) -> Text:
+    if message.answers is not None:
+        return safe(one_line(words.message_name(message)))
+    calls = ", ".join(call.name for call in message.calls)
+    return styled(
+        (one_line(f"→ {calls}") + " " if calls else "", palette.ACCENT),
+        (one_line(message.body.text), palette.MUTED),
+    )

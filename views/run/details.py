@@ -1,0 +1,148 @@
+"""Pages that show one thing whole: a text, a call, a replaced observation, the raw records."""
+
+import json
+import re
+from collections.abc import Sequence
+from itertools import islice
+
+from reverpi_tui.forensics.actions import action_of
+from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Event, Message, Raw, ToolCall
+from reverpi_tui.forensics.replacements import omitted_span
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.excerpt import Excerpt, Mark
+from reverpi_tui.views.page import Beside, Block, Line, Page, Place, Target, heading
+from reverpi_tui.views.sanitise import one_line, safe, styled
+from reverpi_tui.views.syntax import language_of
+
+_MOST_MARKS = 2_000
+_LARGEST_INDENTED = 8_000_000
+
+
+def result_language(call: ToolCall | None) -> str:
+    if call is None or call.result is None or call.result.is_error:
+        return ""
+    if call.name in ARCHIVE_TOOLS:
+        return "json"
+    action = action_of(call)
+    if action.kind == "read":
+        return language_of(action.target)
+    return "diff" if action.kind == "shell" and action.target.startswith(("git diff", "diff ")) else ""
+
+
+def text_page(
+    title: str,
+    body: Body,
+    place: Place | None = None,
+    *,
+    language: str = "",
+    find: re.Pattern[str] | None = None,
+) -> Page:
+    """A whole text. With `find` its matches are marked, and the page opens at the first."""
+    text = body.text
+    matches = islice(find.finditer(text), _MOST_MARKS) if find else ()
+    marks = [Mark(match.start(), match.end(), palette.HIGHLIGHT) for match in matches]
+    excerpt = Excerpt(text, Target(place), language=language, first_line=1, marks=marks, prose=not language)
+    start = excerpt.unit_at(marks[0].start) if marks else 0
+    return Page([excerpt], safe(f"{one_line(title)} · {words.size(body.size)}"), start)
+
+
+def call_page(call: ToolCall, place: Place) -> Page:
+    target = Target(place)
+    blocks: list[Block] = [heading("Arguments"), *_arguments(call, target), Line(), heading("Result")]
+    if call.result is None:
+        blocks.append(Line(safe("No result is recorded.", palette.WARNING), target))
+    else:
+        facts = f"{words.size(call.result.body.size)} · {words.flag(call.result.is_error)}"
+        blocks.append(Line(safe(facts, palette.MUTED), target))
+        blocks.append(_result(call, call.result.body.text, target))
+    return Page(blocks, safe(f"{one_line(call.name)} {one_line(words.call_target(call))}"))
+
+
+def _result(call: ToolCall | None, text: str, target: Target, marks: Sequence[Mark] = ()) -> Excerpt:
+    first_line = (action_of(call).first_line if call else None) or 1
+    return Excerpt(text, target, language=result_language(call), first_line=first_line, marks=marks)
+
+
+def _arguments(call: ToolCall, target: Target) -> list[Block]:
+    arguments = call.arguments if isinstance(call.arguments, dict) else {"as given": call.arguments}
+    blocks: list[Block] = []
+    for name, value in arguments.items():
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        label = (f"{one_line(name)}: ", palette.MUTED)
+        if "\n" in text or len(text) > 400:
+            blocks += [Line(styled(label), target), Excerpt(text, target, margin="  │ ")]
+        else:
+            blocks.append(Line(styled(label, text), target, indent=2))
+    return blocks
+
+
+def message_page(message: Message, place: Place) -> Page:
+    if message.original is not None:
+        return replacement_page(message, place)
+    target = Target(place)
+    title = safe(f"{one_line(words.message_name(message))} · {words.size(message.body.size)}")
+    if message.answers is not None:
+        return Page([_result(message.answers, message.body.text, target)], title)
+    blocks: list[Block] = []
+    if message.reasoning:
+        blocks += [heading("Reasoning"), Excerpt(message.reasoning.text, target, prose=True), Line()]
+    blocks.append(Excerpt(message.body.text, target, prose=True))
+    for call in message.calls:
+        blocks += [Line(styled((f"→ {one_line(call.name)}", "bold")), target), *_arguments(call, target)]
+    return Page(blocks, title)
+
+
+def replacement_page(message: Message, place: Place) -> Page:
+    """What was sent, beside the original with what it left out marked."""
+    original = message.original or message.body
+    text, sent = original.text, message.body.text
+    start, end = omitted_span(text, sent)
+    target = Target(place)
+    omitted = [Mark(start, end, palette.MUTED, "░")]
+    before = text.count("\n", 0, start)
+    left = Page([Line(safe(f"As sent · {message.body.size:,} bytes", "bold")), Excerpt(sent, target)])
+    right = Page(
+        [
+            Line(safe(f"Original · {original.size:,} bytes", "bold")),
+            _result(message.answers, text, target, omitted),
+        ]
+    )
+    share = f"characters {start:,} to {end:,} of {len(text):,}, from line {before + 1:,}"
+    note = styled(("░ omitted: ", palette.WARNING), share if (start, end) != (0, len(text)) else "all of it")
+    title = safe(
+        f"{one_line(words.message_name(message))} · replaced by {one_line(message.change or 'an edit')}"
+    )
+    return Page([Line(note, target), Beside(left, right, target)], title)
+
+
+def event_page(event: Event, place: Place) -> Page:
+    blocks: list[Block] = [Excerpt(event.body.text, Target(place), prose=True)]
+    if event.raw:
+        blocks += [Line(), raw_page([event.raw], place)]
+    return Page(blocks, safe(one_line(event.title)))
+
+
+def raw_page(records: Sequence[Raw], place: Place) -> Page:
+    """The records behind a step. JSON is indented for reading and otherwise as recorded."""
+    blocks: list[Block] = []
+    for record in records:
+        blocks.append(Line(safe(one_line(record.label), "bold underline"), Target(place, landmark=True)))
+        try:
+            text, language = _indented(record.read())
+            blocks += [Excerpt(text, Target(place), language=language), Line()]
+        except InputError as error:
+            blocks += [Line(safe(str(error), palette.WARNING)), Line()]
+    labels = " · ".join(one_line(record.label) for record in records[:6])
+    return Page(blocks or [Line(safe("No raw record is kept for this step."))], safe(f"raw · {labels}"))
+
+
+def _indented(text: str) -> tuple[str, str]:
+    try:
+        if len(text) <= _LARGEST_INDENTED:
+            return json.dumps(json.loads(text), indent=2, ensure_ascii=False), "json"
+    except (ValueError, RecursionError):
+        pass
+    return text, ""

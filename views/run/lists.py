@@ -1,0 +1,81 @@
+"""Lists to choose from: search hits, the runs of an input, the arms of a run."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from rich.text import Text
+
+from reverpi_tui.forensics.model import Recording, Run
+from reverpi_tui.forensics.search import MOST_HITS, Hit
+from reverpi_tui.forensics.track import Track, default_tracks
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.page import Block, Drawn, Lazy, Page, Target, fit
+from reverpi_tui.views.sanitise import one_line, safe, styled, visible
+from reverpi_tui.views.table import Cell, table
+
+
+def hits_page(hits: Sequence[Hit], query: str) -> Page:
+    def row(position: int) -> Block:
+        return Drawn(partial(_hit_row, hits[position]), Target(item=position))
+
+    matches = words.count(sum(hit.matches for hit in hits), "match", "matches")
+    texts = f"the first {len(hits):,} texts" if len(hits) == MOST_HITS else words.count(len(hits), "text")
+    return Page([Lazy(len(hits), row)], safe(f"“{one_line(query)}” · {matches} in {texts}"))
+
+
+def _hit_row(hit: Hit, width: int) -> list[Text]:
+    part, request = hit.track.steps[hit.index]
+    where = safe(one_line(f"{hit.track.side} {part.name} {request.number}"), palette.ACCENT)
+    what = (
+        hit.what
+        if hit.call is None or hit.what == "call"
+        else f"{hit.call.name} {words.call_target(hit.call)}"
+    )
+    room = max(width - 14 - width // 4 - 7, 10)
+    before = visible(hit.before).replace("\t", " ").lstrip()[-room // 3 :]
+    return [
+        styled(
+            fit(where, 14, pad=True),
+            fit(safe(one_line(what), palette.MUTED), width // 4, pad=True),
+            (f"{f'×{hit.matches}' if hit.matches > 1 else '':>5}  ", palette.MUTED),
+            before,
+            (hit.match.replace("\t", " "), palette.HIGHLIGHT),
+            hit.after.replace("\t", " "),
+        )
+    ]
+
+
+def ending_cell(track: Track) -> Text:
+    sign, style = words.ENDPOINT_MARKS[track.arm.ending.endpoint]
+    return Text(f"{sign} {words.ending_label(track.arm)}", style)
+
+
+def _track_cells(track: Track) -> list[Cell]:
+    return [f"{len(track.steps):,}", words.logical_tokens(track.run, track.arm), ending_cell(track)]
+
+
+def runs_page(recording: Recording, current: Run) -> Page:
+    rows = [
+        [f"{number}", run.label or "–", run.task, *_track_cells(default_tracks(run)[-1])]
+        for number, run in enumerate(recording.runs, 1)
+    ]
+    targets = [Target(item=run) for run in recording.runs]
+    blocks = table(
+        ["", "run", "task", "requests", "tokens", "ending"], rows, right={0, 3, 4}, targets=targets
+    )
+    title = safe(f"{one_line(recording.location)} · {words.count(len(rows), 'run')}")
+    return Page(blocks, title, 1 + recording.runs.index(current))
+
+
+def arms_page(tracks: Sequence[Track], side: str) -> Page:
+    rows = [[track.name, *_track_cells(track), _last_prompt(track)] for track in tracks]
+    targets = [Target(item=track) for track in tracks]
+    blocks = table(
+        ["arm", "requests", "tokens", "ending", "last prompt"], rows, right={1, 2}, targets=targets
+    )
+    return Page(blocks, Text(f"Which arm to show in the {side} pane"), 1)
+
+
+def _last_prompt(track: Track) -> str:
+    events = [event for request in track.arm.requests for event in request.events] + track.arm.closing_events
+    return next((event.body.text for event in reversed(events) if event.kind == "user"), "")

@@ -1,0 +1,53 @@
+"""A user's notes, set apart from recorded text by their margin."""
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from reverpi_tui.forensics import notes
+from reverpi_tui.forensics.model import Run
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.excerpt import Excerpt, preview
+from reverpi_tui.views.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.sanitise import one_line, safe, styled
+
+
+def note_place_name(run: Run, target: notes.Target) -> str:
+    if target.arm is None:
+        return "the run"
+    if target.request is None:
+        return f"the {target.arm} arm"
+    name = f"{target.arm} request {target.request}"
+    if call := notes.call_of(run, target):
+        what = one_line(f"{call.name} {words.call_target(call)}", 40)
+        return f"{name}, {'result of ' if target.observation else ''}{what}"
+    return name
+
+
+def note_blocks(run: Run, note: notes.Note) -> list[Block]:
+    place = Place(run, note.target.arm, note.target.request, note.target.call)
+    target = Target(place, item=note)
+    tags = " ".join(f"#{tag}" for tag in note.tags)
+    title = styled(
+        (f"✎ note on {one_line(note_place_name(run, note.target))}", f"bold {palette.ACCENT}"),
+        (f"  {one_line(tags)}", palette.ARCHIVE),
+    )
+    return [
+        Line(title, Target(place, item=note, landmark=True), indent=2),
+        *preview(note.quote, 4, target, style=palette.MUTED, margin="  ┃ > "),
+        Excerpt(note.text, target, language="markdown", margin="  ┃ ", prose=True),
+    ]
+
+
+def notes_page(annotated: Sequence[tuple[Run, Sequence[notes.Note]]], query: str = "") -> Page:
+    blocks: list[Block] = []
+    shown = 0
+    for run, run_notes in annotated:
+        for note in notes.search(run_notes, query):
+            blocks += [*note_blocks(run, note), Line()]
+            shown += 1
+    if not blocks:
+        advice = "Press n on a request, a call or an observation, or here for a note on the whole run."
+        blocks = [Line(safe("No note matches." if query else f"No notes yet. {advice}", palette.MUTED))]
+    matching = f" matching “{one_line(query)}”" if query else ""
+    return Page(blocks, Text(f"{words.count(shown, 'note')}{matching}"))

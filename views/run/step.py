@@ -1,0 +1,216 @@
+"""One request: what it cost, what changed in its context, the reply, the calls and their results."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from rich.text import Text
+
+from reverpi_tui.forensics.actions import action_of
+from reverpi_tui.forensics.archive_calls import archive_use
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.landmarks import earlier_context
+from reverpi_tui.forensics.model import Arm, Context, Endpoint, Event, FieldCheck, Request, Run, ToolCall
+from reverpi_tui.forensics.replacements import newly_dropped, newly_replaced
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.excerpt import preview
+from reverpi_tui.views.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.run.archive import archive_call_blocks
+from reverpi_tui.views.run.details import call_page, event_page, replacement_page, result_language, text_page
+from reverpi_tui.views.sanitise import one_line, safe, styled
+
+_MOST_REPLACEMENTS = 8
+_EVENT_SIGNS = {
+    "user": ("»", palette.ACCENT),
+    "compaction": ("≡", palette.WARNING),
+    "unknown": ("?", palette.WARNING),
+}
+
+
+def step_title(track: Track, index: int) -> Text:
+    if index >= len(track.steps):
+        return styled((one_line(track.name), "bold"), f" · {words.ending_label(track.arm)}")
+    part, request = track.steps[index]
+    name = track.name if part is track.arm else f"{track.side} {part.name}".strip()
+    cap = "" if part.cap is None else f" · cap {part.cap:,}"
+    later = " · executed later" if part.executed_later else ""
+    return styled(
+        (one_line(name), "bold"), f" · request {request.number:,} of {len(part.requests):,}{cap}{later}"
+    )
+
+
+def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Sequence[Block] = ()) -> Page:
+    """`lines` is how much of each result to show; `remarks` go under the figures."""
+    if index >= len(track.steps):
+        return Page(_after_the_end(track), step_title(track, index))
+    part, request = track.steps[index]
+    place = Place(track.run, part.name, request.number)
+    ends = request is part.requests[-1] and part.ending.endpoint is not Endpoint.BOUNDARY
+    gap = [Line()] if lines is None or lines > 3 else []
+    blocks: list[Block] = [Line(line, Target(place), indent=2) for line in _figures(request)]
+    if ends:
+        blocks.append(ending_line(track.run, part))
+    if request.error:
+        blocks.append(
+            Line(styled(("▲ request failed: ", palette.BAD), one_line(request.error, 600)), Target(place))
+        )
+    blocks += [*remarks, *_context_changes(track, index, place)]
+    for event in request.events:
+        blocks += _event(event, place, lines)
+    if request.reply is not None:
+        reply = request.reply
+        if not reply.delivered:
+            blocks.append(
+                Line(safe("This reply never reached the agent; its calls did not run.", palette.WARNING))
+            )
+        for title, body, style, share in (
+            ("reasoning", reply.reasoning, "italic", 1),
+            ("reply", reply.text, "", 4),
+        ):
+            blocks += [*gap, *_prose(title, body, style, lines and lines * share, place)] if body else []
+        for call in reply.calls:
+            blocks += [*gap, *_call(track, place, call, lines)]
+    if ends:
+        blocks += [*gap, *_fields(track.run, part)]
+    if request is part.requests[-1]:
+        blocks += [block for event in part.closing_events for block in _event(event, place, lines)]
+    return Page(blocks, step_title(track, index))
+
+
+def context_figures(context: Context | None) -> Text:
+    if context is None:
+        return safe("context not recorded", palette.MUTED)
+    text = Text(f"sent {words.size(context.size)}")
+    if context.replaced:
+        text.append(f" of {words.size(context.original_size)} · ")
+        text.append(f"{context.replaced:,} replaced", f"bold {palette.WARNING}")
+    elif context.decisions:
+        eligible = sum(decision.eligible for decision in context.decisions.values())
+        text.append(f" · 0 replaced, {eligible:,} eligible")
+    if context.dropped:
+        text.append(f" · {len(context.dropped):,} dropped", palette.WARNING)
+    return text.append(f" · {'recorded' if context.recorded else 'reconstructed'} context", palette.MUTED)
+
+
+def _figures(request: Request) -> list[Text]:
+    seconds = "" if request.seconds is None else f" · {request.seconds:,.1f} s"
+    return [context_figures(request.context), Text(words.usage(request.usage) + seconds)]
+
+
+def ending_line(run: Run, arm: Arm) -> Line:
+    sign, style = words.ENDPOINT_MARKS[arm.ending.endpoint]
+    text = safe(f"{sign} {one_line(words.ending(arm), 1_000)}", f"bold {style}")
+    return Line(text, Target(Place(run, arm.name)), indent=2)
+
+
+def _after_the_end(track: Track) -> list[Block]:
+    run, arm = track.run, track.arm
+    blocks: list[Block] = [ending_line(run, arm), *_fields(run, arm)]
+    if arm.requests:
+        blocks.append(
+            Line(safe(f"It ended after {words.count(len(arm.requests), 'request')}.", palette.MUTED))
+        )
+    elif arm.ending.reason in ("companion_suppressed", "not_reached") and run.history_bytes is not None:
+        from shlex import quote
+
+        command = f"reverpi-tui complete {quote(run.location)} -o DIR --base-url URL"
+        blocks += [
+            Line(),
+            Line(Text("To run it from the sealed boundary:")),
+            Line(safe(command, palette.ACCENT)),
+        ]
+    else:
+        blocks += [block for event in arm.closing_events for block in _event(event, Place(run, arm.name), 6)]
+    return blocks
+
+
+def _fields(run: Run, arm: Arm) -> list[Block]:
+    checks = arm.ending.verdict.fields if arm.ending.verdict else ()
+    return [Line(_field(check), Target(Place(run, arm.name)), indent=4) for check in checks]
+
+
+def _field(check: FieldCheck) -> Text:
+    name = one_line(check.name)
+    text = styled(("  ✓ ", palette.GOOD) if check.correct else ("  ✗ ", palette.BAD), name)
+    if check.given is None and check.expected is None:
+        return text
+    text.append(" is missing" if check.given is None else f" = {one_line(check.given)}")
+    if not check.correct:
+        gold = "not in gold" if check.expected is None else f"gold has {one_line(check.expected)}"
+        text.append(f"; {gold}", palette.BAD)
+    return text
+
+
+def _context_changes(track: Track, index: int, place: Place) -> list[Block]:
+    context = track.steps[index].request.context
+    if context is None or not (context.replaced or context.dropped):
+        return []
+    earlier = earlier_context(track, index)
+    replaced = newly_replaced(earlier, context)
+    blocks: list[Block] = []
+    for message in replaced[:_MOST_REPLACEMENTS]:
+        call_id = message.answers.id if message.answers else None
+        here = Place(place.run, place.arm, place.request, call_id, message)
+        sizes = f" {(message.original or message.body).size:,} → {message.body.size:,} bytes"
+        text = styled(
+            ("↓ replaced ", palette.WARNING),
+            one_line(words.message_name(message), 60),
+            (sizes, palette.MUTED),
+        )
+        blocks.append(
+            Line(text, Target(here, partial(replacement_page, message, here), landmark=True), indent=4)
+        )
+    if len(replaced) > _MOST_REPLACEMENTS:
+        more = f"↓ and {len(replaced) - _MOST_REPLACEMENTS:,} more replaced; the Context tab lists them"
+        blocks.append(Line(safe(more, palette.WARNING), Target(place)))
+    if dropped := newly_dropped(earlier, context):
+        lost = (
+            f"{words.count(len(dropped), 'message')} ({words.size(sum(item.body.size for item in dropped))})"
+        )
+        blocks.append(Line(safe(f"↓ dropped {lost} from the context", palette.WARNING), Target(place)))
+    return blocks
+
+
+def _event(event: Event, place: Place, lines: int | None) -> list[Block]:
+    sign, style = _EVENT_SIGNS.get(event.kind, ("·", palette.MUTED))
+    detail = partial(event_page, event, place)
+    title = Line(
+        safe(f"{sign} {one_line(event.title)}", style), Target(place, detail, landmark=True), indent=2
+    )
+    return [title, *preview(event.body.text, lines and min(lines, 4), Target(place, detail), prose=True)]
+
+
+def _prose(title: str, body: Body, style: str, lines: int | None, place: Place) -> list[Block]:
+    detail = partial(text_page, title, body, place)
+    label = (f"{title} ", palette.MUTED)
+    text = body.text.strip()
+    if len(text) <= 400 and "\n" not in text:
+        return [Line(styled(label, (text, style)), Target(place, detail, landmark=True), indent=2)]
+    return [
+        Line(styled(label), Target(place, detail, landmark=True)),
+        *preview(text, lines, Target(place, detail), style=style, margin="  ", prose=True),
+    ]
+
+
+def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> list[Block]:
+    if used := archive_use(track.run, track.arm).calls.get(call):
+        return archive_call_blocks(track, used, lines)
+    place = Place(request.run, request.arm, request.request, call.id)
+    detail = partial(call_page, call, place)
+    target, result = Target(place, detail), call.result
+    sign = ("✗ ", palette.BAD) if result and result.is_error else ("→ ", palette.ACCENT)
+    what = words.call_target(call)
+    title = styled(sign, (f"{one_line(call.name)} ", "bold"), one_line(what.strip().partition("\n")[0], 160))
+    if result is None:
+        title.append(" · no result recorded", palette.WARNING)
+    else:
+        title.append(f" · {words.size(result.body.size)}", palette.MUTED)
+        title.append(f" · {words.flag(True)}" if result.is_error else "", palette.BAD)
+    blocks: list[Block] = [Line(title, Target(place, detail, landmark=True), indent=4)]
+    rest = what.strip() if len(what.strip().partition("\n")[0]) > 160 else what.strip().partition("\n")[2]
+    if rest:
+        language = "bash" if action_of(call).kind == "shell" else ""
+        blocks += preview(rest, lines, target, language=language, margin="  ┆ ")
+    if result is not None:
+        blocks += preview(result.body.text, lines, target, language=result_language(call))
+    return blocks

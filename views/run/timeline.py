@@ -1,0 +1,128 @@
+"""The run at a glance: a mark for each request, and how each arm ended."""
+
+from collections.abc import Container, Sequence
+
+from rich.style import Style
+from rich.text import Text
+
+from reverpi_tui.forensics.actions import action_of
+from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS
+from reverpi_tui.forensics.landmarks import has_error, has_refusal, has_replacement
+from reverpi_tui.forensics.model import Request
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.page import fit
+from reverpi_tui.views.sanitise import one_line, safe
+
+LEGEND = (
+    ("●", "a request"),
+    ("!", "an archive refusal"),
+    ("×", "a step whose evidence failed a check"),
+    ("e", "a failed request or a tool error"),
+    ("r", "an exact read of the archive"),
+    ("s", "a search of the archive"),
+    ("↓", "messages newly replaced or dropped"),
+    ("✎", "a note; other marks with a note are underlined"),
+    ("[ ]", "where you are"),
+)
+_ROOMY = 110
+_LONGEST_NAME = 18
+
+
+def step_mark(track: Track, index: int) -> tuple[str, str]:
+    """The sign and the style of the weightiest thing that happened at a step."""
+    if has_refusal(track, index):
+        return "!", f"bold {palette.BAD}"
+    if has_error(track, index):
+        return "e", palette.BAD
+    calls = track.steps[index].request.calls
+    if kinds := {action_of(call).kind for call in calls if call.name in ARCHIVE_TOOLS}:
+        return "r" if "archive_recover" in kinds else "s", f"bold {palette.ARCHIVE}"
+    return ("↓", palette.WARNING) if has_replacement(track, index) else ("●", "")
+
+
+class Timeline:
+    """Sums are taken once; marks only for the requests that fit on the screen."""
+
+    def __init__(self, tracks: Sequence[Track]) -> None:
+        self._tracks = tracks
+        self._tokens = [words.logical_tokens(track.run, track.arm) for track in tracks]
+        self.noted: Container[Request | None] = ()
+        self.flawed: Container[Request] = ()
+
+    def rows(self, width: int, cursor: Sequence[int] = ()) -> list[Text]:
+        """A row for each track. `cursor` holds their current steps."""
+        roomy = width >= _ROOMY
+        names = [one_line(track.name, _LONGEST_NAME) for track in self._tracks]
+        name_width = max(Text(name).cell_len for name in names)
+        figures = self._figures(roomy=roomy)
+        longest_prefix = max(track.boundary for track in self._tracks)
+        longest_arm = max(len(track.steps) - track.boundary for track in self._tracks)
+        room = width - max(text.cell_len for text in figures) - name_width - 5
+        label = "prefix " if longest_prefix and (roomy or room >= longest_prefix + longest_arm + 11) else ""
+        room -= len(label) + 4 if longest_prefix else 0
+        prefix_room = min(longest_prefix, max(room // 3, room - longest_arm, 3))
+        arm_room = max(min(longest_arm, room - prefix_room), 3)
+        rows = []
+        for side, track in enumerate(self._tracks):
+            at = cursor[side] if cursor else None
+            row = Text(" ")
+            if longest_prefix:
+                row.append_text(self._prefix(side, at, label, prefix_room))
+            row.append_text(fit(safe(names[side], f"bold {palette.ARMS[side % 2]}"), name_width, pad=True))
+            row.append(" ")
+            row.append_text(self._marks(side, range(track.boundary, len(track.steps)), at, arm_room))
+            rows.append(fit(Text.assemble(row, " ", figures[side]), width))
+        return rows
+
+    def _prefix(self, side: int, at: int | None, label: str, room: int) -> Text:
+        track = self._tracks[side]
+        shared = len(self._tracks) > 1 and all(other.run is track.run for other in self._tracks)
+        if shared and side:
+            return Text(" " * (len(label) + room + 2) + "└ ", palette.MUTED)
+        marks = self._marks(side, range(track.boundary), at, room)
+        return Text.assemble((label, palette.MUTED), marks, ("┬ " if shared else "─ ", palette.MUTED))
+
+    def _marks(self, side: int, steps: range, at: int | None, room: int) -> Text:
+        """Always `room` + 2 cells: a window on the steps, with the cursor in brackets."""
+        first = min(max((at or 0) - room // 2, steps.start), max(steps.stop - room, steps.start))
+        shown = range(first, min(first + room, steps.stop))
+        text = Text("" if at in shown else " ")
+        for index in shown:
+            sign, style = self._mark(self._tracks[side], index)
+            if index != at and index in (shown[0], shown[-1]) and index not in (steps[0], steps[-1]):
+                sign, style = "…", palette.MUTED
+            look = Style.parse(style or "none") + Style(meta={"click": f"step({side}, {index})"})
+            text.append(f"[{sign}]" if index == at else sign, look + Style(bold=index == at or None))
+        text.pad_right(room + 2 - text.cell_len)
+        return text
+
+    def _mark(self, track: Track, index: int) -> tuple[str, str]:
+        request = track.steps[index].request
+        sign, style = ("×", f"bold {palette.BAD}") if request in self.flawed else step_mark(track, index)
+        if request in self.noted:
+            return ("✎", palette.ACCENT) if sign == "●" else (sign, f"{style} underline")
+        return sign, style
+
+    def _figures(self, *, roomy: bool) -> list[Text]:
+        counts = [_requests(track, roomy=roomy) for track in self._tracks]
+        tokens = [
+            f"{figure} tokens" if track.arm.executed else ""
+            for track, figure in zip(self._tracks, self._tokens, strict=True)
+        ]
+        rows = []
+        for track, requests, spent in zip(self._tracks, counts, tokens, strict=True):
+            sign, style = words.ENDPOINT_MARKS[track.arm.ending.endpoint]
+            later = " (executed later)" if roomy else " (later)"
+            ending = f"{sign} {words.ending_label(track.arm)}{later if track.arm.executed_later else ''}"
+            figures = f"{requests:>{max(map(len, counts))}}  {spent:>{max(map(len, tokens))}}  "
+            rows.append(Text.assemble(figures, (ending, f"bold {style}")))
+        return rows
+
+
+def _requests(track: Track, *, roomy: bool) -> str:
+    arm = track.arm
+    if not arm.executed or not arm.on_record:
+        return ""
+    number = f"{len(arm.requests):,}" + ("" if arm.cap is None else f"/{arm.cap:,}")
+    return f"{number} requests" if roomy else f"{number} req"
