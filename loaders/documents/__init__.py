@@ -1,0 +1,1 @@
+"""What the formats that keep a trajectory in one JSON document have in common."""
