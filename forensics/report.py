@@ -1,6 +1,5 @@
 """The result of verifying evidence."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -27,6 +26,7 @@ CHECKS = {
     "reply": "Replies agree across events, wire and ledger",
     "ending": "Each answer is the last reply, and each stop is on record",
     "usage": "Usage agrees across wire, ledger, events and summary",
+    "structure": "Results have calls, links have parents, and totals agree with their steps",
     "completion": "An arm executed later names the run that it completes",
 }
 
@@ -65,27 +65,20 @@ class Report:
         """A few words, for a badge or a provenance line. It never claims more than was checked."""
         if self.problems:
             return f"{len(self.problems):,} problem{'s' * (len(self.problems) > 1)}"
-        if not set(self.passed) - {"read", "container", "tables"}:
-            return "readable, nothing sealed to check"
-        remarks = ["incomplete"] * bool(self.incomplete) + ["partly checked"] * bool(self.skipped)
+        remarks = ["incomplete"] * bool(self.incomplete)
+        if not self.checked.get("seal"):
+            remarks.append("unsealed")
+        elif self.skipped:
+            remarks.append("partly checked")
         return ", ".join(["consistent", *remarks])
 
     def at(self, arm: str, request: int, location: str = "") -> list[Problem]:
         """The problems of one step. When there are several runs, give its `Run.location`."""
-        return [
-            problem
-            for problem in self.problems
-            if (problem.arm, problem.request) == (arm, request)
-            and (self.runs <= 1 or not location or _within(problem.file, location))
-        ]
+        here = (problem for problem in self.problems if (problem.arm, problem.request) == (arm, request))
+        return [problem for problem in here if self.concerns(problem, location)]
 
-
-def _within(file: str, folder: str) -> bool:
-    return file == folder or file.startswith((f"{folder}/", f"{folder}\\")) or folder == "."
-
-
-def by_file(problems: Iterable[Problem]) -> dict[str, list[Problem]]:
-    grouped: dict[str, list[Problem]] = {}
-    for problem in problems:
-        grouped.setdefault(problem.file, []).append(problem)
-    return grouped
+    def concerns(self, problem: Problem, location: str) -> bool:
+        """Whether a problem is in the run with this `Run.location`."""
+        if self.runs <= 1 or location in ("", ".", problem.file):
+            return True
+        return problem.file.startswith((f"{location}/", f"{location}\\"))

@@ -53,7 +53,7 @@ def open_container(source: Source) -> PackedSource:
     label = str(Path(source.label, entry))
     path = root.joinpath(*parts)
     return PackedSource(
-        path, label, source.options, root, origin_of(source), source.texts, source.warnings, source
+        path, label, source.options, root, origin_of(source), source.texts, source.warnings, database=source
     )
 
 

@@ -1,0 +1,203 @@
+"""Collects what the files of one run say, and names the file that is at odds with the others.
+
+A run records most facts several times. Each file's version is a claim; `settle` blames the minority,
+or every side when nothing tells them apart.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import canonical, digest, seal_holds
+from reverpi_tui.forensics.model import Problem
+from reverpi_tui.forensics.report import Report, Skipped
+from reverpi_tui.forensics.shapes import Json, as_dict, dig
+from reverpi_tui.loaders.parsing import parse_json
+from reverpi_tui.loaders.source import Source
+
+_LONGEST_SHOWN = 40
+_MOST_NAMED = 3
+
+
+class Step(NamedTuple):
+    arm: str | None = None
+    request: int | None = None
+
+
+NOWHERE = Step()
+
+
+class _Claim(NamedTuple):
+    file: str
+    step: Step
+    weight: int
+
+
+@dataclass
+class _Topic:
+    sides: dict[object, list[_Claim]] = field(default_factory=dict)
+    shown: dict[object, str] = field(default_factory=dict)
+
+
+class Checker:
+    """Files are named relative to `source`; for a lone file, the name is empty."""
+
+    def __init__(self, source: Source, report: Report) -> None:
+        self.source = source
+        self.report = report
+        self._topics: dict[tuple[str, str], _Topic] = {}
+        self._named: set[str] = set()
+        self._said: set[Problem] = set()
+
+    def label(self, file: str) -> str:
+        return os.path.normpath(f"{self.source.label}/{file}") if file else self.source.label
+
+    def count(self, check: str) -> None:
+        self.report.checked[check] = self.report.checked.get(check, 0) + 1
+
+    def problem(
+        self, check: str, file: str, detail: str, step: Step = NOWHERE, line: int | None = None
+    ) -> None:
+        problem = Problem(self.label(file), check, detail, line, *step)
+        self._named.add(file)
+        if problem not in self._said:
+            self._said.add(problem)
+            self.report.problems.append(problem)
+
+    def expect(
+        self, holds: object, check: str, files: str | Iterable[str], detail: str, step: Step = NOWHERE
+    ) -> bool:
+        self.count(check)
+        if not holds:
+            for file in [files] if isinstance(files, str) else files:
+                self.problem(check, file, detail, step)
+        return bool(holds)
+
+    def skip(self, checks: str, file: str, why: str = "the file is missing") -> None:
+        for check in checks.split():
+            if (skipped := Skipped(self.label(file), check, why)) not in self.report.skipped:
+                self.report.skipped.append(skipped)
+
+    def claim(
+        self, check: str, what: str, file: str, value: object, step: Step = NOWHERE, *, weight: int = 1
+    ) -> None:
+        """`weight` lets a record count for more than a figure that was derived from it."""
+        topic = self._topics.setdefault((check, what), _Topic())
+        side: object
+        if isinstance(value, dict | list):
+            side = ("digest", digest(value))
+        else:
+            side = (isinstance(value, bool), value)  # True is not 1, but 0.0 is 0.
+            topic.shown[side] = _shown(value)
+        topic.sides.setdefault(side, []).append(_Claim(file, step, weight))
+
+    def compare(
+        self, check: str, what: str, one: tuple[Iterable[str], object], other: tuple[str, object], step: Step
+    ) -> bool:
+        """Claims about values that are too large to keep or to hash again."""
+        if one[1] == other[1]:
+            self.count(check)
+            return True
+        for file in one[0]:
+            self.claim(check, what, file, ["one"], step)
+        self.claim(check, what, other[0], ["other"], step)
+        return False
+
+    def settle(self) -> None:
+        """Clear majorities first: a file that they name then loses the ties."""
+        for (check, _), topic in self._topics.items():
+            if sum(map(len, topic.sides.values())) > 1:
+                self.count(check)
+        disputes = [(key, topic) for key, topic in self._topics.items() if len(topic.sides) > 1]
+        ties = []
+        for (check, what), topic in disputes:
+            winner = _winner({side: len(claims) for side, claims in topic.sides.items()})
+            if winner is None:
+                ties.append((check, what, topic))
+            else:
+                self._blame(check, what, topic, winner)
+        suspects = set(self._named)
+        for check, what, topic in ties:
+            trust = {
+                side: sum(claim.weight for claim in claims if claim.file not in suspects)
+                for side, claims in topic.sides.items()
+            }
+            self._blame(check, what, topic, _winner(trust))
+        self._topics.clear()
+
+    def _blame(self, check: str, what: str, topic: _Topic, winner: object) -> None:
+        for side, claims in topic.sides.items():
+            if side == winner:
+                continue
+            rival = winner or next(other for other in topic.sides if other != side)
+            others = list(dict.fromkeys(claim.file for claim in topic.sides[rival]))
+            names = ", ".join(others[:_MOST_NAMED]) + (", …" if len(others) > _MOST_NAMED else "")
+            mine, theirs = topic.shown.get(side), topic.shown.get(rival)
+            detail = f"{what} is {mine}, but {theirs} in" if mine and theirs else f"{what} differs from"
+            for claim in claims:
+                self.problem(check, claim.file, f"{detail} {names or 'its other records'}", claim.step)
+
+    def has(self, file: str, needed_for: str = "") -> bool:
+        """A missing file is no problem, but the checks that need it are listed as not run."""
+        there = os.path.lexists(self.source.path / file)
+        if not there:
+            self.skip(needed_for, file)
+        return there
+
+    def file(self, name: str) -> Source:
+        return self.source.inside(name) if name else self.source
+
+    @contextmanager
+    def reading(self, file: str, needed_for: str = "", step: Step = NOWHERE) -> Iterator[None]:
+        """Make a file that cannot be read a problem, and go on."""
+        self.count("read")
+        try:
+            yield
+        except (InputError, OSError) as error:
+            cause = error.cause if isinstance(error, InputError) else error.strerror or str(error)
+            self.problem("read", file, cause, step)
+            self.skip(needed_for, file, "the file is damaged")
+
+    def document(self, file: str, needed_for: str = "") -> Json:
+        """A JSON object; empty if it is missing or damaged."""
+        if self.has(file, needed_for):
+            with self.reading(file, needed_for):
+                value = self.file(file).document(exact=True)
+                if not isinstance(value, dict) or not value:
+                    raise InputError(file, "not a JSON object with the expected fields")
+                return value
+        return {}
+
+    def unseal(self, sealed: object, file: str, what: str, step: Step = NOWHERE) -> tuple[Json, bool]:
+        """The payload, which is worth comparing even when the seal is broken, and whether it holds."""
+        holds = seal_holds(sealed) and dig(sealed, "cache_schema") == 1
+        self.expect(holds, "seal", file, f"the seal of {what} does not match its content", step)
+        return as_dict(dig(sealed, "payload")), holds
+
+
+def _winner(strength: dict[object, int]) -> object:
+    most = max(strength.values())
+    strongest = [side for side, value in strength.items() if value == most]
+    return strongest[0] if len(strongest) == 1 else None
+
+
+def _shown(value: object) -> str:
+    """A short form for a message; empty when there is none."""
+    if value is None:
+        return "absent"
+    if isinstance(value, str):
+        return canonical(value) if len(value) <= _LONGEST_SHOWN else ""
+    if isinstance(value, bool):
+        return canonical(value)
+    return f"{value:,}" if isinstance(value, int | float) and abs(value) < 1e30 else ""
+
+
+def parse_exactly(text: object) -> Any:
+    """JSON in a column or a body, with its numbers as they were hashed; None if it is not JSON."""
+    try:
+        return parse_json(text, exact=True) if isinstance(text, str | bytes) else None
+    except ValueError:
+        return None

@@ -1,0 +1,138 @@
+"""Checks a ledger by itself, and adds up what it books."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from reverpi_tui.forensics.model import PREFIX
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
+from reverpi_tui.forensics.usage import openai_usage
+from reverpi_tui.loaders.reverpi.ledger import Ledger, Operation, read_ledger
+from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.replies import check_reply
+from reverpi_tui.loaders.verify.stores import check_database
+
+ACCOUNTING = "accounting.sqlite"
+
+_NANO = 1_000_000_000
+
+
+def arm_of(cell: str) -> str:
+    return PREFIX if cell == "capture" else cell
+
+
+def check_ledger(checker: Checker, file: str) -> Ledger | None:
+    """None when it is missing or unreadable."""
+    needed_for = "reply usage"
+    if not check_database(checker, file, needed_for):
+        return None
+    with checker.reading(file, needed_for):
+        ledger = read_ledger(checker.file(file))
+        _check_rows(checker, file, ledger)
+        return ledger
+    return None
+
+
+def _check_rows(checker: Checker, file: str, ledger: Ledger) -> None:
+    numbers: Counter[str] = Counter()
+    for operation in ledger.operations.values():
+        name, cell = operation.name, operation.cell
+        numbers[cell] += 1
+        step = Step(arm_of(cell), numbers[cell])
+        if name.startswith("rc7:"):
+            expected = f"rc7:{cell}:{numbers[cell] - 1:03d}"
+            checker.expect(
+                name == expected, "sequence", file, f"{name} stands where {expected} belongs", step
+            )
+        elif name.startswith("actor:"):
+            holds = name.startswith(f"actor:{cell}:")
+            checker.expect(holds, "sequence", file, f"{name} is booked to the session {cell!r}", step)
+        if checker.expect(operation.row, "sequence", file, f"{name} has an attempt but no operation", step):
+            _check_operation(checker, file, operation, step)
+        for attempt in operation.attempts:
+            _check_attempt(checker, file, ledger, operation, attempt, step)
+    ids = [attempt.get("id") for attempt in attempts_of(ledger.operations.values())]
+    unbroken = ids == list(range(1, len(ids) + 1))
+    checker.expect(unbroken, "sequence", file, "its attempts are not numbered without a gap")
+    if "budget" in ledger.plan:
+        same = ledger.meta.get("budget") == ledger.plan["budget"]
+        checker.expect(same, "plan", file, "its budget is not the one in its copy of the plan")
+
+
+def _check_operation(checker: Checker, file: str, operation: Operation, step: Step) -> None:
+    name, row = operation.name, operation.row
+    state = row.get("state")
+    outcome = (row.get("result") is not None, row.get("error") is not None)
+    expected = {"complete": (True, False), "failed": (False, True), "running": (False, False)}.get(
+        as_str(state)
+    )
+    checker.expect(
+        outcome == expected, "reply", file, f"{name} is {state!r}, which its row contradicts", step
+    )
+    answered = [
+        item for item in operation.attempts[:-1] if item.get("raw_usage") and not item.get("error_kind")
+    ]
+    checker.expect(not answered, "usage", file, f"{name} is counted more than once", step)
+    if row.get("result") is None:
+        return
+    response, _ = checker.unseal(parse_exactly(row["result"]), file, f"the reply to {name}", step)
+    if not name.startswith(("rc7:", "actor:")):
+        return  # A compaction or another job of the gateway, whose result has its own shape.
+    check_reply(checker, file, name, response, step)
+    if checker.expect(operation.attempts, "usage", file, f"{name} has a reply but no attempt", step):
+        last = operation.attempts[-1]
+        booked = parse_exactly(last.get("raw_usage")) or None
+        same = last.get("state") == "reconciled" or booked == (response.get("usage") or None)
+        checker.expect(same, "usage", file, f"the usage booked for {name} is not that of its reply", step)
+        succeeded = (as_count(last.get("status")) or 0) // 100 == 2 and not last.get("error_kind")
+        holds = succeeded or last.get("state") == "reconciled"
+        checker.expect(holds, "reply", file, f"{name} has a reply, but its last attempt failed", step)
+
+
+def _check_attempt(
+    checker: Checker, file: str, ledger: Ledger, operation: Operation, attempt: Json, step: Step
+) -> None:
+    what = f"attempt {attempt.get('id')} ({operation.name})"
+    elsewhere = attempt.get("cell") != operation.cell
+    checker.expect(not elsewhere, "usage", file, f"{what} is booked to {attempt.get('cell')!r}", step)
+    if ledger.provider:
+        known = f"provider:{attempt.get('provider')}" in ledger.meta
+        checker.expect(known, "plan", file, f"{what} names a provider that the ledger is not bound to", step)
+    state, tokens = attempt.get("state"), attempt.get("actual_tokens")
+    raw = parse_exactly(attempt.get("raw_usage"))
+    usage = openai_usage(raw)
+    if state == "known" and usage:
+        holds = tokens == usage.total
+    elif state == "known":
+        holds = tokens == 0 and raw is None  # Turned away before the model ran.
+    else:
+        holds = state == "reconciled" or (state in ("unknown", "reserved") and tokens is None)
+    reported = f"{usage.total:,}" if usage else "none"
+    detail = f"{what} is {state!r} with {tokens!r} tokens, but its raw usage reports {reported}"
+    checker.expect(holds, "usage", file, detail, step)
+
+
+def attempts_of(operations: Iterable[Operation]) -> list[Json]:
+    """In the order in which they were made."""
+    attempts = (attempt for operation in operations for attempt in operation.attempts)
+    return sorted(attempts, key=lambda attempt: as_count(attempt.get("id")) or 0)
+
+
+def booked_cost(operations: Iterable[Operation]) -> Json:
+    """By the names of a summary's `central_cost`. What is unknown is accounted at its reservation."""
+    attempts = attempts_of(operations)
+    cost: Json = {"attempts": len(attempts)}
+    for unit, name, unknown_name in (("tokens", "tokens", "unknown"), ("nano", "usd", "unknown_currency")):
+        known = [as_count(attempt.get(f"actual_{unit}")) for attempt in attempts]
+        held = [
+            item.get(f"reserve_{unit}") for item, value in zip(attempts, known, strict=True) if value is None
+        ]
+        spent, reserved = sum(filter(None, known)), sum(filter(None, map(as_count, held)))
+        for key, amount in ((f"known_{name}", spent), (f"accounted_{name}", spent + reserved)):
+            cost[key] = amount / _NANO if unit == "nano" else amount
+        cost[f"{unknown_name}_attempts"] = len(held)
+    return {**cost, "currency_is_fully_known": not cost["unknown_currency_attempts"]}
+
+
+def claim_cost(checker: Checker, what: str, file: str, cost: object, step: Step, *, weight: int = 1) -> None:
+    for key in booked_cost([]):
+        checker.claim("usage", f"{key} of {what}", file, as_dict(cost).get(key), step, weight=weight)

@@ -1,0 +1,50 @@
+"""Holds a recorded reply to the provider's own response, which it carries as `raw`."""
+
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
+from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
+
+
+def check_reply(checker: Checker, file: str, operation: str, response: Json, step: Step) -> bool:
+    """Every field follows from `raw`, so other files need only agree on that."""
+    raw = as_dict(response.get("raw"))
+    claim_raw(checker, file, operation, raw, step)
+    derived = _derive(raw)
+    wrong = [name for name, value in derived.items() if (response.get(name) or None) != (value or None)]
+    detail = f"the reply to {operation} is not what its raw response says: {', '.join(wrong)}"
+    return checker.expect(not wrong, "usage" if wrong == ["usage"] else "reply", file, detail, step)
+
+
+def claim_raw(checker: Checker, file: str, operation: str, raw: object, step: Step) -> None:
+    checker.claim("reply", f"the reply to {operation}", file, as_dict(raw), step)
+
+
+def _derive(raw: Json) -> Json:
+    items = dicts(raw.get("output"))
+    if "choices" in raw:
+        message = as_dict(next(iter(dicts(raw["choices"])), {}).get("message"))
+        text, reasoning = as_str(message.get("content")), as_str(message.get("reasoning_content"))
+        calls = [
+            _call(call.get("id"), as_dict(call.get("function"))) for call in dicts(message.get("tool_calls"))
+        ]
+    else:
+        parts = [
+            part for item in items if item.get("type") == "message" for part in dicts(item.get("content"))
+        ]
+        text, reasoning = "".join(as_str(part.get("text")) for part in parts), ""
+        calls = [_call(item.get("call_id"), item) for item in items if item.get("type") == "function_call"]
+    return {
+        "text": text,
+        "calls": calls,
+        "reasoning": reasoning,
+        "response_items": items,
+        "stop": "tool_calls" if calls else "stop",
+        "model": as_str(raw.get("model")),
+        "response_id": as_str(raw.get("id")),
+        "usage": as_dict(raw.get("usage")),
+    }
+
+
+def _call(call_id: object, function: Json) -> Json:
+    arguments = function.get("arguments")
+    parsed = parse_exactly(arguments) if isinstance(arguments, str) else arguments
+    return {"id": call_id, "name": function.get("name"), "arguments": parsed}

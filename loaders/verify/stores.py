@@ -1,0 +1,109 @@
+"""Checks a gateway's databases: the projection log and the archive."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest, utf8_size
+from reverpi_tui.forensics.shapes import Json, as_str
+from reverpi_tui.loaders.database import read_only, table_names
+from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.trajectory import Trajectory
+
+
+def check_database(checker: Checker, file: str, needed_for: str = "") -> bool:
+    """Whether it is there and SQLite finds its pages whole."""
+    if checker.has(file, needed_for):
+        with checker.reading(file, needed_for), read_only(checker.file(file)) as database:
+            [verdict] = database.execute("PRAGMA integrity_check(1)").fetchone().values()
+            if verdict != "ok":
+                raise InputError(file, f"the database is damaged: {' '.join(str(verdict).split())}")
+            return True
+    return False
+
+
+def rows(checker: Checker, file: str, table: str) -> Iterator[Json]:
+    with read_only(checker.file(file)) as database:
+        if table not in table_names(database):
+            raise InputError(file, f"it lacks the table {table}")
+        yield from database.execute(f"SELECT * FROM {table} ORDER BY rowid")
+
+
+class Logged(NamedTuple):
+    prepared: Json
+    sealed: bool
+
+
+def check_log_row(checker: Checker, file: str, row: Json, what: str, step: Step) -> Logged:
+    record = as_str(row.get("record"))
+    prepared, sealed = checker.unseal(parse_exactly(record), file, what, step)
+    if sealed:
+        expected = {name: prepared.get(name) for name in ("namespace", "op", "payload_sha")}
+        wrong = [
+            name for name, value in {**expected, "bytes": utf8_size(record)}.items() if row.get(name) != value
+        ]
+        checker.expect(not wrong, "seal", file, f"the row of {what} misstates its {', '.join(wrong)}", step)
+    return Logged(prepared, sealed)
+
+
+def check_exposures(checker: Checker, file: str, sessions: Mapping[str, Trajectory]) -> None:
+    """The counters that the gateway decides by, against the ones recomputed."""
+    with checker.reading(file, "projection"):
+        stored: dict[str, Json] = {name: {} for name in sessions}
+        for row in rows(checker, file, "observations"):
+            counters = [row.get("meta_sha"), row.get("full_sends"), bool(row.get("packed"))]
+            stored.setdefault(as_str(row.get("namespace")), {})[as_str(row.get("call_id"))] = counters
+        for name, trajectory in sessions.items():
+            if trajectory.dependable and not trajectory.live:
+                detail = f"its exposure counts for {name!r} are not those of the completed requests"
+                checker.expect(stored[name] == trajectory.exposures, "projection", file, detail)
+
+
+def check_archive(checker: Checker, file: str, sessions: Mapping[str, Trajectory], *, closed: bool) -> None:
+    """`closed` says that the archive holds these trajectories' messages and nothing else."""
+    needed_for = "archive recovery"
+    if check_database(checker, file, needed_for):
+        with checker.reading(file, needed_for):
+            _check_blobs(checker, file, sessions, closed)
+            _check_recoveries(checker, file, sessions)
+
+
+def _check_blobs(checker: Checker, file: str, sessions: Mapping[str, Trajectory], closed: bool) -> None:
+    stored = set()
+    strict = closed and all(item.dependable and not item.live for item in sessions.values())
+    for row in rows(checker, file, "blobs"):
+        name, handle, text = (as_str(row.get(column)) for column in ("namespace", "handle", "content"))
+        stored.add((name, handle))
+        first_sent = sessions[name].first_sent if name in sessions else {}
+        step, what = first_sent.get(handle, NOWHERE), f"the text under {handle[:12]}"
+        if checker.expect(digest(text) == handle, "archive", file, f"{what} does not have that hash", step):
+            sized = row.get("bytes") == utf8_size(text)
+            checker.expect(sized, "archive", file, f"{what} is not of its recorded size", step)
+        if strict and sessions:
+            checker.expect(handle in first_sent or not text, "archive", file, f"{what} is in no history")
+    for name, trajectory in sessions.items():
+        for handle, step in trajectory.first_sent.items() if trajectory.dependable else ():
+            detail = f"it lacks the text {handle[:12]}, which is in the history"
+            may_lag = trajectory.live and step == trajectory.last_step
+            checker.expect((name, handle) in stored or may_lag, "archive", file, detail, step)
+
+
+def _check_recoveries(checker: Checker, file: str, sessions: Mapping[str, Trajectory]) -> None:
+    stored: Counter[tuple[str, str, str]] = Counter()
+    for row in rows(checker, file, "recovery"):
+        result, _ = checker.unseal(parse_exactly(row.get("result")), file, "an archive result")
+        stored[as_str(row.get("namespace")), as_str(row.get("args_sha")), digest(result)] += 1
+    for name, trajectory in sessions.items():
+        if not trajectory.dependable or trajectory.recoveries is None:
+            continue
+        for recovery in trajectory.recoveries:
+            key = (name, recovery.arguments_sha, recovery.result_sha)
+            stored[key] -= 1
+            if recovery.received:
+                detail = f"it lacks the recomputed result of call {recovery.call_id}"
+                may_lag = trajectory.live and recovery.step == trajectory.last_step
+                checker.expect(stored[key] >= 0 or may_lag, "recovery", file, detail, recovery.step)
+        if not trajectory.live:
+            extra = any(count > 0 for key, count in stored.items() if key[0] == name)
+            checker.expect(not extra, "recovery", file, f"it holds a result for {name!r} that no call gives")

@@ -1,0 +1,124 @@
+"""Holds phase.json and summary.json to the events and the ledger that they sum up."""
+
+from collections.abc import Mapping
+
+from reverpi_tui.forensics.shapes import Json, as_count, as_list, as_str, dicts, dig
+from reverpi_tui.loaders.reverpi.ledger import Ledger
+from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step
+from reverpi_tui.loaders.verify.documents import SUMMARY
+from reverpi_tui.loaders.verify.ledger import ACCOUNTING, arm_of, attempts_of, booked_cost, claim_cost
+from reverpi_tui.loaders.verify.phase import CAPS, CAPTURE, Phase
+
+_COUNTS = ("prefix_replays", "completed_responses", "experiment_dispatches")
+_STATUS = {
+    ("completed",): "no_eligible_prefix",
+    ("boundary_captured", "completed"): "deployed_single_arm_complete",
+    ("boundary_captured", "completed", "completed"): "paired_complete",
+}
+
+
+def check_ending(
+    checker: Checker, phase: Phase, records: Mapping[str, Json], plan: Json, ledger: Ledger | None
+) -> None:
+    """`records` has the phase's record by file: its own phase.json, and the summary's copy."""
+    step = Step(arm_of(phase.name), phase.dispatched or None)
+
+    def claim(file: str, key: str, value: object, weight: int = 1) -> None:
+        check = "sequence" if key in _COUNTS else "ending"
+        checker.claim(check, f"{key} of {phase.name}", file, value, step, weight=weight)
+
+    keys = {"state", "reason", "answer", *_COUNTS}.union(*records.values()) - {"central_cost"}
+    for file, record in records.items():
+        for key in sorted(keys):
+            claim(file, key, record.get(key))
+        claim_cost(checker, phase.name, file, record.get("central_cost"), Step(step.arm))
+        drifted = record.get("fixture_unchanged") is False
+        checker.expect(
+            not drifted, "workspace", file, f"it records that the workspace changed in {phase.name}"
+        )
+    if phase.last is not None:
+        for key, value in _from_events(phase, phase.last, list(records.values())).items():
+            claim(phase.events, key, value, 2)
+        _check_cap(checker, phase, plan, step)
+    if phase.wire.entries is not None:
+        claim(phase.wire.index, "experiment_dispatches", len(phase.wire.entries))
+    if ledger:
+        operations = ledger.of_cell(phase.name)
+        claim(ACCOUNTING, "experiment_dispatches", len(attempts_of(operations)), 2)
+        claim(
+            ACCOUNTING,
+            "completed_responses",
+            sum(item.row.get("state") == "complete" for item in operations),
+            2,
+        )
+        claim_cost(checker, phase.name, ACCOUNTING, booked_cost(operations), Step(step.arm), weight=2)
+
+
+def _from_events(phase: Phase, last: Json, records: list[Json]) -> Json:
+    facts: Json = {"prefix_replays": phase.replayed, "completed_responses": phase.completed, "answer": None}
+    if last.get("route") == "paused_before_claim":
+        return facts | {"state": "boundary_captured"}
+    if last.get("error_kind") in CAPS:
+        return facts | {"state": "stopped", "reason": last["error_kind"]}
+    answered = last.get("state") == "complete" and not dig(last, "response", "calls")
+    # The runner can also stop a phase after its answer, as on a time-out.
+    overruled = records and all(
+        item.get("state") == "stopped" and item.get("reason") not in CAPS for item in records
+    )
+    if overruled:
+        return facts | {"state": "stopped"}
+    if not answered:
+        return facts | {"state": "stopped", "reason": last.get("error_kind")}
+    text = as_str(dig(last, "response", "text"))
+    trimmed = any(record.get("answer") == text.strip() for record in records)  # Pi trims it.
+    return facts | {"state": "completed", "answer": text.strip() if trimmed else text}
+
+
+def _check_cap(checker: Checker, phase: Phase, plan: Json, step: Step) -> None:
+    cap = as_count(plan.get("max_prefix_requests" if phase.name == CAPTURE else "max_suffix_requests"))
+    if cap is not None and dig(phase.last, "error_kind") in CAPS:
+        detail = f"it ends at the cap after {phase.dispatched} requests, but the plan allows {cap}"
+        checker.expect(phase.dispatched == cap, "ending", phase.events, detail, step)
+
+
+def check_summary(
+    checker: Checker, summary: Json, started: list[str], plan: Json, ledger: Ledger | None, *, any_order: bool
+) -> None:
+    rows = dicts(summary.get("phases"))
+    names = [as_str(row.get("phase")) for row in rows]
+    order = [CAPTURE, *map(as_str, as_list(plan.get("branch_order")))]
+    if len(order) > 1:
+        in_order = len(set(names) & set(order)) == len(names) if any_order else names == order[: len(names)]
+        checker.expect(in_order, "sequence", SUMMARY, f"its phases are {names}, but the plan has {order}")
+    status = summary.get("status")
+    if status == "running":
+        return
+    for name in started:
+        checker.expect(name in names, "sequence", SUMMARY, f"it omits the phase {name}")
+    finished = _STATUS.get(tuple(as_str(row.get("state")) for row in rows), "stopped")
+    # One finished arm of a pair is a stop, and so is any run on which the runner itself failed.
+    runner_stopped = (
+        "error_kind" in summary or "reason" in summary or summary.get("source_unchanged") is False
+    )
+    may_stop = runner_stopped or (finished.startswith("deployed") and not summary.get("deployed_mode"))
+    holds = status == finished or (status == "stopped" and may_stop)
+    checker.expect(holds, "ending", SUMMARY, f"its status is {status!r}, but its phases make it {finished!r}")
+    for key, what, cell in (("central_cost", "the run", None), ("common_prefix_cost", "the prefix", CAPTURE)):
+        claim_cost(checker, what, SUMMARY, summary.get(key), NOWHERE)
+        if ledger:
+            operations = ledger.of_cell(cell) if cell else list(ledger.operations.values())
+            claim_cost(checker, what, ACCOUNTING, booked_cost(operations), NOWHERE, weight=2)
+    _check_total(checker, summary, rows)
+    if "real_model_calls" in summary:
+        real = sum(as_count(row.get("experiment_dispatches")) or 0 for row in rows if not row.get("mock"))
+        detail = f"it counts {summary['real_model_calls']!r} calls to a real model, but its phases {real}"
+        checker.expect(summary["real_model_calls"] == real, "usage", SUMMARY, detail)
+
+
+def _check_total(checker: Checker, summary: Json, rows: list[Json]) -> None:
+    """This needs no ledger."""
+    for key in ("attempts", "known_tokens", "accounted_tokens"):
+        total = dig(summary, "central_cost", key)
+        added = sum(as_count(dig(row, "central_cost", key)) or 0 for row in rows)
+        detail = f"{key} of the run is {total!r}, but its phases add up to {added}"
+        checker.expect(total == added, "usage", SUMMARY, detail)

@@ -1,0 +1,246 @@
+"""Follows one trajectory request by request, and recomputes what the gateway did with it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import NamedTuple
+
+from reverpi_tui.forensics.archive import (
+    ARCHIVE_TOOLS,
+    BAD_ARGUMENTS,
+    NOT_FOUND,
+    QUOTA,
+    Archive,
+    ArchiveSettings,
+    refusal_kind,
+)
+from reverpi_tui.forensics.hashing import canonical, digest, sha256, utf8
+from reverpi_tui.forensics.projection import Observation, Outcome, Policy, Projector
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
+from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step, parse_exactly
+
+_ABSENT: Json = {"content": "", "calls": [], "call_id": None, "reasoning": None, "response_items": None}
+_EARLIEST_SETTINGS = {"recovery_interface": "legacy", "recovery_search_mode": "head"}
+"""What runs did before these settings existed."""
+
+
+class Result(NamedTuple):
+    text: str
+    is_error: object
+    files: Sequence[str]
+
+
+class Recovery(NamedTuple):
+    """A successful archive call, recomputed."""
+
+    call_id: str
+    arguments_sha: str
+    result_sha: str
+    step: Step
+    received: bool
+    """False when the record ends before the call's result."""
+
+
+def filled(messages: object) -> list[Json]:
+    """Messages as Pi sent them, with the keys that the gateway fills in."""
+    return [{**_ABSENT, **message} for message in dicts(messages)]
+
+
+def policy_settings(config: object) -> Json:
+    return {"recovery_interface": _EARLIEST_SETTINGS["recovery_interface"], **as_dict(config)}
+
+
+def check_hashes(checker: Checker, files: Sequence[str], prepared: Json, what: str, step: Step) -> bool:
+    """A `prepared` record has a hash and a size for its history, and for what it sent."""
+    wrong, data = [], b""
+    for side in ("source", "sent"):
+        if not data or prepared.get("sent_messages") != prepared.get("source_messages"):
+            data = utf8(canonical(prepared.get(f"{side}_messages")))
+        if (prepared.get(f"{side}_sha"), prepared.get(f"{side}_utf8_bytes")) != (sha256(data), len(data)):
+            wrong.append(f"{side}_messages")
+    detail = f"in {what}, the recorded hash and size do not fit {' and '.join(wrong)}"
+    return checker.expect(not wrong, "seal", files, detail, step)
+
+
+class Trajectory:
+    def __init__(self, checker: Checker, study: Json, *, live: bool, linear: bool) -> None:
+        """`linear` says that the history only ever grows by a reply and its results, as under the runner."""
+        self.live = live
+        self.dependable = True
+        """False once the history is in doubt; other files are then not blamed for differing from it."""
+        self.first_sent: dict[str, Step] = {}
+        self.last_step = NOWHERE
+        self.results: dict[str, tuple[Result, Step]] = {}
+        self.exposures: Json = {}
+        self.recoveries: list[Recovery] | None = None
+        self._checker = checker
+        self._linear = linear
+        self._projector: Projector | None = None
+        self._archive = Archive()
+        self._history: list[Json] = []
+        self._reply: tuple[Json, str] | None = None
+        if settings := _archive_settings(study):
+            self._archive, self.recoveries = Archive(settings), []
+
+    def request(
+        self, prepared: Json, files: Sequence[str], what: str, step: Step, *, completed: bool
+    ) -> None:
+        history = dicts(prepared.get("source_messages"))
+        flags = {
+            as_str(item.get("call_id")): item.get("is_error") for item in dicts(prepared.get("observations"))
+        }
+        results = {
+            call_id: Result(as_str(message.get("content")), flags.get(call_id), files)
+            for message in history
+            if message.get("role") == "tool" and (call_id := as_str(message.get("call_id")))
+        }
+        if not self._continues(history, files, what, step):
+            self.dependable = False
+        self.answer_calls(results)
+        for call_id, result in results.items():
+            self.results.setdefault(call_id, (result, self.last_step))
+        for text in filter(None, (as_str(message.get("content")) for message in history)):
+            self.first_sent.setdefault(self._archive.add(text), step)
+        self._project(prepared, files, what, step, completed)
+        self._history, self.last_step = history, step
+
+    def replied(self, response: Json, file: str) -> None:
+        self._reply = (response, file)
+
+    def lost_track(self) -> None:
+        """A request or its reply is unreadable."""
+        self.dependable = False
+
+    def _continues(self, history: list[Json], files: Sequence[str], what: str, step: Step) -> bool:
+        known = len(self._history)
+        if not known or not self.dependable:
+            return True
+        grown = history[:known] == self._history and len(history) > known
+        if not self._linear and not grown:
+            return True  # Pi compacted the history, or went back in it.
+        detail = f"the history of {what} does not continue the one before"
+        if not self._checker.expect(grown, "history", files, detail, step) or self._reply is None:
+            return grown
+        response, holder = self._reply
+        said = [history[known].get(key) for key in ("role", "content", "calls")]
+        replied = ["assistant", response.get("text"), response.get("calls")]
+        if not self._linear and said[0] != "assistant":
+            return True  # The user broke off before the reply arrived.
+        topic = f"the reply that {what} continues"
+        return self._checker.compare("history", topic, (files, said), (holder, replied), self.last_step)
+
+    def _project(self, prepared: Json, files: Sequence[str], what: str, step: Step, completed: bool) -> None:
+        checker = self._checker
+        if self._projector is None:
+            try:
+                self._projector = Projector(Policy.from_settings(policy_settings(prepared.get("config"))))
+            except ValueError as error:
+                checker.expect(False, "projection", files, f"the policy of {what} is unusable: {error}", step)
+                return self.lost_track()
+        history, recorded = dicts(prepared.get("source_messages")), dicts(prepared.get("observations"))
+        places, observations = _observations(history, recorded)
+        outcomes = self._projector.decide(observations)
+        decisions = [self._decision(*item) for item in zip(places, observations, outcomes, strict=True)]
+        sent = list(history)
+        for place, outcome in zip(places, outcomes, strict=True):
+            sent[place] = {**history[place], "content": outcome.sent}
+        expected = {
+            "observations": decisions,
+            "sent_messages": sent,
+            "mode": self._projector.policy.mode,
+            "eligible_count": sum(outcome.decision.eligible for outcome in outcomes),
+            "applied_count": sum(outcome.decision.applied for outcome in outcomes),
+        }
+        if self.dependable:
+            wrong = _first_difference(prepared, expected)
+            checker.expect(not wrong, "projection", files, f"in {what}, {wrong}", step)
+        if completed:
+            self._projector.complete(outcomes)
+            for item in decisions:
+                sends = item["full_sends_before"] + (not item["applied"])
+                packed = item["packed_before"] or item["applied"]
+                self.exposures[item["call_id"]] = [item["meta_sha"], sends, packed]
+        return None
+
+    def _decision(self, place: int, item: Observation, outcome: Outcome) -> Json:
+        handle = self._archive.add(item.text)
+        meta = {
+            "call_id": item.call_id,
+            "content_sha": handle,
+            "is_error": item.is_error,
+            "tool_name": item.tool,
+        }
+        identity = {"index": place, "meta_sha": digest(meta), "packed_before": outcome.packed_before}
+        return meta | identity | asdict(outcome.decision)
+
+    def answer_calls(self, results: Mapping[str, Result]) -> None:
+        """Recompute the archive calls of the last reply, from the texts that were archived by then."""
+        reply, self._reply = self._reply, None
+        if reply is None or self.recoveries is None or not self.dependable:
+            return
+        calls = [call for call in dicts(reply[0].get("calls")) if as_str(call.get("name")) in ARCHIVE_TOOLS]
+        answered = [(call, results.get(as_str(call.get("id")))) for call in calls]
+        # Pi may run the calls of one reply at once, so any of them can have had the last of the quota.
+        for call, result in sorted(answered, key=lambda pair: bool(pair[1] and refusal_kind(pair[1].text))):
+            if recovery := self._answer(call, result):
+                self.recoveries.append(recovery)
+
+    def _answer(self, call: Json, result: Result | None) -> Recovery | None:
+        call_id, arguments = as_str(call.get("id")), as_dict(call.get("arguments"))
+        refusal = refusal_kind(result.text) if result else None
+        if result and refusal not in (QUOTA, BAD_ARGUMENTS, NOT_FOUND) and (refusal or result.is_error):
+            return None  # Pi or the gateway failed before the archive was asked.
+        answer = self._archive.call(call["name"], arguments if refusal else _coerced(arguments))
+        if result:
+            holds = answer.refusal == refusal and (refusal or parse_exactly(result.text) == answer.result)
+            gives = f"the refusal {answer.refusal}" if answer.refusal else "another result"
+            detail = f"the result of {call['name']} call {call_id} is wrong: the archive gives {gives}"
+            self._checker.expect(holds, "recovery", result.files, detail, self.last_step)
+        if answer.result is None:
+            return None
+        return Recovery(
+            call_id, answer.arguments_sha, digest(answer.result), self.last_step, result is not None
+        )
+
+
+def _archive_settings(study: Json) -> ArchiveSettings | None:
+    if "compression" not in study:
+        return None
+    try:
+        return ArchiveSettings.from_study(
+            {**study, "compression": _EARLIEST_SETTINGS | as_dict(study["compression"])}
+        )
+    except ValueError:
+        return None
+
+
+def _coerced(arguments: Json) -> Json:
+    """Pi turns "100" into 100 where a tool's schema asks for a number."""
+    numbers = {key: parse_exactly(arguments.get(key)) for key in ("start", "chars")}
+    return arguments | {key: value for key, value in numbers.items() if value is not None}
+
+
+def _observations(history: list[Json], recorded: list[Json]) -> tuple[list[int], list[Observation]]:
+    """Only the error flag is taken from the record, since the history does not have it."""
+    tools = {
+        as_str(call.get("id")): call.get("name") for item in history for call in dicts(item.get("calls"))
+    }
+    flags = {as_str(item.get("call_id")): item.get("is_error") is not False for item in recorded}
+    places = [place for place, message in enumerate(history) if message.get("role") == "tool"]
+    results = (
+        (as_str(history[place].get("call_id")), as_str(history[place].get("content"))) for place in places
+    )
+    return places, [
+        Observation(key, as_str(tools.get(key)), text, flags.get(key, True)) for key, text in results
+    ]
+
+
+def _first_difference(prepared: Json, expected: Json) -> str:
+    for recorded, decision in zip(
+        dicts(prepared.get("observations")), expected["observations"], strict=False
+    ):
+        for name, value in decision.items():
+            if recorded.get(name) != value:
+                said, given = (canonical(item)[:70] for item in (recorded.get(name), value))
+                return f"{name} of observation {decision['call_id']} is {said}, but the rule gives {given}"
+    wrong = (name for name, value in expected.items() if prepared.get(name) != value)
+    return next((f"{name} is not what the rule gives" for name in wrong), "")

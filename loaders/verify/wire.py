@@ -1,0 +1,218 @@
+"""Checks a phase's raw HTTP bodies against their index, the ledger and what was prepared."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest, sha256
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.loaders.reverpi.ledger import Ledger
+from reverpi_tui.loaders.reverpi.wire import wire_body
+from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.ledger import ACCOUNTING, arm_of, attempts_of
+from reverpi_tui.loaders.verify.replies import claim_raw
+
+
+class Sent(NamedTuple):
+    """What the other records say that one exchange held."""
+
+    operation: str
+    messages: list[Json]
+    tools: list[Json] | None
+    files: Sequence[str]
+    answered: bool
+
+
+class Wire:
+    """Its entries and the ledger's attempts pair up in order."""
+
+    def __init__(self, checker: Checker, phase: str, ledger: Ledger | None, *, live: bool) -> None:
+        self.index = f"{phase}/wire/index.json"
+        self.entries: list[Json] | None = None
+        self._checker = checker
+        self._phase = phase
+        self._ledger = ledger or Ledger()
+        self._live = live
+        self._attempts = attempts_of(self._ledger.of_cell(phase))
+        self._checked: set[int] = set()
+        self._has_bodies = False
+        if checker.has(self.index):
+            with checker.reading(self.index, "wire"):
+                entries = checker.file(self.index).document()
+                if not isinstance(entries, list) or entries != dicts(entries):
+                    raise InputError(self.index, "not a list of wire entries")
+                self.entries = entries
+                self._has_bodies = any(checker.file(f"{phase}/wire").path.glob("*.bin"))
+
+    def check_request(self, position: object, sent: Sent, step: Step, events: Sequence[str]) -> None:
+        """`position` is the `wire_index` that `events` gives."""
+        if self.entries is None:
+            if not self._checker.has(self.index):
+                self._checker.skip("wire", self.index)
+            return
+        attempts = [at for at, attempt in enumerate(self._attempts) if attempt.get("op") == sent.operation]
+        what = f"the wire index of {sent.operation}"
+        if attempts and events and not self._live:
+            self._checker.claim("sequence", what, ACCOUNTING, attempts[-1], step)
+            self._checker.claim("sequence", what, events[0], position, step)
+        at = attempts[-1] if attempts and not events else as_count(position)
+        if at is not None and at < len(self.entries):
+            if sent.answered or at not in self._checked:
+                self._check_entry(at, self.entries[at], step, sent)
+        elif sent.answered:
+            self._checker.compare("wire", what, (sent.files, True), (self.index, False), step)
+
+    def finish(self) -> None:
+        """The entries that no event names: attempts that were retried."""
+        names = [operation.name for operation in self._ledger.of_cell(self._phase)]
+        for at, entry in enumerate(self.entries or []):
+            if at not in self._checked:
+                name = self._attempts[at].get("op") if at < len(self._attempts) else None
+                step = Step(arm_of(self._phase), names.index(name) + 1 if name in names else None)
+                self._check_entry(at, entry, step, None)
+        if self.entries and not self._has_bodies:
+            self._checker.skip("wire", f"{self._phase}/wire", "the bodies are missing")
+
+    def _check_entry(self, at: int, entry: Json, step: Step, sent: Sent | None) -> None:
+        checker = self._checker
+        self._checked.add(at)
+        checker.expect(
+            entry.get("index") == at, "sequence", self.index, f"entry {at} has another index", step
+        )
+        attempt = self._attempts[at] if at < len(self._attempts) else {}
+        booked = attempt.get("state") in ("known", "unknown") and attempt.get("status") is not None
+        if booked and not (self._live and "status" not in entry):
+            for file, status in ((ACCOUNTING, attempt["status"]), (self.index, entry.get("status"))):
+                checker.claim("wire", f"the HTTP status of attempt {attempt.get('id')}", file, status, step)
+        answered = sent is not None and sent.answered
+        if answered:
+            whole = entry.get("body_complete") is True and entry.get("state") == "body_complete"
+            checker.expect(whole, "wire", self.index, f"entry {at} has no whole response, but a reply", step)
+        if not self._has_bodies:
+            return
+        if request := self._body(entry, "request", step):
+            self._check_payload(request, entry, attempt, step)
+            if sent:
+                _check_sent(checker, request, sent, step)
+        if ("response_sha256" in entry or answered) and (response := self._body(entry, "response", step)):
+            if sent and answered:
+                claim_raw(checker, response.file, sent.operation, response.value, step)
+            elif booked:
+                what = f"the usage of attempt {attempt.get('id')}"
+                checker.claim("usage", what, response.file, response.value.get("usage") or None, step)
+                checker.claim(
+                    "usage", what, ACCOUNTING, parse_exactly(attempt.get("raw_usage")) or None, step
+                )
+
+    def _body(self, entry: Json, side: str, step: Step) -> "_Body | None":
+        checker = self._checker
+        name = as_str(entry.get(f"{side}_file"))
+        file = f"{self._phase}/wire/{name}"
+        plain = name not in ("", ".", "..") and not set(name) & set("/\\\0")
+        if not checker.expect(
+            plain, "wire", self.index, f"names {name!r}, which is not a file beside it", step
+        ):
+            return None
+        if not checker.has(file):
+            checker.expect(False, "wire", (file, self.index), f"{name} is in the index, but missing", step)
+            return None
+        with checker.reading(file, step=step):
+            data = checker.file(file).read()
+            found = [sha256(data), len(data)]
+            listed = [entry.get(f"{side}_sha256"), entry.get(f"{side}_bytes", len(data))]
+            checker.compare(
+                "wire", f"the hash and size of {name}", ([file], found), (self.index, listed), step
+            )
+            if side == "response" and entry.get("content_encoding"):
+                data = wire_body(checker.file(f"{self._phase}/wire"), entry, side)
+            return _Body(file, as_dict(parse_exactly(data)))
+        return None
+
+    def _check_payload(self, request: "_Body", entry: Json, attempt: Json, step: Step) -> None:
+        """The ledger's hash covers the whole body, with the provider's settings."""
+        checker = self._checker
+        model = (([request.file], request.value.get("model")), (self.index, entry.get("model")))
+        checker.compare("wire", f"the model of {request.file}", *model, step)
+        operation = self._ledger.operations.get(as_str(attempt.get("op")))
+        provider = self._ledger.meta.get(f"provider:{attempt.get('provider')}")
+        if operation and provider:
+            path = "/chat/completions" if "messages" in request.value else "/responses"
+            found = digest({"profile": digest(provider), "path": path, "body": request.value})
+            booked = (ACCOUNTING, operation.row.get("payload_sha"))
+            checker.compare(
+                "wire", f"the payload hash of {operation.name}", ([request.file], found), booked, step
+            )
+
+
+class _Body(NamedTuple):
+    file: str
+    value: Json
+
+
+def _check_sent(checker: Checker, request: _Body, sent: Sent, step: Step) -> None:
+    body = request.value
+    if "messages" in body:
+        found = [_chat_message(message) for message in dicts(body["messages"])]
+        expected = [{**message, "response_items": None} for message in sent.messages]
+    else:
+        found = [_responses_item(item) for item in dicts(body.get("input"))]
+        expected = [_responses_item(item) for message in sent.messages for item in _as_items(message)]
+    checker.compare(
+        "wire", f"what {sent.operation} sent", (sent.files, expected), (request.file, found), step
+    )
+    if sent.tools is not None:
+        offered = [_tool(tool.get("function", tool)) for tool in dicts(body.get("tools"))]
+        listed = (sent.files[:1], [_tool(tool) for tool in sent.tools])
+        checker.compare("wire", f"the tool list of {sent.operation}", listed, (request.file, offered), step)
+
+
+def _tool(tool: object) -> list[object]:
+    return [dig(tool, key) for key in ("name", "description", "parameters")]
+
+
+def _chat_message(message: Json) -> Json:
+    """Back in the form of `sent_messages`."""
+    calls = [
+        {
+            "id": call.get("id"),
+            "name": dig(call, "function", "name"),
+            "arguments": parse_exactly(dig(call, "function", "arguments")),
+        }
+        for call in dicts(message.get("tool_calls"))
+    ]
+    return {
+        "role": message.get("role"),
+        "content": message.get("content"),
+        "calls": calls,
+        "call_id": message.get("tool_call_id"),
+        "reasoning": message.get("reasoning_content"),
+        "response_items": None,
+    }
+
+
+def _as_items(message: Json) -> list[Json]:
+    if message.get("role") == "tool":
+        return [
+            {
+                "type": "function_call_output",
+                "call_id": message.get("call_id"),
+                "output": message.get("content"),
+            }
+        ]
+    if as_list(message.get("response_items")):
+        return dicts(message["response_items"])
+    text = [{"role": message.get("role"), "content": message["content"]}] if message.get("content") else []
+    return text + [
+        {
+            "type": "function_call",
+            "call_id": call.get("id"),
+            "name": call.get("name"),
+            "arguments": call.get("arguments"),
+        }
+        for call in dicts(message.get("calls"))
+    ]
+
+
+def _responses_item(item: Json) -> Json:
+    arguments = item.get("arguments")
+    return {**item, "arguments": parse_exactly(arguments)} if isinstance(arguments, str) else item
