@@ -207,7 +207,7 @@ class LaterExecution:
 @dataclass(slots=True, eq=False)
 class Arm:
     name: str
-    requests: list[Request]
+    requests: list[Request] = field(repr=False)
     ending: Ending
     cap: int | None = None
     reported_usage: Usage | None = None
@@ -312,7 +312,7 @@ class Recording:
 
     format: str
     location: str
-    runs: list[Run]
+    runs: list[Run] = field(repr=False)
     totals: Totals
     warnings: list[Problem] = field(default_factory=list)
     """What was skipped or missing while reading."""

@@ -3,7 +3,7 @@
 from reverpi_tui.forensics.history import shared_start
 from reverpi_tui.forensics.model import Context, Message
 
-_HEAD, _MIDDLE, _TAIL = "\n[head]\n", "\n[middle omitted]\n", "\n[tail]"
+HEAD, _MIDDLE, _TAIL = "\n[head]\n", "\n[middle omitted]\n", "\n[tail]"
 
 
 def replaced_messages(context: Context) -> list[Message]:
@@ -36,7 +36,7 @@ def _call_id(message: Message) -> str | None:
 
 def omitted_span(original: str, replacement: str) -> tuple[int, int]:
     """The code points of the original that a replacement leaves out: all, unless it keeps head and tail."""
-    _, has_head, excerpt = replacement.partition(_HEAD)
+    _, has_head, excerpt = replacement.partition(HEAD)
     if has_head and excerpt.endswith(_TAIL):
         excerpt = excerpt.removesuffix(_TAIL)
         cut = excerpt.find(_MIDDLE)

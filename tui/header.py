@@ -72,7 +72,8 @@ def pointer_row(inspection: Inspection, width: int, chosen: int | None) -> Text:
     counter = Text.assemble(
         ("  f", f"bold {palette.ACCENT}"), (f" {(chosen or 0) + 1}/{len(found)} ", palette.MUTED)
     )
-    sentence = Text.assemble((" ▶ ", palette.WARNING), safe(one_line(finding.text, 400)))
+    where = one_line(f"{finding.arm} {finding.request}:", 30) + " " if finding.request else ""
+    sentence = Text.assemble((f" ▶ {where}", palette.WARNING), safe(one_line(finding.text, 400)))
     return _clickable(Text.assemble(fit(sentence, width - counter.cell_len, pad=True), counter), "finding(1)")
 
 

@@ -23,11 +23,9 @@ def described_bindings(screen: Screen[Any]) -> Iterator[tuple[DOMNode, Binding, 
     """Each of our own actions once, with all of its keys: the screen's, the focused widget's, the app's."""
     for node in (screen, screen.focused, screen.app):
         own = [kind for kind in type(node).__mro__ if kind.__module__.startswith("reverpi_tui")]
-        declared = [binding for kind in own for binding in vars(kind).get("BINDINGS", ())]
-        taken = set()
-        for binding in declared:
-            if node and isinstance(binding, Binding) and binding.description and binding.key not in taken:
-                taken.add(binding.key)
+        declared = [binding for kind in reversed(own) for binding in vars(kind).get("BINDINGS", ())]
+        for binding in {item.key: item for item in declared if isinstance(item, Binding)}.values():
+            if node and binding.description:
                 yield node, binding, " ".join(map(_key_name, binding.key.split(",")))
 
 

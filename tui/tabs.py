@@ -12,7 +12,7 @@ from reverpi_tui.tui.screens.base import Hint
 from reverpi_tui.views import palette
 from reverpi_tui.views.page import Block, Line, Page, Place, Target, heading
 from reverpi_tui.views.run.notes import note_blocks, notes_page
-from reverpi_tui.views.run.step import step_page
+from reverpi_tui.views.run.step import ROOMY_HEIGHT, preview_lines, step_page
 from reverpi_tui.views.sanitise import one_line, safe
 
 
@@ -96,14 +96,13 @@ HINTS: dict[Tab, list[Hint]] = {
 }
 
 
-def stepping_page(inspection: Inspection, tab: Tab, track: Track, index: int, *, roomy: bool) -> Page:
+def stepping_page(inspection: Inspection, tab: Tab, track: Track, index: int, height: int) -> Page:
     if tab is Tab.CONTEXT:
         from reverpi_tui.views.run.context import context_page
 
         return context_page(track, index)
-    return step_page(
-        track, index, lines=6 if roomy else 3, remarks=_remarks(inspection, track, index, roomy=roomy)
-    )
+    remarks = _remarks(inspection, track, index, roomy=height >= ROOMY_HEIGHT)
+    return step_page(track, index, lines=preview_lines(track, index, height), remarks=remarks)
 
 
 def _remarks(inspection: Inspection, track: Track, index: int, *, roomy: bool) -> list[Block]:
@@ -160,7 +159,9 @@ def _about_page(inspection: Inspection) -> Page:
     pages = []
     for subject in inspection.subjects:
         evidence = (
-            report_page(subject.report) if subject.report else Line(Text("Not checked yet.", palette.MUTED))
+            report_page(subject.report, subject.run)
+            if subject.report
+            else Line(Text("Not checked yet.", palette.MUTED))
         )
         blocks = [*about_blocks(subject.run, subject.recording.warnings), heading("Evidence"), evidence]
         pages.append(Page(blocks, safe(one_line(subject.run.task))))

@@ -29,11 +29,13 @@ async def verify_apart(source: Source, progress: Progress) -> Report:
         if not line:
             raise InputError(source.label, "the check stopped early; `reverpi-tui verify` shows why")
         report: Report = pickle.loads(await child.stdout.read())
-        return report
-    finally:
+    except BaseException:
         with suppress(ProcessLookupError):
             child.terminate()
+        raise
+    finally:
         await child.wait()
+    return report
 
 
 def _serve() -> None:

@@ -159,6 +159,26 @@ class Lazy(Block):
         return self._make(index).target(0)
 
 
+class Part(Block):
+    """Some consecutive units of another block."""
+
+    def __init__(self, whole: Block, start: int, end: int) -> None:
+        self._whole = whole
+        self._units = range(len(whole))[start:end]
+
+    def __len__(self) -> int:
+        return len(self._units)
+
+    def rows(self, index: int, width: int) -> list[Text]:
+        return self._whole.rows(self._units[index], width)
+
+    def plain(self, index: int) -> str:
+        return self._whole.plain(self._units[index])
+
+    def target(self, index: int) -> Target | None:
+        return self._whole.target(self._units[index])
+
+
 class Beside(Block):
     """Two blocks side by side, unit against unit, so that they scroll as one."""
 

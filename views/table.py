@@ -34,12 +34,13 @@ def table(
 def _draw(cells: list[Text], natural: list[int], right: Collection[int], width: int) -> list[Text]:
     widths = list(natural)
     flexible = [column for column in range(len(widths)) if column not in right]
-    for _ in range(sum(widths) + _GAP * (len(widths) - 1) - width if flexible else 0):
+    gap = _GAP if sum(widths) + _GAP * (len(widths) - 1) <= width else 1
+    for _ in range(sum(widths) + gap * (len(widths) - 1) - width if flexible else 0):
         widest = max(flexible, key=widths.__getitem__)
         widths[widest] -= widths[widest] > _NARROWEST_COLUMN
     row = Text()
     for column, (cell, room) in enumerate(zip(cells, widths, strict=True)):
-        row.append(" " * (_GAP * bool(column) + (room - cell.cell_len) * (column in right)))
+        row.append(" " * (gap * bool(column) + (room - cell.cell_len) * (column in right)))
         row.append_text(cell if column in right else fit(cell, room, pad=column < len(cells) - 1))
     return [row]
 

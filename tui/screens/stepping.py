@@ -24,7 +24,6 @@ from reverpi_tui.views.page import Block, Line, Page, Place, heading
 from reverpi_tui.views.run.timeline import LEGEND
 from reverpi_tui.views.table import pairs
 
-_ROOMY_HEIGHT = 32
 _LANDMARKS = {
     "refusal": landmarks.has_refusal,
     "error": landmarks.has_error,
@@ -129,14 +128,17 @@ class SteppingScreen(PaneScreen):
             self.set_focus(self.pane)
 
     def _stepping_page(self, track: Track, index: int) -> Page:
-        return tabs.stepping_page(
-            self.inspection, self.tab, track, index, roomy=self.app.size.height >= _ROOMY_HEIGHT
-        )
+        stacked = self._split and self.has_class("-narrow")
+        return tabs.stepping_page(self.inspection, self.tab, track, index, self._height * 2 // (2 + stacked))
+
+    @property
+    def _height(self) -> int:
+        """The rows left for the panes."""
+        return self.app.size.height - len(self.inspection.tracks) - 5
 
     def whole_run_page(self) -> Page:
-        height = self.app.size.height - len(self.inspection.tracks) - 5
         return tabs.whole_run_page(
-            self.inspection, self.tab, height=height, note_filter=self.note_filter, policy=self.policy
+            self.inspection, self.tab, height=self._height, note_filter=self.note_filter, policy=self.policy
         )
 
     def on_resize(self) -> None:

@@ -22,7 +22,7 @@ def shown_parts(run: Run) -> list[Arm]:
 def outcome_blocks(run: Run) -> list[Block]:
     parts = shown_parts(run)
     targets = [Target(Place(run, part.name)) for part in parts]
-    header = ["", "ending", "requests", "tokens", "with prefix", "uncached", "cached", "output"]
+    header = ["", "ending", "requests", "tokens", "logical", "uncached", "cached", "output"]
     rows = [_outcome_row(run, part) for part in parts]
     if any(part.usage and part.usage.cache_write for part in parts):
         header.insert(7, "cache write")

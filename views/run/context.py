@@ -13,7 +13,8 @@ from reverpi_tui.views.run.details import message_page, result_language
 from reverpi_tui.views.run.step import context_figures, step_page, step_title
 from reverpi_tui.views.sanitise import one_line, safe, styled
 
-_ONE_ROW_WIDTH = 76
+_GIST_COLUMN = 24
+_LEAST_BESIDE_STATUS = 60
 
 
 def context_page(track: Track, index: int, *, whole: bool = False) -> Page:
@@ -77,11 +78,9 @@ def _row(number: str, message: Message, status: Text, request: Place) -> Block:
     def draw(width: int) -> list[Text]:
         if not status:
             return [start]
-        if width < _ONE_ROW_WIDTH:
-            return [start, Text.assemble(" " * 6, status)]
-        room = max(width - max(status.cell_len, width // 3) - 2, 40)
-        if room + 2 + status.cell_len > width:
-            return [start, Text.assemble(" " * 24, status)]
+        room = width - max(status.cell_len, min(width // 3, width - start.cell_len - 2)) - 2
+        if room < min(start.cell_len, _LEAST_BESIDE_STATUS):
+            return [start, Text.assemble(" " * max(min(_GIST_COLUMN, width - status.cell_len), 0), status)]
         return [Text.assemble(fit(start, room, pad=True), "  ", status)]
 
     return Drawn(

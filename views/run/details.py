@@ -5,15 +5,17 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 
+from rich.text import Text
+
 from reverpi_tui.forensics.actions import action_of
 from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Event, Message, Raw, ToolCall
-from reverpi_tui.forensics.replacements import omitted_span
+from reverpi_tui.forensics.replacements import HEAD, omitted_span
 from reverpi_tui.views import palette, words
 from reverpi_tui.views.excerpt import Excerpt, Mark
-from reverpi_tui.views.page import Beside, Block, Line, Page, Place, Target, heading
+from reverpi_tui.views.page import Beside, Block, Line, Page, Part, Place, Target, heading
 from reverpi_tui.views.sanitise import one_line, safe, styled
 from reverpi_tui.views.syntax import language_of
 
@@ -96,26 +98,36 @@ def message_page(message: Message, place: Place) -> Page:
 
 
 def replacement_page(message: Message, place: Place) -> Page:
-    """What was sent, beside the original with what it left out marked."""
-    original = message.original or message.body
+    """What was sent beside the original: head by head, tail by tail, and the omitted middle marked."""
+    original = message.body if message.original is None else message.original
     text, sent = original.text, message.body.text
     start, end = omitted_span(text, sent)
     target = Target(place)
-    omitted = [Mark(start, end, palette.MUTED, "░")]
-    before = text.count("\n", 0, start)
-    left = Page([Line(safe(f"As sent · {message.body.size:,} bytes", "bold")), Excerpt(sent, target)])
-    right = Page(
-        [
-            Line(safe(f"Original · {original.size:,} bytes", "bold")),
-            _result(message.answers, text, target, omitted),
+    left = Excerpt(sent, target, prose=True)
+    right = _result(message.answers, text, target, [Mark(start, end, palette.MUTED, "░")])
+    sizes = (f"As sent · {message.body.size:,} bytes", f"Original · {original.size:,} bytes")
+    blocks: list[Block] = [Beside(Line(Text(sizes[0], "bold")), Line(Text(sizes[1], "bold")), target)]
+    if (start, end) == (0, len(text)):
+        blocks += [_omission("all of it", place), Beside(left, right, target)]
+    else:
+        head = left.unit_at(sent.index(HEAD) + len(HEAD))
+        middle = left.unit_at(sent.index(HEAD) + len(HEAD) + start) + 1
+        cut, resumed = right.unit_at(start) + 1, right.unit_at(end)
+        share = f"characters {start:,} to {end:,} of {len(text):,}; ] jumps to the tail"
+        blocks += [
+            _omission(share, place),
+            Beside(Part(left, 0, head), Line(), target),
+            Beside(Part(left, head, middle), Part(right, 0, cut), target),
+            Beside(Part(left, middle, middle + 1), Part(right, cut, resumed), target),
+            Beside(Line(), Line(Text("The tail", "bold underline")), Target(place, landmark=True)),
+            Beside(Part(left, middle + 1, len(left)), Part(right, resumed, len(right)), target),
         ]
-    )
-    share = f"characters {start:,} to {end:,} of {len(text):,}, from line {before + 1:,}"
-    note = styled(("░ omitted: ", palette.WARNING), share if (start, end) != (0, len(text)) else "all of it")
-    title = safe(
-        f"{one_line(words.message_name(message))} · replaced by {one_line(message.change or 'an edit')}"
-    )
-    return Page([Line(note, target), Beside(left, right, target)], title)
+    change = one_line(message.change or "an edit")
+    return Page(blocks, safe(f"{one_line(words.message_name(message))} · replaced by {change}"))
+
+
+def _omission(what: str, place: Place) -> Line:
+    return Line(styled(("░ omitted: ", palette.WARNING), what), Target(place, landmark=True))
 
 
 def event_page(event: Event, place: Place) -> Page:

@@ -5,12 +5,13 @@ from functools import partial
 
 from rich.text import Text
 
+from reverpi_tui.forensics.actions import action_of
 from reverpi_tui.forensics.model import Recording, Run
 from reverpi_tui.forensics.search import MOST_HITS, Hit
 from reverpi_tui.forensics.track import Track, default_tracks
 from reverpi_tui.views import palette, words
 from reverpi_tui.views.page import Block, Drawn, Lazy, Page, Target, fit
-from reverpi_tui.views.sanitise import one_line, safe, styled, visible
+from reverpi_tui.views.sanitise import one_line, safe, styled
 from reverpi_tui.views.table import Cell, table
 
 
@@ -26,13 +27,14 @@ def hits_page(hits: Sequence[Hit], query: str) -> Page:
 def _hit_row(hit: Hit, width: int) -> list[Text]:
     part, request = hit.track.steps[hit.index]
     where = safe(one_line(f"{hit.track.side} {part.name} {request.number}"), palette.ACCENT)
-    what = (
-        hit.what
-        if hit.call is None or hit.what == "call"
-        else f"{hit.call.name} {words.call_target(hit.call)}"
-    )
-    room = max(width - 14 - width // 4 - 7, 10)
-    before = visible(hit.before).replace("\t", " ").lstrip()[-room // 3 :]
+    what = hit.what
+    if hit.call is not None and what != "call":
+        what = f"{hit.call.name} {words.call_target(hit.call)}"
+        if action_of(hit.call).kind == "read" and len(what) > width // 4:
+            what = words.call_target(hit.call).rpartition("/")[2]
+    lead = max((width - 21 - width // 4) // 3, 4)
+    before = hit.before.replace("\t", " ").lstrip()
+    before = before if len(before) <= lead else f"…{before[-lead:]}"
     return [
         styled(
             fit(where, 14, pad=True),

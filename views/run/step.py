@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from shlex import quote
 
 from rich.text import Text
 
@@ -19,6 +20,8 @@ from reverpi_tui.views.run.archive import archive_call_blocks
 from reverpi_tui.views.run.details import call_page, event_page, replacement_page, result_language, text_page
 from reverpi_tui.views.sanitise import one_line, safe, styled
 
+ROOMY_HEIGHT = 24
+_FEWEST_LINES = 3
 _MOST_REPLACEMENTS = 8
 _EVENT_SIGNS = {
     "user": ("»", palette.ACCENT),
@@ -39,6 +42,14 @@ def step_title(track: Track, index: int) -> Text:
     )
 
 
+def preview_lines(track: Track, index: int, height: int) -> int:
+    """How much of each result to show, so that the calls of a step share the rows at hand."""
+    if height < ROOMY_HEIGHT or index >= len(track.steps):
+        return _FEWEST_LINES
+    calls = len(track.steps[index].request.calls) or 1
+    return max((height - 12) // calls - 3, _FEWEST_LINES + 1)
+
+
 def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Sequence[Block] = ()) -> Page:
     """`lines` is how much of each result to show; `remarks` go under the figures."""
     if index >= len(track.steps):
@@ -46,7 +57,7 @@ def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Seque
     part, request = track.steps[index]
     place = Place(track.run, part.name, request.number)
     ends = request is part.requests[-1] and part.ending.endpoint is not Endpoint.BOUNDARY
-    gap = [Line()] if lines is None or lines > 3 else []
+    gap = [Line()] if lines is None or lines > _FEWEST_LINES else []
     blocks: list[Block] = [Line(line, Target(place), indent=2) for line in _figures(request)]
     if ends:
         blocks.append(ending_line(track.run, part))
@@ -63,11 +74,12 @@ def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Seque
             blocks.append(
                 Line(safe("This reply never reached the agent; its calls did not run.", palette.WARNING))
             )
-        for title, body, style, share in (
-            ("reasoning", reply.reasoning, "italic", 1),
-            ("reply", reply.text, "", 4),
-        ):
-            blocks += [*gap, *_prose(title, body, style, lines and lines * share, place)] if body else []
+        # The words before a call must leave room for its result.
+        brief = lines and min(lines, 6)
+        if reply.reasoning:
+            blocks += [*gap, *_prose("reasoning", reply.reasoning, "italic", brief, place)]
+        if reply.text:
+            blocks += [*gap, *_prose("reply", reply.text, "", brief if reply.calls else lines and 200, place)]
         for call in reply.calls:
             blocks += [*gap, *_call(track, place, call, lines)]
     if ends:
@@ -111,8 +123,6 @@ def _after_the_end(track: Track) -> list[Block]:
             Line(safe(f"It ended after {words.count(len(arm.requests), 'request')}.", palette.MUTED))
         )
     elif arm.ending.reason in ("companion_suppressed", "not_reached") and run.history_bytes is not None:
-        from shlex import quote
-
         command = f"reverpi-tui complete {quote(run.location)} -o DIR --base-url URL"
         blocks += [
             Line(),

@@ -1,7 +1,8 @@
 """Cumulative tokens of the tracks on one chart, and each request's tokens by category."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
+from itertools import count, pairwise
 
 from rich.text import Text
 
@@ -65,19 +66,20 @@ def _chart(tracks: Sequence[Track], height: int, width: int) -> list[Text]:
     for position, label in ticks.items():
         if label:
             canvas.rule((position - first) / span, palette.MUTED)
+    levels = range(0, top + 1, _round_step(top * 3 / height))
+    labelled = {canvas.cell(0, level / top)[1]: level for level in levels}
     rows = []
     for number, row in enumerate(canvas.rows()):
-        value = {0: top, height // 2: round(top * (1 - (height // 2 + 0.5) / height)), height - 1: 0}.get(
-            number
+        label = (
+            f"{_short(labelled[number]):>{_AXIS - 2}} ┤" if number in labelled else " " * (_AXIS - 1) + "│"
         )
-        label = " " * (_AXIS - 1) + "│" if value is None else f"{_short(value):>{_AXIS - 2}} ┤"
         rows.append(Text.assemble((label, palette.MUTED), row))
     return [*rows, *_x_axis(canvas, first, last, ticks)]
 
 
 def _draw_track(canvas: Canvas, side: int, track: Track, points: list[tuple[float, float]]) -> None:
     style = palette.ARMS[side % 2]
-    for index, (start, end) in enumerate(zip(points, points[1:], strict=False)):  # noqa: RUF007
+    for index, (start, end) in enumerate(pairwise(points)):
         canvas.line(start, end, palette.MUTED if index < track.boundary else style)
     sparse = len(points) <= canvas.width // 2
     for index, point in enumerate(points[1:]):
@@ -104,18 +106,19 @@ def _draw_track(canvas: Canvas, side: int, track: Track, points: list[tuple[floa
         )
 
 
+def _round_step(least: float) -> int:
+    """The first of 1, 2, 5, 10, 20 and so on that is large enough."""
+    steps: Iterator[int] = (base * 10**power for power in count() for base in (1, 2, 5))
+    return next(step for step in steps if step >= least)
+
+
 def _short(value: int) -> str:
     return f"{value:,}" if value < 10**6 else f"{value / 1e6:,.2f}M"
 
 
 def _x_axis(canvas: Canvas, first: int, last: int, ticks: dict[int, str]) -> list[Text]:
     span = last - first or 1
-    stride = next(
-        step
-        for power in range(12)
-        for base in (1, 2, 5)
-        if (step := base * 10**power) * canvas.width >= span * 6
-    )
+    stride = _round_step(span * 6 / canvas.width)
     labels = {position: f"{label} {position or ''}".strip() for position, label in ticks.items()}
     labels |= {position: str(position) for position in range(stride, last, stride) if position not in labels}
     line, names = ["─"] * canvas.width, [" "] * (canvas.width + 1)
