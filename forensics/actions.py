@@ -66,7 +66,7 @@ def arguments_text(call: ToolCall) -> str:
 
 
 def call_key(call: ToolCall) -> Hashable:
-    """Equal for calls of one tool with the same arguments, leaving out those that only comment on the call."""
+    """Equal for calls of one tool with the same arguments, apart from those that are only comments."""
     arguments = call.arguments
     if not isinstance(arguments, dict):
         return call.name, repr(arguments)

@@ -13,7 +13,7 @@ from reverpi_tui.forensics.losses import Loss, Reread, losses, rereads
 from reverpi_tui.forensics.model import Message, Run
 from reverpi_tui.forensics.phrases import message_label
 from reverpi_tui.forensics.replacements import omitted_span
-from reverpi_tui.forensics.sequences import matches
+from reverpi_tui.forensics.sequences import matches, runs
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Step, Track, tracks_of
 
@@ -148,7 +148,7 @@ def _locate(text: str, span: Span) -> tuple[int, int] | None:
 
 
 def _reread_spans(text: str, first: Action, reread: Reread) -> Iterator[tuple[int, int]]:
-    """The stretches of `text` that the later result holds too: by line number if that fits, else by content."""
+    """The stretches of `text` that the later result holds too, by line number or else by content."""
     later = reread.call.result.body.text if reread.call.result else ""
     lines = text.split("\n")
     starts = [0, *accumulate(len(line) + 1 for line in lines)]
@@ -162,10 +162,9 @@ def _reread_spans(text: str, first: Action, reread: Reread) -> Iterator[tuple[in
     if not later or len(pairs) < min(len(theirs), len(ours) - shift) // 2 or not pairs:
         pairs = matches(ours, theirs) if later else []
     shortest = min(_SHORTEST_MATCH, (reread.read.last_line or len(ours)) - (reread.read.first_line or 1) + 1)
-    for _, group in groupby(enumerate(pairs), key=lambda item: (item[1][0] - item[0], item[1][1] - item[0])):
-        run = [line for _, (line, _) in group]
-        if len(run) >= shortest and any(ours[line] for line in run):
-            yield starts[run[0]], min(starts[run[-1] + 1], len(text))
+    for line, _, length in runs(pairs):
+        if length >= shortest and any(ours[line : line + length]):
+            yield starts[line], min(starts[line + length], len(text))
 
 
 def _bare(line: str) -> str:

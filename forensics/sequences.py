@@ -21,6 +21,17 @@ def matches(left: Sequence[Hashable], right: Sequence[Hashable]) -> list[Pair]:
     return [(our_places[one], their_places[other]) for one, other in found]
 
 
+def runs(pairs: Sequence[Pair]) -> list[tuple[int, int, int]]:
+    """Matches as unbroken runs: the start on each side, and the length."""
+    found = []
+    first = 0
+    for index, (one, other) in enumerate(pairs, 1):
+        if index == len(pairs) or pairs[index] != (one + 1, other + 1):
+            found.append((*pairs[first], index - first))
+            first = index
+    return found
+
+
 def gaps(pairs: Sequence[Pair], left: range, right: range) -> Iterator[tuple[range, range, Pair | None]]:
     """What each side has before each pair, and last what is left over."""
     one, other = left.start, right.start

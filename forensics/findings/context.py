@@ -18,7 +18,8 @@ def context_findings(stretch: Stretch) -> Iterator[Finding]:
     if dropped := [loss for loss in own if loss.dropped]:
         numbers = _numbers(stretch, dropped)
         size = sum(loss.original.size for loss in dropped)
-        text = f"{counted(len(dropped), 'message')} ({size:,} bytes) left the context at {request_numbers(numbers)}"
+        what = f"{counted(len(dropped), 'message')} ({size:,} bytes)"
+        text = f"{what} left the context at {request_numbers(numbers)}"
         yield stretch.finding("context_dropped", numbers, f"{text}{_basis(stretch, dropped)}.")
     if again := [reread for reread in rereads(stretch.steps, lost) if reread.step >= stretch.start]:
         yield _reread(stretch, again)

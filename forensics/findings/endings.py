@@ -9,6 +9,7 @@ from reverpi_tui.forensics.model import PROJECTED, Endpoint, FieldCheck, Request
 from reverpi_tui.forensics.phrases import brief, counted, listed, request_numbers, subject
 from reverpi_tui.forensics.scoring import score
 
+_NO_FAILURE = "Its outcome is unknown, not a failure."
 _UNEXECUTED_KINDS = {"companion_suppressed": "companion_suppressed", "not_reached": "arm_unexecuted"}
 
 
@@ -61,9 +62,9 @@ def _ending(stretch: Stretch, failed: Request | None) -> Iterator[tuple[str, str
 def _unexecuted(stretch: Stretch) -> str:
     first = next((arm for arm in stretch.run.arms.values() if arm.executed), None)
     if first is None or stretch.part.ending.reason != "companion_suppressed":
-        return "has no request on record. Its outcome is unknown, not a failure."
+        return f"has no request on record. {_NO_FAILURE}"
     event = "hit its cap" if first.ending.endpoint is Endpoint.CAP else "stopped on an error"
-    return f"was never executed: the {first.name} arm ran first and {event}. Its outcome is unknown, not a failure."
+    return f"was never executed: the {first.name} arm ran first and {event}. {_NO_FAILURE}"
 
 
 def _answer(stretch: Stretch) -> Iterator[tuple[str, str]]:

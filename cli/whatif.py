@@ -1,0 +1,75 @@
+"""`reverpi-tui whatif`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from reverpi_tui.cli.common import (
+    json_option,
+    load_recording,
+    pick_arm,
+    pick_run,
+    print_json,
+    print_rich,
+    run_option,
+)
+from reverpi_tui.forensics.model import FULL, Run
+from reverpi_tui.forensics.projection import Policy
+from reverpi_tui.forensics.track import Track, tracks_of
+from reverpi_tui.forensics.whatif import what_if
+from reverpi_tui.views.whatif import whatif_page
+
+
+def _setting(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(
+        f"--{name.replace('_', '-')}",
+        metavar="N",
+        type=click.IntRange(0, 10**12),
+        default=getattr(Policy(), name),
+        show_default=True,
+        help=text,
+    )
+
+
+@click.command("whatif")
+@click.argument("path")
+@run_option
+@click.option(
+    "--arm", metavar="ARM", help="The arm to follow. By default the full arm, or the last that ran."
+)
+@_setting("min_observation_bytes", "Size: smaller tool results are never replaced.")
+@_setting("full_exposures", "Exposure: how often a result is sent whole first.")
+@_setting("keep_recent_results", "Recency: how many of the latest results stay whole.")
+@_setting("excerpt_bytes", "Excerpt: the bytes of head and tail that a replacement keeps.")
+@click.option("--protect-unknown", is_flag=True, help="Never replace a result that has no error flag.")
+@click.option("--decisions", is_flag=True, help="With --json, list every tool result of every request.")
+@json_option
+def command(
+    path: str,
+    run_name: str | None,
+    arm: str | None,
+    protect_unknown: bool,
+    decisions: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Apply the projection rule to the trajectory in PATH.
+
+    This is accounting on a fixed trajectory: it predicts nothing about what the model would have done.
+    """
+    if decisions and not as_json:
+        raise click.UsageError("--decisions needs --json")
+    run = pick_run(load_recording(path), run_name)
+    track = _unasked(run) if arm is None else Track(run, pick_arm(run, arm))
+    policy = Policy(**settings)
+    if as_json:
+        result = what_if(track, policy, protect_unknown=protect_unknown)
+        print_json({"schema": 1, **result.as_json(decisions=decisions)})
+    else:
+        print_rich(whatif_page(track, policy, protect_unknown=protect_unknown))
+
+
+def _unasked(run: Run) -> Track:
+    tracks = tracks_of(run)
+    return max(reversed(tracks), key=lambda track: (bool(track.arm.requests), track.arm.name == FULL))

@@ -1,0 +1,191 @@
+"""The difference between what two requests sent: by message, then by line, then by word."""
+
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import zip_longest
+from typing import Literal, NamedTuple
+
+from reverpi_tui.forensics.actions import action_of, arguments_text
+from reverpi_tui.forensics.contract import same_message
+from reverpi_tui.forensics.history import shared_start
+from reverpi_tui.forensics.model import Context, Message
+from reverpi_tui.forensics.sequences import gaps, matches, runs
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.track import Step
+
+Change = Literal["same", "changed", "left_only", "right_only"]
+
+_LONGEST_PIECE = 1_000
+_WORD = re.compile(r"\w+|\s+|.", re.DOTALL)
+_LEAST_IN_COMMON = 0.3
+
+
+class MessagePair(NamedTuple):
+    """Indices into the two contexts' messages."""
+
+    left: int | None
+    right: int | None
+    change: Change
+
+
+class Hunk(NamedTuple):
+    """Lines of both texts that are all equal, or all not."""
+
+    equal: bool
+    left: range
+    right: range
+
+
+class Lines(NamedTuple):
+    """A text cut into lines, and an overlong line into pieces."""
+
+    pieces: list[str]
+    numbers: Sequence[int | None]
+    """The line number of each piece; None where it continues a line."""
+
+
+def diff_messages(left: Context, right: Context) -> list[MessagePair]:
+    """Every message of both, in order. Call ids do not count, as two runs never share them."""
+    start = shared_start(left, right)
+    ours, theirs = list(left.messages), list(right.messages)
+    while start < min(len(ours), len(theirs)) and same_message(ours[start], theirs[start]):
+        start += 1
+    pairs = [MessagePair(index, index, "same") for index in range(start)]
+    rest = range(start, len(ours)), range(start, len(theirs))
+    equal = matches([_content(item) for item in ours[start:]], [_content(item) for item in theirs[start:]])
+    for one, other, pair in gaps([(start + a, start + b) for a, b in equal], *rest):
+        pairs.extend(_counterparts(ours, theirs, one, other))
+        if pair:
+            pairs.append(MessagePair(*pair, "same"))
+    return pairs
+
+
+def _counterparts(
+    ours: list[Message], theirs: list[Message], left: range, right: range
+) -> Iterator[MessagePair]:
+    found = matches([_origin(ours[index]) for index in left], [_origin(theirs[index]) for index in right])
+    for one, other, pair in gaps([(left[a], right[b]) for a, b in found], left, right):
+        yield from (MessagePair(index, None, "left_only") for index in one)
+        yield from (MessagePair(None, index, "right_only") for index in other)
+        if pair:
+            yield MessagePair(*pair, "changed")
+
+
+def _content(message: Message) -> Hashable:
+    calls = tuple((call.name, arguments_text(call)) for call in message.calls)
+    return message.role, message.body, message.reasoning, calls, message.answers and message.answers.name
+
+
+def _origin(message: Message) -> Hashable:
+    """Equal for messages that are worth comparing line by line."""
+    if message.answers is None:
+        return message.role
+    action = action_of(message.answers)
+    return action.kind, action.target
+
+
+def message_text(message: Message) -> str:
+    """All that a message says: its reasoning, its text and its calls."""
+    parts = [f"[reasoning]\n{message.reasoning.text}\n[end of reasoning]"] if message.reasoning else []
+    parts += [message.body.text] if message.body else []
+    parts += [f"[call] {call.name} {arguments_text(call)}" for call in message.calls]
+    return "\n".join(parts)
+
+
+def split_lines(text: str) -> Lines:
+    lines = text.split("\n") if text else []
+    if max(map(len, lines), default=0) <= _LONGEST_PIECE:
+        return Lines(lines, range(1, len(lines) + 1))
+    pieces: list[str] = []
+    numbers: list[int | None] = []
+    for number, line in enumerate(lines, 1):
+        for start in range(0, max(len(line), 1), _LONGEST_PIECE):
+            pieces.append(line[start : start + _LONGEST_PIECE])
+            numbers.append(None if start else number)
+    return Lines(pieces, numbers)
+
+
+def diff_lines(left: Sequence[str], right: Sequence[str]) -> list[Hunk]:
+    """Hunks that cover both sides, in order."""
+    start = _equal_run(left, right)
+    end = _equal_run(left[start:][::-1], right[start:][::-1])
+    middle = range(start, len(left) - end), range(start, len(right) - end)
+    hunks = [Hunk(True, range(start), range(start)), *_hunks(left, right, *middle)]
+    hunks.append(Hunk(True, range(middle[0].stop, len(left)), range(middle[1].stop, len(right))))
+    return [hunk for hunk in hunks if hunk.left or hunk.right]
+
+
+def _equal_run(left: Sequence[str], right: Sequence[str]) -> int:
+    return next((index for index, (a, b) in enumerate(zip_longest(left, right)) if a != b), len(left))
+
+
+def _hunks(left: Sequence[str], right: Sequence[str], ours: range, theirs: range) -> Iterator[Hunk]:
+    one, other = ours.start, theirs.start
+    for a, b, size in runs(matches(left[one : ours.stop], right[other : theirs.stop])):
+        a, b = a + ours.start, b + theirs.start
+        if any(line.strip() for line in left[a : a + size]):  # Blank lines match by chance.
+            yield Hunk(False, range(one, a), range(other, b))
+            yield Hunk(True, range(a, a + size), range(b, b + size))
+            one, other = a + size, b + size
+    yield Hunk(False, range(one, ours.stop), range(other, theirs.stop))
+
+
+def changed_words(left: str, right: str) -> tuple[list[range], list[range]]:
+    """The characters of each line that the other lacks; none when the lines are simply unrelated."""
+    ours, theirs = _WORD.findall(left), _WORD.findall(right)
+    pairs = matches(ours, theirs)
+    shared = sum(len(ours[one].strip()) for one, _ in pairs)
+    if shared < _LEAST_IN_COMMON * min(len(left.strip()), len(right.strip())):
+        return [], []
+    return _unmatched(ours, {one for one, _ in pairs}), _unmatched(theirs, {other for _, other in pairs})
+
+
+def _unmatched(words: list[str], matched: set[int]) -> list[range]:
+    spans: list[range] = []
+    position = 0
+    for index, word in enumerate(words):
+        if index not in matched:
+            start = spans.pop().start if spans and spans[-1].stop == position else position
+            spans.append(range(start, position + len(word)))
+        position += len(word)
+    return spans
+
+
+def context_diff_json(left: Step, right: Step) -> Json:
+    """`messages` is None when a context is not on record. Messages and lines count from 1."""
+    ours, theirs = left.request.context, right.request.context
+    pairs = diff_messages(ours, theirs) if ours and theirs else []
+    return {
+        "left": {"arm": left.part.name, "request": left.request.number, "recorded": ours and ours.recorded},
+        "right": {
+            "arm": right.part.name,
+            "request": right.request.number,
+            "recorded": theirs and theirs.recorded,
+        },
+        "messages": [_pair_json(ours, theirs, pair) for pair in pairs] if ours and theirs else None,
+    }
+
+
+def _pair_json(left: Context, right: Context, pair: MessagePair) -> Json:
+    messages = [
+        None if at is None else side.messages[at] for side, at in ((left, pair.left), (right, pair.right))
+    ]
+    ours, theirs = (
+        message_text(message).split("\n") if message and pair.change != "same" else [] for message in messages
+    )
+    return {
+        "change": pair.change,
+        "role": next(filter(None, messages)).role,
+        "left": None if pair.left is None else pair.left + 1,
+        "right": None if pair.right is None else pair.right + 1,
+        "hunks": [
+            {
+                "left_line": one.start + 1,
+                "right_line": other.start + 1,
+                "removed": ours[one.start : one.stop],
+                "added": theirs[other.start : other.stop],
+            }
+            for equal, one, other in diff_lines(ours, theirs)
+            if not equal
+        ],
+    }
