@@ -8,7 +8,7 @@ from reverpi_tui.forensics.model import Ending, Endpoint, Event, Message, Record
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.content import content_text, reasoning_text
 from reverpi_tui.loaders.session_log.conversation import Conversation
-from reverpi_tui.loaders.session_log.entries import SUMMARY, Entry, disjoint_usage, elapsed, moment, tool_call
+from reverpi_tui.loaders.session_log.entries import SUMMARY, Entry, elapsed, moment, tool_call
 from reverpi_tui.loaders.session_log.links import Links
 from reverpi_tui.loaders.session_log.log import SessionLog, quote
 from reverpi_tui.loaders.session_log.runs import Session, read_with_subagents
@@ -110,7 +110,7 @@ class _Reader:
             case "context_edit":
                 return self._edit(record)
             case "branch_summary":
-                title = "summary of the branch that was left" + self._spend(value)
+                title = "summary of the branch that was left" + self._spend(record, value)
                 summary = as_str(value.get("summary"))
                 if not summary:
                     return log.event(record, "notice", title)
@@ -124,7 +124,7 @@ class _Reader:
                 return self._setting(record, "thinking level", value.get("thinkingLevel"))
             case "usage":
                 title = f"usage outside a request: {quote(as_str(value.get('kind')) or 'unnamed')}"
-                return log.event(record, "notice", title + self._spend(value))
+                return log.event(record, "notice", title + self._spend(record, value))
             case "label" if as_str(value.get("label")):
                 return log.event(record, "notice", f"label: {quote(value['label'])}")
             case "session_info" | "label":
@@ -139,9 +139,9 @@ class _Reader:
             self.log.settings[name] = as_str(value)
         return Entry(record.line)
 
-    def _spend(self, holder: Json) -> str:
+    def _spend(self, record: Record, holder: Json) -> str:
         """Count usage that is not a reply's, and word it for a title."""
-        usage = disjoint_usage(holder.get("usage"), _USAGE_FIELDS)
+        usage = self.log.usage(record, holder.get("usage"), _USAGE_FIELDS)
         if usage is None:
             return ""
         self.log.other_usage.append(usage)
@@ -153,7 +153,7 @@ class _Reader:
             case "assistant":
                 return self._reply(record, message)
             case "toolResult":
-                self._spend(message)
+                self._spend(record, message)
                 call_id, flag = as_str(message.get("toolCallId")), as_bool(message.get("isError"))
                 return log.result(record, call_id, _text(message), flag)
             case "user":
@@ -181,7 +181,7 @@ class _Reader:
         log.extend(request, content_text(content), reasoning_text(content))
         for call in _calls(content):
             log.call(request, *call)
-        request.usage = disjoint_usage(message.get("usage"), _USAGE_FIELDS)
+        request.usage = log.usage(record, message.get("usage"), _USAGE_FIELDS)
         if request.model in _GATEWAY_MODELS:
             entry.event = Event("notice", "the gateway wrote this reply; no model was called")
         else:
@@ -204,7 +204,7 @@ class _Reader:
     def _compaction(self, record: Record) -> Entry:
         value, log = record.value, self.log
         before = as_count(value.get("tokensBefore"))
-        title = "compaction" + (f" at {before:,} tokens" if before else "") + self._spend(value)
+        title = "compaction" + (f" at {before:,} tokens" if before else "") + self._spend(record, value)
         summary = log.put(as_str(value.get("summary")))
         entry = Entry(record.line, event=Event("compaction", title, summary, record.raw))
         opening = [Entry(record.line, Message("user", summary, change=SUMMARY))]

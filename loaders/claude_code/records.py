@@ -10,7 +10,7 @@ from reverpi_tui.forensics.model import Ending, Endpoint, Message, Request
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.content import content_text, reasoning_text
 from reverpi_tui.loaders.session_log.conversation import Conversation
-from reverpi_tui.loaders.session_log.entries import SUMMARY, Entry, disjoint_usage
+from reverpi_tui.loaders.session_log.entries import SUMMARY, Entry
 from reverpi_tui.loaders.session_log.log import SessionLog, quote
 from reverpi_tui.loaders.source import Record
 
@@ -103,7 +103,7 @@ class Translator:
             entry, request = self._log.reply(record, as_str(message.get("model")))
             self._replies[key], new = entry, [entry]
         self._add_blocks(request, message.get("content"))
-        request.usage = disjoint_usage(message.get("usage"), _USAGE_FIELDS) or request.usage
+        request.usage = self._log.usage(record, message.get("usage"), _USAGE_FIELDS) or request.usage
         stop = as_str(message.get("stop_reason"))
         if stop and request.reply:
             request.reply.stop = stop

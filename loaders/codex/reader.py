@@ -261,8 +261,12 @@ class _Reader:
                 self._add(self.log.unknown(record, "event", kind))
 
     def _pay(self, record: Record, kind: str, counts: Json | None) -> None:
-        if counts is not None:
-            self.requests.pay(record, kind, usage_of(counts))
+        if counts is None:
+            return
+        usage = usage_of(counts)
+        if usage is None and (counts.get("input_tokens") or counts.get("output_tokens")):
+            self.log.unreadable_usage(record)
+        self.requests.pay(record, kind, usage)
 
     def _end_turn(self, record: Record, kind: str, event: Json) -> None:
         error = event if kind == "error" else as_dict(event.get("error"))

@@ -9,7 +9,7 @@ _FIELDS = ("input_tokens", "cached_input_tokens", "cache_write_input_tokens", "o
 
 def usage_of(counts: Json) -> Usage | None:
     """`input_tokens` includes cache reads and writes."""
-    given = [as_count(counts.get(name) or 0) for name in _FIELDS]
+    given = [as_count(counts.get(name) or 0 if "cache" in name else counts.get(name, 0)) for name in _FIELDS]
     sent, cached, written, output = (count or 0 for count in given)
     if None in given or cached + written > sent or not (sent or output):
         return None
@@ -33,15 +33,16 @@ class Meter:
             return payload
         info = as_dict(payload.get("info"))
         total, last = as_dict(info.get("total_token_usage")), as_dict(info.get("last_token_usage"))
-        if not any(total.values()) or _counts(total) == _counts(self._total):
+        if not any(total.values()) or total == self._total:
             return None
         before, self._total = self._total, total
         growth = {name: _count(total, name) - _count(before, name) for name in _FIELDS}
+        comparable = usage_of(before) and usage_of(total) and usage_of(last)
         compacted, self.compacted = self.compacted, False
         if not last:
             return growth
         # A fork or a resumed session may inherit the total or start it again.
-        if before and not compacted and _ends(last) not in (_ends(growth), _ends(total)):
+        if comparable and not compacted and _ends(last) not in (_ends(growth), _ends(total)):
             moved, own = sum(_ends(growth)), sum(_ends(last))
             detail = f"the running total moves by {moved:,} tokens where the request reports {own:,}"
             self._log.report("totals", detail, line)
@@ -61,10 +62,5 @@ def _count(counts: Json, name: str) -> int:
     return as_count(counts.get(name)) or 0
 
 
-def _counts(counts: Json) -> list[int]:
-    return [_count(counts, name) for name in (*_FIELDS, "total_tokens")]
-
-
 def _ends(counts: Json) -> tuple[int, int]:
-    sent, output = (counts.get(name) for name in ("input_tokens", "output_tokens"))
-    return (sent if isinstance(sent, int) else 0), (output if isinstance(output, int) else 0)
+    return counts.get("input_tokens", 0), counts.get("output_tokens", 0)

@@ -10,8 +10,7 @@ import orjson
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import Ending, Event, Message, Request, ToolCall
-from reverpi_tui.forensics.shapes import as_count, as_dict, as_number
-from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.forensics.shapes import as_number
 from reverpi_tui.loaders.parsing import tool_arguments
 from reverpi_tui.loaders.texts import TextStore
 
@@ -70,16 +69,6 @@ def tool_call(texts: TextStore, call_id: str, name: str, given: object) -> ToolC
     if short:
         return ToolCall(call_id, name, arguments)
     return _StoredCall(call_id, name, texts.put(json.dumps(arguments)))
-
-
-def disjoint_usage(raw: object, names: tuple[str, str, str, str]) -> Usage | None:
-    """From the fields for uncached, cached, output and cache-write tokens. Only zeros means unreported."""
-    given = [as_dict(raw).get(name) for name in names]
-    counts = [0 if count is None else as_count(count) for count in given]
-    if None in counts or not any(counts):
-        return None
-    uncached, cached, output, written = (count or 0 for count in counts)
-    return Usage(uncached, cached, output, written, cache_known=given[1] is not None)
 
 
 def moment(timestamp: object) -> float | None:

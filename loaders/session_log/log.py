@@ -17,7 +17,7 @@ from reverpi_tui.forensics.model import (
     ToolResult,
     Totals,
 )
-from reverpi_tui.forensics.shapes import as_str
+from reverpi_tui.forensics.shapes import as_count, as_dict, as_str
 from reverpi_tui.forensics.usage import Usage, sum_usage
 from reverpi_tui.loaders.session_log.entries import Entry, tool_call
 from reverpi_tui.loaders.source import Record, Source
@@ -103,6 +103,32 @@ class SessionLog:
     def reply(self, record: Record, model: str) -> tuple[Entry, Request]:
         request = Request(0, reply=Reply(), model=model, raw=[record.raw])
         return Entry(record.line, request=request), request
+
+    def usage(self, record: Record, raw: object, names: tuple[str, str, str, str]) -> Usage | None:
+        """From the fields for uncached, cached, output and cache-write tokens. Only zeros is unreported."""
+        fields = as_dict(raw)
+        # Null is how providers write a cache figure that does not apply.
+        given = [
+            fields.get(names[0], 0),
+            fields.get(names[1]) or 0,
+            fields.get(names[2], 0),
+            fields.get(names[3]) or 0,
+        ]
+        counts = [count for count in map(as_count, given) if count is not None]
+        if len(counts) < len(given):
+            self.unreadable_usage(record)
+            return None
+        uncached, cached, output, written = counts
+        return (
+            Usage(uncached, cached, output, written, fields.get(names[1]) is not None)
+            if any(counts)
+            else None
+        )
+
+    def unreadable_usage(self, record: Record) -> None:
+        self.report(
+            "usage", "the token counts make no sense, so this usage is unknown", record.line, warn=True
+        )
 
     def never_resend(self, entry: Entry) -> None:
         self._unsent.add(entry)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from reverpi_tui.forensics.body import Body
@@ -10,6 +10,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import Recording, Run
 from reverpi_tui.forensics.usage import sum_usage
+from reverpi_tui.loaders.documents.describing import SUBAGENT_OF, scripted, users_file
 from reverpi_tui.loaders.session_log.branches import Branches, events_below, subtree
 from reverpi_tui.loaders.session_log.entries import Entry
 from reverpi_tui.loaders.session_log.log import SessionLog
@@ -38,11 +39,11 @@ def read_with_subagents(name: str, source: Source, read: Callable[[Source], Sess
     runs = _runs(name, session)
     recording = Recording(name, source.label, runs, session.log.totals(), partial=source.partial)
     recording.problems += session.log.problems
-    seen = {source.path.resolve()}
+    seen = {users_file(source).resolve()}
     waiting = [] if source.partial else [(source, file) for file in session.subagent_files]
     for parent, file in waiting:
         try:
-            child = parent.inside(file).quietly()
+            child = _at_home(parent).inside(file).quietly()
             if not child.path.is_file() or child.path.resolve() in seen:
                 continue
             seen.add(child.path.resolve())
@@ -50,7 +51,9 @@ def read_with_subagents(name: str, source: Source, read: Callable[[Source], Sess
         except (InputError, OSError) as error:
             source.warn(f"skipped a subagent file: {error}")
             continue
-        recording.runs += _runs(name, session)
+        for run in _runs(name, session):
+            run.settings[SUBAGENT_OF] = parent.label
+            recording.runs.append(run)
         recording.problems += session.log.problems
         recording.partial |= child.partial
         waiting += [(child, file) for file in session.subagent_files]
@@ -60,9 +63,14 @@ def read_with_subagents(name: str, source: Source, read: Callable[[Source], Sess
 def files_in(source: Source, folder: str) -> list[str]:
     """The names in a folder beside the session; none if it is absent or leads outside."""
     try:
-        return sorted(path.name for path in source.inside(folder).path.iterdir())
+        return sorted(path.name for path in _at_home(source).inside(folder).path.iterdir())
     except (InputError, OSError):
         return []
+
+
+def _at_home(source: Source) -> Source:
+    """A compressed session has its subagents beside the original, not beside the unpacked copy."""
+    return replace(source, path=users_file(source))
 
 
 def _runs(name: str, session: Session) -> list[Run]:
@@ -90,6 +98,8 @@ def _runs(name: str, session: Session) -> list[Run]:
         run.label = session.subagents.get(root) or labels.get(root) or session.label
         run.location = log.source.label
         _describe(run, subtree(root), log)
+        if root in session.subagents and own:
+            run.settings[SUBAGENT_OF] = log.source.label
         runs.append(run)
     return runs
 
@@ -115,8 +125,7 @@ def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
         run.settings["tokens outside requests"] = f"{other.total:,} in the whole file"
     if len(run.arms) > 1:
         run.settings["active branch"] = list(run.arms)[-1]
-    if requests and all(request.model == "scripted" for request in requests):
-        run.scripted = True
+    run.scripted = scripted(run.model)
 
 
 def _title(question: Body | None) -> str:

@@ -1,9 +1,12 @@
+import gzip
+
 import pytest
 
 from reverpi_tui.forensics.model import MAIN, Endpoint
 from reverpi_tui.loaders import claude_code
+from reverpi_tui.loaders.opening import load
 from reverpi_tui.loaders.source import Source
-from support.session_files import ClaudeSession, ending_of, requests_of, small_session, texts
+from support.session_files import ClaudeSession, ending_of, requests_of, small_session, texts, to_lines
 
 
 def started(**envelope):
@@ -141,6 +144,7 @@ def test_inline_sidechains_are_runs_and_count_in_the_file(tmp_path, anchored):
     ]
     assert texts(requests_of(recording)[-1].context.messages) == ["question", "", "report"]
     assert recording.totals.requests == 4
+    assert ["subagent of" in run.settings for run in recording.runs] == [False, True, True]
 
 
 def spawning(agent):
@@ -159,6 +163,14 @@ def test_subagent_files_are_runs_outside_the_totals(tmp_path, folder):
     assert [run.label for run in recording.runs[1:]] == ["subagent a1"]
     assert recording.totals.requests == 1
     assert recording.runs[1].identity == child.load(tmp_path / "moved").runs[0].identity
+
+
+def test_a_compressed_session_finds_its_subagents(tmp_path):
+    started(isSidechain=True, agentId="a1").write(tmp_path / "session/subagents/agent-a1.jsonl")
+    packed = tmp_path / "session.jsonl.gz"
+    packed.write_bytes(gzip.compress(b"".join(to_lines(spawning("a1").records))))
+    main, subagent = load(packed).runs
+    assert (main.identity, subagent.label) == (spawning("a1").load(tmp_path).runs[0].identity, "subagent a1")
 
 
 def test_a_subagent_outside_the_folder_is_not_read(tmp_path):

@@ -1,4 +1,5 @@
 import os
+import re
 import tracemalloc
 
 import pytest
@@ -75,6 +76,17 @@ def test_a_record_of_the_wrong_shape_is_kept_raw(tmp_path, format):
     recording = session.load(tmp_path)
     assert [(w.check, w.line) for w in recording.warnings] == [("shape", len(session.records))]
     assert '"message": 7' in recording.runs[0].arms["main"].closing_events[-1].raw.read()
+
+
+@every_format
+@pytest.mark.parametrize("count", [b"NaN", b'"5"', b"null", b"-5"])
+def test_unreadable_token_counts_are_unknown_not_zero(tmp_path, format, count):
+    session = small_session(format)
+    path = session.write(tmp_path / "counts.jsonl")
+    path.write_bytes(re.sub(rb'("output(?:_tokens)?": )5\b', rb"\g<1>" + count, path.read_bytes()))
+    recording = read(session.loader, path)
+    assert [request.usage for request in requests_of(recording)] == [None] * 3
+    assert [warning.check for warning in recording.warnings] == ["usage"] * 3
 
 
 def test_different_records_with_one_id_are_both_kept(tmp_path):
