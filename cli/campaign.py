@@ -1,0 +1,204 @@
+"""`reverpi-tui campaign`, and the campaign's side of `export`."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from reverpi_tui.cli.common import force_option, json_option, print_json, print_rich, scoring_options, warn
+from reverpi_tui.fixtures.paper import credit_for
+from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
+from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
+from reverpi_tui.forensics.campaign.listing import SORT_KEYS, Listing
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Scoring
+from reverpi_tui.loaders.campaign.rule_file import campaign_rule, given_rule
+from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.loaders.source import LoadOptions, Source
+from reverpi_tui.store.campaign import Watcher, load_campaign
+from reverpi_tui.views.sanitise import visible
+
+if TYPE_CHECKING:
+    from reverpi_tui.views.export.writing import ExportOptions, Written
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class CampaignOptions:
+    """What `campaign_options` collects."""
+
+    rule: str | None = None
+    fitting: frozenset[str] | None = None
+    prices: Prices | None = None
+    results_a: Path | None = None
+    results_b: Path | None = None
+
+
+def campaign_options(command: _Command) -> _Command:
+    """Adds one parameter for each field of `CampaignOptions`."""
+    results = click.Path(exists=True, dir_okay=False, path_type=Path)
+    for option in (
+        click.option("--results-b", metavar="FILE", type=results, help="The same for the second side."),
+        click.option(
+            "--results-a",
+            metavar="FILE",
+            type=results,
+            help="The first side's verdicts: a SWE-bench report or a table.",
+        ),
+        click.option(
+            "--prices",
+            metavar="U,C,O",
+            type=parse_prices,
+            help="Per million uncached, cached and output tokens.",
+        ),
+        click.option(
+            "--fitting", metavar="TASK,…", type=parse_tasks, help="The tasks that the rule was fitted on."
+        ),
+        click.option(
+            "--rule", metavar="RULE", help="A selector such as 'history_bytes>=93641', or a RULE.json."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+@click.command("campaign")
+@click.argument("path")
+@click.argument("path2", required=False)
+@json_option
+@campaign_options
+@scoring_options
+@click.option("--sort", type=click.Choice(SORT_KEYS), default="stage", help="The order of the run table.")
+@click.option(
+    "--filter", "query", metavar="TERMS", default="", help="Which runs to list, such as 'projected:cap'."
+)
+@click.option("--findings", is_flag=True, help="Count each run's findings, which reads it in full once.")
+@click.option("--open", "interactive", is_flag=True, help="Show the analysis on the campaign screen.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Write a report (.html, .md, .tex, .json) or the run table (.csv).",
+)
+@force_option
+def command(
+    path: str,
+    path2: str | None,
+    as_json: bool,
+    gold: Path | None,
+    scoring: Scoring,
+    sort: str,
+    query: str,
+    findings: bool,
+    interactive: bool,
+    output: Path | None,
+    force: bool,
+    **chosen: Any,
+) -> None:
+    """The paired analysis of a folder or an archive of runs, or of an outcome table.
+
+    With PATH2, pair the trajectories of two folders or logs by task.
+    """
+    if as_json + interactive + (output is not None) > 1:
+        raise click.UsageError("give only one of --json, --open and --output")
+    options = CampaignOptions(**chosen)
+    loading = LoadOptions(gold=gold, scoring=scoring)
+    sources = [open_source(given, loading) for given in (path, path2) if given is not None]
+    listing = Listing(sort, query=query)
+    if interactive:
+        open_campaign(sources, options)
+    elif output is not None:
+        from reverpi_tui.views.export.writing import ExportOptions
+
+        click.echo(visible(str(export_campaign(sources, output, ExportOptions(force=force), options))))
+    elif as_json:
+        from reverpi_tui.views.campaign.as_json import campaign_json
+
+        analysis = analyse(sources, options, findings=findings)
+        print_json(campaign_json(analysis, listing.of(analysis.rows)))
+    else:
+        from reverpi_tui.views.campaign.pages import whole_page
+
+        print_rich(whole_page(analyse(sources, options, findings=findings), listing))
+
+
+def analyse(sources: Sequence[Source], options: CampaignOptions, *, findings: bool = False) -> Analysis:
+    """Of one campaign or of two sides, with progress and warnings on standard error."""
+    source, other = _sides(sources, options)
+    frozen = campaign_rule(source) if options.rule is None else given_rule(options.rule)
+    with _progress_bar() as watcher:
+        results = (options.results_a, options.results_b)
+        campaign = load_campaign(source, other, results=results, findings=findings, watcher=watcher)
+    warn([*campaign.warnings, *campaign.unreadable])
+    choices = Choices(source.options.scoring, frozen, fitting=options.fitting, prices=options.prices)
+    if mistake := mistaken_choice(campaign, choices):
+        raise InputError(campaign.location, mistake)
+    return Analysis(replace(campaign, credit=credit_for(source.path)), choices)
+
+
+def export_campaign(
+    sources: Sequence[Source],
+    destination: Path,
+    export: "ExportOptions",
+    options: CampaignOptions | None = None,
+) -> "Written":
+    """The report, or for a name that ends in .csv the run table."""
+    from reverpi_tui.views.campaign.report import CAMPAIGN_FORMATS, write_campaign
+    from reverpi_tui.views.export.writing import check_destination
+
+    check_destination(destination, export, sources, CAMPAIGN_FORMATS)
+    analysis = analyse(sources, options or CampaignOptions(), findings=True)
+    return write_campaign(analysis, destination, export, sources)
+
+
+def open_campaign(
+    sources: Sequence[Source], options: CampaignOptions, theme: str | None = None, *, follow: bool = False
+) -> None:
+    """Run the TUI on a campaign. A table or a rule that cannot be read is refused before it starts."""
+    from reverpi_tui.cli.open import launch
+    from reverpi_tui.tui.campaign.screen import CampaignScreen
+
+    source, other = _sides(sources, options)
+    if options.rule is not None:
+        given_rule(options.rule)
+    if other is None and source.path.is_file():
+        load_campaign(source)
+
+    def screen() -> CampaignScreen:
+        results = (options.results_a, options.results_b)
+        return CampaignScreen(
+            source, other, options.rule, options.fitting, prices=options.prices, results=results
+        )
+
+    launch(screen, theme or os.environ.get("REVERPI_TUI_THEME", "dark"), follow=follow)
+
+
+def _sides(sources: Sequence[Source], options: CampaignOptions) -> tuple[Source, Source | None]:
+    if len(sources) == 1 and (options.results_a or options.results_b):
+        raise click.UsageError("--results-a and --results-b need two sides to compare")
+    return sources[0], sources[1] if sources[1:] else None
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Watcher | None]:
+    """It appears only on a terminal, and only when there are runs to read."""
+    with ExitStack() as stack:
+        bars: list[Any] = []
+
+        def watch(done: int, total: int, so_far: object) -> None:
+            if not bars:
+                bars.append(
+                    stack.enter_context(
+                        click.progressbar(length=total, label="Reading runs", file=sys.stderr)
+                    )
+                )
+            bars[0].update(done - bars[0].pos)
+
+        yield watch if sys.stderr.isatty() else None

@@ -1,0 +1,43 @@
+"""Exact binomial calculations."""
+
+import math
+
+ALPHA = 0.05
+_BISECTIONS = 50
+
+
+def at_most(events: int, trials: int, chance: float) -> float:
+    """The probability of no more than `events`, for a chance strictly between 0 and 1."""
+    log_chance, log_rest, log_orders = math.log(chance), math.log1p(-chance), math.lgamma(trials + 1)
+    terms = (
+        log_orders
+        - math.lgamma(k + 1)
+        - math.lgamma(trials - k + 1)
+        + k * log_chance
+        + (trials - k) * log_rest
+        for k in range(events + 1)
+    )
+    return min(1.0, math.fsum(map(math.exp, terms)))
+
+
+def sign_test(above: int, below: int) -> float | None:
+    """Two-sided. Ties are left out by the caller; with nothing else there is no test."""
+    if not above + below:
+        return None
+    return min(1.0, 2 * at_most(min(above, below), above + below, 0.5))
+
+
+def upper_limit(events: int, trials: int, alpha: float = ALPHA) -> float:
+    """The one-sided Clopper-Pearson limit: the chance at which so few events have probability `alpha`."""
+    if events >= trials:
+        return 1.0
+    low, high = 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if at_most(events, trials, middle) > alpha else (low, middle)
+    return high
+
+
+def spent_alpha(trials: int, alpha: float = ALPHA) -> float:
+    """The share of `alpha` for this sample size; the shares of all sizes add up to `alpha`."""
+    return alpha / (trials * (trials + 1))

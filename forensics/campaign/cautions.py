@@ -1,0 +1,168 @@
+"""What a reader should know before trusting a campaign's figures."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from reverpi_tui.forensics.campaign.model import Campaign, Row
+from reverpi_tui.forensics.campaign.order import first_arm
+from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint, Scoring
+
+_MOST_NAMED = 4
+_TOLERATED_IMBALANCE = 0.1
+_STOPS = (Endpoint.CAP, Endpoint.ERROR)
+
+
+class Caution(NamedTuple):
+    kind: str
+    text: str
+
+
+def cautions(campaign: Campaign, rows: Sequence[Row], scoring: Scoring) -> list[Caution]:
+    paired = [row for row in rows if row.kind == "paired"]
+    frame = [row for row in paired if row.at_boundary]
+    sides = campaign.kind == "sides"
+    texts = {
+        "unreadable_runs": _unreadable(campaign),
+        "companions_suppressed": () if sides else _suppressed(frame),
+        "one_sided_tasks": _never_ran(frame, campaign) if sides else (),
+        "executed_later": _later(frame),
+        "unscored_answers": _unscored(frame, campaign),
+        "not_rescored": _not_rescored(frame) if scoring == "strict" else (),
+        "order_unbalanced": _unbalanced(paired, frame, campaign.names),
+        "order_departs_from_seed": _off_seed(rows),
+        "mixed_models": _mixed_models(paired),
+        "mixed_caps": _mixed_caps(paired, frame),
+        "identical_runs": () if sides else _identical(paired),
+    }
+    return [Caution(kind, text) for kind, found in texts.items() for text in found]
+
+
+def _some(items: Iterable[str]) -> str:
+    names = list(items)
+    rest = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _shares(counts: Counter[str]) -> str:
+    return _some(f"{name} ({_count(number, 'run')})" for name, number in counts.most_common())
+
+
+def _unreadable(campaign: Campaign) -> Iterator[str]:
+    if campaign.unreadable:
+        yield f"{_count(len(campaign.unreadable), 'run')} could not be read; no figure includes them."
+
+
+def _suppressed(frame: Sequence[Row]) -> Iterator[str]:
+    def suppressed(row: Row) -> bool:
+        orders = [row.in_order] if row.in_order else [row.arms, row.arms[::-1]]
+        return any(
+            first.endpoint in _STOPS and then.endpoint is Endpoint.UNEXECUTED for first, then in orders
+        )
+
+    if number := sum(map(suppressed, frame)):
+        yield (
+            f"Companions were suppressed in {number:,} of {_count(len(frame), 'boundary run')}: the first arm "
+            "stopped and the second never ran. These outcomes are not missing at random."
+        )
+
+
+def _never_ran(frame: Sequence[Row], campaign: Campaign) -> Iterator[str]:
+    for side, name in enumerate(campaign.names):
+        if absent := [row.name for row in frame if row.arms[side].endpoint is Endpoint.UNEXECUTED]:
+            yield f"{name} has no run of {_count(len(absent), 'task')}, kept as unknown: {_some(absent)}."
+
+
+def _later(frame: Sequence[Row]) -> Iterator[str]:
+    models = Counter(
+        arm.later or "an unnamed model" for row in frame for arm in row.arms if arm.later is not None
+    )
+    if models:
+        yield (
+            f"Arms were executed later by reverpi-tui, with {_shares(models)}. "
+            "Every figure includes them, except the bounds as first recorded."
+        )
+
+
+def _unscored(frame: Sequence[Row], campaign: Campaign) -> Iterator[str]:
+    if number := sum(arm.endpoint is Endpoint.ANSWERED for row in frame for arm in row.arms):
+        remedy = {
+            "runs": " Give the gold files with --gold.",
+            "sides": " Submitted is not solved: give --results-a and --results-b.",
+        }
+        yield f"No score for {_count(number, 'answer')}, kept as unknown.{remedy.get(campaign.kind, '')}"
+
+
+def _not_rescored(frame: Sequence[Row]) -> Iterator[str]:
+    kept = sum(
+        arm.finished and arm.success is not None and not arm.strict for row in frame for arm in row.arms
+    )
+    if kept:
+        yield f"Strict scoring needs the answer and its gold. Left as recorded: {_count(kept, 'verdict')}."
+
+
+def _unbalanced(paired: Sequence[Row], frame: Sequence[Row], names: tuple[str, str]) -> Iterator[str]:
+    def split(rows: Sequence[Row]) -> tuple[int, int]:
+        return sum(row.first == FULL for row in rows), sum(row.first == PROJECTED for row in rows)
+
+    def uneven(one: int, other: int) -> bool:
+        return abs(one - other) > max(1, _TOLERATED_IMBALANCE * (one + other))
+
+    reached, planned = split(frame), split(paired)
+    if uneven(*reached) or uneven(*planned):
+        plans = f" (all plans: {planned[0]:,} and {planned[1]:,})" if planned != reached else ""
+        yield (
+            f"Order is unbalanced: {names[0]} ran first in {_count(reached[0], 'boundary run')}, "
+            f"{names[1]} in {reached[1]:,}{plans}."
+        )
+
+
+def _off_seed(rows: Sequence[Row]) -> Iterator[str]:
+    siblings = defaultdict(set)
+    for row in rows:
+        siblings[row.source].add(row.task)
+    ranks = {
+        source: {task: rank for rank, task in enumerate(sorted(tasks))} for source, tasks in siblings.items()
+    }
+    departing = [
+        row.name
+        for row in rows
+        # The rank of a task whose siblings are all absent is unknown.
+        if row.kind == "paired" and row.seed and row.source and row.first and len(ranks[row.source]) > 1
+        if row.first != first_arm(row.seed, row.source, ranks[row.source][row.task])
+    ]
+    if departing:
+        yield (
+            f"Order departs from the seed's rule in {_count(len(departing), 'run')}, "
+            f"unless tasks of the same source are missing here: {_some(departing)}."
+        )
+
+
+def _mixed_models(paired: Sequence[Row]) -> Iterator[str]:
+    models = Counter(model for row in paired for model in row.models)
+    if len(models) > 1:
+        yield f"Models are mixed: {_shares(models)}."
+    scripted = sum(row.scripted is True for row in paired)
+    if scripted and any(row.scripted is False for row in paired):
+        yield f"Scripted and real models are mixed: {scripted:,} of {_count(len(paired), 'run')} are scripted."
+
+
+def _mixed_caps(paired: Sequence[Row], frame: Sequence[Row]) -> Iterator[str]:
+    caps = {
+        "Request caps": [cap for row in frame for cap in dict.fromkeys(arm.cap for arm in row.arms)],
+        "Prefix caps": [row.prefix.cap for row in paired],
+    }
+    for name, values in caps.items():
+        counts = Counter(f"{cap:,}" for cap in values if cap is not None)
+        if len(counts) > 1:
+            yield f"{name} are mixed: {_shares(counts)}."
+
+
+def _identical(paired: Sequence[Row]) -> Iterator[str]:
+    identities = [origin.identity for row in paired for origin in row.origins]
+    if copies := len(identities) - len(set(identities)):
+        yield f"Copies of another run of this campaign are counted as runs of their own: {copies:,}."

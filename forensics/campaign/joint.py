@@ -1,0 +1,197 @@
+"""What a correct answer cost, over the pairs in which both arms gave one."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from reverpi_tui.forensics.campaign.binomial import sign_test
+from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row
+from reverpi_tui.forensics.usage import Usage
+
+EMPTY = NotDefined("no pair is correct in both arms")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One figure over the pairs that have it for both arms; `more` counts those where projected has more."""
+
+    pairs: int
+    full: int
+    projected: int
+    more: int
+    fewer: int
+    same: int
+
+    @property
+    def sign_test(self) -> float | None:
+        return sign_test(self.more, self.fewer)
+
+
+def _compare(values: list[tuple[int | None, int | None]]) -> Comparison | None:
+    known = [(full, projected) for full, projected in values if full is not None and projected is not None]
+    if not known:
+        return None
+    more = sum(projected > full for full, projected in known)
+    fewer = sum(projected < full for full, projected in known)
+    sums = sum(full for full, _ in known), sum(projected for _, projected in known)
+    return Comparison(len(known), *sums, more, fewer, len(known) - more - fewer)
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """Summaries of projected over full tokens."""
+
+    of_sums: float | NotDefined
+    geometric_mean: float | NotDefined
+    median: float | NotDefined
+    mean: float | NotDefined
+
+
+@dataclass(frozen=True)
+class Pair:
+    row: Row
+    sum_ratio_without: float | None
+    """The ratio of sums when this pair is left out."""
+
+
+@dataclass(frozen=True)
+class Categories:
+    pairs: int
+    full: Usage
+    projected: Usage
+
+    @property
+    def difference(self) -> Usage:
+        """Projected minus full."""
+        return Usage(
+            self.projected.uncached - self.full.uncached,
+            self.projected.cached - self.full.cached,
+            self.projected.output - self.full.output,
+            self.projected.cache_write - self.full.cache_write,
+        )
+
+
+@dataclass(frozen=True)
+class Joint:
+    runs: int
+    could_join: int
+    """Runs that an unknown outcome could add to the stratum."""
+    tokens: Comparison | NotDefined
+    requests: Comparison | NotDefined
+    categories: Categories | NotDefined
+    ratios: Ratios
+    pairs: list[Pair]
+    """Those with both token totals, lowest ratio first."""
+
+    @property
+    def most_influential(self) -> Pair | None:
+        """The pair whose removal moves the ratio of sums furthest."""
+        whole = self.ratios.of_sums
+        if isinstance(whole, NotDefined):
+            return None
+        moves = [(abs(p.sum_ratio_without - whole), p) for p in self.pairs if p.sum_ratio_without is not None]
+        return max(moves, key=lambda move: move[0])[1] if moves else None
+
+
+def joint_stratum(frame: Sequence[Row], campaign: Campaign) -> Joint:
+    members = [row for row in frame if row.jointly_correct]
+    possible = sum(row.full.success is not False and row.projected.success is not False for row in frame)
+
+    def lacks(what: str, *figures: str) -> NotDefined:
+        return campaign.lacks(f"{what} for these pairs", *campaign.columns(*figures)) if members else EMPTY
+
+    tokens = _compare([(row.full.tokens, row.projected.tokens) for row in members])
+    requests = _compare([(row.full.requests, row.projected.requests) for row in members])
+    no_tokens = lacks("token totals", "tokens")
+    pairs = _pairs(members, tokens) if tokens else []
+    return Joint(
+        runs=len(members),
+        could_join=possible - len(members),
+        tokens=tokens or no_tokens,
+        requests=requests or lacks("request counts", "requests"),
+        categories=_categories(members) or lacks("token categories", "uncached", "cached", "output"),
+        ratios=_ratios(pairs, tokens) if tokens else Ratios(no_tokens, no_tokens, no_tokens, no_tokens),
+        pairs=pairs,
+    )
+
+
+def _pairs(members: list[Row], tokens: Comparison) -> list[Pair]:
+    pairs = []
+    for row in members:
+        if row.full.tokens is not None and row.projected.tokens is not None:
+            rest = tokens.full - row.full.tokens
+            pairs.append(Pair(row, (tokens.projected - row.projected.tokens) / rest if rest else None))
+    return sorted(pairs, key=lambda pair: math.inf if pair.row.ratio is None else pair.row.ratio)
+
+
+def _ratios(pairs: list[Pair], tokens: Comparison) -> Ratios:
+    zero = NotDefined("an arm used zero tokens")
+    of_sums = tokens.projected / tokens.full if tokens.full else zero
+    each = [pair.row.ratio for pair in pairs if pair.row.ratio is not None]
+    if len(each) < len(pairs):
+        return Ratios(of_sums, zero, zero, zero)
+    geometric_mean = statistics.geometric_mean(each) if all(each) else zero
+    return Ratios(of_sums, geometric_mean, statistics.median(each), statistics.fmean(each))
+
+
+def _categories(members: list[Row]) -> Categories | None:
+    both = [(row.full.usage, row.projected.usage) for row in members]
+    split = [(one, other) for one, other in both if one and other and one.cache_known and other.cache_known]
+    if not split:
+        return None
+    return Categories(
+        len(split), sum((one for one, _ in split), Usage()), sum((o for _, o in split), Usage())
+    )
+
+
+class Prices(NamedTuple):
+    """Per million tokens, in any currency."""
+
+    uncached: float
+    cached: float
+    output: float
+    cache_write: float | None = None
+
+    def of(self, usage: Usage) -> float:
+        return (
+            usage.uncached * self.uncached
+            + usage.cached * self.cached
+            + usage.output * self.output
+            + usage.cache_write * (self.cache_write or 0)
+        ) / 1e6
+
+
+def parse_prices(text: str) -> Prices:
+    """Raises ValueError with a cause fit to show."""
+    try:
+        values = [float(part.lstrip("$€£")) for part in text.replace(",", " ").split()]
+    except ValueError:
+        values = []
+    if len(values) not in (3, 4) or not all(0 <= value < 1e12 for value in values):
+        raise ValueError(
+            "give three prices per million tokens, for uncached input, cached input and output, "
+            "such as 1.25,0.125,10; a fourth is for cache writes"
+        )
+    return Prices(*values)
+
+
+@dataclass(frozen=True)
+class Cost:
+    prices: Prices
+    full: float
+    projected: float
+    difference: float
+
+
+def modelled_cost(categories: Categories | NotDefined, prices: Prices | None) -> Cost | NotDefined:
+    if isinstance(categories, NotDefined):
+        return categories
+    if prices is None:
+        return NotDefined("no prices were given")
+    if prices.cache_write is None and (categories.full.cache_write or categories.projected.cache_write):
+        return NotDefined("these runs wrote to the cache, which needs a fourth price")
+    return Cost(
+        prices, prices.of(categories.full), prices.of(categories.projected), prices.of(categories.difference)
+    )

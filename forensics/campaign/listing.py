@@ -1,0 +1,120 @@
+"""Sorts and filters the table of runs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from reverpi_tui.forensics.campaign.model import ArmRow, Row, total
+from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES, parse_rule
+from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
+
+_ENDING_RANKS = {None: len(Endpoint), **{endpoint: rank for rank, endpoint in enumerate(Endpoint)}}
+_OTHER_WORDS = {Endpoint.UNEXECUTED: "notrun", Endpoint.ANSWERED: "unscored"}
+
+
+def shown_parts(row: Row) -> tuple[ArmRow, ...]:
+    """The parts whose figures the table gives: both arms, or the prefix when the run ended there."""
+    return row.arms if row.at_boundary else (row.prefix,)
+
+
+def _stage(row: Row) -> int:
+    if not row.at_boundary:
+        return 3 + row.prefix.finished
+    return 2 if row.completed else 0 if row.comparable else 1
+
+
+def _spent(row: Row, figure: Callable[[ArmRow], int | None]) -> int | None:
+    return total([figure(part) for part in shown_parts(row) if part.endpoint is not Endpoint.UNEXECUTED])
+
+
+_FIGURES: dict[str, Callable[[Row], float | None]] = {
+    "requests": lambda row: _spent(row, lambda part: part.requests),
+    "tokens": lambda row: _spent(row, lambda part: part.tokens),
+    "ratio": lambda row: row.ratio,
+    "findings": lambda row: row.findings,
+    "notes": lambda row: row.notes,
+    "history": lambda row: row.features.get(HISTORY_BYTES),
+}
+_WORDS: dict[str, Callable[[Row], Any]] = {
+    "stage": _stage,
+    "run": lambda row: row.name,
+    FULL: lambda row: _ENDING_RANKS[row.full.endpoint] if row.at_boundary else None,
+    PROJECTED: lambda row: _ENDING_RANKS[row.projected.endpoint] if row.at_boundary else None,
+}
+SORT_KEYS = (*_WORDS, *_FIGURES)
+
+
+@dataclass(frozen=True)
+class Listing:
+    sort: str = "stage"
+    reverse: bool = False
+    query: str = ""
+
+    def of(self, rows: Sequence[Row]) -> list[Row]:
+        return sort_rows(filter_rows(rows, self.query), self.sort, reverse=self.reverse)
+
+
+def descends(key: str) -> bool:
+    """Figures start with the largest, words with the first."""
+    return key in _FIGURES
+
+
+def sort_rows(rows: Iterable[Row], key: str, *, reverse: bool = False) -> list[Row]:
+    """Rows that lack the figure come last either way."""
+    value: Callable[[Row], Any] = _WORDS.get(key) or _FIGURES[key]
+    by_name = sorted(rows, key=lambda row: row.name)
+    known = [row for row in by_name if value(row) is not None]
+    known.sort(key=value, reverse=descends(key) != reverse)
+    return known + [row for row in by_name if value(row) is None]
+
+
+def telling_first(rows: Iterable[Row]) -> list[Row]:
+    """Stopped runs with both outcomes known, the other stopped runs, completed pairs, then the rest."""
+    return sort_rows(rows, "stage")
+
+
+def filter_rows(rows: Sequence[Row], query: str) -> list[Row]:
+    """Every term must hold: part of a name, a state, `arm:state` or a comparison. A leading `-` negates."""
+    kept = list(rows)
+    for term in query.lower().split():
+        negated = term.startswith("-") and len(term) > 1
+        holds = _test(term[negated:])
+        kept = [row for row in kept if holds(row) != negated]
+    return kept
+
+
+def _test(term: str) -> Callable[[Row], bool]:
+    with suppress(ValueError):
+        if not (rule := parse_rule(term)).constant:
+            return lambda row: bool(rule.projects(_numbers(row)))
+    return lambda row: term in row.name.lower() or term in row.source.lower() or term in _states(row)
+
+
+def _numbers(row: Row) -> dict[str, float]:
+    figures = {name: value for name, figure in _FIGURES.items() if (value := figure(row)) is not None}
+    return {**row.features, **figures}
+
+
+def _states(row: Row) -> set[str]:
+    flags = {
+        "boundary": row.at_boundary,
+        "completed": row.completed,
+        "removed": row.at_boundary and not row.completed and row.kind == "paired",
+        "comparable": row.comparable,
+        "joint": row.jointly_correct,
+        "differ": row.comparable and row.full.success != row.projected.success,
+        "fitting": row.fitting,
+        "later": row.executed_later,
+        f"first:{row.first}": True,
+    }
+    states = {name for name, holds in flags.items() if holds}
+    names = ((FULL, "a"), (PROJECTED, "b")) if row.at_boundary else (("prefix",),)
+    for aliases, part in zip(names, shown_parts(row), strict=True):
+        words = {
+            str(part.endpoint or "unknown"),
+            {True: "correct", False: "failed", None: "unknown"}[part.success],
+        }
+        words |= {word for endpoint, word in _OTHER_WORDS.items() if endpoint is part.endpoint}
+        states |= words | {f"{alias}:{word}" for alias in aliases for word in words}
+    return states

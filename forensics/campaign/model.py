@@ -1,0 +1,182 @@
+"""A campaign is one row of figures for each run. `None` always means unknown or not recorded."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint, Problem, Scoring
+from reverpi_tui.forensics.usage import Usage
+
+FINISHED = (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.ANSWERED)
+"""The endings of an arm that gave a final answer."""
+
+
+@dataclass(frozen=True, slots=True)
+class NotDefined:
+    """Stands in for a result that the campaign cannot give, and says why."""
+
+    reason: str
+
+    def __str__(self) -> str:
+        return f"not defined: {self.reason}"
+
+
+@dataclass(frozen=True, slots=True)
+class ArmRow:
+    endpoint: Endpoint | None
+    requests: int | None = None
+    tokens: int | None = None
+    """Logical tokens, the prefix included. Unknown unless every request reported its usage."""
+    usage: Usage | None = None
+    """The same tokens by category."""
+    cap: int | None = None
+    strict: Endpoint | None = None
+    """The ending under strict scoring, where there is an answer and gold to score it against."""
+    later: str | None = None
+    """The model that answered, when this tool executed the arm after the run had ended."""
+
+    @property
+    def success(self) -> bool | None:
+        return self.endpoint.success if self.endpoint else None
+
+    @property
+    def finished(self) -> bool:
+        return self.endpoint in FINISHED
+
+    def strictly(self) -> "ArmRow":
+        return replace(self, endpoint=self.strict) if self.strict else self
+
+
+NEVER_RAN = ArmRow(Endpoint.UNEXECUTED, requests=0)
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """Where a row's run can be opened: a path below one of the campaign's inputs."""
+
+    path: str
+    identity: str
+    side: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One run. When two folders are compared, `full` is the first and `projected` the second."""
+
+    task: str
+    full: ArmRow
+    projected: ArmRow
+    label: str = ""
+    """Tells apart the runs of one task."""
+    kind: Literal["paired", "single-arm", "trajectory"] = "paired"
+    prefix: ArmRow = ArmRow(Endpoint.BOUNDARY)
+    """What came before the boundary. A trajectory has nothing else."""
+    source: str = ""
+    first: str | None = None
+    """`FULL` or `PROJECTED`: the arm that was planned to run first."""
+    features: Mapping[str, float] = field(default_factory=dict)
+    fitting: bool = False
+    seed: str = ""
+    models: tuple[str, ...] = ()
+    scripted: bool | None = None
+    origins: tuple[Origin, ...] = ()
+    findings: int | None = None
+    notes: int | None = None
+
+    @property
+    def name(self) -> str:
+        return self.label or self.task
+
+    @property
+    def arms(self) -> tuple[ArmRow, ArmRow]:
+        return self.full, self.projected
+
+    @property
+    def group(self) -> str:
+        """Its source; a run without one stands with the other runs of its task."""
+        return self.source or self.task
+
+    @property
+    def at_boundary(self) -> bool:
+        return self.prefix.endpoint is Endpoint.BOUNDARY
+
+    @property
+    def completed(self) -> bool:
+        return self.full.finished and self.projected.finished
+
+    @property
+    def comparable(self) -> bool:
+        return self.full.success is not None and self.projected.success is not None
+
+    @property
+    def jointly_correct(self) -> bool:
+        return self.full.success is True and self.projected.success is True
+
+    @property
+    def executed_later(self) -> bool:
+        return self.full.later is not None or self.projected.later is not None
+
+    @property
+    def in_order(self) -> tuple[ArmRow, ArmRow] | None:
+        if self.first is None:
+            return None
+        return self.arms if self.first == FULL else (self.projected, self.full)
+
+    @property
+    def ratio(self) -> float | None:
+        """Projected over full logical tokens."""
+        if not self.full.tokens or self.projected.tokens is None:
+            return None
+        return self.projected.tokens / self.full.tokens
+
+    def strictly(self) -> "Row":
+        return replace(
+            self,
+            prefix=self.prefix.strictly(),
+            full=self.full.strictly(),
+            projected=self.projected.strictly(),
+        )
+
+    def as_first_recorded(self) -> "Row":
+        """The row without the arms that were executed later."""
+        full, projected = (arm if arm.later is None else NEVER_RAN for arm in self.arms)
+        return replace(self, full=full, projected=projected)
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Rows as they were read: their endings follow extracted scoring, or the recorded scores."""
+
+    location: str
+    rows: tuple[Row, ...]
+    kind: Literal["runs", "table", "sides"] = "runs"
+    names: tuple[str, str] = (FULL, PROJECTED)
+    """What to call the two arms."""
+    unreadable: tuple[Problem, ...] = ()
+    superseded: tuple[Problem, ...] = ()
+    """Runs that are left out because a completed copy stands for them."""
+    warnings: tuple[Problem, ...] = ()
+    credit: str = ""
+
+    def lacks(self, what: str, *columns: str) -> NotDefined:
+        """Why a result is missing, in the terms of this kind of input."""
+        if self.kind == "table":
+            return NotDefined(f"the table lacks {what}" + (f" ({', '.join(columns)})" if columns else ""))
+        return NotDefined(f"the runs do not record {what}")
+
+    def columns(self, *figures: str) -> list[str]:
+        """The names of a table's columns for these figures of both arms."""
+        return [f"{name}_{figure}" for name in self.names for figure in figures]
+
+    def scored(self, scoring: Scoring) -> list[Row]:
+        return [row.strictly() for row in self.rows] if scoring == "strict" else list(self.rows)
+
+
+def total(values: list[int | None]) -> int | None:
+    """The sum, which is unknown as soon as one part is."""
+    known = [value for value in values if value is not None]
+    return sum(known) if len(known) == len(values) else None
+
+
+def relative_change(value: int | None, reference: int | None) -> float | None:
+    return value / reference - 1 if value is not None and reference else None

@@ -1,0 +1,138 @@
+"""Who succeeded: the run flow, the completed pairs, and the bounds over the whole frame."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
+from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
+
+NO_FRAME = NotDefined("no paired run reached a boundary")
+
+
+@dataclass(frozen=True)
+class Tally:
+    correct: int
+    failed: int
+    unknown: int
+
+
+def tally(arms: Iterable[ArmRow]) -> Tally:
+    counts = Counter(arm.success for arm in arms)
+    return Tally(counts[True], counts[False], counts[None])
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """An identification interval: the least and the most that the unknown outcomes allow, out of `of`."""
+
+    lower: int
+    upper: int
+    of: int
+
+    @property
+    def points(self) -> tuple[float, float]:
+        return 100 * self.lower / self.of, 100 * self.upper / self.of
+
+    @property
+    def uninformative(self) -> bool:
+        """No outcome is known, so the interval is the whole range."""
+        return self.upper - self.lower == 2 * self.of
+
+
+def difference_bounds(frame: Sequence[Row]) -> Bounds | NotDefined:
+    """On projected minus full successes."""
+    if not frame:
+        return NO_FRAME
+    full, projected = tally(row.full for row in frame), tally(row.projected for row in frame)
+    known = projected.correct - full.correct
+    return Bounds(known - full.unknown, known + projected.unknown, len(frame))
+
+
+@dataclass(frozen=True)
+class Completed:
+    """The pairs in which both arms gave a final answer."""
+
+    both: int
+    neither: int
+    full_only: int
+    projected_only: int
+    unscored: int
+    """Pairs with an answer that nothing could score."""
+
+    @property
+    def scored(self) -> int:
+        return self.both + self.neither + self.full_only + self.projected_only
+
+    @property
+    def pairs(self) -> int:
+        return self.scored + self.unscored
+
+    @property
+    def correct(self) -> tuple[int, int]:
+        return self.both + self.full_only, self.both + self.projected_only
+
+    @property
+    def difference(self) -> int:
+        return self.projected_only - self.full_only
+
+
+def completed_pairs(frame: Sequence[Row]) -> Completed:
+    completed = [row for row in frame if row.completed]
+    cells = Counter((row.full.success, row.projected.success) for row in completed)
+    unscored = sum(not row.comparable for row in completed)
+    return Completed(cells[True, True], cells[False, False], cells[True, False], cells[False, True], unscored)
+
+
+@dataclass(frozen=True)
+class Flow:
+    submitted: int
+    finished_early: int
+    stopped_in_capture: int
+    boundary: int
+    completed: int
+    stopped_in_first: int
+    stopped_in_second: int
+    stopped_in_unknown_order: int
+
+
+def run_flow(paired: Sequence[Row]) -> Flow:
+    frame = [row for row in paired if row.at_boundary]
+    early = sum(row.prefix.finished for row in paired)
+    orders = [row.in_order for row in frame if not row.completed]
+    return Flow(
+        submitted=len(paired),
+        finished_early=early,
+        stopped_in_capture=len(paired) - len(frame) - early,
+        boundary=len(frame),
+        completed=len(frame) - len(orders),
+        stopped_in_first=sum(not arms[0].finished for arms in orders if arms),
+        stopped_in_second=sum(arms[0].finished for arms in orders if arms),
+        stopped_in_unknown_order=orders.count(None),
+    )
+
+
+@dataclass(frozen=True)
+class FirstArms:
+    """How the arm that ran first ended. No stop rule can hide it."""
+
+    runs: int
+    correct: int
+    incorrect: int
+    cap: int
+    unknown: int
+
+
+def first_arms(frame: Sequence[Row]) -> tuple[FirstArms, FirstArms]:
+    """For the runs with full first, and for those with projected first."""
+    return (
+        _first_arms([row.full for row in frame if row.first == FULL]),
+        _first_arms([row.projected for row in frame if row.first == PROJECTED]),
+    )
+
+
+def _first_arms(arms: list[ArmRow]) -> FirstArms:
+    ends = Counter(arm.endpoint for arm in arms)
+    return FirstArms(
+        len(arms), ends[Endpoint.CORRECT], ends[Endpoint.INCORRECT], ends[Endpoint.CAP], tally(arms).unknown
+    )

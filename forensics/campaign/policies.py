@@ -1,0 +1,142 @@
+"""What following a rule would have given, over runs whose two outcomes are known."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+from reverpi_tui.forensics.campaign.model import NotDefined, Row, relative_change, total
+from reverpi_tui.forensics.campaign.rule import NEVER, Rule
+
+_MOST_FOLD_STEPS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A rule beside always-full, on the same runs. Tokens are spent tokens, failed arms included."""
+
+    rule: Rule
+    runs: int
+    projects: int
+    failures: int
+    tokens: int | None
+    full_failures: int
+    full_tokens: int | None
+    prefix_tokens: int | None
+
+    @property
+    def suffix_tokens(self) -> int | None:
+        return None if self.tokens is None or self.prefix_tokens is None else self.tokens - self.prefix_tokens
+
+    @property
+    def change(self) -> float | None:
+        return relative_change(self.tokens, self.full_tokens)
+
+
+def follow(rule: Rule, rows: Sequence[Row]) -> Policy:
+    choices = [bool(rule.projects(row.features)) for row in rows]
+    chosen = [row.arms[projects] for row, projects in zip(rows, choices, strict=True)]
+    return Policy(
+        rule,
+        runs=len(rows),
+        projects=sum(choices),
+        failures=sum(not arm.success for arm in chosen),
+        tokens=total([arm.tokens for arm in chosen]),
+        full_failures=sum(not row.full.success for row in rows),
+        full_tokens=total([row.full.tokens for row in rows]),
+        prefix_tokens=total([row.prefix.tokens for row in rows]),
+    )
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    folds: int
+    choices: list[tuple[Rule, int]]
+    """Each rule that a fold chose and how many did, the most frequent first."""
+    failures: int
+
+
+class Thresholds:
+    """Every rule of one feature and direction that these runs can tell apart.
+
+    `steps` starts with never; each further step projects the runs of one more observed value.
+    """
+
+    def __init__(self, rows: Sequence[Row], feature: str, *, rising: bool) -> None:
+        self.feature = feature
+        self.rising = rising
+        self._rows = rows
+        by_value = defaultdict(list)
+        for row in rows:
+            by_value[row.features[feature]].append(row)
+        values = sorted(by_value, reverse=rising)
+        self._step_of = {value: step for step, value in enumerate(values, 1)}
+        self.has_tokens = all(arm.tokens is not None for row in rows for arm in row.arms)
+        # One failure outweighs any number of tokens, so that one integer orders the steps.
+        self._failure_weight = 1 + sum(abs(self._added_tokens(row)) for row in rows)
+        self._costs = [0, *(sum(map(self._cost, by_value[value])) for value in values)]
+        self.steps = [follow(NEVER, rows)]
+        for value in values:
+            self.steps.append(self._next(Rule(feature, ">=" if rising else "<=", value), by_value[value]))
+
+    def _next(self, rule: Rule, added: list[Row]) -> Policy:
+        last = self.steps[-1]
+        tokens = total([last.tokens, *map(self._added_tokens, added)]) if self.has_tokens else None
+        failures = last.failures + sum(map(_added_failures, added))
+        projects = last.projects + len(added)
+        return Policy(
+            rule,
+            last.runs,
+            projects,
+            failures,
+            tokens,
+            last.full_failures,
+            last.full_tokens,
+            last.prefix_tokens,
+        )
+
+    def _added_tokens(self, row: Row) -> int:
+        return (row.projected.tokens or 0) - (row.full.tokens or 0) if self.has_tokens else 0
+
+    def _cost(self, row: Row) -> int:
+        return _added_failures(row) * self._failure_weight + self._added_tokens(row)
+
+    def _best(self, costs: list[int]) -> Policy:
+        """Fewest failures, then fewest tokens, then fewest runs projected."""
+        running = list(accumulate(costs))
+        return self.steps[running.index(min(running))]
+
+    @property
+    def hindsight(self) -> Policy:
+        return self._best(self._costs)
+
+    def position(self, rule: Rule) -> int:
+        """The step that projects as many runs as this rule."""
+        projects = follow(rule, self._rows).projects
+        return next(index for index, step in enumerate(self.steps) if step.projects >= projects)
+
+    def leave_one_source_out(self) -> HeldOut | NotDefined:
+        """Choose in hindsight without one source, and count the failures on that source."""
+        groups = defaultdict(list)
+        for row in self._rows:
+            groups[row.group].append(row)
+        if len(groups) < 2:
+            return NotDefined("the comparable runs come from a single source")
+        if len(groups) * len(self.steps) > _MOST_FOLD_STEPS:
+            return NotDefined(f"sources times thresholds exceed the limit of {_MOST_FOLD_STEPS:,}")
+        choices: Counter[Rule] = Counter()
+        failures = 0
+        for held_out in groups.values():
+            costs = self._costs.copy()
+            for row in held_out:
+                costs[self._step_of[row.features[self.feature]]] -= self._cost(row)
+            # A value that only this source has now ties with the step before it, and so cannot win.
+            rule = self._best(costs).rule
+            choices[rule] += 1
+            failures += follow(rule, held_out).failures
+        ranked = sorted(choices.items(), key=lambda choice: (-choice[1], -choice[0].threshold))
+        return HeldOut(len(groups), ranked, failures)
+
+
+def _added_failures(row: Row) -> int:
+    return bool(row.full.success) - bool(row.projected.success)

@@ -1,0 +1,84 @@
+"""From runs to the rows of a campaign."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Origin, Row
+from reverpi_tui.forensics.model import FULL, PROJECTED, Arm, Endpoint, Problem, Run
+from reverpi_tui.forensics.scoring import score
+
+
+def row_of(run: Run) -> Row:
+    """A ReVerPi run. A gateway session, which has no boundary, stands in the row's prefix."""
+    paired = run.kind != "trajectory"
+    full, projected = (arm_row(run, run.arms[name]) if paired else NEVER_RAN for name in (FULL, PROJECTED))
+    later = [arm.executed_later.model.removesuffix(" (scripted)") for arm in run.parts if arm.executed_later]
+    first = run.order[0] if run.kind == "paired" and run.order else None
+    return Row(
+        run.task,
+        full,
+        projected,
+        label=run.label,
+        kind=run.kind,
+        prefix=arm_row(run, run.prefix if paired else next(iter(run.arms.values()))),
+        source=run.source_group,
+        first=first if first in (FULL, PROJECTED) else None,
+        features=dict(run.features),
+        seed=run.seed,
+        models=tuple(dict.fromkeys(filter(None, [run.model, *later]))),
+        scripted=run.scripted,
+        origins=(Origin("", run.identity),),
+    )
+
+
+def arm_row(run: Run, arm: Arm) -> ArmRow:
+    if not arm.executed:
+        return NEVER_RAN
+    ending = arm.ending
+    endpoint, strict = ending.endpoint, None
+    if ArmRow(endpoint).finished and ending.answer is not None and run.gold is not None:
+        endpoint, strict = (
+            Endpoint.CORRECT if score(ending.answer.text, run.gold, rule).correct else Endpoint.INCORRECT
+            for rule in ("extracted", "strict")
+        )
+    whole = all(_usage_is_whole(part) for part in (run.prefix, arm))
+    usage = run.logical_usage(arm) if whole else None
+    return ArmRow(
+        endpoint,
+        requests=len(arm.requests) if arm.on_record else None,
+        tokens=usage.total if usage else None,
+        usage=usage,
+        cap=arm.cap,
+        strict=strict,
+        later=arm.executed_later.model if arm.executed_later else None,
+    )
+
+
+def _usage_is_whole(arm: Arm) -> bool:
+    reported = [request.usage is not None for request in arm.requests]
+    return arm.on_record and (all(reported) or (arm.reported_usage is not None and not any(reported)))
+
+
+def count_once(rows: Sequence[Row]) -> tuple[list[Row], list[Problem]]:
+    """A completed copy holds all of its original, so one of them stands for the run.
+
+    Of several copies the first by name does, whatever its outcome, unless its later arm gave no result.
+    """
+    copies = defaultdict(list)
+    for row in rows:
+        if row.executed_later:
+            copies[row.origins[0].identity].append(row)
+    standing = {
+        identity: min(found, key=lambda row: (not row.comparable, row.name))
+        for identity, found in copies.items()
+    }
+    kept, superseded = [], []
+    for row in rows:
+        copy = standing.get(row.origins[0].identity, row)
+        if copy is row:
+            kept.append(row)
+        else:
+            superseded.append(
+                Problem(row.name, "superseded", f"its completed copy {copy.name} stands for it")
+            )
+    return kept, superseded

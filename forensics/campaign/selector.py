@@ -1,0 +1,123 @@
+"""Everything about one selector rule on one frame, each part worked out when it is asked for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from reverpi_tui.forensics.campaign import harm
+from reverpi_tui.forensics.campaign.fitting import Fit, fit_rule
+from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row
+from reverpi_tui.forensics.campaign.policies import HeldOut, Policy, Thresholds, follow
+from reverpi_tui.forensics.campaign.rule import ALWAYS, HISTORY_BYTES, NEVER, Rule
+
+NO_RULE = NotDefined("no rule was given")
+NO_FITTING = NotDefined("no fitting task was named")
+
+
+class Selector:
+    def __init__(
+        self, frame: Sequence[Row], rule: Rule | None, family: Rule | None, campaign: Campaign
+    ) -> None:
+        """`family` gives the feature and direction of the thresholds to try when `rule` has none."""
+        self.rule = rule
+        self._frame = frame
+        self._campaign = campaign
+        shape = next((one for one in (rule, family) if one and not one.constant), Rule(HISTORY_BYTES, ">="))
+        self.feature = shape.feature
+        self._rising = shape.test.startswith(">")
+        comparable = [row for row in frame if row.comparable]
+        featured = [row for row in comparable if self.feature in row.features]
+        self._has_feature = bool(featured)
+        self.rows = featured or comparable
+        """The comparable runs. All policies are judged on these same runs."""
+        self.without_feature = len(comparable) - len(self.rows)
+
+    def _obstacle(self, rule: Rule | None) -> NotDefined | None:
+        if not self.rows:
+            return NotDefined("no run has both outcomes known")
+        if not self._has_feature and not (rule and rule.constant):
+            return self._no_feature
+        return None
+
+    @property
+    def _no_feature(self) -> NotDefined:
+        return self._campaign.lacks(f"the feature {self.feature}")
+
+    def _follow(self, rule: Rule | None, rows: Sequence[Row]) -> Policy | NotDefined:
+        return self._obstacle(rule) or (follow(rule, rows) if rule else NO_RULE)
+
+    @cached_property
+    def always_full(self) -> Policy | NotDefined:
+        return self._follow(NEVER, self.rows)
+
+    @cached_property
+    def always_projected(self) -> Policy | NotDefined:
+        return self._follow(ALWAYS, self.rows)
+
+    @cached_property
+    def overall(self) -> Policy | NotDefined:
+        return self._follow(self.rule, self.rows)
+
+    @cached_property
+    def fitting(self) -> Policy | NotDefined:
+        if not any(row.fitting for row in self._frame):
+            return NO_FITTING
+        return self._follow(self.rule, [row for row in self.rows if row.fitting])
+
+    @cached_property
+    def outside(self) -> Policy | NotDefined:
+        return self._follow(self.rule, [row for row in self.rows if not row.fitting])
+
+    @cached_property
+    def thresholds(self) -> Thresholds | NotDefined:
+        return self._obstacle(None) or Thresholds(self.rows, self.feature, rising=self._rising)
+
+    @cached_property
+    def hindsight(self) -> Policy | NotDefined:
+        return self.thresholds if isinstance(self.thresholds, NotDefined) else self.thresholds.hindsight
+
+    def moved(self, by: int) -> Rule | None:
+        """The rule whose threshold is so many observed values higher; None when there are no thresholds."""
+        thresholds = self.thresholds
+        if isinstance(thresholds, NotDefined):
+            return None
+        position = thresholds.position(self.rule or thresholds.hindsight.rule)
+        position += -by if thresholds.rising else by
+        return thresholds.steps[min(max(position, 0), len(thresholds.steps) - 1)].rule
+
+    @cached_property
+    def held_out(self) -> HeldOut | NotDefined:
+        if isinstance(self.thresholds, NotDefined):
+            return self.thresholds
+        return self._no_sources or self.thresholds.leave_one_source_out()
+
+    @cached_property
+    def refit(self) -> Fit | NotDefined:
+        named = [row for row in self._frame if row.fitting]
+        return fit_rule([row for row in named if row.comparable]) if named else NO_FITTING
+
+    @property
+    def _no_sources(self) -> NotDefined | None:
+        known = not self._frame or any(row.source for row in self._frame)
+        return None if known else self._campaign.lacks("source groups", "source")
+
+    @property
+    def _harm_rule(self) -> Rule | NotDefined:
+        if self.rule is None:
+            return NO_RULE
+        if self._frame and all(self.rule.projects(row.features) is None for row in self._frame):
+            return self._no_feature
+        return self._no_sources or self.rule
+
+    @cached_property
+    def any_harm(self) -> harm.AnyHarm | NotDefined:
+        rule = self._harm_rule
+        return rule if isinstance(rule, NotDefined) else harm.any_harm(rule, self._unfitted)
+
+    @cached_property
+    def calibration(self) -> harm.Calibration | NotDefined:
+        rule = self._harm_rule
+        return rule if isinstance(rule, NotDefined) else harm.calibration(rule, self._unfitted)
+
+    @cached_property
+    def _unfitted(self) -> list[Row]:
+        return harm.outside_fitting_sources(self._frame)

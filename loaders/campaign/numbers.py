@@ -1,0 +1,65 @@
+"""Numbers as people and spreadsheets write them: 93641, 93,641, 93.641, 93 641, 93641.00, 0,65, 65%."""
+
+import re
+from collections.abc import Iterable
+
+_LARGEST = 2**53
+_SPACING = re.compile(r"(?<=\d)[\s'’_](?=\d{3})")
+_DECIMAL_POINT = re.compile(r"(\d+|\d{1,3}(,\d{2,3})*,\d{3})?(\.\d*)?(e[-+]?\d+)?", re.IGNORECASE)
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_NOT_RECORDED = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown", "\\n"}
+
+
+def is_blank(cell: str) -> bool:
+    return cell.lower() in _NOT_RECORDED
+
+
+def _read(cell: str, decimal_mark: str) -> float | None:
+    text = _SPACING.sub("", cell).replace("−", "-")
+    digits = text.lstrip("+-").removesuffix("%").strip()
+    if decimal_mark == ",":
+        digits = digits.translate(_SWAP_MARKS)
+    if not _DECIMAL_POINT.fullmatch(digits) or re.match(r"0\d*,", digits):
+        return None
+    try:
+        value = float(digits.replace(",", ""))
+    except ValueError:
+        return None
+    value = (-value if text.startswith("-") else value) / (100 if text.endswith("%") else 1)
+    return value if abs(value) <= _LARGEST else None
+
+
+def _readings(cell: str, *, whole: bool) -> dict[str, float]:
+    """What the cell can mean, by decimal mark."""
+    values = {mark: _read(cell, mark) if len(cell) < 60 else None for mark in ".,"}
+    return {
+        mark: value
+        for mark, value in values.items()
+        if value is not None and (not whole or (value >= 0 and value.is_integer()))
+    }
+
+
+class Numbers:
+    """Reads the numbers of one table. A cell such as 12.000 goes by how the table's other cells are written."""
+
+    def __init__(self, cells: Iterable[tuple[str, bool]]) -> None:
+        """Each cell comes with whether it must be a whole number."""
+        readings = (_readings(cell, whole=whole) for cell, whole in cells if "." in cell or "," in cell)
+        marks = {next(iter(reading)) for reading in readings if len(reading) == 1}
+        self._decimal_mark = marks.pop() if len(marks) == 1 else None
+
+    def read(self, cell: str, *, whole: bool) -> float | None:
+        """None for a blank. Raises ValueError with a cause fit to show."""
+        if is_blank(cell):
+            return None
+        if cell.isdecimal() and len(cell) < 16:
+            return int(cell)
+        readings = _readings(cell, whole=whole)
+        if not readings:
+            raise ValueError("is not a whole number from zero up" if whole else "is not a number")
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if self._decimal_mark is None:
+            low, high = sorted(readings.values())
+            raise ValueError(f"could mean {low:g} or {high:g}; write it without a thousands separator")
+        return readings[self._decimal_mark]

@@ -1,0 +1,89 @@
+"""A results file: which tasks an evaluation found solved."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list
+from reverpi_tui.loaders.campaign.numbers import is_blank
+from reverpi_tui.loaders.campaign.outcome_table import ENDPOINTS, spelling
+from reverpi_tui.loaders.campaign.sheet import read_sheet
+from reverpi_tui.loaders.parsing import parse_or_none
+from reverpi_tui.loaders.source import Source
+
+_VERDICT_COLUMNS = (
+    "resolved",
+    "correct",
+    "solved",
+    "success",
+    "passed",
+    "endpoint",
+    "result",
+    "score",
+    "reward",
+)
+
+
+@dataclass
+class Results:
+    verdicts: dict[tuple[str, str], Endpoint] = field(default_factory=dict)
+    """By task and epoch. The epoch is empty where the file has none."""
+    empty_patches: set[str] = field(default_factory=set)
+    """Tasks that were not evaluated because nothing was submitted."""
+
+    @property
+    def tasks(self) -> set[str]:
+        return {task for task, _ in self.verdicts} | self.empty_patches
+
+
+def read_results(file: Source) -> Results:
+    """A SWE-bench report, an object of verdicts by task, or a table with a task and a verdict column."""
+    if file.head.lstrip().startswith("{"):
+        report = as_dict(parse_or_none(file.read()))
+        if results := _from_lists(report) or _from_tasks(report):
+            return results
+    sheet = read_sheet(file, _missing)
+    column = next(name for name in _VERDICT_COLUMNS if name in sheet.columns)
+    results = Results()
+    for line in sheet.lines:
+        task, cell = line.cells.get("task", ""), line.cells.get(column, "")
+        if is_blank(cell) or line.is_total:
+            continue
+        verdict = ENDPOINTS.get(spelling(cell))
+        if verdict is None:
+            cause = f"{column} {cell[:60]!r} is not a verdict such as 1, 0, true, false or resolved"
+            raise InputError(file.label, f"row {line.number}: {cause}")
+        if results.verdicts.setdefault((task, spelling(line.cells.get("epoch", ""))), verdict) is not verdict:
+            raise InputError(file.label, f"row {line.number}: contradicts an earlier row about {task}")
+    return results
+
+
+def _missing(columns: Collection[str]) -> str | None:
+    absent = [] if "task" in columns else ["a task column"]
+    if not any(name in columns for name in _VERDICT_COLUMNS):
+        absent.append(f"a verdict column ({', '.join(_VERDICT_COLUMNS)})")
+    return " and ".join(absent) or None
+
+
+def _from_lists(report: Json) -> Results | None:
+    """A task whose evaluation failed, or that is in no list, stays unknown."""
+
+    def tasks(*keys: str) -> list[str]:
+        return [task for key in keys for task in as_list(report.get(key)) if isinstance(task, str)]
+
+    if not any(isinstance(report.get(key), list) for key in ("resolved_ids", "resolved")):
+        return None
+    failed, solved = tasks("unresolved_ids", "unresolved"), tasks("resolved_ids", "resolved")
+    verdicts = {(task, ""): Endpoint.INCORRECT for task in failed}
+    verdicts |= {(task, ""): Endpoint.CORRECT for task in solved}
+    return Results(verdicts, set(tasks("empty_patch_ids", "no_generation")))
+
+
+def _from_tasks(report: Json) -> Results | None:
+    solved = {task: as_dict(value).get("resolved", value) for task, value in report.items()}
+    if not solved or not all(isinstance(value, bool) for value in solved.values()):
+        return None
+    return Results(
+        {(task, ""): Endpoint.CORRECT if ok else Endpoint.INCORRECT for task, ok in solved.items()}
+    )

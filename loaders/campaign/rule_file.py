@@ -1,0 +1,52 @@
+"""Selector rules from the command line and from RULE.json."""
+
+import os
+from pathlib import Path
+
+from reverpi_tui.forensics.campaign.analysis import FrozenRule
+from reverpi_tui.forensics.campaign.rule import parse_rule, rule_from_record
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Problem
+from reverpi_tui.forensics.shapes import as_dict, as_list, as_str
+from reverpi_tui.loaders.source import Source
+
+_NAME = "RULE.json"
+_SCHEMA = "reverpi.s4.rule.v1"
+
+
+def given_rule(text: str) -> FrozenRule:
+    """A rule in words, or the path of a RULE.json or of its folder."""
+    try:
+        return FrozenRule(parse_rule(text))
+    except ValueError as error:
+        path = Path(os.path.expanduser(text))  # noqa: PTH111 - pathlib raises on an unknown user
+        if not os.path.exists(path):  # noqa: PTH110 - and on a name that is too long
+            raise InputError(text, "no such file" if text.endswith(".json") else str(error)) from None
+    file = Source(path.absolute(), text)
+    return read_rule(file.inside(_NAME) if path.is_dir() else file)
+
+
+def read_rule(file: Source) -> FrozenRule:
+    record = as_dict(file.document())
+    schema = as_str(record.get("schema"))
+    if ".rule." in schema and schema != _SCHEMA:
+        raise InputError(file.label, f"has the schema {schema}; this version reads {_SCHEMA}")
+    try:
+        rule = rule_from_record(record.get("rule", record))
+    except ValueError as error:
+        raise InputError(file.label, str(error)) from None
+    return FrozenRule(
+        rule, file.label, frozenset(map(as_str, as_list(record.get("development_groups")))) - {""}
+    )
+
+
+def campaign_rule(source: Source) -> FrozenRule | None:
+    """The campaign's own rule: its only RULE.json, at the top or one folder down."""
+    found = [*source.path.glob(_NAME), *source.path.glob(f"*/{_NAME}")] if source.path.is_dir() else []
+    if len(found) != 1:
+        return None
+    try:
+        return read_rule(source.inside(str(found[0].relative_to(source.path))))
+    except InputError as error:
+        source.unpacking_warnings += (Problem(error.file, "read", f"{error.cause}; the rule is not used"),)
+        return None

@@ -1,0 +1,137 @@
+"""Loads a campaign: an outcome table, a tree of runs through the index, or two sides paired by task."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from reverpi_tui.forensics.campaign.model import Campaign, Origin, Row
+from reverpi_tui.forensics.campaign.rows import count_once
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Problem
+from reverpi_tui.loaders.campaign.reading import Reading
+from reverpi_tui.loaders.reverpi import run_folders
+from reverpi_tui.loaders.source import Source
+
+Watcher = Callable[[int, int, Callable[[], Campaign]], None]
+"""Called with the runs read, their number, and a way to get the campaign so far. It may raise to cancel."""
+ResultFiles = tuple[Path | None, Path | None]
+
+_ZIP = b"PK\x03\x04"
+
+
+def load_campaign(
+    source: Source,
+    other: Source | None = None,
+    *,
+    results: ResultFiles = (None, None),
+    findings: bool = False,
+    watcher: Watcher | None = None,
+) -> Campaign:
+    """Counting `findings` reads every run in full, once; without it they are unknown. Raises `InputError`."""
+    source = source.afresh()
+    if other is not None:
+        from reverpi_tui.loaders.campaign.pairing import pair_sides
+
+        return with_notes(pair_sides(source, other.afresh(), results, findings=findings), source)
+    from reverpi_tui.loaders.campaign.detect import is_outcome_table
+
+    if not is_outcome_table(source) and (folders := run_folders(source)):
+        return with_notes(_load_runs(source, folders, findings=findings, watcher=watcher), source)
+    if source.path.is_dir():
+        raise InputError(
+            source.label, "holds no ReVerPi run; to compare other trajectories, give two folders"
+        )
+    if source.magic.startswith(_ZIP) or (b"\0\0" in source.magic and "\0" in source.head):
+        raise InputError(source.label, "not an outcome table; save a spreadsheet as CSV first")
+    from reverpi_tui.loaders.campaign.outcome_table import read_outcome_table
+
+    return read_outcome_table(source)
+
+
+def source_of(origin: Origin, source: Source, other: Source | None = None) -> Source:
+    """What to load in order to open a row's run."""
+    side = (other if origin.side and other else source).afresh()
+    return side.at(side.path / origin.path)
+
+
+def _load_runs(source: Source, folders: list[Path], *, findings: bool, watcher: Watcher | None) -> Campaign:
+    from reverpi_tui.store.campaign_index import Index
+
+    index = Index(source, folders)
+    readings = index.known()
+    stale = [
+        folder
+        for folder in folders
+        if folder not in readings or (findings and any(row.findings is None for row in readings[folder].rows))
+    ]
+    so_far = partial(_assemble, source, folders, readings)
+    if stale:
+        from reverpi_tui.store.campaign_pool import Job, read_folders
+
+        job = Job(source.root, source.origin, source.options.gold, findings)
+        try:
+            with closing(read_folders(job, stale)) as fresh:
+                for done, (folder, reading) in enumerate(zip(stale, fresh, strict=True), 1):
+                    readings[folder] = reading
+                    index.put(folder, reading)
+                    if watcher:
+                        watcher(len(folders) - len(stale) + done, len(folders), so_far)
+        finally:
+            index.save()
+    campaign = so_far()
+    if not campaign.rows:
+        raise InputError(source.label, f"has no readable run ({campaign.unreadable[0]})")
+    return campaign
+
+
+def _assemble(source: Source, folders: list[Path], readings: Mapping[Path, Reading]) -> Campaign:
+    rows: list[Row] = []
+    unreadable = []
+    warnings = list(source.warnings)
+    for folder in folders:
+        if (reading := readings.get(folder)) is None:
+            continue
+        place = Path(os.path.relpath(folder, source.path)).as_posix()
+        label = os.path.normpath(Path(source.label, place))
+        rows.extend(_placed(row, place) for row in reading.rows)
+        warnings.extend(
+            replace(item, file=os.path.normpath(Path(label, item.file))) for item in reading.warnings
+        )
+        if reading.failure:
+            unreadable.append(Problem(label, "read", reading.failure))
+    kept, superseded = count_once(rows)
+    return Campaign(
+        source.label,
+        tuple(kept),
+        unreadable=tuple(unreadable),
+        superseded=tuple(superseded),
+        warnings=tuple(warnings),
+    )
+
+
+def _placed(row: Row, place: str) -> Row:
+    """Named as `summary` names it, so that the name works with `--run`."""
+    name = row.task if place == "run" or place.split("/")[0] in (".", "..") else place.removesuffix("/run")
+    label = f"{name}:{row.label}" if row.label else name
+    return replace(row, label=label, origins=(replace(row.origins[0], path=place),))
+
+
+def with_notes(campaign: Campaign, source: Source) -> Campaign:
+    """The campaign with its rows' note counts as they are now."""
+    from reverpi_tui.store.notes import NoteStore
+
+    try:
+        counts = NoteStore.for_source(source).counts()
+    except InputError as error:
+        problem = Problem(error.file, "notes", f"{error.cause}; notes are not counted")
+        return replace(campaign, warnings=tuple(dict.fromkeys([*campaign.warnings, problem])))
+    rows = (
+        replace(row, notes=sum(counts[run] for run in {origin.identity for origin in row.origins}))
+        if row.origins
+        else row
+        for row in campaign.rows
+    )
+    return replace(campaign, rows=tuple(rows))

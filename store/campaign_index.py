@@ -1,0 +1,179 @@
+"""Remembers what was read from each run, and notices when its files change.
+
+The index is only a cache: one that cannot be read or written is done without. It uses `sqlite3` directly,
+because importing sqlite-utils can take longer than opening a whole campaign from it.
+"""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from reverpi_tui.forensics.campaign.model import ArmRow, Origin, Row
+from reverpi_tui.forensics.hashing import sha256, utf8
+from reverpi_tui.forensics.model import Endpoint, Problem
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.loaders.campaign.reading import Reading
+from reverpi_tui.loaders.reverpi.locate import PHASES, ancestors
+from reverpi_tui.loaders.source import Source
+
+_FILE = "campaign-index-1.sqlite"
+"""Each version of the format has its own file, so none meets another's."""
+_SCHEMA = "CREATE TABLE IF NOT EXISTS runs (folder BLOB PRIMARY KEY, stamp TEXT, reading TEXT)"
+_BUSY_SECONDS = 2
+
+
+def index_path() -> Path:
+    chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    if chosen.is_absolute():
+        return chosen / "reverpi-tui" / _FILE
+    from platformdirs import user_cache_path
+
+    return user_cache_path("reverpi-tui", appauthor=False) / _FILE
+
+
+class Index:
+    """The entries of one campaign. Make it before reading the runs: it stamps their files as they are now."""
+
+    def __init__(self, source: Source, folders: list[Path]) -> None:
+        self._source = source
+        self._listings: dict[Path, str] = {}
+        self._stamps = {folder: self._own_files(folder) for folder in folders}
+        self._fresh: dict[Path, Reading] = {}
+        # An unpacked copy is new each time, so its runs are known by the archive that they came from.
+        self._enabled = source.root is None or source.origin is not None
+        self._base = os.fsencode((source.origin or source.path).resolve()).rstrip(b"/") + b"/"
+
+    def known(self) -> dict[Path, Reading]:
+        """The readings of the runs whose files have not changed."""
+        stored = {}
+        if self._enabled:
+            with suppress(sqlite3.Error, OSError), closing(_connect()) as database:
+                query = "SELECT folder, stamp, reading FROM runs WHERE folder >= ? AND folder < ?"
+                stored = {key: rest for key, *rest in database.execute(query, self._range)}
+        found = {}
+        for folder in self._stamps:
+            with suppress(KeyError, TypeError, ValueError):  # Absent, or damaged.
+                stamp, text = stored[self._key(folder)]
+                reading = _reading(json.loads(text))
+                if stamp == self._stamp(folder, reading):
+                    found[folder] = reading
+        return found
+
+    def put(self, folder: Path, reading: Reading) -> None:
+        if not reading.failure:  # Its cause, such as a full disk, may pass without the files changing.
+            self._fresh[folder] = reading
+
+    def save(self) -> None:
+        """Store what was put, and forget the runs that have gone."""
+        if not self._enabled or not self._fresh:
+            return
+        entries = [
+            (self._key(folder), self._stamp(folder, reading), json.dumps(asdict(reading)))
+            for folder, reading in self._fresh.items()
+        ]
+        present = set(map(self._key, self._stamps))
+        with suppress(sqlite3.Error, OSError), closing(_connect()) as database, database:
+            keys = database.execute("SELECT folder FROM runs WHERE folder >= ? AND folder < ?", self._range)
+            database.executemany(
+                "DELETE FROM runs WHERE folder = ?", [k for k in keys if k[0] not in present]
+            )
+            database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?)", entries)
+        self._fresh = {}
+
+    @property
+    def _range(self) -> tuple[bytes, bytes]:
+        return self._base, self._base[:-1] + b"0"  # The byte after the slash.
+
+    def _key(self, folder: Path) -> bytes:
+        return self._base + os.fsencode(os.path.relpath(folder, self._source.path))
+
+    def _own_files(self, folder: Path) -> str:
+        # This file's own stamp changes with every installation, and so perhaps with the way runs are read.
+        stamps = [_status(Path(__file__))]
+        if self._source.origin is not None:
+            return " ".join([*stamps, _status(self._source.origin)])
+        for place in (folder, *(folder / phase for phase in PHASES)):
+            stamps.extend(_files(place))
+        return sha256(utf8(" ".join(stamps)))
+
+    def _stamp(self, folder: Path, reading: Reading) -> str:
+        """The run's own files, and its gold or else every place where gold or a score could turn up."""
+        if reading.has_gold and self._source.root is None:
+            others: Iterable[str] = (_status(Path(path)) for path in reading.attachments)
+        else:
+            others = self._gold_places(folder)
+        return sha256(utf8(" ".join([self._stamps[folder], str(self._source.options.gold), *others])))
+
+    def _gold_places(self, folder: Path) -> Iterator[str]:
+        chosen, origin = self._source.options.gold, self._source.origin
+        if chosen is not None:
+            yield self._listing(chosen, "**/*.json") if chosen.is_dir() else _status(chosen)
+        if origin is None:
+            yield self._listing(folder.parent, "*.json")
+        for above in ancestors(origin.absolute() if origin else folder)[1:]:
+            yield self._listing(above / "research", "*/data/*/*.json")
+
+    def _listing(self, folder: Path, pattern: str) -> str:
+        if folder not in self._listings:
+            self._listings[folder] = sha256(utf8(" ".join(map(_status, sorted(folder.glob(pattern))))))
+        return self._listings[folder]
+
+
+def _status(path: "Path | os.DirEntry[str]") -> str:
+    """The change time gives away even an edit that kept the size and restored the modification time."""
+    try:
+        status = path.stat()
+    except OSError:
+        return f"{path.name} absent"
+    return f"{path.name} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def _files(folder: Path) -> list[str]:
+    try:
+        with os.scandir(folder) as entries:
+            return sorted(map(_status, entries))
+    except OSError:
+        return []
+
+
+def _connect() -> sqlite3.Connection:
+    path = index_path()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        return _open(path)
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError:  # Not busy or read-only, but damaged: start again.
+        path.unlink()
+        return _open(path)
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    database = sqlite3.connect(path, timeout=_BUSY_SECONDS)
+    try:
+        database.execute(_SCHEMA)
+    except sqlite3.Error:
+        database.close()
+        raise
+    return database
+
+
+def _reading(record: Json) -> Reading:
+    rows, warnings = map(_row, record["rows"]), (Problem(**warning) for warning in record["warnings"])
+    return Reading(tuple(rows), tuple(warnings), tuple(record["attachments"]), record["has_gold"])
+
+
+def _row(record: Json) -> Row:
+    parts = {name: _arm(record[name]) for name in ("prefix", "full", "projected")}
+    origins = tuple(Origin(**origin) for origin in record["origins"])
+    return Row(**record | parts | {"origins": origins, "models": tuple(record["models"])})
+
+
+def _arm(record: Json) -> ArmRow:
+    endings = {name: record[name] and Endpoint(record[name]) for name in ("endpoint", "strict")}
+    return ArmRow(**record | endings | {"usage": record["usage"] and Usage(**record["usage"])})

@@ -1,0 +1,1 @@
+"""A campaign's analysis as pages, as a report, as JSON and as CSV."""

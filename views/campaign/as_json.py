@@ -1,0 +1,235 @@
+"""The analysis for scripts. What is not defined is null, and `not_defined` says why."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.binomial import ALPHA
+from reverpi_tui.forensics.campaign.fitting import Fit
+from reverpi_tui.forensics.campaign.harm import AnyHarm, Calibration
+from reverpi_tui.forensics.campaign.joint import Categories, Comparison, Cost
+from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
+from reverpi_tui.forensics.campaign.outcomes import Bounds, FirstArms
+from reverpi_tui.forensics.campaign.policies import HeldOut, Policy
+from reverpi_tui.forensics.campaign.rule import plain_number
+from reverpi_tui.forensics.model import FULL, PROJECTED, Problem
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.usage import Usage
+
+SCHEMA = 1
+
+_Result = TypeVar("_Result")
+_IDENTIFICATION = "identification interval"
+
+
+def campaign_json(analysis: Analysis, rows: Sequence[Row] | None = None) -> Json:
+    """`rows` are the runs to list, if not all of them."""
+    campaign, completed = analysis.campaign, analysis.completed
+    listed = analysis.rows if rows is None else rows
+    record = {
+        "schema": SCHEMA,
+        "input": campaign.location,
+        "names": dict(zip((FULL, PROJECTED), analysis.names, strict=True)),
+        "scoring": analysis.choices.scoring,
+        "credit": campaign.credit or None,
+        "scripted_runs": sum(row.scripted is True for row in analysis.rows),
+        "boundary_runs": len(analysis.frame),
+        "completed_pairs": completed.pairs,
+        "completed": asdict(completed)
+        | dict(zip(("full_correct", "projected_correct"), completed.correct, strict=True)),
+        "outcomes": {FULL: asdict(analysis.full), PROJECTED: asdict(analysis.projected)},
+        "bounds": _limits(analysis.bounds),
+        "bounds_kind": _IDENTIFICATION,
+        "bounds_points": _then(
+            analysis.bounds, lambda b: dict(zip(("lower", "upper"), b.points, strict=True))
+        ),
+        "executed_later": len(analysis.later),
+        "bounds_without_later": _limits(analysis.bounds_as_first_recorded),
+        "removed": [row.name for row in analysis.removed],
+        "flow": asdict(analysis.flow),
+        "first_arm": _then(analysis.first_arms, _first_arms),
+        "joint": _joint(analysis),
+        "selector": _selector(analysis),
+        "runs": [_row(row) for row in listed if row.kind == "paired"],
+        "single_arm": [_row(row) for row in listed if row.kind != "paired"],
+        "unreadable": [_problem(problem) for problem in campaign.unreadable],
+        "superseded": [_problem(problem) for problem in campaign.superseded],
+        "warnings": [caution._asdict() for caution in analysis.cautions]
+        + [{"kind": problem.check, "text": str(problem)} for problem in campaign.warnings],
+    }
+    reasons: dict[str, str] = {}
+    return {**_without_undefined(record, "", reasons), "not_defined": reasons}
+
+
+def _without_undefined(record: Json, path: str, reasons: dict[str, str]) -> Json:
+    plain: Json = {}
+    for key, value in record.items():
+        if isinstance(value, NotDefined):
+            plain[key], reasons[path + key] = None, value.reason
+        else:
+            plain[key] = (
+                _without_undefined(value, f"{path}{key}.", reasons) if isinstance(value, dict) else value
+            )
+    return plain
+
+
+def _then(result: _Result | NotDefined, write: Callable[[_Result], Any]) -> Any:
+    return result if isinstance(result, NotDefined) else write(result)
+
+
+def _limits(bounds: Bounds | NotDefined) -> Json:
+    return {"lower": _then(bounds, lambda b: b.lower), "upper": _then(bounds, lambda b: b.upper)}
+
+
+def _problem(problem: Problem) -> Json:
+    return {"run": problem.file, "cause": problem.detail}
+
+
+def _first_arms(arms: tuple[FirstArms, FirstArms]) -> Json:
+    return {FULL: asdict(arms[0]), PROJECTED: asdict(arms[1])}
+
+
+def _directions(compared: Comparison) -> Json:
+    return {"pairs": compared.pairs, "more": compared.more, "fewer": compared.fewer, "same": compared.same}
+
+
+def _usage(usage: Usage | None) -> Json:
+    split = usage if usage and usage.cache_known else None
+    return {name: getattr(split, name, None) for name in ("uncached", "cached", "cache_write", "output")}
+
+
+def _categories(split: Categories) -> Json:
+    parts = {FULL: split.full, PROJECTED: split.projected, "difference": split.difference}
+    return {"pairs": split.pairs, **{name: _usage(usage) for name, usage in parts.items()}}
+
+
+def _cost(cost: Cost) -> Json:
+    return asdict(cost) | {"prices": cost.prices._asdict()}
+
+
+def _sign_test(compared: Comparison) -> float | NotDefined:
+    chance = compared.sign_test
+    return NotDefined("every pair ties") if chance is None else chance
+
+
+def _joint(analysis: Analysis) -> Json:
+    joint = analysis.joint
+    return {
+        "runs": joint.runs,
+        "could_join": joint.could_join,
+        "full_tokens": _then(joint.tokens, lambda tokens: tokens.full),
+        "projected_tokens": _then(joint.tokens, lambda tokens: tokens.projected),
+        "full_requests": _then(joint.requests, lambda requests: requests.full),
+        "projected_requests": _then(joint.requests, lambda requests: requests.projected),
+        "sum_ratio": joint.ratios.of_sums,
+        "geometric_mean_ratio": joint.ratios.geometric_mean,
+        "median_ratio": joint.ratios.median,
+        "mean_ratio": joint.ratios.mean,
+        "tokens": _then(joint.tokens, _directions),
+        "requests": _then(joint.requests, _directions),
+        "sign_test_p": _then(joint.tokens, _sign_test),
+        "categories": _then(joint.categories, _categories),
+        "cost": _then(analysis.cost, _cost),
+        "pairs": [
+            {"run": pair.row.name, "ratio": pair.row.ratio, "sum_ratio_without": pair.sum_ratio_without}
+            for pair in joint.pairs
+        ],
+    }
+
+
+def _frame(policy: Policy) -> Json:
+    return {
+        "runs": policy.runs,
+        "full_failures": policy.full_failures,
+        "selector_failures": policy.failures,
+        "full_tokens": policy.full_tokens,
+        "selector_tokens": policy.tokens,
+    }
+
+
+def _policy(policy: Policy) -> Json:
+    figures = ("projects", "failures", "tokens", "suffix_tokens", "change")
+    return {"rule": str(policy.rule), **{name: getattr(policy, name) for name in figures}}
+
+
+def _threshold(policy: Policy) -> float | NotDefined:
+    return (
+        NotDefined("never projecting is best")
+        if policy.rule.constant
+        else plain_number(policy.rule.threshold)
+    )
+
+
+def _held_out(held: HeldOut) -> Json:
+    choices = [{"rule": str(rule), "folds": folds} for rule, folds in held.choices]
+    return {"folds": held.folds, "choices": choices, "failures": held.failures}
+
+
+def _fit(fit: Fit) -> Json:
+    return asdict(fit) | {"rule": str(fit.rule)}
+
+
+def _any_harm(harm: AnyHarm) -> Json:
+    return {"kind": _IDENTIFICATION, "runs": harm.runs, "sources": harm.sources.of, **_limits(harm.sources)}
+
+
+def _calibration(calibration: Calibration) -> Json:
+    return {"kind": "one-sided Clopper-Pearson confidence bound", "alpha": ALPHA, **asdict(calibration)}
+
+
+def _selector(analysis: Analysis) -> Json:
+    selector = analysis.selector
+    policies = {
+        "always_full": selector.always_full,
+        "always_projected": selector.always_projected,
+        "rule": selector.overall,
+        "hindsight": selector.hindsight,
+    }
+    return {
+        "rule": selector.rule and str(selector.rule),
+        "fitting_runs": [row.name for row in analysis.frame if row.fitting],
+        "without_feature": selector.without_feature,
+        "fitting": _then(selector.fitting, _frame),
+        "outside": _then(selector.outside, _frame),
+        "all": _then(selector.overall, _frame),
+        "hindsight_threshold": _then(selector.hindsight, _threshold),
+        "policies": {name: _then(policy, _policy) for name, policy in policies.items()},
+        "prefix_tokens": _then(selector.always_full, lambda policy: policy.prefix_tokens),
+        "thresholds": _then(selector.thresholds, lambda thresholds: list(map(_policy, thresholds.steps))),
+        "leave_one_source_out": _then(selector.held_out, _held_out),
+        "refit": _then(selector.refit, _fit),
+        "any_harm": _then(selector.any_harm, _any_harm),
+        "calibration": _then(selector.calibration, _calibration),
+    }
+
+
+def arm_fields(arm: ArmRow) -> Json:
+    return {
+        "endpoint": arm.endpoint and arm.endpoint.value,
+        "requests": arm.requests,
+        "tokens": arm.tokens,
+        **_usage(arm.usage),
+        "cap": arm.cap,
+        "executed_later": arm.later,
+    }
+
+
+def _row(row: Row) -> Json:
+    return {
+        "run": row.name,
+        "task": row.task,
+        "kind": row.kind,
+        "source": row.source or None,
+        "first": row.first,
+        "fitting": row.fitting,
+        "models": list(row.models),
+        "scripted": row.scripted,
+        "features": {name: plain_number(value) for name, value in row.features.items()},
+        "prefix": arm_fields(row.prefix),
+        FULL: arm_fields(row.full),
+        PROJECTED: arm_fields(row.projected),
+        "ratio": row.ratio,
+        "findings": row.findings,
+        "notes": row.notes,
+    }

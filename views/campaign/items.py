@@ -1,0 +1,49 @@
+"""What the sections of the analysis are made of. The terminal and the report each draw these their own way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from reverpi_tui.forensics.campaign.joint import Joint
+from reverpi_tui.forensics.campaign.model import NotDefined, Row
+from reverpi_tui.forensics.campaign.outcomes import Bounds
+from reverpi_tui.forensics.campaign.policies import Thresholds
+from reverpi_tui.forensics.campaign.rule import Rule
+from reverpi_tui.views.export.document import Heading, Paragraph, Span, Table
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Rows of the run table, each of which can be opened."""
+
+    rows: Sequence[Row]
+
+
+@dataclass(frozen=True)
+class IntervalPlot:
+    """Differences in successes on one scale, by name. A single value has equal bounds."""
+
+    intervals: Sequence[tuple[str, Bounds]]
+
+
+@dataclass(frozen=True)
+class RatioPlot:
+    joint: Joint
+
+
+@dataclass(frozen=True)
+class ThresholdPlot:
+    thresholds: Thresholds
+    rule: Rule | None
+
+
+Item = Heading | Paragraph | Table | Runs | IntervalPlot | RatioPlot | ThresholdPlot
+
+
+def remark(text: str) -> Paragraph:
+    return Paragraph(text, "muted")
+
+
+def statement(subject: str, value: str | NotDefined) -> Paragraph:
+    """A named result, or why there is none."""
+    missing = isinstance(value, NotDefined)
+    return Paragraph([Span(f"{subject}: ", "strong"), Span(f"{value}.", tone="muted" if missing else "")])

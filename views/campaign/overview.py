@@ -1,0 +1,176 @@
+"""The first section: the completed pairs beside the whole frame, and what lies between them."""
+
+from collections.abc import Iterator, Sequence
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.listing import telling_first
+from reverpi_tui.forensics.campaign.model import NotDefined
+from reverpi_tui.forensics.campaign.outcomes import Bounds
+from reverpi_tui.forensics.model import Problem
+from reverpi_tui.views.campaign import figures
+from reverpi_tui.views.campaign.items import IntervalPlot, Item, Runs, remark, statement
+from reverpi_tui.views.export.document import Heading, Paragraph, Table
+from reverpi_tui.views.words import count
+
+INTERVAL_KIND = "identification interval, not a confidence interval"
+
+
+def subtitle(analysis: Analysis) -> str:
+    campaign, rows = analysis.campaign, analysis.rows
+    parts = [count(len(rows), "pair" if campaign.kind == "sides" else "run")]
+    if scripted := sum(row.scripted is True for row in rows):
+        parts.append("scripted model" if scripted == len(rows) else f"{scripted:,} with a scripted model")
+    if campaign.credit:
+        parts.append("the paper's published figures")
+    rescored = any(arm.strict for row in rows for arm in (row.prefix, *row.arms))
+    parts.append(f"{analysis.choices.scoring} scoring" if rescored else "recorded scores")
+    return " · ".join(parts)
+
+
+def frame_name(analysis: Analysis) -> str:
+    return count(len(analysis.frame), "pair" if analysis.campaign.kind == "sides" else "boundary run")
+
+
+def headline(analysis: Analysis) -> list[tuple[str, str]]:
+    """The two results that belong side by side, each with its subject."""
+    return [
+        (count(analysis.completed.pairs, "completed pair"), _completed(analysis)),
+        (f"All {frame_name(analysis)}", _whole_frame(analysis)),
+    ]
+
+
+def _completed(analysis: Analysis) -> str:
+    completed = analysis.completed
+    if not completed.scored:
+        return str(NotDefined("none is scored" if completed.pairs else "no run has an answer in both arms"))
+    scores = (
+        f"{name} {n:,}/{completed.scored:,}"
+        for name, n in zip(analysis.names, completed.correct, strict=True)
+    )
+    unscored = f"; {completed.unscored:,} more unscored" if completed.unscored else ""
+    return f"{', '.join(scores)} correct{'' if completed.difference else ': a tie'}{unscored}"
+
+
+def _whole_frame(analysis: Analysis) -> str:
+    bounds = analysis.bounds
+    if isinstance(bounds, NotDefined):
+        return str(bounds)
+    if bounds.uninformative:
+        return str(NotDefined(f"no outcome is known, so anything from {figures.span(bounds)}"))
+    full, projected = analysis.names
+    return f"{projected} − {full}: {figures.span(bounds)} ({figures.points(bounds)})"
+
+
+def overview(analysis: Analysis) -> Iterator[Item]:
+    yield from _intervals(analysis)
+    for caution in analysis.cautions:
+        yield Paragraph(caution.text, "warning")
+    if analysis.removed:
+        yield Heading(f"{count(len(analysis.removed), 'run')} that the completed pairs leave out")
+        yield Runs(telling_first(analysis.removed))
+    if analysis.later:
+        yield Heading(f"{count(len(analysis.later), 'run')} with an arm executed later")
+        yield Runs(analysis.later)
+    yield from _outcomes(analysis)
+    yield from _flow(analysis)
+    yield from _first_arms(analysis)
+    campaign = analysis.campaign
+    yield from _problems("Unreadable runs", campaign.unreadable)
+    yield from _problems("Counted once", campaign.superseded)
+    if campaign.credit:
+        yield Heading("Source")
+        yield Paragraph(campaign.credit)
+
+
+def _intervals(analysis: Analysis) -> Iterator[Item]:
+    bounds, before, completed = analysis.bounds, analysis.bounds_as_first_recorded, analysis.completed
+    if isinstance(bounds, NotDefined) or isinstance(before, NotDefined):
+        return
+    intervals = [(f"all {bounds.of:,}", bounds)]
+    if completed.scored:
+        intervals.insert(
+            0, ("completed", Bounds(completed.difference, completed.difference, completed.scored))
+        )
+    if analysis.later:
+        intervals.append(("as first recorded", before))
+    yield IntervalPlot(intervals)
+    if bounds.lower == bounds.upper:
+        yield remark("Every outcome is known: this is a count, not an estimate for other tasks.")
+    else:
+        yield remark(f"An {INTERVAL_KIND}.")
+    if analysis.later:
+        result = f"{figures.span(before)} of {before.of:,} ({figures.points(before)}), also an identification interval"
+        yield statement("Without the arms executed later", result)
+
+
+def _outcomes(analysis: Analysis) -> Iterator[Item]:
+    if not analysis.frame:
+        return
+    yield Heading(f"Outcomes of all {frame_name(analysis)}")
+    tallies = zip(analysis.names, (analysis.full, analysis.projected), strict=True)
+    rows = [[name, f"{one.correct:,}", f"{one.failed:,}", f"{one.unknown:,}"] for name, one in tallies]
+    yield Table(["arm", "correct", "known failure", "unknown"], rows, right=(1, 2, 3))
+    yield remark(
+        "A cap with no answer is a known failure. The bounds give every unknown outcome first to one arm, "
+        "then to the other."
+    )
+    done, (full, projected) = analysis.completed, analysis.names
+    if done.scored:
+        cells = f"{done.both:,} both, {done.neither:,} neither, {done.full_only:,} {full} only"
+        yield statement(
+            "Correct in the completed pairs", f"{cells}, {done.projected_only:,} {projected} only"
+        )
+
+
+def _flow(analysis: Analysis) -> Iterator[Item]:
+    flow, kind = analysis.flow, analysis.campaign.kind
+    before = [
+        ("submitted as pairs", flow.submitted),
+        ("finish before a boundary", flow.finished_early),
+        ("stop in capture", flow.stopped_in_capture),
+    ]
+    whole = kind == "runs" or flow.submitted > flow.boundary
+    stages = [
+        *(before if whole else []),
+        ("pairs" if kind == "sides" else "reach a boundary", flow.boundary),
+        ("– complete both arms", flow.completed),
+    ]
+    if not isinstance(analysis.first_arms, NotDefined):
+        stages.append(("– stop in the first arm", flow.stopped_in_first))
+        stages.append(("– stop in the second arm", flow.stopped_in_second))
+    if flow.stopped_in_unknown_order:
+        stages.append(("– lack an answer in an arm", flow.stopped_in_unknown_order))
+    if analysis.apart:
+        stages.append(("single-arm, listed apart", len(analysis.apart)))
+    yield Heading("Run flow")
+    yield Table(["stage", "runs"], [[name, f"{number:,}"] for name, number in stages], right=(1,))
+    if not whole and kind == "table":
+        yield remark("The table lists no run that ended before a boundary (prefix_endpoint).")
+
+
+def _first_arms(analysis: Analysis) -> Iterator[Item]:
+    if analysis.campaign.kind == "sides":
+        return
+    yield Heading("First arms")
+    if isinstance(analysis.first_arms, NotDefined):
+        yield statement("First-arm outcomes", analysis.first_arms)
+        return
+    rows = [
+        [f"{name} first", *(f"{n:,}" for n in (one.runs, one.correct, one.incorrect, one.cap, one.unknown))]
+        for name, one in zip(analysis.names, analysis.first_arms, strict=True)
+    ]
+    yield Table(["order", "runs", "correct", "incorrect", "cap", "unknown"], rows, right=range(1, 6))
+    yield remark("No stop rule hides a first arm, but the two rows hold different tasks.")
+
+
+def _problems(title: str, problems: Sequence[Problem]) -> Iterator[Item]:
+    if problems:
+        yield Heading(title)
+        yield from (statement(problem.file, problem.detail) for problem in problems)
+
+
+def reading_warnings(analysis: Analysis) -> Iterator[Item]:
+    """For where there is no standard error to put them on."""
+    if analysis.campaign.warnings:
+        yield Heading("Warnings from reading")
+        yield from (Paragraph(str(warning)) for warning in analysis.campaign.warnings)

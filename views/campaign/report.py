@@ -1,0 +1,176 @@
+"""The campaign as a document, and as a file in any of the export formats."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.listing import telling_first
+from reverpi_tui.forensics.campaign.model import NotDefined, Row
+from reverpi_tui.loaders.source import Source
+from reverpi_tui.store.atomic import atomic_file
+from reverpi_tui.views.campaign import figures
+from reverpi_tui.views.campaign.as_csv import run_table_csv
+from reverpi_tui.views.campaign.as_json import campaign_json
+from reverpi_tui.views.campaign.items import IntervalPlot, Item, RatioPlot, Runs, ThresholdPlot, statement
+from reverpi_tui.views.campaign.overview import headline, overview, reading_warnings, subtitle
+from reverpi_tui.views.campaign.run_table import both
+from reverpi_tui.views.campaign.selection import selection
+from reverpi_tui.views.campaign.stratum import stratum
+from reverpi_tui.views.export.chart import Axis, Chart, Dot, Label, Rule, Series, dot_plot
+from reverpi_tui.views.export.document import Block, Document, Figure, Heading, Paragraph, Table
+from reverpi_tui.views.export.writing import (
+    FORMATS,
+    ExportOptions,
+    Written,
+    check_destination,
+    write_document,
+)
+
+CAMPAIGN_FORMATS = (*FORMATS, ".csv")
+
+_MOST_NAMED_DOTS = 40
+
+
+def write_campaign(
+    analysis: Analysis, destination: Path, options: ExportOptions, sources: Sequence[Source] = ()
+) -> Written:
+    """The report, or for a name that ends in .csv the run table."""
+    check_destination(destination, options, sources, CAMPAIGN_FORMATS)
+    if destination.suffix.lower() != ".csv":
+        return write_document(campaign_document(analysis), destination, options, sources)
+    redactor = options.redactor()
+    text = run_table_csv(analysis, redactor.mask)
+    with atomic_file(destination, force=options.force) as file:
+        file.write_bytes(text.encode())
+    return Written([destination], dict(redactor.counts) if redactor.active else None)
+
+
+def campaign_document(analysis: Analysis) -> Document:
+    items: list[Item] = [
+        Heading("Completed pairs and the whole frame"),
+        *(statement(subject, result) for subject, result in headline(analysis)),
+        *overview(analysis),
+        *stratum(analysis),
+        *selection(analysis),
+    ]
+    for title, rows in (("Paired runs", analysis.paired), ("Single-arm runs", analysis.apart)):
+        items += [Heading(title), Runs(telling_first(rows))] if rows else []
+    items += reading_warnings(analysis)
+    blocks = [block for item in items for block in _blocks(item, analysis.names)]
+    campaign = analysis.campaign
+    name = (
+        " and ".join(campaign.names) if campaign.kind == "sides" else Path(campaign.location).resolve().name
+    )
+    return Document(f"Campaign: {name}", blocks, subtitle(analysis), campaign_json(analysis))
+
+
+def _blocks(item: Item, names: tuple[str, str]) -> Iterator[Block]:
+    match item:
+        case Runs():
+            yield from _runs(list(item.rows), names)
+        case IntervalPlot():
+            yield _intervals(item, names)
+        case RatioPlot():
+            yield from _ratios(item, names)
+        case ThresholdPlot():
+            yield from _thresholds(item)
+        case _:
+            yield item
+
+
+def _runs(rows: list[Row], names: tuple[str, str]) -> Iterator[Block]:
+    counts = [name for name in ("findings", "notes") if any(getattr(row, name) for row in rows)]
+    cells = [
+        [
+            figures.run_name(row),
+            *(
+                map(figures.ending, row.arms)
+                if row.at_boundary
+                else ("no boundary:", figures.ending(row.prefix))
+            ),
+            both(lambda arm: arm.requests, "{:,}".format, row),
+            both(lambda arm: arm.tokens, "{:,}".format, row),
+            "" if row.ratio is None else figures.ratio(row.ratio),
+            *("?" if (number := getattr(row, name)) is None else f"{number:,}" for name in counts),
+        ]
+        for row in rows
+    ]
+    header = ["run", *names, "requests", "tokens", "ratio", *counts]
+    yield Table(header, cells, right=range(3, len(header)))
+    key = f"Requests and logical tokens are per arm: – never ran, ? unknown. {figures.legend(rows)}"
+    yield Paragraph(key.strip(), "muted")
+
+
+def _intervals(plot: IntervalPlot, names: tuple[str, str]) -> Figure:
+    series = [
+        Series("", [(point, row) for point in dict.fromkeys(bounds.points)], shape="dot")
+        for row, (_, bounds) in enumerate(plot.intervals)
+    ]
+    rows = [f"{name}: {figures.span(bounds)} of {bounds.of:,}" for name, bounds in plot.intervals]
+    axis = Axis(f"{names[1]} − {names[0]}, percentage points correct")
+    chart = Chart(axis, Axis(names=rows), series, [Rule("no difference", 0)])
+    caption = "The difference in the completed pairs, and every difference that the whole frame allows."
+    return Figure(chart, caption, "bounds")
+
+
+def _ratios(plot: RatioPlot, names: tuple[str, str]) -> Iterator[Block]:
+    pairs, ratios = plot.joint.pairs, plot.joint.ratios
+    summaries = (
+        ("sum", ratios.of_sums),
+        ("geometric mean", ratios.geometric_mean),
+        ("median", ratios.median),
+    )
+    looks = (
+        Rule("", 0, "x", "orange", "solid"),
+        Rule("", 0, "x", "green"),
+        Rule("", 0, "x", "purple", "dotted"),
+    )
+    rules = [Rule("equal", 1, stroke="solid")] + [
+        Rule(f"{name} {figures.ratio(value)}", value, "x", look.colour, look.stroke)
+        for (name, value), look in zip(summaries, looks, strict=True)
+        if not isinstance(value, NotDefined)
+    ]
+    dots = [
+        Dot(figures.run_name(pair.row), pair.row.ratio, "fitting pair" if pair.row.fitting else "pair")
+        for pair in pairs
+        if pair.row.ratio
+    ]
+    label = f"logical tokens, {names[1]} / {names[0]}"
+    if len(dots) > _MOST_NAMED_DOTS:
+        ranked = Series(
+            "pairs", [(dot.value, rank) for rank, dot in enumerate(dots, 1)], stroke="", shape="dot"
+        )
+        chart = Chart(Axis(label, log=True), Axis("pairs, by ratio", whole=True), [ranked], rules)
+    else:
+        chart = dot_plot(dots, label, rules)
+    if dots:
+        yield Figure(chart, "The token ratio of each jointly correct pair, on a logarithmic scale.", "ratios")
+    rows = [
+        [figures.run_name(pair.row), figures.ratio(pair.row.ratio), figures.ratio(pair.sum_ratio_without)]
+        for pair in pairs
+    ]
+    yield Table(["pair", "ratio", "sum ratio without it"], rows, right=(1, 2))
+
+
+def _thresholds(plot: ThresholdPlot) -> Iterator[Figure]:
+    thresholds, rule = plot.thresholds, plot.rule
+    never, *steps = thresholds.steps
+    steps.sort(key=lambda step: step.rule.threshold)
+    marks = (
+        [] if rule is None or rule.constant else [Rule(figures.rule(rule), rule.threshold, colour="orange")]
+    )
+    best = thresholds.hindsight
+    for figure in ("failures", "tokens") if thresholds.has_tokens else ("failures",):
+        points = [(step.rule.threshold, getattr(step, figure)) for step in steps]
+        labels = (
+            [] if best.rule.constant else [Label("hindsight", (best.rule.threshold, getattr(best, figure)))]
+        )
+        chart = Chart(
+            Axis(f"threshold on {thresholds.feature}", from_zero=False),
+            Axis(figure, from_zero=figure == "failures", whole=True),
+            [Series("at an observed value", points, stroke="", shape="dot")],
+            [Rule("never project", getattr(never, figure), "y", stroke="dotted"), *marks],
+            labels=labels,
+        )
+        side = "at or above" if thresholds.rising else "at or below"
+        yield Figure(chart, f"Total {figure} when the runs {side} a threshold are projected.", figure)

@@ -1,0 +1,178 @@
+"""The table of runs for a terminal. Its columns follow the width, and a row is drawn when it is looked at."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from rich.cells import cell_len
+from rich.style import Style
+from rich.text import Text
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.listing import Listing, descends, shown_parts
+from reverpi_tui.forensics.campaign.model import ArmRow, Row
+from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES
+from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.campaign import figures
+from reverpi_tui.views.page import Block, Drawn, Lazy, Line, Target, fit, heading
+from reverpi_tui.views.sanitise import one_line, safe
+
+_WIDE = 112
+_WIDEST = 140
+_NARROWEST_NAME = 12
+_LONGEST_TITLE = 16
+_MEASURED_ROWS = 2_000
+
+
+@dataclass(frozen=True)
+class _Column:
+    key: str
+    title: str
+    cell: Callable[[Row], Text]
+    right: bool = False
+
+
+def _ending(arm: ArmRow) -> Text:
+    mark, style = words.ENDPOINT_MARKS[arm.endpoint or Endpoint.UNEXECUTED]
+    return Text.assemble((mark, style), f" {figures.ending(arm)}")
+
+
+def _arm(side: int, row: Row) -> Text:
+    if row.at_boundary:
+        by_design = row.kind != "paired" and row.arms[side].endpoint is Endpoint.UNEXECUTED
+        return Text("–", palette.MUTED) if by_design else _ending(row.arms[side])
+    return (
+        _ending(row.prefix)
+        if side
+        else Text("session:" if row.kind == "trajectory" else "prefix:", palette.MUTED)
+    )
+
+
+def both(figure: Callable[[ArmRow], int | None], form: Callable[[int], str], row: Row) -> str:
+    """One figure of each arm: a dash for an arm that never ran, and a question mark for unknown."""
+    values = ((part.endpoint is Endpoint.UNEXECUTED, figure(part)) for part in shown_parts(row))
+    return "/".join("–" if absent else "?" if value is None else form(value) for absent, value in values)
+
+
+def _count(number: int | None, style: str) -> Text:
+    return Text(f"{number:,}", style) if number else Text("?" if number is None else "0", palette.MUTED)
+
+
+class RunTable:
+    def __init__(self, rows: Sequence[Row], names: tuple[str, str], listing: Listing | None = None) -> None:
+        """`rows` decide the columns and their widths."""
+        self._rows = rows
+        self._names = names
+        self._listing = listing
+        self._layouts: dict[int, list[tuple[_Column, int]]] = {}
+
+    @cached_property
+    def _measured(self) -> Sequence[Row]:
+        return self._rows[:: len(self._rows) // _MEASURED_ROWS + 1]
+
+    def _columns(self, width: int) -> list[_Column]:
+        wide, rows = width >= _WIDE, self._rows
+        grouped = "{:,}".format
+        tokens = partial(both, lambda arm: arm.tokens, grouped if wide else figures.compact)
+        first = {FULL: self._names[0], PROJECTED: self._names[1], None: ""}
+        columns = [
+            _Column("run", "run", lambda row: Text(one_line(figures.run_name(row)))),
+            _Column(FULL, one_line(self._names[0], _LONGEST_TITLE), partial(_arm, 0)),
+            _Column(PROJECTED, one_line(self._names[1], _LONGEST_TITLE), partial(_arm, 1)),
+            _Column(
+                "requests",
+                "requests" if wide else "req.",
+                lambda row: Text(both(lambda arm: arm.requests, grouped, row)),
+                True,
+            ),
+            _Column("tokens", "tokens", lambda row: Text(tokens(row)), True),
+            _Column(
+                "ratio", "ratio", lambda row: Text("" if row.ratio is None else f"{row.ratio:.2f}"), True
+            ),
+        ]
+        if any(row.findings is not None for row in rows):
+            title = "findings" if wide else "find."
+            columns.append(_Column("findings", title, lambda row: _count(row.findings, ""), True))
+        if any(row.notes is not None for row in rows):
+            columns.append(_Column("notes", "notes", lambda row: _count(row.notes, palette.ACCENT), True))
+        sorted_by_history = self._listing is not None and self._listing.sort == "history"
+        if (wide or sorted_by_history) and any(HISTORY_BYTES in row.features for row in rows):
+            columns.append(_Column("history", "history", _history, True))
+        if wide and any(row.first for row in rows):
+            columns.append(_Column("", "first", lambda row: Text(one_line(first[row.first]))))
+        if width >= _WIDEST and any(row.source for row in rows):
+            columns.append(_Column("", "source", lambda row: Text(one_line(row.source, 28), palette.MUTED)))
+        return columns
+
+    def _title(self, column: _Column) -> str:
+        listing = self._listing
+        if listing is None or listing.sort != column.key:
+            return column.title
+        return column.title + ("↓" if descends(listing.sort) != listing.reverse else "↑")
+
+    def _layout(self, width: int) -> list[tuple[_Column, int]]:
+        if width not in self._layouts:
+            columns = self._columns(width)
+            rooms = [
+                max([cell_len(self._title(column)), *(column.cell(row).cell_len for row in self._measured)])
+                for column in columns
+            ]
+            spare = width - sum(rooms[1:]) - _gap(width) * (len(rooms) - 1)
+            rooms[0] = min(rooms[0], max(spare, _NARROWEST_NAME))
+            self._layouts[width] = list(zip(columns, rooms, strict=True))
+        return self._layouts[width]
+
+    def _join(self, cell: Callable[[_Column], Text], width: int) -> Text:
+        cells = []
+        for column, room in self._layout(width):
+            text = cell(column)
+            if column.key == "run" and text.cell_len > room and "/" in text.plain:
+                text = Text("…") + text[1 - room :]  # The end of a path tells runs apart.
+            cells.append(
+                Text(" " * (room - text.cell_len)) + text if column.right else fit(text, room, pad=True)
+            )
+        return Text(" " * _gap(width)).join(cells)
+
+    def header(self, width: int) -> Text:
+        """Each title carries the key that it sorts by, for a click."""
+
+        def title(column: _Column) -> Text:
+            return Text.assemble(
+                (self._title(column), Style.parse(palette.MUTED) + Style(meta={"sort": column.key}))
+            )
+
+        return self._join(title, width)
+
+    def body(self, rows: Sequence[Row]) -> Block:
+        def line(index: int) -> Block:
+            row = rows[index]
+            return Drawn(lambda width: [self._join(lambda column: column.cell(row), width)], Target(item=row))
+
+        return Lazy(len(rows), line)
+
+    def header_block(self) -> Block:
+        return Drawn(lambda width: [self.header(width)])
+
+
+def _gap(width: int) -> int:
+    return 2 if width >= 90 else 1
+
+
+def _history(row: Row) -> Text:
+    return Text(figures.threshold(row.features[HISTORY_BYTES]) if HISTORY_BYTES in row.features else "")
+
+
+def all_runs(analysis: Analysis, listing: Listing, table: RunTable) -> list[Block]:
+    """Without the header, which the screen keeps in view."""
+    paired, apart = listing.of(analysis.paired), listing.of(analysis.apart)
+    blocks = [table.body(paired)]
+    if apart:
+        blocks += [*([Line()] if paired else []), heading("Single-arm runs, apart from the paired frame")]
+        blocks.append(table.body(apart))
+    if not paired and not apart:
+        blocks.append(Line(safe(f"No run matches “{listing.query}”." if listing.query else "No run yet.")))
+    said = ["Requests and logical tokens are per arm: – never ran, ? unknown.", figures.legend(analysis.rows)]
+    if any(not row.at_boundary for row in paired):
+        said.insert(1, "“prefix:” ended before a boundary.")
+    return [*blocks, Line(), Line(Text(" ".join(said).strip(), palette.MUTED))]

@@ -1,0 +1,166 @@
+"""The section on the selector: what choosing an arm by a rule would have given."""
+
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.binomial import ALPHA
+from reverpi_tui.forensics.campaign.model import NotDefined
+from reverpi_tui.forensics.campaign.policies import Policy
+from reverpi_tui.forensics.campaign.rule import Rule
+from reverpi_tui.forensics.campaign.selector import NO_RULE, Selector
+from reverpi_tui.views.campaign import figures
+from reverpi_tui.views.campaign.items import Item, ThresholdPlot, remark, statement
+from reverpi_tui.views.export.document import Heading, Table
+from reverpi_tui.views.words import count, figure
+
+_MOST_CHOICES = 5
+
+
+def selection(analysis: Analysis, how_to_choose: str = "") -> Iterator[Item]:
+    selector = analysis.selector
+    yield Heading("Selector")
+    yield from _rule(analysis, how_to_choose)
+    if isinstance(selector.always_full, NotDefined):
+        yield statement("Policies", selector.always_full)
+    else:
+        if not isinstance(selector.thresholds, NotDefined):
+            yield ThresholdPlot(selector.thresholds, selector.rule)
+        yield from _frames(analysis)
+        yield Heading(f"Policies on the {count(len(selector.rows), 'run')} with both outcomes known")
+        yield from _policies(analysis)
+    yield Heading("How much of this is hindsight")
+    yield _held_out(selector)
+    yield _refit(selector)
+    yield Heading(f"Harm: the rule picks {analysis.names[1]}, and only {analysis.names[0]} is correct")
+    yield from _harm(selector)
+
+
+def _rule(analysis: Analysis, how_to_choose: str) -> Iterator[Item]:
+    rule, frozen = analysis.choices.rule, analysis.choices.frozen
+    if rule is None:
+        yield statement("Rule", f"none was given. {how_to_choose}".rstrip(". "))
+    elif frozen and rule != frozen.rule:
+        yield statement("Trying", f"{figures.rule(rule)}, in place of {figures.rule(frozen.rule)}")
+    else:
+        yield statement(
+            "Rule", figures.rule(rule) + (f", from {frozen.origin}" if frozen and frozen.origin else "")
+        )
+
+
+def _frames(analysis: Analysis) -> Iterator[Item]:
+    selector, full = analysis.selector, analysis.names[0]
+    if isinstance(selector.overall, NotDefined):
+        if selector.overall is not NO_RULE:
+            yield statement("Its result", selector.overall)
+        return
+    frames = {"fitting": selector.fitting, "outside": selector.outside, "all": selector.overall}
+    if isinstance(selector.fitting, NotDefined):
+        del frames["outside"]
+    rows = [
+        [
+            name,
+            f"{one.runs:,}",
+            f"{one.full_failures:,}",
+            f"{one.failures:,}",
+            figure(one.full_tokens),
+            *_spent(one),
+        ]
+        for name, one in frames.items()
+        if isinstance(one, Policy)
+    ]
+    header = ["frame", "runs", f"{full} fails", "rule fails", f"{full} tokens", "rule tokens", "change"]
+    yield Table(header, rows, right=range(1, 7))
+    if isinstance(selector.fitting, NotDefined):
+        yield statement("Fitting against outside fitting", selector.fitting)
+        return
+    inferred = " (the completed pairs of the rule's sources)" if analysis.fitting_inferred else ""
+    names = ", ".join(row.name for row in analysis.frame if row.fitting)
+    yield remark(f"Fitting{inferred}: {names}. The runs outside are no untouched test set.")
+
+
+def _spent(policy: Policy) -> list[str]:
+    return [figure(policy.tokens), figures.change(policy.change)]
+
+
+def _short(rule: Rule) -> str:
+    return rule.test if rule.constant else figures.rule(rule).removeprefix(f"{rule.feature} ")
+
+
+def _policies(analysis: Analysis) -> Iterator[Item]:
+    selector, (full, projected) = analysis.selector, analysis.names
+    named = [(f"always {full}", selector.always_full), (f"always {projected}", selector.always_projected)]
+    for name, policy in (("rule", selector.overall), ("hindsight", selector.hindsight)):
+        if isinstance(policy, Policy):
+            named.append((f"{name} {_short(policy.rule)}", policy))
+    policies = [(name, policy) for name, policy in named if isinstance(policy, Policy)]
+    prefixes = policies[0][1].prefix_tokens
+    suffix = [] if prefixes is None else ["suffix tokens"]
+    rows = [
+        [
+            name,
+            f"{one.projects:,}",
+            f"{one.failures:,}",
+            *(figure(one.suffix_tokens) for _ in suffix),
+            *_spent(one),
+        ]
+        for name, one in policies
+    ]
+    header = ["policy", "projects", "failures", *suffix, "tokens", "change"]
+    yield Table(header, rows, right=range(1, len(header)))
+    said = ["Tokens are what was spent, in failed arms too."]
+    if prefixes is not None:
+        said.append(f"Prefixes total {prefixes:,}.")
+    if any(one.tokens is None for _, one in policies):
+        said.append(f"Token totals are unknown where {analysis.campaign.lacks('them for every run').reason}.")
+    if selector.without_feature:
+        said.append(f"Left out for lack of {selector.feature}: {count(selector.without_feature, 'run')}.")
+    if isinstance(selector.hindsight, Policy):
+        said.append("Hindsight is the threshold with the fewest failures, then tokens, on these same runs.")
+    yield remark(" ".join(said))
+    if isinstance(selector.hindsight, NotDefined):
+        yield statement("Hindsight threshold", selector.hindsight)
+
+
+def _held_out(selector: Selector) -> Item:
+    held = selector.held_out
+    if isinstance(held, NotDefined):
+        return statement("Leave one source out", held)
+    chosen = ", ".join(f"{_short(rule)} in {folds:,}" for rule, folds in held.choices[:_MOST_CHOICES])
+    more = ", …" if held.choices[_MOST_CHOICES:] else ""
+    failures = count(held.failures, "held-out failure")
+    return statement("Leave one source out", f"{count(held.folds, 'fold')} choose {chosen}{more}; {failures}")
+
+
+def _refit(selector: Selector) -> Item:
+    fit = selector.refit
+    if isinstance(fit, NotDefined):
+        return statement("Refitting", fit)
+    missing = (
+        f"; not recorded, so not searched: {', '.join(fit.missing_features)}" if fit.missing_features else ""
+    )
+    found = f"{figures.rule(fit.rule)}, the cheapest harmless one of {fit.candidates:,} candidates"
+    return statement(
+        f"Refitting on {count(fit.runs, 'run')}", f"{found} (mean token ratio {fit.ratio:.3f}){missing}"
+    )
+
+
+def _harm(selector: Selector) -> Iterator[Item]:
+    harm, calibration = selector.any_harm, selector.calibration
+    if isinstance(harm, NotDefined):
+        yield statement("Sources with any harm", harm)
+    else:
+        bounds = harm.sources
+        shares = f"{bounds.lower:,}/{bounds.of:,} to {bounds.upper:,}/{bounds.of:,}"
+        frame = f"over the {count(harm.runs, 'boundary run')} of no fitting source"
+        yield statement("Sources with any harm", f"{shares}, {frame}. An identification interval")
+    if isinstance(calibration, NotDefined):
+        yield statement("Zero-event bound", calibration)
+        return
+    seen = f"{calibration.events:,} of {count(calibration.sources, 'source')} harmed"
+    pairs = f"{count(calibration.runs, 'pair')}, {calibration.projects:,} projected"
+    limits = f"at most {calibration.upper:.3f}, or {calibration.upper_with_alpha_spent:.3f} with alpha spent"
+    yield statement("Completed pairs alone", f"{seen} ({pairs}); chance of harm {limits} as α/(n(n+1))")
+    yield remark(
+        f"One-sided {1 - ALPHA:.0%} Clopper-Pearson confidence bounds. They assume independent sources, "
+        "and know nothing of the runs that did not complete."
+    )

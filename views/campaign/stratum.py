@@ -1,0 +1,127 @@
+"""The section on the jointly correct pairs: what a correct answer cost in each arm."""
+
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.joint import EMPTY, Comparison, Joint
+from reverpi_tui.forensics.campaign.model import NotDefined
+from reverpi_tui.views.campaign import figures
+from reverpi_tui.views.campaign.items import Item, RatioPlot, remark, statement
+from reverpi_tui.views.export.document import Heading, Table
+from reverpi_tui.views.words import count
+
+_CATEGORIES = {
+    "uncached": "uncached input",
+    "cached": "cached input",
+    "cache_write": "cache write",
+    "output": "output",
+}
+_PRICE_SYMBOLS = {"uncached": "pu", "cached": "pc", "cache_write": "pw", "output": "po"}
+
+
+def stratum(analysis: Analysis, how_to_price: str = "") -> Iterator[Item]:
+    joint = analysis.joint
+    yield Heading(f"{count(joint.runs, 'pair')} correct in both arms")
+    if joint.could_join:
+        yield remark(f"Unknown outcomes could add up to {joint.could_join:,} more.")
+    else:
+        yield remark("No unknown outcome could add one.")
+    if not joint.runs:
+        yield statement("Token ratios, requests and cost", EMPTY)
+        return
+    yield from _ratios(joint, analysis.names)
+    yield Heading("Requests and tokens")
+    yield from _sums(joint, analysis.names)
+    yield from _directions(joint, analysis.names[1])
+    yield Heading("Modelled cost")
+    yield from _cost(analysis, how_to_price)
+
+
+def _ratios(joint: Joint, names: tuple[str, str]) -> Iterator[Item]:
+    subject = f"Tokens, {names[1]} / {names[0]}"
+    if isinstance(joint.tokens, NotDefined):
+        yield statement(subject, joint.tokens)
+        return
+    ratios = joint.ratios
+    values = {
+        "sum": ratios.of_sums,
+        "geometric mean": ratios.geometric_mean,
+        "median": ratios.median,
+        "mean": ratios.mean,
+    }
+    reasons = {value.reason for value in values.values() if isinstance(value, NotDefined)}
+    listed = ", ".join(f"{name} {figures.ratio(value)}" for name, value in values.items())
+    yield statement(subject, listed + "".join(f" ({reason})" for reason in reasons))
+    yield RatioPlot(joint)
+    if pair := joint.most_influential:
+        moved = f"without {pair.row.name} the sum ratio is {figures.ratio(pair.sum_ratio_without)}"
+        yield statement("Leave one out", f"{moved}, the largest change")
+    else:
+        yield statement("Leave one out", NotDefined("it takes two pairs with tokens"))
+
+
+def _sums(joint: Joint, names: tuple[str, str]) -> Iterator[Item]:
+    sums: list[tuple[str, int, int, int]] = []
+    if isinstance(joint.requests, Comparison):
+        sums.append(("requests", joint.requests.pairs, joint.requests.full, joint.requests.projected))
+    if isinstance(joint.tokens, Comparison):
+        sums.append(("logical tokens", joint.tokens.pairs, joint.tokens.full, joint.tokens.projected))
+    if not isinstance(split := joint.categories, NotDefined):
+        for field, name in _CATEGORIES.items():
+            full, projected = getattr(split.full, field), getattr(split.projected, field)
+            if full or projected or field != "cache_write":
+                sums.append((f"– {name}", split.pairs, full, projected))
+    rows = [
+        [name, f"{pairs:,}", f"{full:,}", f"{projected:,}", figures.signed(projected - full)]
+        for name, pairs, full, projected in sums
+    ]
+    if rows:
+        yield Table(["sum of", "pairs", *names, "difference"], rows, right=range(1, 5))
+        partial = any(pairs < joint.runs for _, pairs, _, _ in sums)
+        left_out = " A sum leaves out the pairs that lack its figure." if partial else ""
+        yield remark(f"Logical tokens count a shared prefix once in each arm; requests do not.{left_out}")
+    if isinstance(joint.categories, NotDefined):
+        yield statement("Token categories", joint.categories)
+
+
+def _directions(joint: Joint, projected: str) -> Iterator[Item]:
+    for subject, compared in (("Requests", joint.requests), ("Tokens", joint.tokens)):
+        if isinstance(compared, NotDefined):
+            yield statement(subject, compared)
+            continue
+        more = f"{projected} uses more in {compared.more:,} of {compared.pairs:,}"
+        yield statement(subject, f"{more}, fewer in {compared.fewer:,}, the same in {compared.same:,}")
+    if isinstance(joint.tokens, Comparison):
+        chance = joint.tokens.sign_test
+        caveat = "two-sided; only a reference, since tasks may share sources"
+        result = NotDefined("every pair ties") if chance is None else f"p = {chance:.2g} ({caveat})"
+        yield statement("Sign test on tokens", result)
+
+
+def _cost(analysis: Analysis, how_to_price: str) -> Iterator[Item]:
+    split, cost = analysis.joint.categories, analysis.cost
+    full, projected = analysis.names
+    if isinstance(split, NotDefined):
+        yield statement("Cost", split)
+        return
+    amounts = {symbol: getattr(split.difference, field) for field, symbol in _PRICE_SYMBOLS.items()}
+    terms = (
+        f"{'−' if n < 0 else '+'} {abs(n):,} {price}" for price, n in amounts.items() if n or price != "pw"
+    )
+    yield statement(
+        f"Difference, {projected} − {full}", f"({' '.join(terms).removeprefix('+ ')}) / 1,000,000"
+    )
+    if isinstance(cost, NotDefined):
+        yield statement("At your prices", cost)
+        yield remark(
+            f"pu, pc and po are prices per million uncached, cached and output tokens. {how_to_price}".strip()
+        )
+        return
+    given = ", ".join(
+        f"{_PRICE_SYMBOLS[field]} {price:g}"
+        for field, price in cost.prices._asdict().items()
+        if price is not None
+    )
+    costs = f"{full} {cost.full:,.4f}, {projected} {cost.projected:,.4f}"
+    yield statement(f"At {given}", f"{costs}, difference {figures.signed(cost.difference, ',.4f')}")
+    yield remark("A model from reported tokens and your prices per million, not a bill.")
