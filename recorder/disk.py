@@ -63,8 +63,8 @@ def holds_files(folder: Path) -> bool:
     return any(not entry.match(".*.tmp") for entry in folder.iterdir())
 
 
-def empty(folder: Path) -> None:
-    for entry in folder.iterdir():
+def empty(folder: Path, keep: str = "") -> None:
+    for entry in set(folder.iterdir()) - {folder / keep}:
         if entry.is_dir() and not entry.is_symlink():
             shutil.rmtree(entry)
         else:

@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.shapes import Json, as_dict
-from reverpi_tui.recorder.agent import CAPTURE
+from reverpi_tui.recorder.agent import CAPTURE, Experiment
 from reverpi_tui.recorder.disk import Disk, empty, exclusive, holds_files, read_object
 from reverpi_tui.recorder.link import Link
 from reverpi_tui.recorder.plan import Design, plan_record, write_plan
+from reverpi_tui.recorder.protocols import Provider
 from reverpi_tui.recorder.run import RunWriter, is_settled, open_run
 from reverpi_tui.recorder.task import Task
 
@@ -30,12 +32,12 @@ class Pair:
     force: bool = False
 
     @property
-    def label(self) -> str:
-        return self.task.name
+    def provider(self) -> Provider:
+        return self.design.provider
 
-    @property
-    def model(self) -> str:
-        return self.design.provider.model
+    @cached_property
+    def experiment(self) -> Experiment:
+        return self.design.experiment(self.task)
 
     def open_caps(self, link: Link) -> list[int]:
         """The cap of each phase that may still send requests. Refuses a folder that holds something else."""
@@ -46,8 +48,7 @@ class Pair:
         }
         if is_settled(states[CAPTURE], link) and states[CAPTURE]["state"] != "boundary_captured":
             return []
-        experiment = self.design.experiment(self.task)
-        return [experiment.cap(name) for name in names if not is_settled(states[name], link)]
+        return [self.experiment.cap(name) for name in names if not is_settled(states[name], link)]
 
     def execute(self, link: Link) -> list[Json]:
         """Gives the phase.json of each phase that ran, now or earlier."""
@@ -61,14 +62,14 @@ class Pair:
     @contextmanager
     def writer(self, link: Link) -> Iterator[RunWriter]:
         """The folder with its plan and workspace, ready for its phases."""
-        provider = self.design.provider
+        provider = self.provider
         with exclusive(self.folder):
             self._check_folder(link)
             if self.force:
                 empty(self.folder)
             plan = read_object(self.folder / "PLAN.json") or self._plan(link)
             write_plan(self.folder, self.root, plan, self.task, Disk(durable=not provider.mock))
-            with open_run(self.folder, self.design.experiment(self.task), provider, link, self.order) as run:
+            with open_run(self.folder, self.experiment, provider, link, self.order) as run:
                 run.bench.ledger.bind("budget", plan["budget"])
                 run.bench.ledger.bind("paired_plan", plan)
                 if not (self.folder / "summary.json").exists():

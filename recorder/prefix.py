@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import seal_holds
 from reverpi_tui.forensics.shapes import Json, as_dict, dicts
-from reverpi_tui.recorder.disk import read_object
+from reverpi_tui.loaders.source import Source
 from reverpi_tui.recorder.tools import Result
 
 
@@ -30,12 +29,13 @@ class Prefix:
         return fixed[index]["source"] if index < len(fixed) else None
 
 
-def read_prefix(run: Path) -> Prefix:
-    return Prefix(dicts(_unseal(run / "tape.json").get("entries")), _unseal(run / "boundary.json"))
+def read_prefix(run: Source) -> Prefix:
+    tape, boundary = (_unseal(run.inside(name)) for name in ("tape.json", "boundary.json"))
+    return Prefix(dicts(tape.get("entries")), boundary)
 
 
-def _unseal(path: Path) -> Json:
-    sealed = read_object(path)
+def _unseal(file: Source) -> Json:
+    sealed = file.document(exact=True)
     if not seal_holds(sealed):
-        raise InputError(path, "its seal does not hold" if sealed else "no such file")
+        raise InputError(file.label, "its seal does not hold")
     return as_dict(sealed["payload"])

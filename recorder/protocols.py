@@ -92,14 +92,21 @@ def _chat_message(message: Json) -> Json:
     return sent
 
 
-def json_object(data: bytes | str) -> Json | None:
-    """None unless it is one object that can be stored and sent again: no NaN, no lone surrogate."""
+def is_storable(value: object) -> bool:
+    """Whether it can be stored and sent as JSON: no NaN, no lone surrogate."""
     try:
-        value = parse_json(data, exact=True)
         json.dumps(value, allow_nan=False, ensure_ascii=False).encode()
     except ValueError:
+        return False
+    return True
+
+
+def json_object(data: bytes | str) -> Json | None:
+    try:
+        value = parse_json(data, exact=True)
+    except ValueError:
         return None
-    return value if isinstance(value, dict) else None
+    return value if isinstance(value, dict) and is_storable(value) else None
 
 
 def parse_reply(protocol: str, raw: Json) -> Json:

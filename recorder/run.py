@@ -7,6 +7,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_str
+from reverpi_tui.loaders.source import Source
 from reverpi_tui.recorder.agent import CAPTURE, Experiment
 from reverpi_tui.recorder.disk import Disk, encode, read_object
 from reverpi_tui.recorder.faults import may_continue
@@ -41,7 +42,8 @@ class RunWriter:
         if is_settled(state := self.state(name), bench.link):
             return state
         self.summarise(running=name)
-        state = Phase(bench, name, None if name == CAPTURE else read_prefix(bench.folder)).run()
+        prefix = None if name == CAPTURE else read_prefix(Source(bench.folder, str(bench.folder)))
+        state = Phase(bench, name, prefix).run()
         bench.disk.flush()
         return state
 

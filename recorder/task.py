@@ -1,12 +1,13 @@
 """A question about a set of source files, and the records that ReVerPi keeps of it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from reverpi_tui.forensics.hashing import digest, sha256, utf8
+from reverpi_tui.forensics.model import FULL, PROJECTED
 from reverpi_tui.forensics.shapes import Json
 
 
@@ -56,3 +57,10 @@ class Task:
 def gold_path(root: Path, task: str, content: bytes) -> Path:
     """A place where loaders look for the gold of any run below `root`. Two golds never share it."""
     return root / "research" / sha256(content)[:12] / "data" / "controller" / f"{task}.gold.json"
+
+
+def balanced_order(task: Task, tasks: Sequence[Task], seed: str) -> tuple[str, str]:
+    """The paper's rule: a source's tasks alternate in name order, and a hash picks how the first begins."""
+    siblings = sorted(other.name for other in tasks if other.source_group == task.source_group)
+    parity = int(sha256(utf8(f"{seed}\0{task.source_group}")), 16)
+    return (PROJECTED, FULL) if (parity + siblings.index(task.name)) % 2 else (FULL, PROJECTED)

@@ -1,11 +1,12 @@
 """Writes a phase's transcript in the format of a Pi session."""
 
+import json
 import uuid
 from datetime import UTC, datetime
 from pathlib import Path
 
 from reverpi_tui.forensics.archive import halted, serialise
-from reverpi_tui.forensics.hashing import digest, utf8
+from reverpi_tui.forensics.hashing import canonical, digest, utf8
 from reverpi_tui.forensics.shapes import Json, as_number, as_str, dicts, dig
 from reverpi_tui.forensics.usage import Usage, openai_usage
 from reverpi_tui.loaders.source import Source
@@ -49,7 +50,8 @@ class Transcript:
         reasoning = _reasoning(reply)
         content: list[Json] = [{"type": "thinking", "thinking": reasoning}] if reasoning else []
         content += [{"type": "text", "text": reply["text"]}] if reply["text"] else []
-        content += [{"type": "toolCall", **call} for call in reply["calls"]]
+        # In the ledger's key order, so that a rerun writes the same line.
+        content += [{"type": "toolCall", **call} for call in json.loads(canonical(reply["calls"]))]
         usage = openai_usage(reply.get("usage"))
         self._add_assistant(
             content=content,

@@ -1,0 +1,178 @@
+"""What `record` and `complete` share: the endpoint's options, the question before spending, the report."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from reverpi_tui.cli.common import force_option, warn
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import canonical
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.recorder.client import DEFAULT_TIMEOUT, HttpTransport
+from reverpi_tui.recorder.completion import Completion
+from reverpi_tui.recorder.disk import encode
+from reverpi_tui.recorder.faults import IN_DOUBT, UNUSABLE_ENDPOINT, may_continue
+from reverpi_tui.recorder.link import DEFAULT_ATTEMPTS, DEFAULT_TOKEN_BUDGET, Link
+from reverpi_tui.recorder.pair import Pair
+from reverpi_tui.views.sanitise import visible
+
+Job = Pair | Completion
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+_INTERRUPTED = 130
+_DAY = 86_400
+
+
+def count_option(name: str, default: int, help: str, least: int = 1) -> Callable[[_Command], _Command]:
+    kind = click.IntRange(least)
+    return click.option(name, type=kind, default=default, show_default=True, metavar="N", help=help)
+
+
+def choice_option(name: str, choices: Iterable[str], help: str) -> Callable[[_Command], _Command]:
+    """The first choice is the default."""
+    kind = click.Choice(list(choices))
+    return click.option(name, type=kind, default=kind.choices[0], show_default=True, help=help)
+
+
+_OPTIONS = (
+    click.option(
+        "-o",
+        "--output",
+        required=True,
+        metavar="DIR",
+        type=click.Path(file_okay=False, path_type=Path),
+        help="Write here. The same command again continues what is there.",
+    ),
+    click.option(
+        "--base-url", required=True, metavar="URL", help="The endpoint, such as http://localhost:8000/v1."
+    ),
+    click.option(
+        "--api-key-env", metavar="NAME", help="The variable that holds the key. Without it none is sent."
+    ),
+    click.option(
+        "--timeout",
+        type=click.FloatRange(0, _DAY, min_open=True),
+        default=DEFAULT_TIMEOUT,
+        show_default=True,
+        metavar="SECONDS",
+        help="How long to wait for a reply.",
+    ),
+    count_option(
+        "--attempts", DEFAULT_ATTEMPTS, "Tries for a request that is throttled or meets a server error."
+    ),
+    count_option("--token-budget", DEFAULT_TOKEN_BUDGET, "The most tokens for the prefix, and for each arm."),
+    click.option("--repeat-in-doubt", is_flag=True, help="Send again a request whose reply was lost."),
+    click.option("-y", "--yes", is_flag=True, help="Do not ask before sending."),
+    force_option,
+)
+
+
+def endpoint_options(command: _Command) -> _Command:
+    """Adds `output`, `force` and the fields of `Spending`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def warn_of(message: str) -> None:
+    warn([message])
+
+
+def _say(message: str) -> None:
+    click.echo(visible(message), err=True)
+
+
+@dataclass(frozen=True)
+class Spending:
+    base_url: str
+    api_key_env: str | None
+    timeout: float
+    attempts: int
+    token_budget: int
+    repeat_in_doubt: bool
+    yes: bool
+
+    def run(self, jobs: Sequence[Job]) -> None:
+        if find_spec("openai") is None:
+            raise InputError(
+                "openai", "this package is not installed; install reverpi-tui with its `record` extra"
+            )
+        with closing(HttpTransport(self.base_url, self.api_key_env, self.timeout)) as transport:
+            link = Link(transport, self.attempts, self.token_budget, self.repeat_in_doubt, notify=_say)
+            for job in jobs:
+                _refuse_key_in(job, transport)
+            caps = [cap for job in jobs for cap in job.open_caps(link)]
+            if caps:
+                self._ask(jobs, caps, transport)
+            try:
+                for number, job in enumerate(jobs, 1):
+                    _say(f"{job.folder} ({number} of {len(jobs)})")
+                    self._report(job, job.execute(link))
+            except KeyboardInterrupt:
+                _say("Interrupted. The same command continues from here.")
+                raise click.exceptions.Exit(_INTERRUPTED) from None
+
+    def _ask(self, jobs: Sequence[Job], caps: list[int], transport: HttpTransport) -> None:
+        key = f"from ${self.api_key_env}" if self.api_key_env else "none is sent"
+        if self.api_key_env and not transport.is_local and transport.base_url.lower().startswith("http:"):
+            key += ", sent unencrypted"
+        files = {(name, content) for job in jobs for name, content in job.experiment.files.items()}
+        facts = {
+            "Endpoint": transport.base_url,
+            "Key": key,
+            "Model": ", ".join(dict.fromkeys(_model(job) for job in jobs)),
+            "Runs": f"{len(jobs):,}, whose model may read {len(files):,} source files",
+            "Requests": f"at most {sum(caps):,}, or {sum(caps) * self.attempts:,} with every retry",
+            "Tokens": f"at most {len(caps) * self.token_budget:,} (see --token-budget)",
+        }
+        for name, fact in facts.items():
+            _say(f"{name:<9} {fact}")
+        try:
+            agreed = self.yes or click.confirm("Send these requests?", err=True)
+        except click.Abort:
+            agreed = False
+        if not agreed:
+            raise InputError(transport.base_url, "nothing was sent; answer y, or add --yes")
+
+    def _report(self, job: Job, states: list[Json]) -> None:
+        click.echo(visible(f"{job.folder}: " + "; ".join(_ending(state) for state in states)))
+        for state in states:
+            reason = state.get("reason", "")
+            if reason in IN_DOUBT:
+                warn_of(f"{state['phase']}: {state['detail']}; --repeat-in-doubt sends it again")
+            elif may_continue(reason, repeat_in_doubt=False):
+                warn_of(f"{state['phase']}: {state['detail']}; the same command tries again")
+            elif state["state"] == "stopped" and not reason.endswith("_cap"):
+                warn_of(f"{state['phase']}: {state['detail']}")
+        if states[-1].get("reason") in UNUSABLE_ENDPOINT:
+            raise InputError(self.base_url, f"{states[-1]['detail']}; nothing more was sent")
+
+
+def _refuse_key_in(job: Job, transport: HttpTransport) -> None:
+    texts = {"the question": encode(job.experiment.opening), **job.experiment.files}
+    for name, content in texts.items():
+        if transport.reveals_key(content):
+            raise InputError(name, "holds the API key, which would be written into the run")
+
+
+def _model(job: Job) -> str:
+    provider = job.provider
+    extra = f", with {canonical(provider.extra_body)}" if provider.extra_body else ""
+    return f"{provider.model} ({provider.protocol}{extra})"
+
+
+def _ending(state: Json) -> str:
+    count = state["completed_responses"]
+    replies = f"{count} {'reply' if count == 1 else 'replies'}"
+    if state["state"] != "stopped":
+        words = "answered" if state["state"] == "completed" else "reached the boundary"
+    else:
+        words = (
+            "hit its cap" if state["reason"].endswith("_cap") else f"ended in an error ({state['reason']})"
+        )
+    return f"{state['phase']} {words} after {replies}"

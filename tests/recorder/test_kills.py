@@ -1,0 +1,144 @@
+"""A kill before each write, each commit and each half of each request, then a rerun."""
+
+import itertools
+import json
+import subprocess
+import sys
+import threading
+from collections import Counter
+
+import pytest
+
+from reverpi_tui.fixtures.scripted import Killed, Step, read, search
+from reverpi_tui.fixtures.staging import answer
+from reverpi_tui.forensics.projection import Policy
+from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.recorder.disk import Disk, encode
+from reverpi_tui.recorder.gaps import GapFinder
+from reverpi_tui.recorder.ledger import Ledger
+from reverpi_tui.recorder.link import HttpReply, Link
+from reverpi_tui.recorder.pair import Pair
+from reverpi_tui.recorder.plan import Design
+from reverpi_tui.recorder.protocols import Provider
+from reverpi_tui.recorder.task import Task
+from support.model_server import TASK, scripted_reply, silence
+from support.recorded_runs import attempts, contents, endpoints, read_json, the_run
+
+BOTH_CORRECT = {"prefix": "boundary", "projected": "correct", "full": "correct"}
+GOLD = {"word": "last"}
+TINY = Task("tiny", "tiny", "Which `word` ends it?", {"a.txt": b"word\n" * 200 + b"last"}, GOLD)
+DESIGN = Design(Provider("small"), Policy(100, 0, 0, 10))
+STEPS = {
+    "capture": [Step("Read.", [read("a.txt")])],
+    "projected": [Step("Search.", [search("last")]), answer(GOLD)],
+    "full": [answer(GOLD)],
+}
+
+
+class Machine:
+    """A model, and a process that dies at a chosen step."""
+
+    base_url = "test:/v1"
+
+    def __init__(self, monkeypatch):
+        for owner, name in ((Disk, "_write"), (Ledger, "_commit")):
+            monkeypatch.setattr(owner, name, self._mortal(getattr(owner, name)))
+
+    def start(self, steps, dies_at):
+        self.steps, self.left, self.received = steps, dies_at, Counter()
+
+    def _mortal(self, action):
+        def step(*arguments):
+            self._tick()
+            return action(*arguments)
+
+        return step
+
+    def _tick(self):
+        self.left -= 1
+        if self.left == 0:
+            raise Killed
+
+    def post(self, path, body, cell):
+        self._tick()
+        self.received[body] += 1
+        self._tick()
+        return HttpReply(200, encode(scripted_reply(json.loads(body), self.steps)))
+
+
+def kill_at_every_step(machine, steps, job_at, requests):
+    """Gives how many kills left a request in doubt, and how many did not."""
+    outcomes = Counter()
+    for step in itertools.count(1):
+        job = job_at(step)
+        machine.start(steps, dies_at=step)
+        try:
+            job.execute(Link(machine))
+        except Killed:
+            states = job.execute(Link(machine))
+        else:
+            break
+        assert max(machine.received.values(), default=1) == 1, step
+        in_doubt = [state for state in states if state.get("reason") == "operation_in_doubt"]
+        if in_doubt:
+            assert in_doubt[0]["central_cost"]["unknown_attempts"] == 1, step
+            assert "error" in endpoints(job.folder).values(), step
+            job.execute(Link(machine, repeat_in_doubt=True))
+        assert len(machine.received) == requests, step
+        assert machine.received.total() <= requests + len(in_doubt), step
+        assert [name for name, end in endpoints(job.folder).items() if end in ("error", "interrupted")] == []
+        assert read_json(job.folder / "summary.json")["status"] != "running", step
+        outcomes["in doubt" if in_doubt else "whole"] += 1
+    return outcomes
+
+
+def test_record_survives_a_kill_at_every_step(tmp_path, monkeypatch):
+    def job_at(step):
+        return Pair(TINY, DESIGN, ("projected", "full"), tmp_path / str(step) / "run", tmp_path / str(step))
+
+    outcomes = kill_at_every_step(Machine(monkeypatch), STEPS, job_at, requests=4)
+    # From its booking until the index notes the saved response: four steps for each request.
+    assert outcomes["in doubt"] == 4 * 4
+    assert outcomes["whole"] > 60
+
+
+def test_complete_survives_a_kill_at_every_step(tmp_path, monkeypatch, scenario):
+    original = scenario("first-arm-cap")
+    before = contents(original)
+
+    def job_at(step):
+        [job] = GapFinder(open_source(original), tmp_path / str(step), pytest.fail).completions()
+        return job
+
+    steps = {"capture": [None] * 3, "full": [answer(TASK.gold)]}
+    outcomes = kill_at_every_step(Machine(monkeypatch), steps, job_at, requests=1)
+    assert outcomes["in doubt"] == 4
+    assert all(the_run(folder).arms["full"].executed_later for folder in tmp_path.iterdir())
+    assert contents(original) == before
+
+
+def test_a_real_kill(record, record_arguments, server, run):
+    arrived = threading.Event()
+    server.faults[5] = lambda handler, reply: (arrived.set(), silence(handler, reply))
+    command = [sys.executable, "-c", "from reverpi_tui.cli.main import main; main()"]
+    with subprocess.Popen(
+        [*command, *map(str, record_arguments), "--yes"], stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            assert arrived.wait(60)
+        finally:
+            process.kill()
+    killed = the_run(run)
+    assert killed.arms["projected"].ending.endpoint == "interrupted"
+    transcript = (run / "projected/session.jsonl").read_bytes()
+
+    record()
+    assert endpoints(run) == {**BOTH_CORRECT, "projected": "error"}
+    assert attempts(run, "rc7:projected:001") == [("unknown", None, None, "operation_in_doubt")]
+    assert len({seen.body for seen in server.seen}) == len(server.seen) == 7
+
+    record("--repeat-in-doubt")
+    assert endpoints(run) == BOTH_CORRECT
+    assert [seen.body for seen in server.seen[7:]] == [server.seen[4].body]
+    assert the_run(run).identity == killed.identity
+    assert (run / "projected/session.jsonl").read_bytes().startswith(transcript)
