@@ -42,7 +42,9 @@ def _inline(text: doc.Inline) -> Markup:
     parts = []
     for span in doc.spans(text):
         html = escape(printable(span.text), quote=False)
-        if span.style or span.tone:
+        if span.style == "break":
+            html = "<br>"
+        elif span.style or span.tone:
             tag, tone = _TAGS[span.style], f' class="{span.tone}"' if span.tone else ""
             html = f"<{tag}{tone}>{html}</{tag}>"
         parts.append(f'<a href="#{escape(span.link)}">{html}</a>' if span.link else html)

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 
 from reverpi_tui.views.export.document import Document
@@ -29,7 +29,7 @@ def _plain(value: object) -> object:
         return encodable(value)
     if isinstance(value, Mapping):
         return {_plain(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, Sequence):
         return [_plain(item) for item in value]
     if is_dataclass(value):
         given = (field.name for field in fields(value) if getattr(value, field.name) != field.default)

@@ -28,11 +28,13 @@ def render_latex(document: doc.Document, *, fragment: bool = False) -> str:
     )
 
 
-def _inline(text: doc.Inline) -> str:
+def _inline(text: doc.Inline, wraps: bool = True) -> str:
     parts = []
     for span in doc.spans(text):
         source = tex(span.text)
-        if span.style:
+        if span.style == "break":
+            source = "\\newline " if wraps else source
+        elif span.style:
             source = f"\\{_STYLES[span.style]}{{{source}}}"
         parts.append(f"\\textcolor{{{_TONES[span.tone]}}}{{{source}}}" if span.tone else source)
     return "".join(parts)
@@ -142,8 +144,7 @@ def _tabular(table: doc.Table, rows: Sequence[Sequence[doc.Inline]], room: dict[
     lines = [f"\\rvtable{{\\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\toprule"]
     if table.header:
         lines += [" & ".join(map(tex, table.header)) + r" \\", r"\midrule"]
-    lines += [
-        "\\relax " * doc.plain(row[0]).startswith("(") + " & ".join(map(_inline, row)) + r" \\"
-        for row in rows
-    ]
+    for row in rows:
+        cells = " & ".join(_inline(cell, column in room) for column, cell in enumerate(row))
+        lines.append(f"{{}}{cells} \\\\")  # The group keeps a rule from reading "(" as its argument.
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}"])

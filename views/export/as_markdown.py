@@ -35,6 +35,8 @@ def _text(text: str) -> str:
 def _span(span: doc.Span, alone: bool) -> str:
     """`alone` says that white space or an end lies on both sides, where Markdown's own marks are safe."""
     text = _text(span.text)
+    if span.style == "break":
+        return "<br>"
     if span.style == "code":
         raw = single_line(span.text)
         simple = alone and raw == raw.strip() and not re.search(r"[`|<]", raw)
@@ -53,7 +55,9 @@ def _inline(text: doc.Inline) -> str:
         before = parts[-1][-1] if parts else " "
         if span.link and before == "!":
             parts.append(" ")  # It would turn the link into an image.
-        parts.append(_span(span, before in " (" and after.text[0] in " .,:;)" and not after.style))
+        parts.append(
+            _span(span, before in " (" and after.text[0] in " .,:;)" and after.style in ("", "break"))
+        )
     return "".join(parts).strip(" ")
 
 

@@ -17,13 +17,16 @@ Tone = Literal["", "good", "bad", "warning", "muted"]
 @dataclass(frozen=True)
 class Span:
     text: str
-    style: Literal["", "strong", "emphasis", "code"] = ""
+    style: Literal["", "strong", "emphasis", "code", "break"] = ""
     tone: Tone = ""
     link: str = ""
     """The anchor of a heading or a panel. Documents never link outside themselves."""
     limit: int | None = None
     """The most characters to show."""
 
+
+BREAK = Span("; ", "break")
+"""A new line within a table cell, or its text where there can be none."""
 
 Inline = str | Span | Sequence[str | Span]
 
@@ -114,6 +117,8 @@ class Step:
     panels: Sequence[Panel | None]
     tone: Tone = ""
     noted: bool = False
+    mark: str = ""
+    """A few characters for the step's button; its position if empty."""
 
 
 @dataclass(frozen=True)

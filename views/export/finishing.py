@@ -1,11 +1,11 @@
 """The one pass between a document and its renderers: mask every text, and cut the long ones."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from reverpi_tui.views import words
-from reverpi_tui.views.export.document import Code, Document, Span, Table, plain
+from reverpi_tui.views.export.document import Code, Document, Inline, Span, Table, plain
 from reverpi_tui.views.export.redaction import Redactor
 
 _NOT_TEXT = frozenset(("anchor", "link", "style", "tone", "colour", "stroke", "shape", "axis", "points"))
@@ -28,20 +28,21 @@ def _finish(value: Any, redactor: Redactor) -> Any:
         return _span(value, redactor)
     if isinstance(value, Code):
         return _code(value, redactor)
-    if isinstance(value, Table) and not value.header:
-        rows = [_pair(row, redactor) for row in value.rows]
-        return replace(value, rows=rows, caption=redactor.mask(value.caption))
-    if is_dataclass(value) and not isinstance(value, type):
-        names = (field.name for field in fields(value) if field.name not in _NOT_TEXT)
-        return replace(value, **{name: _finish(getattr(value, name), redactor) for name in names})
-    return value
+    if isinstance(value, Table):
+        rows = [_row(row, redactor) for row in value.rows]
+        return replace(_finish_fields(replace(value, rows=()), redactor), rows=rows)
+    return _finish_fields(value, redactor) if is_dataclass(value) else value
 
 
-def _pair(row: Any, redactor: Redactor) -> Any:
-    match row:
-        case [name, str(text)]:
-            return [_finish(name, redactor), redactor.mask_value(plain(name), text)]
-    return _finish(row, redactor)
+def _finish_fields(value: Any, redactor: Redactor) -> Any:
+    names = (field.name for field in fields(value) if field.name not in _NOT_TEXT)
+    return replace(value, **{name: _finish(getattr(value, name), redactor) for name in names})
+
+
+def _row(row: Sequence[Inline], redactor: Redactor) -> list[Inline]:
+    """The first cell may name the others, as a setting's name does."""
+    name = plain(row[0]) if row else ""
+    return [redactor.mask_named(name, plain(cell)) or _finish(cell, redactor) for cell in row]
 
 
 def _mapping(value: Mapping[Any, Any], redactor: Redactor) -> dict[str, Any]:
@@ -50,9 +51,8 @@ def _mapping(value: Mapping[Any, Any], redactor: Redactor) -> dict[str, Any]:
         name = redactor.mask(str(key))
         if name in masked:  # Two keys became the same mark.
             name += f" {len(masked)}"
-        masked[name] = (
-            redactor.mask_value(str(key), item) if isinstance(item, str) else _finish(item, redactor)
-        )
+        mark = redactor.mask_named(str(key), item) if isinstance(item, str) else None
+        masked[name] = mark or _finish(item, redactor)
     return masked
 
 

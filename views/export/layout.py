@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ class Scale:
 
     def share(self, value: float) -> float:
         if self.log:
-            return math.log(value / self.low) / math.log(self.high / self.low)
+            return (math.log(value) - math.log(self.low)) / (math.log(self.high) - math.log(self.low))
         return (value - self.low) / (self.high - self.low)
 
 
@@ -66,6 +66,8 @@ class Layout:
         xs = [x for x, _ in points] + [rule.value for rule in chart.rules if rule.axis == "x"]
         ys = [y for _, y in points] + [rule.value for rule in chart.rules if rule.axis == "y"]
         self.x = _scale(chart.x, xs, room=0.03)
+        if chart.bands and min(xs, default=0) == chart.bands[0].start:
+            self.x = replace(self.x, low=chart.bands[0].start)
         self.y = _scale(chart.y, ys, room=0.12 if chart.labels else 0.05)
         self.rules = [r for r in chart.rules if (self.x if r.axis == "x" else self.y).holds(r.value)]
         left = max((text_width(name) for _, name in self.y.ticks), default=0) + (40 if chart.y.label else 18)

@@ -80,11 +80,14 @@ _RULES = (
         r"""(?P<it>(?=[\w+/.~-]{0,200}\d)[\w+/.~=-]{8,}+(?![(\[])|(?<=["'])(?![A-Z_]+\\*["'])[\w+/.~=-]{12,})""",
     ),
     _rule("api_key", ("://",), r"://[^\s/:@\"']{1,100}:(?P<it>[^\s/@\"']{1,200})@"),
+    # Findings quote the start of a command, which can end in the start of a key.
+    _rule("api_key", ("…",), rf"{_START}(?P<it>(?:{'|'.join(_KEY_PREFIXES)})[\w-]+)…"),
     _rule("api_key", ("key=",), r"[?&]key=(?P<it>[\w-]{16,})"),
     _rule(
         "bearer_token",
         ("bearer",),
-        rf"{_START}(?i:bearer)[ \t]+(?P<it>(?=[a-zA-Z]{{0,200}}[\d_-]|[\w.]{{20}})[\w+/.~=-]{{6,}}(?<!\.))",
+        rf"{_START}(?i:bearer)[ \t]+"
+        rf"(?P<it>(?=[a-zA-Z]{{0,200}}(?:[\d_-]|\.\w)|\w{{20}})[\w+/.~=-]{{6,}}(?<!\.))",
     ),
     _rule(
         "bearer_token",
@@ -94,8 +97,8 @@ _RULES = (
     _rule("bearer_token", ("eyj",), rf"{_START}(?P<it>eyJ[\w-]{{8,}}+\.[\w-]{{8,}}+\.[\w-]*)"),
     _rule(
         "provider_url",
-        ("api", "azure", "bigmodel", "dashscope", "bedrock"),
-        rf"(?P<it>(?:https?://[\w.-]{{0,100}}?|{_START})(?:{_PROVIDER_HOSTS})\b{_URL_REST})",
+        ("api.", "/api", "-api", "azure.", "bigmodel", "dashscope", "bedrock", "googleapis"),
+        rf"(?P<it>(?:https?://|{_START})(?:[\w-]{{1,63}}[.-]){{0,2}}?(?:{_PROVIDER_HOSTS})\b{_URL_REST})",
     ),
     _rule(
         "provider_url",
@@ -116,6 +119,7 @@ _RULES = (
     # Claude Code and Pi name a project's folder after its path, with hyphens for slashes.
     _rule("home_folder", ("-home-", "-users-"), r"(?<!\w)(?:[A-Z]-)?-(?:home|Users)-(?P<it>\w{1,64})-"),
 )
+_TELLING_NAME = re.compile(rf"(?i:{_SECRET_NAME}|{_URL_NAME}|authorization)$")
 _MARGIN = 8_000
 
 
@@ -143,15 +147,16 @@ class Redactor:
                 start = last
         return "".join([*parts, text[start:end]])
 
-    def mask_value(self, name: str, value: str) -> str:
-        """A value whose name may give it away, as in `{"api_key": "…"}`."""
-        lead = f'{name[-40:]}="'
-        if self._rules and re.search(rf"(?i:{_SECRET_NAME}|{_URL_NAME}|authorization)$", name[-40:]):
-            found = (it for it in self._by_rule(lead + value, 0, len(lead + value)) if it[1] > len(lead))
-            if secret := next(found, None):
-                self.counts[secret[2]] += 1
-                return _KINDS[secret[2]].mark
-        return self.mask(value)
+    def mask_named(self, name: str, value: str) -> str | None:
+        """The mark for a value that its name gives away, as in `{"api_key": "…"}`; otherwise None."""
+        name = name[-40:]
+        if self._rules and _TELLING_NAME.search(name):
+            text = f'{name}="{value}"'
+            for _, last, kind in self._by_rule(text, 0, len(text)):
+                if last > len(name):
+                    self.counts[kind] += 1
+                    return _KINDS[kind].mark
+        return None
 
     def _found(self, text: str, start: int, end: int) -> Iterator[tuple[int, int, str]]:
         yield from self._by_rule(text, max(start - _MARGIN, 0), end + _MARGIN)

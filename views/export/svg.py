@@ -75,7 +75,7 @@ def _frame(layout: Layout) -> Iterator[str]:
             f'<rect x="{start:.1f}" y="{top}" width="{end - start:.1f}" height="{bottom - top:.1f}"'
             f' {_paint("grey")} fill="currentColor" fill-opacity="0.11"/>'
         )
-        yield _text(band.name, start + 7, top + 12, "start", "grey")
+        yield _text(band.name, start + 7, top + 22, "start", "grey")
     for value, name in layout.y.ticks:
         y = layout.down(value)
         yield _line([(left, y), (right, y)], "grey", "solid", 1, 0.2)

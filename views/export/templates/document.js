@@ -16,8 +16,8 @@ for (const list of document.querySelectorAll(".steps")) {
   const all = add(buttons, "button", { textContent: "Show all", ariaPressed: "false" });
   const strip = add(controls, "div", { className: "strip" });
   const marks = steps.map((step, index) => {
-    const { label, tone, noted } = step.dataset;
-    const text = `${index + 1}${tone === "bad" ? "!" : ""}${noted === undefined ? "" : "✎"}`;
+    const { label, mark: name, tone, noted } = step.dataset;
+    const text = `${name}${tone === "bad" ? "!" : ""}${noted === undefined ? "" : "*"}`;
     const mark = add(strip, "button", { textContent: text, title: label, tabIndex: -1, onclick: () => go(index) });
     mark.dataset.tone = tone;
     mark.toggleAttribute("data-noted", noted !== undefined);
@@ -33,7 +33,7 @@ for (const list of document.querySelectorAll(".steps")) {
     list.classList.toggle("single", single);
     previous.disabled = current === 0;
     next.disabled = current === steps.length - 1;
-    position.textContent = `Step ${current + 1} of ${steps.length}: ${steps[current].dataset.label}`;
+    position.textContent = `${steps[current].dataset.label} (step ${current + 1} of ${steps.length})`;
     strip.scrollLeft = marks[current].offsetLeft - strip.clientWidth / 2;
   }
 

@@ -1,0 +1,116 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.views.export import document as doc
+from reverpi_tui.views.export.finishing import finish
+from reverpi_tui.views.export.redaction import Redactor, describe_masked
+
+# Joined here, so that secret scanners do not take this file for a leak.
+RANDOM = "Zq7" + "x4Lm9" * 6
+KEY = "sk-" + RANDOM
+
+MASKED = [
+    (f"use {KEY}.", "use [masked key]."),
+    (f"first\\n{'sk-ant-api03-' + RANDOM}", "first\\n[masked key]"),
+    ("sk-" + "abcdefghijklmnopqrstuvwx", "[masked key]"),
+    ("ghp_" + RANDOM, "[masked key]"),
+    ("AIza" + RANDOM, "[masked key]"),
+    ("AKIA" + "Q7" * 8, "[masked key]"),
+    (f"export MY_API_KEY={RANDOM}", "export MY_API_KEY=[masked key]"),
+    (f'{{\\"apiKey\\": \\"{RANDOM}\\"}}', '{\\"apiKey\\": \\"[masked key]\\"}'),
+    (f"-H 'x-api-key: {RANDOM}'", "-H 'x-api-key: [masked key]'"),
+    (f"run --api-key {RANDOM} now", "run --api-key [masked key] now"),
+    ("postgres://app:hunter2@db.example/x", "postgres://app:[masked key]@db.example/x"),
+    (f"-----BEGIN PRIVATE KEY-----\n{RANDOM}\n-----END", "-----BEGIN PRIVATE KEY-----[masked key]-----END"),
+    ("Authorization: Bearer abc", "Authorization: Bearer [masked token]"),
+    (f"with Bearer {RANDOM}.", "with Bearer [masked token]."),
+    ("Bearer abc.def.ghi", "Bearer [masked token]"),
+    (f"eyJ{RANDOM}.eyJ{RANDOM}.{RANDOM}", "[masked token]"),
+    ("POST https://api.openai.com/v1/responses.", "POST [masked URL]."),
+    ("at https://acme.openai.azure.com/openai?x=1", "at [masked URL]"),
+    ("at acme.openai.azure.com", "at [masked URL]"),
+    ('"http://llm.example:8000/v1"', '"[masked URL]"'),
+    ("(https://llm.example/x/chat/completions)", "([masked URL])"),
+    ("OPENAI_BASE_URL=https://llm.example/x", "OPENAI_BASE_URL=[masked URL]"),
+    ("/home/jo.doe/src", "/home/[masked name]/src"),
+    ("in /Users/josé.", "in /Users/[masked name]."),
+    ("file:///home/jo/x", "file:///home/[masked name]/x"),
+    ("C:\\\\Users\\\\Jo Doe\\\\x", "C:\\\\Users\\\\[masked name]\\\\x"),
+    ("projects/-Users-jo-src-app", "projects/-Users-[masked name]-src-app"),
+]
+KEPT = [
+    "sk-learn-compatible-estimator",
+    "task-0123456789abcdef0123",
+    "the bearer of bad news, or Bearer authentication",
+    "api_key = os.environ['OPENAI_API_KEY']",
+    'api_key="OPENAI_API_KEY"',
+    "secret = base64.b64decode(text)",
+    "max_tokens=100000000",
+    "https://docs.example/v1/guide and https://docs.example/v1.2/",
+    "https://docs.example/home/index, src/home/page.py, /Users/Shared/x, /root.txt",
+    "c6139a608eacb9feb0adf0098c2abb21dfd02851e26eb93f6c7c09ca969c75f7",
+]
+
+
+@pytest.mark.parametrize(("text", "expected"), MASKED)
+def test_masks_and_counts(text, expected):
+    redactor = Redactor()
+    assert redactor.mask(text) == expected
+    assert redactor.counts.total() == 1
+
+
+@pytest.mark.parametrize("text", KEPT)
+def test_leaves_lookalikes(text):
+    assert Redactor().mask(text) == text
+
+
+@given(st.integers(0, 70), st.integers(0, 70))
+def test_no_cut_leaves_part_of_a_secret(start, length):
+    masked = Redactor(["Acme Corp"]).mask(f"one {KEY} two Acme Corp three", start, start + length)
+    assert set(masked.replace("[masked key]", "").replace("[masked]", "")) <= set("one two three")
+
+
+def test_overlapping_matches_become_one_mark():
+    redactor = Redactor(["Lm9 and more", "x*"])
+    assert redactor.mask(f"{KEY} and more!") == "[masked key]!"
+    assert redactor.counts == {"api_key": 1}
+
+
+def test_a_value_is_known_by_its_name():
+    data = {"arguments": {"api_key": RANDOM, "base_url": "http://llm.example/x", "path": RANDOM}}
+    table = doc.Table([], [["base URL", "http://llm.example/x"]])
+    finished = finish(doc.Document("", [table], data=data), Redactor())
+    assert finished.data["arguments"] == {
+        "api_key": "[masked key]",
+        "base_url": "[masked URL]",
+        "path": RANDOM,
+    }
+    assert finished.blocks[0].rows == [["base URL", "[masked URL]"]]
+
+
+def test_masked_keys_do_not_swallow_each_other():
+    data = finish(doc.Document("", [], data={"/home/a": 1, "/home/b": 2}), Redactor()).data
+    assert list(data.values()) == [1, 2]
+    assert "/home/a" not in json.dumps(data)
+
+
+def test_a_pattern_touches_words_but_not_structure():
+    span = doc.Span("code", "code", "good", "code")
+    [paragraph] = finish(doc.Document("", [doc.Paragraph(span)]), Redactor(["o"])).blocks
+    assert paragraph.text == doc.Span("c[masked]de", "code", "good", "code")
+
+
+def test_a_bad_pattern_is_named():
+    with pytest.raises(InputError, match=r"--redact \(: not a regular expression"):
+        Redactor(["("])
+
+
+def test_the_report():
+    assert (
+        describe_masked({"api_key": 2, "home_folder": 1}) == "Masked 3 items: 2 API keys, 1 home-folder name."
+    )
+    assert describe_masked({}) == "Masked 0 items."

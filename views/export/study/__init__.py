@@ -1,0 +1,1 @@
+"""The case study of one run or of two compared trajectories."""

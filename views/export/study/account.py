@@ -1,0 +1,210 @@
+"""What happened, in a table and in sentences that only count what the record holds."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.actions import Kind, action_of
+from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS, refusal_kind
+from reverpi_tui.forensics.contract import boundary_contract
+from reverpi_tui.forensics.model import Arm, Endpoint, Run
+from reverpi_tui.forensics.notes import Target, request_of
+from reverpi_tui.forensics.phrases import listed, request_numbers
+from reverpi_tui.forensics.token_gap import spending, token_gap
+from reverpi_tui.forensics.totals import requests_without_usage
+from reverpi_tui.views import words
+from reverpi_tui.views.export import document as doc
+from reverpi_tui.views.export.study.subject import Study, ending_tone, left_out
+
+_NOUNS: dict[Kind, tuple[str, str]] = {
+    "read": ("read", "reads"),
+    "edit": ("edit", "edits"),
+    "shell": ("shell command", "shell commands"),
+    "search": ("file search", "file searches"),
+    "archive_search": ("search", "searches"),
+    "archive_recover": ("exact read", "exact reads"),
+    "other": ("other call", "other calls"),
+}
+_NOT_APPLICABLE = "–"
+
+
+def cautions(study: Study) -> list[doc.Block]:
+    """What a reader must know before believing anything else."""
+    sentences = [
+        f"{f'Run {side}: ' if (side := study.side(run)) else ''}{sentence}"
+        for run in study.runs
+        for sentence in _cautions(study, run)
+    ]
+    return [doc.Paragraph(" ".join(sentences), "warning")] if sentences else []
+
+
+def _cautions(study: Study, run: Run) -> Iterator[str]:
+    parts = study.parts(run)
+    if run.scripted:
+        yield "The model was scripted: its replies and token counts come from a script."
+    contexts = [request.context for part in parts for request in part.requests if request.context]
+    if rebuilt := sum(not context.recorded for context in contexts):
+        share = "The contexts are" if rebuilt == len(contexts) else f"{rebuilt:,} of the contexts are"
+        yield f"{share} reconstructed from the transcript, not recorded as they were sent."
+    for arm in run.arms.values():
+        if later := arm.executed_later:
+            when = f"{later.when}, with {later.model}"
+            yield f"The {arm.name} arm was executed later ({when}), not in the original run."
+
+
+def outcome(study: Study) -> list[doc.Block]:
+    parts = [
+        (run, part)
+        for run in study.runs
+        for part in run.parts
+        if part in study.parts(run) or (part is not run.prefix and not study.side(run))
+    ]
+    branches = any(run.prefix.requests and run.arms for run in study.runs)
+    header = ["", "Endpoint", "Requests", "Suffix tokens" if branches else "Tokens"]
+    header += ["Logical tokens"] * branches + ["Uncached", "Cached"]
+    header += ["Cache write"] * any(part.usage and part.usage.cache_write for _, part in parts) + ["Output"]
+    rows = [[cells[title] for title in header] for cells in (_cells(study, *item) for item in parts)]
+    caption = "Requests and reported tokens. The categories do not overlap"
+    caption += " and cover each part's own requests; logical tokens add the prefix." if branches else "."
+    if any(part.usage and words.at_least(part) for _, part in parts):
+        caption += " A sum marked ≥ lacks requests that reported no usage."
+    return study.table(header, rows, range(2, len(header)), caption)
+
+
+def _other_arms(study: Study, run: Run) -> list[Arm]:
+    return [] if study.side(run) else [arm for arm in run.arms.values() if arm not in study.parts(run)]
+
+
+def _cells(study: Study, run: Run, part: Arm) -> dict[str, doc.Inline]:
+    usage = part.usage
+    spent_nothing = part.on_record and not part.requests and usage is None
+    absent = _NOT_APPLICABLE if spent_nothing else words.UNKNOWN
+    cells: dict[str, doc.Inline] = dict.fromkeys(
+        ("Requests", "Tokens", "Logical tokens", "Uncached", "Cached", "Cache write", "Output"), absent
+    )
+    cells[""] = doc.Span(study.name(run, part), "strong", limit=40)
+    cells["Endpoint"] = doc.Span(words.ending_label(part), tone=ending_tone(part))
+    if part.executed and part.on_record:
+        cells["Requests"] = f"{len(part.requests):,}" + ("" if part.cap is None else f" of {part.cap:,}")
+    if usage is not None:
+        cells["Tokens"] = f"{words.at_least(part)}{usage.total:,}"
+        cells["Logical tokens"] = words.logical_tokens(run, part)
+        cells["Output"] = f"{usage.output:,}"
+        if usage.cache_known:
+            cells["Uncached"], cells["Cached"] = f"{usage.uncached:,}", f"{usage.cached:,}"
+            cells["Cache write"] = f"{usage.cache_write:,}"
+    return {**cells, "Suffix tokens": _NOT_APPLICABLE if part is run.prefix else cells["Tokens"]}
+
+
+def account(study: Study) -> list[doc.Block]:
+    blocks: list[doc.Block] = []
+    for run in study.runs:
+        for part in study.parts(run):
+            name = doc.Span(f"{_capital(study.name(run, part))}.", "strong")
+            blocks.append(doc.Paragraph([name, " ", " ".join(filter(None, _sentences(run, part)))]))
+            blocks += study.notes_on(run, part.name)
+        if others := _other_arms(study, run):
+            names = listed([arm.name for arm in others])
+            blocks.append(doc.Paragraph(f"Not followed here beyond the table: {names}.", "muted"))
+    blocks += map(doc.Paragraph, _comparison(study))
+    return [*blocks, *(note for run in study.runs for note in study.notes_on(run, None))]
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _sentences(run: Run, part: Arm) -> Iterator[str]:
+    at_boundary = part.ending.endpoint is Endpoint.BOUNDARY
+    if not at_boundary:
+        yield words.ending(part)
+    if part.requests:
+        yield f"It took {words.count(len(part.requests), 'request')}{_tokens(run, part)}."
+        yield _calls(run, part)
+        yield from _archive(part)
+    if at_boundary and run.history_bytes is not None:
+        yield f"At the boundary the history was {run.history_bytes:,} bytes."
+    if at_boundary and (contract := boundary_contract(run)) and contract.matched is not None:
+        yield contract.text.replace("The first requests", "The arms' first requests", 1)
+
+
+def _tokens(run: Run, part: Arm) -> str:
+    if part.usage is None:
+        return "; its tokens are unknown"
+    after_prefix = part is not run.prefix and bool(run.prefix.requests)
+    text = f" and {words.at_least(part)}{part.usage.total:,} {'suffix ' * after_prefix}tokens"
+    if after_prefix:
+        text += f", or {words.logical_tokens(run, part)} logical tokens with the prefix"
+    if words.at_least(part):
+        text += f"; {words.count(requests_without_usage(part), 'request')} reported no usage"
+    return text
+
+
+def _calls(run: Run, part: Arm) -> str:
+    made = Counter(action_of(call).kind for _, call in part.calls())
+    if not made:
+        known = any(request.reply for request in part.requests)
+        return "No tool call is on record." if known else "Its replies are not on record."
+    only_reads_on = set(made) == {"read"} and part is not run.prefix and any(run.prefix.calls())
+    further = "further " * only_reads_on
+    counts = [
+        words.count(made[kind], further + one, further + many)
+        for kind, (one, many) in _NOUNS.items()
+        if kind in made
+    ]
+    return f"The model issued {listed(counts, len(counts))}."
+
+
+def _archive(part: Arm) -> Iterator[str]:
+    calls = [(request, call) for request, call in part.calls() if call.name in ARCHIVE_TOOLS]
+    refused: dict[tuple[str, bool | None], list[int]] = {}
+    served = 0
+    for request, call in calls:
+        if call.result and (kind := refusal_kind(call)):
+            refused.setdefault((kind, call.result.is_error), []).append(request.number)
+        elif call.result and not call.result.is_error:
+            served += 1
+    if served or refused:
+        yield f"The archive served {served:,} of {words.count(len(calls), 'call')}."
+    for (kind, is_error), numbers in refused.items():
+        flag = words.flag(None) if is_error is None else f"recorded with {words.flag(is_error)}"
+        refusals = words.count(len(numbers), "refusal")
+        yield f"It gave {refusals} ({kind}) at {request_numbers(numbers)}, {flag}."
+
+
+def _comparison(study: Study) -> Iterator[str]:
+    if len(study.tracks) != 2:
+        return
+    shares_prefix = len(study.runs) == 1
+    spent = [
+        spending(
+            study.name(track.run, track.arm),
+            track.arm.requests if shares_prefix else [step.request for step in track.steps],
+        )
+        for track in study.tracks
+    ]
+    if gap := token_gap(*spent):
+        unit = "suffix tokens" if shares_prefix and study.runs[0].prefix.requests else "tokens"
+        means = f"The means are {gap.higher.mean:,.0f} and {gap.lower.mean:,.0f} tokens per request."
+        stopped = (Endpoint.ERROR, Endpoint.INTERRUPTED)
+        unfinished = [study.name(t.run, t.arm) for t in study.tracks if t.arm.ending.endpoint in stopped]
+        caveat = f" {_capital(listed(unfinished))} did not finish." if unfinished else ""
+        yield f"{_capital(gap.text(unit))} {means}{caveat}"
+
+
+def finding_list(study: Study) -> list[doc.Block]:
+    """The gap in tokens is left to the account."""
+    items: list[doc.Inline] = []
+    for run in study.runs:
+        followed = {None, *(part.name for part in study.parts(run))}
+        for finding in study.findings[run]:
+            if finding.kind == "token_gap" or (study.side(run) and finding.arm not in followed):
+                continue
+            item: list[str | doc.Span] = [f"{side}: " if (side := study.side(run)) else "", finding.text]
+            part = run.part(finding.arm or "")
+            if part and (request := request_of(run, Target(part.name, finding.request))):
+                item += [" (", study.link(study.request_name(run, part, request), request), ")"]
+            items.append(item)
+    most = study.room.rows
+    return (
+        [doc.Bullets(items[:most], numbered=True), *left_out(len(items) - most, "finding")] if items else []
+    )

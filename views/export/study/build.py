@@ -1,0 +1,46 @@
+"""Puts the sections of a case study together."""
+
+from collections.abc import Sequence
+
+from reverpi_tui.forensics.alignment import Alignment
+from reverpi_tui.forensics.model import Run
+from reverpi_tui.views import words
+from reverpi_tui.views.export import document as doc
+from reverpi_tui.views.export.study import account, losses, steps, task
+from reverpi_tui.views.export.study.branches import branch_diff
+from reverpi_tui.views.export.study.provenance import Evidence, damage_warning, provenance
+from reverpi_tui.views.export.study.subject import Study
+from reverpi_tui.views.export.study.tokens import token_figure
+
+
+def case_study(study: Study, alignment: Alignment | None, evidence: Sequence[Evidence]) -> doc.Document:
+    """A section with nothing to say is left out."""
+    sections = {
+        "Outcome": [*account.outcome(study), *account.account(study), *token_figure(study)],
+        "Findings": account.finding_list(study),
+        "Question and answers": task.question_and_answers(study),
+        "Branch diff": branch_diff(study, alignment) if alignment else [],
+        "Replaced observations": losses.replacements(study),
+        "Archive calls": losses.archive_calls(study),
+        "Requests": steps.request_steps(study),
+        "Other notes": steps.other_notes(study),
+        "Settings": task.settings(study),
+        "Provenance": provenance(study, evidence),
+    }
+    blocks = [*account.cautions(study), *damage_warning(evidence)]
+    for title, content in sections.items():
+        if content:
+            blocks += [doc.Heading(title, anchor=title.lower().replace(" ", "-")), *content]
+    tasks = dict.fromkeys(run.task for run in study.runs)
+    return doc.Document(f"Case study: {' and '.join(tasks)}", blocks, _subtitle(study))
+
+
+def _subtitle(study: Study) -> str:
+    def about(run: Run) -> str:
+        kind = run.kind if run.kind == "trajectory" else f"{run.kind} run"
+        return f"{run.format} {kind} · {words.model(run)}"
+
+    if len(study.runs) == 1:
+        names = [track.arm.name for track in study.tracks]
+        return about(study.runs[0]) + (f" · {' against '.join(names)}" if len(names) > 1 else "")
+    return "; ".join(f"{study.side(run)}: {run.task}, {about(run)}" for run in study.runs)

@@ -1,0 +1,109 @@
+"""What was taken out of the context, and how the agent tried to get it back."""
+
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.archive_calls import ArchiveCall, ArchiveUse, archive_use
+from reverpi_tui.forensics.coverage import STATES, Coverage, coverage
+from reverpi_tui.forensics.model import Request, ToolCall
+from reverpi_tui.forensics.replacements import omitted_span
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views import words
+from reverpi_tui.views.export import document as doc
+from reverpi_tui.views.export.study.subject import Study
+
+_MOST_LINES_BESIDE = 70
+_STATE_TITLES = ("Kept", "Recovered", "Searched", "Re-read", "Refused", "Unseen")
+
+
+def replacements(study: Study) -> list[doc.Block]:
+    found = [(track, item) for track in study.tracks if track.arm.executed for item in coverage(track)]
+    if not found:
+        return []
+    noted = {note.target.call for notes in study.notes.values() for note in notes if note.target.observation}
+    annotated = (pair for pair in found if pair[1].message.answers and pair[1].message.answers.id in noted)
+    rows = (_coverage_row(study, track, item) for track, item in found)
+    header = ["Observation", "Replaced at", *_STATE_TITLES]
+    caption = (
+        "Each replaced observation, by share of its characters: kept in the replacement, recovered from the "
+        "archive, returned by a search, read again, asked for but refused, or never seen again. "
+        "The first that applies counts."
+    )
+    return [
+        *_example(study, *next(annotated, found[0])),
+        *study.table(header, rows, range(2, len(header)), caption),
+    ]
+
+
+def _example(study: Study, track: Track, item: Coverage) -> list[doc.Block]:
+    message, request = item.message, item.step.request
+    original = message.body if message.original is None else message.original
+    start, end = omitted_span(original.text, message.body.text)
+    kept = "none of the text"
+    if end - start < original.chars:
+        kept = f"the first {start:,} and the last {original.chars - end:,} of {original.chars:,} characters"
+    sentence: doc.Inline = [
+        "From ",
+        study.link(study.request_name(track.run, item.step.part, request), request),
+        " on, ",
+        doc.Span(words.message_name(message), "code", limit=100),
+        f" was replaced{f' ({message.change})' if message.change else ''}. The replacement keeps {kept}.",
+    ]
+    lines = min(study.room.text_lines, _MOST_LINES_BESIDE)
+    left, right = (
+        doc.Code(body.text, [doc.Span(title, "strong"), f", {body.size:,} bytes"], lines, keep_end=True)
+        for title, body in (("Original", original), ("Sent instead", message.body))
+    )
+    return [doc.Paragraph(sentence), doc.SideBySide(left, right)]
+
+
+def _coverage_row(study: Study, track: Track, item: Coverage) -> list[doc.Inline]:
+    part, request = item.step
+    place = study.link(f"{study.name(track.run, part)} {request.number}", request)
+    followed = f" (for {study.name(track.run, track.arm)})" if part is not track.arm else ""
+    totals = item.totals
+    shares = [_share(totals[state], item.chars) for state in STATES]
+    return [doc.Span(words.message_name(item.message), "code", limit=60), [place, followed], *shares]
+
+
+def _share(part: int, whole: int) -> str:
+    if not part:
+        return "–"
+    return "<1%" if part < whole / 100 else ">99%" if whole * 0.99 < part < whole else f"{part / whole:.0%}"
+
+
+def archive_calls(study: Study) -> list[doc.Block]:
+    rows: dict[tuple[Request, ToolCall], list[doc.Inline]] = {}
+    for track in study.tracks:
+        archive = archive_use(track.run, track.arm)
+        for call, used in archive.calls.items():
+            rows.setdefault((used.request, call), list(_archive_row(study, track, archive, used)))
+    header = ["Request", "Call", "Result", "Flag", "Quota"]
+    caption = "Intervals are in characters. The flag is as recorded; the quota is the use after the call."
+    return study.table(header, rows.values(), [4], caption)
+
+
+def _archive_row(study: Study, track: Track, archive: ArchiveUse, used: ArchiveCall) -> Iterator[doc.Inline]:
+    call, limit = used.call, track.run.archive_quota
+    yield study.link(f"{study.name(track.run, used.part)} {used.request.number}", used.request)
+    kind = "exact read " if used.query is None else "search "
+    yield [
+        kind,
+        doc.Span(words.call_target(call, archive) if used.query is None else used.query, "code", limit=80),
+    ]
+    yield archive_result(used)
+    is_error = call.result.is_error if call.result else None
+    misflagged = used.refusal is not None and is_error is False
+    yield doc.Span(words.flag(is_error), "strong" if misflagged else "", "bad" if misflagged else "")
+    yield words.figure(used.quota_used) + ("" if limit is None or used.quota_used is None else f" of {limit}")
+
+
+def archive_result(used: ArchiveCall) -> doc.Span:
+    if used.call.result is None:
+        return doc.Span("no result recorded", tone="warning")
+    if used.refusal:
+        return doc.Span(f"refused: {used.refusal}", tone="bad")
+    if used.call.result.is_error:
+        return doc.Span("failed", tone="bad")
+    if used.query is not None:
+        return doc.Span(words.count(len(used.returned), "match", "matches"))
+    return doc.Span(words.count(sum(len(span.text) for span in used.returned), "character"))

@@ -1,0 +1,115 @@
+"""Where the case study comes from, told without any path of the machine that wrote it."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from reverpi_tui.forensics.model import Problem, Run
+from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.forensics.report import CAVEAT, Report, Skipped
+from reverpi_tui.loaders.containers import unwrap
+from reverpi_tui.loaders.source import Source
+from reverpi_tui.loaders.verify import verify
+from reverpi_tui.views import words
+from reverpi_tui.views.export import document as doc
+from reverpi_tui.views.export.study.subject import Study
+
+_RULES = {
+    "extracted": "extracted: the first JSON object in the answer must equal gold",
+    "strict": "strict: the whole answer must be one JSON object that equals gold",
+}
+
+
+class Evidence(NamedTuple):
+    """The verify result of one run, with files named from the run."""
+
+    verdict: str
+    ok: bool
+    passed: list[str]
+    problems: list[Problem]
+    skipped: list[Skipped]
+
+
+def check_evidence(run: Run, source: Source, progress: Progress) -> Evidence:
+    """Of a source with many runs, only this one's folder or file is checked."""
+    place = source.at(
+        Path(os.path.normpath(source.path / os.path.relpath(run.location or ".", source.label)))
+    )
+    if place.path == source.path or not run.location or not place.path.exists():
+        place = source
+    report = verify(source if place is source else unwrap(place), progress)
+
+    def named(file: str) -> str:
+        relative = Path(os.path.relpath(file or ".", place.label)).as_posix()
+        return (
+            "the record" if relative == "." else Path(file).name if relative.startswith("../..") else relative
+        )
+
+    def told(detail: str) -> str:
+        return detail.replace(f"{place.path}{os.sep}", "").replace(f"{place.label}{os.sep}", "")
+
+    problems = [replace(item, file=named(item.file), detail=told(item.detail)) for item in report.problems]
+    skipped = [Skipped(named(file), check, told(why)) for file, check, why in report.skipped]
+    return Evidence(report.verdict, report.ok, _passed(report), problems, skipped)
+
+
+def _passed(report: Report) -> list[str]:
+    """Without those that depend on how the run was packed."""
+    return [check for check in report.passed if check not in ("container", "tables")]
+
+
+def damage_warning(evidence: Sequence[Evidence]) -> list[doc.Block]:
+    problems = sum(len(item.problems) for item in evidence)
+    text = f"Verifying the evidence found {words.count(problems, 'problem')}; see "
+    return (
+        [doc.Paragraph([text, doc.Span("Provenance", link="provenance"), "."], "warning")] if problems else []
+    )
+
+
+def provenance(study: Study, evidence: Sequence[Evidence]) -> list[doc.Block]:
+    blocks: list[doc.Block] = []
+    for run, checked in zip(study.runs, evidence, strict=True):
+        rows: list[list[doc.Inline]] = [
+            ["verify", doc.Span(checked.verdict, tone="" if checked.ok else "bad")],
+            ["checks passed", ", ".join(checked.passed) or "none"],
+            ["scoring rule", _scoring(study, run)],
+            ["model", _model(run)],
+            ["run identity", doc.Span(run.identity, "code")],
+        ]
+        rows += ([f"{name} hash", doc.Span(value, "code", limit=128)] for name, value in run.hashes.items())
+        blocks.append(doc.Table([], rows, caption=f"Run {side}" if (side := study.side(run)) else ""))
+        problems: Iterator[list[doc.Inline]] = (
+            [
+                item.file + ("" if item.line is None else f":{item.line}"),
+                item.check,
+                doc.Span(item.detail, limit=300),
+            ]
+            for item in checked.problems
+        )
+        blocks += study.table(["File", "Check", "Problem"], problems)
+        reasons: dict[str, dict[str, None]] = {}
+        for _, check, why in checked.skipped:
+            reasons.setdefault(why, {})[check] = None
+        blocks += study.table(
+            ["Not checked", "Why"], ([", ".join(checks), why] for why, checks in reasons.items())
+        )
+    cut = "Text that is cut short ends in […] or …, and each longer omission says “shortened”."
+    return [
+        *blocks,
+        doc.Paragraph(f"{CAVEAT} {cut} Only what is marked Note was not generated from the record.", "muted"),
+    ]
+
+
+def _scoring(study: Study, run: Run) -> str:
+    if run.gold is not None:
+        return _RULES[run.scoring]
+    bases = dict.fromkeys(part.ending.verdict.basis for part in study.parts(run) if part.ending.verdict)
+    return f"no gold was found; {', '.join(bases) or 'nothing was scored'}"
+
+
+def _model(run: Run) -> str:
+    if run.scripted is None:
+        return f"{run.model or words.UNKNOWN}; the record does not say whether it was scripted"
+    return f"{'scripted' if run.scripted else 'real'} ({run.model or 'name unknown'})"

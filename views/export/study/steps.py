@@ -1,0 +1,191 @@
+"""The requests one by one, the tracks side by side, with the notes in their places."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby, zip_longest
+
+from reverpi_tui.forensics.actions import action_of, arguments_text
+from reverpi_tui.forensics.archive_calls import archive_use
+from reverpi_tui.forensics.landmarks import earlier_context, has_error, has_refusal
+from reverpi_tui.forensics.model import Context, Endpoint, Event, ToolCall
+from reverpi_tui.forensics.notes import Target, request_of
+from reverpi_tui.forensics.replacements import newly_dropped, newly_replaced
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views import words
+from reverpi_tui.views.export import document as doc
+from reverpi_tui.views.export.study.losses import archive_result
+from reverpi_tui.views.export.study.subject import Study, ending_tone, left_out, short_name
+
+_MOST_IN_ONE_REQUEST = 30
+_LONGEST_TARGET = 120
+_LONGEST_PROSE = 600
+
+_Row = list[tuple[Track, int] | None]
+"""For each column, a track and the index of one of its steps."""
+
+
+def request_steps(study: Study) -> list[doc.Block]:
+    shown, total = len(study.anchors), len(study.requests)
+    if not shown:
+        return [doc.Paragraph("No request has a note." if total else "No request is on record.", "muted")]
+    results = sum(len(request.calls) + 1 for request in study.anchors)
+    lines = max(2, min(study.room.result_lines, study.room.all_result_lines // results))
+    steps: list[doc.Step] = []
+    start = 0
+    for is_shown, group in groupby(_rows(study), key=lambda row: any(_shown(study, cell) for cell in row)):
+        rows = list(group)
+        if not is_shown:
+            steps += [] if study.annotated else [_gap(study, rows)]
+            continue
+        for row in rows:
+            if any(cell and cell[1] == cell[0].boundary for cell in row):
+                start = len(steps)
+            steps.append(_step(study, row, lines))
+    which = "those with notes" if study.annotated else "the first, the last and those with notes or findings"
+    notice = doc.Paragraph(f"[shortened: {shown:,} of {total:,} requests are shown, {which}]", "muted")
+    return [*([notice] if shown < total else []), doc.Steps(steps, start)]
+
+
+def _shown(study: Study, cell: tuple[Track, int] | None) -> bool:
+    return cell is not None and cell[0].steps[cell[1]].request in study.anchors
+
+
+def _rows(study: Study) -> Iterator[_Row]:
+    """A request that the tracks share stands alone."""
+    for cells in zip_longest(*([(track, i) for i in range(len(track.steps))] for track in study.tracks)):
+        shared = all(cells) and len({track.steps[index].request for track, index in cells}) == 1
+        yield list(cells[:1] if shared else cells)
+
+
+def _title(study: Study, track: Track, index: int) -> str:
+    return study.request_name(track.run, *track.steps[index])
+
+
+def _gap(study: Study, rows: list[_Row]) -> doc.Step:
+    panels = []
+    for column in zip_longest(*rows):
+        cells = list(filter(None, column))
+        title = " to ".join(dict.fromkeys(_title(study, *cell) for cell in [*cells[:1], *cells[-1:]]))
+        panels.append(doc.Panel(title, left_out(len(cells), "request")) if cells else None)
+    return doc.Step("left out", panels, "muted", mark="…")
+
+
+def _step(study: Study, row: _Row, lines: int) -> doc.Step:
+    panels: list[doc.Panel | None] = []
+    for cell in row:
+        if cell is None or (study.annotated and not _shown(study, cell)):
+            panels.append(None)
+        elif _shown(study, cell):
+            anchor = study.anchors[cell[0].steps[cell[1]].request]
+            panels.append(doc.Panel(_title(study, *cell), list(_request(study, *cell, lines)), anchor))
+        else:
+            panels.append(doc.Panel(_title(study, *cell), left_out(1, "request")))
+    cells = [cell for cell in row if cell and _shown(study, cell)]
+    return doc.Step(
+        " · ".join(_title(study, *cell) for cell in cells),
+        list(filter(None, panels)) if study.annotated else panels,
+        "bad" if any(has_refusal(*cell) or has_error(*cell) for cell in cells) else "",
+        noted=any(track.steps[index].request in study.request_notes for track, index in cells),
+        mark=short_name(cells[-1][0], cells[-1][0].steps[cells[-1][1]]),
+    )
+
+
+def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc.Block]:
+    part, request = track.steps[index]
+    reply = request.reply
+    notes = study.request_notes.get(request, [])
+    calls = list(reply.calls) if reply else []
+    noted = {note.target.call for note in notes}
+    shown = [call for at, call in enumerate(calls) if at < _MOST_IN_ONE_REQUEST or call.id in noted]
+    yield doc.Paragraph(f"{_sent(request.context)} · {words.usage(request.usage)}", "muted")
+    yield from _events(request.events, lines)
+    yield from _changes(track, index)
+    unplaced = (note for note in notes if note.target.call not in {call.id for call in shown})
+    yield from (study.note(track.run, note) for note in unplaced)
+    if request.error:
+        yield doc.Paragraph(
+            doc.Span(f"The request failed: {request.error}", tone="bad", limit=_LONGEST_PROSE)
+        )
+    if reply and not reply.delivered:
+        yield doc.Paragraph("This reply never reached the agent; its calls did not run.", "warning")
+    for title, body in (("Reasoning", reply.reasoning), ("Reply", reply.text)) if reply else ():
+        if text := body.text.strip():
+            yield _prose(title, text, max(lines, 12))
+    for call in shown:
+        yield from _call(track, call, lines)
+        yield from (study.note(track.run, note) for note in notes if note.target.call == call.id)
+    yield from left_out(len(calls) - len(shown), "call")
+    if request is part.requests[-1]:
+        yield from _events(part.closing_events, lines)
+        if part.ending.endpoint is not Endpoint.BOUNDARY:
+            yield doc.Paragraph(
+                doc.Span(words.ending(part), "strong", ending_tone(part), limit=_LONGEST_PROSE)
+            )
+
+
+def _sent(context: Context | None) -> str:
+    if context is None:
+        return "context not recorded"
+    replaced = (
+        f" of {words.size(context.original_size)}, {context.replaced:,} replaced" if context.replaced else ""
+    )
+    return f"sent {words.size(context.size)}{replaced}{'' if context.recorded else ' (reconstructed)'}"
+
+
+def _events(events: Sequence[Event], lines: int) -> Iterator[doc.Block]:
+    for event in events[:_MOST_IN_ONE_REQUEST]:
+        label = doc.Span(event.title, "emphasis", limit=_LONGEST_TARGET)
+        yield doc.Code(event.body.text, label, lines, folded=True)
+    yield from left_out(len(events) - _MOST_IN_ONE_REQUEST, "event")
+
+
+def _changes(track: Track, index: int) -> Iterator[doc.Block]:
+    context = track.steps[index].request.context
+    if context is None or not (context.replaced or context.dropped):
+        return
+    earlier = earlier_context(track, index)
+    replaced = newly_replaced(earlier, context)
+    for message in replaced[:_MOST_IN_ONE_REQUEST]:
+        name = doc.Span(words.message_name(message), "code", limit=_LONGEST_TARGET)
+        sizes = f": {(message.original or message.body).size:,} → {message.body.size:,} bytes"
+        yield doc.Paragraph([doc.Span("Replaced", tone="warning"), " ", name, sizes])
+    yield from left_out(len(replaced) - _MOST_IN_ONE_REQUEST, "replacement")
+    if dropped := newly_dropped(earlier, context):
+        size = words.size(sum(message.body.size for message in dropped))
+        yield doc.Paragraph(
+            [doc.Span("Dropped", tone="warning"), f" {words.count(len(dropped), 'message')}, {size}"]
+        )
+
+
+def _prose(title: str, text: str, lines: int) -> doc.Block:
+    if len(text) <= _LONGEST_PROSE and "\n" not in text:
+        return doc.Paragraph([doc.Span(f"{title}:", "strong"), " ", text])
+    return doc.Code(text, doc.Span(title, "strong"), lines, folded=title == "Reasoning")
+
+
+def _call(track: Track, call: ToolCall, lines: int) -> Iterator[doc.Block]:
+    archive = archive_use(track.run, track.arm)
+    target = words.call_target(call, archive)
+    label: list[str | doc.Span] = [doc.Span(call.name, "strong", limit=60), " "]
+    label.append(doc.Span(target, "code", limit=_LONGEST_TARGET))
+    if len(target) > _LONGEST_TARGET or "\n" in target or action_of(call).kind == "edit":
+        yield doc.Code(arguments_text(call), [label[0], " arguments"], lines, folded=True)
+    result = call.result
+    if used := archive.calls.get(call):
+        label += [" · ", archive_result(used), f" · {words.flag(result.is_error)}" if result else ""]
+    elif result is None:
+        label += [" · ", doc.Span("no result recorded", tone="warning")]
+    else:
+        label.append(f" · {words.size(result.body.size)}")
+        label += [" · ", doc.Span(words.flag(True), tone="bad")] if result.is_error else []
+    yield doc.Code(result.body.text if result else "", label, lines, folded=not (used and used.refusal))
+
+
+def other_notes(study: Study) -> list[doc.Block]:
+    """Those on arms that are not followed, and on requests that this copy of the run lacks."""
+    blocks: list[doc.Block] = []
+    for run in study.runs:
+        wholes = {Target(), *(Target(part.name) for part in study.parts(run))}
+        for note in study.notes.get(run, ()):
+            if note.target not in wholes and request_of(run, note.target) not in study.anchors:
+                blocks.append(study.note(run, note))
+    return blocks

@@ -1,0 +1,163 @@
+"""What a case study is about, and which of its requests it shows."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from typing import NamedTuple
+
+from reverpi_tui.forensics.findings import Finding, findings
+from reverpi_tui.forensics.model import Arm, Request, Run
+from reverpi_tui.forensics.notes import Note, Target, call_of, request_of
+from reverpi_tui.forensics.track import Step, Track
+from reverpi_tui.views import words
+from reverpi_tui.views.export import document as doc
+
+
+class Room(NamedTuple):
+    """How much a format can show and stay usable."""
+
+    requests: int
+    rows: int
+    """Of one table or list."""
+    text_lines: int
+    """Of the question, an answer or a replaced observation."""
+    result_lines: int
+    all_result_lines: int
+    """Shared among the results, when there are many."""
+
+
+ROOM = {
+    ".html": Room(requests=600, rows=200, text_lines=400, result_lines=1_000, all_result_lines=50_000),
+    ".md": Room(requests=80, rows=60, text_lines=36, result_lines=12, all_result_lines=1_500),
+    ".tex": Room(requests=40, rows=40, text_lines=30, result_lines=3, all_result_lines=300),
+}
+ROOM[".json"] = ROOM[".md"]
+
+
+@dataclass(frozen=True)
+class Study:
+    tracks: Sequence[Track]
+    notes: Mapping[Run, Sequence[Note]]
+    room: Room
+    annotated: bool = False
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return list(dict.fromkeys(track.run for track in self.tracks))
+
+    @cached_property
+    def findings(self) -> dict[Run, list[Finding]]:
+        return {run: findings(run) for run in self.runs}
+
+    def side(self, run: Run) -> str:
+        """The letter that tells two runs apart; empty when there is one."""
+        if len(self.runs) == 1:
+            return ""
+        return next(track.side for track in self.tracks if track.run is run) or "AB"[self.runs.index(run)]
+
+    def name(self, run: Run, part: Arm) -> str:
+        side = self.side(run)
+        return (
+            side if side and len(run.arms) == 1 and part is not run.prefix else f"{side} {part.name}".strip()
+        )
+
+    def request_name(self, run: Run, part: Arm, request: Request) -> str:
+        alone = len(self.runs) == len(run.arms) == 1 and not run.prefix.requests
+        return f"{'' if alone else self.name(run, part)} request {request.number}".strip()
+
+    def parts(self, run: Run) -> list[Arm]:
+        """The prefix, if there is one, and the arms that are followed."""
+        arms = [track.arm for track in self.tracks if track.run is run]
+        return list(dict.fromkeys([*([run.prefix] if run.prefix.requests else []), *arms]))
+
+    @cached_property
+    def request_notes(self) -> dict[Request, list[Note]]:
+        found: dict[Request, list[Note]] = {}
+        for run in self.runs:
+            for note in self.notes.get(run, ()):
+                if request := request_of(run, note.target):
+                    found.setdefault(request, []).append(note)
+        return found
+
+    @cached_property
+    def requests(self) -> list[Request]:
+        return list(dict.fromkeys(step.request for track in self.tracks for step in track.steps))
+
+    @cached_property
+    def anchors(self) -> dict[Request, str]:
+        """The requests that are shown. One with a note always is."""
+        shown = set(self.request_notes)
+        if not self.annotated:
+            shown.update(islice(dict.fromkeys(self._by_interest()), self.room.requests))
+        return {request: f"r{index}" for index, request in enumerate(self.requests, 1) if request in shown}
+
+    def _by_interest(self) -> Iterator[Request]:
+        """Those that findings point to, then outwards from each track's boundary, end and start."""
+        on_tracks = set(self.requests)
+        pointed = (
+            request_of(run, Target(finding.arm, finding.request))
+            for run in self.runs
+            for finding in self.findings[run][: self.room.requests // 4]
+            if finding.arm is not None
+        )
+        yield from (request for request in pointed if request is not None and request in on_tracks)
+        for distance in range(self.room.requests):
+            for track in self.tracks:
+                for index in (track.boundary + distance, len(track.steps) - 1 - distance, distance):
+                    if 0 <= index < len(track.steps):
+                        yield track.steps[index].request
+
+    def link(self, text: str, request: Request | None) -> doc.Span:
+        return doc.Span(text, link=self.anchors.get(request, "") if request else "")
+
+    def note(self, run: Run, note: Note) -> doc.Note:
+        return doc.Note(note.text, self._about(run, note.target), note.tags, note.quote)
+
+    def _about(self, run: Run, target: Target) -> doc.Inline:
+        if target.arm is None:
+            return f"run {side}" if (side := self.side(run)) else "the run"
+        part, request = run.part(target.arm), request_of(run, target)
+        if part is None or request is None:
+            return f"{self.side(run)} {target}".strip()
+        place = self.request_name(run, part, request)
+        if call := call_of(run, target):
+            what = doc.Span(f"{call.name} {words.call_target(call)}", "code", limit=70)
+            return [f"{place}, {'the result of ' if target.observation else ''}", what]
+        return place
+
+    def notes_on(self, run: Run, arm: str | None) -> list[doc.Note]:
+        """On an arm as a whole or, with None, on the run."""
+        return [self.note(run, note) for note in self.notes.get(run, ()) if note.target == Target(arm)]
+
+    def table(
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[doc.Inline]],
+        right: Sequence[int] = (),
+        caption: str = "",
+    ) -> list[doc.Block]:
+        """As many rows as there is room for, and how many more there are."""
+        rows = iter(rows)
+        kept = list(islice(rows, self.room.rows))
+        return list(
+            chain(
+                [doc.Table(header, kept, right, caption)] if kept else [],
+                left_out(sum(1 for _ in rows), "row"),
+            )
+        )
+
+
+def left_out(number: int, noun: str) -> list[doc.Block]:
+    text = f"[shortened here: {words.count(number, f'more {noun}')} left out; a .json export has all]"
+    return [doc.Paragraph(text, "muted")] if number > 0 else []
+
+
+def short_name(track: Track, step: Step | None) -> str:
+    """As in "3", or "p3" in the prefix."""
+    return "" if step is None else f"{'p' * (step.part is track.run.prefix)}{step.request.number}"
+
+
+def ending_tone(arm: Arm) -> doc.Tone:
+    success = arm.ending.endpoint.success
+    return "" if success is None else "good" if success else "bad"

@@ -1,0 +1,78 @@
+"""The question, the answers against gold, and the settings."""
+
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.hashing import canonical
+from reverpi_tui.forensics.model import FieldCheck, Run
+from reverpi_tui.views import words
+from reverpi_tui.views.export import document as doc
+from reverpi_tui.views.export.study.subject import Study
+
+_LONGEST_VALUE = 200
+
+
+def question_and_answers(study: Study) -> list[doc.Block]:
+    blocks: list[doc.Block] = []
+    lines = study.room.text_lines
+    same = len({run.question for run in study.runs}) == 1
+    for run in study.runs[:1] if same else study.runs:
+        label = "Question" if same else f"Question of {study.side(run)}"
+        if run.question:
+            blocks.append(doc.Code(run.question.text, doc.Span(label, "strong"), lines, keep_end=True))
+        else:
+            blocks.append(doc.Paragraph(f"{label}: not on record.", "muted"))
+    for run in study.runs:
+        blocks += _gold(study, run)
+    for track in study.tracks:
+        if answer := track.arm.ending.answer:
+            name = doc.Span(f"Final answer of {study.name(track.run, track.arm)}", "strong")
+            blocks.append(doc.Code(answer.text, name, lines))
+    return blocks
+
+
+def _gold(study: Study, run: Run) -> list[doc.Block]:
+    of_run = f" of {side}" if (side := study.side(run)) else ""
+    if run.gold is None:
+        return [doc.Paragraph(f"No gold was found for the question{of_run}.", "muted")]
+    judged = {
+        study.name(run, part): {check.name: check for check in part.ending.verdict.fields}
+        for part in study.parts(run)
+        if part.ending.verdict and part.ending.verdict.fields
+    }
+    names = dict.fromkeys([*run.gold, *(name for checks in judged.values() for name in checks)])
+    rows = (
+        [
+            _value(name),
+            _value(canonical(run.gold[name])) if name in run.gold else "not in gold",
+            *(_given(checks.get(name)) for checks in judged.values()),
+        ]
+        for name in names
+    )
+    caption = f"Gold{of_run}" + (", and the answers field by field." if judged else ".")
+    return study.table(["Field", "Gold", *judged], rows, caption=caption)
+
+
+def _value(text: str) -> doc.Span:
+    return doc.Span(text, "code", limit=_LONGEST_VALUE)
+
+
+def _given(check: FieldCheck | None) -> doc.Inline:
+    if check is None:
+        return ""
+    verdict = doc.Span("right", tone="good") if check.correct else doc.Span("wrong", tone="bad")
+    return [verdict, ": ", "missing" if check.given is None else _value(check.given)]
+
+
+def settings_of(run: Run) -> dict[str, str]:
+    settings = {"format": f"{run.format}, {run.kind}", "model": run.model or words.UNKNOWN}
+    return {**settings, **({"seed": run.seed} if run.seed else {}), **run.settings}
+
+
+def settings(study: Study) -> list[doc.Block]:
+    columns = [settings_of(run) for run in study.runs]
+    names = dict.fromkeys(name for column in columns for name in column)
+    rows: Iterator[list[doc.Inline]] = (
+        [name, *(doc.Span(column.get(name, "–"), limit=_LONGEST_VALUE) for column in columns)]
+        for name in names
+    )
+    return study.table(["Setting", *map(study.side, study.runs)] if len(columns) > 1 else [], rows)
