@@ -55,6 +55,12 @@ def action_of(call: ToolCall) -> Action:
     return Action("other" if kind == "read" else kind, arguments_text(call))
 
 
+def verb_of(call: ToolCall) -> str:
+    """The tool's name or, for an editor that both views and edits, its command."""
+    command = as_dict(call.arguments).get("command")
+    return command if call.name.lower() in _EDITORS and isinstance(command, str) and command else call.name
+
+
 def arguments_text(call: ToolCall) -> str:
     arguments = call.arguments
     if isinstance(arguments, dict) and len(arguments) == 1:

@@ -3,13 +3,13 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cache
+from functools import cached_property
 from itertools import zip_longest
 from typing import NamedTuple
 
 from reverpi_tui.forensics.actions import call_key
-from reverpi_tui.forensics.alignment_score import SIMILAR, deeds, outline, signature, similarity
-from reverpi_tui.forensics.model import Request
+from reverpi_tui.forensics.alignment_score import SIMILAR, Deed, Scorer, deeds, outline, signature
+from reverpi_tui.forensics.model import Endpoint, Request
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.sequences import Pair, gaps, matches
 from reverpi_tui.forensics.track import Step, Track
@@ -17,6 +17,8 @@ from reverpi_tui.forensics.track import Step, Track
 # Up to this many pairs of steps are all scored; a larger stretch is first cut where the tracks agree.
 _MOST_SCORED = 40_000
 _NARROWEST_BAND = 8
+_ANSWERING = 0.9
+_ANSWERED = (Endpoint.ANSWERED, Endpoint.CORRECT, Endpoint.INCORRECT)
 
 
 class Relation(StrEnum):
@@ -35,6 +37,8 @@ class Row(NamedTuple):
     relation: Relation
     results_differ: bool = False
     """The same calls, but a recorded result is not the same."""
+    elsewhere: tuple[int | None, int | None] = (None, None)
+    """For the left and the right step: a step of the other track that did the same, out of order."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ def align(
     """With `lockstep`, requests of the same number stand side by side, whatever they did."""
     aligner = _Aligner(left, right, progress)
     pairs = _by_number(left, right) if lockstep else aligner.pairs()
-    rows = [aligner.row(one, other) for one, other in pairs]
+    rows = aligner.with_moves([aligner.row(one, other) for one, other in pairs])
     first = next((index for index, row in enumerate(rows) if row.relation is not Relation.SAME), None)
     if first is not None and _beyond_record(left, right, rows[first]):
         first = None
@@ -105,15 +109,24 @@ class _Aligner:
         self._progress = progress
         # Steps are compared by the number of their signature, and one request stands for each number.
         numbers: dict[Hashable, int] = {}
-        examples: dict[int, Request] = {}
+        self._examples: dict[int, Request] = {}
 
         def number(request: Request) -> int:
             found = numbers.setdefault(signature(request), len(numbers))
-            examples.setdefault(found, request)
+            self._examples.setdefault(found, request)
             return found
 
         self._ours, self._theirs = list(map(number, self._left)), list(map(number, self._right))
-        self._deeds = cache(lambda found: deeds(examples[found]))
+        answered = left.arm.ending.endpoint in _ANSWERED and right.arm.ending.endpoint in _ANSWERED
+        self._answers = (len(self._ours) - 1, len(self._theirs) - 1) if answered else None
+
+    @cached_property
+    def _deeds(self) -> list[list[Deed]]:
+        return [deeds(request) for request in self._examples.values()]
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return Scorer(self._deeds)
 
     def pairs(self) -> Iterator[tuple[int | None, int | None]]:
         """Steps that match nothing stand beside each other as far as both sides have some."""
@@ -135,9 +148,26 @@ class _Aligner:
             return Row(one, other, Relation.SAME, _results_differ(self._left[one], self._right[other]))
         return Row(one, other, Relation.SIMILAR if self._score(one, other) >= SIMILAR else Relation.DIFFERENT)
 
+    def with_moves(self, rows: list[Row]) -> list[Row]:
+        apart = [row for row in reversed(rows) if row.relation is not Relation.SAME]
+        ours = {self._ours[row.left]: row.left for row in apart if row.left is not None}
+        theirs = {self._theirs[row.right]: row.right for row in apart if row.right is not None}
+
+        def twins(row: Row) -> tuple[int | None, int | None]:
+            return (
+                None if row.left is None else theirs.get(self._ours[row.left]),
+                None if row.right is None else ours.get(self._theirs[row.right]),
+            )
+
+        return [row if row.relation is Relation.SAME else row._replace(elsewhere=twins(row)) for row in rows]
+
     def _score(self, one: int, other: int) -> float:
         ours, theirs = self._ours[one], self._theirs[other]
-        return 1.0 if ours == theirs else similarity(self._deeds(ours), self._deeds(theirs))
+        if ours == theirs:
+            return 1.0
+        score = self._scorer.similarity(self._deeds[ours], self._deeds[theirs])
+        # Handing in an answer is one act, whether by a message, a tool or a shell command.
+        return max(score, _ANSWERING) if (one, other) == self._answers else score
 
     def _match(self, left: range, right: range, level: int) -> Iterator[Pair]:
         """A large stretch is cut at equal steps, then at steps of equal outline, then scored in a band."""
@@ -158,10 +188,10 @@ class _Aligner:
                 yield anchor
 
     def _outlines(self, numbers: Sequence[int]) -> list[Hashable]:
-        return [outline(self._deeds(number)) for number in numbers]
+        return [outline(self._deeds[number]) for number in numbers]
 
     def _best(self, left: range, right: range) -> list[Pair]:
-        """The chain of similar pairs with the greatest sum of scores."""
+        """The best chain of similar pairs. Scores are squared, so that a close match beats two loose ones."""
         whole = len(left) * len(right) <= _MOST_SCORED
         reach = len(right) if whole else _NARROWEST_BAND + len(right) // len(left)
         # best[j] is the best chain that uses no right step from j on, as (sum, last pair, chain before it).
@@ -177,8 +207,8 @@ class _Aligner:
             for column in range(first, last):
                 above, score = best[column + 1], self._score(one, right[column])
                 chain = above if above.total >= best[column].total else best[column]
-                if score >= SIMILAR and diagonal.total + score > chain.total + 1e-9:
-                    chain = _Chain(diagonal.total + score, (one, right[column]), diagonal)
+                if score >= SIMILAR and diagonal.total + score**2 > chain.total + 1e-9:
+                    chain = _Chain(diagonal.total + score**2, (one, right[column]), diagonal)
                 best[column + 1], diagonal = chain, above
         return best[filled].pairs()
 

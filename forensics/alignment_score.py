@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from math import fsum, log
 from typing import NamedTuple
 
 from reverpi_tui.forensics.actions import Action, arguments_text, call_key
@@ -12,10 +13,16 @@ from reverpi_tui.forensics.model import Request, ToolCall
 SIMILAR = 0.3
 """From this score up, two requests count as similar."""
 
-_WORD = re.compile(r"[^\W_]{2,}")
+_WORD = re.compile(r"[^\W\d_]{2,}|\d+")
+# The program of a command, past variables, `timeout 60`, `python -m` and its folder.
+_PROGRAM = re.compile(r"(?:\w+=\S* |timeout \d+ |\S*python[\d.]* -m )*(?:\S*/)?([^\s\d]*)")
 _CHARS_READ = 1_500
 _DEEDS_COMPARED = 12
-_FILE_KINDS = ("read", "edit")
+_SHORTEST_SCRIPT = 12
+_USUAL_FILE_LINES = 400
+# The scores of two deeds of one kind that share no word, and all of them.
+_ON_TOPIC = {"edit": (0.55, 0.95), "shell": (0.15, 0.95), "search": (0.12, 0.95)}
+_OFF_TOPIC = {"edit": (0.15, 0.85), "shell": (0.0, 0.45)}
 
 
 class Deed(NamedTuple):
@@ -46,44 +53,69 @@ def outline(done: list[Deed]) -> Hashable:
     return frozenset((deed.action.kind, deed.topic) for deed in done)
 
 
-def similarity(left: list[Deed], right: list[Deed]) -> float:
-    """The best matching pair of deeds counts for half; how well all of them match, for the other half."""
-    if not left or not right:
-        return 0.0
-    if len(left) == len(right) == 1:
-        return _alike(left[0], right[0])
-    scores = [[_alike(one, other) for other in right] for one in left]
-    best: list[float] = [*map(max, scores), *map(max, zip(*scores, strict=True))]
-    return (max(best) + sum(best) / len(best)) / 2
+class Scorer:
+    """A word counts for less the more deeds have it, as the project's own name does."""
+
+    def __init__(self, everything: Iterable[list[Deed]]) -> None:
+        wordings = [deed.words for done in everything for deed in done]
+        counts = Counter(word for words in wordings for word in words)
+        self._weights = {word: log(1 + len(wordings) / max(count, 2)) for word, count in counts.items()}
+        self._sums = {words: self._weight(words) for words in wordings}
+
+    def similarity(self, left: list[Deed], right: list[Deed]) -> float:
+        """The best matching pair of deeds counts for half; how well all of them match, for the other half."""
+        if not left or not right:
+            return 0.0
+        if len(left) == len(right) == 1:
+            return self._alike(left[0], right[0])
+        scores = [[self._alike(one, other) for other in right] for one in left]
+        best: list[float] = [*map(max, scores), *map(max, zip(*scores, strict=True))]
+        return (max(best) + sum(best) / len(best)) / 2
+
+    def _alike(self, one: Deed, other: Deed) -> float:
+        kind = one.action.kind
+        if kind != other.action.kind:
+            # One harness writes a script to a file where another hands it to the interpreter.
+            scripts = min(len(one.words), len(other.words)) >= _SHORTEST_SCRIPT
+            return 0.85 * self._wording(one, other) if scripts else 0.0
+        on_topic = one.topic == other.topic
+        if kind == "read":
+            if not on_topic or not same_file(one.action.target, other.action.target):
+                return 0.0
+            return _read_alike(one.action, other.action)
+        if not on_topic:
+            low, high = _OFF_TOPIC.get(kind, (0.0, 0.0))
+        else:
+            low, high = _ON_TOPIC.get(kind, (0.35, 0.95))
+        return low + (high - low) * self._wording(one, other)
+
+    def _wording(self, one: Deed, other: Deed) -> float:
+        if shared := one.words & other.words:
+            return 2 * self._weight(shared) / (self._sums[one.words] + self._sums[other.words])
+        return float(one.words == other.words)
+
+    def _weight(self, words: frozenset[str]) -> float:
+        return fsum(map(self._weights.__getitem__, words))
+
+
+def _read_alike(one: Action, other: Action) -> float:
+    shorter, longer = sorted(
+        max(read.last_line - (read.first_line or 1) + 1, 1) if read.last_line else _USUAL_FILE_LINES
+        for read in (one, other)
+    )
+    return 0.45 + overlap(one, other) * (0.25 + 0.25 * shorter / longer)
 
 
 def _deed(call: ToolCall, action: Action) -> Deed:
-    if action.kind in _FILE_KINDS:
-        text = arguments_text(call) if action.kind == "edit" else ""
-        return Deed(action, file_name(action.target), _words(text))
+    if action.kind == "read":
+        return Deed(action, file_name(action.target), frozenset())
+    if action.kind == "edit":
+        return Deed(action, file_name(action.target), _words(arguments_text(call).replace("\\n", " ")))
     if action.kind == "shell":
-        program = file_name(action.target.partition(" ")[0]).rstrip("0123456789.")
-        return Deed(action, program, _words(action.target))
+        program = _PROGRAM.match(action.target)
+        return Deed(action, program[1] if program else "", _words(action.target))
     return Deed(action, call.name.lower() if action.kind == "other" else action.kind, _words(action.target))
 
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(_WORD.findall(text[:_CHARS_READ].lower()))
-
-
-def _alike(one: Deed, other: Deed) -> float:
-    kind = one.action.kind
-    if kind != other.action.kind:
-        return 0.0
-    on_topic = one.topic == other.topic
-    if kind == "read":
-        if not on_topic or not same_file(one.action.target, other.action.target):
-            return 0.0
-        return 0.4 + 0.55 * overlap(one.action, other.action)
-    shared = len(one.words & other.words)
-    wording = 2 * shared / (len(one.words) + len(other.words)) if shared else float(one.words == other.words)
-    if kind == "edit":
-        return 0.55 + 0.4 * wording if on_topic else 0.6 * wording
-    if kind == "other":
-        return 0.4 + 0.55 * wording if on_topic else 0.0
-    return 0.15 + 0.8 * wording if on_topic else 0.6 * wording

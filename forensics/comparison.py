@@ -59,7 +59,16 @@ def tasks_differ(one: Run, other: Run) -> bool | None:
     if one.question == other.question:
         return False
     ours, theirs = _shingles(one.question.text), _shingles(other.question.text)
-    return len(ours & theirs) < _SHARED_WORDING * min(len(ours), len(theirs))
+    return not any(
+        len(asked & given) >= _SHARED_WORDING * len(asked)
+        for asked, given in ((ours, theirs | _first_results(other)), (theirs, ours | _first_results(one)))
+    )
+
+
+def _first_results(run: Run) -> set[tuple[str, ...]]:
+    """A prompt may only name the file that holds the task."""
+    calls = next((part.requests[0].calls for part in run.parts if part.requests), [])
+    return {shingle for call in calls if call.result for shingle in _shingles(call.result.body.text)}
 
 
 def _shingles(text: str) -> set[tuple[str, ...]]:

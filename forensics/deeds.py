@@ -5,6 +5,7 @@ This recognises common idioms and runs nothing. Whatever it does not know stays 
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 from reverpi_tui.forensics.actions import Action, action_of
 from reverpi_tui.forensics.model import ToolCall
@@ -14,6 +15,12 @@ _WRAPPER = re.compile(r"\s*(?:\S*/)?(?:ba|z)?sh\s+-l?c\s+")
 _HEREDOC = re.compile(r"<<-?\s*['\"]?(\w+)['\"]?([^\n]*)\n.*?(?:\n\s*\1\b|\Z)", re.DOTALL)
 _TOKEN = re.compile(r"""&&|\|\||[;|\n]|\d?>>?(?:&\d)?|(?:"[^"]*"|'[^']*'|[^\s;|&>])+""")
 _PATCHED = re.compile(r"^\*\*\* (?:Update|Add|Delete) File: (.+)$", re.MULTILINE)
+# SWE-agent edits the file that is open, and does not name it.
+_WINDOW_EDIT = re.compile(r"(?:edit|insert) [^\n]*\n")
+_TOUCHES_FILES = re.compile(
+    r"(?:^|[;&\n]|-l?c )[ '\"]*(?:cat|nl|head|tail|sed|less|more|bat"
+    r"|open|create|str_replace_editor|apply_patch)\s| >"
+)
 _SED_LINES = re.compile(r"(\d{1,9})(?:,(\d{1,9}|\$))?p")
 _LINE_COUNT = re.compile(r"(?:^| )-(?:n ?)?(\d{1,9})\b")
 _NUMBER = re.compile(r"\d{1,9}")
@@ -21,6 +28,7 @@ _SEPARATORS = frozenset(("&&", "||", ";", "\n"))
 _SCENERY = frozenset(("cd", "echo", "printf", "export", "source", "set", "true", "pwd", "sleep"))
 _PRINTERS = frozenset(("cat", "nl", "less", "more", "bat", "head", "tail"))
 _SEARCHERS = frozenset(("grep", "egrep", "rg", "ag", "find", "fd", "find_file", "search_dir", "search_file"))
+_WINDOW = 100
 _LAST_LINE = 10**9
 
 _Words = list[str]
@@ -34,7 +42,19 @@ def deeds_of(call: ToolCall) -> list[Action]:
         return [Action("edit", file.strip()) for file in files] or [action]
     if action.kind != "shell":
         return [action]
-    return [deed for pipeline in _pipelines(action.target) for deed in _deeds(pipeline)] or [action]
+    if _WINDOW_EDIT.match(action.target):
+        return [Action("edit", "")]
+    return list(_shell_deeds(action.target[:_LONGEST_COMMAND])) or [action]
+
+
+def file_deeds(call: ToolCall) -> list[Action]:
+    """Its reads and edits. This spares itself the commands that can hold neither."""
+    action = action_of(call)
+    if action.kind == "read":
+        return [action]
+    if action.kind == "edit" or (action.kind == "shell" and _TOUCHES_FILES.search(action.target, 0, 400)):
+        return [deed for deed in deeds_of(call) if deed.kind in ("read", "edit")]
+    return []
 
 
 def file_name(path: str) -> str:
@@ -57,11 +77,16 @@ def overlap(one: Action, other: Action) -> float:
     return max(0, min(ends) - max(starts) + 1) / max(shorter, 1)
 
 
+@lru_cache(maxsize=1024)
+def _shell_deeds(command: str) -> tuple[Action, ...]:
+    return tuple(deed for pipeline in _pipelines(command) for deed in _deeds(pipeline))
+
+
 def _pipelines(command: str) -> Iterator[list[_Words]]:
     if wrapper := _WRAPPER.match(command):
         command = command[wrapper.end() :]
         command = command[1:-1] if command[:1] in ("'", '"') and command[-1] == command[0] else command
-    command = command[:_LONGEST_COMMAND].replace("\\\n", " ")
+    command = command.replace("\\\n", " ")
     if "<<" in command:
         command = _HEREDOC.sub(r"\2", command)
     stages: list[_Words] = [[]]
@@ -90,6 +115,9 @@ def _deeds(stages: list[_Words]) -> list[Action]:
         return [_editor(words, operands[1]) if operands[0] == "view" else Action("edit", operands[1])]
     if program == "create" and len(operands) == 1:
         return [Action("edit", operands[0])]
+    if program == "open" and operands and "://" not in operands[0]:
+        line = next((int(word) for word in words if _NUMBER.fullmatch(word)), 1)
+        return [Action("read", operands[0], max(line - _WINDOW // 2, 1), max(line + _WINDOW // 2, _WINDOW))]
     filters = {stage[0] for stage in stages[1:]}
     if program in _SEARCHERS or (program in _PRINTERS and filters & _SEARCHERS):
         return [Action("search", " ".join(word for stage in stages for word in stage))]

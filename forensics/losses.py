@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.actions import Action
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.deeds import deeds_of, file_name, overlap, same_file
+from reverpi_tui.forensics.deeds import file_deeds, file_name, overlap, same_file
 from reverpi_tui.forensics.model import Context, Message, ToolCall
 from reverpi_tui.forensics.replacements import newly_dropped
 from reverpi_tui.forensics.track import Step
@@ -90,11 +90,11 @@ def rereads(steps: Sequence[Step], lost: Sequence[Loss]) -> Iterator[Reread]:
                     gone[name].append((loss, action))
         for call in request.calls:
             failed = call.result is not None and call.result.is_error
-            for deed in () if failed else deeds_of(call):
+            for deed in () if failed else file_deeds(call):
                 if deed.kind == "edit":
                     edited[name := file_name(deed.target)] = index
                     gone.pop(name, None)
-                elif deed.kind == "read":
+                else:
                     reads.setdefault(call, (index, []))[1].append(deed)
                     earlier = [
                         (loss, read)

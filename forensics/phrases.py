@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from reverpi_tui.forensics.actions import action_of
+from reverpi_tui.forensics.actions import action_of, verb_of
 from reverpi_tui.forensics.model import PREFIX, Arm, Message, Run, ToolCall
 
 _MOST_LISTED = 4
@@ -15,6 +15,11 @@ def counted(number: int, noun: str) -> str:
 def brief(text: str, limit: int = 70) -> str:
     folded = " ".join(text[: limit * 4].split())
     return folded if len(folded) <= limit else folded[: limit - 1] + "…"
+
+
+def brief_path(path: str, limit: int = 50) -> str:
+    """A path is told by its end."""
+    return brief(path if len(path) <= limit else "…" + path[1 - limit :])
 
 
 def listed(items: Sequence[str], most: int = _MOST_LISTED) -> str:
@@ -30,11 +35,11 @@ def request_numbers(numbers: Sequence[int]) -> str:
             stretches[-1].append(number)
         else:
             stretches.append([number])
-    names = [
-        name for run in stretches for name in ([f"{run[0]}–{run[-1]}"] if len(run) > 2 else map(str, run))
-    ]
-    shown = names if len(names) <= 7 else [*names[:6], "others"]
-    return f"request{'s' if len(set(numbers)) > 1 else ''} {listed(shown, 6)}"
+    groups = [group for run in stretches for group in ([run] if len(run) > 2 else [[one] for one in run])]
+    names = [f"{group[0]}–{group[-1]}" if group[1:] else str(group[0]) for group in groups[:7]]
+    if len(groups) > 7:
+        names[6:] = [f"{sum(map(len, groups[6:])):,} more"]
+    return f"request{'s' if len(set(numbers)) > 1 else ''} {listed(names, 6)}"
 
 
 def subject(run: Run, part: Arm) -> str:
@@ -47,7 +52,8 @@ def subject(run: Run, part: Arm) -> str:
 def call_name(call: ToolCall) -> str:
     action = action_of(call)
     lines = f" lines {action.first_line}–{action.last_line or 'end'}" if action.first_line else ""
-    return f"{call.name} {brief(action.target)}{lines}".strip()
+    target = brief_path(action.target) if action.kind == "read" else brief(action.target)
+    return f"{brief(verb_of(call))} {target}{lines}".strip()
 
 
 def message_label(message: Message) -> str:

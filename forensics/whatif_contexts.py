@@ -56,17 +56,14 @@ class Simulated(NamedTuple):
 
 class Simulation:
     def __init__(self, policy: Policy, protect_unknown: bool) -> None:
-        self.unknown_flags = 0
+        self.observations = self.unknown_flags = 0
+        self._policy = policy
         self._projector = Projector(policy)
         self._protect_unknown = protect_unknown
         self._moment = _Moment(0, 0)
         self._earlier: Context | None = None
         self._results: dict[tuple[str, Body, int], _Result] = {}
         self._restart()
-
-    @property
-    def observations(self) -> int:
-        return len(self._results)
 
     def advance(self, context: Context, answered: bool) -> Simulated:
         """What one more request would have sent in place of `context`."""
@@ -77,17 +74,18 @@ class Simulation:
         for index, message in enumerate(context.messages[known:], known):
             if message.answers is not None or message.role == "tool":
                 self._take(index, message)
-        outcomes = self._projector.decide([self._observation(result) for _, result in self._open])
+        outcomes = self._decide()
         new = self._record(outcomes)
         whole = context.size + self._restored_bytes
         replaced = [result for _, result in self._open if result.message(self._moment) is not result.whole]
         count = self._settled_replaced + len(replaced)
+        twice = sum(result.message(self._moment) is not result.whole for result in self._shortened)
         simulated = replace(
             context,
             messages=_Messages(context.messages, self._places, self._moment),
             recorded=False,
             size=whole - self._settled_saving - sum(map(_saving, replaced)),
-            replaced=context.replaced - self._restored + count,
+            replaced=context.replaced - self._restored + count - twice,
             decisions=_Decisions(self._places, len(context.messages), self._moment),
         )
         if answered:
@@ -100,6 +98,8 @@ class Simulation:
     def _restart(self) -> None:
         """The history was rewritten. Contexts made so far keep the places that they know."""
         self._places: dict[int, _Result] = {}
+        self._order: list[int] = []
+        self._shortened: list[_Result] = []
         self._open: list[tuple[int, _Result]] = []
         self._seen: Counter[tuple[str, Body]] = Counter()
         self._restored = self._restored_bytes = self._settled_replaced = self._settled_saving = 0
@@ -115,10 +115,23 @@ class Simulation:
         result = self._results.get(key := (*name, self._seen[name]))
         if result is None:
             flag = call.result.is_error if call and call.result else None
-            self.unknown_flags += flag is None and message.original is None
+            if message.original is None:  # Otherwise it is the harness's own stand-in for one met before.
+                self.observations += 1
+                self.unknown_flags += flag is None
             result = self._results[key] = _Result(str(len(self._results)), message, flag)
+        if message.original is not None:
+            self._shortened.append(result)
         self._places[index] = result
+        self._order.append(index)
         self._open.append((index, result))
+
+    def _decide(self) -> list[Outcome]:
+        """The rule sees only the open results, so it is told how many of those are recent."""
+        keep = self._policy.keep_recent_results
+        last_old = self._order[-keep - 1] if keep < len(self._order) else -1
+        recent = sum(index > last_old for index, _ in self._open)
+        self._projector.policy = replace(self._policy, keep_recent_results=recent)
+        return self._projector.decide([self._observation(result) for _, result in self._open])
 
     def _observation(self, result: _Result) -> Observation:
         call = result.whole.answers
@@ -138,12 +151,10 @@ class Simulation:
         return tuple(new)
 
     def _settle(self) -> None:
-        """The most recent results stay open whatever their fate, because the rule counts them."""
-        first_recent = len(self._open) - self._projector.policy.keep_recent_results
         still_open = []
-        for position, (index, result) in enumerate(self._open):
+        for index, result in self._open:
             decision = result.decision(self._moment)
-            if position >= first_recent or decision.reason in _NOT_SETTLED:
+            if decision.reason in _NOT_SETTLED:
                 still_open.append((index, result))
                 continue
             result.settled = result.settled or (self._moment, decision)

@@ -58,9 +58,8 @@ def _statements(alignment: Alignment, rows: Rows) -> Iterator[Block]:
         ours, theirs = (track.run.question.text if track.run.question else "" for track in (left, right))
         target = Target(detail=partial(text_diff, ours, theirs, Text("The two tasks")))
         yield Line(styled(("! ", palette.WARNING), warning), target, indent=2)
-    yield Line(
-        _divergence(alignment), None if alignment.divergence is None else rows.target(alignment.divergence)
-    )
+    first_row = None if alignment.divergence is None else rows.target(alignment.divergence)
+    yield Line(_divergence(alignment), first_row and Target(first_row.place, first_row.detail))
     paired = left.run is right.run and {left.arm, right.arm} == set(left.run.arms.values())
     if paired and (contract := boundary_contract(left.run)):
         marks = {

@@ -8,6 +8,7 @@ from itertools import groupby
 from rich.cells import cell_len
 from rich.text import Text
 
+from reverpi_tui.forensics.actions import verb_of
 from reverpi_tui.forensics.alignment import Alignment, Relation, Row
 from reverpi_tui.forensics.archive_calls import archive_use, refusal_kind
 from reverpi_tui.forensics.model import ToolCall
@@ -27,11 +28,13 @@ RELATION_MARKS = {
 """The sign, the style and the name of each relation."""
 
 _CALLS_SHOWN = 6
+_NARROW = 50
+_SHORT_VERBS = {"recover_evidence": "recover", "search_evidence": "search", "exec_command": "exec"}
 _ABRIDGEMENTS = (
     (re.compile(r"^cd \S+ && "), "… "),
     (re.compile(r"(?<!\S)/?(?:[\w.@-]+/){2,}(?=[\w.@-]+/[\w.@-]+(?:\s|$))"), "…/"),
     (re.compile(r"(?<!\S)[/…]*(?:[\w.@-]+/)+(?=[\w.@-]+(?:\s|$))"), "…/"),
-    (re.compile(r" lines (?=\d+–\w+$)"), " "),
+    (re.compile(r" lines(?= \d+–\w+$)"), ""),
 )
 
 
@@ -67,10 +70,11 @@ class Rows:
             yield self._lazy(indices)
             return
         start, end = (self._alignment.rows[index] for index in (indices[0], indices[-1]))
-        shared = self._alignment.steps(end)[0]
-        numbers = f"{self._number(0, start.left)}–{self._number(0, end.left)}"
-        label = f"{words.count(len(indices), 'equal request')}, {numbers}"
-        if shared and shared.part is self._tracks[0].run.prefix:
+        numbers = (
+            f"{self._number(side, start[:2][side])}–{self._number(side, end[:2][side])}" for side in (0, 1)
+        )
+        label = f"{words.count(len(indices), 'equal request')}: {' and '.join(dict.fromkeys(numbers))}"
+        if self._number(0, start.left).startswith("p"):
             label += " (p is the prefix)"
         target = self.target(indices[0])
         unfolded = Target(target.place, lambda: Page([self._lazy(indices)], Text(label)), target.item)
@@ -89,7 +93,9 @@ class Rows:
         )
         detail = partial(context_diff_page, left, one, right, other) if min(one, other) >= 0 else None
         place = Place(self._tracks[side].run, part.name, request.number)
-        return Target(place, detail, (row.left, row.right), landmark=not _is_equal(row))
+        before = self._alignment.rows[index - 1]
+        begins = index == 0 or _is_equal(before) or before.relation is not row.relation
+        return Target(place, detail, (row.left, row.right), landmark=begins and not _is_equal(row))
 
     def _row(self, index: int) -> Block:
         row = self._alignment.rows[index]
@@ -112,6 +118,9 @@ class Rows:
         lines = _doings(track, track.steps[index], width - self._digits - 1)
         if row.results_differ and side:
             lines.append(Text("! same call, another result", palette.WARNING))
+        if (twin := row.elsewhere[side]) is not None:
+            there = f"{self._tracks[1 - side].name} {self._number(1 - side, twin)}"
+            lines.append(styled((f"↕ the same as {one_line(there)}", palette.MUTED)))
         number = Text(self._number(side, index).rjust(self._digits), f"bold {palette.ARMS[side]}")
         return [
             Text.assemble(" " * self._digits if position else number, " ", line)
@@ -142,7 +151,8 @@ def _doings(track: Track, step: Step, width: int) -> list[Text]:
 
 def _call(track: Track, call: ToolCall, width: int) -> Text:
     failed = bool(refusal_kind(call) or (call.result and call.result.is_error))
-    name = styled(("✗ " if failed else "", palette.BAD), (one_line(call.name, 30), palette.ACCENT), " ")
+    verb = _SHORT_VERBS.get(call.name, verb_of(call)) if width < _NARROW else verb_of(call)
+    name = styled(("✗ " if failed else "", palette.BAD), (one_line(verb, 30), palette.ACCENT), " ")
     target = one_line(words.call_target(call, archive_use(track.run, track.arm)), 400)
     return Text.assemble(name, _shortened(target, width - name.cell_len))
 

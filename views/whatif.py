@@ -52,7 +52,8 @@ def _facts(result: WhatIf) -> Iterator[tuple[str, str]]:
         yield "Result", "Unknown: the record does not hold what the requests sent."
         return
     if first := result.boundary:
-        name = words.request_name(first.step.part, first.step.request.number)
+        part, request = first.step
+        name = f"{part.name if result.track.boundary else ''} request {request.number}".strip()
         yield "First boundary", f"At {name}, with {words.count(len(first.new), 'result')} to replace."
         yield from _savings(result)
     else:
@@ -93,7 +94,9 @@ def _basis(result: WhatIf) -> str:
         "not on record and left out": len(result.steps) - len(contexts),
     }
     listed = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
-    return f"{listed}. Sizes are those of the message texts."
+    edited = " A recorded projection is undone first; a harness's other edits stay as they were sent."
+    text = f"{listed}. Sizes are those of the message texts."
+    return text + edited if any(context.replaced for context in contexts) else text
 
 
 def _name(result: WhatIf, item: WhatIfStep) -> str:

@@ -93,10 +93,9 @@ def _repeats(stretch: Stretch, calls: list[Made]) -> Iterator[Finding]:
     if not repeated:
         return
     group, repeats = max(repeated, key=lambda item: (len(item[1]), -own[item[1][0].call]))
+    times = "twice" if len(group) == 2 else f"{len(group):,} times"
     outcome = "with the same result" if group[0].call.result else "(results not recorded)"
-    text = (
-        f"“{call_name(group[0].call)}” was called {len(group):,} times {outcome}, again at {_where(repeats)}."
-    )
+    text = f"“{call_name(group[0].call)}” was called {times} {outcome}, again at {_where(repeats)}."
     if others := [made for _, more in repeated if more is not repeats for made in more]:
         text += f" {counted(len(others), 'other call')} repeated an earlier one, at {_where(others)}."
     yield stretch.about_calls("repeated_call", repeats + others, text)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
 from reverpi_tui.forensics.losses import Loss, Reread, losses, rereads
-from reverpi_tui.forensics.phrases import brief, counted, listed, request_numbers
+from reverpi_tui.forensics.phrases import brief, brief_path, counted, listed, request_numbers
 
 
 def context_findings(stretch: Stretch) -> Iterator[Finding]:
@@ -42,14 +42,14 @@ def _reread(stretch: Stretch, again: list[Reread]) -> Finding:
     requests = list(dict.fromkeys(stretch.steps[reread.step].request for reread in again))
     numbers = [request.number for request in requests]
     files = Counter(reread.earlier[-1][1].target for reread in again).most_common()
-    names = listed([brief(file) + (f" ×{times:,}" if times > 1 else "") for file, times in files], 3)
+    names = listed([brief_path(file) + (f" ×{times:,}" if times > 1 else "") for file, times in files], 3)
     fates = {"dropped" if reread.earlier[-1][0].dropped else "replaced" for reread in again}
     reported = [request.usage.total for request in requests if request.usage]
     tokens = f"{'at least ' if len(reported) < len(requests) else ''}{sum(reported):,} tokens"
     text = (
         f"{counted(len(again), 'read')} went back to {counted(len(files), 'file')} whose earlier result had "
         f"been {' or '.join(sorted(fates, reverse=True))}: {names}. That took {len(requests):,} of "
-        f"{counted(len(stretch.part.requests), 'request')} ({request_numbers(numbers).partition(' ')[2]})"
+        f"{counted(len(stretch.part.requests), 'request')} ({request_numbers(numbers)})"
         f"{f' and {tokens}' if reported else '; their tokens are not recorded'}."
     )
     return stretch.finding("reread_replaced", numbers, text, again[0].call)

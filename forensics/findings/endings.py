@@ -17,15 +17,16 @@ def ending_findings(stretch: Stretch) -> Iterator[Finding]:
     part = stretch.part
     last = [request.number for request in part.requests[-1:]]
     failed = [request for request in stretch.requests if request.error]
-    fatal = part.ending.endpoint in (Endpoint.ERROR, Endpoint.INTERRUPTED)
+    fatal = part.ending.endpoint in (Endpoint.ERROR, Endpoint.INTERRUPTED, Endpoint.CAP)
     final = failed.pop() if fatal and failed and failed[-1] is part.requests[-1] else None
     for kind, sentence in _ending(stretch, final):
         yield stretch.finding(kind, last, f"{subject(stretch.run, part)} {sentence}".strip())
     if failed:
         numbers = [request.number for request in failed]
-        causes = listed(list(dict.fromkeys(brief(request.error).rstrip(".") for request in failed)), 2)
-        text = f"{request_numbers(numbers).capitalize()} failed or {'were' if failed[1:] else 'was'} cut off"
-        yield stretch.finding("request_failed", numbers, f"{text}: {causes}.")
+        causes = list(dict.fromkeys(brief(request.error, 100).rstrip(".") for request in failed))
+        others = f" (and {counted(len(causes) - 1, 'other error')})" if causes[1:] else ""
+        text = f"{request_numbers(numbers).capitalize()} failed: {causes[0]}{others}."
+        yield stretch.finding("request_failed", numbers, text)
     contract = boundary_contract(stretch.run, records=False) if part.name == PROJECTED else None
     if contract and contract.matched is False:
         yield stretch.finding("boundary_mismatch", [1], contract.text)
@@ -34,23 +35,23 @@ def ending_findings(stretch: Stretch) -> Iterator[Finding]:
 def _ending(stretch: Stretch, failed: Request | None) -> Iterator[tuple[str, str]]:
     """Kinds, each with a sentence that lacks its subject."""
     part, ending = stretch.part, stretch.part.ending
-    after = f" after {counted(len(part.requests), 'request')}" if part.on_record else ""
+    after = f" after {counted(len(part.requests), 'request')}" if part.requests else ""
     named = f" ({brief(ending.reason)})" if ending.reason else ""
     detail = brief(ending.detail, 200)
-    cause = f"request {failed.number}: {brief(failed.error, 200).rstrip('.')}" if failed else ""
+    cause = f"{brief(failed.error, 160).rstrip('.')}. Its outcome is unknown." if failed else ""
     match ending.endpoint:
         case Endpoint.CAP if part.cap is not None and len(part.requests) >= part.cap:
             answer = "" if ending.answer else " without giving an answer"
             inferred = f" {detail}" if ending.reason == "inferred" else ""
             yield "cap_exhausted", f"used all {counted(part.cap, 'request')} of its cap{answer}.{inferred}"
         case Endpoint.CAP:
-            yield "cap_exhausted", f"stopped at a limit{named}{after}. {detail}"
+            yield "cap_exhausted", f"stopped at a limit{'' if detail else named}{after}. {detail}"
         case Endpoint.ERROR if failed:
-            yield "provider_error", f"stopped on a provider error at {cause}. Its outcome is unknown."
+            yield "provider_error", f"stopped when request {failed.number} failed: {cause}"
         case Endpoint.ERROR if not outside_allowlist(stretch.run, part.requests[-1:]):
             yield "stopped_on_error", f"stopped on an error{named}{after}. {detail}"
         case Endpoint.INTERRUPTED if failed:
-            yield "interrupted", f"was interrupted at {cause}. Its outcome is unknown."
+            yield "interrupted", f"was interrupted at request {failed.number}: {cause}"
         case Endpoint.INTERRUPTED:
             yield "interrupted", f"breaks off{after}, so its outcome is unknown. {detail}"
         case Endpoint.UNEXECUTED if ending.reason in _UNEXECUTED_KINDS:
@@ -80,8 +81,12 @@ def _answer(stretch: Stretch) -> Iterator[tuple[str, str]]:
             share = f"{len(wrong):,} of {counted(len(verdict.fields), 'field')}"
             yield "incorrect_answer", f"got {share} wrong: {listed(wrong, 2)}."
         else:
-            basis = f" ({verdict.basis}). {brief(verdict.detail, 200)}" if verdict else "."
-            yield "incorrect_answer", f"was judged incorrect{basis}"
+            basis = (
+                "; ".join(filter(None, (verdict.basis, brief(verdict.detail, 200).rstrip("."))))
+                if verdict
+                else ""
+            )
+            yield "incorrect_answer", f"was judged incorrect{basis and f' ({basis})'}."
 
 
 def _wrong(check: FieldCheck) -> str:

@@ -2,42 +2,42 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 from reverpi_tui.forensics.contract import same_message
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
 from reverpi_tui.forensics.history import shared_start
-from reverpi_tui.forensics.model import Context, Endpoint, Request, Run
-from reverpi_tui.forensics.phrases import counted, message_label, request_numbers, subject
+from reverpi_tui.forensics.model import Context, Endpoint, Run
+from reverpi_tui.forensics.phrases import message_label, request_numbers, subject
 from reverpi_tui.forensics.token_gap import passing, spending, token_gap
 
 # Providers cache in blocks, so the count wavers a little without anything having happened.
 _SMALLEST_DROP = 256
 _SMALLEST_SHARE = 0.1
-_DROPS_TOLD_APART = 2
+_DROPS_TOLD_APART = 3
 
 
 class _Drop(NamedTuple):
-    earlier: Request
-    request: Request
+    number: int
     before: int
     after: int
+    changed: bool
+    """Whether a message of the previous request is known to have changed."""
+    change: str
 
 
 def cache_findings(stretch: Stretch) -> Iterator[Finding]:
-    """The largest drops get a finding each; the last of those covers the rest."""
-    drops = sorted(_drops(stretch), key=lambda drop: drop.after - drop.before)
-    told = sorted(drops[:_DROPS_TOLD_APART], key=lambda drop: drop.request.number)
-    for drop in told:
-        rest = [item.request.number for item in drops[_DROPS_TOLD_APART:]] if drop is told[-1] else []
-        text = (
-            f"Cached tokens fell from {drop.before:,} to {drop.after:,} at request {drop.request.number}. "
-            f"{_first_change(drop.earlier.context, drop.request.context)}"
-        )
-        if rest:
-            text += f" {counted(len(rest), 'smaller drop')} came at {request_numbers(rest)}."
-        yield stretch.finding("cache_drop", [drop.request.number, *rest], text)
+    """One finding for the drops that came with a change in the context, and one for the others."""
+    drops = list(_drops(stretch))
+    changed = [drop for drop in drops if drop.changed]
+    told_apart = [[drop] for drop in changed] if len(changed) <= _DROPS_TOLD_APART else [changed]
+    for group in filter(None, [*told_apart, [drop for drop in drops if not drop.changed]]):
+        drop = max(group, key=lambda drop: drop.before - drop.after)
+        text = f"Cached tokens fell from {drop.before:,} to {drop.after:,} at request {drop.number}."
+        text += f" {drop.change}"
+        if rest := [other.number for other in group if other is not drop]:
+            text += f" They also fell, by no more, at {request_numbers(rest)}."
+        yield stretch.finding("cache_drop", [drop.number, *rest], text)
 
 
 def _drops(stretch: Stretch) -> Iterator[_Drop]:
@@ -50,22 +50,24 @@ def _drops(stretch: Stretch) -> Iterator[_Drop]:
             earlier = None  # Each model has a cache of its own.
         fall = before - usage.cached
         if earlier and index >= stretch.start and fall >= max(_SMALLEST_DROP, before * _SMALLEST_SHARE):
-            yield _Drop(earlier, request, before, usage.cached)
+            yield _Drop(
+                request.number, before, usage.cached, *_first_change(earlier.context, request.context)
+            )
         earlier, before = request, usage.cached
 
 
-def _first_change(earlier: Context | None, later: Context | None) -> str:
+def _first_change(earlier: Context | None, later: Context | None) -> tuple[bool, str]:
     if earlier is None or later is None:
-        return "The messages that were sent are not on record."
+        return False, "The messages that were sent are not on record."
     basis = "" if earlier.recorded and later.recorded else " in the reconstructed context"
-    pairs = enumerate(zip(earlier.messages, later.messages, strict=False))
-    for index, (old, new) in islice(pairs, shared_start(earlier, later), None):
-        if not same_message(old, new):
-            how = ", now replaced" if new.original is not None and old.original is None else ""
-            return f"The first change{basis} is message {index + 1}, {message_label(old)}{how}."
-    if len(later.messages) < len(earlier.messages):
-        return f"The first change{basis} is that message {len(later.messages) + 1} is gone."
-    return f"No earlier message changed{basis}."
+    for index in range(shared_start(earlier, later), len(earlier.messages)):
+        old, new = earlier.messages[index], later.messages[index] if index < len(later.messages) else None
+        if new is None or not same_message(old, new):
+            replaced = new is not None and new.original is not None and old.original is None
+            gone = new is None or len(later.dropped) > len(earlier.dropped)
+            how = ", now replaced" if replaced else ", now gone" if gone else ""
+            return True, f"The first change{basis} is message {index + 1}, {message_label(old)}{how}."
+    return False, f"No earlier message changed{basis}."
 
 
 def gap_findings(run: Run) -> list[Finding]:
