@@ -183,6 +183,57 @@ def test_a_campaign_has_each_gap_closed_once(complete, server, original, tmp_pat
     assert len(server.seen) == 4
 
 
+def assert_bounds_narrow(cli, campaign, complete):
+    def analysis():
+        return json.loads(cli("campaign", campaign, "--json").stdout)
+
+    before = analysis()
+    complete(campaign, out=campaign / "later")
+    after = analysis()
+    assert (before["bounds"], after["bounds"]) == ({"lower": -1, "upper": 0}, {"lower": -1, "upper": -1})
+    assert (after["boundary_runs"], after["executed_later"]) == (1, 1)
+    assert after["bounds_without_later"] == before["bounds"]
+    cli("verify", campaign)
+
+
+def test_completing_narrows_the_campaigns_bounds(cli, complete, original, tmp_path):
+    assert_bounds_narrow(cli, tmp_path / "campaign", complete)
+
+
+def test_completing_the_sample_narrows_the_bounds(cli, complete, server, samples, tmp_path):
+    for name in ("first-arm-cap", "research"):
+        shutil.copytree(samples / "cases" / name, tmp_path / "campaign" / name)
+    gold = the_run(tmp_path / "campaign/first-arm-cap").gold
+    server.steps = {"capture": [None] * 3, "full": [answer(gold)]}
+    assert_bounds_narrow(cli, tmp_path / "campaign", complete)
+
+
+def test_a_packed_run_is_completed_with_its_gold(cli, complete, original, done, tmp_path):
+    cli("pack", original, "-o", tmp_path / "run.db")
+    complete(tmp_path / "run.db")
+    assert endpoints(done)["full"] == "correct"
+
+
+def test_a_single_arm_run_gets_its_other_arm_when_named_alone(complete, scenario, done):
+    complete(scenario("single-arm"))
+    assert endpoints(done) == {"prefix": "boundary", "projected": "correct", "full": "correct"}
+
+
+def test_a_run_that_was_killed_in_its_first_arm(complete, tmp_path, done):
+    complete(write_pair(tmp_path / "killed", "killed", full="interrupted"))
+    assert endpoints(done) == {"prefix": "boundary", "full": "interrupted", "projected": "correct"}
+
+
+def test_without_gold_the_first_arm_keeps_its_recorded_score(complete, tmp_path, done):
+    original = write_pair(tmp_path / "original", "scored", full="incorrect", projected="unexecuted")
+    shutil.rmtree(original.parent / "research")
+    score = {"schema": "reverpi.s4.score.v1", "rows": [{"phase": "full", "correct": False}]}
+    score["plan_sha256"] = read_json(original / "summary.json")["plan_sha"]
+    (original.parent / "score.json").write_text(json.dumps(score))
+    assert "no gold was found" in complete(original).stderr
+    assert endpoints(done) == {"prefix": "boundary", "full": "incorrect", "projected": "answered"}
+
+
 def test_the_sample_is_completed_from_its_boundary(complete, server, samples, done):
     original = samples / "cases/first-arm-cap/run"
     server.steps = {"capture": [None] * 3, "full": [answer(the_run(original).gold)]}

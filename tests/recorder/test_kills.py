@@ -6,11 +6,12 @@ import subprocess
 import sys
 import threading
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
 from reverpi_tui.fixtures.scripted import Killed, Step, read, search
-from reverpi_tui.fixtures.staging import answer
+from reverpi_tui.fixtures.staging import PROVIDER, Script, answer, play
 from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.recorder.disk import Disk, encode
@@ -21,7 +22,7 @@ from reverpi_tui.recorder.pair import Pair
 from reverpi_tui.recorder.plan import Design
 from reverpi_tui.recorder.protocols import Provider
 from reverpi_tui.recorder.task import Task
-from support.model_server import TASK, scripted_reply, silence
+from support.model_server import scripted_reply, silence
 from support.recorded_runs import attempts, contents, endpoints, read_json, the_run
 
 BOTH_CORRECT = {"prefix": "boundary", "projected": "correct", "full": "correct"}
@@ -41,18 +42,20 @@ class Machine:
     base_url = "test:/v1"
 
     def __init__(self, monkeypatch):
-        for owner, name in ((Disk, "_write"), (Ledger, "_commit")):
-            monkeypatch.setattr(owner, name, self._mortal(getattr(owner, name)))
+        commit = Ledger._commit
+        monkeypatch.setattr(Ledger, "_commit", lambda *arguments: (self._tick(), commit(*arguments)))
+        monkeypatch.setattr(Disk, "_write", self._write)
 
-    def start(self, steps, dies_at):
-        self.steps, self.left, self.received = steps, dies_at, Counter()
+    def start(self, dies_at):
+        self.left, self.received = dies_at, Counter()
 
-    def _mortal(self, action):
-        def step(*arguments):
+    def _write(self, path, content):
+        # No rerun reads these, so a kill among them is like the kill just before them.
+        if not (path.parent.name in ("gateway", "tariff") or path.name in ("events.json", "study.json")):
             self._tick()
-            return action(*arguments)
-
-        return step
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)  # Overwriting makes some file systems wait for the disk.
+        path.write_bytes(content)
 
     def _tick(self):
         self.left -= 1
@@ -63,15 +66,15 @@ class Machine:
         self._tick()
         self.received[body] += 1
         self._tick()
-        return HttpReply(200, encode(scripted_reply(json.loads(body), self.steps)))
+        return HttpReply(200, encode(scripted_reply(json.loads(body), STEPS)))
 
 
-def kill_at_every_step(machine, steps, job_at, requests):
+def kill_at_every_step(machine, job_at, requests, expected):
     """Gives how many kills left a request in doubt, and how many did not."""
     outcomes = Counter()
     for step in itertools.count(1):
         job = job_at(step)
-        machine.start(steps, dies_at=step)
+        machine.start(dies_at=step)
         try:
             job.execute(Link(machine))
         except Killed:
@@ -82,11 +85,11 @@ def kill_at_every_step(machine, steps, job_at, requests):
         in_doubt = [state for state in states if state.get("reason") == "operation_in_doubt"]
         if in_doubt:
             assert in_doubt[0]["central_cost"]["unknown_attempts"] == 1, step
-            assert "error" in endpoints(job.folder).values(), step
+            assert "operation_in_doubt" in [part.ending.reason for part in the_run(job.folder).parts], step
             job.execute(Link(machine, repeat_in_doubt=True))
         assert len(machine.received) == requests, step
         assert machine.received.total() <= requests + len(in_doubt), step
-        assert [name for name, end in endpoints(job.folder).items() if end in ("error", "interrupted")] == []
+        assert endpoints(job.folder) == expected, step
         assert read_json(job.folder / "summary.json")["status"] != "running", step
         outcomes["in doubt" if in_doubt else "whole"] += 1
     return outcomes
@@ -96,24 +99,25 @@ def test_record_survives_a_kill_at_every_step(tmp_path, monkeypatch):
     def job_at(step):
         return Pair(TINY, DESIGN, ("projected", "full"), tmp_path / str(step) / "run", tmp_path / str(step))
 
-    outcomes = kill_at_every_step(Machine(monkeypatch), STEPS, job_at, requests=4)
+    outcomes = kill_at_every_step(Machine(monkeypatch), job_at, 4, BOTH_CORRECT)
     # From its booking until the index notes the saved response: four steps for each request.
     assert outcomes["in doubt"] == 4 * 4
-    assert outcomes["whole"] > 60
+    assert outcomes["whole"] > 40
 
 
-def test_complete_survives_a_kill_at_every_step(tmp_path, monkeypatch, scenario):
-    original = scenario("first-arm-cap")
+def test_complete_survives_a_kill_at_every_step(tmp_path, monkeypatch):
+    stopped = {"capture": STEPS["capture"], "projected": [Step(status=500)]}
+    design = replace(DESIGN, provider=PROVIDER)
+    original = play("tiny", Script(TINY, stopped, ("projected", "full"), design), tmp_path / "original")
     before = contents(original)
 
     def job_at(step):
         [job] = GapFinder(open_source(original), tmp_path / str(step), pytest.fail).completions()
         return job
 
-    steps = {"capture": [None] * 3, "full": [answer(TASK.gold)]}
-    outcomes = kill_at_every_step(Machine(monkeypatch), steps, job_at, requests=1)
+    outcomes = kill_at_every_step(Machine(monkeypatch), job_at, 1, {**BOTH_CORRECT, "projected": "error"})
     assert outcomes["in doubt"] == 4
-    assert all(the_run(folder).arms["full"].executed_later for folder in tmp_path.iterdir())
+    assert {read_json(mark)["state"] for mark in tmp_path.glob("*/run/COMPLETION.json")} == {"finished"}
     assert contents(original) == before
 
 

@@ -11,7 +11,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.opening import load
 from reverpi_tui.loaders.source import LoadOptions
-from support.recorded_runs import contents, endpoints, the_run
+from support.recorded_runs import contents, endpoints, problems, the_run
 
 ENDINGS = {
     "pathspec-util": "boundary correct cap",
@@ -33,7 +33,7 @@ ENDINGS = {
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_each_scenario_ends_as_named_and_says_it_is_scripted(scenario, name):
     recording = load(scenario(name))
-    assert recording.warnings == []
+    assert recording.warnings == problems(scenario(name)) == []
     assert " ".join(part.ending.endpoint for run in recording.runs for part in run.parts) == ENDINGS[name]
     assert all(run.scripted for run in recording.runs)
 
@@ -66,7 +66,10 @@ def test_the_demo_has_the_papers_figures(scenario):
     projected = run.arms["projected"]
     assert projected.usage == Usage(37_410, 198_528, 1_691)
     first = projected.requests[0]
-    assert [message.original.size for message in first.context.messages if message.original] == [25_551, 10_821]
+    assert [message.original.size for message in first.context.messages if message.original] == [
+        25_551,
+        10_821,
+    ]
     assert first.context.replaced == 2
     assert first.usage.cached < run.prefix.requests[-1].usage.cached / 10
     refusals = [

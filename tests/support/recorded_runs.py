@@ -7,7 +7,8 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from reverpi_tui.loaders.opening import load
+from reverpi_tui.loaders.opening import load, open_source
+from reverpi_tui.loaders.verify import verify
 
 
 def read_json(path):
@@ -18,7 +19,13 @@ def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+def problems(path):
+    return [f"{problem.check}: {problem}" for problem in verify(open_source(path)).problems]
+
+
 def the_run(path):
+    """Whatever the recorder leaves must load without a warning, and verify."""
+    assert problems(path) == []
     recording = load(path)
     assert recording.warnings == []
     [run] = recording.runs
