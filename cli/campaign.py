@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from reverpi_tui.views.export.writing import ExportOptions, Written
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
+_PROGRESS_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -196,9 +197,9 @@ def _progress_bar() -> Iterator[Watcher | None]:
             if not bars:
                 bars.append(
                     stack.enter_context(
-                        click.progressbar(length=total, label="Reading runs", file=sys.stderr)
+                        click.progressbar(length=_PROGRESS_STEPS, label="Reading runs", file=sys.stderr)
                     )
                 )
-            bars[0].update(done - bars[0].pos)
+            bars[0].update(max(done * _PROGRESS_STEPS // max(total, 1) - bars[0].pos, 0))
 
         yield watch if sys.stderr.isatty() else None

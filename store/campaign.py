@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from reverpi_tui.forensics.campaign.model import Campaign, Origin, Row
@@ -15,8 +14,8 @@ from reverpi_tui.loaders.campaign.reading import Reading
 from reverpi_tui.loaders.reverpi import run_folders
 from reverpi_tui.loaders.source import Source
 
-Watcher = Callable[[int, int, Callable[[], Campaign]], None]
-"""Called with the runs read, their number, and a way to get the campaign so far. It may raise to cancel."""
+Watcher = Callable[[int, int, Callable[[], Campaign] | None], None]
+"""Called with the amount done, the total, and perhaps a way to get the campaign so far. It may raise."""
 ResultFiles = tuple[Path | None, Path | None]
 
 _ZIP = b"PK\x03\x04"
@@ -35,11 +34,16 @@ def load_campaign(
     if other is not None:
         from reverpi_tui.loaders.campaign.pairing import pair_sides
 
-        return with_notes(pair_sides(source, other.afresh(), results, findings=findings), source)
+        def progress(done: int, total: int) -> None:
+            if watcher:
+                watcher(done, total, None)
+
+        sides = source.afresh(progress), other.afresh(progress)
+        return with_notes(pair_sides(*sides, results, findings=findings), source)
     from reverpi_tui.loaders.campaign.detect import is_outcome_table
 
     if not is_outcome_table(source) and (folders := run_folders(source)):
-        return with_notes(_load_runs(source, folders, findings=findings, watcher=watcher), source)
+        return _load_runs(source, folders, findings=findings, watcher=watcher)
     if source.path.is_dir():
         raise InputError(
             source.label, "holds no ReVerPi run; to compare other trajectories, give two folders"
@@ -67,7 +71,10 @@ def _load_runs(source: Source, folders: list[Path], *, findings: bool, watcher: 
         for folder in folders
         if folder not in readings or (findings and any(row.findings is None for row in readings[folder].rows))
     ]
-    so_far = partial(_assemble, source, folders, readings)
+
+    def so_far() -> Campaign:
+        return with_notes(_assemble(source, folders, readings), source)
+
     if stale:
         from reverpi_tui.store.campaign_pool import Job, read_folders
 
@@ -109,6 +116,7 @@ def _assemble(source: Source, folders: list[Path], readings: Mapping[Path, Readi
         unreadable=tuple(unreadable),
         superseded=tuple(superseded),
         warnings=tuple(warnings),
+        pending=len(folders) - len(readings),
     )
 
 

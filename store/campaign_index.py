@@ -25,6 +25,7 @@ _FILE = "campaign-index-1.sqlite"
 """Each version of the format has its own file, so none meets another's."""
 _SCHEMA = "CREATE TABLE IF NOT EXISTS runs (folder BLOB PRIMARY KEY, stamp TEXT, reading TEXT)"
 _BUSY_SECONDS = 2
+_BATCH = 200
 
 
 def index_path() -> Path:
@@ -67,6 +68,8 @@ class Index:
     def put(self, folder: Path, reading: Reading) -> None:
         if not reading.failure:  # Its cause, such as a full disk, may pass without the files changing.
             self._fresh[folder] = reading
+        if len(self._fresh) >= _BATCH:
+            self.save()
 
     def save(self) -> None:
         """Store what was put, and forget the runs that have gone."""

@@ -34,7 +34,7 @@ class Choices:
 
     @property
     def rule(self) -> Rule | None:
-        return self.trial or (self.frozen and self.frozen.rule)
+        return self.trial or (self.frozen.rule if self.frozen else None)
 
 
 class Analysis:
@@ -71,6 +71,15 @@ class Analysis:
         fitting &= row.kind == "paired"
         return row if fitting == row.fitting else replace(row, fitting=fitting)
 
+    @property
+    def fitting_names(self) -> list[str]:
+        return [row.name for row in self.frame if row.fitting]
+
+    @cached_property
+    def can_rescore(self) -> bool:
+        """Whether any answer has gold to be scored against."""
+        return any(arm.strict for row in self.rows for arm in (row.prefix, *row.arms))
+
     @cached_property
     def first_arms(self) -> tuple[outcomes.FirstArms, outcomes.FirstArms] | NotDefined:
         if not self.frame:
@@ -90,7 +99,7 @@ class Analysis:
     @cached_property
     def selector(self) -> Selector:
         frozen = self.choices.frozen
-        return Selector(self.frame, self.choices.rule, frozen and frozen.rule, self.campaign)
+        return Selector(self.frame, self.choices.rule, frozen.rule if frozen else None, self.campaign)
 
     @cached_property
     def cautions(self) -> list[Caution]:

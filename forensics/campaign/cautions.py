@@ -23,6 +23,7 @@ def cautions(campaign: Campaign, rows: Sequence[Row], scoring: Scoring) -> list[
     frame = [row for row in paired if row.at_boundary]
     sides = campaign.kind == "sides"
     texts = {
+        "partial": _pending(campaign),
         "unreadable_runs": _unreadable(campaign),
         "companions_suppressed": () if sides else _suppressed(frame),
         "one_sided_tasks": _never_ran(frame, campaign) if sides else (),
@@ -52,9 +53,14 @@ def _shares(counts: Counter[str]) -> str:
     return _some(f"{name} ({_count(number, 'run')})" for name, number in counts.most_common())
 
 
+def _pending(campaign: Campaign) -> Iterator[str]:
+    if campaign.pending:
+        yield f"Not read yet: {_count(campaign.pending, 'run')}. Every figure is partial."
+
+
 def _unreadable(campaign: Campaign) -> Iterator[str]:
     if campaign.unreadable:
-        yield f"{_count(len(campaign.unreadable), 'run')} could not be read; no figure includes them."
+        yield f"Unreadable, and so in no figure: {_some(problem.file for problem in campaign.unreadable)}."
 
 
 def _suppressed(frame: Sequence[Row]) -> Iterator[str]:
@@ -66,8 +72,8 @@ def _suppressed(frame: Sequence[Row]) -> Iterator[str]:
 
     if number := sum(map(suppressed, frame)):
         yield (
-            f"Companions were suppressed in {number:,} of {_count(len(frame), 'boundary run')}: the first arm "
-            "stopped and the second never ran. These outcomes are not missing at random."
+            f"Companions were suppressed in {_count(number, 'run')}: the first arm stopped, so the second "
+            "never ran. These outcomes are not missing at random."
         )
 
 
@@ -148,7 +154,7 @@ def _mixed_models(paired: Sequence[Row]) -> Iterator[str]:
         yield f"Models are mixed: {_shares(models)}."
     scripted = sum(row.scripted is True for row in paired)
     if scripted and any(row.scripted is False for row in paired):
-        yield f"Scripted and real models are mixed: {scripted:,} of {_count(len(paired), 'run')} are scripted."
+        yield f"Scripted and real models are mixed: {scripted:,} of {len(paired):,} runs are scripted."
 
 
 def _mixed_caps(paired: Sequence[Row], frame: Sequence[Row]) -> Iterator[str]:

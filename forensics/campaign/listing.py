@@ -9,7 +9,7 @@ from reverpi_tui.forensics.campaign.model import ArmRow, Row, total
 from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES, parse_rule
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
 
-_ENDING_RANKS = {None: len(Endpoint), **{endpoint: rank for rank, endpoint in enumerate(Endpoint)}}
+_ENDING_RANKS = {endpoint: rank for rank, endpoint in enumerate([*Endpoint, None])}
 _OTHER_WORDS = {Endpoint.UNEXECUTED: "notrun", Endpoint.ANSWERED: "unscored"}
 
 
@@ -58,6 +58,15 @@ class Listing:
 def descends(key: str) -> bool:
     """Figures start with the largest, words with the first."""
     return key in _FIGURES
+
+
+def next_sort(key: str, rows: Sequence[Row]) -> str:
+    """The key after this one, of those that some row has a value for."""
+    position = SORT_KEYS.index(key) + 1
+    after = SORT_KEYS[position:] + SORT_KEYS[:position]
+    return next(
+        name for name in after if name in _WORDS or any(_FIGURES[name](row) is not None for row in rows)
+    )
 
 
 def sort_rows(rows: Iterable[Row], key: str, *, reverse: bool = False) -> list[Row]:

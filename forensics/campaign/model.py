@@ -157,6 +157,8 @@ class Campaign:
     """Runs that are left out because a completed copy stands for them."""
     warnings: tuple[Problem, ...] = ()
     credit: str = ""
+    pending: int = 0
+    """How many runs are still to be read."""
 
     def lacks(self, what: str, *columns: str) -> NotDefined:
         """Why a result is missing, in the terms of this kind of input."""

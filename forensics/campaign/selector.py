@@ -75,11 +75,11 @@ class Selector:
     def hindsight(self) -> Policy | NotDefined:
         return self.thresholds if isinstance(self.thresholds, NotDefined) else self.thresholds.hindsight
 
-    def moved(self, by: int) -> Rule | None:
-        """The rule whose threshold is so many observed values higher; None when there are no thresholds."""
+    def moved(self, by: int) -> Rule | NotDefined:
+        """The rule whose threshold is so many observed values higher."""
         thresholds = self.thresholds
         if isinstance(thresholds, NotDefined):
-            return None
+            return thresholds
         position = thresholds.position(self.rule or thresholds.hindsight.rule)
         position += -by if thresholds.rising else by
         return thresholds.steps[min(max(position, 0), len(thresholds.steps) - 1)].rule

@@ -40,7 +40,7 @@ def _readings(cell: str, *, whole: bool) -> dict[str, float]:
 
 
 class Numbers:
-    """Reads the numbers of one table. A cell such as 12.000 goes by how the table's other cells are written."""
+    """The numbers of one table. A cell such as 12.000 goes by how the other cells are written."""
 
     def __init__(self, cells: Iterable[tuple[str, bool]]) -> None:
         """Each cell comes with whether it must be a whole number."""

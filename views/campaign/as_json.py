@@ -188,7 +188,7 @@ def _selector(analysis: Analysis) -> Json:
     }
     return {
         "rule": selector.rule and str(selector.rule),
-        "fitting_runs": [row.name for row in analysis.frame if row.fitting],
+        "fitting_runs": analysis.fitting_names,
         "without_feature": selector.without_feature,
         "fitting": _then(selector.fitting, _frame),
         "outside": _then(selector.outside, _frame),

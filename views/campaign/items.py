@@ -1,4 +1,4 @@
-"""What the sections of the analysis are made of. The terminal and the report each draw these their own way."""
+"""What the sections of the analysis are made of. The terminal and the report each draw them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -22,20 +22,20 @@ def subtitle(analysis: Analysis) -> str:
         parts.append("scripted model" if scripted == len(rows) else f"{scripted:,} with a scripted model")
     if campaign.credit:
         parts.append("the paper's published figures")
-    rescored = any(arm.strict for row in rows for arm in (row.prefix, *row.arms))
-    parts.append(f"{analysis.choices.scoring} scoring" if rescored else "recorded scores")
+    parts.append(f"{analysis.choices.scoring} scoring" if analysis.can_rescore else "recorded scores")
     return " · ".join(parts)
 
 
 def frame_name(analysis: Analysis) -> str:
-    return count(len(analysis.frame), "pair" if analysis.campaign.kind == "sides" else "boundary run")
+    runs = count(len(analysis.frame), "pair" if analysis.campaign.kind == "sides" else "boundary run")
+    return f"all {runs}" if len(analysis.frame) > 1 else runs
 
 
 def headline(analysis: Analysis) -> list[tuple[str, str]]:
     """The two results that belong side by side, each with its subject."""
     return [
         (count(analysis.completed.pairs, "completed pair"), _completed(analysis)),
-        (f"All {frame_name(analysis)}", _whole_frame(analysis)),
+        (frame_name(analysis).capitalize(), _whole_frame(analysis)),
     ]
 
 
@@ -99,14 +99,14 @@ def _intervals(analysis: Analysis) -> Iterator[Item]:
     else:
         yield remark(f"An {INTERVAL_KIND}.")
     if analysis.later:
-        result = f"{figures.span(before)} of {before.of:,} ({figures.points(before)}), also an identification interval"
-        yield statement("Without the arms executed later", result)
+        result = f"{figures.span(before)} of {before.of:,} ({figures.points(before)})"
+        yield statement("Without the arms executed later", f"{result}, an identification interval")
 
 
 def _outcomes(analysis: Analysis) -> Iterator[Item]:
     if not analysis.frame:
         return
-    yield Heading(f"Outcomes of all {frame_name(analysis)}")
+    yield Heading(f"Outcomes of {frame_name(analysis)}")
     tallies = zip(analysis.names, (analysis.full, analysis.projected), strict=True)
     rows = [[name, f"{one.correct:,}", f"{one.failed:,}", f"{one.unknown:,}"] for name, one in tallies]
     yield Table(["arm", "correct", "known failure", "unknown"], rows, right=(1, 2, 3))

@@ -59,7 +59,10 @@ def _blocks(item: Item, analysis: Analysis) -> Iterator[Block]:
             yield from plots.ratio_plot(item)
             legend = figures.legend([pair.row for pair in item.joint.pairs])
             yield Line(
-                Text(f"sum w/o: the sum ratio without that pair · {legend}".rstrip(" ·"), palette.MUTED)
+                Text(
+                    f"log scale · sum w/o: the sum ratio without that pair · {legend}".rstrip(" ·"),
+                    palette.MUTED,
+                )
             )
         case ThresholdPlot():
             yield plots.threshold_plot(item)

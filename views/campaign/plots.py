@@ -91,7 +91,7 @@ class _RatioRows:
         self._name_room = min(max([len("geometric mean"), *names]), _LONGEST_NAME)
 
     def _room(self, width: int) -> int:
-        return max(min(width, _WIDEST_PLOT) - self._name_room - 25, _NARROWEST_TRACK)
+        return max(min(width, _WIDEST_PLOT) - self._name_room - 26, _NARROWEST_TRACK)
 
     def _column(self, value: float, room: int) -> int:
         share = (math.log(value) - self._low) / (self._high - self._low)
@@ -119,7 +119,7 @@ class _RatioRows:
             if self._low < math.log(tick) < self._high
         ]
         axis = _marks(room, [(self._column(tick, room), f"{tick:g}", "") for tick in ticks])
-        [row] = self._row(Text("pair (log scale)"), fit(axis, room, pad=True), "ratio", "req.", "sum w/o")
+        [row] = self._row(Text("token ratio"), fit(axis, room, pad=True), "ratio", "req.", "sum w/o")
         row.stylize(palette.MUTED)
         return [row]
 
@@ -157,8 +157,8 @@ def threshold_plot(plot: ThresholdPlot) -> Block:
     best = steps.index(thresholds.hindsight)
 
     def draw(width: int) -> list[Text]:
-        room = max(min(width, _WIDEST_PLOT) - _AXIS_LABEL - 1, _NARROWEST_TRACK)
-        height = 4 if width < 100 else 6
+        room = max(min(width, _WIDEST_PLOT) - _AXIS_LABEL - 2, _NARROWEST_TRACK)
+        height = 4 if width < 100 else 7
         rows = _steps(
             "failures", steps, lambda step: step.failures, "{:,}".format, here, Canvas(room, height - 1)
         )

@@ -33,6 +33,12 @@ class _Column:
     right: bool = False
 
 
+@dataclass(frozen=True)
+class _Layout:
+    columns: list[tuple[_Column, int]]
+    gap: int
+
+
 def _ending(arm: ArmRow) -> Text:
     mark, style = words.ENDPOINT_MARKS[arm.endpoint or Endpoint.UNEXECUTED]
     return Text.assemble((mark, style), f" {figures.ending(arm)}")
@@ -60,12 +66,15 @@ def _count(number: int | None, style: str) -> Text:
 
 
 class RunTable:
-    def __init__(self, rows: Sequence[Row], names: tuple[str, str], listing: Listing | None = None) -> None:
-        """`rows` decide the columns and their widths."""
+    def __init__(
+        self, rows: Sequence[Row], names: tuple[str, str], listing: Listing | None = None, indent: int = 0
+    ) -> None:
+        """`rows` decide the columns and their widths. `indent` cells stay free at either side."""
+        self._indent = indent
         self._rows = rows
         self._names = names
         self._listing = listing
-        self._layouts: dict[int, list[tuple[_Column, int]]] = {}
+        self._layouts: dict[int, _Layout] = {}
 
     @cached_property
     def _measured(self) -> Sequence[Row]:
@@ -111,28 +120,31 @@ class RunTable:
             return column.title
         return column.title + ("↓" if descends(listing.sort) != listing.reverse else "↑")
 
-    def _layout(self, width: int) -> list[tuple[_Column, int]]:
+    def _layout(self, width: int) -> _Layout:
         if width not in self._layouts:
             columns = self._columns(width)
             rooms = [
                 max([cell_len(self._title(column)), *(column.cell(row).cell_len for row in self._measured)])
                 for column in columns
             ]
-            spare = width - sum(rooms[1:]) - _gap(width) * (len(rooms) - 1)
+            free, gaps = width - 2 * self._indent, len(rooms) - 1
+            gap = 2 if sum(rooms) + 2 * gaps <= free or width >= _WIDE else 1
+            spare = free - sum(rooms[1:]) - gap * gaps
             rooms[0] = min(rooms[0], max(spare, _NARROWEST_NAME))
-            self._layouts[width] = list(zip(columns, rooms, strict=True))
+            self._layouts[width] = _Layout(list(zip(columns, rooms, strict=True)), gap)
         return self._layouts[width]
 
     def _join(self, cell: Callable[[_Column], Text], width: int) -> Text:
         cells = []
-        for column, room in self._layout(width):
+        layout = self._layout(width)
+        for column, room in layout.columns:
             text = cell(column)
             if column.key == "run" and text.cell_len > room and "/" in text.plain:
                 text = Text("…") + text[1 - room :]  # The end of a path tells runs apart.
             cells.append(
                 Text(" " * (room - text.cell_len)) + text if column.right else fit(text, room, pad=True)
             )
-        return Text(" " * _gap(width)).join(cells)
+        return Text(" " * self._indent) + Text(" " * layout.gap).join(cells)
 
     def header(self, width: int) -> Text:
         """Each title carries the key that it sorts by, for a click."""
@@ -153,10 +165,6 @@ class RunTable:
 
     def header_block(self) -> Block:
         return Drawn(lambda width: [self.header(width)])
-
-
-def _gap(width: int) -> int:
-    return 2 if width >= 90 else 1
 
 
 def _history(row: Row) -> Text:

@@ -74,7 +74,7 @@ def _frames(analysis: Analysis) -> Iterator[Item]:
         yield statement("Fitting against outside fitting", selector.fitting)
         return
     inferred = " (the completed pairs of the rule's sources)" if analysis.fitting_inferred else ""
-    names = ", ".join(row.name for row in analysis.frame if row.fitting)
+    names = ", ".join(analysis.fitting_names)
     yield remark(f"Fitting{inferred}: {names}. The runs outside are no untouched test set.")
 
 

@@ -21,11 +21,12 @@ _PRICE_SYMBOLS = {"uncached": "pu", "cached": "pc", "cache_write": "pw", "output
 
 def stratum(analysis: Analysis, how_to_price: str = "") -> Iterator[Item]:
     joint = analysis.joint
-    yield Heading(f"{count(joint.runs, 'pair')} correct in both arms")
-    if joint.could_join:
-        yield remark(f"Unknown outcomes could add up to {joint.could_join:,} more.")
-    else:
-        yield remark("No unknown outcome could add one.")
+    more = (
+        f"unknown outcomes could add {joint.could_join:,}"
+        if joint.could_join
+        else "no unknown outcome could add one"
+    )
+    yield Heading(f"{count(joint.runs, 'pair')} correct in both arms; {more}")
     if not joint.runs:
         yield statement("Token ratios, requests and cost", EMPTY)
         return
@@ -51,8 +52,8 @@ def _ratios(joint: Joint, names: tuple[str, str]) -> Iterator[Item]:
     }
     reasons = {value.reason for value in values.values() if isinstance(value, NotDefined)}
     listed = ", ".join(f"{name} {figures.ratio(value)}" for name, value in values.items())
-    yield statement(subject, listed + "".join(f" ({reason})" for reason in reasons))
     yield RatioPlot(joint)
+    yield statement(subject, listed + "".join(f" ({reason})" for reason in reasons))
     if pair := joint.most_influential:
         moved = f"without {pair.row.name} the sum ratio is {figures.ratio(pair.sum_ratio_without)}"
         yield statement("Leave one out", f"{moved}, the largest change")

@@ -1,0 +1,48 @@
+"""The four rows that stay in view: what is open, the two headline results, and the tabs."""
+
+from pathlib import PurePath
+
+from rich.text import Text
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.listing import Listing
+from reverpi_tui.tui.campaign.tabs import NAMES, Tab
+from reverpi_tui.tui.widgets.bar import tab_row
+from reverpi_tui.views import palette, words
+from reverpi_tui.views.campaign.overview import subtitle
+from reverpi_tui.views.campaign.pages import headline_rows
+from reverpi_tui.views.page import fit
+from reverpi_tui.views.sanitise import one_line, safe
+
+HEIGHT = 4
+_SHORTEST_NAME = 12
+
+
+def rows(analysis: Analysis, tab: Tab, listing: Listing, status: str, width: int) -> list[Text]:
+    results = headline_rows(analysis) if analysis.rows else [Text(), Text()]
+    lines = [Text(" ") + line for line in (_title(analysis, width), *results)]
+    state = (
+        safe(status, palette.WARNING) if status else _listed(analysis, listing) if tab is Tab.RUNS else Text()
+    )
+    return [fit(line, width) for line in (*lines, tab_row(NAMES, tab, width) + Text("  ") + state)]
+
+
+def _title(analysis: Analysis, width: int) -> Text:
+    campaign = analysis.campaign
+    name = " and ".join(campaign.names) if campaign.kind == "sides" else PurePath(campaign.location).name
+    tail = Text(f" · {subtitle(analysis)}" if analysis.rows else "", palette.MUTED)
+    tail.highlight_regex(r"scripted model|strict scoring", palette.WARNING)
+    if campaign.pending:
+        tail = Text.assemble(" ", (" partial ", f"bold reverse {palette.WARNING}"), tail)
+    elif warnings := len(analysis.cautions) + len(campaign.warnings):
+        tail.append(" · ").append(f"▲ {words.count(warnings, 'warning')}", palette.WARNING)
+    room = max(width - tail.cell_len - 1, _SHORTEST_NAME)
+    return Text.assemble(fit(safe(one_line(name or campaign.location), "bold"), room), tail)
+
+
+def _listed(analysis: Analysis, listing: Listing) -> Text:
+    if listing.query:
+        shown = f"{len(listing.of(analysis.rows)):,} of {len(analysis.rows):,}"
+        return safe(f"{shown}: {one_line(listing.query)}", palette.ACCENT)
+    order = "stopped runs " + ("last" if listing.reverse else "first")
+    return Text(order if listing.sort == "stage" else "", palette.MUTED)

@@ -1,0 +1,42 @@
+"""From a row of a campaign to its run screen."""
+
+from dataclasses import replace
+from typing import cast
+
+from reverpi_tui.forensics.campaign.model import Row
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Scoring
+from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.loaders.opening import load_source
+from reverpi_tui.store.campaign import source_of
+from reverpi_tui.tui.app import ForensicsApp
+from reverpi_tui.tui.campaign.feed import FeedingScreen
+from reverpi_tui.tui.inspection import Subject
+from reverpi_tui.tui.screens.run import RunScreen
+
+
+def open_row(screen: FeedingScreen, row: Row, scoring: Scoring) -> None:
+    """A run opens under the campaign's scoring; the two sides of a task open beside each other."""
+    app = cast(ForensicsApp, screen.app)
+    found = (source_of(origin, screen.source, screen.other) for origin in row.origins)
+    sources = [replace(source, options=replace(source.options, scoring=scoring)) for source in found]
+
+    def load_both(progress: Progress) -> list[Subject]:
+        subjects = []
+        for source, origin in zip(sources, row.origins, strict=True):
+            recording = load_source(source.afresh(progress))
+            run = next((run for run in recording.runs if run.identity == origin.identity), None)
+            if run is None:
+                raise InputError(source.label, "no longer holds this run; R reads the campaign again")
+            subjects.append(Subject(source, recording, run))
+        return subjects
+
+    if not sources:
+        hint = " `reverpi-tui demo` opens a scripted run shaped like pathspec-util." * bool(
+            screen.campaign.credit
+        )
+        screen.notify(f"A table holds figures only, so there is no trajectory to open.{hint}")
+    elif len(sources) == 1:
+        app.open_run(sources[0], row.origins[0].identity)
+    else:
+        screen.run_job("Opening", load_both, lambda both: app.push_screen(RunScreen(both, follow=app.follow)))

@@ -1,0 +1,104 @@
+"""The campaign screen's tabs: their names, hints and pages."""
+
+from enum import IntEnum
+
+from rich.text import Text
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.listing import Listing
+from reverpi_tui.forensics.campaign.model import Row
+from reverpi_tui.tui.screens.base import Hint
+from reverpi_tui.views import words
+from reverpi_tui.views.campaign.overview import overview, reading_warnings
+from reverpi_tui.views.campaign.pages import blocks
+from reverpi_tui.views.campaign.run_table import RunTable, all_runs
+from reverpi_tui.views.campaign.selection import selection
+from reverpi_tui.views.campaign.stratum import stratum
+from reverpi_tui.views.page import Block, Line, Page, heading
+from reverpi_tui.views.table import pairs
+
+
+class Tab(IntEnum):
+    OVERVIEW = 0
+    RUNS = 1
+    JOINT = 2
+    SELECTOR = 3
+
+
+NAMES = ("Overview", "Runs", "Both correct", "Selector")
+
+_FIRST_SCREEN = 9
+"""The cursor starts on a run only if so few lines above it can stay in view."""
+_PANE_MARGINS = 2
+
+OPEN_HINT = ("enter", "open run", "focused.choose")
+_FILTER = ("/", "filter", "filter")
+_SCORING = ("c", "scoring", "scoring")
+_EXPORT = ("x", "export", "export")
+HINTS: dict[Tab, list[Hint]] = {
+    Tab.OVERVIEW: [
+        ("j/k", "move", "focused.move(1)"),
+        OPEN_HINT,
+        ("/", "find a run", "filter"),
+        _SCORING,
+        _EXPORT,
+    ],
+    Tab.RUNS: [OPEN_HINT, _FILTER, ("s", "sort", "sort"), ("S", "reverse", "reverse"), _SCORING, _EXPORT],
+    Tab.JOINT: [("j/k", "move", "focused.move(1)"), OPEN_HINT, ("p", "prices", "prices"), _SCORING, _EXPORT],
+    Tab.SELECTOR: [
+        ("h/l", "threshold", "threshold(1)"),
+        ("r", "rule", "rule"),
+        ("o", "optimum", "optimum"),
+        ("0", "reset", "reset"),
+        ("f", "fitting", "fitting"),
+        ("F", "refit", "refit"),
+        _SCORING,
+        _EXPORT,
+    ],
+}
+
+FILTER_TERMS = [
+    ("pathspec", "Part of a run's name or source"),
+    ("cap", "An ending: correct, incorrect, cap, error, interrupted, notrun, unscored, failed, unknown"),
+    ("projected:cap", "The same for one arm: full or a, projected or b, prefix"),
+    ("removed", "A state: removed, completed, comparable, joint, differ, boundary, fitting, later"),
+    ("first:full", "Which arm ran first"),
+    ("ratio>1", "A figure: ratio, requests, tokens, findings, notes, history, or any feature"),
+    ("-completed", "A leading minus negates a term. Every term must hold"),
+]
+
+
+def page(tab: Tab, analysis: Analysis, listing: Listing, width: int) -> Page:
+    match tab:
+        case Tab.OVERVIEW:
+            drawn = Page(blocks([*overview(analysis), *reading_warnings(analysis)], analysis))
+            near_top = range(min(len(drawn), _FIRST_SCREEN))
+            return Page([drawn], start=next((unit for unit in near_top if run_at(drawn, unit)), 0))
+        case Tab.RUNS:
+            # The header stands in the pane's title, where it stays in view; the title begins a cell later.
+            table = RunTable(analysis.rows, analysis.names, listing, indent=1)
+            header = table.header(width - _PANE_MARGINS)[1:]
+            header.rstrip()
+            return Page(all_runs(analysis, listing, table), header)
+        case Tab.JOINT:
+            return Page(blocks(stratum(analysis, "Press p to give them."), analysis))
+        case Tab.SELECTOR:
+            items = list(selection(analysis, "Press r to give one, or h and l to try thresholds."))
+            return Page(blocks(items[1:], analysis))
+
+
+def run_at(drawn: Page, unit: int) -> str | None:
+    target = drawn.target(unit)
+    return target.item.name if target and isinstance(target.item, Row) else None
+
+
+def help_blocks() -> list[Block]:
+    signs = [(sign, words.ENDPOINT_LABELS[end]) for end, (sign, _) in words.ENDPOINT_MARKS.items()]
+    marks = [("*", "after a name: a fitting run"), ("+", "after an ending: executed later by reverpi-tui")]
+    return [
+        heading("Filter"),
+        *pairs(FILTER_TERMS),
+        Line(Text()),
+        heading("Signs"),
+        *pairs([*signs[:-1], *marks]),
+    ]
