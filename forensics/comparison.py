@@ -11,6 +11,7 @@ from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Step, Track, default_tracks, tracks_of
 
 _WORD = re.compile(r"\w+")
+_LINE_NUMBER = re.compile(r"^ {0,8}\d+[→\t]", re.MULTILINE)
 _CHARS_COMPARED = 50_000
 _SHINGLE = 5
 _SHARED_WORDING = 0.8
@@ -72,7 +73,7 @@ def _first_results(run: Run) -> set[tuple[str, ...]]:
 
 
 def _shingles(text: str) -> set[tuple[str, ...]]:
-    words = _WORD.findall(text[:_CHARS_COMPARED].lower())
+    words = _WORD.findall(_LINE_NUMBER.sub("", text[:_CHARS_COMPARED]).lower())
     return {tuple(words[start : start + _SHINGLE]) for start in range(max(len(words) - _SHINGLE + 1, 1))}
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from typing import Literal, NamedTuple
 
 from reverpi_tui.forensics.actions import action_of, arguments_text
@@ -16,6 +16,8 @@ from reverpi_tui.forensics.track import Step
 Change = Literal["same", "changed", "left_only", "right_only"]
 
 _LONGEST_PIECE = 1_000
+_MOST_LINES_MATCHED = 150_000
+_BLOCK = 100
 _WORD = re.compile(r"\w+|\s+|.", re.DOTALL)
 _LEAST_IN_COMMON = 0.3
 
@@ -110,7 +112,8 @@ def diff_lines(left: Sequence[str], right: Sequence[str]) -> list[Hunk]:
     start = _equal_run(left, right)
     end = _equal_run(left[start:][::-1], right[start:][::-1])
     middle = range(start, len(left) - end), range(start, len(right) - end)
-    hunks = [Hunk(True, range(start), range(start)), *_hunks(left, right, *middle)]
+    compare = _hunks if max(map(len, middle)) <= _MOST_LINES_MATCHED else _hunks_by_position
+    hunks = [Hunk(True, range(start), range(start)), *compare(left, right, *middle)]
     hunks.append(Hunk(True, range(middle[0].stop, len(left)), range(middle[1].stop, len(right))))
     return [hunk for hunk in hunks if hunk.left or hunk.right]
 
@@ -128,6 +131,21 @@ def _hunks(left: Sequence[str], right: Sequence[str], ours: range, theirs: range
             yield Hunk(True, range(a, a + size), range(b, b + size))
             one, other = a + size, b + size
     yield Hunk(False, range(one, ours.stop), range(other, theirs.stop))
+
+
+def _hunks_by_position(
+    left: Sequence[str], right: Sequence[str], ours: range, theirs: range
+) -> Iterator[Hunk]:
+    """True, but not the shortest diff: for texts too long to match, blocks are compared where they stand."""
+
+    def equal(offset: int) -> bool:
+        one, other = ours[offset : offset + _BLOCK], theirs[offset : offset + _BLOCK]
+        return left[one.start : one.stop] == right[other.start : other.stop]
+
+    for same, group in groupby(range(0, max(len(ours), len(theirs)), _BLOCK), equal):
+        offsets = list(group)
+        span = slice(offsets[0], offsets[-1] + _BLOCK)
+        yield Hunk(same, ours[span], theirs[span])
 
 
 def changed_words(left: str, right: str) -> tuple[list[range], list[range]]:

@@ -21,6 +21,7 @@ _TOUCHES_FILES = re.compile(
     r"(?:^|[;&\n]|-l?c )[ '\"]*(?:cat|nl|head|tail|sed|less|more|bat"
     r"|open|create|str_replace_editor|apply_patch)\s| >"
 )
+_PLAIN_READ = re.compile(r"(?:cd [\w./-]+ && )?(?:cat|sed -n '(\d{1,9}),(\d{1,9})p') ([\w./][\w./-]*)")
 _SED_LINES = re.compile(r"(\d{1,9})(?:,(\d{1,9}|\$))?p")
 _LINE_COUNT = re.compile(r"(?:^| )-(?:n ?)?(\d{1,9})\b")
 _NUMBER = re.compile(r"\d{1,9}")
@@ -36,7 +37,10 @@ _Words = list[str]
 
 def deeds_of(call: ToolCall) -> list[Action]:
     """The call as one action or, for a shell command or a patch, as one for each thing it does."""
-    action = action_of(call)
+    return _split(action_of(call))
+
+
+def _split(action: Action) -> list[Action]:
     if action.kind in ("shell", "edit") and "*** Begin Patch" in action.target:
         files = _PATCHED.findall(action.target.replace("\\n", "\n"))
         return [Action("edit", file.strip()) for file in files] or [action]
@@ -44,6 +48,9 @@ def deeds_of(call: ToolCall) -> list[Action]:
         return [action]
     if _WINDOW_EDIT.match(action.target):
         return [Action("edit", "")]
+    if plain := _PLAIN_READ.fullmatch(action.target):  # The commonest by far, so it has a short cut.
+        first, last, file = plain.groups()
+        return [Action("read", file, int(first), int(last)) if first else Action("read", file)]
     return list(_shell_deeds(action.target[:_LONGEST_COMMAND])) or [action]
 
 
@@ -53,7 +60,7 @@ def file_deeds(call: ToolCall) -> list[Action]:
     if action.kind == "read":
         return [action]
     if action.kind == "edit" or (action.kind == "shell" and _TOUCHES_FILES.search(action.target, 0, 400)):
-        return [deed for deed in deeds_of(call) if deed.kind in ("read", "edit")]
+        return [deed for deed in _split(action) if deed.kind in ("read", "edit")]
     return []
 
 
@@ -71,10 +78,13 @@ def same_file(one: str, other: str) -> bool:
 
 def overlap(one: Action, other: Action) -> float:
     """The share of the shorter read's lines that the other read has too."""
-    starts = one.first_line or 1, other.first_line or 1
-    ends = one.last_line or _LAST_LINE, other.last_line or _LAST_LINE
-    shorter = min(ends[0] - starts[0], ends[1] - starts[1]) + 1
-    return max(0, min(ends) - max(starts) + 1) / max(shorter, 1)
+    start, end = one.first_line or 1, one.last_line or _LAST_LINE
+    other_start, other_end = other.first_line or 1, other.last_line or _LAST_LINE
+    if end < other_start or other_end < start or end < start or other_end < other_start:
+        return 0.0
+    return (min(end, other_end) - max(start, other_start) + 1) / (
+        min(end - start, other_end - other_start) + 1
+    )
 
 
 @lru_cache(maxsize=1024)

@@ -40,11 +40,13 @@ def losses(steps: Sequence[Step]) -> list[Loss]:
     found: list[Loss] = []
     seen: set[_Key] = set()
     earlier: Context | None = None
+    counts = (0, 0)
     for index, (_, request) in enumerate(steps):
         context = request.context
         if context is None:
             continue
-        if context.replaced or len(context.dropped):
+        if (now := (context.replaced, len(context.dropped))) != counts:
+            counts = now
             dropped = newly_dropped(earlier, context)
             expected = context.replaced - (earlier.replaced if earlier and not dropped else 0)
             replaced = _last_replaced(context, expected, seen)
@@ -99,7 +101,7 @@ def rereads(steps: Sequence[Step], lost: Sequence[Loss]) -> Iterator[Reread]:
                     earlier = [
                         (loss, read)
                         for loss, read in gone.get(file_name(deed.target), ())
-                        if same_file(read.target, deed.target) and overlap(read, deed)
+                        if overlap(read, deed) and same_file(read.target, deed.target)
                     ]
                     if earlier:
                         yield Reread(index, call, deed, earlier)

@@ -9,6 +9,7 @@ from rich.text import Text
 from reverpi_tui.forensics.alignment import Alignment, align
 from reverpi_tui.forensics.comparison import tasks_differ
 from reverpi_tui.forensics.contract import boundary_contract
+from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.token_gap import spending, token_gap
 from reverpi_tui.forensics.track import Step, Track
@@ -17,6 +18,7 @@ from reverpi_tui.views.diff_answers import answer_blocks
 from reverpi_tui.views.diff_context import context_diff_page
 from reverpi_tui.views.diff_rows import RELATION_MARKS, Rows
 from reverpi_tui.views.diff_text import text_diff
+from reverpi_tui.views.legend import legend
 from reverpi_tui.views.page import Beside, Block, Line, Page, Target
 from reverpi_tui.views.sanitise import one_line, safe, styled
 
@@ -42,7 +44,7 @@ def aligned_page(alignment: Alignment, *, lockstep: bool = False, folded: bool =
     left, right = alignment.left, alignment.right
     rows = Rows(alignment)
     names = Beside(_name(left, palette.ARMS[0]), _name(right, palette.ARMS[1]))
-    blocks = [*_statements(alignment, rows), Line(_legend(alignment, lockstep)), Line(), names]
+    blocks = [*_statements(alignment, rows), _legend(alignment, lockstep), Line(), names]
     blocks += [
         *rows.blocks(folded),
         Beside(_ending(left), _ending(right)),
@@ -53,11 +55,8 @@ def aligned_page(alignment: Alignment, *, lockstep: bool = False, folded: bool =
 
 def _statements(alignment: Alignment, rows: Rows) -> Iterator[Block]:
     left, right = alignment.left, alignment.right
-    if tasks_differ(left.run, right.run):
-        warning = f"The tasks differ: “{one_line(left.run.task, 60)}” and “{one_line(right.run.task, 60)}”."
-        ours, theirs = (track.run.question.text if track.run.question else "" for track in (left, right))
-        target = Target(detail=partial(text_diff, ours, theirs, Text("The two tasks")))
-        yield Line(styled(("! ", palette.WARNING), warning), target, indent=2)
+    if left.run.question and right.run.question and left.run.question != right.run.question:
+        yield _tasks(left.run, right.run)
     first_row = None if alignment.divergence is None else rows.target(alignment.divergence)
     yield Line(_divergence(alignment), first_row and Target(first_row.place, first_row.detail))
     paired = left.run is right.run and {left.arm, right.arm} == set(left.run.arms.values())
@@ -74,6 +73,18 @@ def _statements(alignment: Alignment, rows: Rows) -> Iterator[Block]:
         spent = (spending(track.name, [step.request for step in track.steps]) for track in (left, right))
         if gap := token_gap(*spent):
             yield Line(safe(gap.text()), indent=2)
+
+
+def _tasks(one: Run, other: Run) -> Block:
+    ours, theirs = (run.question.text if run.question else "" for run in (one, other))
+    target = Target(detail=partial(text_diff, ours, theirs, Text("The two prompts")))
+    if not tasks_differ(one, other):
+        return Line(
+            Text("The prompts are not identical, but share most of their words.", palette.MUTED), target
+        )
+    names = (one.task, other.task) if one.task != other.task else (ours, theirs)
+    text = f"“{one_line(names[0], 60)}” and “{one_line(names[1], 60)}”."
+    return Line(styled(("! The tasks differ: ", f"bold {palette.WARNING}"), text), target, indent=2)
 
 
 def _divergence(alignment: Alignment) -> Text:
@@ -99,14 +110,14 @@ def _where(step: Step, tracks: tuple[Track, Track]) -> str:
     return f"{'prefix ' if in_prefix else ''}request {step.request.number}"
 
 
-def _legend(alignment: Alignment, lockstep: bool) -> Text:
+def _legend(alignment: Alignment, lockstep: bool) -> Block:
     counts = Counter(row.relation for row in alignment.rows)
     parts = [
-        Text.assemble((sign, style), f" {counts[relation]:,} {name}".replace(" ", "\xa0"))
+        Text.assemble((sign, style), f" {counts[relation]:,} {name}")
         for relation, (sign, style, name) in RELATION_MARKS.items()
         if counts[relation]
     ]
-    return Text("  ").join([Text("By number:" if lockstep else "By action:", palette.MUTED), *parts])
+    return legend([Text("By number:" if lockstep else "By action:", palette.MUTED), *parts])
 
 
 def _name(track: Track, style: str) -> Line:

@@ -9,7 +9,8 @@ from reverpi_tui.forensics.findings import Finding, Severity, findings
 from reverpi_tui.forensics.model import Run
 from reverpi_tui.views import palette, words
 from reverpi_tui.views.excerpt import Excerpt, Mark
-from reverpi_tui.views.page import Block, Drawn, Lazy, Line, Page, Place, Target, fit, heading, wrap
+from reverpi_tui.views.legend import legend
+from reverpi_tui.views.page import Block, Drawn, Lazy, Line, Page, Place, Target, heading, wrap
 from reverpi_tui.views.sanitise import one_line, styled
 
 SEVERITY_MARKS = {
@@ -37,11 +38,8 @@ def findings_page(run: Run) -> Page:
     nothing = Line(Text("Nothing stands out in what is recorded.", palette.MUTED))
     blocks: list[Block] = [heading("Findings"), *(lines or [nothing])]
     if covered := run_coverage(run):
-        legend = Text("  ").join(
-            Text.assemble((sign, style), f" {name}".replace(" ", "\xa0"))
-            for sign, style, name in STATE_MARKS.values()
-        )
-        blocks += [Line(), heading("What the model saw of each replaced observation"), Line(legend)]
+        signs = [Text.assemble((sign, style), f" {name}") for sign, style, name in STATE_MARKS.values()]
+        blocks += [Line(), heading("What the model saw of each replaced observation"), legend(signs)]
         blocks.append(Lazy(len(covered), lambda index: _coverage_block(run, covered[index])))
     return Page(blocks, Text("Findings"))
 
@@ -81,17 +79,23 @@ def _draw_coverage(run: Run, item: Coverage, width: int) -> list[Text]:
     followed = "" if item.arm == item.step.part.name else f", followed in {item.arm}"
     since = words.request_name(item.step.part, item.step.request.number)
     facts = styled((f" · {item.chars:,} characters · from {since}{followed}", palette.MUTED))
-    name = fit(Text(one_line(words.message_name(item.message)), "bold"), max(width - facts.cell_len, 24))
-    rows = [Text(), Text.assemble(name, facts), Text.assemble("  [", coverage_bar(item, cells), "]")]
+    title = wrap(
+        Text.assemble((one_line(words.message_name(item.message), 100), "bold"), facts), width, indent=3
+    )
+    rows = [Text(), *title, Text.assemble("  [", coverage_bar(item, cells), "]")]
     refused = [sighting.segment for sighting in item.sightings if sighting.segment.state == "refused"]
     if marked := {cell for segment in refused for cell in _cells(segment, item.chars, cells)}:
         signs = "".join("✗" if cell in marked else " " for cell in range(max(marked) + 1))
         rows.append(Text(f"   {signs}", palette.BAD))
     totals = item.totals
-    shares = [f"{_share(totals[s], item.chars)} {STATE_MARKS[s][2]}" for s in STATES if totals[s]]
-    if refused:
-        shares.append(f"{words.count(len(refused), 'call')} refused")
-    return rows + wrap(Text(f"   {', '.join(shares)}"), width, indent=3)
+    shares = [
+        Text.assemble(STATE_MARKS[state][:2], f" {_share(totals[state], item.chars)} {STATE_MARKS[state][2]}")
+        for state in STATES
+        if totals[state]
+    ]
+    if refused and not totals["refused"]:
+        shares.append(Text(f"({words.count(len(refused), 'call')} refused)"))
+    return rows + [Text.assemble("   ", row) for row in legend(shares).rows(0, width - 3)]
 
 
 def _share(part: int, whole: int) -> str:
