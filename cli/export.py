@@ -1,17 +1,26 @@
 """`reverpi-tui export`."""
 
+import os
 from pathlib import Path
+from typing import Any
 
 import click
 
+from reverpi_tui.cli.campaign import CampaignOptions, campaign_options, export_campaign
 from reverpi_tui.cli.common import force_option, pick_arm, pick_run, run_option, scoring_options, warn
+from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording, Run, Scoring
 from reverpi_tui.forensics.track import Track, default_tracks
+from reverpi_tui.loaders.campaign.detect import is_campaign, is_outcome_table
 from reverpi_tui.loaders.opening import load_source, open_source
+from reverpi_tui.loaders.reverpi import run_folders
+from reverpi_tui.loaders.reverpi.locate import is_paired_run
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.views.export.case_study import export_case_study
-from reverpi_tui.views.export.writing import ExportOptions, check_destination
+from reverpi_tui.views.export.writing import ExportOptions, Written, check_destination
 from reverpi_tui.views.sanitise import visible
+
+_Names = tuple[str | None, str | None]
 
 
 @click.command("export")
@@ -37,6 +46,7 @@ from reverpi_tui.views.sanitise import visible
 @click.option("--run2", metavar="RUN", help="The run to compare with, of PATH2 or else of PATH.")
 @click.option("--arm", metavar="ARM", help="Follow this arm. In one run, without --arm2, it stands alone.")
 @click.option("--arm2", metavar="ARM", help="The arm to compare with.")
+@campaign_options
 @scoring_options
 @force_option
 def command(
@@ -55,30 +65,74 @@ def command(
     gold: Path | None,
     scoring: Scoring,
     force: bool,
+    **analysis: Any,
 ) -> None:
     """Write the case study of the run in PATH, or of the trajectories in PATH and PATH2.
 
-    For a campaign, write its report, or with --run the case study of that run.
+    For a campaign, write its report, or with --run the case study of that run. With two folders of
+    trajectories and no --run, the report pairs them by task.
     """
     options = ExportOptions(title, annotated, fragment, not no_redact, patterns, force)
     loading = LoadOptions(gold=gold, scoring=scoring)
     sources = [open_source(item, loading) for item in (path, path2) if item is not None]
-    check_destination(destination, options, sources)
-    recordings = list(map(_load, sources))
-    run = pick_run(recordings[0], run_name)
-    other = None
-    if path2 is not None or run2 is not None:
-        other = pick_run(recordings[-1], run2 or (run_name if len(recordings[-1].runs) > 1 else None))
-    tracks = _one_run(run, arm, arm2) if other is None or other is run else _two_runs(run, other, arm, arm2)
-    attachments = [item for recording in recordings for item in recording.attachments]
-    written = export_case_study(sources, tracks, destination, options, attachments=attachments)
+    study_options = annotated or any(item is not None for item in (run_name, run2, arm, arm2))
+    report_options = destination.suffix.lower() == ".csv" or any(
+        item is not None for item in analysis.values()
+    )
+    if study_options and report_options:
+        raise click.UsageError(
+            "--run, --arm and --annotated are for a case study; .csv, --rule, --fitting, --prices and "
+            "--results-a or -b are for a campaign's report"
+        )
+    if not report_options:
+        check_destination(destination, options, sources)
+    if report_options or (not study_options and any(map(is_campaign, sources))):
+        written = export_campaign(sources, destination, options, CampaignOptions(**analysis))
+    else:
+        written = _export_runs(
+            sources, (run_name, run2), (arm, arm2), destination, options, not study_options
+        )
     click.echo(visible(str(written)))
 
 
-def _load(source: Source) -> Recording:
-    recording = load_source(source)
+def _export_runs(
+    sources: list[Source],
+    runs: _Names,
+    arms: _Names,
+    destination: Path,
+    options: ExportOptions,
+    may_pair: bool,
+) -> Written:
+    first, second = runs
+    recordings = [_load(sources[0], None if second and len(sources) == 1 else first)]
+    recordings += [_load(source, second or first) for source in sources[1:]]
+    if may_pair and len(recordings) == 2 and all(len(recording.runs) > 1 for recording in recordings):
+        return export_campaign(sources, destination, options)
+    run, other = pick_run(recordings[0], first), None
+    if len(sources) == 2 or second is not None:
+        other = pick_run(recordings[-1], second or (first if len(recordings[-1].runs) > 1 else None))
+    tracks = _one_run(run, *arms) if other is None or other is run else _two_runs(run, other, *arms)
+    attachments = [item for recording in recordings for item in recording.attachments]
+    return export_case_study(sources, tracks, destination, options, attachments=attachments)
+
+
+def _load(source: Source, label: str | None) -> Recording:
+    """A run that is named by its folder is read without the rest of its campaign."""
+    if is_outcome_table(source):
+        raise InputError(
+            source.label, "an outcome table holds no requests, so it has a report but no case study"
+        )
+    folders = run_folders(source) if label and source.path.is_dir() else []
+    named = [path for path in folders if is_paired_run(path) and _label(path, source) == label]
+    recording = load_source(source.at(named[0]) if named else source)
+    if named:
+        recording.runs[0].label = _label(named[0], source)
     warn(recording.warnings)
     return recording
+
+
+def _label(folder: Path, source: Source) -> str:
+    return Path(os.path.relpath(folder, source.path)).as_posix().removesuffix("/run")
 
 
 def _one_run(run: Run, arm: str | None, arm2: str | None) -> list[Track]:

@@ -1,5 +1,6 @@
 """A document as LaTeX for pdflatex, whole or as a fragment that also fits one column of two."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from reverpi_tui.views.export import document as doc
@@ -11,10 +12,13 @@ from reverpi_tui.views.export.templating import environment
 
 _STYLES = {"strong": "textbf", "emphasis": "emph", "code": "texttt"}
 _TONES = {"good": "rvgreen", "bad": "rvred", "warning": "rvorange", "muted": "rvgrey"}
+_APOSTROPHE = re.compile(r"(?<=[a-z])'(?=[a-z]{1,2}\b)")
 _SECTIONS = ("section", "subsection", "subsubsection")
 _LINE_CHARS = 95
-_SHORT_COLUMN = 22
-_LINES_IN_ONE_TABULAR = 22
+_SHORT_COLUMN = 24
+_LETTER_POINTS = 4.6
+_LINES_IN_ONE_TABULAR = 32
+_CODE_LINES_ON_A_PAGE = 72
 
 
 def render_latex(document: doc.Document, *, fragment: bool = False) -> str:
@@ -31,12 +35,12 @@ def render_latex(document: doc.Document, *, fragment: bool = False) -> str:
 def _inline(text: doc.Inline, wraps: bool = True) -> str:
     parts = []
     for span in doc.spans(text):
-        source = tex(span.text)
+        source = tex(span.text if span.style == "code" else _APOSTROPHE.sub("’", span.text))
         if span.style == "break":
             source = "\\newline " if wraps else source
         elif span.style:
             source = f"\\{_STYLES[span.style]}{{{source}}}"
-        parts.append(f"\\textcolor{{{_TONES[span.tone]}}}{{{source}}}" if span.tone else source)
+        parts.append(f"\\textcolor{{{_TONES[span.tone]}}}{{{{}}{source}}}" if span.tone else source)
     return "".join(parts)
 
 
@@ -68,15 +72,15 @@ def _block(block: doc.Block, depth: int) -> str:
         case doc.Code():
             return _code(block)
         case doc.SideBySide(left, right):
-            return f"\\rvbeside{{{_code(left)}}}{{{_code(right)}}}"
+            return _beside(left, right)
         case doc.Note():
             return _note(block)
         case doc.Figure(chart, caption):
             picture = f"\\rvfit{{{render_pgfplots(chart)}}}"
             content = f"\\centering\n{picture}\n\\caption{{{tex(caption)}}}"
             return f"\\begin{{figure}}[!htbp]\n{content}\n\\end{{figure}}"
-        case doc.Steps(steps):
-            panels = (panel for step in steps for panel in step.panels if panel)
+        case doc.Steps():
+            panels = block.by_column()
             return "\n\n".join(
                 f"\\rvstep{{{tex(p.title)}}}{{\\small\n{_blocks(p.blocks)}\\par}}" for p in panels
             )
@@ -98,53 +102,69 @@ def _note(note: doc.Note) -> str:
     return f"\\rvnote{{\\textbf{{Note}}{about}{tags}}}{{%\n{_blocks(blocks)}}}"
 
 
-def _table(table: doc.Table) -> Iterator[str]:
-    """A long table is set as several, since longtable refuses two columns."""
-    if not table.rows:
-        return
-    lengths = [[_length(cell) for cell in row] for row in table.rows]
-    widest = [max(column) for column in zip(*lengths, strict=True)]
-    room = _room(table, widest)
-    if table.caption:
-        yield f"\\rvcaption{{{tex(table.caption)}}}"
-    rows: list[Sequence[doc.Inline]] = []
-    height = 0
-    for row, row_lengths in zip(table.rows, lengths, strict=True):
-        if height >= _LINES_IN_ONE_TABULAR:
-            yield _tabular(table, rows, room)
-            rows, height = [], 0
-        rows.append(row)
-        height += max(length // (room.get(column) or 999) + 1 for column, length in enumerate(row_lengths))
-    yield _tabular(table, rows, room)
+def _beside(left: doc.Code, right: doc.Code) -> str:
+    """Side by side they cannot break across pages, so tall ones are stacked."""
+    heights = (
+        sum(
+            _length(line.expandtabs(4)) // (_LINE_CHARS // 2) + 1
+            for line in (code.text + code.end).split("\n")
+        )
+        for code in (left, right)
+    )
+    if max(heights) > _CODE_LINES_ON_A_PAGE:
+        return f"{_code(left)}\n{_code(right)}"
+    return f"\\rvbeside{{{_code(left)}}}{{{_code(right)}}}"
 
 
 def _length(cell: doc.Inline) -> int:
     """In letters; a character shown by its code point takes the room of several."""
-    return sum(1 if char < "\u0250" or "\u2010" <= char < "\u2800" else 6 for char in doc.plain(cell))
+    return sum(1 if char < "\u0250" or "\u2010" <= char < "\u2030" else 8 for char in doc.plain(cell))
 
 
-def _room(table: doc.Table, widest: list[int]) -> dict[int, int]:
-    """The columns that wrap, with about how many letters fit in each."""
-    long = {c: min(w, 60) for c, w in enumerate(widest) if w > _SHORT_COLUMN and c not in table.right}
-    titles = [len(title) for title in table.header] or [0] * len(widest)
-    fixed = sum(max(width, titles[column]) + 3 for column, width in enumerate(widest) if column not in long)
-    if fixed + sum(widest[column] + 3 for column in long) <= _LINE_CHARS * 0.8:
-        return {}
-    free = max(_LINE_CHARS - fixed - 3 * len(long), 18 * len(long))
-    return {column: max(free * width // sum(long.values()), 12) for column, width in long.items()}
+def _table(table: doc.Table) -> Iterator[str]:
+    """A long table is set as several, since longtable refuses two columns."""
+    if not table.rows:
+        return
+    titles = table.header or [""] * len(table.rows[0])
+    lengths = [[_length(cell) for cell in row] for row in table.rows]
+    widest = [max(*column, _length(title)) for title, *column in zip(titles, *lengths, strict=True)]
+    wrapping, frame = _columns(table, widest)
+    if table.caption:
+        yield f"\\rvcaption{{{tex(table.caption)}}}"
+    rows: list[str] = []
+    height = 0
+    for row, row_lengths in zip(table.rows, lengths, strict=True):
+        if height >= _LINES_IN_ONE_TABULAR:
+            yield _tabular(table, rows, frame)
+            rows, height = [], 0
+        cells = " & ".join(_inline(cell, column in wrapping) for column, cell in enumerate(row))
+        rows.append(f"{{}}{cells} \\\\")  # The group keeps a rule from reading "(" as its argument.
+        height += max((row_lengths[column] // room + 1 for column, room in wrapping.items()), default=1)
+    yield _tabular(table, rows, frame)
 
 
-def _tabular(table: doc.Table, rows: Sequence[Sequence[doc.Inline]], room: dict[int, int]) -> str:
-    columns = "".join(
-        f">{{\\raggedright\\arraybackslash}}p{{{room[column] / _LINE_CHARS:.2f}\\linewidth}}"
-        if column in room
-        else "lr"[column in table.right]
-        for column in range(len(rows[0]))
+def _columns(table: doc.Table, widest: list[int]) -> tuple[dict[int, int], tuple[str, str]]:
+    """The columns that wrap, with about how many letters fit in each, and the environment."""
+    kinds = ["lr"[column in table.right] for column in range(len(widest))]
+    long = {
+        c: min(width, 60) for c, width in enumerate(widest) if width > _SHORT_COLUMN and c not in table.right
+    }
+    if not long:
+        return {}, ("tabular", f"{{@{{}}{''.join(kinds)}@{{}}}}")
+    fixed = sum(width + 2 for column, width in enumerate(widest) if column not in long)
+    least = fixed + _SHORT_COLUMN * len(long)
+    shares = {column: width / sum(long.values()) for column, width in long.items()}
+    for column, share in shares.items():
+        kinds[column] = f">{{\\hsize={share * len(long):.3f}\\hsize\\raggedright\\arraybackslash}}X"
+    room = {column: int((max(_LINE_CHARS, least) - fixed) * share) + 1 for column, share in shares.items()}
+    return room, (
+        "tabularx",
+        f"{{\\rvwidth{{{least * _LETTER_POINTS:.0f}pt}}}}{{@{{}}{''.join(kinds)}@{{}}}}",
     )
-    lines = [f"\\rvtable{{\\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\toprule"]
-    if table.header:
-        lines += [" & ".join(map(tex, table.header)) + r" \\", r"\midrule"]
-    for row in rows:
-        cells = " & ".join(_inline(cell, column in room) for column, cell in enumerate(row))
-        lines.append(f"{{}}{cells} \\\\")  # The group keeps a rule from reading "(" as its argument.
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}"])
+
+
+def _tabular(table: doc.Table, rows: list[str], frame: tuple[str, str]) -> str:
+    name, arguments = frame
+    header = ["{}" + " & ".join(map(tex, table.header)) + r" \\", r"\midrule"] if table.header else []
+    lines = [f"\\rvtable{{\\begin{{{name}}}{arguments}", r"\toprule", *header, *rows, r"\bottomrule"]
+    return "\n".join([*lines, f"\\end{{{name}}}}}"])

@@ -95,8 +95,8 @@ def _block(block: doc.Block) -> str:
             return _note(block)
         case doc.Figure():
             return f"![Figure: {block.anchor}]({_picture(block)[0]})\n\n{_line(block.caption)}"
-        case doc.Steps(steps):
-            panels = (panel for step in steps for panel in step.panels if panel)
+        case doc.Steps():
+            panels = block.by_column()
             return "\n\n".join(
                 f"### {_anchor(p.anchor)}{_text(p.title)}\n\n{_blocks(p.blocks)}" for p in panels
             )

@@ -6,6 +6,7 @@ so that no cut leaves half a secret.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Literal
 
 from reverpi_tui.forensics.shapes import Json
@@ -123,10 +124,14 @@ class Step:
 
 @dataclass(frozen=True)
 class Steps:
-    """Shown one at a time in a browser, and one after another everywhere else."""
+    """Shown one at a time in a browser, and one column after the other everywhere else."""
 
     steps: Sequence[Step]
     start: int = 0
+
+    def by_column(self) -> list[Panel]:
+        columns = zip_longest(*(step.panels for step in self.steps))
+        return [panel for column in columns for panel in column if panel]
 
 
 Block = Heading | Paragraph | Bullets | Table | Code | SideBySide | Note | Figure | Steps
@@ -155,6 +160,5 @@ def walk(blocks: Sequence[Block]) -> Iterator[Block]:
     for block in blocks:
         yield block
         if isinstance(block, Steps):
-            for step in block.steps:
-                for panel in filter(None, step.panels):
-                    yield from walk(panel.blocks)
+            for panel in block.by_column():
+                yield from walk(panel.blocks)

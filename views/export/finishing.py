@@ -71,7 +71,7 @@ def _code(code: Code, redactor: Redactor) -> Code:
         tail -= max(_length_of(text[: -code.lines * _CHARS_PER_LINE - 1 : -1], last_lines) - 1, 0)
     label = _finish(code.label, redactor)
     hidden_lines = text.count("\n", head, tail)
-    if tail - head < _CHARS_PER_LINE and hidden_lines < 2:  # Saying so would take as much room.
+    if tail - head < _CHARS_PER_LINE and hidden_lines < 4:  # Saying so would take as much room.
         return replace(code, text=redactor.mask(text), label=label, lines=None)
     lines = f" in {words.count(hidden_lines, 'line')}" if hidden_lines else ""
     cut = f"shortened here: {tail - head:,} of {len(text):,} characters{lines} left out"

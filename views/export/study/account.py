@@ -99,12 +99,12 @@ def account(study: Study) -> list[doc.Block]:
     blocks: list[doc.Block] = []
     for run in study.runs:
         for part in study.parts(run):
-            name = doc.Span(f"{_capital(study.name(run, part))}.", "strong")
-            blocks.append(doc.Paragraph([name, " ", " ".join(filter(None, _sentences(run, part)))]))
+            text = " ".join(filter(None, _sentences(run, part)))
+            name = doc.Span(_capital(study.name(run, part)), "strong")
+            blocks.append(doc.Paragraph(text if study.is_lone_arm else [name, ". ", text]))
             blocks += study.notes_on(run, part.name)
-        if others := _other_arms(study, run):
-            names = listed([arm.name for arm in others])
-            blocks.append(doc.Paragraph(f"Not followed here beyond the table: {names}.", "muted"))
+        if others := [arm.name for arm in _other_arms(study, run) if arm.executed]:
+            blocks.append(doc.Paragraph(f"The rest of this document leaves out {listed(others)}.", "muted"))
     blocks += map(doc.Paragraph, _comparison(study))
     return [*blocks, *(note for run in study.runs for note in study.notes_on(run, None))]
 
@@ -124,7 +124,7 @@ def _sentences(run: Run, part: Arm) -> Iterator[str]:
     if at_boundary and run.history_bytes is not None:
         yield f"At the boundary the history was {run.history_bytes:,} bytes."
     if at_boundary and (contract := boundary_contract(run)) and contract.matched is not None:
-        yield contract.text.replace("The first requests", "The arms' first requests", 1)
+        yield contract.text.replace("The first requests", "The first requests of the arms", 1)
 
 
 def _tokens(run: Run, part: Arm) -> str:

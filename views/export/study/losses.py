@@ -11,7 +11,8 @@ from reverpi_tui.views import words
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
 
-_MOST_LINES_BESIDE = 70
+_LINES_BESIDE = 54
+"""About enough for the whole of a usual replacement."""
 _STATE_TITLES = ("Kept", "Recovered", "Searched", "Re-read", "Refused", "Unseen")
 
 
@@ -48,9 +49,10 @@ def _example(study: Study, track: Track, item: Coverage) -> list[doc.Block]:
         doc.Span(words.message_name(message), "code", limit=100),
         f" was replaced{f' ({message.change})' if message.change else ''}. The replacement keeps {kept}.",
     ]
-    lines = min(study.room.text_lines, _MOST_LINES_BESIDE)
     left, right = (
-        doc.Code(body.text, [doc.Span(title, "strong"), f", {body.size:,} bytes"], lines, keep_end=True)
+        doc.Code(
+            body.text, [doc.Span(title, "strong"), f", {body.size:,} bytes"], _LINES_BESIDE, keep_end=True
+        )
         for title, body in (("Original", original), ("Sent instead", message.body))
     )
     return [doc.Paragraph(sentence), doc.SideBySide(left, right)]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, zip_longest
 
 from reverpi_tui.forensics.actions import action_of, arguments_text
-from reverpi_tui.forensics.archive_calls import archive_use
+from reverpi_tui.forensics.archive_calls import ArchiveUse, Span, archive_use
 from reverpi_tui.forensics.landmarks import earlier_context, has_error, has_refusal
 from reverpi_tui.forensics.model import Context, Endpoint, Event, ToolCall
 from reverpi_tui.forensics.notes import Target, request_of
@@ -50,8 +50,11 @@ def _shown(study: Study, cell: tuple[Track, int] | None) -> bool:
 
 
 def _rows(study: Study) -> Iterator[_Row]:
-    """A request that the tracks share stands alone."""
-    for cells in zip_longest(*([(track, i) for i in range(len(track.steps))] for track in study.tracks)):
+    """A request that the tracks share stands alone, and an arm without requests takes no column."""
+    tracks = [track for track in study.tracks if track.arm.requests or study.side(track.run)] or study.tracks[
+        :1
+    ]
+    for cells in zip_longest(*([(track, i) for i in range(len(track.steps))] for track in tracks)):
         shared = all(cells) and len({track.steps[index].request for track, index in cells}) == 1
         yield list(cells[:1] if shared else cells)
 
@@ -82,7 +85,7 @@ def _step(study: Study, row: _Row, lines: int) -> doc.Step:
     cells = [cell for cell in row if cell and _shown(study, cell)]
     return doc.Step(
         " · ".join(_title(study, *cell) for cell in cells),
-        list(filter(None, panels)) if study.annotated else panels,
+        panels,
         "bad" if any(has_refusal(*cell) or has_error(*cell) for cell in cells) else "",
         noted=any(track.steps[index].request in study.request_notes for track, index in cells),
         mark=short_name(cells[-1][0], cells[-1][0].steps[cells[-1][1]]),
@@ -177,7 +180,16 @@ def _call(track: Track, call: ToolCall, lines: int) -> Iterator[doc.Block]:
     else:
         label.append(f" · {words.size(result.body.size)}")
         label += [" · ", doc.Span(words.flag(True), tone="bad")] if result.is_error else []
-    yield doc.Code(result.body.text if result else "", label, lines, folded=not (used and used.refusal))
+    text = result.body.text if result else ""
+    if used and used.returned:  # The JSON around them hides their lines.
+        label.append(" · shown without its JSON")
+        text = "\n\n".join(f"[{_place(archive, span)}]\n{span.text}" for span in used.returned)
+    yield doc.Code(text, label, lines, folded=not (used and used.refusal))
+
+
+def _place(archive: ArchiveUse, span: Span) -> str:
+    interval = "" if span.start is None or span.end is None else f" {span.start}..{span.end}"
+    return archive.name(span.handle) + interval
 
 
 def other_notes(study: Study) -> list[doc.Block]:

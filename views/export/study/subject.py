@@ -21,7 +21,7 @@ class Room(NamedTuple):
     rows: int
     """Of one table or list."""
     text_lines: int
-    """Of the question, an answer or a replaced observation."""
+    """Of the question or an answer."""
     result_lines: int
     all_result_lines: int
     """Shared among the results, when there are many."""
@@ -62,9 +62,13 @@ class Study:
             side if side and len(run.arms) == 1 and part is not run.prefix else f"{side} {part.name}".strip()
         )
 
+    @property
+    def is_lone_arm(self) -> bool:
+        """Whether there is one trajectory that never branches, whose name then says nothing."""
+        return len(self.runs) == len(self.runs[0].arms) == 1 and not self.runs[0].prefix.requests
+
     def request_name(self, run: Run, part: Arm, request: Request) -> str:
-        alone = len(self.runs) == len(run.arms) == 1 and not run.prefix.requests
-        return f"{'' if alone else self.name(run, part)} request {request.number}".strip()
+        return f"{'' if self.is_lone_arm else self.name(run, part)} request {request.number}".strip()
 
     def parts(self, run: Run) -> list[Arm]:
         """The prefix, if there is one, and the arms that are followed."""
