@@ -86,5 +86,6 @@ def _run(parts: list[Part], complete: bool, task: str, problems: list[Problem]) 
 def _mark_subagent(run: Run, part: Part, parent: Run, number: int) -> None:
     name = describing.one_line(part.agent) or describing.one_line(part.document.get("trajectory_id"))
     run.label = f"subagent {number}: {name or part.source.path.name}"
-    run.identity = digest([parent.identity, run.identity, part.place.keys])
+    if part.place.keys:  # One in a file of its own is the same run when that file is opened alone.
+        run.identity = digest([parent.identity, run.identity, part.place.keys])
     run.settings[describing.SUBAGENT_OF] = parent.label or parent.task

@@ -4,9 +4,11 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.loaders.containers import PackedSource
 from reverpi_tui.loaders.documents.describing import refuse_newer, users_file
 from reverpi_tui.loaders.documents.reading import Place, read_document
 from reverpi_tui.loaders.source import Source
@@ -102,7 +104,8 @@ class Files:
             if "://" in name:
                 raise InputError(name, "it is a remote address")
             source = (self.home if part.source is self._source else part.source).inside(name).quietly()
-            if not os.path.isfile(source.path):  # noqa: PTH113 - `Path.is_file` raises on a name too long
+            source = source if _is_file(source) else packed_beside(self._source, name) or source
+            if not _is_file(source):
                 raise InputError(name, "no such file")
             if source.path.resolve() in self._seen:
                 if what == "subagent":  # One that is resumed is named again.
@@ -117,6 +120,18 @@ class Files:
             return None
         self.followed.append(str(source.path))
         return followed
+
+
+def packed_beside(source: Source, name: str) -> Source | None:
+    """A run.db made from one file keeps that file's neighbours as attachments."""
+    if not isinstance(source, PackedSource) or source.root is None:
+        return None
+    attached = source.at(source.root).inside(f"attachments/{Path(name).name}").quietly()
+    return attached if _is_file(attached) else None
+
+
+def _is_file(source: Source) -> bool:
+    return os.path.isfile(source.path)  # noqa: PTH113 - `Path.is_file` raises on a name that is too long
 
 
 def _read(source: Source) -> Part:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import MAIN, Ending, Endpoint, Run, Verdict
 from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, dicts, dig
+from reverpi_tui.loaders.atif.files import packed_beside
 from reverpi_tui.loaders.atif.steps import Steps
 from reverpi_tui.loaders.documents import describing
 from reverpi_tui.loaders.source import Source
@@ -48,6 +49,8 @@ def find_trial(source: Source) -> Trial | None:
         places.append((folder.parent, ""))
         if folder.parent.parent.name == "steps":
             places.append((folder.parents[2], folder.parent.name))
+    if attached := packed_beside(source, "result.json"):
+        places.append((attached.path.parent, ""))
     for place, step in places:
         if (source.root and not place.is_relative_to(source.root)) or not (place / "result.json").is_file():
             continue

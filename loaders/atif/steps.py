@@ -60,6 +60,7 @@ class Steps(Transcript):
             self._prompt(step, source, raw)
         else:
             title = f"Step with the unknown source {source[:60]!r}"
+            self.source.warn(f"{raw.label} has no known source, and is only shown raw")
             self.note("unknown", title, self.body(step.get("message")), raw)
         for reference in references_of(step):
             name = as_str(reference.get("trajectory_id")) or as_str(reference.get("trajectory_path"))
@@ -121,10 +122,10 @@ class Steps(Transcript):
             self.note("notice", f"This step stands for {count:,} model calls, and its usage is their sum")
         request = self.request(self._window.context(recorded=False), raw)
         request.model = as_str(step.get("model_name")) or part.model
-        request.usage = metrics.step_usage(step, part)
         timing = as_dict(dig(step, "extra", "invocation"))
         request.seconds = seconds_between(timing.get("start_timestamp"), timing.get("end_timestamp"))
         sent, cached = (as_count(dig(step, "metrics", key)) for key in ("prompt_tokens", "cached_tokens"))
+        request.usage = None if sent is None else metrics.step_usage(step, part)
         if sent is not None and (cached or 0) > sent:
             self.problem(
                 "usage", f"cached_tokens ({cached:,}) exceeds prompt_tokens ({sent:,}), which includes it"

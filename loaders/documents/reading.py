@@ -1,5 +1,6 @@
 """Parses a document once, and finds single records in it again when they are asked for."""
 
+import codecs
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,12 +10,12 @@ from typing import Any, NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Raw
-from reverpi_tui.loaders.documents.salvage import Salvage, salvage
-from reverpi_tui.loaders.parsing import TooDeepError, check_nesting, decode, parse_json
+from reverpi_tui.loaders import limits
+from reverpi_tui.loaders.documents.salvage import MOST_GAPS, Salvage, salvage
+from reverpi_tui.loaders.parsing import TooDeepError, check_nesting, decode, detect_encoding, parse_json
 from reverpi_tui.loaders.source import Source
 
 _HANDED_OVER = "_parsed_document"
-_MOST_LISTED = 50
 
 
 class Parsed(NamedTuple):
@@ -29,7 +30,7 @@ def parse(label: str, data: bytes, *, exact: bool = False) -> Parsed:
     """As much of a document as is readable. Raises `InputError` when nothing is."""
     try:
         try:
-            return Parsed(parse_json(data, exact=exact), [], incomplete=False)
+            return Parsed(parse_json(data, exact=exact), _undecodable(data), incomplete=False)
         except TooDeepError:
             raise
         except ValueError:
@@ -39,11 +40,26 @@ def parse(label: str, data: bytes, *, exact: bool = False) -> Parsed:
                 raise
     except ValueError as error:
         raise InputError(label, str(error)) from None
-    return Parsed(found.value, _damage(text, found), bool(found.gaps) or found.stopped is not None)
+    incomplete = bool(found.gaps) or found.stopped is not None
+    return Parsed(found.value, _undecodable(data) + _damage(text, found), incomplete)
+
+
+def _undecodable(data: bytes) -> list[tuple[str, int]]:
+    """The first bytes that are not UTF-8, as in a file saved in a legacy code page."""
+    if data.isascii() or not detect_encoding(data[:4]).startswith("utf-8"):
+        return []
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogatepass")
+    for start in range(0, len(data), limits.MIB):
+        try:
+            decoder.decode(data[start : start + limits.MIB])
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, start + error.start) + 1
+            return [("bytes that are not UTF-8 are shown as U+FFFD; save the file as UTF-8", line)]
+    return []
 
 
 def _damage(text: str, found: Salvage) -> list[tuple[str, int]]:
-    places = [("skipped a part that is not valid JSON", gap) for gap in found.gaps[:_MOST_LISTED]]
+    places = [("skipped a part that is not valid JSON", gap) for gap in found.gaps[:MOST_GAPS]]
     if found.stopped is not None:
         places.append(("the JSON is cut off or damaged; what comes before this is read", found.stopped))
     if found.leftover is not None:

@@ -11,7 +11,7 @@ _INDENT = re.compile(r"[\r\n]([ \t]{1,200})")
 _DECODER = json.JSONDecoder(strict=False)
 _LOST = object()
 _DEEPEST = 6
-_MOST_GAPS = 50
+MOST_GAPS = 50
 
 _COLLECTIONS = frozenset({"samples", "attempts", "subagent_trajectories"})
 """Lists of whole trajectories. In any other list, half an item would mislead and is left out."""
@@ -114,7 +114,7 @@ class _Reader:
         """Move to the next line that begins a sibling or closes the container."""
         indent = _INDENT.search(self.text, opened) if _FIRST_INDENT.match(self.text, opened) else None
         resume = None
-        if indent and len(self.found.gaps) < _MOST_GAPS:
+        if indent and len(self.found.gaps) < MOST_GAPS:
             closer = "}" if opener == '"' else "]"
             sibling = indent[1] + f"(?={re.escape(opener)})"
             end = f"[ \t]{{0,{len(indent[1]) - 1}}}(?={re.escape(closer)})"

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list
 from reverpi_tui.loaders import limits
+from reverpi_tui.loaders.containers.extraction import DAMAGE
 from reverpi_tui.loaders.documents.reading import Place, parse
 from reverpi_tui.loaders.inspect_ai.members import Extractor, Member, list_members
 from reverpi_tui.loaders.inspect_ai.samples import Stored
@@ -36,7 +38,7 @@ def read_log(source: Source) -> tuple[Json, Iterator[Stored]]:
     if len(members) > limits.MAX_MEMBERS:
         raise InputError(source.label, f"has more than {limits.MAX_MEMBERS:,} members, the limit")
     if not listed:
-        source.warn("the zip is cut off or still being written; the members that can be found are read")
+        source.warn("the zip is cut off or still being written; what can be found is read", check=DAMAGE)
     extractor = Extractor(source)
     sizes = [member.size for member in members.values()] if listed else []
     extractor.refuse_past_limits(sum(sizes), max(sizes, default=0))
@@ -88,15 +90,15 @@ def _assemble(source: Source, extractor: Extractor, chunks: list[_Chunk]) -> tup
 
 def _read(source: Source, extractor: Extractor, member: Member) -> tuple[Any, bool]:
     """A member's JSON, and whether any of it is lost."""
-    name = repr(member.name[:200])
+    within = replace(source, label=f"{source.label}/{member.name[:200]}")
     data, intact = extractor.extract(member)
     if not intact:
-        source.warn(f"{name} is damaged: it does not unpack to what was written", check="damage")
+        within.warn("is damaged: it does not unpack to what was written", check=DAMAGE)
     try:
         parsed = parse(source.label, data)
     except InputError as error:
-        source.warn(f"skipped {name}: {error.cause}")
+        within.warn(f"skipped: {error.cause}")
         return None, True
     for detail, line in parsed.damage:
-        source.warn(f"{name}, line {line}: {detail}")
+        within.warn(detail, line)
     return parsed.value, parsed.incomplete

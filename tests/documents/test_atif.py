@@ -4,6 +4,7 @@ import pytest
 
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.loaders.opening import load
 from support.document_files import (
     TASK,
     atif_document,
@@ -86,11 +87,13 @@ def test_a_continuation_that_cannot_be_followed_is_a_warning(name, cause, loaded
 
 
 def test_subagents_are_runs_and_only_embedded_ones_count_towards_the_file(loaded, tmp_path):
-    write(tmp_path / "helper.json", atif_of([USER, delegating(trajectory_path="run.json"), DONE]))
+    helper = atif_of([USER, delegating(trajectory_path="run.json"), DONE], trajectory_id="helper")
+    alone = read(write(tmp_path / "helper.json", helper)).runs[0]
     steps = [USER, delegating(trajectory_id="inner"), delegating(trajectory_path="helper.json"), DONE]
     recording = loaded(atif_of(steps, subagent_trajectories=[atif_of([USER, DONE], trajectory_id="inner")]))
     assert [run.settings.get("subagent of") for run in recording.runs] == [None, "run", "run"]
     assert len({run.identity for run in recording.runs}) == 3
+    assert recording.runs[2].identity == alone.identity
     assert (recording.totals.requests, recording.warnings) == (4, [])
     assert "3 lines" in main_arm(recording, 1).requests[0].raw[0].read()
 
@@ -227,3 +230,18 @@ def test_a_result_is_found_beside_a_compressed_original_but_not_above_an_archive
 )
 def test_the_task_falls_back_on_the_name(path, task, loaded):
     assert loaded(atif_document(), path).runs[0].task == task
+
+
+def test_a_step_without_prompt_tokens_has_unknown_usage(loaded):
+    recording = loaded(atif_of([USER, DONE | {"metrics": {"completion_tokens": 5}}]))
+    assert (main_arm(recording).requests[0].usage, recording.totals.usage.output) == (None, 5)
+
+
+def test_a_packed_trajectory_keeps_its_continuation_and_its_reward(cli, tmp_path):
+    write(tmp_path / "trial/result.json", trial(1))
+    write(tmp_path / "trial/agent/next.json", atif_of([DONE]))
+    first = atif_of([USER, atif_step(1, "old")], continued_trajectory_ref="next.json")
+    cli("pack", write(tmp_path / "trial/agent/trajectory.json", first), "-o", tmp_path / "run.db")
+    recording = load(tmp_path / "run.db")
+    arm = main_arm(recording)
+    assert (len(arm.requests), arm.ending.endpoint, recording.warnings) == (2, Endpoint.CORRECT, [])

@@ -204,3 +204,11 @@ def test_a_raw_record_that_has_gone_is_a_clear_error(tmp_path):
     write(path, files.mini_document(RESULTS[:1]))
     with pytest.raises(InputError, match="has changed"):
         request.raw[0].read()
+
+
+@each_format
+def test_a_legacy_code_page_is_not_misread_silently(name, loaded):
+    text = json.dumps(FORMATS[name](["café"]), indent=2, ensure_ascii=False)
+    recording = loaded(text.encode("cp1252"))
+    assert result_texts(main_arm(recording)) == ["caf\ufffd"]
+    assert [warning.line for warning in recording.warnings] == [text.partition("é")[0].count("\n") + 1]

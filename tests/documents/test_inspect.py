@@ -72,12 +72,12 @@ def test_a_cut_eval_file_keeps_its_whole_samples(method, loaded):
     assert result_texts(main_arm(recording)) == list(RESULTS)
     assert recording.runs[0].model == "mockllm/model"
     assert "cut off" in recording.warnings[0].detail
-    assert "samples/2_epoch_1.json" in recording.warnings[1].detail
+    assert recording.warnings[1].file == "run.json/samples/2_epoch_1.json"
 
 
 def test_a_member_that_fails_its_checksum_is_reported(loaded):
     data = zip_bytes(eval_members(inspect_document()), "stored").replace(b"third", b"THIRD")
-    assert [warning.check for warning in loaded(data).warnings] == ["damage"]
+    assert [warning.check for warning in loaded(data).warnings] == ["container"]
 
 
 @pytest.mark.parametrize("method", ["zstd", "deflate"])
