@@ -21,7 +21,7 @@ from reverpi_tui.forensics.comparison import alignment_json, tasks_differ, track
 from reverpi_tui.forensics.context_diff import context_diff_json
 from reverpi_tui.forensics.contract import boundary_contract
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import PREFIX, Run, Scoring
+from reverpi_tui.forensics.model import PREFIX, Recording, Run, Scoring
 from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
 from reverpi_tui.views.diff import aligned_page, context_diff_page
 
@@ -67,15 +67,22 @@ def command(
     run, other = pick_run(recording, run_name), None
     if path2 is not None:
         second = recording if path2 == path else load_recording(path2, gold, scoring)
-        other = pick_run(second, run2 or (run_name if len(second.runs) > 1 else None))
+        other = _second_run(second, run2 or (run_name if len(second.runs) > 1 else None))
     elif run2 is not None:
-        other = pick_run(recording, run2)
+        other = _second_run(recording, run2)
     if request is None:
         pairs = _pairs(run, other, arm, arm2, within_arm=False)
         _print_alignments(pairs, lockstep, not unfold, as_json)
     else:
         left, right = _pairs(run, other, arm, arm2, within_arm=True)[-1]
         _print_contexts(left, right, request, request2, not unfold, as_json)
+
+
+def _second_run(recording: Recording, name: str | None) -> Run:
+    try:
+        return pick_run(recording, name)
+    except InputError as error:
+        raise InputError(error.file, error.cause.replace("with --run:", "with --run2:", 1)) from None
 
 
 def _pairs(

@@ -87,10 +87,10 @@ def _origin(message: Message) -> Hashable:
 
 
 def message_text(message: Message) -> str:
-    """All that a message says: its reasoning, its text and its calls."""
-    parts = [f"[reasoning]\n{message.reasoning.text}\n[end of reasoning]"] if message.reasoning else []
-    parts += [message.body.text] if message.body else []
+    """All that a message says: its text, its calls and its reasoning."""
+    parts = [message.body.text] if message.body else []
     parts += [f"[call] {call.name} {arguments_text(call)}" for call in message.calls]
+    parts += [f"[reasoning] {message.reasoning.text}"] if message.reasoning else []
     return "\n".join(parts)
 
 

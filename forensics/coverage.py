@@ -1,13 +1,14 @@
 """For each replaced observation: which parts of it the model had before it again, and how."""
 
 import re
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, groupby
 from typing import Literal, NamedTuple
 
-from reverpi_tui.forensics.actions import Action
+from reverpi_tui.forensics.actions import Action, call_key
 from reverpi_tui.forensics.archive_calls import ArchiveCall, Span, archive_use
 from reverpi_tui.forensics.losses import Loss, Reread, losses, rereads
 from reverpi_tui.forensics.model import Message, Run
@@ -23,6 +24,7 @@ STATES: tuple[State, ...] = ("visible", "recovered", "searched", "reread", "refu
 
 _LINE_NUMBER = re.compile(r"\s*\d+(?:\t|→|:|\|)")
 _SHORTEST_MATCH = 3
+_REPEATS_FOLLOWED = 4
 
 
 class Segment(NamedTuple):
@@ -83,10 +85,7 @@ def coverage(track: Track) -> list[Coverage]:
     """A result that no later request carried was never seen, so it does not count."""
     steps = track.steps
     lost = [loss for loss in losses(steps) if not loss.dropped]
-    again: dict[Message, list[tuple[Reread, Action]]] = defaultdict(list)
-    for reread in rereads(steps[:-1], lost):
-        for loss, read in reread.earlier:
-            again[loss.message].append((reread, read))
+    again = _later_reads(steps[:-1], lost)
     archived = _archive_sightings(track) if lost else {}
     found = []
     for loss in lost:
@@ -100,6 +99,26 @@ def coverage(track: Track) -> list[Coverage]:
             if index >= loss.step and (place := _locate(text, span)):
                 sightings.append(Sighting(Segment(state, *place), steps[index], used.call.id))
         found.append(_coverage(track, loss, text, sightings))
+    return found
+
+
+def _later_reads(steps: list[Step], lost: list[Loss]) -> dict[Message, list[tuple[Reread, Action]]]:
+    """For a file, the reads of its lines; for any other result, the same call made again."""
+    found: dict[Message, list[tuple[Reread, Action]]] = defaultdict(list)
+    for reread in rereads(steps, lost, across_edits=True):
+        for loss, read in reread.earlier:
+            found[loss.message].append((reread, read))
+    made = defaultdict(list)
+    for index, (_, request) in enumerate(steps if lost else ()):
+        for call in request.calls:
+            made[call_key(call)].append((index, call))
+    whole = Action("other", "")
+    for loss in lost:
+        if loss.message.answers and loss.message not in found:
+            repeats = made[call_key(loss.message.answers)]
+            first = bisect_left(repeats, loss.step, key=lambda repeat: repeat[0])
+            for index, call in repeats[first : first + _REPEATS_FOLLOWED]:
+                found[loss.message].append((Reread(index, call, whole, []), whole))
     return found
 
 
@@ -150,6 +169,9 @@ def _locate(text: str, span: Span) -> tuple[int, int] | None:
 def _reread_spans(text: str, first: Action, reread: Reread) -> Iterator[tuple[int, int]]:
     """The stretches of `text` that the later result holds too, by line number or else by content."""
     later = reread.call.result.body.text if reread.call.result else ""
+    if later == text:
+        yield 0, len(text)
+        return
     lines = text.split("\n")
     starts = [0, *accumulate(len(line) + 1 for line in lines)]
     ours, theirs = ([_bare(line) for line in side] for side in (lines, later.split("\n")))

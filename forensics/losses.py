@@ -71,8 +71,8 @@ def _last_replaced(context: Context, expected: int, seen: set[_Key]) -> list[Mes
     return found[::-1]
 
 
-def rereads(steps: Sequence[Step], lost: Sequence[Loss]) -> Iterator[Reread]:
-    """Reads of lines whose earlier result was gone by then. An edit of the file starts it afresh."""
+def rereads(steps: Sequence[Step], lost: Sequence[Loss], *, across_edits: bool = False) -> Iterator[Reread]:
+    """Reads of lines whose earlier result was gone by then; after an edit only with `across_edits`."""
     by_step = defaultdict(list)
     for loss in lost:
         if loss.message.answers is not None:
@@ -93,10 +93,10 @@ def rereads(steps: Sequence[Step], lost: Sequence[Loss]) -> Iterator[Reread]:
         for call in request.calls:
             failed = call.result is not None and call.result.is_error
             for deed in () if failed else file_deeds(call):
-                if deed.kind == "edit":
+                if deed.kind == "edit" and not across_edits:
                     edited[name := file_name(deed.target)] = index
                     gone.pop(name, None)
-                else:
+                elif deed.kind == "read":
                     reads.setdefault(call, (index, []))[1].append(deed)
                     earlier = [
                         (loss, read)

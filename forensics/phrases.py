@@ -1,4 +1,4 @@
-"""The small change of sentences about a run. Recorded text in them is cut short, but not sanitised."""
+"""Parts of sentences about a run. Recorded text in them is cut short, but not sanitised."""
 
 from collections.abc import Sequence
 

@@ -24,6 +24,12 @@ from reverpi_tui.views.sanitise import one_line, safe, styled
 
 __all__ = ["aligned_page", "alignment_page", "context_diff_page"]
 
+_CONTRACT_MARKS = {
+    True: ("✓", palette.GOOD, "holds"),
+    False: ("✗", palette.BAD, "broken"),
+    None: ("?", palette.WARNING, "unknown"),
+}
+
 
 def alignment_page(
     left: Track,
@@ -61,13 +67,9 @@ def _statements(alignment: Alignment, rows: Rows) -> Iterator[Block]:
     yield Line(_divergence(alignment), first_row and Target(first_row.place, first_row.detail))
     paired = left.run is right.run and {left.arm, right.arm} == set(left.run.arms.values())
     if paired and (contract := boundary_contract(left.run)):
-        marks = {
-            True: ("holds ✓", palette.GOOD),
-            False: ("is broken ✗", palette.BAD),
-            None: ("unknown ?", palette.WARNING),
-        }
+        sign, style, verdict = _CONTRACT_MARKS[contract.matched]
         first = partial(context_diff_page, left, left.boundary, right, right.boundary)
-        text = styled(("Boundary contract ", "bold"), marks[contract.matched], f" {contract.text}")
+        text = styled((f"{sign} ", style), (f"Boundary contract {verdict}. ", "bold"), contract.text)
         yield Line(text, None if contract.matched is None else Target(detail=first), indent=2)
     if left.run is not right.run:
         spent = (spending(track.name, [step.request for step in track.steps]) for track in (left, right))
@@ -80,7 +82,7 @@ def _tasks(one: Run, other: Run) -> Block:
     target = Target(detail=partial(text_diff, ours, theirs, Text("The two prompts")))
     if not tasks_differ(one, other):
         return Line(
-            Text("The prompts are not identical, but share most of their words.", palette.MUTED), target
+            Text("The prompts are not identical, but seem to set the same task.", palette.MUTED), target
         )
     names = (one.task, other.task) if one.task != other.task else (ours, theirs)
     text = f"“{one_line(names[0], 60)}” and “{one_line(names[1], 60)}”."
@@ -92,7 +94,8 @@ def _divergence(alignment: Alignment) -> Text:
     if alignment.divergence is None:
         if absent := [track.name for track in tracks if not (track.arm.executed and track.arm.on_record)]:
             return styled(
-                ("No divergence on record: ", "bold"), f"no request of {' or '.join(absent)} is there."
+                ("No divergence on record: ", "bold"),
+                f"there is no request of {' or '.join(absent)} to compare.",
             )
         return styled(("No divergence: ", "bold"), "both did the same at every request.")
     steps = [step for step in alignment.parting if step]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from rich.text import Text
 
+from reverpi_tui.forensics.archive_calls import ArchiveUse, archive_use
 from reverpi_tui.forensics.context_diff import Change, MessagePair, diff_messages, message_text
 from reverpi_tui.forensics.model import Context, Message
 from reverpi_tui.forensics.track import Track
@@ -32,6 +33,13 @@ class _Side(NamedTuple):
     name: str
     place: Place
     context: Context
+    archive: ArchiveUse
+
+    def label(self, message: Message) -> str:
+        call = message.answers
+        if call is not None and call in self.archive.calls:
+            return one_line(f"{call.name} {words.call_target(call, self.archive)}")
+        return one_line(words.message_name(message))
 
 
 def context_diff_page(
@@ -43,7 +51,8 @@ def context_diff_page(
         part, request = track.steps[index]
         names.append(f"{track.side} {words.request_name(part, request.number)}".strip())
         if request.context is not None:
-            sides.append(_Side(names[-1], Place(track.run, part.name, request.number), request.context))
+            place = Place(track.run, part.name, request.number)
+            sides.append(_Side(names[-1], place, request.context, archive_use(track.run, track.arm)))
     title = safe(f"Context: {names[0]} → {names[1]}")
     if len(sides) < 2:
         missing = " and ".join(name for name in names if name not in [side.name for side in sides])
@@ -104,7 +113,7 @@ class _ContextDiff:
             note = "" if message.original is None else " replaced"
             size = f" {words.size(message.body.size)}" if message.body or not message.calls else ""
             facts = Text.assemble((size, palette.MUTED), (note, palette.ARCHIVE))
-            name = styled(sign, (f" {index + 1} {one_line(words.message_name(message))}", "bold"))
+            name = styled(sign, (f" {index + 1} {self._sides[side].label(message)}", "bold"))
             labels.append(Text.assemble(fit(name, width - facts.cell_len), facts))
         return labels
 

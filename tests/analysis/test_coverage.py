@@ -64,3 +64,15 @@ def test_segments_tile_each_observation_and_the_page_explains_its_signs(scenario
     text = printed(page, 80)
     assert all(f"{sign} {name}" in text for sign, _, name in STATE_MARKS.values())
     assert "recovered" in printed(next(target for target in targets(page) if target.detail).detail())
+
+
+def test_the_same_command_again_brings_its_output_back():
+    first = bash("git status", "clean")
+    [item] = coverage(track(first, elide(first), bash("git status", "clean"), "Done."))
+    assert item.totals["reread"] == item.chars
+
+
+def test_after_an_edit_only_the_unchanged_lines_were_seen_again():
+    edited = TEXT.replace(LINES[49], "something else\n")
+    segments = followed(call("edit", path="a.py"), read("a.py", edited), "Done.")[1]
+    assert segments == [("reread", 0, 49 * WIDTH), ("reread", 50 * WIDTH, len(TEXT))]
