@@ -149,7 +149,10 @@ class Spending:
                 warn_of(f"{state['phase']}: {state['detail']}; the same command tries again")
             elif state["state"] == "stopped" and not reason.endswith("_cap"):
                 warn_of(f"{state['phase']}: {state['detail']}")
-        if states[-1].get("reason") in UNUSABLE_ENDPOINT:
+        last = states[-1].get("reason")
+        # One rejected request after good replies is about that request, and must not hold up the other runs.
+        answered = any(state["completed_responses"] for state in states)
+        if last in UNUSABLE_ENDPOINT or (last == "invalid_request" and not answered):
             raise InputError(self.base_url, f"{states[-1]['detail']}; nothing more was sent")
 
 

@@ -13,6 +13,8 @@ from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.atomic import atomic_file
 
+EARLY, LATE = -1, 1
+
 
 def encode(value: object) -> bytes:
     return utf8(canonical(value))
@@ -27,24 +29,23 @@ def read_object(path: Path) -> Json:
 
 
 class Disk:
-    """Files are staged, and written in the order of their last change."""
+    """Files are staged, then written by rank and, within a rank, in the order of their first staging."""
 
     def __init__(self, *, durable: bool = True) -> None:
         self.durable = durable
         """False for a scripted run, which costs nothing to repeat: each file is written once, by `flush`."""
-        self._staged: dict[Path, bytes | Callable[[], bytes]] = {}
+        self._staged: dict[Path, tuple[int, bytes | Callable[[], bytes]]] = {}
 
-    def stage(self, path: Path, content: bytes | Callable[[], bytes]) -> None:
-        self._staged.pop(path, None)
-        self._staged[path] = content
+    def stage(self, path: Path, content: bytes | Callable[[], bytes], rank: int = 0) -> None:
+        self._staged[path] = (rank, content)
 
     def checkpoint(self) -> None:
         if self.durable:
             self.flush()
 
     def flush(self) -> None:
-        for path in list(self._staged):
-            content = self._staged.pop(path)
+        for path in sorted(self._staged, key=lambda path: self._staged[path][0]):
+            _, content = self._staged.pop(path)
             self._write(path, content() if callable(content) else content)
 
     def _write(self, path: Path, content: bytes) -> None:

@@ -15,11 +15,11 @@ TRANSIENT = frozenset({"rate_limit", "upstream_transient", "connect_error"})
 
 UNUSABLE_ENDPOINT = frozenset(
     {"authentication", "permission", "quota", "endpoint_or_model", "redirect_rejected", "connect_error"}
-    | {"invalid_request", "provider_cooldown"}
+    | {"provider_cooldown"}
 )
 """Every other request would meet the same refusal."""
 
-UNBILLED = UNUSABLE_ENDPOINT | {"rate_limit", "context_overflow"}
+UNBILLED = UNUSABLE_ENDPOINT | {"rate_limit", "invalid_request", "context_overflow"}
 """Turned away before the model ran."""
 
 _BY_STATUS = {
@@ -68,7 +68,7 @@ def may_continue(kind: str, *, repeat_in_doubt: bool) -> bool:
     """
     if kind in IN_DOUBT:
         return repeat_in_doubt
-    return kind in TRANSIENT | UNUSABLE_ENDPOINT | {"http_error", "budget_exhausted"}
+    return kind in TRANSIENT | UNUSABLE_ENDPOINT | {"invalid_request", "http_error", "budget_exhausted"}
 
 
 def http_fault(status: int, body: object, wait: float | None) -> FaultError:

@@ -8,7 +8,7 @@ from reverpi_tui.forensics.archive import Answer
 from reverpi_tui.forensics.hashing import canonical, digest, seal, utf8_size
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.recorder import ledger
-from reverpi_tui.recorder.disk import Disk
+from reverpi_tui.recorder.disk import EARLY, Disk
 
 _SESSION_SECONDS = 86_400
 _SCHEMAS = {
@@ -95,4 +95,7 @@ class Gateway:
     def _change(self, name: str, sql: str, *values: object) -> None:
         database = self._databases[name]
         database.execute(sql, values)
-        self._disk.stage(self._folder / f"{name}.sqlite", database.serialize)
+        # A kill between two files must not leave an event that uses what the archive lacks.
+        self._disk.stage(
+            self._folder / f"{name}.sqlite", database.serialize, EARLY if name == "archive" else 0
+        )

@@ -8,7 +8,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, seal, sha256
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.recorder.agent import CAPTURE, NAMESPACE, Agent, Experiment, Prepared
-from reverpi_tui.recorder.disk import Disk, encode
+from reverpi_tui.recorder.disk import EARLY, LATE, Disk, encode
 from reverpi_tui.recorder.dispatch import Dispatcher
 from reverpi_tui.recorder.faults import FaultError
 from reverpi_tui.recorder.gateway import Gateway
@@ -51,6 +51,7 @@ class Phase:
         self._tape: list[Json] = []
         self._clock = bench.link.clock
         self._stage_state({"state": "running"})
+        self._stage_events()  # Early, for whoever follows the run.
         bench.disk.stage(folder / "study.json", encode(self._agent.study))
         self._gateway = Gateway(folder / "gateway", bench.disk, self._agent.study)
         bench.gateways.append(self._gateway)
@@ -156,6 +157,9 @@ class Phase:
 
     def _note(self, **facts: object) -> None:
         self._events[-1].update(facts)
+        self._stage_events()
+
+    def _stage_events(self) -> None:
         self._bench.disk.stage(self._folder / "events.json", self._events_file)
 
     def _events_file(self) -> bytes:
@@ -172,5 +176,7 @@ class Phase:
         provider = self._bench.provider
         tools = [tool["name"] for tool in self._bench.experiment.opening["tools"]]
         state = {"mock": provider.mock, "model": provider.model, "phase": self._name, "tools": tools, **facts}
-        self._bench.disk.stage(self._folder / "phase.json", encode(state))
+        # A phase counts as ended only once all its other files are written.
+        rank = EARLY if state["state"] == "running" else LATE
+        self._bench.disk.stage(self._folder / "phase.json", encode(state), rank)
         return state

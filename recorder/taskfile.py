@@ -31,7 +31,7 @@ def read_text(path: Path) -> str:
     text = strict_text(Source(path, str(path)).read())
     if text is None:
         raise InputError(path, "not UTF-8 or UTF-16 text; save it as UTF-8")
-    return text.replace("\r\n", "\n")
+    return re.sub(r"\r\n?", "\n", text)
 
 
 def _parse(text: str, origin: object) -> object:

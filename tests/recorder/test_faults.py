@@ -95,6 +95,12 @@ def test_a_rejection_is_not_retried(record, server, run, fault, reason):
     assert_error(run, reason)
 
 
+def test_a_rejected_request_stops_the_command_only_if_none_was_accepted(record, server):
+    server.faults = dict.fromkeys((1, 8), status(400, message="Unknown parameter."))
+    assert "Unknown parameter.; nothing more was sent" in record(code=2).stderr
+    assert "full ended in an error (invalid_request)" in record().stdout
+
+
 def test_a_redirect_is_not_followed(record, server, run):
     with model_server() as other:
         server.faults[4] = status(307, {"Location": f"{other.url}/responses"})

@@ -19,12 +19,12 @@ def read_tasks(folder, data):
     return TaskReader([], pytest.fail).from_file(folder / "tasks.json")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\r"), ("utf-8-sig", "\r\n"), ("utf-16", "\n")])
 @pytest.mark.parametrize(
     "text", [LIST, LINES, f'{{"version": 1, "tasks": {LIST}}}'], ids=["list", "lines", "object"]
 )
-def test_a_task_file_however_it_is_saved(sources, text, encoding):
-    first, second = read_tasks(sources.parent, text.replace("\n", "\r\n").encode(encoding))
+def test_a_task_file_however_it_is_saved(sources, text, encoding, newline):
+    first, second = read_tasks(sources.parent, text.replace("\n", newline).encode(encoding))
     assert (first.name, first.question, first.gold, first.source_group) == (
         "größe",
         "Größe?",

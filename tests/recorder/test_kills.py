@@ -23,7 +23,7 @@ from reverpi_tui.recorder.plan import Design
 from reverpi_tui.recorder.protocols import Provider
 from reverpi_tui.recorder.task import Task
 from support.model_server import scripted_reply, silence
-from support.recorded_runs import attempts, contents, endpoints, read_json, the_run
+from support.recorded_runs import attempts, contents, endpoints, problems, read_json, the_run
 
 BOTH_CORRECT = {"prefix": "boundary", "projected": "correct", "full": "correct"}
 GOLD = {"word": "last"}
@@ -78,6 +78,8 @@ def kill_at_every_step(machine, job_at, requests, expected):
         try:
             job.execute(Link(machine))
         except Killed:
+            if isinstance(job, Pair) and (job.folder / "accounting.sqlite").exists():
+                assert problems(job.folder) == [], step
             states = job.execute(Link(machine))
         else:
             break

@@ -51,8 +51,7 @@ def test_every_finished_phase_is_rebuilt_from_its_replies(samples):
     phases = list(finished_phases(samples))
     calls = sum(rebuild(phase) for phase in phases)
     arms = [phase for phase in phases if phase.name != "capture"]
-    print(len(phases), len(arms), calls)
-    assert len(arms) > 50 and calls > 1_000
+    assert (len(phases), len(arms), calls) == (140, 56, 1_188)
 
 
 def test_the_order_is_the_papers(samples):
