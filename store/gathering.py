@@ -12,7 +12,7 @@ from reverpi_tui.loaders import limits
 from reverpi_tui.loaders.containers.extraction import MAX_DEPTH
 from reverpi_tui.loaders.containers.private import HOME, SETTINGS, in_workspace, is_private
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE
-from reverpi_tui.loaders.opening import load_source
+from reverpi_tui.loaders.containers.tables import read_runs
 from reverpi_tui.loaders.reverpi import run_folders
 from reverpi_tui.loaders.source import Source
 
@@ -57,7 +57,7 @@ class _Watched(Source):
 def gather(source: Source, output: Path) -> tuple[Gathered, Recording]:
     """Raises `InputError` unless the source loads."""
     watched = _Watched(**{item.name: getattr(source, item.name) for item in fields(Source) if item.init})
-    recording = load_source(watched)
+    recording = read_runs(watched)
     path = Path(os.path.normpath(source.path))
     runs = [Path(os.path.normpath(run)) for run in run_folders(source)]
     if len(runs) == 1 and not runs[0].is_relative_to(path):

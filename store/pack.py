@@ -19,8 +19,7 @@ from reverpi_tui.loaders import limits
 from reverpi_tui.loaders.containers import APPLICATION_ID, is_run_db
 from reverpi_tui.loaders.containers.columns import to_column
 from reverpi_tui.loaders.containers.run_db import FORMAT_VERSION, open_container
-from reverpi_tui.loaders.containers.tables import TABLES, Row, table_rows
-from reverpi_tui.loaders.opening import load_source
+from reverpi_tui.loaders.containers.tables import TABLES, Row, read_runs, table_rows
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.loaders.zstandard import zstd
 from reverpi_tui.store.atomic import atomic_file, refuse_existing
@@ -177,7 +176,7 @@ def _add_file(frames: _Frames, path: Path) -> tuple[int, str]:
 def _read_back(temporary: Path, output: Path, options: LoadOptions) -> Recording:
     """The tables are made from the packed evidence: that proves it opens, and they cannot disagree."""
     packed = Source(temporary, str(output), LoadOptions(scoring=options.scoring, progress=options.progress))
-    return load_source(replace(open_container(packed), origin=None))
+    return read_runs(replace(open_container(packed), origin=None))
 
 
 def _write_tables(database: Database, recording: Recording) -> None:

@@ -7,7 +7,11 @@ from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.history import shared_start
 from reverpi_tui.forensics.model import Arm, Context, Message, Recording, Request, Run, ToolCall
+from reverpi_tui.forensics.totals import count_totals
+from reverpi_tui.loaders.campaign.detect import is_outcome_table
 from reverpi_tui.loaders.containers.columns import to_column
+from reverpi_tui.loaders.opening import load_source
+from reverpi_tui.loaders.source import Source
 
 Row = tuple[object, ...]
 
@@ -72,6 +76,16 @@ TABLES = {
     ),
     "decisions": _table({**_REQUEST, "position": int}, call_id=str, reason=str, eligible=int, applied=int),
 }
+
+
+def read_runs(source: Source) -> Recording:
+    """What the tables are made from. An outcome table can be packed too, but holds no trajectory."""
+    if not is_outcome_table(source):
+        return load_source(source)
+    from reverpi_tui.loaders.campaign.outcome_table import read_outcome_table
+
+    warnings = list(read_outcome_table(source).warnings)
+    return Recording("outcome table", source.label, [], count_totals([]), warnings)
 
 
 def table_rows(recording: Recording) -> Iterator[tuple[str, Row]]:

@@ -5,6 +5,7 @@ or every side when nothing tells them apart.
 """
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -119,7 +120,7 @@ class Checker:
                 ties.append((check, what, topic))
             else:
                 self._blame(check, what, topic, winner)
-        suspects = set(self._named)
+        suspects = self._named | _at_odds_with_several([topic for _, _, topic in ties])
         for check, what, topic in ties:
             trust = {
                 side: sum(claim.weight for claim in claims if claim.file not in suspects)
@@ -176,6 +177,17 @@ class Checker:
         holds = seal_holds(sealed) and dig(sealed, "cache_schema") == 1
         self.expect(holds, "seal", file, f"the seal of {what} does not match its content", step)
         return as_dict(dig(sealed, "payload")), holds
+
+
+def _at_odds_with_several(ties: list[_Topic]) -> set[str]:
+    """When one file disagrees with several others, its being wrong explains them all."""
+    rivals: dict[str, set[frozenset[str]]] = defaultdict(set)
+    for topic in ties:
+        sides = [frozenset(claim.file for claim in claims) for claims in topic.sides.values()]
+        for side in sides:
+            for file in side:
+                rivals[file].update(other for other in sides if other != side)
+    return {file for file, others in rivals.items() if len(others) > 1}
 
 
 def _winner(strength: dict[object, int]) -> object:

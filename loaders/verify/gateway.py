@@ -3,14 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from reverpi_tui.forensics.archive import ArchiveSettings
 from reverpi_tui.forensics.shapes import Json, as_str
 from reverpi_tui.loaders.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify import stores
-from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step
 from reverpi_tui.loaders.verify.ledger import check_ledger
-from reverpi_tui.loaders.verify.trajectory import Trajectory, check_hashes, policy_settings
+from reverpi_tui.loaders.verify.settings import claim_logged_policy, claim_policy
+from reverpi_tui.loaders.verify.trajectory import Trajectory, archive_settings, check_hashes
 
 _LEDGER, _LOG = "ledger.sqlite", "projection.sqlite"
+_OWNER = "the gateway"
 _LOG_NEEDED_FOR = "history projection recovery"
 
 
@@ -18,14 +21,13 @@ def check_gateway(checker: Checker) -> Iterator[None]:
     """Yields after each request, for progress."""
     ledger = check_ledger(checker, _LEDGER)
     study = ledger.meta.get("gateway_study", {}) if ledger else {}
-    if not study:
-        checker.skip("recovery", _LEDGER, "the archive's quota and search mode are unknown")
-    elif "online_projection" in study:
-        checker.claim("plan", "the policy", _LEDGER, policy_settings(study["online_projection"]))
+    settings = archive_settings(checker, _LEDGER, study)
+    if "online_projection" in study:
+        claim_policy(checker, _OWNER, _LEDGER, study["online_projection"])
     sessions: dict[str, Trajectory] = {}
     if stores.check_database(checker, _LOG, _LOG_NEEDED_FOR):
         with checker.reading(_LOG, _LOG_NEEDED_FOR):
-            yield from _check_log(checker, ledger, study, sessions)
+            yield from _check_log(checker, ledger, settings, sessions)
             stores.check_exposures(checker, _LOG, sessions)
     stores.check_archive(checker, "archive.sqlite", sessions, closed=False)
     stores.check_database(checker, "sessions.sqlite")
@@ -39,7 +41,7 @@ def note_unfinished(checker: Checker, ledger: Ledger | None) -> None:
 
 
 def _check_log(
-    checker: Checker, ledger: Ledger | None, study: Json, sessions: dict[str, Trajectory]
+    checker: Checker, ledger: Ledger | None, settings: ArchiveSettings | None, sessions: dict[str, Trajectory]
 ) -> Iterator[None]:
     unlogged = {name for name in (ledger.operations if ledger else ()) if name.startswith("actor:")}
     numbers: Counter[str] = Counter()
@@ -48,7 +50,7 @@ def _check_log(
         name = f"actor:{session}:{row.get('op')}"
         unlogged.discard(name)
         if session not in sessions:
-            sessions[session] = Trajectory(checker, study, live=False, linear=False)
+            sessions[session] = Trajectory(checker, settings, live=False, linear=False)
         refused = ledger is not None and name not in ledger.operations and row.get("state") == "failed"
         numbers[session] += not refused
         step = Step(session, None if refused else numbers[session])
@@ -58,9 +60,7 @@ def _check_log(
         trajectory.answer_calls({})
     for name in sorted(unlogged):
         checker.compare("sequence", f"whether {name} was made", ([_LEDGER], True), (_LOG, False), NOWHERE)
-    for row in stores.rows(checker, _LOG, "projection_meta"):
-        if row.get("key") == "config":
-            checker.claim("plan", "the policy", _LOG, policy_settings(parse_exactly(row.get("value"))))
+    claim_logged_policy(checker, _OWNER, _LOG)
 
 
 def _check_row(

@@ -10,9 +10,8 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem
 from reverpi_tui.forensics.report import Report
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, altered_files, read_contents
-from reverpi_tui.loaders.containers.tables import TABLES, table_rows
+from reverpi_tui.loaders.containers.tables import TABLES, read_runs, table_rows
 from reverpi_tui.loaders.database import read_only, table_names
-from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.loaders.verify.checker import Checker
 from reverpi_tui.loaders.verify.stores import check_database
@@ -37,9 +36,7 @@ def check_packed(evidence: Source, database: Source, root: Path, report: Report)
     options = LoadOptions(scoring="strict" if meta.get("scoring") == "strict" else "extracted")
     expected: dict[str, Counter[int]] = defaultdict(Counter)
     try:
-        for table, row in table_rows(
-            load_source(replace(evidence, origin=None, options=options, warnings=[]))
-        ):
+        for table, row in table_rows(read_runs(replace(evidence, origin=None, options=options, warnings=[]))):
             expected[table][hash(row)] += 1
     except InputError as error:
         checker.expect(False, "tables", "", f"its evidence no longer opens: {error}")

@@ -21,7 +21,7 @@ _PHASE_NEEDED_FOR = "sequence history projection archive recovery wire ending"
 
 
 def check_run(checker: Checker) -> Iterator[None]:
-    """Yields after each event, for progress. A live run's files are read in the order they are written."""
+    """Yields after each event, for progress. What says that a phase has ended is read before the phase."""
     summary = checker.document(SUMMARY, "ending usage")
     rows = {as_str(row.get("phase")): row for row in dicts(summary.get("phases"))}
     started = [name for name in PHASES if checker.has(name, _PHASE_NEEDED_FOR if name in rows else "")]
@@ -47,7 +47,7 @@ def check_run(checker: Checker) -> Iterator[None]:
             checker.claim("boundary", prefix.PREFIX_LENGTH, phase.events, phase.completed, weight=2)
         if not phase.live:
             records = {f"{name}/phase.json": states[name], SUMMARY: rows.get(name, {})}
-            check_ending(checker, phase, {file: item for file, item in records.items() if item}, plan, ledger)
+            check_ending(checker, phase, {file: item for file, item in records.items() if item}, ledger)
     if tape is not None and CAPTURE not in live:
         checker.claim("boundary", prefix.PREFIX_LENGTH, prefix.TAPE, len(tape))
     completion = _check_completion(checker, states, plan, first_operation)

@@ -23,11 +23,11 @@ def check_database(checker: Checker, file: str, needed_for: str = "") -> bool:
     return False
 
 
-def rows(checker: Checker, file: str, table: str) -> Iterator[Json]:
+def rows(checker: Checker, file: str, table: str, columns: str = "*") -> Iterator[Json]:
     with read_only(checker.file(file)) as database:
         if table not in table_names(database):
             raise InputError(file, f"it lacks the table {table}")
-        yield from database.execute(f"SELECT * FROM {table} ORDER BY rowid")
+        yield from database.execute(f"SELECT {columns} FROM {table} ORDER BY rowid")
 
 
 class Logged(NamedTuple):

@@ -17,9 +17,7 @@ _STATUS = {
 }
 
 
-def check_ending(
-    checker: Checker, phase: Phase, records: Mapping[str, Json], plan: Json, ledger: Ledger | None
-) -> None:
+def check_ending(checker: Checker, phase: Phase, records: Mapping[str, Json], ledger: Ledger | None) -> None:
     """`records` has the phase's record by file: its own phase.json, and the summary's copy."""
     step = Step(arm_of(phase.name), phase.dispatched or None)
 
@@ -39,7 +37,7 @@ def check_ending(
     if phase.last is not None:
         for key, value in _from_events(phase, phase.last, list(records.values())).items():
             claim(phase.events, key, value, 2)
-        _check_cap(checker, phase, plan, step)
+        _check_cap(checker, phase, step)
     if phase.wire.entries is not None:
         claim(phase.wire.index, "experiment_dispatches", len(phase.wire.entries))
     if ledger:
@@ -74,11 +72,10 @@ def _from_events(phase: Phase, last: Json, records: list[Json]) -> Json:
     return facts | {"state": "completed", "answer": text.strip() if trimmed else text}
 
 
-def _check_cap(checker: Checker, phase: Phase, plan: Json, step: Step) -> None:
-    cap = as_count(plan.get("max_prefix_requests" if phase.name == CAPTURE else "max_suffix_requests"))
-    if cap is not None and dig(phase.last, "error_kind") in CAPS:
-        detail = f"it ends at the cap after {phase.dispatched} requests, but the plan allows {cap}"
-        checker.expect(phase.dispatched == cap, "ending", phase.events, detail, step)
+def _check_cap(checker: Checker, phase: Phase, step: Step) -> None:
+    if phase.cap is not None and dig(phase.last, "error_kind") in CAPS:
+        detail = f"it ends at the cap after {phase.dispatched} requests, but the plan allows {phase.cap}"
+        checker.expect(phase.dispatched == phase.cap, "ending", phase.events, detail, step)
 
 
 def check_summary(
@@ -109,6 +106,9 @@ def check_summary(
             operations = ledger.of_cell(cell) if cell else list(ledger.operations.values())
             claim_cost(checker, what, ACCOUNTING, booked_cost(operations), NOWHERE, weight=2)
     _check_total(checker, summary, rows)
+    if "scripted_actor_only" in summary:
+        holds = summary["scripted_actor_only"] == all(row.get("mock") for row in rows)
+        checker.expect(holds, "plan", SUMMARY, "scripted_actor_only contradicts the models of its phases")
     if "real_model_calls" in summary:
         real = sum(as_count(row.get("experiment_dispatches")) or 0 for row in rows if not row.get("mock"))
         detail = f"it counts {summary['real_model_calls']!r} calls to a real model, but its phases {real}"

@@ -62,7 +62,9 @@ def check_hashes(checker: Checker, files: Sequence[str], prepared: Json, what: s
 
 
 class Trajectory:
-    def __init__(self, checker: Checker, study: Json, *, live: bool, linear: bool) -> None:
+    def __init__(
+        self, checker: Checker, settings: ArchiveSettings | None, *, live: bool, linear: bool
+    ) -> None:
         """`linear` says that the history only ever grows by a reply and its results, as under the runner."""
         self.live = live
         self.dependable = True
@@ -78,7 +80,7 @@ class Trajectory:
         self._archive = Archive()
         self._history: list[Json] = []
         self._reply: tuple[Json, str] | None = None
-        if settings := _archive_settings(study):
+        if settings:
             self._archive, self.recoveries = Archive(settings), []
 
     def request(
@@ -202,14 +204,16 @@ class Trajectory:
         )
 
 
-def _archive_settings(study: Json) -> ArchiveSettings | None:
-    if "compression" not in study:
+def archive_settings(checker: Checker, file: str, study: Json) -> ArchiveSettings | None:
+    if not study:
+        checker.skip("recovery", file, "the archive's quota and search mode are unknown")
         return None
     try:
         return ArchiveSettings.from_study(
-            {**study, "compression": _EARLIEST_SETTINGS | as_dict(study["compression"])}
+            {**study, "compression": _EARLIEST_SETTINGS | as_dict(study.get("compression"))}
         )
-    except ValueError:
+    except ValueError as error:
+        checker.expect(False, "plan", file, f"the archive's settings are unusable: {error}")
         return None
 
 

@@ -87,6 +87,7 @@ class Wire:
         answered = sent is not None and sent.answered
         if answered:
             whole = entry.get("body_complete") is True and entry.get("state") == "body_complete"
+            whole = whole and entry.get("content_encoding", "") in ("", "identity", "gzip", "deflate")
             checker.expect(whole, "wire", self.index, f"entry {at} has no whole response, but a reply", step)
         if not self._has_bodies:
             return
@@ -162,7 +163,7 @@ def _check_sent(checker: Checker, request: _Body, sent: Sent, step: Step) -> Non
     )
     if sent.tools is not None:
         offered = [_tool(tool.get("function", tool)) for tool in dicts(body.get("tools"))]
-        listed = (sent.files[:1], [_tool(tool) for tool in sent.tools])
+        listed = (sent.files, [_tool(tool) for tool in sent.tools])
         checker.compare("wire", f"the tool list of {sent.operation}", listed, (request.file, offered), step)
 
 
