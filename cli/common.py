@@ -59,6 +59,12 @@ def pick_run(recording: Recording, name: str | None) -> Run:
     runs = recording.runs
     if name is None:
         matches = runs
+        if len(runs) > 1 and not Path(recording.location).is_dir() and recording.format != "reverpi":
+            # One log's subagents, samples or epochs: the first is the one that a reader would start with.
+            warn(
+                [f"{recording.location}: holds {len(runs)} runs; this is the first, and --run picks another"]
+            )
+            matches = runs[:1]
     else:
         matches = [run for run in runs if run.label == name] or [run for run in runs if run.task == name]
         matches = matches or [run for number, run in enumerate(runs, 1) if str(number) == name]

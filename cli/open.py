@@ -1,5 +1,6 @@
 """`reverpi-tui open`."""
 
+import gc
 import os
 import sys
 import time
@@ -58,6 +59,7 @@ def command(
     PATH is a run folder or any file in one, a run.db, an archive, a folder of runs, an outcome table,
     another harness's file, or - for standard input.
     """
+    gc.disable()  # Start-up makes many objects and no garbage; the app turns it on again.
     paths = [path] if path2 is None else [path, path2]
     if follow and STANDARD_INPUT in paths:
         raise click.UsageError("--follow needs a file or a folder; standard input is read once")
@@ -117,6 +119,7 @@ def _first_reading(source: Source, *, wait: bool) -> Recording:
         if not wait:
             raise
         click.echo(f"{ascii(str(error))[1:-1]}. Waiting for it to be written; Ctrl+C stops.", err=True)
+    gc.enable()
     while True:
         time.sleep(0.5)
         try:

@@ -160,6 +160,8 @@ class Request:
     events: list[Event] = field(default_factory=list)
     """What happened since the previous request."""
     raw: list[Raw] = field(default_factory=list)
+    replayed: bool = False
+    """Copied from the session that this one was forked from, where it was paid for."""
 
     @property
     def calls(self) -> list[ToolCall]:

@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 from itertools import accumulate
 
-from reverpi_tui.forensics.model import Arm, Run, Totals
-from reverpi_tui.forensics.usage import sum_usage
+from reverpi_tui.forensics.model import Arm, Request, Run, Totals
+from reverpi_tui.forensics.usage import Usage, sum_usage
 
 
 def count_totals(runs: Iterable[Run]) -> Totals:
     """Count the model's own requests, each once, however many arms share it."""
     parts = [part for run in runs for part in run.parts]
-    requests = list(dict.fromkeys(request for part in parts for request in part.requests))
+    return _count(list(dict.fromkeys(request for part in parts for request in part.requests)), parts)
+
+
+def _count(requests: list[Request], parts: list[Arm]) -> Totals:
     calls = [call for request in requests for call in request.calls]
     flags = [call.result.is_error for call in calls if call.result and call.result.is_error is not None]
     events = {event for request in requests for event in request.events}
@@ -36,6 +39,28 @@ def add_totals(totals: Iterable[Totals]) -> Totals:
         tool_errors=_sum_known([item.tool_errors for item in items]),
         usage=sum_usage(item.usage for item in items),
         compactions=sum(item.compactions for item in items),
+    )
+
+
+def without_replays(totals: Totals, runs: Iterable[Run]) -> Totals:
+    """Take out of several files' totals the requests that a fork copies from another of the files."""
+    requests = dict.fromkeys(request for run in runs for part in run.parts for request in part.requests)
+    if not any(request.replayed for request in requests):
+        return totals
+    seen = set()
+    copies = []
+    for request in sorted(requests, key=lambda request: request.replayed):
+        key = (request.usage, request.reply and request.reply.text, tuple(call.id for call in request.calls))
+        if request.replayed and key in seen:
+            copies.append(request)
+        seen.add(key)
+    extra = _count(copies, [])
+    return Totals(
+        requests=totals.requests and totals.requests - len(copies),
+        tool_calls=totals.tool_calls - extra.tool_calls,
+        tool_errors=totals.tool_errors and totals.tool_errors - (extra.tool_errors or 0),
+        usage=totals.usage and totals.usage - (extra.usage or Usage()),
+        compactions=totals.compactions - extra.compactions,
     )
 
 

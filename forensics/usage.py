@@ -32,6 +32,9 @@ class Usage:
             self.cache_known and other.cache_known,
         )
 
+    def __sub__(self, other: "Usage") -> "Usage":
+        return self + Usage(-other.uncached, -other.cached, -other.output, -other.cache_write)
+
 
 def sum_usage(usages: Iterable[Usage | None]) -> Usage | None:
     """The sum of what was reported; None when nothing was."""

@@ -10,7 +10,8 @@ from reverpi_tui.loaders.source import Loader, Source
 ENTRY_POINT_GROUP = "reverpi_tui.loaders"
 
 # Named here and not as entry points, since scanning those would cost every start some tens of milliseconds.
-_BUILT_IN = ("reverpi", "pi", "codex", "mini_swe_agent", "swe_agent", "atif", "inspect_ai", "claude_code")
+# The formats that are one JSON document come first: they can decline a file without parsing a line of it.
+_BUILT_IN = ("reverpi", "mini_swe_agent", "swe_agent", "atif", "inspect_ai", "pi", "codex", "claude_code")
 
 
 def detect(source: Source) -> Loader | None:

@@ -1,5 +1,6 @@
 """The application: themes, the command palette and the first screen."""
 
+import gc
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, ClassVar
@@ -45,6 +46,11 @@ class ForensicsApp(App[None]):
 
     def get_default_screen(self) -> Screen[Any]:
         return self._first_screen()
+
+    def on_ready(self) -> None:
+        if not gc.isenabled():
+            gc.freeze()  # What start-up made lives on, and collecting would walk it again and again.
+            gc.enable()
 
     def action_switch_theme(self) -> None:
         self.theme = (themes.LIGHT if self.current_theme.dark else themes.DARK).name

@@ -1,13 +1,14 @@
 """What the run screen has open: one run or two, the tracks on show, and what is known about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from reverpi_tui.forensics.findings import Finding, findings
 from reverpi_tui.forensics.model import Problem, Recording, Request, Run
 from reverpi_tui.forensics.notes import Note, in_reading_order, request_of
 from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.forensics.report import Report
 from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
 from reverpi_tui.loaders.source import Source
@@ -47,6 +48,14 @@ class Subject:
         same = [run for run in recording.runs if run.identity == self.run.identity]
         namesakes = [run for run in recording.runs if run.label == self.run.label]
         return Subject(source, recording, (same or namesakes or recording.runs)[0])
+
+    def simulated(self, policy: Policy, progress: Progress) -> "Subject":
+        """The run as the policy would have sent it. Its findings stay those of the record."""
+        from reverpi_tui.forensics.whatif import simulated_run
+
+        twin = replace(self, run=simulated_run(self.run, policy, progress=progress))
+        twin.findings = self.findings
+        return twin
 
     def looks_cut_short(self, earlier: "Subject") -> bool:
         """Whether this reading caught a file while it was being rewritten."""

@@ -145,11 +145,15 @@ def whole_run_page(
         case Tab.NOTES:
             return notes_page([(subject.run, subject.notes) for subject in inspection.subjects], note_filter)
         case Tab.WHAT_IF:
-            from reverpi_tui.views.whatif import whatif_page
-
-            return whatif_page(inspection.stepper.track, policy)
+            return what_if_page(inspection.stepper.track, policy)
         case _:
             return _about_page(inspection)
+
+
+def what_if_page(track: Track, policy: Policy) -> Page:
+    from reverpi_tui.views.whatif import whatif_page
+
+    return whatif_page(track, policy)
 
 
 def _about_page(inspection: Inspection) -> Page:

@@ -2,7 +2,7 @@
 
 from reverpi_tui.forensics.actions import action_of
 from reverpi_tui.forensics.archive_calls import ArchiveUse
-from reverpi_tui.forensics.model import LIVE, PREFIX, Arm, Decision, Endpoint, Message, Run, ToolCall
+from reverpi_tui.forensics.model import LIVE, MAIN, PREFIX, Arm, Decision, Endpoint, Message, Run, ToolCall
 from reverpi_tui.forensics.totals import requests_without_usage
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views import palette
@@ -97,7 +97,7 @@ def told_apart(one: Run, other: Run) -> list[str]:
 
 
 def request_name(part: Arm, number: int) -> str:
-    return f"{part.name} request {number}"
+    return f"request {number}" if part.name == MAIN else f"{part.name} request {number}"
 
 
 def call_target(call: ToolCall, archive: ArchiveUse | None = None) -> str:

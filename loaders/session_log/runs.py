@@ -117,6 +117,8 @@ def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
     run.settings = {name: value for name, value in log.settings.items() if name != "model"}
     if len(models) > 1:
         run.settings["models"] = ", ".join(models)
+    for request in replayed:
+        request.replayed = True
     if replayed:
         usage = sum_usage(request.usage for request in replayed)
         tokens = f" ({usage.total:,} tokens)" if usage else ""

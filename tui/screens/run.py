@@ -9,6 +9,7 @@ from textual.binding import Binding, BindingType
 
 from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.notes import Note
+from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.forensics.replacements import replaced_messages
 from reverpi_tui.forensics.search import Hit, search, search_pattern
@@ -17,7 +18,7 @@ from reverpi_tui.tui.inspection import Inspection, Subject
 from reverpi_tui.tui.note_desk import NoteDesk
 from reverpi_tui.tui.screens.loading import LoadingScreen
 from reverpi_tui.tui.screens.reader import ReaderScreen
-from reverpi_tui.tui.tabs import STEPPING, Tab
+from reverpi_tui.tui.tabs import STEPPING, Tab, what_if_page
 from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views import palette
 from reverpi_tui.views.page import Line, Page, Place, Target
@@ -133,6 +134,9 @@ class RunScreen(LoadingScreen):
             self.notify("That needs two requests. Press t to step the panes apart.", timeout=4)
 
     def whole_run_page(self) -> Page:
+        if self.tab is Tab.WHAT_IF and self._recorded is not None:
+            recorded = Inspection(self._recorded, [track.name for track in self.inspection.tracks])
+            return what_if_page(recorded.tracks[self.inspection.stepper.active], self.policy)
         if self.tab is not Tab.DIFF:
             return super().whole_run_page()
         tracks, lockstep, folded = self.inspection.tracks, self._lockstep, self._folded
@@ -272,6 +276,9 @@ class RunScreen(LoadingScreen):
         from reverpi_tui.tui.screens.export import export_from
 
         subjects = self._recorded or self.inspection.subjects
+        if any(subject.recording.partial for subject in subjects):
+            self.notify("Only the start of the file is loaded, so a case study would be incomplete.")
+            return
         export_from(self, Inspection(subjects, [track.name for track in self.inspection.tracks]))
 
     def renew(self, subjects: Sequence[Subject]) -> None:
@@ -279,8 +286,8 @@ class RunScreen(LoadingScreen):
             self._recorded, subjects = subjects, self._simulated(subjects)
         super().renew(subjects)
 
-    def _simulated(self, subjects: Sequence[Subject]) -> list[Subject]:
-        return [subject.simulated(self.policy) for subject in subjects]
+    def _simulated(self, subjects: Sequence[Subject], progress: Progress = no_progress) -> list[Subject]:
+        return [subject.simulated(self.policy, progress) for subject in subjects]
 
     def action_what_if(self) -> None:
         if self._recorded is None:
@@ -297,7 +304,7 @@ class RunScreen(LoadingScreen):
             super(RunScreen, self).renew(simulated)
             self.notify("Accounting on a fixed trajectory. It predicts nothing about behaviour.", timeout=5)
 
-        self.run_job("Applying the policy", lambda _: self._simulated(recorded), show)
+        self.run_job("Applying the policy", lambda progress: self._simulated(recorded, progress), show)
 
     def action_what_if_settings(self) -> None:
         from reverpi_tui.tui.screens.policy import PolicyDialog

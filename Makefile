@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PIP = $(BIN)/python -m pip --disable-pip-version-check install --quiet --constraint constraints.txt
+SETUP = pyproject.toml constraints.txt
+
+.PHONY: demo test lint docs check-docs bench
+
+demo: $(VENV)/app.stamp
+	$(BIN)/reverpi-tui demo
+
+test: $(VENV)/test.stamp
+	$(BIN)/pytest -n auto $(ARGS)
+
+lint: $(VENV)/lint.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=.typing $(BIN)/lint-imports
+
+docs: $(VENV)/test.stamp
+	$(BIN)/python docs/build.py
+	$(BIN)/python docs/example/build.py
+
+check-docs: $(VENV)/test.stamp
+	$(BIN)/python docs/build.py --check
+	$(BIN)/python docs/example/build.py --check
+
+bench: $(VENV)/peer.stamp
+	@test -n "$(SAMPLES)" || { echo "usage: make bench SAMPLES=DIR, a folder with cases/, long/ and paper/"; exit 2; }
+	$(BIN)/python benchmarks/screens.py "$(SAMPLES)" --peer $(VENV)/peer
+	$(BIN)/python benchmarks/campaign.py "$(SAMPLES)/paper"
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/app.stamp: $(SETUP) | $(BIN)/python
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/test.stamp: $(SETUP) | $(BIN)/python
+	$(PIP) --editable ".[test]"
+	touch $@
+
+$(VENV)/lint.stamp: $(SETUP) | $(BIN)/python
+	$(PIP) --editable ".[record,lint]"
+	touch $@
+
+# The inspector alone, on our Textual, without the model clients that the rest of its package needs.
+$(VENV)/peer.stamp: $(VENV)/app.stamp
+	$(PIP) --target $(VENV)/peer --upgrade python-dotenv typer
+	$(PIP) --target $(VENV)/peer --upgrade --no-deps mini-swe-agent
+	touch $@
