@@ -17,6 +17,7 @@ MASKED = [
     (f"use {KEY}.", "use [masked key]."),
     (f"first\\n{'sk-ant-api03-' + RANDOM}", "first\\n[masked key]"),
     ("sk-" + "abcdefghijklmnopqrstuvwx", "[masked key]"),
+    ("curl -u sk-Zq7x…", "curl -u [masked key]…"),
     ("ghp_" + RANDOM, "[masked key]"),
     ("AIza" + RANDOM, "[masked key]"),
     ("AKIA" + "Q7" * 8, "[masked key]"),
@@ -74,6 +75,13 @@ def test_no_cut_leaves_part_of_a_secret(start, length):
     assert set(masked.replace("[masked key]", "").replace("[masked]", "")) <= set("one two three")
 
 
+@pytest.mark.parametrize("piece", ["sk-", "eyJ-", "https://", "a.api.", "bearer ", "-home-.", "key "])
+def test_a_long_run_of_near_misses_comes_through(piece):
+    """A pattern that went back over the run from each place in it would take minutes."""
+    text = piece * 60_000 + " …"
+    assert Redactor().mask(text) == text
+
+
 def test_overlapping_matches_become_one_mark():
     redactor = Redactor(["Lm9 and more", "x*"])
     assert redactor.mask(f"{KEY} and more!") == "[masked key]!"
@@ -82,7 +90,7 @@ def test_overlapping_matches_become_one_mark():
 
 def test_a_value_is_known_by_its_name():
     data = {"arguments": {"api_key": RANDOM, "base_url": "http://llm.example/x", "path": RANDOM}}
-    table = doc.Table([], [["base URL", "http://llm.example/x"]])
+    table = doc.Table([], [["base URL", doc.Span("http://llm.example/x", limit=200)]])
     finished = finish(doc.Document("", [table], data=data), Redactor())
     assert finished.data["arguments"] == {
         "api_key": "[masked key]",

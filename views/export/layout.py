@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from reverpi_tui.views.export.chart import Axis, Chart, Label, Point, Series
+from reverpi_tui.views.export.chart import Axis, Chart, Label, Point, Rule, Series
 
 WIDTH = 720
 FONT = 13
@@ -122,7 +122,14 @@ class Layout:
         outside += sum(max(0.0, over) for over in (plot.top - box.top, box.bottom - plot.bottom))
         return 10 * outside + sum(box.left <= x <= box.right and box.top <= y <= box.bottom for x, y in inked)
 
+    def ends(self, rule: Rule) -> list[Point]:
+        if rule.axis == "x":
+            return [(rule.value, self.y.low), (rule.value, self.y.high)]
+        return [(self.x.low, rule.value), (self.x.high, rule.value)]
+
     def _inked(self) -> Iterator[Point]:
+        for rule in self.rules:
+            yield from _along([self.at(end) for end in self.ends(rule)])
         for series in self.chart.series:
             points = [self.at(point) for point in self.points(series)]
             yield from _along(points) if series.stroke else points
@@ -150,7 +157,7 @@ def _scale(axis: Axis, values: Iterable[float], room: float) -> Scale:
     step = next(power * factor for factor in (1, 2, 5, 10, 20) if span / (power * factor) <= 8)
     step = max(step, 1) if axis.whole else step
     ticks = [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
-    return Scale(low, high, [(tick, _tick(tick, step)) for tick in ticks])
+    return Scale(low, high, [(tick, _tick(tick, max(-low, high))) for tick in ticks])
 
 
 def _log_scale(low: float, high: float) -> Scale:
@@ -163,8 +170,8 @@ def _log_scale(low: float, high: float) -> Scale:
     return Scale(low, high, [(tick, _tick(tick, tick)) for tick in ticks], log=True)
 
 
-def _tick(value: float, step: float) -> str:
+def _tick(value: float, largest: float) -> str:
     for unit, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if step >= 2 * unit or (step >= unit / 10 and unit > 1e3):
+        if largest >= max(unit, 10_000):
             return f"{value / unit:,.10g}{suffix}".replace("-", "−") if value else "0"
     return f"{value:,.10g}".replace("-", "−")

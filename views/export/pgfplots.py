@@ -40,16 +40,16 @@ def _options(layout: Layout) -> Iterator[str]:
     left, top, right, bottom = (side * _POINTS_WIDE / WIDTH for side in layout.plot)
     chart = layout.chart
     yield f"scale only axis, width={right - left:.0f}pt, height={min(bottom - top, 5_000):.0f}pt"
-    yield r"font=\footnotesize, axis lines*=left, axis line style={rvgrey}, clip=false, scaled ticks=false"
+    yield r"font=\rvplotfont, axis lines*=left, axis line style={rvgrey}, clip=false, scaled ticks=false"
     yield "tick align=outside, tick style={rvgrey}, ytick style={draw=none}"
     yield "ymajorgrids, grid style={rvgrey!20}"
     for name, axis, scale in (("x", chart.x, layout.x), ("y", chart.y, layout.y)):
         yield from _axis(name, axis.label, scale)
     if chart.y.names:
         yield "y dir=reverse"
-    yield "legend columns=3, legend cell align=left"
+    yield r"legend columns=\rvlegendcolumns, legend cell align=left"
     yield (
-        "legend style={draw=none, fill=none, at={(0.5,0)}, anchor=north, yshift=-32pt,"
+        "legend style={draw=none, fill=none, at={(0.5,0)}, anchor=north, yshift=-\\rvlegendgap,"
         " /tikz/every even column/.append style={column sep=9pt}}"
     )
 
@@ -78,12 +78,14 @@ def _style(colour: Colour, stroke: Stroke, width: float) -> str:
 
 def _series(layout: Layout, series: Series) -> Iterator[str]:
     shape = _SHAPES[series.shape] if layout.shows_shapes(series) else "no marks"
+    if series.shape == "dot" and not series.stroke:
+        shape += ", mark size=2.2pt"
     if points := layout.points(series):
         yield from _plot(f"{_style(series.colour, series.stroke, 1.1)}, {shape}", points, series.name)
 
 
 def _data(layout: Layout) -> Iterator[str]:
-    x, y = layout.x, layout.y
+    y = layout.y
     for band in layout.chart.bands:
         corners = (f"(axis cs:{a:.9g},{b:.9g})" for a, b in ((band.start, y.high), (band.end, y.low)))
         start, end = corners
@@ -92,11 +94,7 @@ def _data(layout: Layout) -> Iterator[str]:
     for series in layout.chart.series:
         yield from _series(layout, series)
     for rule in layout.rules:
-        if rule.axis == "x":
-            ends = [(rule.value, y.low), (rule.value, y.high)]
-        else:
-            ends = [(x.low, rule.value), (x.high, rule.value)]
-        yield from _plot(_style(rule.colour, rule.stroke, 0.7), ends, rule.name)
+        yield from _plot(_style(rule.colour, rule.stroke, 0.7), layout.ends(rule), rule.name)
     for label, across, down in layout.labels():
         anchor = f"{_ANCHORS[down]} {'west' if across > 0 else 'east'}".strip()
         where = f"(axis cs:{label.point[0]:.9g},{label.point[1]:.9g})"

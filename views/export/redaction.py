@@ -33,6 +33,9 @@ class _Rule(NamedTuple):
 
 
 _START = r"(?:(?<![A-Za-z0-9])|(?<=\\[nrt]))"  # In JSON text a line starts after the letters \n.
+_WORD_START = (
+    r"(?:(?<![\w-])|(?<=\\[nrt]))"  # Once in a word, where trying at each hyphen would be quadratic.
+)
 _ASSIGNED = r"""(?:\\*["'])?[ \t]{0,20}(?:[:=]|:=|=>)[ \t]{0,20}(?:\\*["'])?"""
 _SECRET_NAME = (
     r"api[_ -]?key|access[_-]?key|secret(?:[_-]?key)?|passw(?:or)?d"
@@ -43,9 +46,9 @@ _URL_REST = r"""[^\s"'`<>\\)\]]{0,2000}(?<![.,;:])"""
 _PROVIDER_HOSTS = (
     r"api\.(?:openai|anthropic|deepseek|groq|cohere|together|mistral|fireworks|perplexity|x|z|moonshot"
     r"|minimaxi?|cerebras|siliconflow|deepinfra)\.(?:com|ai|xyz|cn|io)"
-    r"|openrouter\.ai/api|open\.bigmodel\.cn|dashscope[\w-]*\.aliyuncs\.com|chatgpt\.com/backend-api"
+    r"|openrouter\.ai/api|open\.bigmodel\.cn|dashscope[\w-]{0,20}\.aliyuncs\.com|chatgpt\.com/backend-api"
     r"|(?:openai|cognitiveservices|services\.ai)\.azure\.com|bedrock[\w.-]{0,60}\.amazonaws\.com"
-    r"|(?:generativelanguage|aiplatform)\.googleapis\.com"
+    r"|(?:generativelanguage|[\w-]{0,30}aiplatform)\.googleapis\.com"
 )
 _PROVIDER_PATHS = r"/v\d(?:beta)?(?:/(?:responses|messages|completions|models|embeddings))?|/chat/completions"
 _KEY_PREFIXES = (
@@ -65,7 +68,8 @@ _RULES = (
     _rule(
         "api_key",
         _KEY_PREFIXES,
-        rf"{_START}(?P<it>(?:{'|'.join(_KEY_PREFIXES)})(?=[\w-]{{0,200}}?(?:[A-Z0-9]|[a-z]{{16}}))[\w-]{{16,}})",
+        rf"{_START}(?P<it>(?:{'|'.join(_KEY_PREFIXES)})"
+        rf"(?=[a-z_-]{{0,40}}+[A-Z0-9]|(?:[a-z]++[_-]){{0,3}}[a-z]{{16}})(?:[\w-]{{16,}}|(?<=sk-)[\w-]{{10,}}))",
     ),
     _rule("api_key", ("aiza", "akia", "asia"), rf"{_START}(?P<it>AIza[\w-]{{30,}}|A[KS]IA[A-Z0-9]{{16}}\b)"),
     _rule(
@@ -81,7 +85,7 @@ _RULES = (
     ),
     _rule("api_key", ("://",), r"://[^\s/:@\"']{1,100}:(?P<it>[^\s/@\"']{1,200})@"),
     # Findings quote the start of a command, which can end in the start of a key.
-    _rule("api_key", ("…",), rf"{_START}(?P<it>(?:{'|'.join(_KEY_PREFIXES)})[\w-]+)…"),
+    _rule("api_key", ("…",), rf"{_WORD_START}(?P<it>(?:{'|'.join(_KEY_PREFIXES)})[\w-]+)…"),
     _rule("api_key", ("key=",), r"[?&]key=(?P<it>[\w-]{16,})"),
     _rule(
         "bearer_token",
@@ -94,16 +98,18 @@ _RULES = (
         ("authorization",),
         rf"(?i:authorization{_ASSIGNED}(?:bearer|basic|token)[ \t]+)(?P<it>[\w+/.~=-]+)",
     ),
-    _rule("bearer_token", ("eyj",), rf"{_START}(?P<it>eyJ[\w-]{{8,}}+\.[\w-]{{8,}}+\.[\w-]*)"),
+    _rule("bearer_token", ("eyj",), rf"{_WORD_START}(?P<it>eyJ[\w-]{{8,}}+\.[\w-]{{8,}}+\.[\w-]*)"),
     _rule(
         "provider_url",
         ("api.", "/api", "-api", "azure.", "bigmodel", "dashscope", "bedrock", "googleapis"),
-        rf"(?P<it>(?:https?://|{_START})(?:[\w-]{{1,63}}[.-]){{0,2}}?(?:{_PROVIDER_HOSTS})\b{_URL_REST})",
+        rf"(?P<it>(?:https?://|{_WORD_START})(?:[\w-]{{1,63}}+\.){{0,2}}?"
+        rf"(?:{_PROVIDER_HOSTS})\b{_URL_REST})",
     ),
     _rule(
         "provider_url",
         ("://",),
-        rf"(?P<it>https?://[^\s\"'`<>\\]{{1,300}}?(?:{_PROVIDER_PATHS})/?(?![\w/-]|\.\w){_URL_REST})",
+        rf"(?P<it>https?://[\w.:@%\[\]-]{{1,200}}+(?:/[\w.@%~-]{{1,100}}+){{0,8}}?"
+        rf"(?:{_PROVIDER_PATHS})/?(?![\w/-]|\.\w){_URL_REST})",
     ),
     _rule("provider_url", ("://",), rf"(?i:{_URL_NAME})(?:{_ASSIGNED}| )(?P<it>https?://{_URL_REST})"),
     _rule(

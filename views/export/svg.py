@@ -90,13 +90,8 @@ def _frame(layout: Layout) -> Iterator[str]:
 
 
 def _data(layout: Layout) -> Iterator[str]:
-    left, top, right, bottom = layout.plot
     for rule in layout.rules:
-        if rule.axis == "x":
-            ends = [(layout.across(rule.value), y) for y in (top, bottom)]
-        else:
-            ends = [(x, layout.down(rule.value)) for x in (left, right)]
-        yield _line(ends, rule.colour, rule.stroke, 1.3)
+        yield _line([layout.at(end) for end in layout.ends(rule)], rule.colour, rule.stroke, 1.3)
     for series in layout.chart.series:
         points = [layout.at(point) for point in layout.points(series)]
         if series.stroke:

@@ -29,11 +29,11 @@ _NOT_APPLICABLE = "–"
 
 def cautions(study: Study) -> list[doc.Block]:
     """What a reader must know before believing anything else."""
-    sentences = [
-        f"{f'Run {side}: ' if (side := study.side(run)) else ''}{sentence}"
-        for run in study.runs
-        for sentence in _cautions(study, run)
-    ]
+    sides: dict[str, list[str]] = {}
+    for run in study.runs:
+        for sentence in _cautions(study, run):
+            sides.setdefault(sentence, []).append(study.side(run))
+    sentences = [f"{listed(names)}: {text}" if any(names) else text for text, names in sides.items()]
     return [doc.Paragraph(" ".join(sentences), "warning")] if sentences else []
 
 

@@ -94,7 +94,7 @@ def _doings(track: Track, step: Step) -> Iterator[str | doc.Span]:
     archive = archive_use(track.run, track.arm)
     for position, call in enumerate(request.calls[:_CALLS_SHOWN]):
         yield from [doc.BREAK] * bool(position)
-        yield f"{call.name} "
+        yield from (doc.Span(call.name, limit=_LONGEST_TARGET), " ")
         yield doc.Span(words.call_target(call, archive), "code", limit=_LONGEST_TARGET)
         if refusal_kind(call) or (call.result and call.result.is_error):
             yield doc.Span(" (refused)" if refusal_kind(call) else " (error)", tone="bad")

@@ -43,4 +43,8 @@ def _subtitle(study: Study) -> str:
     if len(study.runs) == 1:
         names = [track.arm.name for track in study.tracks]
         return about(study.runs[0]) + (f" · {' against '.join(names)}" if len(names) > 1 else "")
-    return "; ".join(f"{study.side(run)}: {run.task}, {about(run)}" for run in study.runs)
+    same_task = len({run.task for run in study.runs}) == 1
+    return "; ".join(
+        f"{study.side(run)}: {'' if same_task else f'{run.task} · '}{about(run)} · {run.identity[:8]}"
+        for run in study.runs
+    )

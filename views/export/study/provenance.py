@@ -1,6 +1,7 @@
 """Where the case study comes from, told without any path of the machine that wrote it."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -41,6 +42,11 @@ def check_evidence(run: Run, source: Source, progress: Progress) -> Evidence:
         place = source
     report = verify(source if place is source else unwrap(place), progress)
 
+    folders = (
+        (place.path, place.label) if place.path.is_dir() else (place.path.parent, Path(place.label).parent)
+    )
+    leading_folder = re.compile(rf"(?<![\w./-])(?:{'|'.join(re.escape(f'{it}{os.sep}') for it in folders)})")
+
     def named(file: str) -> str:
         relative = Path(os.path.relpath(file or ".", place.label)).as_posix()
         return (
@@ -48,7 +54,7 @@ def check_evidence(run: Run, source: Source, progress: Progress) -> Evidence:
         )
 
     def told(detail: str) -> str:
-        return detail.replace(f"{place.path}{os.sep}", "").replace(f"{place.label}{os.sep}", "")
+        return leading_folder.sub("", detail)
 
     problems = [replace(item, file=named(item.file), detail=told(item.detail)) for item in report.problems]
     skipped = [Skipped(named(file), check, told(why)) for file, check, why in report.skipped]

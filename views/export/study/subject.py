@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
+from reverpi_tui.forensics.archive_calls import archive_use
 from reverpi_tui.forensics.findings import Finding, findings
 from reverpi_tui.forensics.model import Arm, Request, Run
 from reverpi_tui.forensics.notes import Note, Target, call_of, request_of
@@ -126,7 +127,9 @@ class Study:
             return f"{self.side(run)} {target}".strip()
         place = self.request_name(run, part, request)
         if call := call_of(run, target):
-            what = doc.Span(f"{call.name} {words.call_target(call)}", "code", limit=70)
+            what = doc.Span(
+                f"{call.name} {words.call_target(call, archive_use(run, part))}", "code", limit=70
+            )
             return [f"{place}, {'the result of ' if target.observation else ''}", what]
         return place
 

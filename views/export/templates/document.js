@@ -18,7 +18,8 @@ for (const list of document.querySelectorAll(".steps")) {
   const marks = steps.map((step, index) => {
     const { label, mark: name, tone, noted } = step.dataset;
     const text = `${name}${tone === "bad" ? "!" : ""}${noted === undefined ? "" : "*"}`;
-    const mark = add(strip, "button", { textContent: text, title: label, tabIndex: -1, onclick: () => go(index) });
+    const title = `${label}${tone === "bad" ? "; ! a refusal or an error" : ""}${noted === undefined ? "" : "; * a note"}`;
+    const mark = add(strip, "button", { textContent: text, title, tabIndex: -1, onclick: () => go(index) });
     mark.dataset.tone = tone;
     mark.toggleAttribute("data-noted", noted !== undefined);
     return mark;
