@@ -11,14 +11,13 @@ from reverpi_tui.forensics.campaign.rows import count_once
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem
 from reverpi_tui.loaders.campaign.reading import Reading
+from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.reverpi import run_folders
 from reverpi_tui.loaders.source import Source
 
 Watcher = Callable[[int, int, Callable[[], Campaign] | None], None]
 """Called with the amount done, the total, and perhaps a way to get the campaign so far. It may raise."""
 ResultFiles = tuple[Path | None, Path | None]
-
-_ZIP = b"PK\x03\x04"
 
 
 def load_campaign(
@@ -42,17 +41,26 @@ def load_campaign(
         return with_notes(pair_sides(*sides, results, findings=findings), source)
     from reverpi_tui.loaders.campaign.detect import is_outcome_table
 
-    if not is_outcome_table(source) and (folders := run_folders(source)):
-        return _load_runs(source, folders, findings=findings, watcher=watcher)
-    if source.path.is_dir():
-        raise InputError(
-            source.label, "holds no ReVerPi run; to compare other trajectories, give two folders"
-        )
-    if source.magic.startswith(_ZIP) or (b"\0\0" in source.magic and "\0" in source.head):
-        raise InputError(source.label, "not an outcome table; save a spreadsheet as CSV first")
+    if not is_outcome_table(source):
+        if folders := run_folders(source):
+            return _load_runs(source, folders, findings=findings, watcher=watcher)
+        _refuse_other_kinds(source)
     from reverpi_tui.loaders.campaign.outcome_table import read_outcome_table
 
     return read_outcome_table(source)
+
+
+def _refuse_other_kinds(source: Source) -> None:
+    """Whatever passes is left to the table reader, which can say what a header lacks."""
+    advice = "to pair the trajectories of another harness, give two folders or logs"
+    if source.path.is_dir():
+        if (source.path / "[Content_Types].xml").exists() or (source.path / "content.xml").exists():
+            raise InputError(source.label, "a spreadsheet; save it as CSV first")
+        raise InputError(source.label, f"holds no ReVerPi run; {advice}")
+    if loader := detect(source):
+        raise InputError(source.label, f"one {loader.NAME} input is no campaign; {advice}")
+    if "\0" in source.head.rstrip("\0"):
+        raise InputError(source.label, "not an outcome table; save a spreadsheet as CSV first")
 
 
 def source_of(origin: Origin, source: Source, other: Source | None = None) -> Source:
@@ -73,7 +81,7 @@ def _load_runs(source: Source, folders: list[Path], *, findings: bool, watcher: 
     ]
 
     def so_far() -> Campaign:
-        return with_notes(_assemble(source, folders, readings), source)
+        return with_notes(_assemble(source, folders, readings, findings=findings), source)
 
     if stale:
         from reverpi_tui.store.campaign_pool import Job, read_folders
@@ -94,7 +102,9 @@ def _load_runs(source: Source, folders: list[Path], *, findings: bool, watcher: 
     return campaign
 
 
-def _assemble(source: Source, folders: list[Path], readings: Mapping[Path, Reading]) -> Campaign:
+def _assemble(
+    source: Source, folders: list[Path], readings: Mapping[Path, Reading], *, findings: bool
+) -> Campaign:
     rows: list[Row] = []
     unreadable = []
     warnings = list(source.warnings)
@@ -103,7 +113,7 @@ def _assemble(source: Source, folders: list[Path], readings: Mapping[Path, Readi
             continue
         place = Path(os.path.relpath(folder, source.path)).as_posix()
         label = os.path.normpath(Path(source.label, place))
-        rows.extend(_placed(row, place) for row in reading.rows)
+        rows.extend(_placed(row if findings else replace(row, findings=None), place) for row in reading.rows)
         warnings.extend(
             replace(item, file=os.path.normpath(Path(label, item.file))) for item in reading.warnings
         )

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from reverpi_tui.loaders.campaign.gold_lookup import pointed_at_gold
 from reverpi_tui.loaders.campaign.light import read_fully, read_lightly
 from reverpi_tui.loaders.campaign.reading import Reading
 from reverpi_tui.loaders.source import LoadOptions, Source
@@ -35,6 +36,7 @@ class Job(NamedTuple):
 def read_folder(job: Job, folder: Path) -> Reading:
     source = Source(folder, ".", LoadOptions(gold=job.gold), root=job.root, origin=job.origin)
     try:
+        source = pointed_at_gold(source)
         return read_fully(source) if job.findings else read_lightly(source)
     except Exception as error:  # Whatever is wrong with one run, the others are still worth reading.
         return Reading(failure=f"{type(error).__name__}: {error}")
@@ -53,7 +55,12 @@ def read_folders(job: Job, folders: Sequence[Path]) -> Generator[Reading, None, 
                 yield reading
         except (BrokenExecutor, OSError, NotImplementedError):
             pass
-    yield from (read_folder(job, folder) for folder in folders[done:])
+    if folders[done:]:
+        yield from _read_here(job, folders[done:])
+
+
+def _read_here(job: Job, folders: Sequence[Path]) -> Iterator[Reading]:
+    return (read_folder(job, folder) for folder in folders)
 
 
 def _in_processes(job: Job, folders: Sequence[Path], workers: int, method: str) -> Iterator[Reading]:

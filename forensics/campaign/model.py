@@ -34,6 +34,8 @@ class ArmRow:
     """The ending under strict scoring, where there is an answer and gold to score it against."""
     later: str | None = None
     """The model that answered, when this tool executed the arm after the run had ended."""
+    at_least: int | None = None
+    """Where `tokens` is unknown, those that were reported. They are shown, and never summed."""
 
     @property
     def success(self) -> bool | None:
@@ -124,8 +126,9 @@ class Row:
 
     @property
     def ratio(self) -> float | None:
-        """Projected over full logical tokens."""
-        if not self.full.tokens or self.projected.tokens is None:
+        """Projected over full logical tokens, unless a fault cut an arm short."""
+        ended = all(arm.finished or arm.endpoint is Endpoint.CAP for arm in self.arms)
+        if not ended or not self.full.tokens or self.projected.tokens is None:
             return None
         return self.projected.tokens / self.full.tokens
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Origin, Row
 from reverpi_tui.forensics.model import FULL, PROJECTED, Arm, Endpoint, Problem, Run
@@ -32,8 +33,9 @@ def row_of(run: Run) -> Row:
 
 
 def arm_row(run: Run, arm: Arm) -> ArmRow:
+    later = arm.executed_later.model if arm.executed_later else None
     if not arm.executed:
-        return NEVER_RAN
+        return replace(NEVER_RAN, later=later)
     ending = arm.ending
     endpoint, strict = ending.endpoint, None
     if ArmRow(endpoint).finished and ending.answer is not None and run.gold is not None:
@@ -42,7 +44,8 @@ def arm_row(run: Run, arm: Arm) -> ArmRow:
             for rule in ("extracted", "strict")
         )
     whole = all(_usage_is_whole(part) for part in (run.prefix, arm))
-    usage = run.logical_usage(arm) if whole else None
+    reported = run.logical_usage(arm)
+    usage = reported if whole else None
     return ArmRow(
         endpoint,
         requests=len(arm.requests) if arm.on_record else None,
@@ -50,7 +53,8 @@ def arm_row(run: Run, arm: Arm) -> ArmRow:
         usage=usage,
         cap=arm.cap,
         strict=strict,
-        later=arm.executed_later.model if arm.executed_later else None,
+        later=later,
+        at_least=reported.total if reported and not whole else None,
     )
 
 

@@ -42,10 +42,11 @@ def _readings(cell: str, *, whole: bool) -> dict[str, float]:
 class Numbers:
     """The numbers of one table. A cell such as 12.000 goes by how the other cells are written."""
 
-    def __init__(self, cells: Iterable[tuple[str, bool]]) -> None:
+    def __init__(self, cells: Iterable[tuple[str, bool]], delimiter: str = "") -> None:
         """Each cell comes with whether it must be a whole number."""
         readings = (_readings(cell, whole=whole) for cell, whole in cells if "." in cell or "," in cell)
         marks = {next(iter(reading)) for reading in readings if len(reading) == 1}
+        self._delimiter = delimiter
         self._decimal_mark = marks.pop() if len(marks) == 1 else None
 
     def read(self, cell: str, *, whole: bool) -> float | None:
@@ -59,6 +60,8 @@ class Numbers:
             raise ValueError("is not a whole number from zero up" if whole else "is not a number")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
+        if self._decimal_mark is None and self._delimiter == "," and "," in cell:
+            return readings["."]  # Where commas mark decimals, spreadsheets separate cells otherwise.
         if self._decimal_mark is None:
             low, high = sorted(readings.values())
             raise ValueError(f"could mean {low:g} or {high:g}; write it without a thousands separator")

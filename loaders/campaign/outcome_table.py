@@ -38,7 +38,7 @@ _KINDS: dict[str, Literal["paired", "single-arm", "trajectory"]] = {
     "trajectory": "trajectory",
 }
 _CATEGORIES = ("uncached", "cached", "output")
-_COUNTS = ("requests", "tokens", "cap", "cache_write", *_CATEGORIES)
+_COUNTS = ("requests", "tokens", "tokens_at_least", "cap", "cache_write", *_CATEGORIES)
 _NOT_FEATURES = {"task", "label", "run_kind", "source", "first", "fitting", "seed", "model", "scripted"}
 _RESULTS = {"ratio", "findings", "notes"}
 _FRACTION = "last_cached_fraction"
@@ -96,12 +96,13 @@ class _Reader:
             for name in sheet.columns
             if name and name not in {*_NOT_FEATURES, *_RESULTS, *FEATURES} and not name.startswith(own)
         ]
-        self._numbers = Numbers(
+        numeric = (
             (cell, name in self._whole)
             for line in sheet.lines
             for name, cell in line.cells.items()
             if name in self._whole or name == _FRACTION
         )
+        self._numbers = Numbers(numeric, sheet.delimiter)
         self._first = {names[0]: FULL, names[1]: PROJECTED}
         if names == (FULL, PROJECTED):
             self._first |= {"f": FULL, "p": PROJECTED}
@@ -148,6 +149,7 @@ class _Reader:
             cap=count["cap"],
             strict=self._word(line, f"{name}_strict_endpoint", endpoints),
             later=line.cells.get(f"{name}_executed_later"),
+            at_least=count["tokens_at_least"],
         )
 
     def _features(self, line: Line) -> dict[str, float]:

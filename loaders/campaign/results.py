@@ -1,6 +1,8 @@
 """A results file: which tasks an evaluation found solved."""
 
+import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from reverpi_tui.forensics.errors import InputError
@@ -12,6 +14,7 @@ from reverpi_tui.loaders.campaign.sheet import read_sheet
 from reverpi_tui.loaders.parsing import parse_or_none
 from reverpi_tui.loaders.source import Source
 
+_REPORT = re.compile(r'\s*\{[^{]*"(resolved_instances|resolved_ids)"\s*:')
 _VERDICT_COLUMNS = (
     "resolved",
     "correct",
@@ -57,6 +60,17 @@ def read_results(file: Source) -> Results:
         if results.verdicts.setdefault((task, spelling(line.cells.get("epoch", ""))), verdict) is not verdict:
             raise InputError(file.label, f"row {line.number}: contradicts an earlier row about {task}")
     return results
+
+
+def results_within(side: Source) -> Source | None:
+    """The only SWE-bench report at the top of a side's folder."""
+    reports = []
+    for path in side.path.glob("*.json") if side.path.is_dir() else ():
+        with suppress(InputError):
+            file = side.inside(path.name)
+            if _REPORT.match(file.head):
+                reports.append(file)
+    return reports[0] if len(reports) == 1 else None
 
 
 def _missing(columns: Collection[str]) -> str | None:

@@ -19,8 +19,11 @@ MAX_TABLE_ROWS = 100_000
 MAX_TABLE_COLUMNS = 500
 
 _DELIMITERS = ",;\t|"
+_END = "\ud800"
+"""No decoded text holds this. It is added as a last row, which an open quote would swallow."""
 _ALIASES = {"task_id": "task", "task_name": "task", "instance_id": "task", "source_group": "source"}
 _GUARDED_FORMULA = re.compile(r"""(^|;)'(?=[ "]*[=+\-@'＝＋－＠])""")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _TOTALS = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
 
 _Rows = Iterator[tuple[int, list[str]]]
@@ -43,6 +46,7 @@ class Line:
 class Sheet:
     columns: list[str]
     lines: list[Line]
+    delimiter: str = ""
 
 
 def column_name(title: str) -> str:
@@ -61,8 +65,8 @@ def read_sheet(source: Source, missing: HeaderCheck) -> Sheet:
             raise InputError(source.label, f"its records lack {absent}")
         return Sheet(columns, [Line(line.number, _filled(line.cells)) for line in lines])
     try:
-        columns, rows = _find_header(source, text, missing)
-        return Sheet(columns, _bounded(source, _delimited(source, columns, rows, missing)))
+        columns, rows, delimiter = _find_header(source, text, missing)
+        return Sheet(columns, _bounded(source, _delimited(source, columns, rows, missing)), delimiter)
     except csv.Error as error:
         raise InputError(source.label, f"not a readable table: {error}") from None
 
@@ -75,11 +79,18 @@ def _text(source: Source) -> str:
     encoding = detect_encoding(data[:4])
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding == "utf-8":
-            source.warn("not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong")
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    except UnicodeDecodeError as error:
+        if encoding.startswith("utf-8"):
+            advice = "bytes that are not UTF-8 are read as Windows-1252; save it as UTF-8 if names look wrong"
+            source.warn(advice, data.count(b"\n", 0, error.start) + 1)
+            text = _STRAY_BYTE.sub(_as_windows, data.decode(encoding, "surrogateescape"))
+        else:
+            text = data.decode(encoding, "replace")
     return text.lstrip("\ufeff").rstrip("\0\x1a")
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _bounded(source: Source, lines: Iterator[Line]) -> list[Line]:
@@ -118,11 +129,13 @@ def _json_cell(value: object) -> str:
 
 
 def _rows(text: str, delimiter: str) -> _Rows:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(f"{text}\n{_END}", newline=""), delimiter=delimiter, skipinitialspace=True
+    )
     return ((number, [_clean(cell) for cell in cells]) for number, cells in enumerate(reader, 1))
 
 
-def _find_header(source: Source, text: str, missing: HeaderCheck) -> tuple[list[str], _Rows]:
+def _find_header(source: Source, text: str, missing: HeaderCheck) -> tuple[list[str], _Rows, str]:
     """The delimiter is the one under which some early row names the required columns."""
     nearest = ""
     for delimiter in _DELIMITERS:
@@ -132,7 +145,7 @@ def _find_header(source: Source, text: str, missing: HeaderCheck) -> tuple[list[
                 columns = [column_name(cell) for cell in cells[: MAX_TABLE_COLUMNS + 1]]
                 absent = missing(columns)
                 if absent is None:
-                    return _checked_header(source, number, columns), rows
+                    return _checked_header(source, number, columns), rows, delimiter
                 if not nearest and absent != missing([]):
                     nearest = f"row {number}: the header lacks {absent}"
         except csv.Error:
@@ -150,7 +163,11 @@ def _checked_header(source: Source, number: int, columns: list[str]) -> list[str
 
 def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderCheck) -> Iterator[Line]:
     for number, cells in rows:
-        if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
+        if cells == [_END]:
+            return
+        if cells and cells[-1].endswith(_END):
+            raise InputError(source.label, f"row {number}: a quote is never closed")
+        if not any(cells) or (cells[0].startswith(("#", "```")) and not any(cells[1:])):
             continue
         if all(column_name(cell) == name for cell, name in zip(cells, columns, strict=False)):
             continue  # The header again, where tables were joined.
@@ -159,8 +176,6 @@ def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderC
                 f"has {len(cells)} cells, but the header has {len(columns)}; quote any cell with a separator"
             )
             raise InputError(source.label, f"row {number}: {cause}")
-        if len(cells) < len(columns) and "\n" in cells[-1]:
-            raise InputError(source.label, f"row {number}: a quote is never closed")
         line = Line(number, _filled(dict(zip(columns, cells, strict=False))))
         if (absent := missing(columns[: len(cells)])) and not line.is_total:
             raise InputError(source.label, f"row {number}: ends before {absent}")

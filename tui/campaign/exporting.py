@@ -1,5 +1,6 @@
 """Exports the campaign as it is shown: under the same scoring, rule, fitting tasks and prices."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from reverpi_tui.loaders.source import Source
 from reverpi_tui.tui.campaign.feed import FeedingScreen
 from reverpi_tui.tui.screens.dialogs import Dialog, field, label
 from reverpi_tui.views.campaign.report import CAMPAIGN_FORMATS, write_campaign
-from reverpi_tui.views.export.writing import ExportOptions, Written, check_destination
+from reverpi_tui.views.export.destination import check_destination
+from reverpi_tui.views.export.options import ExportOptions
+from reverpi_tui.views.export.writing import Written
 
 _Order = tuple[Path, ExportOptions]
 
@@ -24,20 +27,20 @@ class _ExportDialog(Dialog[_Order]):
         super().__init__("Export the campaign")
         self._sources = sources
         self._file = field("campaign.html")
-        self._force = Checkbox("Replace the file if it exists", compact=True)
+        self._mask = Checkbox("Mask keys, provider URLs and home folders", value=True, compact=True)
+        self._warned_of: Path | None = None
 
     def fields(self) -> Iterable[Widget]:
         yield label("File: .html, .md, .tex or .json for the report, .csv for the run table")
-        yield self._file
-        yield self._force
+        yield from (self._file, self._mask)
 
     def value(self) -> _Order:
-        destination, options = (
-            Path(self._file.value.strip()).expanduser(),
-            ExportOptions(force=self._force.value),
-        )
-        check_destination(destination, options, self._sources, CAMPAIGN_FORMATS)
-        return destination, options
+        file = Path(os.path.expanduser(self._file.value.strip()))  # noqa: PTH111 - pathlib raises on a bad ~name
+        check_destination(file, ExportOptions(force=True), self._sources, CAMPAIGN_FORMATS)
+        replacing, self._warned_of = self._warned_of == file, file if os.path.lexists(file) else None
+        if self._warned_of and not replacing:
+            raise ValueError(f"{file} exists. Press enter again to replace it.")
+        return file, ExportOptions(redact=self._mask.value, force=replacing)
 
 
 def export_from(screen: FeedingScreen, choices: Choices) -> None:

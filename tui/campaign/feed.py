@@ -89,7 +89,7 @@ class FeedingScreen(PaneScreen):
     async def _load(self, stop: threading.Event) -> None:
         """The figures come first, from small files; findings need every run in full, and follow."""
         try:
-            await self._pass(stop, findings=self.other is not None)
+            await self._pass(stop, findings=self.loaded or self.other is not None)
             if any(row.origins and row.findings is None for row in self.campaign.rows):
                 await self._pass(stop, findings=True)
         except CancelledError:
@@ -105,7 +105,7 @@ class FeedingScreen(PaneScreen):
     async def _pass(self, stop: threading.Event, *, findings: bool) -> None:
         loop = asyncio.get_running_loop()
         first = not self.loaded
-        doing = "reading" if first else "findings" if findings else "updating"
+        doing = "reading" if first else "findings"
         due = 0.0
 
         def show(campaign: Campaign | None, done: int, total: int) -> None:

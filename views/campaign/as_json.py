@@ -9,6 +9,7 @@ from reverpi_tui.forensics.campaign.binomial import ALPHA
 from reverpi_tui.forensics.campaign.fitting import Fit
 from reverpi_tui.forensics.campaign.harm import AnyHarm, Calibration
 from reverpi_tui.forensics.campaign.joint import Categories, Comparison, Cost
+from reverpi_tui.forensics.campaign.listing import telling_first
 from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
 from reverpi_tui.forensics.campaign.outcomes import Bounds, FirstArms
 from reverpi_tui.forensics.campaign.policies import HeldOut, Policy
@@ -26,7 +27,7 @@ _IDENTIFICATION = "identification interval"
 def campaign_json(analysis: Analysis, rows: Sequence[Row] | None = None) -> Json:
     """`rows` are the runs to list, if not all of them."""
     campaign, completed = analysis.campaign, analysis.completed
-    listed = analysis.rows if rows is None else rows
+    listed = telling_first(analysis.rows) if rows is None else rows
     record = {
         "schema": SCHEMA,
         "input": campaign.location,
@@ -209,6 +210,7 @@ def arm_fields(arm: ArmRow) -> Json:
         "endpoint": arm.endpoint and arm.endpoint.value,
         "requests": arm.requests,
         "tokens": arm.tokens,
+        "tokens_at_least": arm.at_least,
         **_usage(arm.usage),
         "cap": arm.cap,
         "executed_later": arm.later,

@@ -1,5 +1,8 @@
 """The campaign's figures and endings in words."""
 
+from collections.abc import Callable
+
+from reverpi_tui.forensics.campaign.listing import shown_parts
 from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
 from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.campaign.rule import Rule, plain_number
@@ -7,6 +10,7 @@ from reverpi_tui.forensics.model import Endpoint
 
 FITTING_MARK = "*"
 LATER_MARK = "+"
+PER_ARM = "Requests and logical tokens are per arm: – never ran, ? unknown, ≥ some usage unreported."
 
 _SHORT_ENDINGS = {None: "unknown", Endpoint.UNEXECUTED: "not run", Endpoint.ANSWERED: "unscored"}
 
@@ -55,6 +59,24 @@ def points(bounds: Bounds) -> str:
 
 def ending(arm: ArmRow) -> str:
     return (_SHORT_ENDINGS.get(arm.endpoint) or str(arm.endpoint)) + ("" if arm.later is None else LATER_MARK)
+
+
+def requests(row: Row) -> str:
+    return _per_arm(row, lambda arm: "?" if arm.requests is None else f"{arm.requests:,}")
+
+
+def tokens(row: Row, *, short: bool = False) -> str:
+    def of(arm: ArmRow) -> str:
+        known = arm.at_least if arm.tokens is None else arm.tokens
+        if known is None:
+            return "?"
+        return ("≥" if arm.tokens is None else "") + (compact(known) if short else f"{known:,}")
+
+    return _per_arm(row, of)
+
+
+def _per_arm(row: Row, figure: Callable[[ArmRow], str]) -> str:
+    return "/".join("–" if arm.endpoint is Endpoint.UNEXECUTED else figure(arm) for arm in shown_parts(row))
 
 
 def run_name(row: Row) -> str:

@@ -128,13 +128,12 @@ class _RatioRows:
         row = pair.row
 
         def draw(width: int) -> list[Text]:
-            requests = "/".join("?" if arm.requests is None else str(arm.requests) for arm in row.arms)
             value, without = (
                 "–" if v is None else figures.ratio(v) for v in (row.ratio, pair.sum_ratio_without)
             )
             track = self._track(row.ratio, "□" if row.fitting else "●", palette.ACCENT, self._room(width))
             name = figures.run_name(row) + figures.LATER_MARK * row.executed_later
-            return self._row(Text(one_line(name)), track, value, requests, without)
+            return self._row(Text(one_line(name)), track, value, figures.requests(row), without)
 
         return Drawn(draw, Target(item=row))
 

@@ -13,7 +13,6 @@ from reverpi_tui.views.campaign.as_csv import run_table_csv
 from reverpi_tui.views.campaign.as_json import campaign_json
 from reverpi_tui.views.campaign.items import IntervalPlot, Item, RatioPlot, Runs, ThresholdPlot, statement
 from reverpi_tui.views.campaign.overview import headline, overview, reading_warnings, subtitle
-from reverpi_tui.views.campaign.run_table import both
 from reverpi_tui.views.campaign.selection import selection
 from reverpi_tui.views.campaign.stratum import stratum
 from reverpi_tui.views.export.chart import Axis, Chart, Dot, Label, Rule, Series, dot_plot
@@ -88,8 +87,8 @@ def _runs(rows: list[Row], names: tuple[str, str]) -> Iterator[Block]:
                 if row.at_boundary
                 else ("no boundary:", figures.ending(row.prefix))
             ),
-            both(lambda arm: arm.requests, "{:,}".format, row),
-            both(lambda arm: arm.tokens, "{:,}".format, row),
+            figures.requests(row),
+            figures.tokens(row),
             "" if row.ratio is None else figures.ratio(row.ratio),
             *("?" if (number := getattr(row, name)) is None else f"{number:,}" for name in counts),
         ]
@@ -97,7 +96,7 @@ def _runs(rows: list[Row], names: tuple[str, str]) -> Iterator[Block]:
     ]
     header = ["run", *names, "requests", "tokens", "ratio", *counts]
     yield Table(header, cells, right=range(3, len(header)))
-    key = f"Requests and logical tokens are per arm: – never ran, ? unknown. {figures.legend(rows)}"
+    key = f"{figures.PER_ARM} {figures.legend(rows)}"
     yield Paragraph(key.strip(), "muted")
 
 

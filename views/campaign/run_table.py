@@ -9,7 +9,7 @@ from rich.style import Style
 from rich.text import Text
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
-from reverpi_tui.forensics.campaign.listing import Listing, descends, shown_parts
+from reverpi_tui.forensics.campaign.listing import Listing, descends
 from reverpi_tui.forensics.campaign.model import ArmRow, Row
 from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
@@ -55,12 +55,6 @@ def _arm(side: int, row: Row) -> Text:
     )
 
 
-def both(figure: Callable[[ArmRow], int | None], form: Callable[[int], str], row: Row) -> str:
-    """One figure of each arm: a dash for an arm that never ran, and a question mark for unknown."""
-    values = ((part.endpoint is Endpoint.UNEXECUTED, figure(part)) for part in shown_parts(row))
-    return "/".join("–" if absent else "?" if value is None else form(value) for absent, value in values)
-
-
 def _count(number: int | None, style: str) -> Text:
     return Text(f"{number:,}", style) if number else Text("?" if number is None else "0", palette.MUTED)
 
@@ -82,8 +76,6 @@ class RunTable:
 
     def _columns(self, width: int) -> list[_Column]:
         wide, rows = width >= _WIDE, self._rows
-        grouped = "{:,}".format
-        tokens = partial(both, lambda arm: arm.tokens, grouped if wide else figures.compact)
         first = {FULL: self._names[0], PROJECTED: self._names[1], None: ""}
         columns = [
             _Column("run", "run", lambda row: Text(one_line(figures.run_name(row)))),
@@ -92,10 +84,10 @@ class RunTable:
             _Column(
                 "requests",
                 "requests" if wide else "req.",
-                lambda row: Text(both(lambda arm: arm.requests, grouped, row)),
+                lambda row: Text(figures.requests(row)),
                 True,
             ),
-            _Column("tokens", "tokens", lambda row: Text(tokens(row)), True),
+            _Column("tokens", "tokens", lambda row: Text(figures.tokens(row, short=not wide)), True),
             _Column(
                 "ratio", "ratio", lambda row: Text("" if row.ratio is None else f"{row.ratio:.2f}"), True
             ),
@@ -180,7 +172,7 @@ def all_runs(analysis: Analysis, listing: Listing, table: RunTable) -> list[Bloc
         blocks.append(table.body(apart))
     if not paired and not apart:
         blocks.append(Line(safe(f"No run matches “{listing.query}”." if listing.query else "No run yet.")))
-    said = ["Requests and logical tokens are per arm: – never ran, ? unknown.", figures.legend(analysis.rows)]
+    said = [figures.PER_ARM, figures.legend(analysis.rows)]
     if any(not row.at_boundary for row in paired):
         said.insert(1, "“prefix:” ended before a boundary.")
     return [*blocks, Line(), Line(Text(" ".join(said).strip(), palette.MUTED))]

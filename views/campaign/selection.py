@@ -6,7 +6,7 @@ from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.binomial import ALPHA
 from reverpi_tui.forensics.campaign.model import NotDefined
 from reverpi_tui.forensics.campaign.policies import Policy
-from reverpi_tui.forensics.campaign.rule import Rule
+from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES, Rule
 from reverpi_tui.forensics.campaign.selector import NO_RULE, Selector
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import Item, ThresholdPlot, remark, statement
@@ -19,6 +19,9 @@ _MOST_CHOICES = 5
 def selection(analysis: Analysis, how_to_choose: str = "") -> Iterator[Item]:
     selector = analysis.selector
     yield Heading("Selector")
+    if selector.rule is None and not any(row.features for row in analysis.frame):
+        yield statement("Rules", analysis.campaign.lacks("features for a rule to test", HISTORY_BYTES))
+        return
     yield from _rule(analysis, how_to_choose)
     if isinstance(selector.always_full, NotDefined):
         yield statement("Policies", selector.always_full)

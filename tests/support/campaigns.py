@@ -1,0 +1,63 @@
+"""Rows, tables and small trees of runs for the campaign's tests."""
+
+import json
+import shutil
+
+from reverpi_tui.fixtures.scenarios import write_pair
+from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, FrozenRule
+from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Row
+from reverpi_tui.forensics.campaign.rule import parse_rule
+from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.store.campaign import load_campaign
+
+FULL_FIRST, PROJECTED_FIRST = ("full", "projected"), ("projected", "full")
+PAIRS = {
+    "alpha-one": {"source_group": "alpha", "zones": 240},
+    "alpha-two": {
+        "source_group": "alpha",
+        "zones": 300,
+        "order": PROJECTED_FIRST,
+        "projected": "cap",
+        "full": "unexecuted",
+    },
+    "beta-one": {"source_group": "beta", "zones": 360, "projected": "cap"},
+    "beta-two": {"source_group": "beta", "zones": 420, "order": PROJECTED_FIRST, "full": "incorrect"},
+}
+"""Two completed pairs put projected one ahead; all four put it between one behind and level."""
+
+_written = {}
+
+
+def row(full, projected, tokens=(None, None), *, task="task", history=None, **fields):
+    arms = (
+        ArmRow(end and Endpoint(end), tokens=spent)
+        for end, spent in zip((full, projected), tokens, strict=True)
+    )
+    return Row(task, *arms, features={} if history is None else {"history_bytes": history}, **fields)
+
+
+def analysis_of(rows, rule=None, **choices):
+    frozen = rule and FrozenRule(parse_rule(rule))
+    return Analysis(Campaign("rows", tuple(rows)), Choices(frozen=frozen, **choices))
+
+
+def read(path, other=None, options=None, **settings):
+    return load_campaign(open_source(path, options), other and open_source(other, options), **settings)
+
+
+def as_json(cli, *arguments):
+    return json.loads(cli("campaign", *arguments, "--json").stdout)
+
+
+def small_campaign(tmp_path_factory):
+    """A copy of `PAIRS`, recorded once, that the test may change."""
+    if not _written:
+        _written["root"] = tmp_path_factory.mktemp("recorded")
+        for task, shape in PAIRS.items():
+            write_pair(_written["root"] / task, task, **shape)
+    return shutil.copytree(_written["root"], tmp_path_factory.mktemp("campaign") / "study")
+
+
+def edit_json(path, **changes):
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
