@@ -27,9 +27,9 @@ from reverpi_tui.store.gathering import Gathered, gather
 from reverpi_tui.store.note_table import put, read_notes, transaction
 from reverpi_tui.store.notes import NoteStore
 
-# Every request repeats the history, so the window has to span files. A reader needs as much memory.
-_WINDOW_LOG = 25
-_FRAME_BYTES = 1 << _WINDOW_LOG
+# Every request repeats the history, so the window has to span files. A longer one is slower to open.
+_WINDOW_LOG = 23
+_FRAME_BYTES = 32 * limits.MIB
 _COMPRESSION: dict[int, int] = {
     zstd.CompressionParameter.compression_level: 9,
     zstd.CompressionParameter.window_log: _WINDOW_LOG,

@@ -20,6 +20,8 @@ MAX_DEPTH = 100
 
 Read = Callable[[int], bytes]
 
+# Larger pieces get fresh pages from the system each time, which costs more than decompressing them.
+_PIECE = 1 << 15
 _BAD_NAME = {errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG, errno.EINVAL, errno.EILSEQ}
 _LITTER = ("__MACOSX", ".DS_Store")
 _SUFFIXES = (".gz", ".tgz", ".zst", ".zstd", ".tzst", ".xz", ".txz", ".bz2", ".tbz2", ".zip", ".tar")
@@ -100,7 +102,7 @@ class Extraction:
     def write(self, path: Path, read: Read) -> int:
         before = self._written
         with path.open("wb") as file:
-            while piece := read(limits.MIB):
+            while piece := read(_PIECE):
                 self._written += len(piece)
                 self.refuse_past_limits(self._written)
                 file.write(piece)

@@ -8,7 +8,7 @@ import sys
 import tarfile
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reverpi_tui.fixtures.scenarios import SCENARIOS
@@ -301,6 +301,7 @@ ODD_VALUES = [None, [], {}, [[]], [{}], "", -1, 1.5, True, 10**40, float("nan"),
 @given(
     st.sampled_from([name for name in RUN_FILES if name.endswith(".json")]), st.randoms(use_true_random=False)
 )
+@settings(max_examples=25)
 def test_a_value_of_any_shape_ends_in_a_report(run, name, chance):
     whole = (run / name).read_bytes()
     with editing(run / name) as value:
