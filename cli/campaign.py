@@ -24,7 +24,8 @@ from reverpi_tui.store.campaign import Watcher, load_campaign
 from reverpi_tui.views.sanitise import visible
 
 if TYPE_CHECKING:
-    from reverpi_tui.views.export.writing import ExportOptions, Written
+    from reverpi_tui.views.export.options import ExportOptions
+    from reverpi_tui.views.export.writing import Written
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _PROGRESS_STEPS = 100
@@ -114,9 +115,9 @@ def command(
     sources = [open_source(given, loading) for given in (path, path2) if given is not None]
     listing = Listing(sort, query=query)
     if interactive:
-        open_campaign(sources, options)
+        open_campaign(sources, options, listing=listing)
     elif output is not None:
-        from reverpi_tui.views.export.writing import ExportOptions
+        from reverpi_tui.views.export.options import ExportOptions
 
         click.echo(visible(str(export_campaign(sources, output, ExportOptions(force=force), options))))
     elif as_json:
@@ -152,7 +153,7 @@ def export_campaign(
 ) -> "Written":
     """The report, or for a name that ends in .csv the run table."""
     from reverpi_tui.views.campaign.report import CAMPAIGN_FORMATS, write_campaign
-    from reverpi_tui.views.export.writing import check_destination
+    from reverpi_tui.views.export.destination import check_destination
 
     check_destination(destination, export, sources, CAMPAIGN_FORMATS)
     analysis = analyse(sources, options or CampaignOptions(), findings=True)
@@ -160,7 +161,12 @@ def export_campaign(
 
 
 def open_campaign(
-    sources: Sequence[Source], options: CampaignOptions, theme: str | None = None, *, follow: bool = False
+    sources: Sequence[Source],
+    options: CampaignOptions,
+    theme: str | None = None,
+    *,
+    follow: bool = False,
+    listing: Listing | None = None,
 ) -> None:
     """Run the TUI on a campaign. A table or a rule that cannot be read is refused before it starts."""
     from reverpi_tui.cli.open import launch
@@ -175,7 +181,13 @@ def open_campaign(
     def screen() -> CampaignScreen:
         results = (options.results_a, options.results_b)
         return CampaignScreen(
-            source, other, options.rule, options.fitting, prices=options.prices, results=results
+            source,
+            other,
+            options.rule,
+            options.fitting,
+            prices=options.prices,
+            results=results,
+            listing=listing,
         )
 
     launch(screen, theme or os.environ.get("REVERPI_TUI_THEME", "dark"), follow=follow)

@@ -73,7 +73,7 @@ def _suppressed(frame: Sequence[Row]) -> Iterator[str]:
     if number := sum(map(suppressed, frame)):
         yield (
             f"Companions were suppressed in {_count(number, 'run')}: the first arm stopped, so the second "
-            "never ran. These outcomes are not missing at random."
+            "never ran. No adjustment can supply those outcomes."
         )
 
 

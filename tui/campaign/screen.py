@@ -65,13 +65,14 @@ class CampaignScreen(FeedingScreen):
         *,
         prices: Prices | None = None,
         results: ResultFiles = (None, None),
+        listing: Listing | None = None,
     ) -> None:
         """`rule` and `fitting` are as on the command line; without them the campaign's own are used."""
         super().__init__(source, other, results)
         frozen = campaign_rule(source) if rule is None else given_rule(rule)
         named = None if fitting is None else frozenset(fitting)
         self.analysis = Analysis(self.campaign, Choices(source.options.scoring, frozen, None, named, prices))
-        self.listing = Listing()
+        self.listing = listing or Listing()
         self.tab = Tab.OVERVIEW
         self.panes = [TextPane() for _ in Tab]
         self._header = Bar(self._header_rows, classes="band")
@@ -96,9 +97,11 @@ class CampaignScreen(FeedingScreen):
         return self.panes[self.tab]
 
     def hints(self) -> Sequence[Hint]:
-        hints = [
-            hint for hint in tabs.HINTS[self.tab] if hint != tabs.OPEN_HINT or self.campaign.kind != "table"
-        ]
+        useless = {
+            tabs.OPEN_HINT: self.campaign.kind == "table",
+            tabs.SCORING_HINT: not self.analysis.can_rescore,
+        }
+        hints = [hint for hint in tabs.HINTS[self.tab] if not useless.get(hint)]
         if self.listing.query and self.tab is Tab.RUNS:
             hints.insert(2, ("esc", "all runs", "back"))
         return [*hints, HELP_HINT, BACK_HINT if self.can_go_back else QUIT_HINT]

@@ -33,18 +33,24 @@ _PANE_MARGINS = 2
 
 OPEN_HINT = ("enter", "open run", "focused.choose")
 _FILTER = ("/", "filter", "filter")
-_SCORING = ("c", "scoring", "scoring")
+SCORING_HINT = ("c", "scoring", "scoring")
 _EXPORT = ("x", "export", "export")
 HINTS: dict[Tab, list[Hint]] = {
     Tab.OVERVIEW: [
         ("j/k", "move", "focused.move(1)"),
         OPEN_HINT,
         ("/", "find a run", "filter"),
-        _SCORING,
+        SCORING_HINT,
         _EXPORT,
     ],
-    Tab.RUNS: [OPEN_HINT, _FILTER, ("s", "sort", "sort"), ("S", "reverse", "reverse"), _SCORING, _EXPORT],
-    Tab.JOINT: [("j/k", "move", "focused.move(1)"), OPEN_HINT, ("p", "prices", "prices"), _SCORING, _EXPORT],
+    Tab.RUNS: [OPEN_HINT, _FILTER, ("s", "sort", "sort"), ("S", "reverse", "reverse"), SCORING_HINT, _EXPORT],
+    Tab.JOINT: [
+        ("j/k", "move", "focused.move(1)"),
+        OPEN_HINT,
+        ("p", "prices", "prices"),
+        SCORING_HINT,
+        _EXPORT,
+    ],
     Tab.SELECTOR: [
         ("h/l", "threshold", "threshold(1)"),
         ("r", "rule", "rule"),
@@ -52,7 +58,7 @@ HINTS: dict[Tab, list[Hint]] = {
         ("0", "reset", "reset"),
         ("f", "fitting", "fitting"),
         ("F", "refit", "refit"),
-        _SCORING,
+        SCORING_HINT,
         _EXPORT,
     ],
 }

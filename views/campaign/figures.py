@@ -53,12 +53,23 @@ def span(bounds: Bounds) -> str:
     return signed(bounds.lower) if same else f"{signed(bounds.lower)} to {signed(bounds.upper)}"
 
 
+def out_of(bounds: Bounds) -> str:
+    return (
+        f"tie in {bounds.of:,}" if bounds.lower == bounds.upper == 0 else f"{span(bounds)} of {bounds.of:,}"
+    )
+
+
 def points(bounds: Bounds) -> str:
     return " to ".join(dict.fromkeys(signed(value, ".1f") for value in bounds.points)) + " points"
 
 
 def ending(arm: ArmRow) -> str:
     return (_SHORT_ENDINGS.get(arm.endpoint) or str(arm.endpoint)) + ("" if arm.later is None else LATER_MARK)
+
+
+def without_boundary(row: Row) -> tuple[str, str]:
+    """What stands in the two arms' columns for a run that has no arms."""
+    return "session" if row.kind == "trajectory" else "no boundary", f"({ending(row.prefix)})"
 
 
 def requests(row: Row) -> str:

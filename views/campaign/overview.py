@@ -21,7 +21,7 @@ def subtitle(analysis: Analysis) -> str:
     if scripted := sum(row.scripted is True for row in rows):
         parts.append("scripted model" if scripted == len(rows) else f"{scripted:,} with a scripted model")
     if campaign.credit:
-        parts.append("the paper's published figures")
+        return f"{parts[0]} · the paper's published figures"
     parts.append(f"{analysis.choices.scoring} scoring" if analysis.can_rescore else "recorded scores")
     return " · ".join(parts)
 
@@ -99,7 +99,7 @@ def _intervals(analysis: Analysis) -> Iterator[Item]:
     else:
         yield remark(f"An {INTERVAL_KIND}.")
     if analysis.later:
-        result = f"{figures.span(before)} of {before.of:,} ({figures.points(before)})"
+        result = f"{figures.out_of(before)} ({figures.points(before)})"
         yield statement("Without the arms executed later", f"{result}, an identification interval")
 
 

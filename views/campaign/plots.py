@@ -44,7 +44,7 @@ def interval_plot(plot: IntervalPlot, names: tuple[str, str]) -> Block:
 
 
 def _intervals(intervals: Sequence[tuple[str, Bounds]], names: tuple[str, str], width: int) -> list[Text]:
-    values = [f" {figures.span(bounds)} of {bounds.of:,}" for _, bounds in intervals]
+    values = [f" {figures.out_of(bounds)}" for _, bounds in intervals]
     left = max(len(name) for name, _ in intervals) + 1
     half = max(min(width, _WIDEST_PLOT) - left - max(map(len, values)) - 2, _NARROWEST_TRACK) // 2
     reach = max(5.0, *(abs(point) for _, bounds in intervals for point in bounds.points))
@@ -162,10 +162,11 @@ def threshold_plot(plot: ThresholdPlot) -> Block:
             "failures", steps, lambda step: step.failures, "{:,}".format, here, Canvas(room, height - 1)
         )
         if thresholds.has_tokens:
+            rows.append(Text(" " * _AXIS_LABEL + "│", palette.MUTED))
             rows += _steps(
                 "tokens", steps, lambda step: step.tokens or 0, _tokens, here, Canvas(room, height)
             )
-        return [*rows, *_threshold_axis(steps, here, best, room)]
+        return [*rows, *_threshold_axis(steps, here, best, room), Text()]
 
     return Drawn(draw)
 

@@ -16,14 +16,10 @@ from reverpi_tui.views.campaign.overview import headline, overview, reading_warn
 from reverpi_tui.views.campaign.selection import selection
 from reverpi_tui.views.campaign.stratum import stratum
 from reverpi_tui.views.export.chart import Axis, Chart, Dot, Label, Rule, Series, dot_plot
+from reverpi_tui.views.export.destination import check_destination
 from reverpi_tui.views.export.document import Block, Document, Figure, Heading, Paragraph, Table
-from reverpi_tui.views.export.writing import (
-    FORMATS,
-    ExportOptions,
-    Written,
-    check_destination,
-    write_document,
-)
+from reverpi_tui.views.export.options import FORMATS, ExportOptions
+from reverpi_tui.views.export.writing import Written, write_document
 
 CAMPAIGN_FORMATS = (*FORMATS, ".csv")
 
@@ -82,11 +78,7 @@ def _runs(rows: list[Row], names: tuple[str, str]) -> Iterator[Block]:
     cells = [
         [
             figures.run_name(row),
-            *(
-                map(figures.ending, row.arms)
-                if row.at_boundary
-                else ("no boundary:", figures.ending(row.prefix))
-            ),
+            *(map(figures.ending, row.arms) if row.at_boundary else figures.without_boundary(row)),
             figures.requests(row),
             figures.tokens(row),
             "" if row.ratio is None else figures.ratio(row.ratio),
@@ -105,7 +97,7 @@ def _intervals(plot: IntervalPlot, names: tuple[str, str]) -> Figure:
         Series("", [(point, row) for point in dict.fromkeys(bounds.points)], shape="dot")
         for row, (_, bounds) in enumerate(plot.intervals)
     ]
-    rows = [f"{name}: {figures.span(bounds)} of {bounds.of:,}" for name, bounds in plot.intervals]
+    rows = [f"{name}: {figures.out_of(bounds)}" for name, bounds in plot.intervals]
     axis = Axis(f"{names[1]} − {names[0]}, percentage points correct")
     chart = Chart(axis, Axis(names=rows), series, [Rule("no difference", 0)])
     caption = "The difference in the completed pairs, and every difference that the whole frame allows."

@@ -48,11 +48,7 @@ def _arm(side: int, row: Row) -> Text:
     if row.at_boundary:
         by_design = row.kind != "paired" and row.arms[side].endpoint is Endpoint.UNEXECUTED
         return Text("–", palette.MUTED) if by_design else _ending(row.arms[side])
-    return (
-        _ending(row.prefix)
-        if side
-        else Text("session:" if row.kind == "trajectory" else "prefix:", palette.MUTED)
-    )
+    return Text(figures.without_boundary(row)[side], palette.MUTED)
 
 
 def _count(number: int | None, style: str) -> Text:
@@ -173,6 +169,4 @@ def all_runs(analysis: Analysis, listing: Listing, table: RunTable) -> list[Bloc
     if not paired and not apart:
         blocks.append(Line(safe(f"No run matches “{listing.query}”." if listing.query else "No run yet.")))
     said = [figures.PER_ARM, figures.legend(analysis.rows)]
-    if any(not row.at_boundary for row in paired):
-        said.insert(1, "“prefix:” ended before a boundary.")
     return [*blocks, Line(), Line(Text(" ".join(said).strip(), palette.MUTED))]
