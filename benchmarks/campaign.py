@@ -1,6 +1,6 @@
 """Times `reverpi-tui campaign` on a folder of runs, against T: a bare `json.load` of all its event files.
 
-Run it as `python benchmarks/campaign.py SAMPLES`, where SAMPLES holds `paper/`. Each figure is the median of
+Run it as `python benchmarks/campaign.py SAMPLES/paper`. Each figure is the median of
 several rounds, and each round measures every case, so that a busy moment touches them all.
 """
 
@@ -113,11 +113,11 @@ def measure(paper: Path, scratch: Path, rounds: int) -> list[tuple[str, str, str
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("samples", type=Path)
+    parser.add_argument("folder", type=Path)
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        rows = measure(arguments.samples / "paper", Path(scratch), arguments.rounds)
+        rows = measure(arguments.folder, Path(scratch), arguments.rounds)
     print("| Case | Measured | At most | Met |\n|---|---|---|---|")
     for case, measured, target, met in rows:
         print(f"| {case} | {measured} | {target} | {'yes' if met else 'no'} |")
