@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -42,6 +43,7 @@ def cli():
 
     def run(*arguments, code=0, input=None):
         result = CliRunner().invoke(main, [str(a) for a in arguments], input=input, catch_exceptions=False)
+        gc.enable()  # `open` pauses it until its first screen, which a failing one never reaches.
         assert result.exit_code == code, result.output
         return result
 

@@ -85,4 +85,4 @@ def test_a_long_result_is_folded_and_opens_whole():
 def test_an_unrecorded_context_is_said_to_be_so():
     line = track(read("a"), "Done.")
     line.steps[0].request.context = None
-    assert "main request 1 sent is not on record" in printed(context_diff_page(line, 0, line, 1))
+    assert "What request 1 sent is not on record" in printed(context_diff_page(line, 0, line, 1))

@@ -134,7 +134,7 @@ def test_rows_are_targets_and_equal_stretches_fold():
     assert [row.item for row in rows] == [(0, 0), (1, 1), (2, 2), (None, 3), (None, 4), (3, 5)]
     assert [row.item for row in rows if row.landmark] == [(None, 3)]
     assert (rows[3].place.run, rows[3].place.request) == (right.run, 4)
-    assert rows[3].detail().title.plain == "Context: A main request 4 → B main request 4"
+    assert rows[3].detail().title.plain == "Context: A request 4 → B request 4"
     assert "3 equal requests: 1–3" in printed(alignment_page(left, right))
 
 

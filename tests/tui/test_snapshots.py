@@ -1,0 +1,32 @@
+import shutil
+
+import pytest
+
+from support.screens import SIZES, User, run_app, settle
+
+SCREENS = {
+    "boundary": [],
+    "refusals": ["r"],
+    "cap": ["$"],
+    "context": ["2"],
+    "original": ["o"],
+    "archive": ["3"],
+    "diff": ["4"],
+    "tokens": ["5"],
+    "findings": ["6"],
+    "run": ["8"],
+    "light": ["T", "l"],
+}
+
+
+@pytest.mark.parametrize("size", SIZES, ids=lambda size: f"{size[0]}x{size[1]}")
+@pytest.mark.parametrize("name", SCREENS)
+def test_screen(snap_compare, scenario, tmp_path, monkeypatch, name, size):
+    shutil.copytree(scenario("pathspec-util").parent, tmp_path / "demo")
+    monkeypatch.chdir(tmp_path)
+
+    async def drive(pilot):
+        await settle(pilot)
+        await User(pilot).press(*SCREENS[name])
+
+    assert snap_compare(run_app("demo/run"), terminal_size=size, run_before=drive)
