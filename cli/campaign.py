@@ -1,6 +1,5 @@
 """`reverpi-tui campaign`, and the campaign's side of `export`."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from reverpi_tui.cli.common import force_option, json_option, print_json, print_rich, scoring_options, warn
+from reverpi_tui.cli.launching import launch, theme_option
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
 from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
@@ -90,6 +90,7 @@ def campaign_options(command: _Command) -> _Command:
     help="Write a report (.html, .md, .tex, .json) or the run table (.csv).",
 )
 @force_option
+@theme_option
 def command(
     path: str,
     path2: str | None,
@@ -102,6 +103,7 @@ def command(
     interactive: bool,
     output: Path | None,
     force: bool,
+    theme: str,
     **chosen: Any,
 ) -> None:
     """The paired analysis of a folder or an archive of runs, or of an outcome table.
@@ -115,7 +117,7 @@ def command(
     sources = [open_source(given, loading) for given in (path, path2) if given is not None]
     listing = Listing(sort, query=query)
     if interactive:
-        open_campaign(sources, options, listing=listing)
+        open_campaign(sources, options, theme, listing=listing)
     elif output is not None:
         from reverpi_tui.views.export.options import ExportOptions
 
@@ -163,13 +165,12 @@ def export_campaign(
 def open_campaign(
     sources: Sequence[Source],
     options: CampaignOptions,
-    theme: str | None = None,
+    theme: str,
     *,
     follow: bool = False,
     listing: Listing | None = None,
 ) -> None:
     """Run the TUI on a campaign. A table or a rule that cannot be read is refused before it starts."""
-    from reverpi_tui.cli.open import launch
     from reverpi_tui.tui.campaign.screen import CampaignScreen
 
     source, other = _sides(sources, options)
@@ -190,7 +191,7 @@ def open_campaign(
             listing=listing,
         )
 
-    launch(screen, theme or os.environ.get("REVERPI_TUI_THEME", "dark"), follow=follow)
+    launch(screen, theme, follow=follow)
 
 
 def _sides(sources: Sequence[Source], options: CampaignOptions) -> tuple[Source, Source | None]:

@@ -66,8 +66,10 @@ def pick_run(recording: Recording, name: str | None) -> Run:
             )
             matches = runs[:1]
     else:
-        matches = [run for run in runs if run.label == name] or [run for run in runs if run.task == name]
-        matches = matches or [run for number, run in enumerate(runs, 1) if str(number) == name]
+        by_label = [run for run in runs if run.label == name]
+        by_task = [run for run in runs if run.task == name]
+        by_number = [run for number, run in enumerate(runs, 1) if str(number) == name]
+        matches = by_label or by_number or by_task
     if len(matches) == 1:
         return matches[0]
     listed = [f"{number} ({run.label or run.task})" for number, run in enumerate(runs[:_MOST_LISTED], 1)]

@@ -8,7 +8,8 @@ from pathlib import Path
 import click
 
 from reverpi_tui.cli.common import force_option
-from reverpi_tui.cli.open import campaign_screen, launch, open_runs, theme_option
+from reverpi_tui.cli.launching import theme_option
+from reverpi_tui.cli.open import open_runs
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.scratch import scratch_folder
@@ -37,7 +38,9 @@ def command(out: Path | None, campaign: bool, force: bool, theme: str) -> None:
         return
     source = replace(open_source(example), label=f"demo/{example.name}")
     if campaign:
-        launch(lambda: campaign_screen(source, rule=paper.RULE, fitting=paper.FITTING), theme)
+        from reverpi_tui.cli.campaign import CampaignOptions, open_campaign
+
+        open_campaign([source], CampaignOptions(paper.RULE, frozenset(paper.FITTING)), theme)
     else:
         open_runs([source], theme)
 

@@ -1,5 +1,6 @@
 """The `reverpi-tui` command group."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -69,3 +70,6 @@ def _describe(error: InputError | OSError) -> str:
 @click.version_option(package_name="reverpi-tui", prog_name="reverpi-tui")
 def main() -> None:
     """Find out why one agent trajectory went wrong where its twin did not."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A terminal that is not UTF-8 must not end the command.

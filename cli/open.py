@@ -1,16 +1,15 @@
 """`reverpi-tui open`."""
 
 import gc
-import os
-import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from reverpi_tui.cli.common import pick_arm, pick_run, run_option, scoring_options
+from reverpi_tui.cli.launching import launch, theme_option
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording, Scoring
 from reverpi_tui.forensics.track import Track
@@ -23,15 +22,6 @@ if TYPE_CHECKING:
     from textual.screen import Screen
 
 _PREVIEW_BYTES = 8 * MIB
-
-theme_option = click.option(
-    "--theme",
-    type=click.Choice(["dark", "light"]),
-    default="dark",
-    envvar="REVERPI_TUI_THEME",
-    show_envvar=True,
-    help="The colours to start with.",
-)
 
 
 @click.command()
@@ -57,7 +47,7 @@ def command(
     """Step through a run, two runs side by side, or a campaign.
 
     PATH is a run folder or any file in one, a run.db, an archive, a folder of runs, an outcome table,
-    another harness's file, or - for standard input.
+    another harness's file, or - for standard input. Two folders of trajectories are paired by task.
     """
     gc.disable()  # Start-up makes many objects and no garbage; the app turns it on again.
     paths = [path] if path2 is None else [path, path2]
@@ -68,15 +58,15 @@ def command(
     )
     sources = [open_source(given, options) for given in paths]
     if path2 is None and run_name is None and is_campaign(sources[0]):
-        launch(lambda: campaign_screen(sources[0]), theme, follow=follow)
+        _open_campaign(sources, theme, follow=follow)
     else:
         open_runs(sources, theme, run_name=run_name, arms=arms, follow=follow)
 
 
-def campaign_screen(source: Source, **settings: Any) -> "Screen[Any]":
-    from reverpi_tui.tui.campaign.screen import CampaignScreen
+def _open_campaign(sources: Sequence[Source], theme: str, *, follow: bool) -> None:
+    from reverpi_tui.cli.campaign import CampaignOptions, open_campaign
 
-    return CampaignScreen(source, **settings)
+    open_campaign(sources, CampaignOptions(), theme, follow=follow)
 
 
 def open_runs(
@@ -88,6 +78,13 @@ def open_runs(
     follow: bool = False,
 ) -> None:
     recordings = [_first_reading(source, wait=follow) for source in sources]
+    collections = [
+        source.path.is_dir() and len(found.runs) > 1
+        for source, found in zip(sources, recordings, strict=True)
+    ]
+    if collections == [True, True] and not run_name:
+        _open_campaign(sources, theme, follow=follow)
+        return
     runs = [pick_run(recording, run_name) if run_name else recording.runs[0] for recording in recordings]
     if len(runs) == 1:
         names = [Track(runs[0], pick_arm(runs[0], arm)).name for arm in arms]
@@ -97,9 +94,7 @@ def open_runs(
             Track(run, pick_arm(run, arm), side).name
             for run, arm, side in zip(runs, wanted, "AB", strict=False)
         ]
-    pick_first = (
-        len(sources) == 1 and not run_name and sources[0].path.is_dir() and len(recordings[0].runs) > 1
-    )
+    pick_first = collections == [True] and not run_name
 
     def screen() -> "Screen[Any]":
         from reverpi_tui.tui.inspection import Subject
@@ -126,24 +121,3 @@ def _first_reading(source: Source, *, wait: bool) -> Recording:
             return load_source(source.afresh())
         except InputError:
             continue
-
-
-def launch(first_screen: "Callable[[], Screen[Any]]", theme: str, *, follow: bool = False) -> None:
-    _take_terminal()
-    from reverpi_tui.tui.app import ForensicsApp
-
-    app = ForensicsApp(first_screen, light=theme == "light", follow=follow)
-    app.run()
-    sys.exit(app.return_code or 0)
-
-
-def _take_terminal() -> None:
-    """Keys come from standard input, which may have carried the trajectory instead."""
-    if os.isatty(0):
-        return
-    try:
-        os.dup2(os.open("/dev/tty", os.O_RDONLY), 0)
-    except OSError:
-        raise click.UsageError(
-            "this needs a terminal; `summary`, `show` and `diff` print without one"
-        ) from None

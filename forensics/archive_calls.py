@@ -1,11 +1,11 @@
 """The archive calls of a track as they were recorded: what was asked, what came back, what it cost."""
 
 import json
-import re
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from reverpi_tui.forensics import archive
 from reverpi_tui.forensics.actions import action_of
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import Arm, Request, Run, ToolCall
@@ -14,15 +14,12 @@ from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts
 ARCHIVE_TOOLS = ("search_evidence", "recover_evidence")
 QUOTA = "recovery_quota"
 
-_REFUSAL = re.compile(r"ReVer halted: (\w+)")
-
 
 def refusal_kind(call: ToolCall) -> str | None:
     """Why the archive refused, read from the text: historical runs record a refusal as no error."""
     if call.name not in ARCHIVE_TOOLS or call.result is None:
         return None
-    refusal = _REFUSAL.match(call.result.body.text)
-    return refusal[1] if refusal else None
+    return archive.refusal_kind(call.result.body.text)
 
 
 class Origin(NamedTuple):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from reverpi_tui.forensics.campaign.order import first_arm
 from reverpi_tui.forensics.hashing import digest, sha256, utf8
 from reverpi_tui.forensics.model import FULL, PROJECTED
 from reverpi_tui.forensics.shapes import Json
@@ -62,5 +63,5 @@ def gold_path(root: Path, task: str, content: bytes) -> Path:
 def balanced_order(task: Task, tasks: Sequence[Task], seed: str) -> tuple[str, str]:
     """The paper's rule: a source's tasks alternate in name order, and a hash picks how the first begins."""
     siblings = sorted(other.name for other in tasks if other.source_group == task.source_group)
-    parity = int(sha256(utf8(f"{seed}\0{task.source_group}")), 16)
-    return (PROJECTED, FULL) if (parity + siblings.index(task.name)) % 2 else (FULL, PROJECTED)
+    first = first_arm(seed, task.source_group, siblings.index(task.name))
+    return (FULL, PROJECTED) if first == FULL else (PROJECTED, FULL)

@@ -9,6 +9,7 @@ from textual.keys import key_to_character
 from textual.screen import Screen
 
 _NAMES = {
+    "slash": "/",
     "left": "←",
     "right": "→",
     "up": "↑",

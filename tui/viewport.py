@@ -44,6 +44,15 @@ class Viewport:
     def visible(self) -> list[Spot]:
         return list(islice(self._walk(self.top, 1), self.height))
 
+    def thumb(self) -> range:
+        """The rows of a scroll bar that stand for the window; none when the whole page shows."""
+        units, last = len(self.page), self.visible()[-1]
+        more_below = last.unit < units - 1 or last.row < len(self.rows(last.unit)) - 1
+        if self.top == Spot() and not more_below:
+            return range(0)
+        start = min(self.top.unit * self.height // units, self.height - 1)
+        return range(start, max((last.unit + 1) * self.height // units - more_below, start + 1))
+
     def move(self, rows: int) -> None:
         self.cursor = self._shifted(self.cursor, rows)
         self._follow_cursor()

@@ -10,7 +10,7 @@ from rich.text import Text
 from reverpi_tui.views import palette, words
 from reverpi_tui.views.page import Block, Line, Target, wrap
 from reverpi_tui.views.sanitise import visible
-from reverpi_tui.views.syntax import Colouring
+from reverpi_tui.views.syntax import colouring_for
 
 _LONGEST_UNIT = 2_000
 _PREVIEW_CHARS_PER_LINE = 120
@@ -55,7 +55,7 @@ class Excerpt(Block):
                 for start, length in zip(self._line_starts, lengths, strict=False)
                 for unit in range(start, start + max(length - 1, 1), _LONGEST_UNIT)
             ] + self._line_starts[-1:]
-        self._colouring = Colouring(text, language) if language else None
+        self._colouring = colouring_for(text, language)
 
     def __len__(self) -> int:
         return len(self._starts) - 1

@@ -2,6 +2,8 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +34,23 @@ _STYLES = {
 }
 
 
+_colouring = ContextVar("colouring", default=True)
+
+
+@contextmanager
+def without_colour() -> Iterator[None]:
+    """Pages that are built in this block load no lexer."""
+    token = _colouring.set(False)
+    try:
+        yield
+    finally:
+        _colouring.reset(token)
+
+
+def colouring_for(text: str, language: str) -> "Colouring | None":
+    return Colouring(text, language) if language and _colouring.get() else None
+
+
 @cache
 def _languages() -> dict[str, str]:
     """By file name pattern. Pygments' own look-up imports every candidate and every plug-in."""
@@ -47,6 +66,8 @@ def _languages() -> dict[str, str]:
 
 def language_of(path: str) -> str:
     """The Pygments name for a file's language; empty when it has none."""
+    if not _colouring.get():
+        return ""
     name = path.replace("\\", "/").rpartition("/")[2]
     return _languages().get(name) or _languages().get(f"*.{name.rpartition('.')[2].lower()}", "")
 

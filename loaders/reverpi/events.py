@@ -24,7 +24,7 @@ _SEPARATOR = re.compile(r"\s*,?\s*")
 
 
 def is_tape(source: Source) -> bool:
-    return bool(_TAPE_ENTRIES.match(source.head)) and '"cache_schema"' in source.head[:400]
+    return bool(_TAPE_ENTRIES.match(source.head)) and '"payload"' in source.head[:400]
 
 
 def read_events(source: Source, *, exact: bool = False) -> Iterator[tuple[Json, Raw]]:

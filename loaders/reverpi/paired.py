@@ -39,7 +39,8 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
     started = [name for name in PHASES if (folder.path / name).exists()]
     for name in started:
         records[name] = read_object(folder, f"{name}/phase.json") or records.get(name, {})
-    for name in sorted(records.keys() & set(PHASES) - set(started)):
+    lost = [name for name in PHASES if name not in started and (name in records or phases[name].requests)]
+    for name in lost:
         folder.at(folder.path / name).warn("no such folder; the phase is read from the run's other records")
     if not plan and not any(phase.requests for phase in phases.values()):
         causes = "; ".join(f"{Path(item.file).name}: {item.detail}" for item in folder.warnings[-3:])

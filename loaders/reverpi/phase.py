@@ -39,15 +39,24 @@ class Phase:
     _wire: dict[int | None, list[Raw]] = field(default_factory=dict)
 
     def read_folder(self, run: Source) -> None:
-        if (run.path / self.name).exists():
+        if self.started(run):
             self._read_wire_index(run)
             if not self._read(run, f"{self.name}/events.json"):
                 self._read(run, f"{self.name}/gateway/projection.sqlite")
         if self.name == "capture" and (run.path / "tape.json").exists():
             self._read(run, "tape.json")
         self.read_ledger()
-        if any(call.result is None for request in self.requests for call in request.calls):
+        unanswered = any(call.result is None for request in self.requests for call in request.calls)
+        if unanswered and (run.path / self.name).exists():
             self._read_transcript(run)
+
+    def started(self, run: Source) -> bool:
+        """Whether there is anything to read. A live runner makes the folder a moment before its records."""
+        folder = run.path / self.name
+        records = ("events.json", "wire/index.json")
+        return any((folder / name).exists() for name in records) or (
+            folder.exists() and bool(self.ledger.of_cell(self.name))
+        )
 
     def read_tape(self, tape: Source) -> None:
         self._take(_tape_events(tape))

@@ -1,6 +1,7 @@
 """The run screen's frame: the header, the tabs and the panes, and the keys that move through requests."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import ClassVar
 
@@ -22,6 +23,7 @@ from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views import words
 from reverpi_tui.views.page import Block, Line, Page, Place, heading
 from reverpi_tui.views.run.timeline import LEGEND
+from reverpi_tui.views.syntax import without_colour
 from reverpi_tui.views.table import pairs
 
 _LANDMARKS = {
@@ -62,18 +64,28 @@ class SteppingScreen(PaneScreen):
         self.policy = Policy()
         self.checking = "…"
         self.panes = (TextPane(), TextPane())
-        self._header = Bar(self._header_rows, classes="band")
+        self._title = Bar(self._title_rows, classes="band")
+        self._timeline = Bar(self._timeline_rows, classes="band")
+        self._tabs = Bar(self._tab_rows, classes="band")
+        self._tabs.styles.height = 2
+        self._painted = False
         self._zoomed = False
         self._finding: int | None = None
 
     def compose(self) -> ComposeResult:
         self.refresh_view()
-        yield self._header
+        yield from (self._title, self._timeline, self._tabs)
         yield Container(*self.panes, id="panes")
         yield self.footer
 
     def on_mount(self) -> None:
         self.set_focus(self.pane)
+        self.call_after_refresh(self._add_colour)
+
+    def _add_colour(self) -> None:
+        """Loading a lexer takes longer than loading a run, so the first screen does not wait for it."""
+        self._painted = True
+        self.refresh_panes(keep_place=True)
 
     @property
     def pane(self) -> TextPane:
@@ -95,22 +107,31 @@ class SteppingScreen(PaneScreen):
         endings = [(sign, words.ENDPOINT_LABELS[end]) for end, (sign, _) in words.ENDPOINT_MARKS.items()]
         return [heading("Timeline"), *pairs(LEGEND), Line(), heading("Endings"), *pairs(endings)]
 
-    def _header_rows(self, width: int) -> list[Text]:
-        inspection = self.inspection
+    def _title_rows(self, width: int) -> list[Text]:
+        return [header.title_row(self.inspection, width, checking=self.checking, modes=self.modes())]
+
+    def _timeline_rows(self, width: int) -> list[Text]:
+        return self.inspection.timeline.rows(width, self.inspection.stepper.indices)
+
+    def _tab_rows(self, width: int) -> list[Text]:
         return [
-            header.title_row(inspection, width, checking=self.checking, modes=self.modes()),
-            *inspection.timeline.rows(width, inspection.stepper.indices),
-            header.pointer_row(inspection, width, self._finding),
+            header.pointer_row(self.inspection, width, self._finding),
             tab_row(tabs.NAMES, self.tab, width),
         ]
 
     def redraw_header(self) -> None:
-        self._header.redraw()
+        self._timeline.styles.height = len(self.inspection.tracks)
+        self._title.redraw()
+        self._tabs.redraw()
 
     def refresh_view(self, *, keep_place: bool = False) -> None:
+        self.redraw_header()
+        self.footer.redraw()
+        self.refresh_panes(keep_place=keep_place)
+
+    def refresh_panes(self, *, keep_place: bool = False) -> None:
         stepper, split = self.inspection.stepper, self._split
-        self._header.styles.height = len(stepper.tracks) + 3
-        self._header.redraw()
+        self._timeline.redraw()
         if self.tab in tabs.STEPPING:
             sides = range(2) if split else [stepper.active]
             for pane, side in zip(self.panes, sides, strict=False):
@@ -118,7 +139,8 @@ class SteppingScreen(PaneScreen):
                 pane.show(page, keep_place=keep_place)
         else:
             self.panes[0].show(self.whole_run_page, keep_place=keep_place)
-        self.panes[1].display = split
+        if self.panes[1].display != split:
+            self.panes[1].display = split
         self._mark_active()
 
     def _mark_active(self) -> None:
@@ -129,7 +151,10 @@ class SteppingScreen(PaneScreen):
 
     def _stepping_page(self, track: Track, index: int) -> Page:
         stacked = self._split and self.has_class("-narrow")
-        return tabs.stepping_page(self.inspection, self.tab, track, index, self._height * 2 // (2 + stacked))
+        with nullcontext() if self._painted else without_colour():
+            return tabs.stepping_page(
+                self.inspection, self.tab, track, index, self._height * 2 // (2 + stacked)
+            )
 
     @property
     def _height(self) -> int:
@@ -151,10 +176,11 @@ class SteppingScreen(PaneScreen):
 
     def show_step(self) -> None:
         """After a move: the tabs about the whole run give way to the request."""
-        if self.tab not in tabs.STEPPING:
+        if self.tab in tabs.STEPPING:
+            self.refresh_panes()
+        else:
             self.tab = Tab.STEP
-            self.footer.redraw()
-        self.refresh_view()
+            self.refresh_view()
 
     def go_to(self, place: Place) -> None:
         found = self.inspection.locate(place)
@@ -163,7 +189,6 @@ class SteppingScreen(PaneScreen):
             return
         self.inspection.stepper.go(*found)
         self.tab = Tab.STEP
-        self.footer.redraw()
         self.refresh_view()
         if place.call_id:
             page = self.pane.page
@@ -174,7 +199,6 @@ class SteppingScreen(PaneScreen):
 
     def action_tab(self, index: int) -> None:
         self.tab = Tab(index)
-        self.footer.redraw()
         self.refresh_view()
 
     def action_step(self, side: int, index: int) -> None:

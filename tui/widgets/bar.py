@@ -1,6 +1,7 @@
 """A few rows that are drawn for the width at hand: the title, the timeline, the tabs, the key hints."""
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 
 from rich.style import Style
 from rich.text import Text
@@ -8,12 +9,15 @@ from textual import events
 from textual.strip import Strip
 from textual.widget import Widget
 
-from reverpi_tui.tui.widgets.strips import to_strip
+from reverpi_tui.tui.widgets.strips import row_segments
 from reverpi_tui.views import palette
 
 
 class Bar(Widget):
-    """A click on text whose style has `meta={"click": action}` runs that action of the screen."""
+    """A click on text whose style has `meta={"click": action}` runs that action of the screen.
+
+    A list of actions has one for each cell of the text.
+    """
 
     ALLOW_SELECT = False
     DEFAULT_CSS = "Bar { height: 1; }"
@@ -34,10 +38,17 @@ class Bar(Widget):
         if self._drawn is None or self._drawn[0] != width:
             self._drawn = (width, self._draw(width))
         rows = self._drawn[1]
-        return to_strip(self, rows[y] if y < len(rows) else Text(), width, self.rich_style)
+        row = rows[y] if y < len(rows) else Text()
+        return Strip(row_segments(self.app.console, row, width, self.rich_style), width)
 
     async def on_click(self, event: events.Click) -> None:
-        if action := event.style.meta.get("click"):
+        action = event.style.meta.get("click")
+        if isinstance(action, list):
+            ends = accumulate((part.cell_length for part in self.render_line(event.y)), initial=0)
+            parts = zip(ends, self.render_line(event.y), strict=False)
+            start = next(x for x, part in parts if part.style and part.style.meta.get("click") == action)
+            action = action[min(event.x - start, len(action) - 1)]
+        if action:
             await self.screen.run_action(action)
 
 

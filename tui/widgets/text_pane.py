@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import ClassVar
 
+from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
 from textual import events
 from textual.binding import Binding, BindingType
+from textual.geometry import Region
 from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
 
-from reverpi_tui.tui.viewport import Spot, Viewport
-from reverpi_tui.tui.widgets.strips import to_strip
+from reverpi_tui.tui.viewport import Viewport
+from reverpi_tui.tui.widgets.strips import row_segments
 from reverpi_tui.views import palette, words
 from reverpi_tui.views.page import Page, Target, fit
 from reverpi_tui.views.sanitise import visible
@@ -63,7 +65,7 @@ class TextPane(Widget, can_focus=True):
         self._keep_place = False
         self._anchor: int | None = None
         self._dragged_from: int | None = None
-        self._frame: list[Spot] | None = None
+        self._frame: list[Strip] | None = None
         self.show(Page() if page is None else page)
 
     def show(self, page: Page | Callable[[], Page], *, keep_place: bool = False) -> None:
@@ -71,7 +73,7 @@ class TextPane(Widget, can_focus=True):
         self._keep_place = keep_place and (self._pending is None or self._keep_place)
         self._pending = (lambda: page) if isinstance(page, Page) else page
         self._anchor = self._anchor if keep_place else None
-        self._changed()
+        self.refresh()
 
     @property
     def viewport(self) -> Viewport:
@@ -84,7 +86,6 @@ class TextPane(Widget, can_focus=True):
         assert self._viewport is not None
         if (self._viewport.width, self._viewport.height) != (width, height):
             self._viewport.resize(width, height)
-            self._frame = None
         return self._viewport
 
     @property
@@ -110,12 +111,12 @@ class TextPane(Widget, can_focus=True):
     def clear_selection(self) -> bool:
         """Whether there was one."""
         selected, self._anchor = self._anchor is not None, None
-        self._changed()
+        self.refresh()
         return selected
 
     def go(self, unit: int) -> None:
         self.viewport.go(unit)
-        self._changed()
+        self.refresh()
 
     def seek(self, wanted: Callable[[int], bool], direction: int = 1, *, wrap: bool = False) -> bool:
         """Go to the next unit that `wanted` accepts, if there is one."""
@@ -130,29 +131,40 @@ class TextPane(Widget, can_focus=True):
             self.go(found)
         return found is not None
 
-    def _changed(self) -> None:
+    def render_lines(self, crop: Region) -> list[Strip]:
         self._frame = None
-        self.refresh()
+        return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:
-        viewport, width, base = self.viewport, self.size.width, self.rich_style
-        if y == 0:
-            return to_strip(self, self._title_rule(width), width, base)
         if self._frame is None:
-            self._frame = viewport.visible()
-        scroll_bar = to_strip(self, self._scroll_bar(self._frame, y - 1), 1, base)
-        if y > len(self._frame):
-            return Strip.join([Strip.blank(width - 1, base), scroll_bar])
-        spot = self._frame[y - 1]
-        sign = " "
-        if spot.unit in self._selection:
-            sign, base = "┃", base + self._background("text-pane--selection")
-        elif spot == viewport.cursor and self.has_focus:
-            sign, base = "▸", base + self._background("text-pane--cursor")
-        row = Text.assemble((sign, palette.ACCENT), viewport.rows(spot.unit)[spot.row])
-        if self.highlight is not None:
-            row.highlight_regex(self.highlight, palette.HIGHLIGHT)
-        return Strip.join([to_strip(self, row, width - 1, base), scroll_bar])
+            self._frame = self._draw()
+        return self._frame[y] if y < len(self._frame) else Strip.blank(self.size.width, self.rich_style)
+
+    def _draw(self) -> list[Strip]:
+        """Every row at once, since asking a widget for its size or style costs as much as drawing one."""
+        viewport, width, base, console = self.viewport, self.size.width, self.rich_style, self.app.console
+        spots, selection = viewport.visible(), self._selection
+        cursor = viewport.cursor if self.has_focus else None
+        thumb = viewport.thumb()
+        muted, accent = base + Style.parse(palette.MUTED), Style.parse(palette.ACCENT)
+        bar = (Segment("│" if thumb else " ", muted), Segment("┃", base + accent if cursor else muted))
+        strips = [Strip(row_segments(console, self._title_rule(width), width, base), width)]
+        for y in range(viewport.height):
+            sign, style, row = " ", base, Text()
+            if y < len(spots):
+                row = viewport.rows(spots[y].unit)[spots[y].row]
+                if spots[y].unit in selection:
+                    sign, style = "┃", base + self._background("text-pane--selection")
+                elif spots[y] == cursor:
+                    sign, style = "▸", base + self._background("text-pane--cursor")
+            if self.highlight is not None:
+                row = row.copy()
+                row.highlight_regex(self.highlight, palette.HIGHLIGHT)
+            text = row_segments(console, row, viewport.width, style)
+            strips.append(
+                Strip([Segment(sign, style + accent), *text, bar[y in thumb]], viewport.width + _MARGINS)
+            )
+        return strips
 
     def _background(self, component: str) -> Style:
         return Style(bgcolor=self.get_component_rich_style(component).bgcolor)
@@ -162,34 +174,20 @@ class TextPane(Widget, can_focus=True):
         title = Text.assemble(" ", fit(self.page.title, width - 4), " ") if self.page.title else Text()
         return Text.assemble((line, style), title, (line * (width - title.cell_len - 2), style))
 
-    def _scroll_bar(self, frame: list[Spot], y: int) -> Text:
-        viewport = self.viewport
-        units, last = len(viewport.page), frame[-1]
-        below = last.unit < units - 1 or last.row < len(viewport.rows(last.unit)) - 1
-        if frame[0] == Spot() and not below:
-            return Text(" ")
-        start = min(frame[0].unit * viewport.height // units, viewport.height - 1)
-        end = max((last.unit + 1) * viewport.height // units - below, start + 1)
-        return (
-            Text("┃", palette.ACCENT if self.has_focus else palette.MUTED)
-            if start <= y < end
-            else Text("│", palette.MUTED)
-        )
-
     def action_move(self, rows: int) -> None:
         self.viewport.move(rows)
-        self._changed()
+        self.refresh()
 
     def action_turn(self, pages: int) -> None:
         self.viewport.scroll(pages * max(self.viewport.height - 1, 1))
-        self._changed()
+        self.refresh()
 
     def action_top(self) -> None:
         self.go(0)
 
     def action_bottom(self) -> None:
         self.viewport.go_to_end()
-        self._changed()
+        self.refresh()
 
     def action_landmark(self, direction: int) -> None:
         page = self.page
@@ -201,7 +199,7 @@ class TextPane(Widget, can_focus=True):
 
     def action_select(self) -> None:
         self._anchor = self.viewport.cursor.unit if self._anchor is None else None
-        self._changed()
+        self.refresh()
 
     def action_copy(self) -> None:
         if self._anchor is None:
@@ -219,11 +217,11 @@ class TextPane(Widget, can_focus=True):
 
     def on_mouse_scroll_down(self) -> None:
         self.viewport.scroll(_WHEEL_ROWS)
-        self._changed()
+        self.refresh()
 
     def on_mouse_scroll_up(self) -> None:
         self.viewport.scroll(-_WHEEL_ROWS)
-        self._changed()
+        self.refresh()
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         self._anchor = None
@@ -247,4 +245,4 @@ class TextPane(Widget, can_focus=True):
     def _point_at(self, y: int) -> None:
         frame = self.viewport.visible()
         self.viewport.cursor = frame[max(min(y - 1, len(frame) - 1), 0)]
-        self._changed()
+        self.refresh()

@@ -1,6 +1,7 @@
 """The run at a glance: a mark for each request, and how each arm ended."""
 
 from collections.abc import Container, Sequence
+from itertools import groupby
 
 from rich.style import Style
 from rich.text import Text
@@ -47,6 +48,7 @@ class Timeline:
     def __init__(self, tracks: Sequence[Track]) -> None:
         self._tracks = tracks
         self._tokens = [words.logical_tokens(track.run, track.arm) for track in tracks]
+        self._step_marks: dict[tuple[int, int], tuple[str, str]] = {}
         self.noted: Container[Request | None] = ()
         self.flawed: Container[Request] = ()
 
@@ -87,19 +89,30 @@ class Timeline:
         """Always `room` + 2 cells: a window on the steps, with the cursor in brackets."""
         first = min(max((at or 0) - room // 2, steps.start), max(steps.stop - room, steps.start))
         shown = range(first, min(first + room, steps.stop))
-        text = Text("" if at in shown else " ")
+        cells: list[tuple[str, str, int]] = []
         for index in shown:
-            sign, style = self._mark(self._tracks[side], index)
-            if index != at and index in (shown[0], shown[-1]) and index not in (steps[0], steps[-1]):
-                sign, style = "…", palette.MUTED
-            look = Style.parse(style or "none") + Style(meta={"click": f"step({side}, {index})"})
-            text.append(f"[{sign}]" if index == at else sign, look + Style(bold=index == at or None))
+            sign, style = self._mark(side, index)
+            if index == at:
+                cells += [(character, f"{style} bold", index) for character in f"[{sign}]"]
+            elif index in (shown[0], shown[-1]) and index not in (steps[0], steps[-1]):
+                cells.append(("…", palette.MUTED, index))
+            else:
+                cells.append((sign, style, index))
+        text = Text()
+        for style, alike in groupby(cells, key=lambda cell: cell[1]):
+            text.append("".join(cell[0] for cell in alike), style)
+        text.stylize(Style(meta={"click": [f"step({side}, {cell[2]})" for cell in cells]}))
+        text.pad_left(at not in shown)
         text.pad_right(room + 2 - text.cell_len)
         return text
 
-    def _mark(self, track: Track, index: int) -> tuple[str, str]:
-        request = track.steps[index].request
-        sign, style = ("×", f"bold {palette.BAD}") if request in self.flawed else step_mark(track, index)
+    def _mark(self, side: int, index: int) -> tuple[str, str]:
+        request = self._tracks[side].steps[index].request
+        if (side, index) not in self._step_marks:
+            self._step_marks[side, index] = step_mark(self._tracks[side], index)
+        sign, style = (
+            ("×", f"bold {palette.BAD}") if request in self.flawed else self._step_marks[side, index]
+        )
         if request in self.noted:
             return ("✎", palette.ACCENT) if sign == "●" else (sign, f"{style} underline")
         return sign, style
