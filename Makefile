@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip --disable-pip-version-check install --quiet --constraint constraints.txt
 SETUP = pyproject.toml constraints.txt
 
-.PHONY: demo test lint docs check-docs bench
+.PHONY: demo test lint docs check-docs check-install bench
 
 demo: $(VENV)/app.stamp
 	$(BIN)/reverpi-tui demo
@@ -25,6 +25,10 @@ docs: $(VENV)/test.stamp
 check-docs: $(VENV)/test.stamp
 	$(BIN)/python docs/build.py --check
 	$(BIN)/python docs/example/build.py --check
+
+# It installs the last commit, not the working tree.
+check-install: | $(BIN)/python
+	$(BIN)/python .ci/check_install.py
 
 bench: $(VENV)/peer.stamp
 	@test -n "$(SAMPLES)" || { echo "usage: make bench SAMPLES=DIR, a folder with cases/, long/ and paper/"; exit 2; }

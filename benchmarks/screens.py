@@ -16,7 +16,8 @@ from inputs import marker, write_mini_swe_agent, write_pi_session
 from terminal import Terminal
 
 COMMAND = Path(sys.executable).with_name("reverpi-tui")
-LAUNCHES = 7
+FLOOR = Path(__file__).absolute().with_name("floor.py")
+LAUNCHES = 9
 STEPS = 30
 STEP_BYTES = 25_000
 LARGE_RESULT = 5_000_000
@@ -43,7 +44,7 @@ class Bench:
         return Terminal([sys.executable, "-m", "minisweagent.run.utilities.inspector", path], environment)
 
     def floor(self) -> float:
-        with Terminal([sys.executable, Path(__file__).with_name("floor.py")], self.environment) as terminal:
+        with Terminal([sys.executable, FLOOR], self.environment) as terminal:
             return terminal.wait_for("FLOOR_READY")
 
     def first_screens(self) -> Iterator[Row]:
@@ -154,7 +155,7 @@ def main() -> None:
     print("| Case | Measured | Target | Met |\n|---|---|---|---|")
     missed = False
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), arguments.samples, arguments.peer.absolute())
+        bench = Bench(Path(folder), arguments.samples.absolute(), arguments.peer.absolute())
         for part in arguments.only or parts:
             for row in getattr(bench, part)():
                 print(

@@ -28,6 +28,7 @@ class Terminal:
             stdout=slave,
             stderr=slave,
             env={**os.environ, "TERM": "xterm-256color", "COLORTERM": "truecolor", **environment},
+            cwd="/",
             start_new_session=True,
         )
         os.close(slave)

@@ -16,7 +16,7 @@ def command(context: click.Context, path: str, as_json: bool) -> None:
     """Check that the evidence in PATH is whole and agrees with itself.
 
     Exits with 1 if it does not. An interrupted run is incomplete, not damaged, and a missing file only
-    means that some checks cannot run. Seals detect damage and careless edits; they are not signatures.
+    means that some checks cannot run. A seal is a hash, not a signature: a thorough forger could redo it.
     """
     source = open_source(path)
     report = verify(source)

@@ -26,7 +26,7 @@ def sha256(data: bytes) -> str:
 
 
 def digest(value: object) -> str:
-    """SHA-256 of canonical JSON. A string is hashed with its quotes and escapes."""
+    """The hash of the canonical form, which for a string includes the quotation marks."""
     return sha256(utf8(canonical(value)))
 
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.model import Problem
 
-CAVEAT = "Seals and hashes detect damage and careless edits. They are not signatures."
+CAVEAT = (
+    "Seals are hashes, not signatures: they show corruption and stray edits, but a forger could redo them."
+)
 
 CHECKS = {
     "read": "Every file can be read",

@@ -115,7 +115,8 @@ def preview(
         start = "\n".join(text[: lines * _PREVIEW_CHARS_PER_LINE].split("\n", lines)[:lines])
         if len(text) - len(start) < _PREVIEW_CHARS_PER_LINE and "\n" not in text[len(start) + 1 : -1]:
             start = text  # The rest takes no more room than saying that there is more.
-    blocks: list[Block] = [Excerpt(start, target, language=language, style=style, margin=margin, prose=prose)]
+    shown = start.removesuffix("\r") if text.startswith("\n", len(start)) else start
+    blocks: list[Block] = [Excerpt(shown, target, language=language, style=style, margin=margin, prose=prose)]
     if len(start) < len(text):
         more = text.count("\n", len(start), len(text) - 1)
         rest = (

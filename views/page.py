@@ -96,10 +96,10 @@ def fit(text: Text, width: int, *, pad: bool = False) -> Text:
 
 
 class Line(Block):
-    """One paragraph of sanitised text, wrapped at words or, with `clip`, cut to one row."""
+    """One paragraph of sanitised text, wrapped at words. `clip` cuts it to that many rows."""
 
     def __init__(
-        self, text: Text | None = None, target: Target | None = None, *, indent: int = 0, clip: bool = False
+        self, text: Text | None = None, target: Target | None = None, *, indent: int = 0, clip: int = 0
     ) -> None:
         self._text = Text() if text is None else text
         self._target = target
@@ -110,7 +110,12 @@ class Line(Block):
         return 1
 
     def rows(self, index: int, width: int) -> list[Text]:
-        return [fit(self._text, width)] if self._clip else wrap(self._text, width, indent=self._indent)
+        if self._clip == 1:
+            return [fit(self._text, width)]
+        rows = wrap(self._text, width, indent=self._indent)
+        if 0 < self._clip < len(rows):
+            return [*rows[: self._clip - 1], fit(Text(" ").join([rows[self._clip - 1], Text("…")]), width)]
+        return rows
 
     def plain(self, index: int) -> str:
         return self._text.plain + "\n"

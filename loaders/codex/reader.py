@@ -143,7 +143,7 @@ class _Reader:
         self.opened_at = moment(record.value.get("timestamp"))
 
     def _start_turn(self, record: Record, payload: Json) -> None:
-        """A fork's own work starts with the first turn whose time-ordered id is later than the fork's."""
+        """Ids sort by time, so the replay is over once a turn's id sorts after the fork's own."""
         if not self.replaying:
             return
         turn, session = as_str(payload.get("turn_id")) or self.turn.id, self.origin[0]

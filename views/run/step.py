@@ -22,6 +22,7 @@ from reverpi_tui.views.sanitise import one_line, safe, styled
 
 ROOMY_HEIGHT = 24
 _FEWEST_LINES = 3
+_ANSWER_LINES = 200
 _MOST_REPLACEMENTS = 8
 _EVENT_SIGNS = {
     "user": ("»", palette.ACCENT),
@@ -75,11 +76,10 @@ def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Seque
                 Line(safe("This reply never reached the agent; its calls did not run.", palette.WARNING))
             )
         # The words before a call must leave room for its result.
-        brief = lines and min(lines, 6)
-        if reply.reasoning:
-            blocks += [*gap, *_prose("reasoning", reply.reasoning, "italic", brief, place)]
-        if reply.text:
-            blocks += [*gap, *_prose("reply", reply.text, "", brief if reply.calls else lines and 200, place)]
+        brief = lines and (0 if lines <= _FEWEST_LINES else min(lines, 6))
+        for title, body, style in (("reasoning", reply.reasoning, "italic"), ("reply", reply.text, "")):
+            room = brief if reply.calls or title == "reasoning" else lines and _ANSWER_LINES
+            blocks += [*gap, *_prose(title, body, style, room, place)] if body else []
         for call in reply.calls:
             blocks += [*gap, *_call(track, place, call, lines)]
     if ends:
@@ -191,9 +191,13 @@ def _event(event: Event, place: Place, lines: int | None) -> list[Block]:
 
 
 def _prose(title: str, body: Body, style: str, lines: int | None, place: Place) -> list[Block]:
+    """With `lines` 0, two rows at the most."""
     detail = partial(text_page, title, body, place)
     label = (f"{title} ", palette.MUTED)
     text = body.text.strip()
+    if lines == 0:
+        gist = styled(label, (one_line(text, 400), style))
+        return [Line(gist, Target(place, detail, landmark=True), indent=2, clip=2)]
     if len(text) <= 400 and "\n" not in text:
         return [Line(styled(label, (text, style)), Target(place, detail, landmark=True), indent=2)]
     return [

@@ -1,0 +1,41 @@
+"""Starts the TUI, for the commands that have one."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from textual.screen import Screen
+
+theme_option = click.option(
+    "--theme",
+    type=click.Choice(["dark", "light"]),
+    default="dark",
+    envvar="REVERPI_TUI_THEME",
+    show_envvar=True,
+    help="The colours to start with.",
+)
+
+
+def launch(first_screen: "Callable[[], Screen[Any]]", theme: str, *, follow: bool = False) -> None:
+    _take_terminal()
+    from reverpi_tui.tui.app import ForensicsApp
+
+    app = ForensicsApp(first_screen, light=theme == "light", follow=follow)
+    app.run()
+    sys.exit(app.return_code or 0)
+
+
+def _take_terminal() -> None:
+    """Keys come from standard input, which may have carried the trajectory instead."""
+    if os.isatty(0):
+        return
+    try:
+        os.dup2(os.open("/dev/tty", os.O_RDONLY), 0)
+    except OSError:
+        raise click.UsageError(
+            "this needs a terminal; `summary`, `show` and `diff` print without one"
+        ) from None
