@@ -1,4 +1,4 @@
-"""Installs the project outside the checkout, from a wheel and from a git URL, and uses each as a person would."""
+"""Installs the project outside the checkout, from a wheel and from a git URL, and runs each."""
 
 import subprocess
 import sys

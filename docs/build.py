@@ -25,11 +25,11 @@ HERE = Path(__file__).parent
 REFERENCE_INTRO = """\
 # Commands
 
-`make docs` generates this page from `--help`. [JSON and exit codes](json.md) describes the output for scripts.
+`make docs` generates this page from `--help`. For scripts, see [JSON and exit codes](json.md).
 
-`PATH` is recognised by its content: a [ReVerPi run](formats/reverpi.md) or any part of one, a [run.db](run-db.md), a
-tar or zip archive, a [campaign or an outcome table](campaign.md), [another harness's file](formats/README.md) or a
-folder of them, or `-` for standard input.
+`PATH` is recognised by its content: a [ReVerPi run](formats/reverpi.md) or any part of one, a
+[run.db](run-db.md), a tar or zip archive, a [campaign or an outcome table](campaign.md),
+[another harness's file](formats/README.md) or a folder of them, or `-` for standard input.
 """
 
 

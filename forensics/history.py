@@ -54,7 +54,7 @@ class History:
     def append(self, message: Message) -> None:
         self._messages.append(message)
         self._size += message.body.size
-        self._original_size += (message.body if message.original is None else message.original).size
+        self._original_size += message.original_size
         self._replaced += message.original is not None
 
     def restart(self, messages: Iterable[Message], dropped: Iterable[Message] = ()) -> None:

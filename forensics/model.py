@@ -95,6 +95,10 @@ class Message:
     change: str = ""
     """Why it was replaced, or what kind of stand-in it is, such as a compaction summary."""
 
+    @property
+    def original_size(self) -> int:
+        return (self.body if self.original is None else self.original).size
+
 
 @dataclass(frozen=True, slots=True)
 class Decision:

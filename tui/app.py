@@ -19,15 +19,14 @@ from reverpi_tui.tui.inspection import Subject
 from reverpi_tui.tui.keys import described_bindings
 from reverpi_tui.tui.screens.base import PaneScreen
 from reverpi_tui.tui.screens.run import RunScreen
+from reverpi_tui.tui.screens.stepping import SIDE_BY_SIDE
 from reverpi_tui.views.sanitise import visible
-
-_SIDE_BY_SIDE = 110
 
 
 class ForensicsApp(App[None]):
     TITLE = "reverpi-tui"
     CSS_PATH = "app.tcss"
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (_SIDE_BY_SIDE, "-wide")]  # noqa: RUF012 - as Textual declares it
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (SIDE_BY_SIDE, "-wide")]  # noqa: RUF012 - as Textual declares it
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q", "quit", "Quit", id="quit"),
         Binding("T", "switch_theme", "Light or dark theme", id="theme"),

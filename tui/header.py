@@ -7,6 +7,7 @@ from pathlib import PurePath
 from rich.style import Style
 from rich.text import Text
 
+from reverpi_tui.forensics.model import MAIN
 from reverpi_tui.tui.inspection import Inspection, Subject
 from reverpi_tui.tui.tabs import Tab
 from reverpi_tui.views import palette, words
@@ -68,11 +69,14 @@ def pointer_row(inspection: Inspection, width: int, chosen: int | None) -> Text:
         return _clickable(fit(row, width), f"tab({Tab.RUN:d})")
     if not found:
         return Text(" No findings.", palette.MUTED)
-    finding, _ = found[chosen or 0]
+    finding, place = found[chosen or 0]
+    sides = {track.run: track.side for track in inspection.tracks}
+    arm = "" if finding.arm == MAIN else finding.arm
+    where = " ".join(str(part) for part in (sides.get(place.run), arm, finding.request) if part)
+    where = f"{'request ' * where.isdecimal()}{one_line(where, 30)}: " if where else ""
     counter = Text.assemble(
         ("  f", f"bold {palette.ACCENT}"), (f" {(chosen or 0) + 1}/{len(found)} ", palette.MUTED)
     )
-    where = one_line(f"{finding.arm} {finding.request}:", 30) + " " if finding.request else ""
     sentence = Text.assemble((f" ▶ {where}", palette.WARNING), safe(one_line(finding.text, 400)))
     return _clickable(Text.assemble(fit(sentence, width - counter.cell_len, pad=True), counter), "finding(1)")
 

@@ -1,5 +1,7 @@
 """Figures, calls and endings in words, the same on every screen and in every document."""
 
+from os.path import commonprefix
+
 from reverpi_tui.forensics.actions import action_of
 from reverpi_tui.forensics.archive_calls import ArchiveUse
 from reverpi_tui.forensics.model import LIVE, MAIN, PREFIX, Arm, Decision, Endpoint, Message, Run, ToolCall
@@ -89,11 +91,13 @@ def model(run: Run) -> str:
 
 
 def told_apart(one: Run, other: Run) -> list[str]:
-    """Short names for two runs: their locations, without the folders that they share."""
-    paths = [run.location.removesuffix("/run").split("/") for run in (one, other)]
-    while all(len(parts) > 1 for parts in paths) and paths[0][0] == paths[1][0]:
-        paths = [parts[1:] for parts in paths]
-    return ["/".join(parts) for parts in paths]
+    """Short names for two runs: their locations, from the word in which they first differ."""
+    paths = [run.location.removesuffix("/run") for run in (one, other)]
+    if paths[0] == paths[1]:
+        return [run.label or run.task for run in (one, other)]
+    shared = commonprefix(paths)  # noqa: RUF071 - by character, on purpose
+    start = max(shared.rfind("/"), shared.rfind(".")) + 1
+    return [path[start:] for path in paths]
 
 
 def request_name(part: Arm, number: int) -> str:
@@ -114,12 +118,15 @@ def call_target(call: ToolCall, archive: ArchiveUse | None = None) -> str:
     return action.target
 
 
-def message_name(message: Message) -> str:
+def message_name(message: Message, longest_path: int = 200) -> str:
     """An observation by where it came from; any other message by its role."""
     call = message.answers
     if call is None:
         return f"{message.role} message"
-    return call_target(call) if action_of(call).kind == "read" else f"{call.name} {call_target(call)}"
+    kind, target = action_of(call).kind, call_target(call)
+    if kind in ("read", "edit") and len(target) > longest_path:
+        target = f"…{target[1 - longest_path :]}"
+    return target if kind == "read" else f"{call.name} {target}"
 
 
 def decision(verdict: Decision) -> str:

@@ -46,6 +46,13 @@ def test_crlf_is_a_line_end_and_a_bare_cr_is_shown():
     assert [row.plain for row in rows_of(Excerpt("one\r\ntwo\rthree"), 40)] == ["one", "two␍three"]
 
 
+def test_a_preview_never_cuts_a_crlf_in_two():
+    assert [row.plain for row in rows_of(Page(preview("a\r\n" * 9, 1, margin="")), 40)] == [
+        "a",
+        "… 8 more lines",
+    ]
+
+
 def test_a_very_long_line_is_cut_into_units_that_copy_back_whole():
     text = "x" * 9_000 + "\nend"
     block = Excerpt(text)

@@ -58,6 +58,18 @@ async def test_a_true_flag_raises_no_alarm(scenario):
         assert (text.count("refused, isError=true"), "but isError" in text) == (2, False)
 
 
+async def test_a_result_shows_on_a_small_screen_however_long_the_words_before_it(tmp_path):
+    session = PiSession()
+    session.user("a long prompt\n" * 200)
+    call = {"type": "toolCall", "id": "c", "name": "bash", "arguments": {"command": "ls"}}
+    words = [{"type": "thinking", "thinking": "hmm\n" * 200}, {"type": "text", "text": "so " * 900}]
+    session.reply([*words, call], "toolUse")
+    session.message("toolResult", "THE RESULT", toolCallId="c")
+    file = session.write(tmp_path / "s.jsonl")
+    async with using(run_app(file, file), SMALL) as user:
+        assert "THE RESULT" in user.text
+
+
 async def test_jumps(demo):
     async with using(run_app(demo)) as user:
         assert "projected · request 3 of" in await user.press("r")

@@ -26,6 +26,9 @@ from reverpi_tui.views.run.timeline import LEGEND
 from reverpi_tui.views.syntax import without_colour
 from reverpi_tui.views.table import pairs
 
+SIDE_BY_SIDE = 110
+"""The width from which the panes stand beside each other."""
+
 _LANDMARKS = {
     "refusal": landmarks.has_refusal,
     "error": landmarks.has_error,
@@ -150,11 +153,15 @@ class SteppingScreen(PaneScreen):
             self.set_focus(self.pane)
 
     def _stepping_page(self, track: Track, index: int) -> Page:
-        stacked = self._split and self.has_class("-narrow")
+        height = self._height
+        if self._stacked:
+            height = height * (2 if track is self.inspection.stepper.track else 1) // 3
         with nullcontext() if self._painted else without_colour():
-            return tabs.stepping_page(
-                self.inspection, self.tab, track, index, self._height * 2 // (2 + stacked)
-            )
+            return tabs.stepping_page(self.inspection, self.tab, track, index, height)
+
+    @property
+    def _stacked(self) -> bool:
+        return self._split and self.app.size.width < SIDE_BY_SIDE
 
     @property
     def _height(self) -> int:
@@ -171,8 +178,16 @@ class SteppingScreen(PaneScreen):
 
     def on_descendant_focus(self, event: events.DescendantFocus) -> None:
         if self._split and event.widget in self.panes and event.widget is self.focused:
-            self.inspection.stepper.active = self.panes.index(event.widget)
+            self._activate(self.panes.index(event.widget))
+
+    def _activate(self, side: int) -> None:
+        if side == self.inspection.stepper.active:
+            return
+        self.inspection.stepper.active = side
+        if self._split and not self._stacked:
             self._mark_active()
+        else:
+            self.refresh_view(keep_place=self._split or self.tab not in tabs.STEPPING)
 
     def show_step(self) -> None:
         """After a move: the tabs about the whole run give way to the request."""
@@ -255,11 +270,7 @@ class SteppingScreen(PaneScreen):
 
     def action_switch_pane(self) -> None:
         stepper = self.inspection.stepper
-        stepper.active = (stepper.active + 1) % len(stepper.tracks)
-        if self._split:
-            self._mark_active()
-        else:
-            self.refresh_view(keep_place=self.tab not in tabs.STEPPING)
+        self._activate((stepper.active + 1) % len(stepper.tracks))
 
     def action_together(self) -> None:
         stepper = self.inspection.stepper

@@ -90,7 +90,7 @@ def _row(number: str, message: Message, status: Text, request: Place) -> Block:
 
 def _gist(message: Message) -> Text:
     if message.answers is not None:
-        return safe(one_line(words.message_name(message)))
+        return safe(one_line(words.message_name(message, _LEAST_BESIDE_STATUS - _GIST_COLUMN)))
     calls = ", ".join(call.name for call in message.calls)
     return styled(
         (one_line(f"→ {calls}") + " " if calls else "", palette.ACCENT),

@@ -23,6 +23,8 @@ from reverpi_tui.views.sanitise import one_line, safe, styled
 ROOMY_HEIGHT = 24
 _FEWEST_LINES = 3
 _ANSWER_LINES = 200
+_CRAMPED_HEIGHT = 8
+_ANSWER_LINES = 200
 _MOST_REPLACEMENTS = 8
 _EVENT_SIGNS = {
     "user": ("»", palette.ACCENT),
@@ -46,7 +48,7 @@ def step_title(track: Track, index: int) -> Text:
 def preview_lines(track: Track, index: int, height: int) -> int:
     """How much of each result to show, so that the calls of a step share the rows at hand."""
     if height < ROOMY_HEIGHT or index >= len(track.steps):
-        return _FEWEST_LINES
+        return _FEWEST_LINES if height >= _CRAMPED_HEIGHT else 1
     calls = len(track.steps[index].request.calls) or 1
     return max((height - 12) // calls - 3, _FEWEST_LINES + 1)
 
@@ -66,7 +68,7 @@ def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Seque
         blocks.append(
             Line(styled(("▲ request failed: ", palette.BAD), one_line(request.error, 600)), Target(place))
         )
-    blocks += [*remarks, *_context_changes(track, index, place)]
+    blocks += [*remarks, *_context_changes(track, index, place, lines)]
     for event in request.events:
         blocks += _event(event, place, lines)
     if request.reply is not None:
@@ -76,7 +78,7 @@ def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Seque
                 Line(safe("This reply never reached the agent; its calls did not run.", palette.WARNING))
             )
         # The words before a call must leave room for its result.
-        brief = lines and (0 if lines <= _FEWEST_LINES else min(lines, 6))
+        brief = lines and min(lines, 6)
         for title, body, style in (("reasoning", reply.reasoning, "italic"), ("reply", reply.text, "")):
             room = brief if reply.calls or title == "reasoning" else lines and _ANSWER_LINES
             blocks += [*gap, *_prose(title, body, style, room, place)] if body else []
@@ -151,27 +153,28 @@ def _field(check: FieldCheck) -> Text:
     return text
 
 
-def _context_changes(track: Track, index: int, place: Place) -> list[Block]:
+def _context_changes(track: Track, index: int, place: Place, lines: int | None) -> list[Block]:
     context = track.steps[index].request.context
     if context is None or not (context.replaced or context.dropped):
         return []
     earlier = earlier_context(track, index)
     replaced = newly_replaced(earlier, context)
+    most = len(replaced) if lines is None else min(max(lines, 2), _MOST_REPLACEMENTS)
     blocks: list[Block] = []
-    for message in replaced[:_MOST_REPLACEMENTS]:
+    for message in replaced[:most]:
         call_id = message.answers.id if message.answers else None
         here = Place(place.run, place.arm, place.request, call_id, message)
-        sizes = f" {(message.original or message.body).size:,} → {message.body.size:,} bytes"
+        sizes = f" {message.original_size:,} → {message.body.size:,} bytes"
         text = styled(
             ("↓ replaced ", palette.WARNING),
-            one_line(words.message_name(message), 60),
+            one_line(words.message_name(message, 38), 44),
             (sizes, palette.MUTED),
         )
         blocks.append(
             Line(text, Target(here, partial(replacement_page, message, here), landmark=True), indent=4)
         )
-    if len(replaced) > _MOST_REPLACEMENTS:
-        more = f"↓ and {len(replaced) - _MOST_REPLACEMENTS:,} more replaced; the Context tab lists them"
+    if len(replaced) > most:
+        more = f"↓ and {len(replaced) - most:,} more replaced; the Context tab lists them"
         blocks.append(Line(safe(more, palette.WARNING), Target(place)))
     if dropped := newly_dropped(earlier, context):
         lost = (
@@ -184,20 +187,21 @@ def _context_changes(track: Track, index: int, place: Place) -> list[Block]:
 def _event(event: Event, place: Place, lines: int | None) -> list[Block]:
     sign, style = _EVENT_SIGNS.get(event.kind, ("·", palette.MUTED))
     detail = partial(event_page, event, place)
-    title = Line(
-        safe(f"{sign} {one_line(event.title)}", style), Target(place, detail, landmark=True), indent=2
-    )
-    return [title, *preview(event.body.text, lines and min(lines, 4), Target(place, detail), prose=True)]
+    title, target = safe(f"{sign} {one_line(event.title)}", style), Target(place, detail, landmark=True)
+    if event.body and lines is not None and (lines <= _FEWEST_LINES or event.kind == "system"):
+        gist = styled(title, " ", one_line(event.body.text, 400))
+        return [Line(gist, target, indent=2, clip=min(lines, 2) if event.kind == "user" else 1)]
+    text = preview(event.body.text, lines and min(lines, 4), Target(place, detail), prose=True)
+    return [Line(title, target, indent=2), *text]
 
 
 def _prose(title: str, body: Body, style: str, lines: int | None, place: Place) -> list[Block]:
-    """With `lines` 0, two rows at the most."""
     detail = partial(text_page, title, body, place)
     label = (f"{title} ", palette.MUTED)
     text = body.text.strip()
-    if lines == 0:
+    if lines is not None and lines <= _FEWEST_LINES:
         gist = styled(label, (one_line(text, 400), style))
-        return [Line(gist, Target(place, detail, landmark=True), indent=2, clip=2)]
+        return [Line(gist, Target(place, detail, landmark=True), indent=2, clip=min(lines, 2))]
     if len(text) <= 400 and "\n" not in text:
         return [Line(styled(label, (text, style)), Target(place, detail, landmark=True), indent=2)]
     return [

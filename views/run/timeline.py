@@ -120,7 +120,7 @@ class Timeline:
     def _figures(self, *, roomy: bool) -> list[Text]:
         counts = [_requests(track, roomy=roomy) for track in self._tracks]
         tokens = [
-            f"{figure} tokens" if track.arm.executed else ""
+            ("tokens unknown" if figure == words.UNKNOWN else f"{figure} tokens") * track.arm.executed
             for track, figure in zip(self._tracks, self._tokens, strict=True)
         ]
         rows = []
