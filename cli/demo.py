@@ -11,7 +11,7 @@ from reverpi_tui.cli.common import force_option
 from reverpi_tui.cli.launching import theme_option
 from reverpi_tui.cli.open import open_runs
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.scratch import scratch_folder
 
 
@@ -42,7 +42,7 @@ def command(out: Path | None, campaign: bool, force: bool, theme: str) -> None:
 
         open_campaign([source], CampaignOptions(paper.RULE, frozenset(paper.FITTING)), theme)
     else:
-        open_runs([source], theme)
+        open_runs([source], [load_source(source)], theme)
 
 
 def _deliver(written: Path, out: Path, *, force: bool) -> None:

@@ -2,7 +2,8 @@
 
 import gc
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from textual.screen import Screen
 
 _PREVIEW_BYTES = 8 * MIB
+_Reading = tuple[Source, Recording | None]
+"""A campaign has no recording: its screen reads the runs."""
 
 
 @click.command()
@@ -56,11 +59,18 @@ def command(
     options = LoadOptions(
         gold=gold, scoring=scoring, preview_bytes=None if run_name or arms else _PREVIEW_BYTES
     )
-    sources = [open_source(given, options) for given in paths]
-    if path2 is None and run_name is None and is_campaign(sources[0]):
-        _open_campaign(sources, theme, follow=follow)
+    may_be_campaign = path2 is None and run_name is None
+
+    def read(given: str) -> _Reading:
+        source = open_source(given, options)
+        return source, None if may_be_campaign and is_campaign(source) else load_source(source)
+
+    readings = [_awaited(partial(read, given)) if follow else read(given) for given in paths]
+    sources = [source for source, _ in readings]
+    if recordings := [recording for _, recording in readings if recording]:
+        open_runs(sources, recordings, theme, run_name=run_name, arms=arms, follow=follow)
     else:
-        open_runs(sources, theme, run_name=run_name, arms=arms, follow=follow)
+        _open_campaign(sources, theme, follow=follow)
 
 
 def _open_campaign(sources: Sequence[Source], theme: str, *, follow: bool) -> None:
@@ -71,13 +81,13 @@ def _open_campaign(sources: Sequence[Source], theme: str, *, follow: bool) -> No
 
 def open_runs(
     sources: Sequence[Source],
+    recordings: Sequence[Recording],
     theme: str,
     *,
     run_name: str | None = None,
     arms: Sequence[str] = (),
     follow: bool = False,
 ) -> None:
-    recordings = [_first_reading(source, wait=follow) for source in sources]
     collections = [
         source.path.is_dir() and len(found.runs) > 1
         for source, found in zip(sources, recordings, strict=True)
@@ -106,18 +116,17 @@ def open_runs(
     launch(screen, theme, follow=follow)
 
 
-def _first_reading(source: Source, *, wait: bool) -> Recording:
-    """An input that is followed may have nothing to read yet."""
-    try:
-        return load_source(source)
-    except InputError as error:
-        if not wait:
-            raise
-        click.echo(f"{ascii(str(error))[1:-1]}. Waiting for it to be written; Ctrl+C stops.", err=True)
-    gc.enable()
+def _awaited(read: Callable[[], _Reading]) -> _Reading:
+    """An input that is followed may not exist yet, or have nothing to read."""
+    told = False
     while True:
-        time.sleep(0.5)
         try:
-            return load_source(source.afresh())
-        except InputError:
-            continue
+            return read()
+        except InputError as error:
+            if not told:
+                click.echo(
+                    f"{ascii(str(error))[1:-1]}. Waiting for it to be written; Ctrl+C stops.", err=True
+                )
+                gc.enable()
+            told = True
+            time.sleep(0.5)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.model import LIVE, Endpoint, Recording
 from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.forensics.track import PARTIAL
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.reverpi.locate import enclosing_run
 from reverpi_tui.loaders.source import Source
@@ -48,5 +49,5 @@ def mark_live(recording: Recording) -> None:
         for part in run.parts:
             ending = part.ending
             waiting = not part.executed and (capturing or ending.reason == "not_reached")
-            if waiting or ending.endpoint is Endpoint.INTERRUPTED:
+            if ending.reason != PARTIAL and (waiting or ending.endpoint is Endpoint.INTERRUPTED):
                 ending.reason, ending.detail = LIVE, ""

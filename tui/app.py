@@ -1,34 +1,31 @@
 """The application: themes, the command palette and the first screen."""
 
+import asyncio
 import gc
+import signal
+import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, ClassVar
 
-from textual.app import App, SystemCommand
+from textual.app import SystemCommand
 from textual.binding import Binding, BindingType
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
 
-from reverpi_tui.forensics.model import Recording
-from reverpi_tui.forensics.progress import Progress
-from reverpi_tui.loaders.opening import load_source
-from reverpi_tui.loaders.source import Source
 from reverpi_tui.tui import themes
-from reverpi_tui.tui.inspection import Subject
 from reverpi_tui.tui.keys import described_bindings
-from reverpi_tui.tui.screens.base import PaneScreen
-from reverpi_tui.tui.screens.run import RunScreen
+from reverpi_tui.tui.ordered_input import OrderedInputApp
 from reverpi_tui.tui.screens.stepping import SIDE_BY_SIDE
 from reverpi_tui.views.sanitise import visible
 
 
-class ForensicsApp(App[None]):
+class ForensicsApp(OrderedInputApp):
     TITLE = "reverpi-tui"
     CSS_PATH = "app.tcss"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (SIDE_BY_SIDE, "-wide")]  # noqa: RUF012 - as Textual declares it
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("q", "quit", "Quit", id="quit"),
+        Binding("q,ctrl+c", "quit", "Quit", id="quit"),
         Binding("T", "switch_theme", "Light or dark theme", id="theme"),
     ]
 
@@ -45,6 +42,12 @@ class ForensicsApp(App[None]):
 
     def get_default_screen(self) -> Screen[Any]:
         return self._first_screen()
+
+    def on_load(self) -> None:
+        """Leave in order when killed or when the terminal closes, so that no temporary copy stays behind."""
+        if not self.is_headless and sys.platform != "win32":
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                asyncio.get_running_loop().add_signal_handler(number, self.exit, None, 128 + number)
 
     def on_ready(self) -> None:
         if not gc.isenabled():
@@ -74,18 +77,3 @@ class ForensicsApp(App[None]):
                 binding.description, f"Key: {keys}", partial(self.run_action, binding.action, node)
             )
         yield SystemCommand("Choose a theme", "Any of Textual's themes", self.action_change_theme)
-
-    def open_run(self, source: Source, identity: str | None = None) -> None:
-        """Load a run in the background and show it over the current screen, to which Escape returns."""
-
-        def load(progress: Progress) -> Recording:
-            return load_source(source.afresh(progress))
-
-        def show(recording: Recording) -> None:
-            run = next((run for run in recording.runs if run.identity == identity), recording.runs[0])
-            self.push_screen(RunScreen([Subject(source, recording, run)], follow=self.follow))
-
-        if isinstance(self.screen, PaneScreen):
-            self.screen.run_job("Opening", load, show)
-        else:
-            self.run_worker(lambda: self.call_from_thread(show, load_source(source.afresh())), thread=True)

@@ -15,32 +15,54 @@ from reverpi_tui.views.page import fit
 from reverpi_tui.views.sanitise import one_line, safe
 
 _SHORTEST_NAME = 16
+_CRAMPED = 70
 
 
 def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[str]) -> Text:
     subjects = inspection.subjects
     runs = [subject.run for subject in subjects]
-    badges = [safe(mode, f"bold reverse {palette.WARNING}") for mode in modes]
-    models = " / ".join(dict.fromkeys(one_line(words.model(run), 28) for run in runs))
-    badges.append(safe(models, palette.WARNING if any(run.scripted for run in runs) else palette.MUTED))
-    badges.append(_clickable(_evidence(subjects, checking), f"tab({Tab.RUN:d})"))
+    scripted = any(run.scripted for run in runs)
+    badges = [
+        safe(
+            mode if width >= _CRAMPED else mode.replace(", not recorded", ""),
+            f"bold reverse {palette.WARNING}",
+        )
+        for mode in modes
+    ]
+    named = " / ".join(dict.fromkeys(one_line(words.model(run), 28) for run in runs))
+    models = safe(named, palette.WARNING if scripted else palette.MUTED)
+    badges += [models, _clickable(_evidence(subjects, checking), f"tab({Tab.RUN:d})")]
+    if inspection.tasks_differ:
+        badges.append(_clickable(Text("tasks differ", palette.WARNING), f"tab({Tab.DIFF:d})"))
     if warnings := sum(len(subject.recording.warnings) for subject in subjects):
         badges.append(
             _clickable(Text(f"▲ {words.count(warnings, 'warning')}", palette.WARNING), f"tab({Tab.RUN:d})")
         )
     active = inspection.subject_of(inspection.stepper.track.run)
     if len(listed := active.recording.runs) > 1:
-        number = next((n for n, run in enumerate(listed, 1) if run.identity == active.run.identity), 1)
+        number = listed.index(active.recorded.run) + 1
         badges.append(_clickable(Text(f"run {number} of {len(listed)} (s)", palette.ACCENT), "pick_run"))
     if len(arms := inspection.all_tracks) > len(inspection.tracks):
         badges.append(_clickable(Text(f"{len(arms)} arms (a)", palette.ACCENT), "pick_arm"))
-    tail = Text("").join(Text.assemble((" · ", palette.MUTED), badge) for badge in badges)
-    room = max(width - tail.cell_len - 1, _SHORTEST_NAME)
+    least = min(_SHORTEST_NAME * len(runs), width // 4)
+    if _joined(badges).cell_len + least >= width:  # The models' names go first, but never "scripted".
+        brief = (
+            "scripted"
+            if all(run.scripted for run in runs)
+            else f"{'B' if runs[-1].scripted else 'A'} scripted"
+        )
+        badges[len(modes) : len(modes) + 1] = [Text(brief, palette.WARNING)] * scripted
+    tail = _joined(badges)
+    room = max(width - tail.cell_len - 1, least if width >= _CRAMPED else len(runs) * 2)
     if len(runs) == 1:
         return fit(Text.assemble(" ", fit(safe(one_line(runs[0].task), "bold"), room), tail), width)
     names = [f"{side} {one_line(name)}" for side, name in zip("AB", words.told_apart(*runs), strict=True)]
     both = Text("  ").join(fit(safe(name, "bold"), room // 2 - 1) for name in names)
     return fit(Text.assemble(" ", both, tail), width)
+
+
+def _joined(badges: Sequence[Text]) -> Text:
+    return Text("").join(Text.assemble((" · ", palette.MUTED), badge) for badge in badges)
 
 
 def _evidence(subjects: Sequence[Subject], checking: str) -> Text:
@@ -68,7 +90,7 @@ def pointer_row(inspection: Inspection, width: int, chosen: int | None) -> Text:
         row = safe(f" ▲ {one_line(str(first), 400)}", palette.WARNING)
         return _clickable(fit(row, width), f"tab({Tab.RUN:d})")
     if not found:
-        return Text(" No findings.", palette.MUTED)
+        return Text(" No findings so far." if inspection.partial else " No findings.", palette.MUTED)
     finding, place = found[chosen or 0]
     sides = {track.run: track.side for track in inspection.tracks}
     arm = "" if finding.arm == MAIN else finding.arm

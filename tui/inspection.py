@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from reverpi_tui.forensics.findings import Finding, findings
-from reverpi_tui.forensics.model import Problem, Recording, Request, Run
+from reverpi_tui.forensics.model import LIVE, Problem, Recording, Request, Run
 from reverpi_tui.forensics.notes import Note, in_reading_order, request_of
-from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.forensics.report import Report
-from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
+from reverpi_tui.forensics.track import PARTIAL, Track, default_tracks, tracks_of
 from reverpi_tui.loaders.source import Source
+from reverpi_tui.loaders.watching import reread
 from reverpi_tui.store.notes import NoteStore
 from reverpi_tui.tui.stepper import Stepper
 from reverpi_tui.views.page import Place
@@ -27,6 +28,12 @@ class Subject:
     run: Run
     report: Report | None = None
     notes: list[Note] = field(default_factory=list)
+    original: "Subject | None" = None
+    """The record, when this is a what-if copy of it."""
+
+    @property
+    def recorded(self) -> "Subject":
+        return self.original or self
 
     @cached_property
     def store(self) -> NoteStore:
@@ -34,7 +41,13 @@ class Subject:
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return findings(self.run)
+        """What has not ended yet, or is not read to its end, was not interrupted."""
+        if self.original:
+            return self.original.findings
+        open_ended = {part.name for part in self.run.parts if part.ending.reason in (LIVE, PARTIAL)}
+        return [
+            item for item in findings(self.run) if item.kind != "interrupted" or item.arm not in open_ended
+        ]
 
     @property
     def length(self) -> int:
@@ -42,20 +55,28 @@ class Subject:
 
     def reread(self, progress: Progress, *, changed: bool) -> "Subject":
         """The same run from a full reading of its input; `changed` says that the input may have."""
-        from reverpi_tui.loaders.watching import reread
-
         source, recording = reread(self.source, progress, unpack=changed)
-        same = [run for run in recording.runs if run.identity == self.run.identity]
-        namesakes = [run for run in recording.runs if run.label == self.run.label]
-        return Subject(source, recording, (same or namesakes or recording.runs)[0])
+        return Subject(source, recording, self._counterpart(recording))
 
-    def simulated(self, policy: Policy, progress: Progress) -> "Subject":
+    def _counterpart(self, recording: Recording) -> Run:
+        if self.run in recording.runs:
+            return self.run
+        # Copies of one session share an identity, and a run that has only begun may change its own.
+        return max(
+            recording.runs, key=lambda run: (run.identity == self.run.identity, run.label == self.run.label)
+        )
+
+    def renewed(self, fresh: "Subject") -> "Subject":
+        """This run in a reading that may have begun while another run of the input was on show."""
+        run = self._counterpart(fresh.recording)
+        return fresh if run is fresh.run else Subject(fresh.source, fresh.recording, run)
+
+    def simulated(self, policy: Policy, progress: Progress = no_progress) -> "Subject":
         """The run as the policy would have sent it. Its findings stay those of the record."""
         from reverpi_tui.forensics.whatif import simulated_run
 
-        twin = replace(self, run=simulated_run(self.run, policy, progress=progress))
-        twin.findings = self.findings
-        return twin
+        record = self.recorded
+        return replace(record, run=simulated_run(record.run, policy, progress=progress), original=record)
 
     def looks_cut_short(self, earlier: "Subject") -> bool:
         """Whether this reading caught a file while it was being rewritten."""
@@ -82,6 +103,35 @@ class Inspection:
         self.stepper = Stepper(tracks, self._side_to_watch())
         self.timeline = Timeline(tracks)
         self.mark_timeline()
+
+    @property
+    def simulated(self) -> bool:
+        return any(subject.original for subject in self.subjects)
+
+    @property
+    def partial(self) -> bool:
+        return any(subject.recording.partial for subject in self.subjects)
+
+    @cached_property
+    def tasks_differ(self) -> bool:
+        if len(self.subjects) < 2:
+            return False
+        from reverpi_tui.forensics.comparison import tasks_differ
+
+        return bool(tasks_differ(*(subject.run for subject in self.subjects)))
+
+    @property
+    def extent(self) -> str:
+        """What a claim that something is absent can be about."""
+        return "the part that is loaded" if self.partial else "this run"
+
+    def recorded(self) -> "Inspection":
+        """The same tracks without any what-if."""
+        if not self.simulated:
+            return self
+        return Inspection(
+            [subject.recorded for subject in self.subjects], [track.name for track in self.tracks]
+        )
 
     @property
     def all_tracks(self) -> list[Track]:

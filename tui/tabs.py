@@ -4,9 +4,10 @@ from enum import IntEnum
 
 from rich.text import Text
 
+from reverpi_tui.forensics.model import LIVE
 from reverpi_tui.forensics.notes import request_of
 from reverpi_tui.forensics.projection import Policy
-from reverpi_tui.forensics.track import Track
+from reverpi_tui.forensics.track import PARTIAL, Track
 from reverpi_tui.tui.inspection import Inspection
 from reverpi_tui.tui.screens.base import Hint
 from reverpi_tui.views import palette
@@ -141,19 +142,23 @@ def whole_run_page(
         case Tab.FINDINGS:
             from reverpi_tui.views.findings import findings_page
 
-            return _per_subject(inspection, [findings_page(subject.run) for subject in inspection.subjects])
+            pages = [findings_page(subject.recorded.run) for subject in inspection.subjects]
+            page = _per_subject(inspection, pages)
+            return Page([*_still_open(inspection), page], page.title)
         case Tab.NOTES:
             return notes_page([(subject.run, subject.notes) for subject in inspection.subjects], note_filter)
         case Tab.WHAT_IF:
-            return what_if_page(inspection.stepper.track, policy)
+            from reverpi_tui.views.whatif import whatif_page
+
+            return whatif_page(inspection.recorded().tracks[inspection.stepper.active], policy)
         case _:
             return _about_page(inspection)
 
 
-def what_if_page(track: Track, policy: Policy) -> Page:
-    from reverpi_tui.views.whatif import whatif_page
-
-    return whatif_page(track, policy)
+def _still_open(inspection: Inspection) -> list[Block]:
+    if not any(track.arm.ending.reason in (LIVE, PARTIAL) for track in inspection.tracks):
+        return []
+    return [Line(Text("The run may go on: this is only about what has been read so far.", palette.WARNING))]
 
 
 def _about_page(inspection: Inspection) -> Page:
@@ -167,7 +172,11 @@ def _about_page(inspection: Inspection) -> Page:
             if subject.report
             else Line(Text("Not checked yet.", palette.MUTED))
         )
-        blocks = [*about_blocks(subject.run, subject.recording.warnings), heading("Evidence"), evidence]
+        blocks = [
+            *about_blocks(subject.recorded.run, subject.recording.warnings),
+            heading("Evidence"),
+            evidence,
+        ]
         pages.append(Page(blocks, safe(one_line(subject.run.task))))
     return _per_subject(inspection, pages)
 

@@ -3,39 +3,50 @@
 import asyncio
 import os
 import pickle
+import subprocess
 import sys
-from contextlib import suppress
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.forensics.report import Report
 from reverpi_tui.loaders.source import Source
+from reverpi_tui.tui.threads import in_thread
 
 _RESULT_FOLLOWS = b"=\n"
 
 
 async def verify_apart(source: Source, progress: Progress) -> Report:
     """Cancelling the task ends the process."""
-    pipe = asyncio.subprocess.PIPE
-    child = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL
+    loop, pipe = asyncio.get_running_loop(), subprocess.PIPE
+    command = [sys.executable, "-P", "-m", __name__]
+    # In a session of its own, it is ended by us and not by a closing terminal, and so can clean up.
+    child = subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True
     )
-    assert child.stdin and child.stdout
+
+    def converse() -> Report:
+        with child:
+            assert child.stdin and child.stdout
+            child.stdin.write(pickle.dumps(source.afresh()))
+            child.stdin.close()
+            for line in child.stdout:
+                if line == _RESULT_FOLLOWS:
+                    report: Report = pickle.load(child.stdout)
+                    return report
+                done, total = map(int, line.split())
+                loop.call_soon_threadsafe(report_progress, done, total)
+        raise InputError(source.label, "the check stopped early; `reverpi-tui verify` shows why")
+
+    def report_progress(done: int, total: int) -> None:
+        if wanted:
+            progress(done, total)
+
+    wanted = True
     try:
-        child.stdin.write(pickle.dumps(source.afresh()))
-        child.stdin.close()
-        while (line := await child.stdout.readline()) not in (_RESULT_FOLLOWS, b""):
-            progress(*map(int, line.split()))
-        if not line:
-            raise InputError(source.label, "the check stopped early; `reverpi-tui verify` shows why")
-        report: Report = pickle.loads(await child.stdout.read())
-    except BaseException:
-        with suppress(ProcessLookupError):
-            child.terminate()
-        raise
+        return await in_thread(converse)
     finally:
-        await child.wait()
-    return report
+        wanted = False
+        child.terminate()
 
 
 def _serve() -> None:

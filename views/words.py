@@ -6,6 +6,7 @@ from reverpi_tui.forensics.actions import action_of
 from reverpi_tui.forensics.archive_calls import ArchiveUse
 from reverpi_tui.forensics.model import LIVE, MAIN, PREFIX, Arm, Decision, Endpoint, Message, Run, ToolCall
 from reverpi_tui.forensics.totals import requests_without_usage
+from reverpi_tui.forensics.track import PARTIAL
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views import palette
 
@@ -73,9 +74,15 @@ def usage(tokens: Usage | None) -> str:
     return f"{tokens.uncached:,} uncached · {tokens.cached:,} cached{written} · {tokens.output:,} output"
 
 
+def uncached(tokens: Usage) -> str:
+    """Without the cache split, all that is known is the input as a whole."""
+    return f"{'' if tokens.cache_known else '≤'}{tokens.uncached:,}"
+
+
 def at_least(*parts: Arm) -> str:
-    """The sign to put before a sum of tokens when some request in it reported no usage."""
-    return "≥" * any(requests_without_usage(part) and not part.reported_usage for part in parts)
+    """The sign to put before a sum of tokens when some request in it reported no usage, or is unread."""
+    unread = any(part.ending.reason == PARTIAL for part in parts)
+    return "≥" * (unread or any(requests_without_usage(part) and not part.reported_usage for part in parts))
 
 
 def logical_tokens(run: Run, arm: Arm) -> str:
@@ -142,6 +149,8 @@ def decision(verdict: Decision) -> str:
 def ending_label(arm: Arm) -> str:
     if not arm.on_record and not arm.executed:
         return "not in this file"
+    if arm.ending.reason == PARTIAL:
+        return "more to load"
     if arm.ending.reason == LIVE:
         return "no ending yet" if arm.executed else "not started"
     if arm.ending.endpoint is Endpoint.CAP and arm.ending.answer:
@@ -160,6 +169,8 @@ def ending(arm: Arm) -> str:
 def _headline(arm: Arm) -> str:
     end = arm.ending
     match end.endpoint:
+        case _ if end.reason == PARTIAL:
+            return ""
         case _ if end.reason == LIVE:
             return "No ending yet; it may still be running." if arm.executed else "Not started yet."
         case Endpoint.CORRECT | Endpoint.INCORRECT:

@@ -5,6 +5,9 @@ import subprocess
 from contextlib import asynccontextmanager
 from pathlib import Path
 
+from textual import events
+from textual.keys import _character_to_key
+
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.tui.app import ForensicsApp
 from reverpi_tui.tui.inspection import Subject
@@ -42,6 +45,12 @@ class User:
             await self.pilot.press(key)
             await settle(self.pilot)
         return self.text
+
+    def send(self, *keys):
+        """All at once, as from a fast typist or a slow connection."""
+        for key in keys:
+            name = _character_to_key(key) if len(key) == 1 else key
+            self.app.post_message(events.Key(name, key if len(key) == 1 else {"space": " "}.get(key)))
 
     async def type(self, text):
         await self.pilot.press(*text)

@@ -21,7 +21,7 @@ def open_row(screen: FeedingScreen, row: Row, scoring: Scoring) -> None:
     found = (source_of(origin, screen.source, screen.other) for origin in row.origins)
     sources = [replace(source, options=replace(source.options, scoring=scoring)) for source in found]
 
-    def load_both(progress: Progress) -> list[Subject]:
+    def load(progress: Progress) -> list[Subject]:
         subjects = []
         for source, origin in zip(sources, row.origins, strict=True):
             recording = load_source(source.afresh(progress))
@@ -36,7 +36,5 @@ def open_row(screen: FeedingScreen, row: Row, scoring: Scoring) -> None:
             screen.campaign.credit
         )
         screen.notify(f"A table holds figures only, so there is no trajectory to open.{hint}")
-    elif len(sources) == 1:
-        app.open_run(sources[0], row.origins[0].identity)
     else:
-        screen.run_job("Opening", load_both, lambda both: app.push_screen(RunScreen(both, follow=app.follow)))
+        screen.run_job("Opening", load, lambda found: app.push_screen(RunScreen(found, follow=app.follow)))

@@ -77,7 +77,6 @@ class CampaignScreen(FeedingScreen):
         self.panes = [TextPane() for _ in Tab]
         self._header = Bar(self._header_rows, classes="band")
         self._header.styles.height = header.HEIGHT
-        self._touched = False
         self._checked = False
 
     def compose(self) -> ComposeResult:
@@ -120,14 +119,11 @@ class CampaignScreen(FeedingScreen):
         had_rows = bool(self.campaign.rows) and not self.campaign.pending
         super().receive(campaign)
         self.analysis = Analysis(campaign, self.analysis.choices)
-        self._redraw(keep_place=had_rows or self._touched)
+        self._redraw(keep_place=had_rows or self.touched)
         if self.loaded and not self._checked:
             self._checked = True
             if mistake := mistaken_choice(campaign, self.analysis.choices):
                 self.notify(f"{campaign.location} {mistake}", severity="warning", timeout=10)
-
-    def on_key(self) -> None:
-        self._touched = True
 
     def _page(self, tab: Tab) -> Page:
         error = [Line(safe(self.failure, palette.BAD)), Line()] if self.failure else []
@@ -169,7 +165,7 @@ class CampaignScreen(FeedingScreen):
     def on_text_pane_chosen(self, event: TextPane.Chosen) -> None:
         from reverpi_tui.tui.campaign.opening import open_row
 
-        if isinstance(event.target.item, Row):
+        if self.on_top and isinstance(event.target.item, Row):
             open_row(self, event.target.item, self.analysis.choices.scoring)
 
     def on_click(self, event: events.Click) -> None:

@@ -1,12 +1,15 @@
 """What every screen of text panes has: a footer, help, a way back, and background jobs."""
 
+import asyncio
 import threading
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 from rich.text import Text
 from textual.binding import Binding, BindingType
-from textual.screen import Screen
+from textual.screen import ModalScreen, Screen
+from textual.worker import Worker
 
 from reverpi_tui.forensics.errors import CancelledError, InputError
 from reverpi_tui.forensics.progress import Progress
@@ -61,6 +64,8 @@ class PaneScreen(Screen[None]):
     def __init__(self) -> None:
         super().__init__()
         self.jobs: list[Job] = []
+        self.touched = False
+        """Whether a key was pressed here."""
         self.footer = Bar(self._footer_rows, classes="band")
 
     def hints(self) -> Sequence[Hint]:
@@ -74,19 +79,24 @@ class PaneScreen(Screen[None]):
     def can_go_back(self) -> bool:
         return self.app.screen_stack[0] is not self
 
+    @property
+    def on_top(self) -> bool:
+        """A second click may arrive after the first has closed or covered the screen."""
+        return self.app.screen is self
+
     def _footer_rows(self, width: int) -> list[Text]:
         return [self.jobs[-1].row() if self.jobs else hint_row(self.hints(), width)]
 
     def run_job(
         self, label: str, work: Callable[[Progress], _Result], done: Callable[[_Result], Any]
-    ) -> None:
+    ) -> Worker[None]:
         """Run `work` off the UI thread with progress in the footer. It replaces a job of the same label."""
         for earlier in [job for job in self.jobs if job.label == label]:
             self._end(earlier)
         job = Job(label)
         self.jobs.append(job)
         self.footer.redraw()
-        self.run_worker(self._await_job(job, work, done), group="jobs")
+        return self.run_worker(partial(self._await_job, job, work, done), group="jobs")
 
     async def _await_job(
         self, job: Job, work: Callable[[Progress], _Result], done: Callable[[_Result], Any]
@@ -94,11 +104,13 @@ class PaneScreen(Screen[None]):
         ticker = self.set_interval(0.1, self.footer.redraw)
         try:
             result = await in_thread(lambda: work(job.progress))
+            while isinstance(self.app.screen, ModalScreen):
+                await asyncio.sleep(0.05)  # The result must not take the keys from someone who is typing.
             if not job.cancelled.is_set():
                 done(result)
         except CancelledError:
             pass
-        except InputError as error:
+        except (InputError, OSError) as error:
             self.notify(str(error), severity="error", timeout=10)
         finally:
             ticker.stop()

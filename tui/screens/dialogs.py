@@ -50,6 +50,7 @@ class Dialog(ModalScreen[_Value | None]):
     def complain(self, message: str) -> None:
         self._error.update(safe(message))
         self._error.display = True
+        self.call_after_refresh(self._error.scroll_visible, animate=False)
 
     def on_input_submitted(self) -> None:
         self.action_submit()
@@ -57,7 +58,7 @@ class Dialog(ModalScreen[_Value | None]):
     def action_submit(self) -> None:
         try:
             value = self.value()
-        except (ValueError, InputError) as error:
+        except (ValueError, InputError, OSError) as error:
             self.complain(str(error))
         else:
             self.dismiss(value)

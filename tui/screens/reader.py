@@ -3,17 +3,21 @@
 from collections.abc import Callable, Sequence
 from typing import ClassVar, Protocol
 
+from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from reverpi_tui.forensics.search import search_pattern
 from reverpi_tui.tui.screens.base import BACK_HINT, HELP_HINT, Hint, PaneScreen
+from reverpi_tui.tui.widgets.bar import Bar
 from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views.page import Page, Place, Target
 
 
 class Host(Protocol):
     """The screen underneath, which knows the run."""
+
+    def title_rows(self, width: int) -> list[Text]: ...
 
     def choose(self, target: Target) -> None: ...
 
@@ -39,6 +43,8 @@ class ReaderScreen(PaneScreen):
         self._query = ""
 
     def compose(self) -> ComposeResult:
+        if self._host:  # It says whether the text is scripted, or a what-if.
+            yield Bar(self._host.title_rows, classes="band")
         yield self.pane
         yield self.footer
 
@@ -54,6 +60,8 @@ class ReaderScreen(PaneScreen):
         return [*hints, HELP_HINT, BACK_HINT]
 
     def on_text_pane_chosen(self, event: TextPane.Chosen) -> None:
+        if not self.on_top:
+            return
         if self._pick and event.target.item is not None:
             self.app.pop_screen()
             self._pick(event.target)

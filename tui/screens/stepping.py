@@ -67,7 +67,7 @@ class SteppingScreen(PaneScreen):
         self.policy = Policy()
         self.checking = "…"
         self.panes = (TextPane(), TextPane())
-        self._title = Bar(self._title_rows, classes="band")
+        self._title = Bar(self.title_rows, classes="band")
         self._timeline = Bar(self._timeline_rows, classes="band")
         self._tabs = Bar(self._tab_rows, classes="band")
         self._tabs.styles.height = 2
@@ -110,7 +110,7 @@ class SteppingScreen(PaneScreen):
         endings = [(sign, words.ENDPOINT_LABELS[end]) for end, (sign, _) in words.ENDPOINT_MARKS.items()]
         return [heading("Timeline"), *pairs(LEGEND), Line(), heading("Endings"), *pairs(endings)]
 
-    def _title_rows(self, width: int) -> list[Text]:
+    def title_rows(self, width: int) -> list[Text]:
         return [header.title_row(self.inspection, width, checking=self.checking, modes=self.modes())]
 
     def _timeline_rows(self, width: int) -> list[Text]:
@@ -258,7 +258,8 @@ class SteppingScreen(PaneScreen):
         if self.inspection.stepper.seek(_LANDMARKS[kind], direction):
             self.show_step()
         else:
-            self.notify(f"No {kind} is recorded in the arms on show.", timeout=3)
+            where = self.inspection.extent if self.inspection.partial else "the arms on show"
+            self.notify(f"No {kind} is recorded in {where}.", timeout=3)
 
     def action_finding(self, direction: int) -> None:
         found = self.inspection.located_findings

@@ -46,15 +46,18 @@ class Bar(Widget):
         if isinstance(action, list):
             ends = accumulate((part.cell_length for part in self.render_line(event.y)), initial=0)
             parts = zip(ends, self.render_line(event.y), strict=False)
-            start = next(x for x, part in parts if part.style and part.style.meta.get("click") == action)
-            action = action[min(event.x - start, len(action) - 1)]
-        if action:
+            starts = (x for x, part in parts if part.style and part.style.meta.get("click") == action)
+            start = next(starts, None)  # None if the row has changed since the click.
+            action = None if start is None else action[min(max(event.x - start, 0), len(action) - 1)]
+        if action and self.screen is self.app.screen:
             await self.screen.run_action(action)
 
 
 def tab_row(names: Sequence[str], active: int, width: int) -> Text:
     """Numbered tabs. A click runs the screen's `tab(index)` action."""
     labels = [f"{number} {name}" for number, name in enumerate(names, 1)]
+    if sum(len(label) + 1 for label in labels) > width + 1:
+        labels = [label if index == active else f"{index + 1}" for index, label in enumerate(labels)]
     pad = " " if sum(len(label) + 2 for label in labels) <= width else ""
     row = Text("" if pad else " ")
     for index, label in enumerate(labels):
@@ -63,7 +66,8 @@ def tab_row(names: Sequence[str], active: int, width: int) -> Text:
             row.append(f"{pad}{label}{pad}", Style(bold=True, reverse=True) + click)
         else:
             number, _, name = label.partition(" ")
-            row.append(f"{pad}{number} ", Style.parse(palette.MUTED) + click).append(name + pad, click)
+            row.append(f"{pad}{number}{' ' * bool(name)}", Style.parse(palette.MUTED) + click)
+            row.append(name + pad, click)
         row.append("" if pad else " ")
     return row
 

@@ -57,7 +57,7 @@ def _outcome_row(run: Run, part: Arm) -> list[Cell]:
         requests,
         f"{words.at_least(part)}{usage.total:,}",
         "" if part is run.prefix else words.logical_tokens(run, part),
-        f"{usage.uncached:,}",
+        words.uncached(usage),
         f"{usage.cached:,}" if usage.cache_known else words.UNKNOWN,
         f"{usage.output:,}",
     ]

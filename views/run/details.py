@@ -13,6 +13,7 @@ from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Event, Message, Raw, ToolCall
 from reverpi_tui.forensics.replacements import HEAD, omitted_span
+from reverpi_tui.forensics.whatif_contexts import CHANGE as WHAT_IF
 from reverpi_tui.views import palette, words
 from reverpi_tui.views.excerpt import Excerpt, Mark
 from reverpi_tui.views.page import Beside, Block, Line, Page, Part, Place, Target, heading
@@ -105,7 +106,10 @@ def replacement_page(message: Message, place: Place) -> Page:
     target = Target(place)
     left = Excerpt(sent, target, prose=True)
     right = _result(message.answers, text, target, [Mark(start, end, palette.MUTED, "░")])
-    sizes = (f"As sent · {message.body.size:,} bytes", f"Original · {original.size:,} bytes")
+    sizes = (
+        f"{_sent_label(message, place)} · {message.body.size:,} bytes",
+        f"Original · {original.size:,} bytes",
+    )
     blocks: list[Block] = [Beside(Line(Text(sizes[0], "bold")), Line(Text(sizes[1], "bold")), target)]
     if (start, end) == (0, len(text)):
         blocks += [_omission("all of it", place), Beside(left, right, target)]
@@ -124,6 +128,16 @@ def replacement_page(message: Message, place: Place) -> Page:
         ]
     change = one_line(message.change or "an edit")
     return Page(blocks, safe(f"{one_line(words.message_name(message))} · replaced by {change}"))
+
+
+def _sent_label(message: Message, place: Place) -> str:
+    if message.change == WHAT_IF:
+        return "What-if, never sent"
+    parts = (part for part in place.run.parts if part.name == place.arm)
+    contexts = (
+        request.context for part in parts for request in part.requests if request.number == place.request
+    )
+    return "Reconstructed" if any(context and not context.recorded for context in contexts) else "As sent"
 
 
 def _omission(what: str, place: Place) -> Line:

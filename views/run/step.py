@@ -24,7 +24,6 @@ ROOMY_HEIGHT = 24
 _FEWEST_LINES = 3
 _ANSWER_LINES = 200
 _CRAMPED_HEIGHT = 8
-_ANSWER_LINES = 200
 _MOST_REPLACEMENTS = 8
 _EVENT_SIGNS = {
     "user": ("»", palette.ACCENT),
@@ -108,6 +107,8 @@ def context_figures(context: Context | None) -> Text:
 
 def _figures(request: Request) -> list[Text]:
     seconds = "" if request.seconds is None else f" · {request.seconds:,.1f} s"
+    if request.seconds and request.seconds < 0.1:
+        seconds = " · <0.1 s"
     return [context_figures(request.context), Text(words.usage(request.usage) + seconds)]
 
 

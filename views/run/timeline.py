@@ -10,7 +10,7 @@ from reverpi_tui.forensics.actions import action_of
 from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS
 from reverpi_tui.forensics.landmarks import has_error, has_refusal, has_replacement
 from reverpi_tui.forensics.model import Request
-from reverpi_tui.forensics.track import Track
+from reverpi_tui.forensics.track import PARTIAL, Track
 from reverpi_tui.views import palette, words
 from reverpi_tui.views.page import fit
 from reverpi_tui.views.sanitise import one_line, safe
@@ -27,6 +27,7 @@ LEGEND = (
     ("[ ]", "where you are"),
 )
 _ROOMY = 110
+_CRAMPED = 70
 _LONGEST_NAME = 18
 
 
@@ -57,7 +58,7 @@ class Timeline:
         roomy = width >= _ROOMY
         names = [one_line(track.name, _LONGEST_NAME) for track in self._tracks]
         name_width = max(Text(name).cell_len for name in names)
-        figures = self._figures(roomy=roomy)
+        figures = self._figures(width)
         longest_prefix = max(track.boundary for track in self._tracks)
         longest_arm = max(len(track.steps) - track.boundary for track in self._tracks)
         room = width - max(text.cell_len for text in figures) - name_width - 5
@@ -117,7 +118,9 @@ class Timeline:
             return ("✎", palette.ACCENT) if sign == "●" else (sign, f"{style} underline")
         return sign, style
 
-    def _figures(self, *, roomy: bool) -> list[Text]:
+    def _figures(self, width: int) -> list[Text]:
+        """On a narrow screen the figures give way to the ending."""
+        roomy = width >= _ROOMY
         counts = [_requests(track, roomy=roomy) for track in self._tracks]
         tokens = [
             ("tokens unknown" if figure == words.UNKNOWN else f"{figure} tokens") * track.arm.executed
@@ -129,7 +132,7 @@ class Timeline:
             later = " (executed later)" if roomy else " (later)"
             ending = f"{sign} {words.ending_label(track.arm)}{later if track.arm.executed_later else ''}"
             figures = f"{requests:>{max(map(len, counts))}}  {spent:>{max(map(len, tokens))}}  "
-            rows.append(Text.assemble(figures, (ending, f"bold {style}")))
+            rows.append(Text.assemble(figures if width >= _CRAMPED else "", (ending, f"bold {style}")))
         return rows
 
 
@@ -138,4 +141,5 @@ def _requests(track: Track, *, roomy: bool) -> str:
     if not arm.executed or not arm.on_record:
         return ""
     number = f"{len(arm.requests):,}" + ("" if arm.cap is None else f"/{arm.cap:,}")
+    number = "≥" * (arm.ending.reason == PARTIAL) + number
     return f"{number} requests" if roomy else f"{number} req"

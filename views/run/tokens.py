@@ -138,13 +138,14 @@ def _legend(tracks: Sequence[Track]) -> list[Block]:
     key = Text()
     for side, track in enumerate(tracks):
         spent = f"{words.logical_tokens(track.run, track.arm)}, " if track.arm.executed else ""
-        name = f"{_POINTS[side % 2]} {one_line(track.name, 30)}"
+        drawn = any(step.request.usage for step in track.steps) or not track.arm.executed
+        name = f"{_POINTS[side % 2] if drawn else 'not drawn:'} {one_line(track.name, 30)}"
         key.append_text(
             styled((name, f"bold {palette.ARMS[side % 2]}"), f" {spent}{words.ending_label(track.arm)}   ")
         )
     signs = "• shared prefix   r recover   s search   ! refusal   e error   ↓ replaced"
     blocks: list[Block] = [Line(key), Line(Text(signs, palette.MUTED))]
-    if any(step.request.usage is None for track in tracks for step in track.steps):
+    if any(len({step.request.usage is None for step in track.steps}) > 1 for track in tracks):
         blocks.append(
             Line(Text("Requests with unknown usage add nothing: the line is a lower bound.", palette.WARNING))
         )
@@ -161,7 +162,8 @@ def _by_request(tracks: Sequence[Track]) -> list[Block]:
     key = styled(("Per request", "bold underline"))
     for position, (name, sign, style) in enumerate(_CATEGORIES):
         if any(_parts(usage)[position] for usage in usages):
-            key.append("  ").append(sign, style).append(f" {name}")
+            unsplit = position == 0 and not all(usage.cache_known for usage in usages)
+            key.append("  ").append(sign, style).append(f" {name}{' or split unknown' * unsplit}")
     blocks: list[Block] = [Line(key, Target(landmark=True))]
     shown = set()
     for track in tracks:
@@ -192,7 +194,7 @@ def _request_row(track: Track, steps: list[Step], largest: int, position: int) -
         if usage is None:
             return [row.append("   unknown", palette.WARNING)]
         cached = f"{usage.cached:,}" if usage.cache_known else words.UNKNOWN
-        row.append(f"{usage.uncached:>10,}{cached:>11}{usage.output:>8,}  ")
+        row.append(f"{words.uncached(usage):>10}{cached:>11}{usage.output:>8,}  ")
         room = max(width - _FIGURES_WIDTH - len(_CATEGORIES), 4)
         for tokens, (_, sign, style) in zip(_parts(usage), _CATEGORIES, strict=True):
             row.append(sign * max(round(tokens / largest * room), tokens > 0), style)
