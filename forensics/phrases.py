@@ -1,11 +1,14 @@
 """Parts of sentences about a run. Recorded text in them is cut short, but not sanitised."""
 
+import re
 from collections.abc import Sequence
 
 from reverpi_tui.forensics.actions import action_of, verb_of
 from reverpi_tui.forensics.model import PREFIX, Arm, Message, Run, ToolCall
 
 _MOST_LISTED = 4
+_BROKEN_WORD = re.compile(r"""(?<=[\s"',])[^\s"',]{1,32}$""")
+_HOME = re.compile(r"(?i).*?(?:^|[/\\])(?:home|users)[/\\]+[^/\\]+(?=[/\\])")
 
 
 def counted(number: int, noun: str) -> str:
@@ -13,13 +16,28 @@ def counted(number: int, noun: str) -> str:
 
 
 def brief(text: str, limit: int = 70) -> str:
+    """Cut between words where it can be: an export's masking would not know half of a secret."""
     folded = " ".join(text[: limit * 4].split())
-    return folded if len(folded) <= limit else folded[: limit - 1] + "…"
+    if len(folded) <= limit and not text[limit * 4 :].strip():
+        return folded
+    kept = folded[: limit - 1]
+    return (kept if folded[limit - 1 : limit] == " " else _BROKEN_WORD.sub("", kept)) + "…"
+
+
+def clause(text: str, limit: int) -> str:
+    """Recorded text at the end of a sentence, with one mark to close it."""
+    short = brief(text, limit).rstrip(".")
+    return short if short.endswith("…") else f"{short}."
 
 
 def brief_path(path: str, limit: int = 50) -> str:
-    """A path is told by its end."""
-    return brief(path if len(path) <= limit else "…" + path[1 - limit :])
+    """A path is told by its end, from a slash, and never by a user's name without the `home` before it."""
+    if len(path) <= limit:
+        return brief(path)
+    home = _HOME.match(path)
+    end = path[max(len(path) + 1 - limit, home.end() if home else 0) :]
+    slash = re.search(r"[/\\]", end)
+    return brief("…" + end[slash.start() if slash else 0 :])
 
 
 def listed(items: Sequence[str], most: int = _MOST_LISTED) -> str:

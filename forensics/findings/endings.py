@@ -6,7 +6,7 @@ from reverpi_tui.forensics.contract import boundary_contract
 from reverpi_tui.forensics.findings.calls import outside_allowlist
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
 from reverpi_tui.forensics.model import PROJECTED, Endpoint, FieldCheck, Request
-from reverpi_tui.forensics.phrases import brief, counted, listed, request_numbers, subject
+from reverpi_tui.forensics.phrases import brief, clause, counted, listed, request_numbers, subject
 from reverpi_tui.forensics.scoring import score
 
 _NO_FAILURE = "Its outcome is unknown, not a failure."
@@ -23,9 +23,9 @@ def ending_findings(stretch: Stretch) -> Iterator[Finding]:
         yield stretch.finding(kind, last, f"{subject(stretch.run, part)} {sentence}".strip())
     if failed:
         numbers = [request.number for request in failed]
-        causes = list(dict.fromkeys(brief(request.error, 100).rstrip(".") for request in failed))
-        others = f" (and {counted(len(causes) - 1, 'other error')})" if causes[1:] else ""
-        text = f"{request_numbers(numbers).capitalize()} failed: {causes[0]}{others}."
+        causes = list(dict.fromkeys(clause(request.error, 100) for request in failed))
+        others = f" The record has {counted(len(causes) - 1, 'other error')} for them." if causes[1:] else ""
+        text = f"{request_numbers(numbers).capitalize()} failed: {causes[0]}{others}"
         yield stretch.finding("request_failed", numbers, text)
     contract = boundary_contract(stretch.run, records=False) if part.name == PROJECTED else None
     if contract and contract.matched is False:
@@ -38,7 +38,7 @@ def _ending(stretch: Stretch, failed: Request | None) -> Iterator[tuple[str, str
     after = f" after {counted(len(part.requests), 'request')}" if part.requests else ""
     named = f" ({brief(ending.reason)})" if ending.reason else ""
     detail = brief(ending.detail, 200)
-    cause = f"{brief(failed.error, 160).rstrip('.')}. Its outcome is unknown." if failed else ""
+    cause = f"{clause(failed.error, 160)} Its outcome is unknown." if failed else ""
     match ending.endpoint:
         case Endpoint.CAP if part.cap is not None and len(part.requests) >= part.cap:
             answer = "" if ending.answer else " without giving an answer"

@@ -36,7 +36,7 @@ def cache_findings(stretch: Stretch) -> Iterator[Finding]:
         text = f"Cached tokens fell from {drop.before:,} to {drop.after:,} at request {drop.number}."
         text += f" {drop.change}"
         if rest := [other.number for other in group if other is not drop]:
-            text += f" They also fell, by no more, at {request_numbers(rest)}."
+            text += f" This was the largest fall; they also fell at {request_numbers(rest)}."
         yield stretch.finding("cache_drop", [drop.number, *rest], text)
 
 

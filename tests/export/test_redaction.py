@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.phrases import brief, brief_path
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.finishing import finish
 from reverpi_tui.views.export.redaction import Redactor, describe_masked
@@ -41,6 +42,20 @@ MASKED = [
     ("in /Users/josé.", "in /Users/[masked name]."),
     ("file:///home/jo/x", "file:///home/[masked name]/x"),
     ("C:\\\\Users\\\\Jo Doe\\\\x", "C:\\\\Users\\\\[masked name]\\\\x"),
+    (f"\x1b[1;31m{KEY}\x1b[0m", "\x1b[1;31m[masked key]\x1b[0m"),
+    ("\x1b[35m\x1b[K/home/jo/x", "\x1b[35m\x1b[K/home/[masked name]/x"),
+    (f"?auth=Basic%20{KEY}", "?auth=Basic%20[masked key]"),
+    (f"DEEPSEEK_KEY={RANDOM}", "DEEPSEEK_KEY=[masked key]"),
+    (f"SLACK_TOKEN={RANDOM}", "SLACK_TOKEN=[masked key]"),
+    (f'{{"token": "{RANDOM}"}}', '{"token": "[masked key]"}'),
+    (f'env["MY_API_KEY"] = "{RANDOM}"', 'env["MY_API_KEY"] = "[masked key]"'),
+    ("curl -s -u jo:hunter2 db.example", "curl -s -u jo:[masked key] db.example"),
+    ("api_key=abcdefghijkl…", "api_key=[masked key]…"),
+    (f"**api_key:** `{RANDOM}`", "**api_key:** `[masked key]`"),
+    (f"Bearer `{RANDOM}`", "Bearer `[masked token]`"),
+    ("/data/home/jo/x", "/data/home/[masked name]/x"),
+    ("/c/Users/jo/x", "/c/Users/[masked name]/x"),
+    ("?file=%2Fhome%2Fjo%2Fx", "?file=%2Fhome%2F[masked name]%2Fx"),
     ("projects/-Users-jo-src-app", "projects/-Users-[masked name]-src-app"),
 ]
 KEPT = [
@@ -51,6 +66,8 @@ KEPT = [
     'api_key="OPENAI_API_KEY"',
     "secret = base64.b64decode(text)",
     "max_tokens=100000000",
+    "token = self.tokenizer.next_token, CACHE_KEY = 'the_name_of_this_entry_v2'",
+    "docker run -u 1000:1000 image",
     "https://docs.example/v1/guide and https://docs.example/v1.2/",
     "https://docs.example/home/index, src/home/page.py, /Users/Shared/x, /root.txt",
     "c6139a608eacb9feb0adf0098c2abb21dfd02851e26eb93f6c7c09ca969c75f7",
@@ -75,7 +92,9 @@ def test_no_cut_leaves_part_of_a_secret(start, length):
     assert set(masked.replace("[masked key]", "").replace("[masked]", "")) <= set("one two three")
 
 
-@pytest.mark.parametrize("piece", ["sk-", "eyJ-", "https://", "a.api.", "bearer ", "-home-.", "key "])
+@pytest.mark.parametrize(
+    "piece", ["sk-", "eyJ-", "https://", "a.api.", "bearer ", "-home-.", "key ", "curl ", "TOKEN"]
+)
 def test_a_long_run_of_near_misses_comes_through(piece):
     """A pattern that went back over the run from each place in it would take minutes."""
     text = piece * 60_000 + " …"
@@ -98,6 +117,14 @@ def test_a_value_is_known_by_its_name():
         "path": RANDOM,
     }
     assert finished.blocks[0].rows == [["base URL", "[masked URL]"]]
+
+
+@given(st.integers(0, 70))
+def test_a_finding_that_is_cut_short_leaves_no_part_of_a_secret(padding):
+    quoted = [brief_path(f"{home}/{'a' * padding}/b.py") for home in ("/home/QQQQ", "C:\\Users\\QQQQ")]
+    for secret in ("password=QQQQQQQ1", "https://QQQQ.example/v1", "sk-" + "Q" * 60, "QQQQ-corp"):
+        quoted.append(brief(f"echo {'a' * padding} {secret}"))
+    assert "Q" not in Redactor(["QQQQ-corp"]).mask("\n".join(quoted))
 
 
 def test_masked_keys_do_not_swallow_each_other():

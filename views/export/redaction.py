@@ -32,15 +32,18 @@ class _Rule(NamedTuple):
     """The group `it` is masked."""
 
 
-_START = r"(?:(?<![A-Za-z0-9])|(?<=\\[nrt]))"  # In JSON text a line starts after the letters \n.
-_WORD_START = (
-    r"(?:(?<![\w-])|(?<=\\[nrt]))"  # Once in a word, where trying at each hyphen would be quadratic.
-)
-_ASSIGNED = r"""(?:\\*["'])?[ \t]{0,20}(?:[:=]|:=|=>)[ \t]{0,20}(?:\\*["'])?"""
+# A word also starts after the letters \n of JSON text, a colour code such as ESC[1;31m, or %20 in a URL.
+_AFTER_ESCAPE = r"(?<=\\[nrt])|(?<=\[[mK])|(?<=[\[;]\dm)|(?<=[\[;]\d\dm)|(?<=;\d{3}m)|(?<=%[23][0-9A-F])"
+_START = rf"(?:(?<![A-Za-z0-9])|{_AFTER_ESCAPE})"
+_WORD_START = rf"(?:(?<![\w-])|{_AFTER_ESCAPE})"  # Trying at each hyphen of a word would be quadratic.
+_QUOTE = r"""(?:\\*["']|[`*]{1,3})?"""  # Notes and replies set values apart with Markdown.
+_ASSIGNED = rf"{_QUOTE}\]?[ \t]{{0,20}}(?:[:=]|:=|=>)(?:\*\*)?[ \t]{{0,20}}{_QUOTE}"
 _SECRET_NAME = (
     r"api[_ -]?key|access[_-]?key|secret(?:[_-]?key)?|passw(?:or)?d"
     r"|(?:access|auth|api|refresh|session|bearer|github|gh|hf|npm|bot)[_-]?token"
 )
+_LOOSE_NAME = r"_KEY|TOKEN|(?i:\btoken|_token)"
+"""These name much else besides, so only a long value of letters and digits counts."""
 _URL_NAME = r"base[_ -]?url|api[_-]?base|(?:api|provider|upstream|gateway)[_ -]?url|openai[_-]?endpoint"
 _URL_REST = r"""[^\s"'`<>\\)\]]{0,2000}(?<![.,;:])"""
 _PROVIDER_HOSTS = (
@@ -56,6 +59,11 @@ _KEY_PREFIXES = (
     *("ghp_", "gho_", "ghs_", "ghu_", "github_pat_", "glpat-", "npm_", "xoxb-", "xoxp-"),
 )
 _NOT_A_NAME = r"(?!(?:Shared|Public|Default)\b)"
+_ABOVE_HOME = "|".join(
+    rf"(?<=(?<![\w.])/{folder})"
+    for folder in ("var", "usr", "data", "nfs", "export", "mnt", r"mnt/\w", r"\w")
+)
+"""Clusters, BSD, WSL and Git Bash keep home folders one level down."""
 _NAME = r"\w(?:[\w.@-]{0,62}\w)?"
 
 
@@ -84,13 +92,25 @@ _RULES = (
         r"""(?P<it>(?=[\w+/.~-]{0,200}\d)[\w+/.~=-]{8,}+(?![(\[])|(?<=["'])(?![A-Z_]+\\*["'])[\w+/.~=-]{12,})""",
     ),
     _rule("api_key", ("://",), r"://[^\s/:@\"']{1,100}:(?P<it>[^\s/@\"']{1,200})@"),
+    _rule(
+        "api_key",
+        ("_key", "token"),
+        rf"(?:{_LOOSE_NAME}){_ASSIGNED}"
+        r"(?P<it>(?=[\w+/.-]{0,200}?(?:\d[A-Za-z]|[A-Za-z]\d\d))[\w+/.=-]{20,}+(?![(\[]))",
+    ),
+    _rule(
+        "api_key", ("curl",), r"""\bcurl [^\n]{0,200}?(?<= )(?:-u|--user) ["']?[\w.@-]+:(?P<it>[^\s"'$]+)"""
+    ),
     # Findings quote the start of a command, which can end in the start of a key.
+    _rule(
+        "api_key", ("…",), rf"(?:(?i:{_SECRET_NAME})|{_LOOSE_NAME}){_ASSIGNED}(?P<it>[\w+/.~=-]{{1,200}})…"
+    ),
     _rule("api_key", ("…",), rf"{_WORD_START}(?P<it>(?:{'|'.join(_KEY_PREFIXES)})[\w-]+)…"),
     _rule("api_key", ("key=",), r"[?&]key=(?P<it>[\w-]{16,})"),
     _rule(
         "bearer_token",
         ("bearer",),
-        rf"{_START}(?i:bearer)[ \t]+"
+        rf"{_START}(?i:bearer)[ \t]+{_QUOTE}"
         rf"(?P<it>(?=[a-zA-Z]{{0,200}}(?:[\d_-]|\.\w)|\w{{20}})[\w+/.~=-]{{6,}}(?<!\.))",
     ),
     _rule(
@@ -115,8 +135,9 @@ _RULES = (
     _rule(
         "home_folder",
         ("home", "users"),
-        rf"(?:{_START}|(?<=/var)|(?<=/mnt/\w))\\?/(?:home|Users)\\?/{_NOT_A_NAME}(?P<it>{_NAME})",
+        rf"(?:{_START}|{_ABOVE_HOME})\\?/(?:home|Users)\\?/{_NOT_A_NAME}(?P<it>{_NAME})",
     ),
+    _rule("home_folder", ("%2fhome", "%2fusers"), rf"%2[Ff](?:home|Users)%2[Ff]{_NOT_A_NAME}(?P<it>{_NAME})"),
     _rule(
         "home_folder",
         ("users",),
@@ -125,7 +146,7 @@ _RULES = (
     # Claude Code and Pi name a project's folder after its path, with hyphens for slashes.
     _rule("home_folder", ("-home-", "-users-"), r"(?<!\w)(?:[A-Z]-)?-(?:home|Users)-(?P<it>\w{1,64})-"),
 )
-_TELLING_NAME = re.compile(rf"(?i:{_SECRET_NAME}|{_URL_NAME}|authorization)$")
+_TELLING_NAME = re.compile(rf"(?i:{_SECRET_NAME}|{_URL_NAME}|authorization|token|_key)$")
 _MARGIN = 8_000
 
 
