@@ -43,8 +43,9 @@ def test_the_json_report_holds_the_commands_fields(study, tmp_path, cli):
     assert "scripted model" in report["subtitle"]
 
 
-def test_nothing_is_written_into_the_campaign(study, cli):
-    assert "the evidence" in cli("campaign", study, "-o", study / "runs.csv", code=2).stderr
+def test_nothing_is_written_into_a_run_of_the_campaign(study, cli):
+    run = next(study.rglob("tape.json")).parent
+    assert "the evidence" in cli("campaign", study, "-o", run / "runs.csv", code=2).stderr
 
 
 def test_names_stay_text(tmp_path, cli):

@@ -59,7 +59,7 @@ def test_cancelling_at_any_point_writes_nothing(run, tmp_path):
         [source], tracks, tmp_path / "a.md", ExportOptions(progress=lambda *at: seen.append(at))
     )
     assert seen == sorted(seen) and seen[-1] == (100, 100)
-    assert all(path.is_file() for path in written.files) and written.masked_count == 0
+    assert all(path.is_file() for path in written.files) and written.masked == {}
     for last in (seen[0], seen[len(seen) // 2], seen[-1]):
 
         def cancel(*at, last=last):
@@ -101,6 +101,21 @@ def test_the_evidence_is_never_written_to(cli, run, tmp_path):
         message = cli("export", source, "-o", destination, "--force", code=2).output
         assert "evidence" in message or "recorded trajectory" in message
     assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("suffix", [".html", ".md", ".tex", ".json"])
+def test_a_folder_of_runs_takes_an_export_beside_them(cli, tmp_path, monkeypatch, suffix):
+    write_pair(tmp_path / "one", "first-task")
+    write_pair(tmp_path / "two", "second-task")
+    (tmp_path / f"mine{suffix}").write_text("{}")
+    monkeypatch.chdir(tmp_path)
+    for source, name in [(".", f"report{suffix}"), ("one", f"one/study{suffix}")]:
+        cli("export", source, "-o", name)
+        first = (tmp_path / name).read_bytes()
+        cli("export", source, "-o", name, "--force")
+        assert (tmp_path / name).read_bytes() == first
+    for name in (f"mine{suffix}", f"one/run/report{suffix}"):
+        assert "evidence" in cli("export", ".", "-o", name, "--force", code=2).output
 
 
 @pytest.mark.parametrize(

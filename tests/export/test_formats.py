@@ -8,7 +8,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from reverpi_tui.views.export import document as doc
-from reverpi_tui.views.export.chart import Axis, Band, Chart, Dot, Label, Rule, Series, dot_plot, step_plot
+from reverpi_tui.views.export.chart import Axis, Band, Chart, Dot, Label, Rule, Series, dot_plot
 from reverpi_tui.views.export.escaping import printable
 from reverpi_tui.views.export.finishing import finish
 from reverpi_tui.views.export.latex_text import tex, tex_lines
@@ -106,7 +106,9 @@ def charts(text):
     return [
         Chart(Axis(text), Axis(text), [line], [Rule(text, 2)], [Band(text, 0, 1)], [Label(text, (1, 4e9))]),
         dot_plot(dots, "ratio", [Rule("equal", 1)]),
-        step_plot({text: [(0, 0), (3, 2), (12, 8)], "none": []}, Axis(whole=True), Axis(whole=True)),
+        Chart(
+            Axis(whole=True), Axis(whole=True), [Series(text, [(0, 0), (3, 2), (12, 8)]), Series("none", [])]
+        ),
         dot_plot([], "nothing to draw"),
     ]
 
@@ -117,11 +119,6 @@ def test_each_figure_is_a_well_formed_svg_beside_the_markdown(tmp_path):
     pictures = [ElementTree.parse(tmp_path / name).getroot() for name in page_of(path).values("src")]
     assert len(pictures) == 4
     assert all(AWKWARD_SHOWN in "".join(picture.itertext()) for picture in pictures)
-
-
-def test_a_step_plot_holds_each_value_until_the_next():
-    [series] = step_plot({"a": [(0, 0), (3, 2), (5, 4)]}, Axis(), Axis()).series
-    assert series.points == [(0, 0), (3, 0), (3, 2), (5, 2), (5, 4)]
 
 
 @given(st.lists(st.floats(-1e15, 1e15), max_size=6), st.booleans(), st.booleans())

@@ -1,8 +1,7 @@
 """Figures as data. One `Chart` is drawn as SVG and as pgfplots."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Literal, NamedTuple
 
 Point = tuple[float, float]
@@ -108,17 +107,3 @@ def dot_plot(dots: Sequence[Dot], label: str, rules: Sequence[Rule] = (), *, log
         for index, group in enumerate(groups)
     ]
     return Chart(Axis(label, log=log), Axis(names=[dot.name for dot in dots]), series, rules)
-
-
-def step_plot(lines: Mapping[str, Sequence[Point]], x: Axis, y: Axis, rules: Sequence[Rule] = ()) -> Chart:
-    """Named lines that keep each value until the next point."""
-    series = [
-        Series(
-            name,
-            [*points[:1], *(p for (_, y0), (x1, y1) in pairwise(points) for p in ((x1, y0), (x1, y1)))],
-            SERIES_COLOURS[index % len(SERIES_COLOURS)],
-            SERIES_STROKES[index % len(SERIES_STROKES)],
-        )
-        for index, (name, points) in enumerate(lines.items())
-    ]
-    return Chart(x, y, series, rules)

@@ -40,7 +40,8 @@ def cautions(study: Study) -> list[doc.Block]:
 def _cautions(study: Study, run: Run) -> Iterator[str]:
     parts = study.parts(run)
     if run.scripted:
-        yield "The model was scripted: its replies and token counts come from a script."
+        original = "original run's " * any(arm.executed_later for arm in run.arms.values())
+        yield f"The {original}model was scripted: its replies and token counts come from a script."
     contexts = [request.context for part in parts for request in part.requests if request.context]
     if rebuilt := sum(not context.recorded for context in contexts):
         share = "The contexts are" if rebuilt == len(contexts) else f"{rebuilt:,} of the contexts are"
