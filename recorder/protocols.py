@@ -16,6 +16,19 @@ PATHS = {RESPONSES: "/responses", CHAT: "/chat/completions"}
 OUTPUT_FIELDS = ("max_completion_tokens", "max_tokens")
 NO_EFFORT = "off"
 
+_WHOLE_REPLY = (
+    "stop",
+    "tool_calls",
+    "function_call",
+    "eos",
+    "eos_token",
+    "stop_sequence",
+    "end_turn",
+    "",
+    None,
+)
+"""Local servers have their own words for `stop`, or give no reason."""
+
 
 @dataclass(frozen=True)
 class Provider:
@@ -154,7 +167,7 @@ def _chat_reply(raw: Json) -> Json:
     finish = choice.get("finish_reason")
     if finish == "content_filter" or message.get("refusal"):
         raise FaultError("refusal", "the model declined to answer")
-    if finish not in ("stop", "tool_calls"):
+    if finish not in _WHOLE_REPLY:
         raise FaultError("output_incomplete", f"the reply was cut short ({as_str(finish) or 'no reason'})")
     calls = [as_dict(call) for call in as_list(message.get("tool_calls"))]
     reasoning = message.get("reasoning_content")

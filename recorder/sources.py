@@ -8,6 +8,7 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.limits import MIB, in_words
 from reverpi_tui.loaders.parsing import detect_encoding
+from reverpi_tui.loaders.reverpi.locate import is_paired_run
 
 MOST_FILES = 2_000
 LARGEST_FILE = 8 * MIB
@@ -38,7 +39,7 @@ def snapshot(
         raise InputError(folder, "is the output folder too; choose another for -o")
     files: dict[str, bytes] = {}
     left_out, total = [], 0
-    for path in regular_files(root, lambda p: p.name[0] == "." or p.name in _NEVER_SOURCE or p in hidden):
+    for path in regular_files(root, lambda path: path in hidden or _is_never_source(path)):
         name = path.relative_to(root).as_posix()
         if include and not any(fnmatchcase(name, pattern) for pattern in include):
             continue
@@ -58,6 +59,12 @@ def snapshot(
     if not files:
         raise InputError(folder, "holds no text file" + (" that the patterns include" if include else ""))
     return files
+
+
+def _is_never_source(path: Path) -> bool:
+    """An earlier recording below the sources would show the model the gold, or another model's answer."""
+    name = path.name
+    return name[0] == "." or name in _NEVER_SOURCE or name.endswith(".gold.json") or is_paired_run(path)
 
 
 def _text_of(path: Path) -> bytes | None:

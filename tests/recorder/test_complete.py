@@ -250,3 +250,9 @@ def test_the_sample_is_completed_from_its_boundary(complete, server, samples, do
     assert endpoints(done) == {"prefix": "boundary", "projected": "cap", "full": "correct"}
     assert contents(original) == before
     assert not list(done.rglob("auth.json"))
+
+
+def test_an_export_does_not_call_the_later_arm_scripted(cli, complete, original, done, tmp_path):
+    complete(original)
+    cli("export", done, "-o", tmp_path / "study.md")
+    assert "The original run's model was scripted" in (tmp_path / "study.md").read_text()

@@ -180,6 +180,14 @@ def test_an_unusable_reply_is_booked_and_never_asked_for_again(record, server, r
     assert the_run(run).arms["projected"].usage.total == 174
 
 
+@pytest.mark.parametrize("reason", [None, "eos_token"])
+def test_a_local_servers_way_to_finish_is_no_fault(record, server, run, reason):
+    server.faults[4] = edited(lambda reply: _chat(reply).update(finish_reason=reason))
+    record("--protocol", "chat")
+    assert not any(request.error for request in the_run(run).arms["projected"].requests)
+    assert len(server.seen) > 6
+
+
 @pytest.mark.parametrize(
     "body", [b'{"id": "resp', b"<html>", b"", b'{"a": "\\ud800"}', b"[" * 100_000], ids=len
 )

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from reverpi_tui.fixtures.scenarios import write_pair
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.recorder import sources as snapshots
 from reverpi_tui.recorder.taskfile import TaskReader, read_gold
@@ -90,3 +91,10 @@ def test_a_snapshot_has_a_limit(sources, monkeypatch):
     monkeypatch.setattr(snapshots, "MOST_FILES", 3)
     with pytest.raises(InputError, match="more than 3 files"):
         snapshots.snapshot(sources, (), [], pytest.fail)
+
+
+def test_an_earlier_recording_among_the_sources_is_not_shown_to_the_model(sources):
+    before = snapshots.snapshot(sources, (), (), pytest.fail)
+    write_pair(sources / "runs" / "earlier", "earlier")
+    assert list(sources.rglob("*.gold.json"))
+    assert snapshots.snapshot(sources, (), (), pytest.fail) == before
