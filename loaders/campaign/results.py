@@ -54,11 +54,19 @@ def read_results(file: Source) -> Results:
         if is_blank(cell) or line.is_total:
             continue
         verdict = ENDPOINTS.get(spelling(cell))
+        given = line.cells.get("epoch", "")
+        epoch = "" if is_blank(given) else spelling(given)
         if verdict is None:
             cause = f"{column} {cell[:60]!r} is not a verdict such as 1, 0, true, false or resolved"
-            raise InputError(file.label, f"row {line.number}: {cause}")
-        if results.verdicts.setdefault((task, spelling(line.cells.get("epoch", ""))), verdict) is not verdict:
-            raise InputError(file.label, f"row {line.number}: contradicts an earlier row about {task}")
+        elif not task:
+            cause = "the task is empty"
+        elif epoch and not epoch.isdecimal():
+            cause = f"epoch {given[:60]!r} is not a whole number"
+        elif results.verdicts.setdefault((task, epoch), verdict) is not verdict:
+            cause = f"contradicts an earlier row about {task}"
+        else:
+            continue
+        raise InputError(file.label, f"row {line.number}: {cause}")
     return results
 
 
@@ -95,8 +103,10 @@ def _from_lists(report: Json) -> Results | None:
 
 
 def _from_tasks(report: Json) -> Results | None:
-    solved = {task: as_dict(value).get("resolved", value) for task, value in report.items()}
-    if not solved or not all(isinstance(value, bool) for value in solved.values()):
+    """A task whose verdict is null stays unknown."""
+    given = {task: as_dict(value).get("resolved", value) for task, value in report.items()}
+    solved = {task: value for task, value in given.items() if value is not None}
+    if not solved or not all(value in (0, 1) for value in solved.values()):
         return None
     return Results(
         {(task, ""): Endpoint.CORRECT if ok else Endpoint.INCORRECT for task, ok in solved.items()}

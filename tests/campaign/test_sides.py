@@ -99,6 +99,12 @@ def test_what_was_submitted_at_a_limit_is_unknown_until_scored(sides, tmp_path):
         )
 
 
+def test_verdicts_by_task_may_be_numbers_or_null(sides, tmp_path):
+    (tmp_path / "verdicts.json").write_text('{"one": 1, "two": null}')
+    found = endings(read(*sides, results=(tmp_path / "verdicts.json", None)))
+    assert [found[task] for task in ("one", "two")] == ["correct/answered", "answered/cap"]
+
+
 def test_repeats_are_paired_in_order_and_take_no_shared_verdict(sides, tmp_path):
     trajectory(sides[0], "one", "one-again")
     (tmp_path / "verdicts.csv").write_text("task,resolved\none,1")
@@ -112,6 +118,8 @@ def test_repeats_are_paired_in_order_and_take_no_shared_verdict(sides, tmp_path)
     [
         ("task,score\none,0.5", "row 2: score '0.5' is not a verdict"),
         ("task,score\none,1\none,0", "row 3: contradicts an earlier row"),
+        ("task,score\n,1", "row 2: the task is empty"),
+        ("task,epoch,score\none,#DIV/0!,1", "row 2: epoch '#DIV/0!' is not a whole number"),
         ("task,colour\none,red", "lacks a verdict column"),
     ],
 )

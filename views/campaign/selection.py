@@ -114,7 +114,7 @@ def _policies(analysis: Analysis) -> Iterator[Item]:
     if prefixes is not None:
         said.append(f"Prefixes total {prefixes:,}.")
     if any(one.tokens is None for _, one in policies):
-        said.append(f"Token totals are unknown where {analysis.campaign.lacks('them for every run').reason}.")
+        said.append("A total is unknown if one of its runs lacks its tokens.")
     if selector.without_feature:
         said.append(f"Left out for lack of {selector.feature}: {count(selector.without_feature, 'run')}.")
     if isinstance(selector.hindsight, Policy):
