@@ -7,21 +7,31 @@ from typing import Any, NoReturn
 
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.model import Endpoint, FieldCheck, Run, Scoring, Verdict
-from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.shapes import Json, too_deep
 
 _FENCE = re.compile(r"```(?:json)?[ \t]*\r?\n(.*)\n[ \t]*```", re.DOTALL)
 _OBJECT_START = re.compile(r'\{\s*["}]')
+_LONGEST_LEAD = 1 << 13
+"""Each failure counts the lines before it, so what lies far behind is cut away."""
 
 
 def extracted_object(answer: str) -> Json | None:
-    """The object at the first `{` from which one decodes. The last duplicate key wins."""
+    """The object at the first `{` from which one decodes. The last duplicate key wins.
+
+    One that nests past the limit ends the search: no gold file is that deep.
+    """
     decoder = json.JSONDecoder()
-    for start in _OBJECT_START.finditer(answer):
+    rest, offset = answer, 0
+    for start in _OBJECT_START.finditer(answer, 0, answer.rfind("}") + 1):
+        if start.start() - offset > _LONGEST_LEAD:
+            rest, offset = answer[start.start() :], start.start()
         try:
-            value: Json = decoder.raw_decode(answer, start.start())[0]
-        except (ValueError, RecursionError):
+            value: Json = decoder.raw_decode(rest, start.start() - offset)[0]
+        except ValueError:
             continue
-        return value
+        except RecursionError:
+            return None
+        return None if too_deep(value) else value
     return None
 
 
@@ -35,7 +45,7 @@ def strict_object(answer: str) -> Json | None:
         json.dumps(value, allow_nan=False)  # 1e999 parses to infinity without being a constant
     except (ValueError, RecursionError):
         return None
-    return value if isinstance(value, dict) else None
+    return value if isinstance(value, dict) and not too_deep(value) else None
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> Json:

@@ -5,6 +5,9 @@ from typing import Any
 
 Json = dict[str, Any]
 
+MAX_NESTING = 254
+"""Levels of JSON arrays and objects."""
+
 _LARGEST_COUNT = 2**53
 
 
@@ -42,6 +45,19 @@ def as_number(value: object) -> float | None:
     if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > _LARGEST_COUNT:
         return None
     return float(value) if math.isfinite(value) else None
+
+
+def too_deep(value: object) -> bool:
+    """Whether it nests more than `MAX_NESTING` levels, so that walking it could exhaust the stack."""
+    level = [value]
+    for _ in range(MAX_NESTING):
+        level = [
+            child
+            for item in level
+            if isinstance(item, dict | list)
+            for child in (item.values() if isinstance(item, dict) else item)
+        ]
+    return any(isinstance(item, dict | list) for item in level)
 
 
 def dig(value: object, *keys: str) -> Any:

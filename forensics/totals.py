@@ -43,15 +43,18 @@ def add_totals(totals: Iterable[Totals]) -> Totals:
 
 
 def without_replays(totals: Totals, runs: Iterable[Run]) -> Totals:
-    """Take out of several files' totals the requests that a fork copies from another of the files."""
-    requests = dict.fromkeys(request for run in runs for part in run.parts for request in part.requests)
-    if not any(request.replayed for request in requests):
+    """Take out of several files' totals the requests that a fork, or a tape alone, repeats from another."""
+    requests: dict[Request, bool] = {}
+    for run in runs:
+        only_prefix = not any(arm.on_record for arm in run.arms.values())
+        requests |= {item: item.replayed or only_prefix for part in run.parts for item in part.requests}
+    if not any(requests.values()):
         return totals
     seen = set()
     copies = []
-    for request in sorted(requests, key=lambda request: request.replayed):
+    for request in sorted(requests, key=requests.__getitem__):
         key = (request.usage, request.reply and request.reply.text, tuple(call.id for call in request.calls))
-        if request.replayed and key in seen:
+        if requests[request] and key in seen:
             copies.append(request)
         seen.add(key)
     extra = _count(copies, [])

@@ -1,8 +1,7 @@
-"""A folder of other harnesses' files as one recording."""
+"""A folder of separate files as one recording: other harnesses' logs, run.db files, tapes and ledgers."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
@@ -12,20 +11,31 @@ from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import Source
 
-_ENDINGS = (".json", ".jsonl", ".ndjson", ".traj", ".eval", ".gz", ".zst", ".xz", ".bz2")
+_ENDINGS = (
+    *(".json", ".jsonl", ".ndjson", ".traj", ".eval", ".db", ".sqlite", ".sqlite3"),
+    *(".gz", ".zst", ".xz", ".bz2"),
+)
 _NOT_SEARCHED = {".git", ".venv", "node_modules", "__pycache__", "__MACOSX", "agent-config"}
 
 
-def load_folder(folder: Source) -> Recording:
+def load_folder(folder: Source, without: Collection[str] = ()) -> Recording:
     """Every trajectory below a folder. Files that are none are passed over."""
-    files = list(_candidates(folder))
-    recordings = {}
+    files = [file for file in candidates(folder) if file not in without]
+    recordings: dict[str, Recording] = {}
+    packed: dict[tuple[object, ...], str] = {}
     for done, file in enumerate(files):
         folder.options.progress(done, len(files))
         try:
-            source = unwrap(replace(folder.inside(file).afresh(), texts=folder.texts, warnings=[]))
+            source = open_member(folder, file)
             if loader := detect(source):
-                recordings[file] = loader.load(source)
+                recording = loader.load(source)
+                first = packed.setdefault(_fingerprint(recording), file) if source.path.is_dir() else file
+                if first == file:
+                    recordings[file] = recording
+                else:
+                    source.warn(f"holds the same runs as {first}, and is not counted again")
+            elif source.path.is_dir():
+                source.warn("holds a folder of its own, which is read only when this file is opened")
             folder.warnings.extend(source.warnings)
         except InputError as error:
             folder.warnings.append(Problem(error.file, "read", f"{error.cause}; left out"))
@@ -46,7 +56,18 @@ def load_folder(folder: Source) -> Recording:
     )
 
 
-def _candidates(folder: Source) -> Iterator[str]:
+def open_member(folder: Source, file: str) -> Source:
+    """One of the `candidates`, unwrapped, with warnings of its own."""
+    member = folder.inside(file).afresh()
+    return unwrap(Source(member.path, member.label, member.options, member.root, member.origin, folder.texts))
+
+
+def _fingerprint(recording: Recording) -> tuple[object, ...]:
+    return recording.totals, *(run.identity for run in recording.runs)
+
+
+def candidates(folder: Source) -> Iterator[str]:
+    """The files that are worth a look, by their paths within the folder."""
     for parent, folders, files in os.walk(folder.path):
         folders[:] = sorted(set(folders) - _NOT_SEARCHED)
         for name in sorted(files):

@@ -9,9 +9,6 @@ MAX_DOCUMENT_BYTES = 1 * GIB
 MAX_RECORD_BYTES = 256 * MIB
 """One line of a JSON Lines file."""
 
-MAX_NESTING = 254
-"""Levels of JSON arrays and objects."""
-
 MAX_EXPANDED_BYTES = 16 * GIB
 """What one archive, compressed file or run.db may expand to."""
 

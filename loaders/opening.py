@@ -22,11 +22,18 @@ def open_source(path: str | Path, options: LoadOptions | None = None) -> Source:
     if str(path) == STANDARD_INPUT:
         source = from_stdin(options)
     elif str(path) and os.path.exists(path):  # noqa: PTH110 - Path.exists raises on an overlong name
-        source = unwrap(Source(Path(os.path.abspath(path)), str(path), options or LoadOptions()))  # noqa: PTH100
+        source = unwrap(Source(_absolute(Path(path)), str(path), options or LoadOptions()))
     else:
         raise InputError(path, "no such file or folder")
     source.unpacking_warnings = tuple(source.warnings)
     return source
+
+
+def _absolute(path: Path) -> Path:
+    """Links stay as they are, except before `..`, which leads to the parent of where they point."""
+    parts = path.absolute().parts
+    last = max((at + 1 for at, name in enumerate(parts) if name == ".."), default=1)
+    return Path(os.path.realpath(Path(*parts[:last])), *parts[last:])
 
 
 def load_source(source: Source) -> Recording:
@@ -52,7 +59,7 @@ def load(path: str | Path, options: LoadOptions | None = None) -> Recording:
 
 def _why_unread(source: Source) -> str:
     if not source.head.strip("\0 \t\r\n"):
-        return "the file is empty"
+        return "the file starts with NUL bytes only" if "\0" in source.head else "the file is empty"
     if source.magic.startswith(SQLITE_MAGIC):
         return "a SQLite database, but neither a ReVerPi ledger nor a run.db"
     if source.head.lstrip().startswith(("{", "[")) and len(source.first_records) < 2:

@@ -2,11 +2,12 @@
 
 import codecs
 import json
+from collections.abc import Callable
 from typing import Any
 
 import orjson
 
-from reverpi_tui.loaders.limits import MAX_NESTING
+from reverpi_tui.forensics.shapes import MAX_NESTING, too_deep
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,16 +34,20 @@ def detect_encoding(start: bytes) -> str:
     return "utf-16-be" if zeros == [True, False, True, False] else "utf-8"
 
 
-def decode(data: bytes) -> str:
-    """Decode a whole file. Bytes that are not text become U+FFFD."""
+def decode(data: bytes, on_loss: Callable[[str], None] | None = None) -> str:
+    """Decode a whole file. Bytes that are not text become U+FFFD, and `on_loss` is told."""
     encoding = detect_encoding(data[:4])
     try:
         return data.decode(encoding, "surrogatepass")
     except UnicodeDecodeError:
+        if on_loss:
+            on_loss(f"bytes that are not {encoding.removesuffix('-sig').upper()} are shown as U+FFFD")
         return data.decode(encoding, "replace")
 
 
-def parse_json(data: bytes | str, *, exact: bool = False) -> Any:
+def parse_json(
+    data: bytes | str, *, exact: bool = False, on_loss: Callable[[str], None] | None = None
+) -> Any:
     """Parse one JSON value, or raise ValueError with a cause fit to show.
 
     orjson rounds integers beyond 64 bits, so whatever will be hashed needs `exact`.
@@ -52,7 +57,7 @@ def parse_json(data: bytes | str, *, exact: bool = False) -> Any:
             return check_nesting(orjson.loads(data))
         except orjson.JSONDecodeError:
             pass  # NaN, lone surrogates and other encodings are for `json`
-    text = data if isinstance(data, str) else decode(data)
+    text = data if isinstance(data, str) else decode(data, on_loss)
     try:
         return check_nesting(json.loads(text.rstrip("\0"), strict=False))
     except RecursionError:
@@ -75,15 +80,7 @@ def check_nesting(value: Any) -> Any:
     try:
         orjson.dumps(value)  # It stops at the same depth, far faster than a walk.
     except orjson.JSONEncodeError:
-        level = [value]
-        for _ in range(MAX_NESTING):
-            level = [
-                child
-                for item in level
-                if isinstance(item, dict | list)
-                for child in (item.values() if isinstance(item, dict) else item)
-            ]
-        if any(isinstance(item, dict | list) for item in level):
+        if too_deep(value):
             raise TooDeepError from None
     return value
 

@@ -14,8 +14,9 @@ ENTRY_POINT_GROUP = "reverpi_tui.loaders"
 _BUILT_IN = ("reverpi", "mini_swe_agent", "swe_agent", "atif", "inspect_ai", "pi", "codex", "claude_code")
 
 
-def detect(source: Source) -> Loader | None:
-    return next((loader for loader in _loaders(source) if loader.sniff(source)), None)
+def detect(source: Source, *, but: str = "") -> Loader | None:
+    """`but` names a format that is not to be asked."""
+    return next((loader for loader in _loaders(source) if but != loader.NAME and loader.sniff(source)), None)
 
 
 def _loaders(source: Source) -> Iterator[Loader]:

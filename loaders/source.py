@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -26,6 +27,8 @@ from reverpi_tui.loaders.texts import TextStore
 
 _HEAD_BYTES = 1 << 16
 _MOST_WARNINGS = 200
+_SNIFFED_BYTES = 32 * limits.MIB
+_NOT_PADDING = re.compile(r"[^ \t\r\n\0]")
 
 
 @dataclass(frozen=True)
@@ -140,7 +143,7 @@ class Source:
     def document(self, *, exact: bool = False) -> Any:
         """The whole file as one JSON value."""
         try:
-            return parse_json(self.read(), exact=exact)
+            return parse_json(self.read(), exact=exact, on_loss=self.warn)
         except ValueError as error:
             raise InputError(self.label, str(error)) from None
 
@@ -152,8 +155,8 @@ class Source:
         found: list[Json] = []
         with self._as_utf8.open("rb") as file:
             for _ in range(200):
-                line = file.readline(32 * limits.MIB)
-                if not line or (found and file.tell() > 32 * limits.MIB):
+                line = file.readline(_SNIFFED_BYTES)
+                if not line or file.tell() > _SNIFFED_BYTES * (1 if found else 4):
                     break
                 if isinstance(value := parse_or_none(line), dict):
                     found.append(value)
@@ -165,7 +168,7 @@ class Source:
         """Stream a JSON Lines file. A damaged line is skipped with a warning that gives its number."""
         self.open().close()
         path = self._as_utf8
-        size = path.stat().st_size
+        size, name = path.stat().st_size, Path(self.label).name
         with path.open("rb", buffering=limits.MIB) as file:
             number = offset = reported = 0
             while line := file.readline(limits.MAX_RECORD_BYTES + 1):
@@ -173,10 +176,10 @@ class Source:
                 if len(line) > limits.MAX_RECORD_BYTES:
                     limit = limits.in_words(limits.MAX_RECORD_BYTES)
                     raise InputError(self.label, f"line {number} is longer than {limit}, which is the limit")
-                raw = Raw(f"{Path(self.label).name}:{number}", partial(read_span, path, offset, len(line)))
-                offset += len(line)
-                for value in self._objects(line, number):
+                for value in () if line.isspace() else self._objects(line, number):
+                    raw = Raw(f"{name}:{number}", partial(read_span, path, offset, len(line)))
                     yield Record(value, number, raw)
+                offset += len(line)
                 if offset - reported > limits.MIB:
                     reported = offset
                     self.options.progress(offset, size)
@@ -185,8 +188,9 @@ class Source:
                     return
 
     def _objects(self, line: bytes, number: int) -> list[Json]:
+        losses: list[str] = []
         try:
-            value = parse_json(line)
+            value = parse_json(line, on_loss=losses.append)
         except TooDeepError as error:
             self.warn(f"skipped a record {error}", number)
             return []
@@ -201,6 +205,8 @@ class Source:
         if not isinstance(value, dict):
             self.warn("skipped a line that is not a JSON object", number)
             return []
+        if losses:
+            self.warn(losses[0], number)
         return [value]
 
     @cached_property
@@ -221,17 +227,16 @@ class Source:
 
 def _salvage(line: bytes) -> tuple[list[Json], bool]:
     """The whole objects at the start of a line, and whether nothing but padding was left over."""
-    text = line.decode("utf-8-sig", "replace")
+    text = line.rstrip(b"\0").decode("utf-8-sig", "replace")
     decoder = json.JSONDecoder(strict=False)
     values: list[Json] = []
     position = 0
     while True:
-        while position < len(text) and text[position] in " \t\r\n\0":
-            position += 1
-        if position == len(text):
+        start = _NOT_PADDING.search(text, position)
+        if start is None:
             return values, True
         try:
-            value, position = decoder.raw_decode(text, position)
+            value, position = decoder.raw_decode(text, start.start())
             check_nesting(value)
         except (ValueError, RecursionError):
             return values, False

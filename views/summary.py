@@ -101,7 +101,7 @@ def _arm_json(run: Run, arm: Arm) -> Json:
         **usage_json(Usage() if sent_nothing else arm.usage),
         "logical_tokens": logical and logical.total,
         "requests_without_usage": requests_without_usage(arm),
-        "calls": dict(Counter(call.name for call in calls)),
+        "calls": dict(Counter(call.name for call in calls)) if arm.on_record else None,
         "quota_refusals": len(quota_flags) if refusals_known else None,
         "refusal_flag": quota_flags[0] if len(set(quota_flags)) == 1 else None,
         "other_archive_refusals": sum(kind not in (None, QUOTA) for kind, _ in refusals)

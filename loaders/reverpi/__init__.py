@@ -5,11 +5,12 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording, Run
 from reverpi_tui.forensics.totals import count_totals
+from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.reverpi import gateway, paired
 from reverpi_tui.loaders.reverpi.events import is_tape
 from reverpi_tui.loaders.reverpi.files import tolerating
 from reverpi_tui.loaders.reverpi.ledger import is_ledger, read_ledger
-from reverpi_tui.loaders.reverpi.locate import PHASES, enclosing_run, find_runs, is_paired_run
+from reverpi_tui.loaders.reverpi.locate import PHASES, enclosing_run, find_runs, is_paired_run, is_part_of
 from reverpi_tui.loaders.source import Source
 
 NAME = paired.FORMAT
@@ -19,7 +20,7 @@ def run_folders(source: Source) -> list[Path]:
     """The runs that a path stands for: the one around it, the one it describes, or those below it."""
     path = source.path
     if enclosing := enclosing_run(path, source.root):
-        return [enclosing]
+        return [enclosing] if is_part_of(path, enclosing) else _runs_of_stray(source, enclosing)
     if path.is_dir() and path.name != "plan":
         return find_runs(path)
     plan = path if path.is_dir() else path.parent
@@ -28,6 +29,13 @@ def run_folders(source: Source) -> list[Path]:
     if describes_a_run and is_paired_run(sibling):
         return [sibling]
     return find_runs(path) if path.is_dir() else []
+
+
+def _runs_of_stray(source: Source, around: Path) -> list[Path]:
+    """What was dropped into a run's folder stands for that run only if it is no evidence itself."""
+    if source.path.is_dir():
+        return find_runs(source.path) or [around]
+    return [] if is_tape(source) or is_ledger(source) or detect(source, but=NAME) else [around]
 
 
 def sniff(source: Source) -> bool:

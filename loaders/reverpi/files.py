@@ -26,7 +26,7 @@ def read_object(folder: Source, name: str, consequence: str = "", *, optional: b
         if optional and not file.path.exists():
             return {}
         value = file.document()
-        if not isinstance(value, dict):
-            raise InputError(file.label, "not a JSON object")
+        if not isinstance(value, dict) or not value:
+            raise InputError(file.label, "not a JSON object with the expected fields")
         return value
     return {}

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.hashing import digest, sha256
+from reverpi_tui.forensics.hashing import digest, sha256, utf8
 from reverpi_tui.forensics.model import Endpoint, FieldCheck, Run, Verdict
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
 from reverpi_tui.loaders.limits import MIB
-from reverpi_tui.loaders.parsing import parse_json
-from reverpi_tui.loaders.reverpi.locate import ancestors
+from reverpi_tui.loaders.parsing import decode, parse_json
+from reverpi_tui.loaders.reverpi.locate import ancestors, both_ways
 from reverpi_tui.loaders.source import Source
 
 _GOLD = "reverpi.s4.gold.v1"
@@ -23,6 +23,7 @@ class Found(NamedTuple):
     path: Path
     sha256: str
     value: Json
+    data: bytes
 
 
 def gold_by_hash(source: Source, gold_sha256: str, task: str) -> Found | None:
@@ -31,9 +32,16 @@ def gold_by_hash(source: Source, gold_sha256: str, task: str) -> Found | None:
     for place in _places(source, "controller"):
         named_first = sorted(place, key=lambda path: path.name != f"{task}.gold.json")
         for found in _of_schema(named_first, _GOLD):
-            if found.sha256 == gold_sha256:
+            if gold_sha256 in map(sha256, _as_first_saved(found.data)):
                 return found
     return None
+
+
+def _as_first_saved(data: bytes) -> Iterator[bytes]:
+    """The bytes as they are, then as they were before an editor changed their encoding or line ends."""
+    yield data
+    plain = utf8(decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\n"))
+    yield from (plain + b"\n", plain)
 
 
 def gold_by_question(source: Source, prompt: str) -> tuple[Found, Found] | None:
@@ -84,16 +92,19 @@ def _nearby(source: Source) -> Iterator[list[Path]]:
         yield sorted(chosen.rglob("*.json")) if chosen.is_dir() else [chosen]
     if source.root is not None:
         yield sorted(source.root.glob("attachments/*"))
-    for folder in ancestors(source.path, source.root)[:2]:
-        yield sorted(folder.glob("*.json"))
+    for place in both_ways(source.path, source.root):
+        for folder in ancestors(place, source.root)[:2]:
+            yield sorted(folder.glob("*.json"))
 
 
 def _places(source: Source, kind: str) -> Iterator[list[Path]]:
     yield from _nearby(source)
-    above = ancestors(source.path, source.root)
+    above = [
+        folder for place in both_ways(source.path, source.root) for folder in ancestors(place, source.root)
+    ]
     if source.origin is not None:
         above += ancestors(source.origin.absolute())
-    for folder in above:
+    for folder in dict.fromkeys(above):
         yield sorted(folder.glob(f"research/*/data/{kind}/*.json"))
 
 
@@ -107,4 +118,4 @@ def _of_schema(paths: list[Path], schema: str) -> Iterator[Found]:
         except (InputError, OSError, ValueError):
             continue  # Someone else's file, which need not be readable.
         if isinstance(value, dict) and value.get("schema") == schema:
-            yield Found(path, sha256(data), value)
+            yield Found(path, sha256(data), value, data)

@@ -19,6 +19,7 @@ class Operation:
     name: str
     cell: str
     row: Json
+    position: int
     attempts: list[Json] = field(default_factory=list)
     seconds: float | None = None
 
@@ -83,12 +84,17 @@ def read_ledger(source: Source) -> Ledger:
             ledger.meta[as_str(row.get("key"))] = as_dict(parse_or_none(row.get("value")))
         for row in rows("operations"):
             name = as_str(row.get("op"))
-            ledger.operations[name] = Operation(name, as_str(row.get("cell")), row)
+            ledger.operations[name] = Operation(name, as_str(row.get("cell")), row, len(ledger.operations))
         traces = (as_dict(parse_or_none(row.get("event"))) for row in rows("audit"))
-        elapsed = {as_count(trace.get("attempt_id")): trace.get("elapsed_seconds") for trace in traces}
+        elapsed = {
+            as_count(trace.get("attempt_id")): trace["elapsed_seconds"]
+            for trace in traces
+            if "elapsed_seconds" in trace
+        }
         for row in rows("attempts"):
             name = as_str(row.get("op"))
-            operation = ledger.operations.setdefault(name, Operation(name, as_str(row.get("cell")), {}))
+            unlisted = Operation(name, as_str(row.get("cell")), {}, len(ledger.operations))
+            operation = ledger.operations.setdefault(name, unlisted)
             operation.attempts.append(row)
             if (seconds := as_number(elapsed.get(row.get("id")))) is not None:
                 operation.seconds = (operation.seconds or 0) + seconds

@@ -5,9 +5,15 @@ from pathlib import Path
 
 PHASES = ("capture", "full", "projected")
 
-_RUN_FILES = {"summary.json", "tape.json", "boundary.json", "accounting.sqlite", "capture"}
+_RUN_FILES = {"PLAN.json", "summary.json", "tape.json", "boundary.json", "accounting.sqlite", "capture"}
+_OTHER_PARTS = {
+    *("TASK.json", "PUBLIC.json", "EXECUTOR.json", "FIXTURE.json", "DEPLOY_DECISION.json", "COMPLETION.json"),
+    *("workspace", *PHASES),
+}
+_PHASE_FILES = {"phase.json", "events.json", "study.json", "gateway"}
 _GATEWAY_FILES = {"ledger.sqlite", "projection.sqlite", "archive.sqlite", "sessions.sqlite"}
 _NEVER_EVIDENCE = {".git", ".venv", "node_modules", "__pycache__", "__MACOSX"}
+_SUMMARY_START = 1 << 16
 
 
 def _names(folder: Path) -> set[str]:
@@ -17,9 +23,25 @@ def _names(folder: Path) -> set[str]:
         return set()
 
 
-def _is_paired(names: set[str]) -> bool:
-    # One file is not enough: a `plan/` folder has a PLAN.json, and any folder may have a summary.json.
-    return len(names & (_RUN_FILES | {"PLAN.json"})) >= 2
+def _is_paired(folder: Path, names: set[str]) -> bool:
+    """One file is not enough, as `plan/` shows. Nor are a tape and a ledger, which people copy about."""
+    found = names & _RUN_FILES
+    if len(found) < 2:
+        return False
+    if "PLAN.json" in found:
+        return True
+    # Any folder may have a `capture` or a summary.json, so their names alone say nothing.
+    return bool(_names(folder / "capture") & _PHASE_FILES) or _is_summary(folder / "summary.json")
+
+
+def _is_summary(path: Path) -> bool:
+    try:
+        if path.is_symlink() or not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return b'"plan_sha"' in file.read(_SUMMARY_START).replace(b"\0", b"")
+    except OSError:
+        return False
 
 
 def _is_gateway(names: set[str]) -> bool:
@@ -28,11 +50,7 @@ def _is_gateway(names: set[str]) -> bool:
 
 def is_paired_run(folder: Path) -> bool:
     """Whether the folder is a paired or a single-arm run, even one that lacks files."""
-    return _is_paired(_names(folder))
-
-
-def is_gateway_run(folder: Path) -> bool:
-    return _is_gateway(_names(folder))
+    return _is_paired(folder, _names(folder))
 
 
 def find_runs(folder: Path) -> list[Path]:
@@ -51,7 +69,7 @@ def find_runs(folder: Path) -> list[Path]:
             continue
         seen.add((status.st_dev, status.st_ino))
         names = {entry.name for entry in entries}
-        if _is_paired(names) or _is_gateway(names):
+        if _is_paired(current, names) or _is_gateway(names):
             runs.append(current)
             continue
         below = sorted(entry.name for entry in entries if os.path.isdir(entry))  # noqa: PTH112
@@ -65,12 +83,29 @@ def ancestors(path: Path, root: Path | None = None) -> list[Path]:
     return [folder for folder in (path, *path.parents) if root is None or folder.is_relative_to(root)]
 
 
+def both_ways(path: Path, root: Path | None = None) -> list[Path]:
+    """The path as it was given and, if links lead to it, where it really lies. A copy has no links."""
+    return [path] if root else list(dict.fromkeys([path, Path(os.path.realpath(path))]))
+
+
 def enclosing_run(path: Path, root: Path | None = None) -> Path | None:
-    """The run that a file or folder is part of. A phase's `gateway/` belongs to the run around it."""
-    above = ancestors(path, root)
-    paired = next((folder for folder in above if is_paired_run(folder)), None)
-    if paired is not None:
-        return paired
-    if path.name.removesuffix("-wal").removesuffix("-shm") in _GATEWAY_FILES and is_gateway_run(path.parent):
-        return path.parent
-    return path if is_gateway_run(path) else None
+    """The run that a file or folder lies in. A phase's `gateway/` belongs to the run around it."""
+    places = both_ways(path, root)
+    for folder in (folder for place in places for folder in ancestors(place, root)):
+        if is_paired_run(folder):
+            return folder
+    for place in places:
+        folder = place.parent if _plain_name(place.name) in _GATEWAY_FILES else place
+        if _is_gateway(_names(folder)):
+            return folder
+    return None
+
+
+def is_part_of(path: Path, run: Path) -> bool:
+    """Whether the runner put it there, unlike a file that someone dropped into the run's folder."""
+    parts = Path(os.path.relpath(path if path.is_relative_to(run) else os.path.realpath(path), run)).parts
+    return not parts or _plain_name(parts[0]) in _RUN_FILES | _OTHER_PARTS | _GATEWAY_FILES
+
+
+def _plain_name(name: str) -> str:
+    return name.removesuffix("-wal").removesuffix("-shm")

@@ -33,6 +33,7 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
     plan = plan_file or ledger.plan
     summary = read_object(folder, "summary.json")
     task = read_object(folder, "TASK.json", "the allowlist is unknown", optional="task_id" not in plan)
+    task = task or read_object(folder, "FIXTURE.json", optional=True)  # What an older plan has instead.
     phases = _read_phases(folder, ledger)
 
     records = {as_str(record.get("phase")): record for record in dicts(summary.get("phases"))}
@@ -52,9 +53,14 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
     if prompt := as_str(task.get("prompt")):
         run.question = folder.texts.put(prompt)
     _fill(run, folder, plan, phases, records)
-    if plan_file:
-        run.hashes = {"plan": digest(plan_file), **run.hashes}
-    run.identity = run_identity(digest(plan), phases["capture"].first_operation)
+    if plan_file and summary.get("plan_sha", digest(plan_file)) != digest(plan_file):
+        folder.inside("PLAN.json").warn(
+            "not the plan that summary.json names; `verify` says which was changed"
+        )
+    # The ledger's copy of the plan writes 10 as 10.0, and so has another hash.
+    if plan_sha256 := digest(plan_file) if plan_file else as_str(summary.get("plan_sha")):
+        run.hashes = {"plan": plan_sha256, **run.hashes}
+    run.identity = run_identity(plan_sha256 or digest(plan), phases["capture"].first_operation)
     study = read_object(folder, f"{started[-1]}/study.json", "the quota is unknown") if started else {}
     describe_policy(run, as_dict(plan.get("policy")), study)
     _mark_completion(run, read_object(folder, "COMPLETION.json", optional=True))

@@ -20,6 +20,9 @@ from reverpi_tui.loaders.reverpi.wire import wire_records
 from reverpi_tui.loaders.source import Source
 
 CAP_REASONS = ("prefix_cap", "suffix_cap")
+BOUNDARY_REASON = "paired_boundary"
+
+_READ_ELSEWHERE = "the rest is read from the run's other records"
 
 
 @dataclass
@@ -41,7 +44,7 @@ class Phase:
     def read_folder(self, run: Source) -> None:
         if self.started(run):
             self._read_wire_index(run)
-            if not self._read(run, f"{self.name}/events.json"):
+            if not self._read(run, f"{self.name}/events.json") or self._lacks_requests(run):
                 self._read(run, f"{self.name}/gateway/projection.sqlite")
         if self.name == "capture" and (run.path / "tape.json").exists():
             self._read(run, "tape.json")
@@ -67,8 +70,17 @@ class Phase:
             if operation.name not in self._booked:
                 self._add(operation.name, Dispatch())
 
+    def _lacks_requests(self, run: Source) -> bool:
+        """An event is written before its request is booked, so even a live phase has them all."""
+        booked = len(self.ledger.of_cell(self.name))
+        if booked > len(self.requests):
+            run.at(run.path / self.name / "events.json").warn(
+                f"has {len(self.requests)} of the {booked} requests in the ledger; {_READ_ELSEWHERE}"
+            )
+        return booked > len(self.requests)
+
     def _read(self, run: Source, name: str) -> bool:
-        with tolerating(run, "the rest is read from the run's other records"):
+        with tolerating(run, _READ_ELSEWHERE):
             file = run.inside(name)
             if name == "tape.json":
                 self.read_tape(file)
@@ -112,7 +124,7 @@ class Phase:
             event: Json = {"gateway_op": row.operation, "prepared": row.prepared, "error_kind": row.reason}
             if index < self.replays:
                 event["route"] = "prefix_replay"
-            elif row.reason == "paired_boundary":
+            elif row.reason == BOUNDARY_REASON:
                 event["route"] = "paused_before_claim"
             elif row.reason in CAP_REASONS:
                 event["route"] = "not_dispatched"
@@ -124,7 +136,10 @@ class Phase:
         with tolerating(run, "wire bodies are not shown"):
             wire = run.inside(f"{self.name}/wire")
             if (wire.path / "index.json").exists():
-                for entry in dicts(wire.inside("index.json").document()):
+                index = wire.inside("index.json")
+                if not isinstance(entries := index.document(), list):
+                    raise InputError(index.label, "not a JSON list")
+                for entry in dicts(entries):
                     self._wire[as_count(entry.get("index"))] = wire_records(wire, entry)
 
     def _read_transcript(self, run: Source) -> None:

@@ -23,6 +23,8 @@ class Dispatch:
     error_kind: str = ""
     pending: bool = False
     """The runner never noted a reply, so one that the ledger holds did not reach the agent."""
+    completed: bool = False
+    """The gateway logged a reply, so the request did not fail even if that reply is lost."""
     raw: list[Raw] = field(default_factory=list)
 
 
@@ -36,7 +38,7 @@ def build_request(number: int, dispatch: Dispatch, conversation: Conversation) -
         request.model = as_str(response.get("model"))
     request.usage = (operation and operation.usage) or openai_usage(response.get("usage"))
     request.error = (operation and operation.failure) or dispatch.error_kind
-    if not response and not request.error:
+    if not response and not request.error and not (dispatch.completed and operation is None):
         finished = operation is not None and operation.row.get("state") == "complete"
         request.error = "its reply is unreadable" if finished else CUT_OFF
     if operation:

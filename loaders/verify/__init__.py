@@ -1,6 +1,7 @@
 """Checks that evidence is whole and agrees with itself. docs/verify.md lists the checks."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +10,10 @@ from reverpi_tui.forensics.model import Endpoint, Problem
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.report import Report, Skipped
 from reverpi_tui.loaders import reverpi
-from reverpi_tui.loaders.containers import PackedSource, is_run_db, unwrap
+from reverpi_tui.loaders.containers import MAX_LAYERS, PackedSource
 from reverpi_tui.loaders.containers.extraction import DAMAGE
 from reverpi_tui.loaders.containers.tables import read_runs
+from reverpi_tui.loaders.folders import candidates, load_folder, open_member
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.reverpi.events import is_tape
 from reverpi_tui.loaders.reverpi.locate import is_paired_run
@@ -40,7 +42,7 @@ def verify(source: Source, progress: Progress = no_progress) -> Report:
     return report
 
 
-def _check_source(source: Source, unpacking: list[Problem], report: Report) -> None:
+def _check_source(source: Source, unpacking: list[Problem], report: Report, depth: int = 0) -> None:
     report.problems += [warning for warning in unpacking if warning.check == DAMAGE]
     source = replace(source, warnings=[])
     if source.origin is not None:
@@ -49,31 +51,26 @@ def _check_source(source: Source, unpacking: list[Problem], report: Report) -> N
         check_packed(source, source.database, source.root, report)
     if folders := reverpi.run_folders(source):
         _check_folders(source, folders, report)
-    elif packed := _packed_files(source):
-        _check_packed_files(source, packed, report)
+    elif source.path.is_dir():
+        _check_separate_files(source, report, depth)
     elif (loader := detect(source)) is not None and loader.NAME == reverpi.NAME:
         _check_lone_file(Checker(source, report))
     else:
         _check_other_format(source, report, recognised=loader is not None)
 
 
-def _packed_files(folder: Source) -> list[Path]:
-    """The run.db files below a folder that is not itself out of one."""
-    if isinstance(folder, PackedSource) or not folder.path.is_dir():
-        return []
-    files = (path for path in sorted(folder.path.rglob("*.db")) if path.is_file() and not path.is_symlink())
-    return [path for path in files if is_run_db(folder.at(path).magic)]
-
-
-def _check_packed_files(folder: Source, files: list[Path], report: Report) -> None:
-    for done, path in enumerate(files):
+def _check_separate_files(folder: Source, report: Report, depth: int) -> None:
+    """A run.db, a tape or a ledger is checked as it would be alone, and other harnesses' files together."""
+    files = list(candidates(folder)) if depth < MAX_LAYERS else []
+    sealed = set()
+    for done, file in enumerate(files):
         folder.options.progress(done, len(files))
-        try:
-            source = unwrap(folder.at(path).afresh())
-            _check_source(source, source.warnings, report)
-        except InputError as error:
-            report.problems.append(Problem(error.file, DAMAGE, error.cause))
-    report.skipped.append(Skipped(folder.label, "read", "only the run.db files in it are checked"))
+        with suppress(InputError):  # It is met again, and reported, among the other files.
+            source = open_member(folder, file)
+            if isinstance(source, PackedSource) or reverpi.sniff(source):
+                _check_source(source, source.warnings, report, depth + 1)
+                sealed.add(file)
+    _check_other_format(folder, report, recognised=False, without=sealed)
 
 
 def _check_folders(source: Source, folders: list[Path], report: Report) -> None:
@@ -104,29 +101,39 @@ def _check_lone_file(checker: Checker) -> None:
     checker.settle()
 
 
-def _check_other_format(source: Source, report: Report, *, recognised: bool) -> None:
+def _check_other_format(
+    source: Source, report: Report, *, recognised: bool, without: Collection[str] = ()
+) -> None:
     """Other harnesses seal nothing. Their loaders note what does not add up."""
     report.checked["read"] = report.checked.get("read", 0) + 1
     try:
-        recording = read_runs(source)
+        recording = load_folder(source, without) if without else read_runs(source)
     except InputError as error:
+        if without:  # Nothing else in the folder is readable.
+            _report_warnings(source.warnings, report, has_runs=True)
+            return
         if not recognised and report.ok:
             raise
         report.problems.append(Problem(error.file, "read", error.cause))
         return
-    report.format = recording.format
+    report.format = recording.format if report.format in ("", recording.format) else "mixed"
     report.runs += len(recording.runs)
     report.checked["structure"] = sum(len(part.requests) for run in recording.runs for part in run.parts)
     report.problems += recording.problems
-    for warning in recording.warnings:
-        lost = warning.line is not None or warning.detail.startswith("skipped") or warning.check == DAMAGE
-        if (lost and recording.runs) or warning.detail.endswith("; left out"):
-            report.problems.append(warning)
-        else:
-            report.skipped.append(Skipped(warning.file, "read", warning.detail))
+    _report_warnings([*source.warnings, *recording.warnings], report, has_runs=bool(recording.runs))
     report.skipped.append(Skipped(source.label, "seal", "only ReVerPi runs have seals and hashes"))
     for run in recording.runs:
         if any(arm.ending.endpoint is Endpoint.INTERRUPTED for arm in run.arms.values()):
             place = run.location or source.label
             place += "" if place.endswith(run.label) else f" ({run.label})"
             report.incomplete[place] = "it ends without an answer or a recorded stop"
+
+
+def _report_warnings(warnings: list[Problem], report: Report, *, has_runs: bool) -> None:
+    """What was lost is a problem; what was only absent is a check that could not run."""
+    for warning in dict.fromkeys(warnings):
+        lost = warning.line is not None or warning.detail.startswith("skipped") or warning.check == DAMAGE
+        if (lost and has_runs) or warning.detail.endswith("; left out"):
+            report.problems.append(warning)
+        else:
+            report.skipped.append(Skipped(warning.file, "read", warning.detail))

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.shapes import MAX_NESTING
 from reverpi_tui.loaders import limits
 from reverpi_tui.loaders.parsing import parse_json
 from reverpi_tui.loaders.source import Source
@@ -45,7 +46,7 @@ def test_a_bad_line_costs_only_itself(tmp_path, junk):
 
 @pytest.mark.parametrize("inside", [b"", b"NaN"])
 def test_nesting_is_refused_just_past_the_limit(inside):
-    depth = limits.MAX_NESTING
+    depth = MAX_NESTING
     assert parse_json(b"[" * depth + inside + b"]" * depth)
     for deeper in (depth + 1, 100_000):
         with pytest.raises(ValueError, match="nested more than 254"):
@@ -87,3 +88,12 @@ def test_spilled_texts_come_back_whole_and_are_stored_once(texts):
     bodies = [store.put(text) for text in texts]
     assert [body.text for body in bodies] == texts
     assert all(store.put(text) is body for text, body in zip(texts, bodies, strict=True))
+
+
+def test_bytes_that_are_not_text_are_reported_with_their_line(tmp_path):
+    (tmp_path / "log").write_bytes(b'{"a": "x"}\n\n{"a": "caf\xe9"}\n')
+    source = Source(tmp_path / "log", "log")
+    assert [record.value["a"] for record in source.records()] == ["x", "caf\ufffd"]
+    assert [str(warning) for warning in source.warnings] == [
+        "log:3: bytes that are not UTF-8 are shown as U+FFFD"
+    ]

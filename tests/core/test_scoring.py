@@ -89,3 +89,13 @@ def test_a_string_is_hashed_with_its_quotes():
 )
 def test_missing_or_contradictory_usage_is_unknown(raw, usage):
     assert openai_usage(raw) == usage
+
+
+@pytest.mark.parametrize("rule", ["extracted", "strict"])
+def test_an_answer_of_any_depth_is_scored(rule):
+    for depth in range(200, 1_100):
+        assert not score('{"a":' * depth + "1" + "}" * depth, GOLD, rule).correct
+
+
+def test_the_answer_is_found_after_many_false_starts():
+    assert score('{"a":x' * 10_000 + RIGHT, GOLD, "extracted").correct

@@ -54,7 +54,9 @@ def edit_row(file, chance, seed):
         row, value = chance.choice(database.execute(f"select rowid, {column} from {table}").fetchall())
         junk = chance.choice([None, -1, 1e400, "", "x", b"\xff", "[]", "null"])
         value = (
-            reshape(value, seed).decode() if str(value).startswith("{") and chance.random() < 0.8 else junk
+            reshape(value.encode(), seed).decode()
+            if str(value).startswith("{") and chance.random() < 0.8
+            else junk
         )
         database.execute(f"update {table} set {column} = ? where rowid = ?", [value, row])
 
