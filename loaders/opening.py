@@ -21,12 +21,20 @@ def open_source(path: str | Path, options: LoadOptions | None = None) -> Source:
     """The readable form of a path: itself or, for an archive, a run.db or `-`, an unpacked copy."""
     if str(path) == STANDARD_INPUT:
         source = from_stdin(options)
-    elif str(path) and os.path.exists(path):  # noqa: PTH110 - Path.exists raises on an overlong name
-        source = unwrap(Source(_absolute(Path(path)), str(path), options or LoadOptions()))
     else:
-        raise InputError(path, "no such file or folder")
+        _require(path)
+        source = unwrap(Source(_absolute(Path(path)), str(path), options or LoadOptions()))
     source.unpacking_warnings = tuple(source.warnings)
     return source
+
+
+def _require(path: str | Path) -> None:
+    try:
+        os.stat(path)  # noqa: PTH116 - Path would take an empty name for the current folder
+    except PermissionError as error:
+        raise InputError(path, error.strerror or str(error)) from None
+    except (OSError, ValueError):
+        raise InputError(path, "no such file or folder") from None
 
 
 def _absolute(path: Path) -> Path:

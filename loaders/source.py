@@ -103,7 +103,7 @@ class Source:
 
         Raises `InputError` if it leads outside, by `..`, an absolute path or a link.
         """
-        folder = self.path if self.path.is_dir() else self.path.parent
+        folder = self.path if self._is_folder else self.path.parent
         try:
             confined = (folder / name).resolve().is_relative_to(folder.resolve())
         except (OSError, ValueError, RuntimeError):
@@ -111,6 +111,14 @@ class Source:
         if not confined:
             raise InputError(self.label, f"names {name!r}, which leads outside its folder and is not read")
         return self.at(folder / name)
+
+    @property
+    def _is_folder(self) -> bool:
+        return os.path.isdir(self.path)  # noqa: PTH112 - Path.is_dir raises inside a closed folder
+
+    def has(self, name: str) -> bool:
+        """Whether the folder holds this. What may not be looked at is absent here, and named when read."""
+        return os.path.exists(self.path / name)  # noqa: PTH110 - Path.exists raises on a closed folder
 
     def open(self) -> IO[bytes]:
         try:
@@ -130,7 +138,7 @@ class Source:
     @cached_property
     def magic(self) -> bytes:
         """The first bytes of a file; empty for a folder."""
-        if self.path.is_dir():
+        if self._is_folder:
             return b""
         with self.open() as file:
             return file.read(_HEAD_BYTES)
@@ -150,7 +158,7 @@ class Source:
     @cached_property
     def first_records(self) -> list[Json]:
         """The objects on the first lines, for sniffing. It warns of nothing."""
-        if self.path.is_dir() or "{" not in self.head:
+        if self._is_folder or "{" not in self.head:
             return []
         found: list[Json] = []
         with self._as_utf8.open("rb") as file:

@@ -123,9 +123,18 @@ def summary_page(recording: Recording) -> Page:
         if totals.tool_errors is None
         else words.count(totals.tool_errors, "tool error"),
         words.count(totals.compactions, "compaction"),
-        f"{totals.usage.total:,} tokens ({words.usage(totals.usage)})" if totals.usage else words.usage(None),
+        _total_tokens(recording),
     ]
     return Page([*blocks, Line(styled(("In all: ", "bold"), ", ".join(figures)), indent=2)])
+
+
+def _total_tokens(recording: Recording) -> str:
+    usage = recording.totals.usage
+    if usage is None:
+        return words.usage(None)
+    parts = (part for run in recording.runs for part in run.parts if part.reported_usage is None)
+    incomplete = any(requests_without_usage(part) or not part.on_record for part in parts)
+    return f"{'at least ' * incomplete}{usage.total:,} tokens ({words.usage(usage)})"
 
 
 def _run_blocks(run: Run) -> list[Block]:

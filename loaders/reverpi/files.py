@@ -23,7 +23,7 @@ def read_object(folder: Source, name: str, consequence: str = "", *, optional: b
     """A JSON object of the run, or an empty one after a warning."""
     with tolerating(folder, consequence):
         file = folder.inside(name)
-        if optional and not file.path.exists():
+        if optional and not folder.has(name):
             return {}
         value = file.document()
         if not isinstance(value, dict) or not value:

@@ -37,7 +37,7 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
     phases = _read_phases(folder, ledger)
 
     records = {as_str(record.get("phase")): record for record in dicts(summary.get("phases"))}
-    started = [name for name in PHASES if (folder.path / name).exists()]
+    started = [name for name in PHASES if folder.has(name)]
     for name in started:
         records[name] = read_object(folder, f"{name}/phase.json") or records.get(name, {})
     lost = [name for name in PHASES if name not in started and (name in records or phases[name].requests)]
@@ -47,7 +47,7 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
         causes = "; ".join(f"{Path(item.file).name}: {item.detail}" for item in folder.warnings[-3:])
         raise InputError(folder.label, f"nothing in this run is readable ({causes})")
 
-    single = summary.get("deployed_mode") is True or (folder.path / "DEPLOY_DECISION.json").exists()
+    single = summary.get("deployed_mode") is True or folder.has("DEPLOY_DECISION.json")
     run = _new_run(folder, plan, single=single)
     run.allowlist = frozenset(as_dict(task.get("files"))) or None
     if prompt := as_str(task.get("prompt")):

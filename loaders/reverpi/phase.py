@@ -46,19 +46,18 @@ class Phase:
             self._read_wire_index(run)
             if not self._read(run, f"{self.name}/events.json") or self._lacks_requests(run):
                 self._read(run, f"{self.name}/gateway/projection.sqlite")
-        if self.name == "capture" and (run.path / "tape.json").exists():
+        if self.name == "capture" and run.has("tape.json"):
             self._read(run, "tape.json")
         self.read_ledger()
         unanswered = any(call.result is None for request in self.requests for call in request.calls)
-        if unanswered and (run.path / self.name).exists():
+        if unanswered and run.has(self.name):
             self._read_transcript(run)
 
     def started(self, run: Source) -> bool:
         """Whether there is anything to read. A live runner makes the folder a moment before its records."""
-        folder = run.path / self.name
         records = ("events.json", "wire/index.json")
-        return any((folder / name).exists() for name in records) or (
-            folder.exists() and bool(self.ledger.of_cell(self.name))
+        return any(run.has(f"{self.name}/{name}") for name in records) or (
+            run.has(self.name) and bool(self.ledger.of_cell(self.name))
         )
 
     def read_tape(self, tape: Source) -> None:
@@ -135,7 +134,7 @@ class Phase:
     def _read_wire_index(self, run: Source) -> None:
         with tolerating(run, "wire bodies are not shown"):
             wire = run.inside(f"{self.name}/wire")
-            if (wire.path / "index.json").exists():
+            if wire.has("index.json"):
                 index = wire.inside("index.json")
                 if not isinstance(entries := index.document(), list):
                     raise InputError(index.label, "not a JSON list")

@@ -14,6 +14,7 @@ from reverpi_tui.loaders.verify.stores import check_database
 ACCOUNTING = "accounting.sqlite"
 
 _NANO = 1_000_000_000
+_HTTP_ERROR = 400
 
 
 def arm_of(cell: str) -> str:
@@ -56,6 +57,9 @@ def _check_rows(checker: Checker, file: str, ledger: Ledger) -> None:
     if "budget" in ledger.plan:
         same = ledger.meta.get("budget") == ledger.plan["budget"]
         checker.expect(same, "plan", file, "its budget is not the one in its copy of the plan")
+    if "provider" in ledger.plan and ledger.operations:
+        same = ledger.plan["provider"] in ledger.meta.values()
+        checker.expect(same, "plan", file, "its provider is not the one in its copy of the plan")
 
 
 def _check_operation(checker: Checker, file: str, operation: Operation, step: Step) -> None:
@@ -72,6 +76,8 @@ def _check_operation(checker: Checker, file: str, operation: Operation, step: St
         item for item in operation.attempts[:-1] if item.get("raw_usage") and not item.get("error_kind")
     ]
     checker.expect(not answered, "usage", file, f"{name} is counted more than once", step)
+    if row.get("error") is not None:
+        _check_error(checker, file, operation, step)
     if row.get("result") is None:
         return
     response, _ = checker.unseal(parse_exactly(row["result"]), file, f"the reply to {name}", step)
@@ -86,6 +92,16 @@ def _check_operation(checker: Checker, file: str, operation: Operation, step: St
         succeeded = (as_count(last.get("status")) or 0) // 100 == 2 and not last.get("error_kind")
         holds = succeeded or last.get("state") == "reconciled"
         checker.expect(holds, "reply", file, f"{name} has a reply, but its last attempt failed", step)
+
+
+def _check_error(checker: Checker, file: str, operation: Operation, step: Step) -> None:
+    error = as_dict(parse_exactly(operation.row["error"]))
+    checker.expect(error.get("kind"), "reply", file, f"the error of {operation.name} is unreadable", step)
+    last = operation.attempts[-1] if operation.attempts else {}
+    # Other faults, such as a deadline, can end an operation after its last attempt.
+    if (as_count(last.get("status")) or 0) >= _HTTP_ERROR and last["status"] == error.get("status"):
+        detail = f"the error of {operation.name} is not that of its last attempt"
+        checker.expect(last.get("error_kind") == error.get("kind"), "reply", file, detail, step)
 
 
 def _check_attempt(

@@ -144,6 +144,7 @@ class Phase:
         possible = possible and ("response" in event) == (state == "complete")
         possible = possible and ("central_op" in event) == ("wire_index" in event) == (route == _DISPATCH)
         possible = possible and route != (_REPLAY if self.name == CAPTURE else _PAUSE)
+        possible = possible and (route != _PAUSE or event.get("error_kind") == "paired_boundary")
         detail = f"{what} cannot be {route!r} and {state!r} with the fields that it has"
         checker.expect(possible, "sequence", self.events, detail, step)
         replays = self._setting.replays

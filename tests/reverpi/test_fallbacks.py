@@ -1,6 +1,8 @@
 """What is read when a record is lost, older than usual, or saved another way."""
 
+import errno
 import json
+import os
 import shutil
 
 import pytest
@@ -109,3 +111,24 @@ def test_a_retried_request_counts_once_and_says_so(cli, gateway):
     [event] = json.loads(cli("show", gateway, "--run", 1, "--request", 1, "--json").stdout)["events"]
     assert "(server_error, HTTP 503); its usage is unknown" in event["title"]
     cli("verify", gateway)
+
+
+def test_a_phase_that_may_not_be_entered_costs_only_a_warning(cli, paired, monkeypatch):
+    clean = summary(cli, paired)["totals"]["total_tokens"]
+    stat = os.stat
+
+    def refusing(path, **options):  # File modes would not bind a test that runs as root.
+        if str(path).startswith(f"{paired}/full/"):
+            raise PermissionError(errno.EACCES, "Permission denied", path)
+        return stat(path, **options)
+
+    monkeypatch.setattr(os, "stat", refusing)
+    found = summary(cli, paired)
+    assert found["totals"]["total_tokens"] == clean
+    assert "full/events.json: Permission denied" in found["warnings"][0]
+    assert "Permission denied" in cli("summary", paired / "full/events.json", code=2).stderr
+
+
+@pytest.mark.parametrize(("name", "lower_bound"), [("provider-error", True), ("chat-completions", False)])
+def test_a_total_with_unknown_parts_is_a_lower_bound(cli, scenario, name, lower_bound):
+    assert ("at least" in cli("summary", scenario(name)).stdout.partition("In all")[2]) is lower_bound

@@ -310,3 +310,25 @@ def test_a_value_of_any_shape_ends_in_a_report(run, name, chance):
     report = checked(run)
     (run / name).write_bytes(whole)
     assert report.ok or name in named(report, run)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        "update operations set error = error || 'x' where error is not null",
+        "update attempts set error_kind = 'other' where error_kind is not null",
+        "update meta set value = json_set(value, '$.model', 'other') where key like 'provider:%'",
+    ],
+)
+def test_an_edit_to_the_ledgers_faults_or_provider_is_found(cli, scenario, tmp_path, edit):
+    run = copy_run(scenario("provider-error"), tmp_path / "run")
+    sql(run / "accounting.sqlite", edit)
+    problems = json.loads(cli("verify", run, "--json", code=1).stdout)["problems"]
+    assert {problem["file"] for problem in problems} == {str(run / "accounting.sqlite")}
+
+
+def test_the_pause_at_the_boundary_has_its_own_name(cli, scenario, tmp_path):
+    run = copy_run(scenario("provider-error"), tmp_path / "run")
+    with editing(run / "capture/events.json") as events:
+        events[-1]["error_kind"] = "other"
+    assert "capture/events.json" in cli("verify", run, "--json", code=1).stdout
