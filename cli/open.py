@@ -17,6 +17,7 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.campaign.detect import is_campaign
 from reverpi_tui.loaders.limits import MIB
 from reverpi_tui.loaders.opening import STANDARD_INPUT, load_source, open_source
+from reverpi_tui.loaders.reverpi.locate import find_runs
 from reverpi_tui.loaders.source import LoadOptions, Source
 
 if TYPE_CHECKING:
@@ -63,7 +64,9 @@ def command(
 
     def read(given: str) -> _Reading:
         source = open_source(given, options)
-        return source, None if may_be_campaign and is_campaign(source) else load_source(source)
+        if may_be_campaign and (is_campaign(source) or (follow and _is_young_campaign(source))):
+            return source, None
+        return source, load_source(source)
 
     readings = [_awaited(partial(read, given)) if follow else read(given) for given in paths]
     sources = [source for source, _ in readings]
@@ -71,6 +74,11 @@ def command(
         open_runs(sources, recordings, theme, run_name=run_name, arms=arms, follow=follow)
     else:
         _open_campaign(sources, theme, follow=follow)
+
+
+def _is_young_campaign(source: Source) -> bool:
+    """A folder with one task's folder in it so far. A task's own folder holds its run directly."""
+    return any(run.parent != source.path != run for run in find_runs(source.path))
 
 
 def _open_campaign(sources: Sequence[Source], theme: str, *, follow: bool) -> None:

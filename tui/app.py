@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from textual.app import SystemCommand
 from textual.binding import Binding, BindingType
+from textual.dom import DOMNode
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
 
@@ -72,8 +73,10 @@ class ForensicsApp(OrderedInputApp):
         )
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        async def run(action: str, node: DOMNode) -> None:
+            if self.screen is screen:  # Keys typed ahead may have closed it since.
+                await self.run_action(action, node)
+
         for node, binding, keys in described_bindings(screen):
-            yield SystemCommand(
-                binding.description, f"Key: {keys}", partial(self.run_action, binding.action, node)
-            )
+            yield SystemCommand(binding.description, f"Key: {keys}", partial(run, binding.action, node))
         yield SystemCommand("Choose a theme", "Any of Textual's themes", self.action_change_theme)

@@ -25,7 +25,7 @@ class OrderedInputApp(App[None]):
             await super().on_event(event)
             if fresh and isinstance(event, events.MouseUp):
                 await self._catch_up()
-        elif fresh:
+        elif fresh and self.is_running and self.return_code is None:  # No key acts after quitting.
             await self._handle_key(event)
 
     async def _handle_key(self, event: events.Key) -> None:

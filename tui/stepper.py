@@ -13,7 +13,8 @@ class Stepper:
         self.tracks = tracks
         self.active = active
         self.together = True
-        self.indices = [track.boundary for track in tracks]
+        past_prefix = any(len(track.steps) > track.boundary for track in tracks)
+        self.indices = [track.boundary if past_prefix else 0 for track in tracks]
 
     @property
     def track(self) -> Track:

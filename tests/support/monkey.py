@@ -28,4 +28,5 @@ async def rampage(user, seed, moves):
         else:
             await user.pilot.resize_terminal(*chance.choice(SIZES))
         await user.pilot.pause(0)
-    await user.pilot.pause()
+    while app.message_queue_size:
+        await user.pilot.pause()

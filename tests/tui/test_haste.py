@@ -1,5 +1,6 @@
 """Keys that arrive together, random input, small screens, and being told to stop."""
 
+import asyncio
 import os
 import pty
 import select
@@ -39,6 +40,26 @@ async def test_a_held_key_closes_a_screen_once(demo, keys):
     async with using(run_app(demo)) as user:
         user.send(*keys, keys[-1], keys[-1], "escape", "escape", "5")
         await user.wait_for("Cumulative tokens")
+
+
+async def test_a_palette_command_for_a_screen_that_has_closed_does_nothing(demo):
+    async with using(run_app(demo)) as user:
+        await user.press("?", "ctrl+p")
+        await user.type("go back")
+        await user.wait_for("Key: esc")
+        await user.pilot.pause(0.5)
+        user.send("enter", "escape", "5")
+        await user.wait_for("Cumulative tokens")
+
+
+async def test_keys_typed_after_quit_do_nothing(demo):
+    async with using(run_app(demo)) as user:
+        inspection = user.app.screen.inspection
+        before = list(inspection.stepper.indices)
+        user.send("q", "l", "x", "escape")
+        while user.app.return_code is None:
+            await asyncio.sleep(0.01)
+    assert inspection.stepper.indices == before
 
 
 async def test_a_finished_job_waits_for_a_dialog(demo):
@@ -124,3 +145,9 @@ def test_follow_waits_for_a_path_that_does_not_exist_yet(launched, tmp_path, cli
     cli("demo", "--out", tmp_path / "ready")
     (tmp_path / "ready").rename(tmp_path / "later")
     read_until(terminal, b"following")
+
+
+def test_a_followed_campaign_may_begin_with_one_run(launched, tmp_path, cli):
+    cli("demo", "--out", tmp_path / "runs/first")
+    _, terminal = launched("open", "--follow", str(tmp_path / "runs"))
+    read_until(terminal, b"Both correct")

@@ -1,5 +1,6 @@
 """What is unknown, unread, scripted or simulated says so."""
 
+import shutil
 import threading
 from dataclasses import replace
 
@@ -129,3 +130,23 @@ async def test_a_cancelled_diff_stays_cancelled_until_it_is_asked_for(demo):
         assert "4 starts again" in await user.press("j")
         await user.press("4")
         await user.wait_for("First divergence")
+
+
+async def test_a_box_shows_its_state_without_colour(demo):
+    async with using(run_app(demo)) as user:
+        assert "✓▌ Mask" in await user.press("x")
+        assert "✓▌ Only" not in user.text
+        assert "✓▌ Mask" not in await user.press("shift+tab", "space")
+
+
+async def test_a_lone_tape_opens_on_a_request(demo, tmp_path):
+    async with using(run_app(shutil.copy(next(demo.rglob("tape.json")), tmp_path))) as user:
+        assert "prefix · request 1 of 3" in user.text
+
+
+async def test_a_reconstructed_replacement_is_not_called_sent(demo):
+    app = run_app(demo)
+    async with using(app) as user:
+        request = app.screen.inspection.stepper.step.request
+        request.context = replace(request.context, recorded=False)
+        assert "Reconstructed ·" in await user.press("o")

@@ -7,9 +7,10 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
+from textual.content import Content
 from textual.screen import ModalScreen
 from textual.widget import Widget
-from textual.widgets import Input, Static
+from textual.widgets import Checkbox, Input, Static
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.tui.widgets.bar import Bar, hint_row
@@ -65,6 +66,17 @@ class Dialog(ModalScreen[_Value | None]):
 
     def action_cancel(self) -> None:
         self.dismiss(None)
+
+
+class Tick(Checkbox):
+    """Textual's own shows an X either way, and tells on from off by colour alone."""
+
+    def __init__(self, text: str, *, value: bool = False) -> None:
+        super().__init__(text, value, compact=True)
+
+    def render(self) -> Content:
+        self.BUTTON_INNER = "✓" if self.value else " "
+        return super().render()
 
 
 def label(text: str | Text) -> Static:

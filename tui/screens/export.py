@@ -7,12 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from textual.widget import Widget
-from textual.widgets import Checkbox
 
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.tui.inspection import Inspection
 from reverpi_tui.tui.screens.base import PaneScreen
-from reverpi_tui.tui.screens.dialogs import Dialog, field, label
+from reverpi_tui.tui.screens.dialogs import Dialog, Tick, field, label
 from reverpi_tui.views.export.destination import check_destination
 from reverpi_tui.views.export.options import ExportOptions
 
@@ -29,7 +28,7 @@ class ExportDialog(Dialog[_Order]):
         self._formats = formats
         self._check = check
         self._file = field(file)
-        self._mask = Checkbox("Mask keys, provider URLs and home folders", value=True, compact=True)
+        self._mask = Tick("Mask keys, provider URLs and home folders", value=True)
         self._warned_of: Path | None = None
 
     def more_fields(self) -> Iterable[Widget]:
@@ -57,7 +56,7 @@ class _CaseStudyDialog(ExportDialog):
         name = re.sub(r"[^\w.-]+", "-", inspection.subjects[0].run.task[:40]).strip("-.") or "case-study"
         super().__init__("Export a case study", f"{name}.html", ".html, .md, .tex or .json", check)
         self._title = field(placeholder="the task's name")
-        self._annotated = Checkbox("Only the requests that have notes", compact=True)
+        self._annotated = Tick("Only the requests that have notes")
 
     def more_fields(self) -> Iterable[Widget]:
         return label("Title"), self._title, self._annotated
