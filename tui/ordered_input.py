@@ -33,13 +33,20 @@ class OrderedInputApp(App[None]):
         self.app_focus = True
         if isinstance(screen, PaneScreen):
             screen.touched = True
-        if not (
-            await self._check_bindings(event.key, priority=True) or await self._check_bindings(event.key)
-        ):
+        if not await self._run_binding(event.key):
             await super().on_event(event)
         # Moving about needs no wait, which lets a held key skip frames.
         if self.screen is not screen or not isinstance(screen, PaneScreen) or event.key == "enter":
             await self._catch_up()
+
+    async def _run_binding(self, key: str) -> bool:
+        try:
+            return await self._check_bindings(key, priority=True) or await self._check_bindings(key)
+        except KeyError:
+            # Textual's command palette raises this when its list is paged while still empty.
+            if key in ("pageup", "pagedown") and not isinstance(self.screen, PaneScreen):
+                return True
+            raise
 
     async def _catch_up(self) -> None:
         """Let the screen handle its messages and those they cause, and let one that they open get ready."""
