@@ -70,7 +70,9 @@ def _describe(error: json.JSONDecodeError) -> str:
     if not error.doc.strip():
         return "the file is empty"
     where = f"line {error.lineno}, column {error.colno}"
-    if error.msg.startswith("Unterminated") or error.pos >= len(error.doc.rstrip()) - 5:
+    rest = error.doc[error.pos :].strip()
+    # What is left of a cut file is at most the start of one literal, such as "fals".
+    if error.msg.startswith("Unterminated") or (len(rest) <= 5 and not rest.endswith(("}", "]"))):
         return f"the JSON is cut off ({where})"
     return f"not valid JSON ({error.msg.removesuffix(' at').lower()} at {where})"
 

@@ -56,7 +56,9 @@ def _refuse_other_kinds(source: Source) -> None:
     if source.path.is_dir():
         if (source.path / "[Content_Types].xml").exists() or (source.path / "content.xml").exists():
             raise InputError(source.label, "a spreadsheet; save it as CSV first")
-        raise InputError(source.label, f"holds no ReVerPi run; {advice}")
+        if any(source.path.glob("*.db")):
+            advice = "`unpack` its run.db files into one folder, or `pack` a whole campaign as one file"
+        raise InputError(source.label, f"holds no ReVerPi run folder; {advice}")
     if loader := detect(source):
         raise InputError(source.label, f"one {loader.NAME} input is no campaign; {advice}")
     if "\0" in source.head.rstrip("\0"):

@@ -116,3 +116,13 @@ def test_another_package_can_add_a_format(cli, tmp_path, monkeypatch):
     found = summary(cli, tmp_path / "log")
     assert (found["format"], found["totals"]["requests"], found["totals"]["total_tokens"]) == ("toy", 2, None)
     assert "plug-in 'bad' cannot be used" in found["warnings"][0]
+
+
+def test_an_outcome_table_is_sent_to_the_commands_that_read_it(cli, tmp_path):
+    table = cli("demo", "--campaign", "--out", tmp_path).stdout.strip()
+    assert "an outcome table, which holds no requests" in cli("diff", table, code=2).stderr
+
+
+def test_a_folder_of_packed_runs_says_how_to_make_it_a_campaign(cli, scenario, tmp_path):
+    cli("pack", scenario("no-boundary"), "-o", tmp_path / "run.db")
+    assert "`unpack` its run.db files" in cli("campaign", tmp_path, code=2).stderr

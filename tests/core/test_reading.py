@@ -97,3 +97,12 @@ def test_bytes_that_are_not_text_are_reported_with_their_line(tmp_path):
     assert [str(warning) for warning in source.warnings] == [
         "log:3: bytes that are not UTF-8 are shown as U+FFFD"
     ]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [('{"a": fals', "cut off"), ('{"a": "b', "cut off"), ('{"a": [1', "cut off"), ('{"a": 1,}', "not valid")],
+)
+def test_a_cut_is_told_from_a_mistake(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        parse_json(text)
