@@ -80,7 +80,7 @@ def generated(folder: Path) -> dict[str, str]:
 
     return {
         "commands.md": reference(),
-        "images/run.svg": asyncio.run(screenshot(run, (132, 24), "r")),
+        "images/run.svg": asyncio.run(screenshot(run, (138, 22), "r")),
         "images/tokens.svg": asyncio.run(screenshot(run, (110, 34), "5")),
         "images/campaign.svg": asyncio.run(screenshot(campaign, (110, 28))),
     }

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from reverpi_tui.forensics.findings import Finding, findings
-from reverpi_tui.forensics.model import LIVE, Problem, Recording, Request, Run
+from reverpi_tui.forensics.model import Problem, Recording, Request, Run
 from reverpi_tui.forensics.notes import Note, in_reading_order, request_of
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.forensics.report import Report
-from reverpi_tui.forensics.track import PARTIAL, Track, default_tracks, tracks_of
+from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.watching import reread
 from reverpi_tui.store.notes import NoteStore
@@ -41,13 +41,7 @@ class Subject:
 
     @cached_property
     def findings(self) -> list[Finding]:
-        """What has not ended yet, or is not read to its end, was not interrupted."""
-        if self.original:
-            return self.original.findings
-        open_ended = {part.name for part in self.run.parts if part.ending.reason in (LIVE, PARTIAL)}
-        return [
-            item for item in findings(self.run) if item.kind != "interrupted" or item.arm not in open_ended
-        ]
+        return self.original.findings if self.original else findings(self.run)
 
     @property
     def length(self) -> int:

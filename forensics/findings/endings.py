@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from reverpi_tui.forensics.contract import boundary_contract
 from reverpi_tui.forensics.findings.calls import outside_allowlist
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
-from reverpi_tui.forensics.model import PROJECTED, Endpoint, FieldCheck, Request
+from reverpi_tui.forensics.model import LIVE, PROJECTED, Endpoint, FieldCheck, Request
 from reverpi_tui.forensics.phrases import brief, clause, counted, listed, request_numbers, subject
 from reverpi_tui.forensics.scoring import score
+from reverpi_tui.forensics.track import PARTIAL
 
 _NO_FAILURE = "Its outcome is unknown, not a failure."
 _UNEXECUTED_KINDS = {"companion_suppressed": "companion_suppressed", "not_reached": "arm_unexecuted"}
@@ -40,6 +41,8 @@ def _ending(stretch: Stretch, failed: Request | None) -> Iterator[tuple[str, str
     detail = brief(ending.detail, 200)
     cause = f"{clause(failed.error, 160)} Its outcome is unknown." if failed else ""
     match ending.endpoint:
+        case _ if ending.reason in (LIVE, PARTIAL):
+            return  # What has not ended yet, or is not read to its end, was not interrupted.
         case Endpoint.CAP if part.cap is not None and len(part.requests) >= part.cap:
             answer = "" if ending.answer else " without giving an answer"
             inferred = f" {detail}" if ending.reason == "inferred" else ""

@@ -4,6 +4,7 @@ import heapq
 from dataclasses import dataclass, field, replace
 
 from reverpi_tui.forensics.model import MAIN, Arm, Ending, Endpoint, Event, Request, empty_prefix
+from reverpi_tui.forensics.track import PARTIAL
 from reverpi_tui.loaders.session_log.conversation import Conversation
 from reverpi_tui.loaders.session_log.entries import Entry
 from reverpi_tui.loaders.session_log.log import SessionLog
@@ -116,7 +117,7 @@ class Branches:
 
     def _ending(self, last: Entry | None) -> Ending:
         if self._log.source.partial:
-            return Ending(Endpoint.INTERRUPTED, "partial", "Only the start of the file has been read.")
+            return Ending(Endpoint.INTERRUPTED, PARTIAL, "Only the start of the file has been read.")
         if last is None:
             return Ending(Endpoint.INTERRUPTED, "no_request", "The file holds no request.")
         if last.ending:
