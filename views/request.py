@@ -38,7 +38,7 @@ def request_json(track: Track, index: int) -> Json:
             "reasoning": reply.reasoning.text,
             "stop": reply.stop or None,
             "delivered": reply.delivered,
-            "calls": [_call_json(call) | _result_json(call) for call in reply.calls],
+            "calls": [call_json(call) | _result_json(call) for call in reply.calls],
         },
         "usage": request.usage and usage_json(request.usage),
         "seconds": request.seconds,
@@ -51,7 +51,7 @@ def _plain_message_json(message: Message) -> Json:
         "role": message.role,
         "content": message.body.text,
         "bytes": message.body.size,
-        "calls": [_call_json(call) for call in message.calls],
+        "calls": [call_json(call) for call in message.calls],
         "call_id": message.answers and message.answers.id,
     }
 
@@ -66,7 +66,7 @@ def _message_json(context: Context, position: int) -> Json:
     }
 
 
-def _call_json(call: ToolCall) -> Json:
+def call_json(call: ToolCall) -> Json:
     return {"id": call.id, "name": call.name, "arguments": call.arguments}
 
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 from reverpi_tui.forensics.campaign.rows import row_of
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Ending, Endpoint, LaterExecution, Run
+from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Ending, Endpoint, Run
 from reverpi_tui.forensics.scoring import apply_scoring
-from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
 from reverpi_tui.loaders import reverpi
 from reverpi_tui.loaders.campaign.reading import Reading
 from reverpi_tui.loaders.reverpi import gold
@@ -23,7 +23,13 @@ from reverpi_tui.loaders.reverpi.files import read_object
 from reverpi_tui.loaders.reverpi.ledger import Ledger, read_ledger
 from reverpi_tui.loaders.reverpi.paired import FORMAT, run_identity
 from reverpi_tui.loaders.reverpi.phase import Phase
-from reverpi_tui.loaders.reverpi.plan import describe_plan, describe_provider
+from reverpi_tui.loaders.reverpi.plan import (
+    describe_plan,
+    describe_provider,
+    is_single_arm,
+    mark_completion,
+    phase_cap,
+)
 from reverpi_tui.loaders.source import Source
 
 _FIRST_OPERATION = re.compile(rb'\[\{"central_op":"[^"\\]*","gateway_op":"([\w.:-]+)"')
@@ -74,14 +80,13 @@ def settled_run(folder: Source, attachments: list[str]) -> Run | None:
         first = _FIRST_OPERATION.match(events.read(400))
     if not (prefix and full and projected and first and prefix.requests):
         return None
-    single = summary.get("deployed_mode") is True or (folder.path / "DEPLOY_DECISION.json").exists()
     run = Run(
         task=plan["task_id"],
         identity=run_identity(digest(plan), first[1].decode()),
         format=FORMAT,
         arms={FULL: full, PROJECTED: projected},
         prefix=prefix,
-        kind="single-arm" if single else "paired",
+        kind="single-arm" if is_single_arm(folder, summary) else "paired",
     )
     if prefix.ending.endpoint is Endpoint.BOUNDARY:
         boundary = as_dict(read_object(folder, "boundary.json").get("payload"))
@@ -90,7 +95,7 @@ def settled_run(folder: Source, attachments: list[str]) -> Run | None:
         run.features = boundary_features(boundary, len(prefix.requests), prefix.requests[-1].usage)
     describe_provider(run, as_dict(plan.get("provider")) or ledger.provider)
     describe_plan(run, plan)
-    _mark_later(run, read_object(folder, "COMPLETION.json", optional=True))
+    mark_completion(run, folder)
     _score(run, folder, digest(plan), attachments)
     return run
 
@@ -108,14 +113,7 @@ def _settled_arm(folder: Source, name: str, plan: Json, ledger: Ledger, *, liste
         return None
     if any(request.reply is None or request.usage is None for request in phase.requests):
         return None
-    cap = as_count(plan.get("max_prefix_requests" if name == "capture" else "max_suffix_requests"))
-    return Arm(PREFIX if name == "capture" else name, phase.requests, ending, cap)
-
-
-def _mark_later(run: Run, completion: Json) -> None:
-    if arm := run.arms.get(as_str(completion.get("arm"))):
-        scripted = " (scripted)" if completion.get("mock") is True else ""
-        arm.executed_later = LaterExecution(as_str(completion.get("model")) + scripted, "")
+    return Arm(PREFIX if name == "capture" else name, phase.requests, ending, phase_cap(plan, name))
 
 
 def _score(run: Run, folder: Source, plan_sha256: str, attachments: list[str]) -> None:

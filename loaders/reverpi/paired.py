@@ -5,7 +5,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Ending, Endpoint, LaterExecution, Run
+from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Ending, Endpoint, Run
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts
 from reverpi_tui.loaders.reverpi import endings, gold
 from reverpi_tui.loaders.reverpi.boundary import boundary_features
@@ -14,7 +14,14 @@ from reverpi_tui.loaders.reverpi.files import read_object, tolerating
 from reverpi_tui.loaders.reverpi.ledger import Ledger, read_ledger
 from reverpi_tui.loaders.reverpi.locate import PHASES
 from reverpi_tui.loaders.reverpi.phase import Phase
-from reverpi_tui.loaders.reverpi.plan import describe_plan, describe_policy, describe_provider
+from reverpi_tui.loaders.reverpi.plan import (
+    describe_plan,
+    describe_policy,
+    describe_provider,
+    is_single_arm,
+    mark_completion,
+    phase_cap,
+)
 from reverpi_tui.loaders.source import Source
 
 FORMAT = "reverpi"
@@ -47,8 +54,7 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
         causes = "; ".join(f"{Path(item.file).name}: {item.detail}" for item in folder.warnings[-3:])
         raise InputError(folder.label, f"nothing in this run is readable ({causes})")
 
-    single = summary.get("deployed_mode") is True or folder.has("DEPLOY_DECISION.json")
-    run = _new_run(folder, plan, single=single)
+    run = _new_run(folder, plan, single=is_single_arm(folder, summary))
     run.allowlist = frozenset(as_dict(task.get("files"))) or None
     if prompt := as_str(task.get("prompt")):
         run.question = folder.texts.put(prompt)
@@ -63,7 +69,7 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
     run.identity = run_identity(plan_sha256 or digest(plan), phases["capture"].first_operation)
     study = read_object(folder, f"{started[-1]}/study.json", "the quota is unknown") if started else {}
     describe_policy(run, as_dict(plan.get("policy")), study)
-    _mark_completion(run, read_object(folder, "COMPLETION.json", optional=True))
+    mark_completion(run, folder)
     _attach_gold(run, folder, attachments)
     return run
 
@@ -150,7 +156,7 @@ def _fill(
     continued = bool(capture.boundary) or any(phases[name].requests for name in (FULL, PROJECTED))
     for name, phase in phases.items():
         record = records.get(name, {})
-        cap = as_count(plan.get("max_prefix_requests" if phase is capture else "max_suffix_requests"))
+        cap = phase_cap(plan, name)
         ending = endings.recorded_ending(record, phase.requests, run.allowlist, source.texts)
         if phase is capture and continued and ending is None:
             ending = Ending(Endpoint.BOUNDARY)
@@ -178,13 +184,6 @@ def _default_question(run: Run) -> None:
     context = run.prefix.requests[0].context if run.prefix.requests else None
     if run.question is None and context is not None:
         run.question = next((message.body for message in context.messages if message.role == "user"), None)
-
-
-def _mark_completion(run: Run, completion: Json) -> None:
-    arm = run.arms.get(as_str(completion.get("arm")))
-    if arm is not None:
-        model = as_str(completion.get("model")) + (" (scripted)" if completion.get("mock") is True else "")
-        arm.executed_later = LaterExecution(model, as_str(completion.get("completed_at")))
 
 
 def _attach_gold(run: Run, source: Source, attachments: list[str]) -> None:

@@ -1,7 +1,9 @@
-"""What a plan and a provider record say about a run."""
+"""What its plan and its other small records say about a run."""
 
-from reverpi_tui.forensics.model import Run
+from reverpi_tui.forensics.model import LaterExecution, Run
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_list, as_str
+from reverpi_tui.loaders.reverpi.files import read_object
+from reverpi_tui.loaders.source import Source
 
 _PROTOCOLS = {"responses": "Responses", "chat_completions": "Chat Completions"}
 _POLICY_WORDS = {
@@ -11,6 +13,23 @@ _POLICY_WORDS = {
     "excerpt_bytes": "excerpt (bytes)",
     "recovery_interface": "recovery interface",
 }
+
+
+def is_single_arm(folder: Source, summary: Json) -> bool:
+    return summary.get("deployed_mode") is True or folder.has("DEPLOY_DECISION.json")
+
+
+def phase_cap(plan: Json, phase: str) -> int | None:
+    return as_count(plan.get("max_prefix_requests" if phase == "capture" else "max_suffix_requests"))
+
+
+def mark_completion(run: Run, folder: Source) -> None:
+    """Mark the arm that `complete` ran, if there is one."""
+    completion = read_object(folder, "COMPLETION.json", optional=True)
+    arm = run.arms.get(as_str(completion.get("arm")))
+    if arm is not None:
+        model = as_str(completion.get("model")) + (" (scripted)" if completion.get("mock") is True else "")
+        arm.executed_later = LaterExecution(model, as_str(completion.get("completed_at")))
 
 
 def describe_provider(run: Run, provider: Json) -> None:

@@ -28,6 +28,7 @@ from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.views.export.study.provenance import Evidence
 from reverpi_tui.views.export.study.subject import Study
+from reverpi_tui.views.request import call_json
 from reverpi_tui.views.summary import summary_json, usage_json
 
 
@@ -127,7 +128,7 @@ class _Tables:
                 "reasoning": self._text(reply.reasoning),
                 "stop": reply.stop or None,
                 "delivered": reply.delivered,
-                "calls": [{**_call(call), **self._result(call)} for call in reply.calls],
+                "calls": [{**call_json(call), **self._result(call)} for call in reply.calls],
             },
         }
 
@@ -186,7 +187,7 @@ class _Tables:
                 "role": message.role,
                 "text": self._text(message.body),
                 "reasoning": self._text(message.reasoning or None),
-                "calls": list(map(_call, message.calls)),
+                "calls": list(map(call_json, message.calls)),
                 "answers": message.answers.id if message.answers else None,
                 "original": self._text(message.original),
                 "change": message.change or None,
@@ -196,10 +197,6 @@ class _Tables:
             if index == len(self.messages):
                 self.messages.append(entry)
         return index
-
-
-def _call(call: ToolCall) -> Json:
-    return {"id": call.id, "name": call.name, "arguments": call.arguments}
 
 
 def _gist(decision: Decision | None) -> Decision | None:
