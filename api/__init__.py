@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from reverpi_tui.forensics.alignment import align as align
+    from reverpi_tui.forensics.alignment.rows import align as align
     from reverpi_tui.forensics.errors import InputError as InputError
     from reverpi_tui.forensics.findings import findings as findings
     from reverpi_tui.forensics.model import Endpoint as Endpoint
@@ -21,20 +21,20 @@ if TYPE_CHECKING:
     from reverpi_tui.loaders.opening import open_source as open_source
     from reverpi_tui.loaders.source import LoadOptions as LoadOptions
     from reverpi_tui.loaders.verify import verify as verify
-    from reverpi_tui.views.request import request_json as request_json
-    from reverpi_tui.views.summary import summary_json as summary_json
+    from reverpi_tui.views.run.request import request_json as request_json
+    from reverpi_tui.views.run.summary import summary_json as summary_json
 
 _HOMES = {
     "Endpoint": "forensics.model",
     "InputError": "forensics.errors",
     "LoadOptions": "loaders.source",
     "Track": "forensics.track",
-    "align": "forensics.alignment",
+    "align": "forensics.alignment.rows",
     "findings": "forensics.findings",
     "load": "loaders.opening",
     "open_source": "loaders.opening",
-    "request_json": "views.request",
-    "summary_json": "views.summary",
+    "request_json": "views.run.request",
+    "summary_json": "views.run.summary",
     "verify": "loaders.verify",
 }
 __all__ = list(_HOMES)

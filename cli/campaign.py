@@ -1,15 +1,23 @@
 """`reverpi-tui campaign`, and the campaign's side of `export`."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from reverpi_tui.cli.common import force_option, json_option, print_json, print_rich, scoring_options, warn
+from reverpi_tui.cli.common import (
+    Decorated,
+    force_option,
+    json_option,
+    print_json,
+    print_rich,
+    scoring_options,
+    warn,
+)
 from reverpi_tui.cli.launching import launch, theme_option
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
@@ -17,17 +25,16 @@ from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
 from reverpi_tui.forensics.campaign.listing import SORT_KEYS, Listing
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Scoring
-from reverpi_tui.loaders.campaign.rule_file import campaign_rule, given_rule
 from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.loaders.outcomes.rule_file import campaign_rule, given_rule
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.store.campaign import Watcher, load_campaign
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.views.kit.sanitise import visible
 
 if TYPE_CHECKING:
     from reverpi_tui.views.export.options import ExportOptions
     from reverpi_tui.views.export.writing import Written
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 _PROGRESS_STEPS = 100
 
 
@@ -42,7 +49,7 @@ class CampaignOptions:
     results_b: Path | None = None
 
 
-def campaign_options(command: _Command) -> _Command:
+def campaign_options(command: Decorated) -> Decorated:
     """Adds one parameter for each field of `CampaignOptions`."""
     results = click.Path(exists=True, dir_okay=False, path_type=Path)
     for option in (

@@ -13,9 +13,9 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
 from reverpi_tui.loaders.opening import load
 from reverpi_tui.loaders.source import LoadOptions
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.views.kit.sanitise import visible
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
+Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 _MOST_LISTED = 12
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -25,7 +25,7 @@ run_option = click.option(
 )
 
 
-def scoring_options(command: _Command) -> _Command:
+def scoring_options(command: Decorated) -> Decorated:
     """Adds `gold` and `scoring`."""
     gold = click.option(
         "--gold",

@@ -12,7 +12,7 @@ from reverpi_tui.cli.launching import theme_option
 from reverpi_tui.cli.open import open_runs
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.opening import load_source, open_source
-from reverpi_tui.loaders.scratch import scratch_folder
+from reverpi_tui.loaders.reading.scratch import scratch_folder
 
 
 @click.command()

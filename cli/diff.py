@@ -16,14 +16,14 @@ from reverpi_tui.cli.common import (
     run_option,
     scoring_options,
 )
-from reverpi_tui.forensics.alignment import align
-from reverpi_tui.forensics.comparison import alignment_json, tasks_differ, track_pairs
-from reverpi_tui.forensics.context_diff import context_diff_json
-from reverpi_tui.forensics.contract import boundary_contract
+from reverpi_tui.forensics.alignment.rows import align
+from reverpi_tui.forensics.alignment.tasks import tasks_differ
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.model import PREFIX, Recording, Run, Scoring
-from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
-from reverpi_tui.views.diff import aligned_page, context_diff_page
+from reverpi_tui.forensics.track import Track, default_tracks, track_pairs, tracks_of
+from reverpi_tui.views.diff.as_json import alignment_json, context_diff_json
+from reverpi_tui.views.diff.page import aligned_page, context_diff_page
 
 _REQUEST = re.compile(r"(p|prefix:)?([0-9]{1,9})")
 

@@ -11,14 +11,15 @@ from reverpi_tui.cli.common import force_option, pick_arm, pick_run, run_option,
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording, Run, Scoring
 from reverpi_tui.forensics.track import Track, default_tracks
-from reverpi_tui.loaders.campaign.detect import is_campaign, is_outcome_table
+from reverpi_tui.loaders.campaign.detect import is_campaign
+from reverpi_tui.loaders.formats.reverpi import run_folders
+from reverpi_tui.loaders.formats.reverpi.locate import is_paired_run
 from reverpi_tui.loaders.opening import load_source, open_source
-from reverpi_tui.loaders.reverpi import run_folders
-from reverpi_tui.loaders.reverpi.locate import is_paired_run
+from reverpi_tui.loaders.outcomes.detect import is_outcome_table
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.views.export.case_study import export_case_study
 from reverpi_tui.views.export.writing import ExportOptions, Written, check_destination
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.views.kit.sanitise import visible
 
 _Names = tuple[str | None, str | None]
 

@@ -55,7 +55,7 @@ class _LazyGroup(click.Group):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(0)
         except (InputError, OSError) as error:
-            from reverpi_tui.views.sanitise import visible
+            from reverpi_tui.views.kit.sanitise import visible
 
             raise _Failure(visible(_describe(error))) from None
 

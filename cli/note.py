@@ -10,9 +10,9 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording, Run
 from reverpi_tui.forensics.notes import Note, Target, call_of, in_reading_order, request_of, search
 from reverpi_tui.loaders.opening import load_source, open_source
-from reverpi_tui.loaders.parsing import decode
+from reverpi_tui.loaders.reading.parsing import decode
 from reverpi_tui.store.notes import NoteStore
-from reverpi_tui.views.sanitise import one_line, visible
+from reverpi_tui.views.kit.sanitise import one_line, visible
 
 # A Markdown list starts with a dash, which must not be taken for an option.
 _TEXT_MAY_START_WITH_A_DASH = {"ignore_unknown_options": True, "help_option_names": ["--help"]}

@@ -15,9 +15,9 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording, Scoring
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.campaign.detect import is_campaign
-from reverpi_tui.loaders.limits import MIB
+from reverpi_tui.loaders.formats.reverpi.locate import find_runs
 from reverpi_tui.loaders.opening import STANDARD_INPUT, load_source, open_source
-from reverpi_tui.loaders.reverpi.locate import find_runs
+from reverpi_tui.loaders.reading.limits import MIB
 from reverpi_tui.loaders.source import LoadOptions, Source
 
 if TYPE_CHECKING:

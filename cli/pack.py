@@ -8,7 +8,7 @@ from reverpi_tui.cli.common import force_option, scoring_options, warn
 from reverpi_tui.forensics.model import Scoring
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.source import LoadOptions
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.views.kit.sanitise import visible
 
 
 @click.command("pack")

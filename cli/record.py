@@ -6,15 +6,15 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.spending import Spending, choice_option, count_option, endpoint_options, warn_of
-from reverpi_tui.forensics.archive import SEARCH_MODES, ArchiveSettings
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.mechanism.archive import SEARCH_MODES, ArchiveSettings
+from reverpi_tui.forensics.mechanism.projection import INTERFACES, Policy
 from reverpi_tui.forensics.model import FULL, PROJECTED
-from reverpi_tui.forensics.projection import INTERFACES, Policy
 from reverpi_tui.recorder.pair import Pair
 from reverpi_tui.recorder.plan import Design
-from reverpi_tui.recorder.protocols import CHAT, OUTPUT_FIELDS, RESPONSES, Provider
-from reverpi_tui.recorder.task import Task, balanced_order
-from reverpi_tui.recorder.taskfile import TaskReader, read_gold, read_text
+from reverpi_tui.recorder.provider.protocols import CHAT, OUTPUT_FIELDS, RESPONSES, Provider
+from reverpi_tui.recorder.tasks.task import Task, balanced_order
+from reverpi_tui.recorder.tasks.taskfile import TaskReader, read_gold, read_text
 
 _PAPER = Design(Provider(""))
 _PROTOCOLS = {"responses": RESPONSES, "chat": CHAT, "chat_completions": CHAT}

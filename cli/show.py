@@ -5,11 +5,12 @@ from pathlib import Path
 import click
 
 from reverpi_tui.cli import common
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Scoring
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.views import words
-from reverpi_tui.views.request import request_json, request_page
+from reverpi_tui.views.run.request import request_json, request_page
 
 
 @click.command()
@@ -35,8 +36,8 @@ def command(
     track = Track(run, common.pick_arm(run, arm))
     index = track.index(track.arm.name, number)
     if index is None:
-        has = words.count(len(track.arm.requests), "request") if track.arm.executed else "none"
-        why = "" if track.arm.executed else f" ({words.ending(track.arm)})"
+        has = words.counted(len(track.arm.requests), "request") if track.arm.executed else "none"
+        why = "" if track.arm.executed else f" ({ending_text(track.arm)})"
         raise InputError(path, f"no request {number} in {track.arm.name}, which has {has}{why}")
     if as_json:
         common.print_json(request_json(track, index))

@@ -5,35 +5,33 @@ from contextlib import closing
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeVar
 
 import click
 
-from reverpi_tui.cli.common import force_option, warn
+from reverpi_tui.cli.common import Decorated, force_option, warn
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.shapes import Json
-from reverpi_tui.recorder.client import DEFAULT_TIMEOUT, HttpTransport
 from reverpi_tui.recorder.completion import Completion
-from reverpi_tui.recorder.disk import encode
-from reverpi_tui.recorder.faults import IN_DOUBT, UNUSABLE_ENDPOINT, may_continue
-from reverpi_tui.recorder.link import DEFAULT_ATTEMPTS, DEFAULT_TOKEN_BUDGET, Link
 from reverpi_tui.recorder.pair import Pair
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.recorder.provider.client import DEFAULT_TIMEOUT, HttpTransport
+from reverpi_tui.recorder.provider.faults import IN_DOUBT, UNUSABLE_ENDPOINT, may_continue
+from reverpi_tui.recorder.provider.link import DEFAULT_ATTEMPTS, DEFAULT_TOKEN_BUDGET, Link
+from reverpi_tui.recorder.writing.disk import encode
+from reverpi_tui.views.kit.sanitise import visible
 
 Job = Pair | Completion
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 _INTERRUPTED = 130
 _DAY = 86_400
 
 
-def count_option(name: str, default: int, help: str, least: int = 1) -> Callable[[_Command], _Command]:
+def count_option(name: str, default: int, help: str, least: int = 1) -> Callable[[Decorated], Decorated]:
     kind = click.IntRange(least)
     return click.option(name, type=kind, default=default, show_default=True, metavar="N", help=help)
 
 
-def choice_option(name: str, choices: Iterable[str], help: str) -> Callable[[_Command], _Command]:
+def choice_option(name: str, choices: Iterable[str], help: str) -> Callable[[Decorated], Decorated]:
     """The first choice is the default."""
     kind = click.Choice(list(choices))
     return click.option(name, type=kind, default=kind.choices[0], show_default=True, help=help)
@@ -72,7 +70,7 @@ _OPTIONS = (
 )
 
 
-def endpoint_options(command: _Command) -> _Command:
+def endpoint_options(command: Decorated) -> Decorated:
     """Adds `output`, `force` and the fields of `Spending`."""
     for option in reversed(_OPTIONS):
         command = option(command)

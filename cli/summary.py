@@ -6,7 +6,7 @@ import click
 
 from reverpi_tui.cli.common import json_option, load_recording, print_json, print_rich, scoring_options
 from reverpi_tui.forensics.model import Scoring
-from reverpi_tui.views.summary import summary_json, summary_page
+from reverpi_tui.views.run.summary import summary_json, summary_page
 
 
 @click.command()

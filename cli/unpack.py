@@ -6,7 +6,7 @@ import click
 
 from reverpi_tui.cli.common import force_option, warn
 from reverpi_tui.store.unpack import unpack
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.views.kit.sanitise import visible
 
 _FOLDER = click.Path(path_type=Path)
 

@@ -14,11 +14,11 @@ from reverpi_tui.cli.common import (
     print_rich,
     run_option,
 )
+from reverpi_tui.forensics.mechanism.projection import Policy
+from reverpi_tui.forensics.mechanism.whatif import what_if
 from reverpi_tui.forensics.model import FULL, Run
-from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.forensics.track import Track, tracks_of
-from reverpi_tui.forensics.whatif import what_if
-from reverpi_tui.views.whatif import whatif_page
+from reverpi_tui.views.run.whatif import whatif_page
 
 
 def _setting(name: str, text: str) -> Callable[[Any], Any]:

@@ -88,3 +88,14 @@ class History:
             dropped=_Start(self._dropped),
             decisions=decisions or {},
         )
+
+
+def same_message(one: Message, other: Message) -> bool:
+    """Whether two messages were sent alike."""
+    return one is other or (one.body == other.body and frame_of(one) == frame_of(other))
+
+
+def frame_of(message: Message) -> object:
+    """All that is sent of a message but its text."""
+    calls = [(call.id, call.name, call.arguments) for call in message.calls]
+    return message.role, message.reasoning, calls, message.answers and message.answers.id

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from reverpi_tui.forensics.model import Problem
+from reverpi_tui.forensics.words import counted
 
 CAVEAT = (
     "Seals are hashes, not signatures: they show corruption and stray edits, but a forger could redo them."
@@ -66,7 +67,7 @@ class Report:
     def verdict(self) -> str:
         """A few words, for a badge or a provenance line. It never claims more than was checked."""
         if self.problems:
-            return f"{len(self.problems):,} problem{'s' * (len(self.problems) > 1)}"
+            return counted(len(self.problems), "problem")
         remarks = ["incomplete"] * bool(self.incomplete)
         if not self.checked.get("seal"):
             remarks.append("unsealed")

@@ -64,3 +64,12 @@ def default_tracks(run: Run, other: Run | None = None) -> list[Track]:
 
 def _executed(tracks: list[Track]) -> list[Track]:
     return [track for track in tracks if track.arm.executed] or tracks
+
+
+def track_pairs(run: Run, other: Run) -> list[tuple[Track, Track]]:
+    """Each pair of arms that two runs have under one name; failing those, the usual two tracks."""
+    theirs = {track.arm.name: track for track in tracks_of(other, "B")}
+    pairs = [(track, theirs[track.arm.name]) for track in tracks_of(run, "A") if track.arm.name in theirs]
+    comparable = [pair for pair in pairs if all(track.arm.executed for track in pair)]
+    left, right = default_tracks(run, other)
+    return comparable or [(left, right)]

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.mechanism.scoring import apply_scoring
 from reverpi_tui.forensics.model import Recording
-from reverpi_tui.forensics.scoring import apply_scoring
 from reverpi_tui.loaders.containers import from_stdin, unwrap
-from reverpi_tui.loaders.database import SQLITE_MAGIC
+from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
 from reverpi_tui.loaders.folders import load_folder
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import LoadOptions, Source
@@ -70,7 +70,7 @@ def _why_unread(source: Source) -> str:
         return "the file starts with NUL bytes only" if "\0" in source.head else "the file is empty"
     if source.magic.startswith(SQLITE_MAGIC):
         return "a SQLite database, but neither a ReVerPi ledger nor a run.db"
-    from reverpi_tui.loaders.campaign.detect import is_outcome_table
+    from reverpi_tui.loaders.outcomes.detect import is_outcome_table
 
     if is_outcome_table(source):
         return "an outcome table, which holds no requests; `campaign`, `open` and `export` read it"

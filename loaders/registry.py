@@ -22,7 +22,7 @@ def detect(source: Source, *, but: str = "") -> Loader | None:
 def _loaders(source: Source) -> Iterator[Loader]:
     """Each is imported only when those before it have declined."""
     for name in _BUILT_IN:
-        yield cast(Loader, import_module(f"reverpi_tui.loaders.{name}"))
+        yield cast(Loader, import_module(f"reverpi_tui.loaders.formats.{name}"))
     from importlib.metadata import entry_points
 
     for entry in entry_points(group=ENTRY_POINT_GROUP):

@@ -13,8 +13,8 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem, Raw, Recording, Scoring
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.shapes import Json
-from reverpi_tui.loaders import limits
-from reverpi_tui.loaders.parsing import (
+from reverpi_tui.loaders.reading import limits
+from reverpi_tui.loaders.reading.parsing import (
     TooDeepError,
     check_nesting,
     decode,
@@ -22,8 +22,8 @@ from reverpi_tui.loaders.parsing import (
     parse_json,
     parse_or_none,
 )
-from reverpi_tui.loaders.scratch import scratch_folder
-from reverpi_tui.loaders.texts import TextStore
+from reverpi_tui.loaders.reading.scratch import scratch_folder
+from reverpi_tui.loaders.reading.texts import TextStore
 
 _HEAD_BYTES = 1 << 16
 _MOST_WARNINGS = 200

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
-from reverpi_tui.forensics.archive import ARCHIVE_TOOLS, Answer, Archive, ArchiveSettings
 from reverpi_tui.forensics.hashing import canonical, digest, sha256, utf8
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, Answer, Archive, ArchiveSettings
+from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.model import PROJECTED
-from reverpi_tui.forensics.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str
-from reverpi_tui.recorder.faults import FaultError
+from reverpi_tui.recorder.provider.faults import FaultError
 from reverpi_tui.recorder.tools import READ, Result, read_file
 
 CAPTURE = "capture"

@@ -7,12 +7,12 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import FULL, PROJECTED
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.recorder.agent import Experiment
-from reverpi_tui.recorder.disk import Disk, empty, encode, exclusive, holds_files, read_object
-from reverpi_tui.recorder.link import Link
-from reverpi_tui.recorder.protocols import Provider
+from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.run import is_settled, open_run
-from reverpi_tui.recorder.sources import regular_files
-from reverpi_tui.recorder.transcript import iso_time
+from reverpi_tui.recorder.tasks.sources import regular_files
+from reverpi_tui.recorder.writing.disk import Disk, empty, encode, exclusive, holds_files, read_object
+from reverpi_tui.recorder.writing.transcript import iso_time
 
 MARK = "COMPLETION.json"
 SCHEMA = "reverpi-tui.completion.v1"

@@ -8,12 +8,19 @@ from urllib.parse import urlsplit
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, seal_holds
 from reverpi_tui.forensics.shapes import Json, as_number
-from reverpi_tui.recorder.disk import encode
-from reverpi_tui.recorder.faults import IN_DOUBT, TRANSIENT, FaultError, http_fault, may_continue, retry_after
-from reverpi_tui.recorder.ledger import Ledger
-from reverpi_tui.recorder.link import HttpReply, Link
-from reverpi_tui.recorder.protocols import PATHS, Provider, json_object, parse_reply, request_body
-from reverpi_tui.recorder.wire import Wire
+from reverpi_tui.recorder.provider.faults import (
+    IN_DOUBT,
+    TRANSIENT,
+    FaultError,
+    http_fault,
+    may_continue,
+    retry_after,
+)
+from reverpi_tui.recorder.provider.link import HttpReply, Link
+from reverpi_tui.recorder.provider.protocols import PATHS, Provider, json_object, parse_reply, request_body
+from reverpi_tui.recorder.writing.disk import encode
+from reverpi_tui.recorder.writing.ledger import Ledger
+from reverpi_tui.recorder.writing.wire import Wire
 
 LONGEST_WAIT = 300
 _LONGEST_BACKOFF = 60

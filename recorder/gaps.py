@@ -9,12 +9,12 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import sha256
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint, Recording, Run
 from reverpi_tui.forensics.shapes import as_dict
+from reverpi_tui.loaders.formats.reverpi.locate import enclosing_run, find_runs, is_paired_run
 from reverpi_tui.loaders.opening import load_source
-from reverpi_tui.loaders.reverpi.locate import enclosing_run, find_runs, is_paired_run
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.recorder.completion import MARK, Completion
 from reverpi_tui.recorder.recorded import read_recorded
-from reverpi_tui.recorder.task import gold_path
+from reverpi_tui.recorder.tasks.task import gold_path
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.shapes import Json, as_dict
 from reverpi_tui.recorder.agent import CAPTURE, Experiment
-from reverpi_tui.recorder.disk import Disk, empty, exclusive, holds_files, read_object
-from reverpi_tui.recorder.link import Link
 from reverpi_tui.recorder.plan import Design, plan_record, write_plan
-from reverpi_tui.recorder.protocols import Provider
+from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.run import RunWriter, is_settled, open_run
-from reverpi_tui.recorder.task import Task
+from reverpi_tui.recorder.tasks.task import Task
+from reverpi_tui.recorder.writing.disk import Disk, empty, exclusive, holds_files, read_object
 
 _MAY_CHANGE = {"budget", "provider.base_url", "provider.retry"}
 """Between a run and its rerun. None of these changes a request."""

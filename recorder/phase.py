@@ -8,16 +8,16 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, seal, sha256
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.recorder.agent import CAPTURE, NAMESPACE, Agent, Experiment, Prepared
-from reverpi_tui.recorder.disk import EARLY, LATE, Disk, encode
 from reverpi_tui.recorder.dispatch import Dispatcher
-from reverpi_tui.recorder.faults import FaultError
-from reverpi_tui.recorder.gateway import Gateway
-from reverpi_tui.recorder.ledger import Ledger, cost_of
-from reverpi_tui.recorder.link import Link
 from reverpi_tui.recorder.prefix import Prefix
-from reverpi_tui.recorder.protocols import Provider
-from reverpi_tui.recorder.transcript import Transcript, stable_uuid
-from reverpi_tui.recorder.wire import Wire
+from reverpi_tui.recorder.provider.faults import FaultError
+from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.protocols import Provider
+from reverpi_tui.recorder.writing.disk import EARLY, LATE, Disk, encode
+from reverpi_tui.recorder.writing.gateway import Gateway
+from reverpi_tui.recorder.writing.ledger import Ledger, cost_of
+from reverpi_tui.recorder.writing.transcript import Transcript, stable_uuid
+from reverpi_tui.recorder.writing.wire import Wire
 
 BOUNDARY = "paired_boundary"
 

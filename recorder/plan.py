@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from reverpi_tui.forensics.archive import ArchiveSettings
 from reverpi_tui.forensics.hashing import digest, sha256
-from reverpi_tui.forensics.projection import Policy
+from reverpi_tui.forensics.mechanism.archive import ArchiveSettings
+from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.recorder.agent import Experiment
-from reverpi_tui.recorder.disk import Disk, encode
-from reverpi_tui.recorder.link import Link
-from reverpi_tui.recorder.protocols import Provider
+from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.run import RECORDER_VERSION
-from reverpi_tui.recorder.task import Task, gold_path
+from reverpi_tui.recorder.tasks.task import Task, gold_path
 from reverpi_tui.recorder.tools import tool_schemas
+from reverpi_tui.recorder.writing.disk import Disk, encode
 
 SYSTEM_PROMPT = (
     "You answer questions about source code by reading it. You cannot run or change anything. "

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from reverpi_tui.forensics.archive import ARCHIVE_TOOLS, refusal_kind
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, sha256
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, refusal_kind
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.recorder.agent import CAPTURE, Agent, Experiment
 from reverpi_tui.recorder.prefix import Prefix, read_prefix
-from reverpi_tui.recorder.protocols import OUTPUT_FIELDS, PATHS, Provider, is_storable, request_body
-from reverpi_tui.recorder.sources import regular_files
+from reverpi_tui.recorder.provider.protocols import OUTPUT_FIELDS, PATHS, Provider, is_storable, request_body
+from reverpi_tui.recorder.tasks.sources import regular_files
 
 _WORDING = ("chat_output_field", "extra_body", "reasoning_style", "responses_include_encrypted_reasoning")
 

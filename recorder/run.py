@@ -9,13 +9,13 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_str
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.recorder.agent import CAPTURE, Experiment
-from reverpi_tui.recorder.disk import Disk, encode, read_object
-from reverpi_tui.recorder.faults import may_continue
-from reverpi_tui.recorder.ledger import Ledger
-from reverpi_tui.recorder.link import Link
 from reverpi_tui.recorder.phase import Bench, Phase
 from reverpi_tui.recorder.prefix import read_prefix
-from reverpi_tui.recorder.protocols import Provider
+from reverpi_tui.recorder.provider.faults import may_continue
+from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.protocols import Provider
+from reverpi_tui.recorder.writing.disk import Disk, encode, read_object
+from reverpi_tui.recorder.writing.ledger import Ledger
 
 RECORDER_VERSION = 1
 

@@ -2,7 +2,13 @@
 
 from typing import NamedTuple
 
-from reverpi_tui.forensics.archive import HANDLE_PATTERN, LONGEST_QUERY, RECOVER, SEARCH, ArchiveSettings
+from reverpi_tui.forensics.mechanism.archive import (
+    HANDLE_PATTERN,
+    LONGEST_QUERY,
+    RECOVER,
+    SEARCH,
+    ArchiveSettings,
+)
 from reverpi_tui.forensics.shapes import Json
 
 READ = "read"

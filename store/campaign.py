@@ -11,8 +11,8 @@ from reverpi_tui.forensics.campaign.rows import count_once
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem
 from reverpi_tui.loaders.campaign.reading import Reading
+from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.registry import detect
-from reverpi_tui.loaders.reverpi import run_folders
 from reverpi_tui.loaders.source import Source
 
 Watcher = Callable[[int, int, Callable[[], Campaign] | None], None]
@@ -39,13 +39,13 @@ def load_campaign(
 
         sides = source.afresh(progress), other.afresh(progress)
         return with_notes(pair_sides(*sides, results, findings=findings), source)
-    from reverpi_tui.loaders.campaign.detect import is_outcome_table
+    from reverpi_tui.loaders.outcomes.detect import is_outcome_table
 
     if not is_outcome_table(source):
         if folders := run_folders(source):
             return _load_runs(source, folders, findings=findings, watcher=watcher)
         _refuse_other_kinds(source)
-    from reverpi_tui.loaders.campaign.outcome_table import read_outcome_table
+    from reverpi_tui.loaders.outcomes.table import read_outcome_table
 
     return read_outcome_table(source)
 

@@ -18,7 +18,7 @@ from reverpi_tui.forensics.model import Endpoint, Problem
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.campaign.reading import Reading
-from reverpi_tui.loaders.reverpi.locate import PHASES, ancestors
+from reverpi_tui.loaders.formats.reverpi.locate import PHASES, ancestors
 from reverpi_tui.loaders.source import Source
 
 _FILE = "campaign-index-1.sqlite"

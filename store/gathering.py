@@ -8,12 +8,12 @@ from typing import IO
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem, Recording
-from reverpi_tui.loaders import limits
 from reverpi_tui.loaders.containers.extraction import MAX_DEPTH
 from reverpi_tui.loaders.containers.private import HOME, SETTINGS, in_workspace, is_private
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE
-from reverpi_tui.loaders.containers.tables import read_runs
-from reverpi_tui.loaders.reverpi import run_folders
+from reverpi_tui.loaders.formats.reverpi import run_folders
+from reverpi_tui.loaders.reading import limits
+from reverpi_tui.loaders.run_tables import read_runs
 from reverpi_tui.loaders.source import Source
 
 _SIDE_FILES = ("-wal", "-shm", "-journal")

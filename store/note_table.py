@@ -13,8 +13,8 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.notes import Note, Target
 from reverpi_tui.forensics.shapes import Json, as_count, as_list
 from reverpi_tui.loaders.containers.columns import from_column, to_column
-from reverpi_tui.loaders.database import read_only
-from reverpi_tui.loaders.parsing import parse_or_none
+from reverpi_tui.loaders.containers.database import read_only
+from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.source import Source
 
 NOTES_VERSION = 1

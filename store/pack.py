@@ -15,13 +15,13 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem, Recording
 from reverpi_tui.forensics.notes import Note
 from reverpi_tui.forensics.progress import Progress
-from reverpi_tui.loaders import limits
 from reverpi_tui.loaders.containers import APPLICATION_ID, is_run_db
 from reverpi_tui.loaders.containers.columns import to_column
 from reverpi_tui.loaders.containers.run_db import FORMAT_VERSION, open_container
-from reverpi_tui.loaders.containers.tables import TABLES, Row, read_runs, table_rows
+from reverpi_tui.loaders.reading import limits
+from reverpi_tui.loaders.reading.zstandard import zstd
+from reverpi_tui.loaders.run_tables import TABLES, Row, read_runs, table_rows
 from reverpi_tui.loaders.source import LoadOptions, Source
-from reverpi_tui.loaders.zstandard import zstd
 from reverpi_tui.store.atomic import atomic_file, refuse_existing
 from reverpi_tui.store.gathering import Gathered, gather
 from reverpi_tui.store.note_table import put, read_notes, transaction

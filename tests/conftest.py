@@ -7,6 +7,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from reverpi_tui.cli.main import main
+from support.campaigns import small_campaign
 
 settings.register_profile(
     "seeded",
@@ -63,3 +64,8 @@ def scenario(tmp_path_factory):
         return written[name]
 
     return get
+
+
+@pytest.fixture
+def study(tmp_path_factory):
+    return small_campaign(tmp_path_factory)

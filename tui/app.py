@@ -18,7 +18,7 @@ from reverpi_tui.tui import themes
 from reverpi_tui.tui.keys import described_bindings
 from reverpi_tui.tui.ordered_input import OrderedInputApp
 from reverpi_tui.tui.screens.stepping import SIDE_BY_SIDE
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.views.kit.sanitise import visible
 
 
 class ForensicsApp(OrderedInputApp):

@@ -7,12 +7,13 @@ from pathlib import PurePath
 from rich.style import Style
 from rich.text import Text
 
+from reverpi_tui.forensics import words
 from reverpi_tui.forensics.model import MAIN
 from reverpi_tui.tui.inspection import Inspection, Subject
 from reverpi_tui.tui.tabs import Tab
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.page import fit
-from reverpi_tui.views.sanitise import one_line, safe
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import fit
+from reverpi_tui.views.kit.sanitise import one_line, safe
 
 _SHORTEST_NAME = 16
 _CRAMPED = 70
@@ -36,7 +37,7 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
         badges.append(_clickable(Text("tasks differ", palette.WARNING), f"tab({Tab.DIFF:d})"))
     if warnings := sum(len(subject.recording.warnings) for subject in subjects):
         badges.append(
-            _clickable(Text(f"▲ {words.count(warnings, 'warning')}", palette.WARNING), f"tab({Tab.RUN:d})")
+            _clickable(Text(f"▲ {words.counted(warnings, 'warning')}", palette.WARNING), f"tab({Tab.RUN:d})")
         )
     active = inspection.subject_of(inspection.stepper.track.run)
     if len(listed := active.recording.runs) > 1:
@@ -68,7 +69,7 @@ def _joined(badges: Sequence[Text]) -> Text:
 def _evidence(subjects: Sequence[Subject], checking: str) -> Text:
     reports = [subject.report for subject in subjects if subject.report is not None]
     if problems := sum(len(report.problems) for report in reports):
-        return Text(f"evidence ✗ {words.count(problems, 'problem')}", f"bold {palette.BAD}")
+        return Text(f"evidence ✗ {words.counted(problems, 'problem')}", f"bold {palette.BAD}")
     if len(reports) < len(subjects):
         return Text(f"evidence {checking}", palette.MUTED)
     if not all(report.checked.get("seal") for report in reports):

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from reverpi_tui.forensics.findings import Finding, findings
+from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.model import Problem, Recording, Request, Run
 from reverpi_tui.forensics.notes import Note, in_reading_order, request_of
 from reverpi_tui.forensics.progress import Progress, no_progress
-from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.forensics.report import Report
 from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.watching import reread
 from reverpi_tui.store.notes import NoteStore
 from reverpi_tui.tui.stepper import Stepper
-from reverpi_tui.views.page import Place
+from reverpi_tui.views.kit.page import Place
 from reverpi_tui.views.run.timeline import Timeline
 
 
@@ -67,7 +67,7 @@ class Subject:
 
     def simulated(self, policy: Policy, progress: Progress = no_progress) -> "Subject":
         """The run as the policy would have sent it. Its findings stay those of the record."""
-        from reverpi_tui.forensics.whatif import simulated_run
+        from reverpi_tui.forensics.mechanism.whatif import simulated_run
 
         record = self.recorded
         return replace(record, run=simulated_run(record.run, policy, progress=progress), original=record)
@@ -110,7 +110,7 @@ class Inspection:
     def tasks_differ(self) -> bool:
         if len(self.subjects) < 2:
             return False
-        from reverpi_tui.forensics.comparison import tasks_differ
+        from reverpi_tui.forensics.alignment.tasks import tasks_differ
 
         return bool(tasks_differ(*(subject.run for subject in self.subjects)))
 

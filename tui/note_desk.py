@@ -7,7 +7,7 @@ from textual.app import App
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.notes import Note, Target
 from reverpi_tui.tui.inspection import Subject
-from reverpi_tui.views.page import Place
+from reverpi_tui.views.kit.page import Place
 from reverpi_tui.views.run.notes import note_place_name
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from reverpi_tui.forensics.landmarks import Landmark
+from reverpi_tui.forensics.navigation.landmarks import Landmark
 from reverpi_tui.forensics.track import Step, Track
 
 

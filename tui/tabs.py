@@ -4,17 +4,17 @@ from enum import IntEnum
 
 from rich.text import Text
 
+from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.model import LIVE
 from reverpi_tui.forensics.notes import request_of
-from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.forensics.track import PARTIAL, Track
 from reverpi_tui.tui.inspection import Inspection
 from reverpi_tui.tui.screens.base import Hint
-from reverpi_tui.views import palette
-from reverpi_tui.views.page import Block, Line, Page, Place, Target, heading
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, heading
+from reverpi_tui.views.kit.sanitise import one_line, safe
 from reverpi_tui.views.run.notes import note_blocks, notes_page
 from reverpi_tui.views.run.step import ROOMY_HEIGHT, preview_lines, step_page
-from reverpi_tui.views.sanitise import one_line, safe
 
 
 class Tab(IntEnum):
@@ -140,7 +140,7 @@ def whole_run_page(
 
             return tokens_page(inspection.tracks, max(min(height - 5, 18), 6))
         case Tab.FINDINGS:
-            from reverpi_tui.views.findings import findings_page
+            from reverpi_tui.views.run.findings import findings_page
 
             pages = [findings_page(subject.recorded.run) for subject in inspection.subjects]
             page = _per_subject(inspection, pages)
@@ -148,7 +148,7 @@ def whole_run_page(
         case Tab.NOTES:
             return notes_page([(subject.run, subject.notes) for subject in inspection.subjects], note_filter)
         case Tab.WHAT_IF:
-            from reverpi_tui.views.whatif import whatif_page
+            from reverpi_tui.views.run.whatif import whatif_page
 
             return whatif_page(inspection.recorded().tracks[inspection.stepper.active], policy)
         case _:

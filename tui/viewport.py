@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rich.text import Text
 
-from reverpi_tui.views.page import Page
+from reverpi_tui.views.kit.page import Page
 
 _MOST_CACHED_UNITS = 1_000
 _LEAD = 3

@@ -9,9 +9,9 @@ from rich.text import Text
 from reverpi_tui.forensics.model import Problem, Run
 from reverpi_tui.forensics.report import CAVEAT, CHECKS, Report
 from reverpi_tui.forensics.shapes import Json
-from reverpi_tui.views import palette
-from reverpi_tui.views.page import Line, Page, Place, Target, heading
-from reverpi_tui.views.sanitise import safe, styled
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Line, Page, Place, Target, heading
+from reverpi_tui.views.kit.sanitise import safe, styled
 
 _MOST_LISTED = 20
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from reverpi_tui.forensics.campaign.model import Campaign, Row
 from reverpi_tui.forensics.campaign.order import first_arm
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint, Scoring
+from reverpi_tui.forensics.words import counted
 
 _MOST_NAMED = 4
 _TOLERATED_IMBALANCE = 0.1
@@ -45,17 +46,13 @@ def _some(items: Iterable[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _shares(counts: Counter[str]) -> str:
-    return _some(f"{name} ({_count(number, 'run')})" for name, number in counts.most_common())
+    return _some(f"{name} ({counted(number, 'run')})" for name, number in counts.most_common())
 
 
 def _pending(campaign: Campaign) -> Iterator[str]:
     if campaign.pending:
-        yield f"Not read yet: {_count(campaign.pending, 'run')}. Every figure is partial."
+        yield f"Not read yet: {counted(campaign.pending, 'run')}. Every figure is partial."
 
 
 def _unreadable(campaign: Campaign) -> Iterator[str]:
@@ -72,7 +69,7 @@ def _suppressed(frame: Sequence[Row]) -> Iterator[str]:
 
     if number := sum(map(suppressed, frame)):
         yield (
-            f"Companions were suppressed in {_count(number, 'run')}: the first arm stopped, so the second "
+            f"Companions were suppressed in {counted(number, 'run')}: the first arm stopped, so the second "
             "never ran. No adjustment can supply those outcomes."
         )
 
@@ -80,7 +77,7 @@ def _suppressed(frame: Sequence[Row]) -> Iterator[str]:
 def _never_ran(frame: Sequence[Row], campaign: Campaign) -> Iterator[str]:
     for side, name in enumerate(campaign.names):
         if absent := [row.name for row in frame if row.arms[side].endpoint is Endpoint.UNEXECUTED]:
-            yield f"{name} has no run of {_count(len(absent), 'task')}, kept as unknown: {_some(absent)}."
+            yield f"{name} has no run of {counted(len(absent), 'task')}, kept as unknown: {_some(absent)}."
 
 
 def _later(frame: Sequence[Row]) -> Iterator[str]:
@@ -100,7 +97,7 @@ def _unscored(frame: Sequence[Row], campaign: Campaign) -> Iterator[str]:
             "runs": " Give the gold files with --gold.",
             "sides": " Submitted is not solved: give --results-a and --results-b.",
         }
-        yield f"No score for {_count(number, 'answer')}, kept as unknown.{remedy.get(campaign.kind, '')}"
+        yield f"No score for {counted(number, 'answer')}, kept as unknown.{remedy.get(campaign.kind, '')}"
 
 
 def _not_rescored(frame: Sequence[Row]) -> Iterator[str]:
@@ -108,7 +105,7 @@ def _not_rescored(frame: Sequence[Row]) -> Iterator[str]:
         arm.finished and arm.success is not None and not arm.strict for row in frame for arm in row.arms
     )
     if kept:
-        yield f"Strict scoring needs the answer and its gold. Left as recorded: {_count(kept, 'verdict')}."
+        yield f"Strict scoring needs the answer and its gold. Left as recorded: {counted(kept, 'verdict')}."
 
 
 def _unbalanced(paired: Sequence[Row], frame: Sequence[Row], names: tuple[str, str]) -> Iterator[str]:
@@ -122,7 +119,7 @@ def _unbalanced(paired: Sequence[Row], frame: Sequence[Row], names: tuple[str, s
     if uneven(*reached) or uneven(*planned):
         plans = f" (all plans: {planned[0]:,} and {planned[1]:,})" if planned != reached else ""
         yield (
-            f"Order is unbalanced: {names[0]} ran first in {_count(reached[0], 'boundary run')}, "
+            f"Order is unbalanced: {names[0]} ran first in {counted(reached[0], 'boundary run')}, "
             f"{names[1]} in {reached[1]:,}{plans}."
         )
 
@@ -143,7 +140,7 @@ def _off_seed(rows: Sequence[Row]) -> Iterator[str]:
     ]
     if departing:
         yield (
-            f"Order departs from the seed's rule in {_count(len(departing), 'run')}, "
+            f"Order departs from the seed's rule in {counted(len(departing), 'run')}, "
             f"unless tasks of the same source are missing here: {_some(departing)}."
         )
 

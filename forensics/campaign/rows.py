@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Origin, Row
+from reverpi_tui.forensics.mechanism.scoring import score
 from reverpi_tui.forensics.model import FULL, PROJECTED, Arm, Endpoint, Problem, Run
-from reverpi_tui.forensics.scoring import score
 
 
 def row_of(run: Run) -> Row:

@@ -4,13 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from posixpath import normpath
 
-from reverpi_tui.forensics.actions import action_of, call_key
-from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS, QUOTA, refusal_kind
+from reverpi_tui.forensics.actions.action import action_of, call_key
+from reverpi_tui.forensics.actions.files import same_file
+from reverpi_tui.forensics.actions.names import call_name
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.deeds import same_file
 from reverpi_tui.forensics.findings.finding import Finding, Made, Stretch
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, QUOTA
+from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
 from reverpi_tui.forensics.model import Endpoint, Request, Run
-from reverpi_tui.forensics.phrases import brief, call_name, counted, listed, request_numbers
+from reverpi_tui.forensics.words import brief, counted, listed, request_numbers
 
 
 def call_findings(stretch: Stretch) -> Iterator[Finding]:

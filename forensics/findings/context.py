@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from reverpi_tui.forensics.context.losses import Loss, losses
+from reverpi_tui.forensics.context.rereads import Reread, rereads
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
-from reverpi_tui.forensics.losses import Loss, Reread, losses, rereads
-from reverpi_tui.forensics.phrases import brief, brief_path, counted, listed, request_numbers
+from reverpi_tui.forensics.words import brief, brief_path, counted, listed, request_numbers
 
 
 def context_findings(stretch: Stretch) -> Iterator[Finding]:

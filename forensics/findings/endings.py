@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from reverpi_tui.forensics.contract import boundary_contract
 from reverpi_tui.forensics.findings.calls import outside_allowlist
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
+from reverpi_tui.forensics.mechanism.contract import boundary_contract
+from reverpi_tui.forensics.mechanism.scoring import score
 from reverpi_tui.forensics.model import LIVE, PROJECTED, Endpoint, FieldCheck, Request
-from reverpi_tui.forensics.phrases import brief, clause, counted, listed, request_numbers, subject
-from reverpi_tui.forensics.scoring import score
 from reverpi_tui.forensics.track import PARTIAL
+from reverpi_tui.forensics.words import brief, clause, counted, listed, request_numbers, subject
 
 _NO_FAILURE = "Its outcome is unknown, not a failure."
 _UNEXECUTED_KINDS = {"companion_suppressed": "companion_suppressed", "not_reached": "arm_unexecuted"}

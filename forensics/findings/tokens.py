@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from reverpi_tui.forensics.contract import same_message
+from reverpi_tui.forensics.actions.names import message_label
+from reverpi_tui.forensics.alignment.token_gap import passing, spending, token_gap
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
-from reverpi_tui.forensics.history import shared_start
+from reverpi_tui.forensics.history import same_message, shared_start
 from reverpi_tui.forensics.model import Context, Endpoint, Run
-from reverpi_tui.forensics.phrases import message_label, request_numbers, subject
-from reverpi_tui.forensics.token_gap import passing, spending, token_gap
+from reverpi_tui.forensics.words import request_numbers, subject
 
 # Providers cache in blocks, so the count wavers a little without anything having happened.
 _SMALLEST_DROP = 256

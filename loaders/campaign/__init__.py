@@ -1,1 +1,1 @@
-"""Campaign inputs: outcome tables, trees of ReVerPi runs, and two sets of trajectories."""
+"""Campaign inputs: trees of ReVerPi runs, and two sets of trajectories."""

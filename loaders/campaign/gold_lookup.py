@@ -12,7 +12,7 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import sha256
 from reverpi_tui.forensics.shapes import as_dict, as_str
-from reverpi_tui.loaders.reverpi.locate import ancestors
+from reverpi_tui.loaders.formats.reverpi.locate import ancestors
 from reverpi_tui.loaders.source import Source
 
 

@@ -10,20 +10,20 @@ from dataclasses import replace
 from reverpi_tui.forensics.campaign.rows import row_of
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
+from reverpi_tui.forensics.mechanism.scoring import apply_scoring
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Ending, Endpoint, Run
-from reverpi_tui.forensics.scoring import apply_scoring
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
-from reverpi_tui.loaders import reverpi
 from reverpi_tui.loaders.campaign.reading import Reading
-from reverpi_tui.loaders.reverpi import gold
-from reverpi_tui.loaders.reverpi.boundary import boundary_features
-from reverpi_tui.loaders.reverpi.conversation import Conversation
-from reverpi_tui.loaders.reverpi.endings import recorded_ending
-from reverpi_tui.loaders.reverpi.files import read_object
-from reverpi_tui.loaders.reverpi.ledger import Ledger, read_ledger
-from reverpi_tui.loaders.reverpi.paired import FORMAT, run_identity
-from reverpi_tui.loaders.reverpi.phase import Phase
-from reverpi_tui.loaders.reverpi.plan import (
+from reverpi_tui.loaders.formats import reverpi
+from reverpi_tui.loaders.formats.reverpi import gold
+from reverpi_tui.loaders.formats.reverpi.boundary import boundary_features
+from reverpi_tui.loaders.formats.reverpi.conversation import Conversation
+from reverpi_tui.loaders.formats.reverpi.endings import recorded_ending
+from reverpi_tui.loaders.formats.reverpi.files import read_object
+from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, read_ledger
+from reverpi_tui.loaders.formats.reverpi.paired import FORMAT, run_identity
+from reverpi_tui.loaders.formats.reverpi.phase import Phase
+from reverpi_tui.loaders.formats.reverpi.plan import (
     describe_plan,
     describe_provider,
     is_single_arm,

@@ -9,10 +9,10 @@ from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Campaign, Or
 from reverpi_tui.forensics.campaign.rows import arm_row
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import MAIN, Arm, Endpoint, Problem, Run
-from reverpi_tui.loaders.campaign.detect import is_outcome_table
 from reverpi_tui.loaders.campaign.light import count_findings
-from reverpi_tui.loaders.campaign.results import Results, read_results, results_within
 from reverpi_tui.loaders.opening import load_source, open_source
+from reverpi_tui.loaders.outcomes.detect import is_outcome_table
+from reverpi_tui.loaders.outcomes.results import Results, read_results, results_within
 from reverpi_tui.loaders.source import Source
 
 _Key = tuple[str, str]

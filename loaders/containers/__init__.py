@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.loaders.scratch import scratch_folder
+from reverpi_tui.loaders.reading.scratch import scratch_folder
 from reverpi_tui.loaders.source import LoadOptions, Source
 
 APPLICATION_ID = b"RVPT"
@@ -69,7 +69,7 @@ def unwrap(source: Source) -> Source:
 def from_stdin(options: LoadOptions | None = None) -> Source:
     """Whatever is piped in, unwrapped."""
     from reverpi_tui.loaders.containers.extraction import Extraction
-    from reverpi_tui.loaders.limits import MAX_EXPANDED_BYTES
+    from reverpi_tui.loaders.reading.limits import MAX_EXPANDED_BYTES
 
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError(_STANDARD_INPUT, "nothing is piped in")

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.loaders import limits
 from reverpi_tui.loaders.containers.private import HOME, SETTINGS, is_private
-from reverpi_tui.loaders.scratch import scratch_folder
+from reverpi_tui.loaders.reading import limits
+from reverpi_tui.loaders.reading.scratch import scratch_folder
 from reverpi_tui.loaders.source import Source
 
 DAMAGE = "container"

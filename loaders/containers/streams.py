@@ -43,7 +43,7 @@ def _decompressed(file: IO[bytes], kind: str | None) -> tuple[io.BufferedIOBase,
 
         return bz2.BZ2File(file), OSError
     if kind == "Zstandard":
-        from reverpi_tui.loaders.zstandard import zstd
+        from reverpi_tui.loaders.reading.zstandard import zstd
 
         # `zstd --long` writes windows that are refused by default.
         options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}

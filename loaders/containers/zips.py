@@ -10,8 +10,8 @@ from functools import partial
 from typing import IO
 
 from reverpi_tui.loaders.containers.extraction import Extraction, limited
+from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.loaders.source import Source
-from reverpi_tui.loaders.zstandard import zstd
 
 if sys.version_info >= (3, 14):
     import zipfile

@@ -9,14 +9,14 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Endpoint, Problem
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.report import Report, Skipped
-from reverpi_tui.loaders import reverpi
 from reverpi_tui.loaders.containers import MAX_LAYERS, PackedSource
 from reverpi_tui.loaders.containers.extraction import DAMAGE
-from reverpi_tui.loaders.containers.tables import read_runs
 from reverpi_tui.loaders.folders import candidates, load_folder, open_member
+from reverpi_tui.loaders.formats import reverpi
+from reverpi_tui.loaders.formats.reverpi.events import is_tape
+from reverpi_tui.loaders.formats.reverpi.locate import is_paired_run
 from reverpi_tui.loaders.registry import detect
-from reverpi_tui.loaders.reverpi.events import is_tape
-from reverpi_tui.loaders.reverpi.locate import is_paired_run
+from reverpi_tui.loaders.run_tables import read_runs
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.verify.checker import Checker
 from reverpi_tui.loaders.verify.gateway import check_gateway, note_unfinished

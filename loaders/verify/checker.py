@@ -16,7 +16,7 @@ from reverpi_tui.forensics.hashing import canonical, digest, seal_holds
 from reverpi_tui.forensics.model import Problem
 from reverpi_tui.forensics.report import Report, Skipped
 from reverpi_tui.forensics.shapes import Json, as_dict, dig
-from reverpi_tui.loaders.parsing import parse_json
+from reverpi_tui.loaders.reading.parsing import parse_json
 from reverpi_tui.loaders.source import Source
 
 _LONGEST_SHOWN = 40

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str
-from reverpi_tui.loaders.reverpi.ledger import Ledger
+from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify.checker import NOWHERE, Checker
 from reverpi_tui.loaders.verify.ledger import ACCOUNTING
 from reverpi_tui.loaders.verify.prefix import BOUNDARY

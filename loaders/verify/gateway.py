@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from reverpi_tui.forensics.archive import ArchiveSettings
+from reverpi_tui.forensics.mechanism.archive import ArchiveSettings
 from reverpi_tui.forensics.shapes import Json, as_str
-from reverpi_tui.loaders.reverpi.ledger import Ledger
+from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify import stores
 from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step
 from reverpi_tui.loaders.verify.ledger import check_ledger

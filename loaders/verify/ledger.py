@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from reverpi_tui.forensics.model import PREFIX
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
 from reverpi_tui.forensics.usage import openai_usage
-from reverpi_tui.loaders.reverpi.ledger import Ledger, Operation, read_ledger
+from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, Operation, read_ledger
 from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
 from reverpi_tui.loaders.verify.replies import check_reply
 from reverpi_tui.loaders.verify.stores import check_database

@@ -9,9 +9,10 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem
 from reverpi_tui.forensics.report import Report
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.containers.database import read_only, table_names
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, altered_files, read_contents
-from reverpi_tui.loaders.containers.tables import TABLES, read_runs, table_rows
-from reverpi_tui.loaders.database import read_only, table_names
+from reverpi_tui.loaders.run_tables import TABLES, read_runs, table_rows
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.loaders.verify.checker import Checker
 from reverpi_tui.loaders.verify.stores import check_database
@@ -45,7 +46,7 @@ def check_packed(evidence: Source, database: Source, root: Path, report: Report)
         for table in TABLES:
             stored = _stored(connection, table)
             wrong = max((stored - expected[table]).total(), (expected[table] - stored).total())
-            detail = f"the table {table} differs from the evidence in {wrong:,} row{'s' * (wrong != 1)}"
+            detail = f"the table {table} differs from the evidence in {counted(wrong, 'row')}"
             checker.expect(not wrong, "tables", "", detail)
 
 

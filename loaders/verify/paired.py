@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import FULL, PROJECTED
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts
-from reverpi_tui.loaders.reverpi.boundary import boundary_features
-from reverpi_tui.loaders.reverpi.locate import PHASES
-from reverpi_tui.loaders.reverpi.paired import run_identity
+from reverpi_tui.loaders.formats.reverpi.boundary import boundary_features
+from reverpi_tui.loaders.formats.reverpi.locate import PHASES
+from reverpi_tui.loaders.formats.reverpi.paired import run_identity
 from reverpi_tui.loaders.verify import prefix
 from reverpi_tui.loaders.verify.checker import Checker
 from reverpi_tui.loaders.verify.documents import PLAN_HASH, SUMMARY, check_plan, check_task

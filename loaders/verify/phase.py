@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import PREFIX
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts, dig
-from reverpi_tui.loaders.reverpi.ledger import Ledger
+from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify import prefix, stores
 from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
 from reverpi_tui.loaders.verify.ledger import ACCOUNTING, arm_of

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dig
-from reverpi_tui.loaders.reverpi.events import read_events
+from reverpi_tui.loaders.formats.reverpi.events import read_events
 from reverpi_tui.loaders.verify import stores
 from reverpi_tui.loaders.verify.checker import Checker, Step
 from reverpi_tui.loaders.verify.trajectory import check_hashes, filled

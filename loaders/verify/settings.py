@@ -1,9 +1,9 @@
 """The gateway's settings for one phase, which the plan, study.json and two databases all record."""
 
-from reverpi_tui.forensics.archive import ArchiveSettings
+from reverpi_tui.forensics.mechanism.archive import ArchiveSettings
 from reverpi_tui.forensics.model import PROJECTED
 from reverpi_tui.forensics.shapes import Json, as_dict
-from reverpi_tui.loaders.reverpi.ledger import read_ledger
+from reverpi_tui.loaders.formats.reverpi.ledger import read_ledger
 from reverpi_tui.loaders.verify import stores
 from reverpi_tui.loaders.verify.checker import Checker, parse_exactly
 from reverpi_tui.loaders.verify.trajectory import archive_settings, policy_settings

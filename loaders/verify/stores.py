@@ -7,7 +7,7 @@ from typing import NamedTuple
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, utf8_size
 from reverpi_tui.forensics.shapes import Json, as_str
-from reverpi_tui.loaders.database import read_only, table_names
+from reverpi_tui.loaders.containers.database import read_only, table_names
 from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step, parse_exactly
 from reverpi_tui.loaders.verify.trajectory import Trajectory
 

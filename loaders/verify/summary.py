@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from reverpi_tui.forensics.shapes import Json, as_count, as_list, as_str, dicts, dig
-from reverpi_tui.loaders.reverpi.ledger import Ledger
+from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step
 from reverpi_tui.loaders.verify.documents import SUMMARY
 from reverpi_tui.loaders.verify.ledger import ACCOUNTING, arm_of, attempts_of, booked_cost, claim_cost

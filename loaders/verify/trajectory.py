@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
-from reverpi_tui.forensics.archive import (
+from reverpi_tui.forensics.hashing import canonical, digest, sha256, utf8
+from reverpi_tui.forensics.mechanism.archive import (
     ARCHIVE_TOOLS,
     BAD_ARGUMENTS,
     NOT_FOUND,
@@ -13,8 +14,7 @@ from reverpi_tui.forensics.archive import (
     ArchiveSettings,
     refusal_kind,
 )
-from reverpi_tui.forensics.hashing import canonical, digest, sha256, utf8
-from reverpi_tui.forensics.projection import Observation, Outcome, Policy, Projector
+from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
 from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step, parse_exactly
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, sha256
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
-from reverpi_tui.loaders.reverpi.ledger import Ledger
-from reverpi_tui.loaders.reverpi.wire import wire_body
+from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
+from reverpi_tui.loaders.formats.reverpi.wire import wire_body
 from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
 from reverpi_tui.loaders.verify.ledger import ACCOUNTING, arm_of, attempts_of
 from reverpi_tui.loaders.verify.replies import claim_raw

@@ -5,8 +5,8 @@ import tarfile
 from pathlib import Path
 
 import pytest
-
 from compatibility import surface
+
 from support.trees import tree_hash
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))

@@ -4,8 +4,8 @@ import os
 import pytest
 
 from reverpi_tui.recorder import run as run_writer
-from reverpi_tui.recorder.ledger import Ledger
-from reverpi_tui.recorder.link import Clock
+from reverpi_tui.recorder.provider.link import Clock
+from reverpi_tui.recorder.writing.ledger import Ledger
 from support.model_server import TASK, model_server
 
 

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reverpi_tui.recorder import client
-from reverpi_tui.recorder.faults import FaultError, retry_after
-from reverpi_tui.recorder.protocols import CHAT, RESPONSES, parse_reply
+from reverpi_tui.recorder.provider import client
+from reverpi_tui.recorder.provider.faults import FaultError, retry_after
+from reverpi_tui.recorder.provider.protocols import CHAT, RESPONSES, parse_reply
 from support.model_server import edited, model_server, silence, status
 from support.recorded_runs import attempts, endpoints, read_json, the_run
 

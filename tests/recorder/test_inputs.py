@@ -4,8 +4,8 @@ import pytest
 
 from reverpi_tui.fixtures.scenarios import write_pair
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.recorder import sources as snapshots
-from reverpi_tui.recorder.taskfile import TaskReader, read_gold
+from reverpi_tui.recorder.tasks import sources as snapshots
+from reverpi_tui.recorder.tasks.taskfile import TaskReader, read_gold
 
 ENTRIES = [
     {"task": "größe", "sources": "tariff", "question": "Größe?", "gold": {"n": 1.0}},

@@ -12,16 +12,16 @@ import pytest
 
 from reverpi_tui.fixtures.scripted import Killed, Step, read, search
 from reverpi_tui.fixtures.staging import PROVIDER, Script, answer, play
-from reverpi_tui.forensics.projection import Policy
+from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.loaders.opening import open_source
-from reverpi_tui.recorder.disk import Disk, encode
 from reverpi_tui.recorder.gaps import GapFinder
-from reverpi_tui.recorder.ledger import Ledger
-from reverpi_tui.recorder.link import HttpReply, Link
 from reverpi_tui.recorder.pair import Pair
 from reverpi_tui.recorder.plan import Design
-from reverpi_tui.recorder.protocols import Provider
-from reverpi_tui.recorder.task import Task
+from reverpi_tui.recorder.provider.link import HttpReply, Link
+from reverpi_tui.recorder.provider.protocols import Provider
+from reverpi_tui.recorder.tasks.task import Task
+from reverpi_tui.recorder.writing.disk import Disk, encode
+from reverpi_tui.recorder.writing.ledger import Ledger
 from support.model_server import scripted_reply, silence
 from support.recorded_runs import attempts, contents, endpoints, problems, read_json, the_run
 

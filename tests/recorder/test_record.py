@@ -6,8 +6,8 @@ import pytest
 
 from reverpi_tui.fixtures.scripted import MODEL, Call, Step, read, search
 from reverpi_tui.fixtures.staging import answer
-from reverpi_tui.forensics.projection import MARKER
-from reverpi_tui.recorder.disk import exclusive
+from reverpi_tui.forensics.mechanism.projection import MARKER
+from reverpi_tui.recorder.writing.disk import exclusive
 from support.model_server import TASK, edited, status
 from support.recorded_runs import attempts, contents, endpoints, read_json, the_run
 

@@ -2,11 +2,11 @@
 
 import json
 
-from reverpi_tui.forensics.archive import ARCHIVE_TOOLS
 from reverpi_tui.forensics.hashing import canonical
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
 from reverpi_tui.recorder.agent import Agent, Experiment
-from reverpi_tui.recorder.protocols import Provider, parse_reply, request_body
-from reverpi_tui.recorder.task import Task, balanced_order
+from reverpi_tui.recorder.provider.protocols import Provider, parse_reply, request_body
+from reverpi_tui.recorder.tasks.task import Task, balanced_order
 from support.recorded_runs import read_json
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from reverpi_tui.forensics.errors import CancelledError, InputError
-from reverpi_tui.loaders.containers.tables import TABLES
 from reverpi_tui.loaders.opening import load, open_source
+from reverpi_tui.loaders.run_tables import TABLES
 from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.loaders.verify import verify
 from reverpi_tui.store import pack as packing

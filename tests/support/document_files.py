@@ -10,9 +10,9 @@ import struct
 import zlib
 
 from reverpi_tui.forensics.model import MAIN
-from reverpi_tui.loaders import atif, inspect_ai, mini_swe_agent, swe_agent
+from reverpi_tui.loaders.formats import atif, inspect_ai, mini_swe_agent, swe_agent
+from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.loaders.source import Source
-from reverpi_tui.loaders.zstandard import zstd
 
 LOADERS = (atif, mini_swe_agent, swe_agent, inspect_ai)
 TASK = "Count the lines of notes.txt."

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from reverpi_tui.fixtures.scripted import chat_reply, responses_reply
 from reverpi_tui.fixtures.small import pair_script, tariff_task
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.projection import MARKER
+from reverpi_tui.forensics.mechanism.projection import MARKER
 from reverpi_tui.forensics.usage import Usage
 
 TASK = tariff_task("tariff")

@@ -8,7 +8,7 @@ import random
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from reverpi_tui.loaders import claude_code, codex, pi
+from reverpi_tui.loaders.formats import claude_code, codex, pi
 from reverpi_tui.loaders.source import LoadOptions, Source
 
 START = datetime(2026, 3, 1, tzinfo=UTC)

@@ -4,15 +4,16 @@ from pathlib import PurePath
 
 from rich.text import Text
 
+from reverpi_tui.forensics import words
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.tui.campaign.tabs import NAMES, Tab
 from reverpi_tui.tui.widgets.bar import tab_row
-from reverpi_tui.views import palette, words
 from reverpi_tui.views.campaign.overview import subtitle
 from reverpi_tui.views.campaign.pages import headline_rows
-from reverpi_tui.views.page import fit
-from reverpi_tui.views.sanitise import one_line, safe
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import fit
+from reverpi_tui.views.kit.sanitise import one_line, safe
 
 HEIGHT = 4
 _SHORTEST_NAME = 12
@@ -35,7 +36,7 @@ def _title(analysis: Analysis, width: int) -> Text:
     if campaign.pending:
         tail = Text.assemble(" ", (" partial ", f"bold reverse {palette.WARNING}"), tail)
     elif warnings := len(analysis.cautions) + len(campaign.warnings):
-        tail.append(" · ").append(f"▲ {words.count(warnings, 'warning')}", palette.WARNING)
+        tail.append(" · ").append(f"▲ {words.counted(warnings, 'warning')}", palette.WARNING)
     room = max(width - tail.cell_len - 1, _SHORTEST_NAME)
     return Text.assemble(fit(safe(one_line(name or campaign.location), "bold"), room), tail)
 

@@ -21,7 +21,7 @@ from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
 from reverpi_tui.forensics.campaign.listing import Listing, next_sort
 from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row
 from reverpi_tui.forensics.campaign.rule import FEATURES, Rule
-from reverpi_tui.loaders.campaign.rule_file import campaign_rule, given_rule
+from reverpi_tui.loaders.outcomes.rule_file import campaign_rule, given_rule
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.campaign import ResultFiles
 from reverpi_tui.tui.campaign import header, tabs
@@ -30,9 +30,9 @@ from reverpi_tui.tui.campaign.tabs import Tab
 from reverpi_tui.tui.screens.base import BACK_HINT, HELP_HINT, QUIT_HINT, Hint
 from reverpi_tui.tui.widgets.bar import Bar
 from reverpi_tui.tui.widgets.text_pane import TextPane
-from reverpi_tui.views import palette
-from reverpi_tui.views.page import Block, Line, Page
-from reverpi_tui.views.sanitise import safe
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page
+from reverpi_tui.views.kit.sanitise import safe
 
 
 class CampaignScreen(FeedingScreen):

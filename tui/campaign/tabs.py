@@ -7,15 +7,16 @@ from rich.text import Text
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.forensics.campaign.model import Row
+from reverpi_tui.forensics.endings import ENDPOINT_LABELS
 from reverpi_tui.tui.screens.base import Hint
-from reverpi_tui.views import words
 from reverpi_tui.views.campaign.overview import overview, reading_warnings
 from reverpi_tui.views.campaign.pages import blocks
 from reverpi_tui.views.campaign.run_table import RunTable, all_runs
 from reverpi_tui.views.campaign.selection import selection
 from reverpi_tui.views.campaign.stratum import stratum
-from reverpi_tui.views.page import Block, Line, Page, heading
-from reverpi_tui.views.table import pairs
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, heading
+from reverpi_tui.views.kit.table import pairs
 
 
 class Tab(IntEnum):
@@ -99,7 +100,7 @@ def run_at(drawn: Page, unit: int) -> str | None:
 
 
 def help_blocks() -> list[Block]:
-    signs = [(sign, words.ENDPOINT_LABELS[end]) for end, (sign, _) in words.ENDPOINT_MARKS.items()]
+    signs = [(sign, ENDPOINT_LABELS[end]) for end, (sign, _) in palette.ENDPOINT_MARKS.items()]
     marks = [("*", "after a name: a fitting run"), ("+", "after an ending: executed later by reverpi-tui")]
     return [
         heading("Filter"),

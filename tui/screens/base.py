@@ -17,9 +17,9 @@ from reverpi_tui.tui.keys import described_bindings
 from reverpi_tui.tui.threads import in_thread
 from reverpi_tui.tui.widgets.bar import Bar, hint_row
 from reverpi_tui.tui.widgets.text_pane import TextPane
-from reverpi_tui.views import palette
-from reverpi_tui.views.page import Block, Line, Page, heading
-from reverpi_tui.views.table import pairs
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, heading
+from reverpi_tui.views.kit.table import pairs
 
 Hint = tuple[str, str, str]
 """A key, what it does in a word or two, and its action."""

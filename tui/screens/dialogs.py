@@ -14,7 +14,7 @@ from textual.widgets import Checkbox, Input, Static
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.tui.widgets.bar import Bar, hint_row
-from reverpi_tui.views.sanitise import safe, visible
+from reverpi_tui.views.kit.sanitise import safe, visible
 
 _Value = TypeVar("_Value")
 

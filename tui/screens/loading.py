@@ -7,8 +7,8 @@ from typing import ClassVar
 from textual.binding import Binding, BindingType
 from textual.worker import Worker, WorkerCancelled
 
-from reverpi_tui.forensics.archive_calls import archive_use
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.loaders.watching import mark_live
 from reverpi_tui.tui.inspection import Inspection, Subject

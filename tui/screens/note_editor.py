@@ -6,9 +6,9 @@ from textual.widget import Widget
 from textual.widgets import TextArea
 
 from reverpi_tui.forensics.notes import Note
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.tui.screens.dialogs import Dialog, field, label
-from reverpi_tui.views import words
-from reverpi_tui.views.sanitise import one_line, visible
+from reverpi_tui.views.kit.sanitise import one_line, visible
 
 
 class NoteEditor(Dialog[Note]):
@@ -35,7 +35,7 @@ class NoteEditor(Dialog[Note]):
     def fields(self) -> Iterable[Widget]:
         if self._quote:
             yield label(
-                f"Quoting {words.count(self._quote.count(chr(10)) + 1, 'line')}: {one_line(self._quote, 50)}"
+                f"Quoting {counted(self._quote.count(chr(10)) + 1, 'line')}: {one_line(self._quote, 50)}"
             )
         yield label("Text, in Markdown")
         yield self._text

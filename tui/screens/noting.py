@@ -10,7 +10,7 @@ from reverpi_tui.tui.inspection import Subject
 from reverpi_tui.tui.note_desk import NoteDesk
 from reverpi_tui.tui.screens.loading import LoadingScreen
 from reverpi_tui.tui.tabs import STEPPING, Tab
-from reverpi_tui.views.page import Place, Target
+from reverpi_tui.views.kit.page import Place, Target
 
 
 class NotingScreen(LoadingScreen):

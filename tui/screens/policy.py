@@ -6,7 +6,7 @@ from typing import Any
 
 from textual.widget import Widget
 
-from reverpi_tui.forensics.projection import Policy
+from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.tui.screens.dialogs import Dialog, field, label
 
 _SETTINGS = {

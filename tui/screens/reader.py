@@ -7,11 +7,11 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
-from reverpi_tui.forensics.search import search_pattern
+from reverpi_tui.forensics.navigation.search import search_pattern
 from reverpi_tui.tui.screens.base import BACK_HINT, HELP_HINT, Hint, PaneScreen
 from reverpi_tui.tui.widgets.bar import Bar
 from reverpi_tui.tui.widgets.text_pane import TextPane
-from reverpi_tui.views.page import Page, Place, Target
+from reverpi_tui.views.kit.page import Page, Place, Target
 
 
 class Host(Protocol):

@@ -6,14 +6,14 @@ from typing import ClassVar
 
 from textual.binding import Binding, BindingType
 
-from reverpi_tui.forensics.replacements import replaced_messages
-from reverpi_tui.forensics.search import Hit, search, search_pattern
+from reverpi_tui.forensics.context.losses import replaced_messages
+from reverpi_tui.forensics.navigation.search import Hit, search, search_pattern
 from reverpi_tui.tui.inspection import Subject
 from reverpi_tui.tui.screens.noting import NotingScreen
 from reverpi_tui.tui.screens.reader import ReaderScreen
 from reverpi_tui.tui.tabs import Tab
 from reverpi_tui.tui.widgets.text_pane import TextPane
-from reverpi_tui.views.page import Page, Place, Target
+from reverpi_tui.views.kit.page import Page, Place, Target
 from reverpi_tui.views.run import details, lists
 
 
@@ -73,7 +73,7 @@ class ReadingScreen(NotingScreen):
             self.run_job("Reading", lambda _: details.raw_page(step.request.raw, place), self.read)
 
     def action_compare(self, with_previous: bool) -> None:
-        from reverpi_tui.views.diff import context_diff_page
+        from reverpi_tui.views.diff.page import context_diff_page
 
         stepper = self.inspection.stepper
         ends = list(zip(stepper.tracks, stepper.indices, strict=True))

@@ -6,16 +6,16 @@ from typing import ClassVar, NamedTuple
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
+from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.progress import Progress
-from reverpi_tui.forensics.projection import Policy
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.tui.inspection import Subject
 from reverpi_tui.tui.screens.reader import ReaderScreen
 from reverpi_tui.tui.screens.reading import ReadingScreen
 from reverpi_tui.tui.tabs import STEPPING, Tab
-from reverpi_tui.views import palette
-from reverpi_tui.views.page import Line, Page, Target
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Line, Page, Target
 from reverpi_tui.views.run import lists
 
 
@@ -69,7 +69,7 @@ class RunScreen(ReadingScreen):
         # While a followed run is aligned again, the earlier page and the place in it stay.
         earlier = self._diff if self._diff and self._diff.choices == choices else None
         if (earlier is None or earlier.tracks != tracks) and self._aligning != (tracks, choices):
-            from reverpi_tui.views.diff import alignment_page
+            from reverpi_tui.views.diff.page import alignment_page
 
             def align(progress: Progress) -> Page:
                 return alignment_page(*tracks, lockstep=lockstep, folded=folded, progress=progress)

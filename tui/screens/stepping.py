@@ -11,8 +11,10 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 
-from reverpi_tui.forensics import landmarks
-from reverpi_tui.forensics.projection import Policy
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.endings import ENDPOINT_LABELS
+from reverpi_tui.forensics.mechanism.projection import Policy
+from reverpi_tui.forensics.navigation import landmarks
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.tui import header, tabs
 from reverpi_tui.tui.inspection import Inspection
@@ -20,11 +22,11 @@ from reverpi_tui.tui.screens.base import BACK_HINT, HELP_HINT, QUIT_HINT, Hint, 
 from reverpi_tui.tui.tabs import Tab
 from reverpi_tui.tui.widgets.bar import Bar, tab_row
 from reverpi_tui.tui.widgets.text_pane import TextPane
-from reverpi_tui.views import words
-from reverpi_tui.views.page import Block, Line, Page, Place, heading
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, Place, heading
+from reverpi_tui.views.kit.syntax import without_colour
+from reverpi_tui.views.kit.table import pairs
 from reverpi_tui.views.run.timeline import LEGEND
-from reverpi_tui.views.syntax import without_colour
-from reverpi_tui.views.table import pairs
 
 SIDE_BY_SIDE = 110
 """The width from which the panes stand beside each other."""
@@ -107,7 +109,7 @@ class SteppingScreen(PaneScreen):
         return [*tabs.HINTS[self.tab], HELP_HINT, BACK_HINT if self.can_go_back else QUIT_HINT]
 
     def help_blocks(self) -> list[Block]:
-        endings = [(sign, words.ENDPOINT_LABELS[end]) for end, (sign, _) in words.ENDPOINT_MARKS.items()]
+        endings = [(sign, ENDPOINT_LABELS[end]) for end, (sign, _) in palette.ENDPOINT_MARKS.items()]
         return [heading("Timeline"), *pairs(LEGEND), Line(), heading("Endings"), *pairs(endings)]
 
     def title_rows(self, width: int) -> list[Text]:
@@ -245,7 +247,7 @@ class SteppingScreen(PaneScreen):
             digits = text.strip().replace(",", "")
             index = track.index(track.arm.name, int(digits)) if digits.isdecimal() else None
             if index is None:
-                raise ValueError(f"{track.name} has {words.count(len(track.arm.requests), 'request')}.")
+                raise ValueError(f"{track.name} has {words.counted(len(track.arm.requests), 'request')}.")
             return index
 
         def go(index: int | None) -> None:

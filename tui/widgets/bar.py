@@ -10,7 +10,7 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from reverpi_tui.tui.widgets.strips import row_segments
-from reverpi_tui.views import palette
+from reverpi_tui.views.kit import palette
 
 
 class Bar(Widget):

@@ -16,11 +16,12 @@ from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
 
+from reverpi_tui.forensics import words
 from reverpi_tui.tui.viewport import Viewport
 from reverpi_tui.tui.widgets.strips import row_segments
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.page import Page, Target, fit
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Page, Target, fit
+from reverpi_tui.views.kit.sanitise import visible
 
 _WHEEL_ROWS = 3
 _MARGINS = 2
@@ -212,7 +213,7 @@ class TextPane(Widget, can_focus=True):
     def _copy(self, text: str) -> None:
         # Recorded escape codes must not reach a terminal by way of the clipboard either.
         self.app.copy_to_clipboard(visible(text.replace("\r\n", "\n")))
-        self.notify(f"Copied {words.count(len(text), 'character')}.", timeout=2)
+        self.notify(f"Copied {words.counted(len(text), 'character')}.", timeout=2)
         self.clear_selection()
 
     def on_mouse_scroll_down(self) -> None:

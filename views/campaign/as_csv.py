@@ -10,7 +10,7 @@ from reverpi_tui.forensics.campaign.rule import plain_number
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.views.campaign.as_json import arm_fields
-from reverpi_tui.views.sanitise import visible
+from reverpi_tui.views.kit.sanitise import visible
 
 _FORMULA_STARTS = tuple("=+-@'＝＋－＠")
 

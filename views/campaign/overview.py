@@ -7,17 +7,17 @@ from reverpi_tui.forensics.campaign.listing import telling_first
 from reverpi_tui.forensics.campaign.model import NotDefined
 from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.model import Problem
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import IntervalPlot, Item, Runs, remark, statement
 from reverpi_tui.views.export.document import Heading, Paragraph, Table
-from reverpi_tui.views.words import count
 
 INTERVAL_KIND = "identification interval, not a confidence interval"
 
 
 def subtitle(analysis: Analysis) -> str:
     campaign, rows = analysis.campaign, analysis.rows
-    parts = [count(len(rows), "pair" if campaign.kind == "sides" else "run")]
+    parts = [counted(len(rows), "pair" if campaign.kind == "sides" else "run")]
     if scripted := sum(row.scripted is True for row in rows):
         parts.append("scripted model" if scripted == len(rows) else f"{scripted:,} with a scripted model")
     if campaign.credit:
@@ -27,14 +27,14 @@ def subtitle(analysis: Analysis) -> str:
 
 
 def frame_name(analysis: Analysis) -> str:
-    runs = count(len(analysis.frame), "pair" if analysis.campaign.kind == "sides" else "boundary run")
+    runs = counted(len(analysis.frame), "pair" if analysis.campaign.kind == "sides" else "boundary run")
     return f"all {runs}" if len(analysis.frame) > 1 else runs
 
 
 def headline(analysis: Analysis) -> list[tuple[str, str]]:
     """The two results that belong side by side, each with its subject."""
     return [
-        (count(analysis.completed.pairs, "completed pair"), _completed(analysis)),
+        (counted(analysis.completed.pairs, "completed pair"), _completed(analysis)),
         (frame_name(analysis).capitalize(), _whole_frame(analysis)),
     ]
 
@@ -66,10 +66,10 @@ def overview(analysis: Analysis) -> Iterator[Item]:
     for caution in analysis.cautions:
         yield Paragraph(caution.text, "warning")
     if analysis.removed:
-        yield Heading(f"{count(len(analysis.removed), 'run')} that the completed pairs leave out")
+        yield Heading(f"{counted(len(analysis.removed), 'run')} that the completed pairs leave out")
         yield Runs(telling_first(analysis.removed))
     if analysis.later:
-        yield Heading(f"{count(len(analysis.later), 'run')} with an arm executed later")
+        yield Heading(f"{counted(len(analysis.later), 'run')} with an arm executed later")
         yield Runs(analysis.later)
     yield from _outcomes(analysis)
     yield from _flow(analysis)

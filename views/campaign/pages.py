@@ -6,7 +6,6 @@ from rich.text import Text
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import Listing
-from reverpi_tui.views import palette
 from reverpi_tui.views.campaign import figures, plots
 from reverpi_tui.views.campaign.items import IntervalPlot, Item, RatioPlot, Runs, ThresholdPlot
 from reverpi_tui.views.campaign.overview import headline, overview, subtitle
@@ -14,9 +13,10 @@ from reverpi_tui.views.campaign.run_table import RunTable, all_runs
 from reverpi_tui.views.campaign.selection import selection
 from reverpi_tui.views.campaign.stratum import stratum
 from reverpi_tui.views.export.document import Heading, Inline, Paragraph, Table, plain, spans
-from reverpi_tui.views.page import Block, Line, Page, heading
-from reverpi_tui.views.sanitise import one_line, styled
-from reverpi_tui.views.table import table
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, heading
+from reverpi_tui.views.kit.sanitise import one_line, styled
+from reverpi_tui.views.kit.table import table
 
 _TONES = {
     "": "",

@@ -12,12 +12,12 @@ from reverpi_tui.forensics.campaign.joint import Joint
 from reverpi_tui.forensics.campaign.model import NotDefined
 from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.campaign.policies import Policy
-from reverpi_tui.views import palette
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import IntervalPlot, RatioPlot, ThresholdPlot
-from reverpi_tui.views.canvas import Canvas
-from reverpi_tui.views.page import Block, Drawn, Lazy, Target, fit
-from reverpi_tui.views.sanitise import one_line
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.canvas import Canvas
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Target, fit
+from reverpi_tui.views.kit.sanitise import one_line
 
 _WIDEST_PLOT = 118
 _NARROWEST_TRACK = 10

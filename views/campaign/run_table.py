@@ -13,10 +13,10 @@ from reverpi_tui.forensics.campaign.listing import Listing, descends
 from reverpi_tui.forensics.campaign.model import ArmRow, Row
 from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
-from reverpi_tui.views import palette, words
 from reverpi_tui.views.campaign import figures
-from reverpi_tui.views.page import Block, Drawn, Lazy, Line, Target, fit, heading
-from reverpi_tui.views.sanitise import one_line, safe
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Target, fit, heading
+from reverpi_tui.views.kit.sanitise import one_line, safe
 
 _WIDE = 112
 _WIDEST = 140
@@ -40,7 +40,7 @@ class _Layout:
 
 
 def _ending(arm: ArmRow) -> Text:
-    mark, style = words.ENDPOINT_MARKS[arm.endpoint or Endpoint.UNEXECUTED]
+    mark, style = palette.ENDPOINT_MARKS[arm.endpoint or Endpoint.UNEXECUTED]
     return Text.assemble((mark, style), f" {figures.ending(arm)}")
 
 

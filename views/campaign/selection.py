@@ -8,10 +8,10 @@ from reverpi_tui.forensics.campaign.model import NotDefined
 from reverpi_tui.forensics.campaign.policies import Policy
 from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES, Rule
 from reverpi_tui.forensics.campaign.selector import NO_RULE, Selector
+from reverpi_tui.forensics.words import counted, figure
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import Item, ThresholdPlot, remark, statement
 from reverpi_tui.views.export.document import Heading, Table
-from reverpi_tui.views.words import count, figure
 
 _MOST_CHOICES = 5
 
@@ -29,7 +29,7 @@ def selection(analysis: Analysis, how_to_choose: str = "") -> Iterator[Item]:
         if not isinstance(selector.thresholds, NotDefined):
             yield ThresholdPlot(selector.thresholds, selector.rule)
         yield from _frames(analysis)
-        yield Heading(f"Policies on the {count(len(selector.rows), 'run')} with both outcomes known")
+        yield Heading(f"Policies on the {counted(len(selector.rows), 'run')} with both outcomes known")
         yield from _policies(analysis)
     yield Heading("How much of this is hindsight")
     yield _held_out(selector)
@@ -116,7 +116,7 @@ def _policies(analysis: Analysis) -> Iterator[Item]:
     if any(one.tokens is None for _, one in policies):
         said.append("A total is unknown if one of its runs lacks its tokens.")
     if selector.without_feature:
-        said.append(f"Left out for lack of {selector.feature}: {count(selector.without_feature, 'run')}.")
+        said.append(f"Left out for lack of {selector.feature}: {counted(selector.without_feature, 'run')}.")
     if isinstance(selector.hindsight, Policy):
         said.append("Hindsight is the threshold with the fewest failures, then tokens, on these same runs.")
     yield remark(" ".join(said))
@@ -130,8 +130,10 @@ def _held_out(selector: Selector) -> Item:
         return statement("Leave one source out", held)
     chosen = ", ".join(f"{_short(rule)} in {folds:,}" for rule, folds in held.choices[:_MOST_CHOICES])
     more = ", …" if held.choices[_MOST_CHOICES:] else ""
-    failures = count(held.failures, "held-out failure")
-    return statement("Leave one source out", f"{count(held.folds, 'fold')} choose {chosen}{more}; {failures}")
+    failures = counted(held.failures, "held-out failure")
+    return statement(
+        "Leave one source out", f"{counted(held.folds, 'fold')} choose {chosen}{more}; {failures}"
+    )
 
 
 def _refit(selector: Selector) -> Item:
@@ -143,7 +145,7 @@ def _refit(selector: Selector) -> Item:
     )
     found = f"{figures.rule(fit.rule)}, the cheapest harmless one of {fit.candidates:,} candidates"
     return statement(
-        f"Refitting on {count(fit.runs, 'run')}", f"{found} (mean token ratio {fit.ratio:.3f}){missing}"
+        f"Refitting on {counted(fit.runs, 'run')}", f"{found} (mean token ratio {fit.ratio:.3f}){missing}"
     )
 
 
@@ -154,13 +156,13 @@ def _harm(selector: Selector) -> Iterator[Item]:
     else:
         bounds = harm.sources
         shares = f"{bounds.lower:,}/{bounds.of:,} to {bounds.upper:,}/{bounds.of:,}"
-        frame = f"over the {count(harm.runs, 'boundary run')} of no fitting source"
+        frame = f"over the {counted(harm.runs, 'boundary run')} of no fitting source"
         yield statement("Sources with any harm", f"{shares}, {frame}. An identification interval")
     if isinstance(calibration, NotDefined):
         yield statement("Zero-event bound", calibration)
         return
-    seen = f"{calibration.events:,} of {count(calibration.sources, 'source')} harmed"
-    pairs = f"{count(calibration.runs, 'pair')}, {calibration.projects:,} projected"
+    seen = f"{calibration.events:,} of {counted(calibration.sources, 'source')} harmed"
+    pairs = f"{counted(calibration.runs, 'pair')}, {calibration.projects:,} projected"
     limits = f"at most {calibration.upper:.3f}, or {calibration.upper_with_alpha_spent:.3f} with alpha spent"
     yield statement("Completed pairs alone", f"{seen} ({pairs}); chance of harm {limits} as α/(n(n+1))")
     yield remark(

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.joint import EMPTY, Comparison, Joint
 from reverpi_tui.forensics.campaign.model import NotDefined
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import Item, RatioPlot, remark, statement
 from reverpi_tui.views.export.document import Heading, Table
-from reverpi_tui.views.words import count
 
 _CATEGORIES = {
     "uncached": "uncached input",
@@ -26,7 +26,7 @@ def stratum(analysis: Analysis, how_to_price: str = "") -> Iterator[Item]:
         if joint.could_join
         else "no unknown outcome could add one"
     )
-    yield Heading(f"{count(joint.runs, 'pair')} correct in both arms; {more}")
+    yield Heading(f"{counted(joint.runs, 'pair')} correct in both arms; {more}")
     if not joint.runs:
         yield statement("Token ratios, requests and cost", EMPTY)
         return

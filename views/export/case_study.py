@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from reverpi_tui.forensics.alignment import align
+from reverpi_tui.forensics.alignment.rows import align
 from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.notes import Note, in_reading_order
 from reverpi_tui.forensics.progress import Progress

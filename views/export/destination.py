@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.registry import detect
-from reverpi_tui.loaders.reverpi import run_folders
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.atomic import refuse_existing
 from reverpi_tui.views.export.options import FORMATS, ExportOptions

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from reverpi_tui.views import words
+from reverpi_tui.forensics import words
 from reverpi_tui.views.export.document import Code, Document, Inline, Span, Table, plain
 from reverpi_tui.views.export.redaction import Redactor
 
@@ -73,7 +73,7 @@ def _code(code: Code, redactor: Redactor) -> Code:
     hidden_lines = text.count("\n", head, tail)
     if tail - head < _CHARS_PER_LINE and hidden_lines < 4:  # Saying so would take as much room.
         return replace(code, text=redactor.mask(text), label=label, lines=None)
-    lines = f" in {words.count(hidden_lines, 'line')}" if hidden_lines else ""
+    lines = f" in {words.counted(hidden_lines, 'line')}" if hidden_lines else ""
     cut = f"shortened here: {tail - head:,} of {len(text):,} characters{lines} left out"
     start, end = redactor.mask(text, 0, head), redactor.mask(text, tail) if tail < len(text) else ""
     return replace(code, text=start, label=label, lines=None, cut=cut, end=end)

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from reverpi_tui.forensics import words
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.views import words
 
 
 class _Kind(NamedTuple):
@@ -209,7 +209,9 @@ def describe_masked(counts: Mapping[str, int] | None) -> str:
     if counts is None:
         return "Masking was turned off."
     kinds = [
-        words.count(counts[name], kind.noun, kind.plural) for name, kind in _KINDS.items() if counts.get(name)
+        words.counted(counts[name], kind.noun, kind.plural)
+        for name, kind in _KINDS.items()
+        if counts.get(name)
     ]
-    total = f"Masked {words.count(sum(counts.values()), 'item')}"
+    total = f"Masked {words.counted(sum(counts.values()), 'item')}"
     return f"{total}: {', '.join(kinds)}." if kinds else f"{total}."

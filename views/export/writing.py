@@ -51,18 +51,18 @@ def _render(
     document: Document, suffix: str, options: ExportOptions, masked: Mapping[str, int] | None
 ) -> tuple[str, dict[str, str]]:
     if suffix == ".md":
-        from reverpi_tui.views.export.as_markdown import render_markdown
+        from reverpi_tui.views.export.render.as_markdown import render_markdown
 
         return render_markdown(document)
     if suffix == ".tex":
-        from reverpi_tui.views.export.as_latex import render_latex
+        from reverpi_tui.views.export.render.as_latex import render_latex
 
         return render_latex(document, fragment=options.fragment), {}
     if suffix == ".json":
-        from reverpi_tui.views.export.as_json import render_json
+        from reverpi_tui.views.export.render.as_json import render_json
 
         return render_json(document, masked), {}
-    from reverpi_tui.views.export.as_html import render_html
+    from reverpi_tui.views.export.render.as_html import render_html
 
     return render_html(document), {}
 

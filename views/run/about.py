@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.model import Arm, Problem, Run
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.excerpt import Excerpt
-from reverpi_tui.views.page import Block, Line, Place, Target, heading
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.excerpt import Excerpt
+from reverpi_tui.views.kit.page import Block, Line, Place, Target, heading
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
+from reverpi_tui.views.kit.table import Cell, pairs, table
 from reverpi_tui.views.run.lists import ending_cell
-from reverpi_tui.views.sanitise import one_line, safe, styled
-from reverpi_tui.views.table import Cell, pairs, table
 
 
 def shown_parts(run: Run) -> list[Arm]:
@@ -34,7 +36,7 @@ def outcome_blocks(run: Run) -> list[Block]:
     blocks = table(header, rows, right=range(2, len(header)), targets=targets)
     for part, target in zip(parts, targets, strict=True):
         if part is not run.prefix or part.ending.detail or part.ending.endpoint != "boundary":
-            sentence = styled((f"{one_line(part.name)}: ", "bold"), one_line(words.ending(part), 1_000))
+            sentence = styled((f"{one_line(part.name)}: ", "bold"), one_line(ending_text(part), 1_000))
             blocks.append(Line(sentence, target, indent=2))
     return blocks
 

@@ -4,13 +4,15 @@ from functools import partial
 
 from rich.text import Text
 
-from reverpi_tui.forensics.archive_calls import ArchiveCall, ArchiveUse, Span, archive_use
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.endings import ending_label
+from reverpi_tui.forensics.mechanism.archive_calls import ArchiveCall, ArchiveUse, Span, archive_use
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.excerpt import Excerpt, Mark, preview
-from reverpi_tui.views.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.excerpt import Excerpt, Mark, preview
+from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.details import call_page, result_language
-from reverpi_tui.views.sanitise import one_line, safe, styled
 
 _LARGEST_DRAWN_QUOTA = 10
 
@@ -34,7 +36,7 @@ def archive_call_blocks(track: Track, used: ArchiveCall, lines: int | None) -> l
     title = styled(
         sign,
         (f"{call.name} ", f"bold {palette.ARCHIVE}"),
-        one_line(words.call_target(call, archive)),
+        one_line(archive.target(call)),
         (f" · {quota(used.quota_used, track.run.archive_quota)}", palette.MUTED),
     )
     blocks: list[Block] = [Line(title, Target(place, detail, landmark=True), indent=4)]
@@ -100,7 +102,7 @@ def _detail_page(archive: ArchiveUse, used: ArchiveCall, place: Place) -> Page:
         start = start or 1 + excerpt.unit_at(first)
         blocks += [excerpt, Line()]
     legend = "▌ returned" if used.returned else "✗ asked for, not returned"
-    title = f"{used.call.name} {one_line(words.call_target(used.call, archive))}"
+    title = f"{used.call.name} {one_line(archive.target(used.call))}"
     return Page(
         [*blocks, call_page(used.call, place)], safe(f"{title} · {legend}" if blocks else title), start
     )
@@ -112,12 +114,12 @@ def archive_page(tracks: list[Track]) -> Page:
         calls = list(archive_use(track.run, track.arm).calls.values())
         refused = sum(used.refusal is not None for used in calls)
         tally = (
-            f"{words.count(len(calls), 'archive call')}, {refused} refused" if calls else "no archive calls"
+            f"{words.counted(len(calls), 'archive call')}, {refused} refused" if calls else "no archive calls"
         )
         if not track.arm.executed and not calls:
-            tally = words.ending_label(track.arm)
+            tally = ending_label(track.arm)
         elif any(used.call.result is None for used in calls):
-            tally = f"{words.count(len(calls), 'archive call')}; some results are not recorded"
+            tally = f"{words.counted(len(calls), 'archive call')}; some results are not recorded"
         blocks.append(Line(styled((one_line(track.name), "bold underline"), f"  {tally}")))
         for position, used in enumerate(calls):
             if position == 0 or calls[position - 1].request is not used.request:

@@ -4,14 +4,17 @@ from functools import partial
 
 from rich.text import Text
 
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.names import message_name
+from reverpi_tui.forensics.mechanism.projection import decision_text
 from reverpi_tui.forensics.model import Context, Message
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.excerpt import Excerpt
-from reverpi_tui.views.page import Block, Drawn, Lazy, Line, Page, Place, Target, fit, heading
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.excerpt import Excerpt
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Target, fit, heading
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.details import message_page, result_language
 from reverpi_tui.views.run.step import context_figures, step_page, step_title
-from reverpi_tui.views.sanitise import one_line, safe, styled
 
 _GIST_COLUMN = 24
 _LEAST_BESIDE_STATUS = 60
@@ -47,11 +50,11 @@ def _sent_row(context: Context, place: Place, position: int) -> Block:
     message = context.messages[position]
     decision = context.decisions.get(position)
     if message.original is not None:
-        why = words.decision(decision) if decision else f"replaced: {message.change or 'edited'}"
+        why = decision_text(decision) if decision else f"replaced: {message.change or 'edited'}"
         status = safe(f"↓ {one_line(why)}, was {words.size(message.original.size)}", palette.WARNING)
     elif decision is not None:
         status = safe(
-            one_line(words.decision(decision)), palette.ACCENT if decision.eligible else palette.MUTED
+            one_line(decision_text(decision)), palette.ACCENT if decision.eligible else palette.MUTED
         )
     elif message.change:
         status = safe(one_line(message.change), palette.WARNING)
@@ -90,7 +93,7 @@ def _row(number: str, message: Message, status: Text, request: Place) -> Block:
 
 def _gist(message: Message) -> Text:
     if message.answers is not None:
-        return safe(one_line(words.message_name(message, _LEAST_BESIDE_STATUS - _GIST_COLUMN)))
+        return safe(one_line(message_name(message, _LEAST_BESIDE_STATUS - _GIST_COLUMN)))
     calls = ", ".join(call.name for call in message.calls)
     return styled(
         (one_line(f"→ {calls}") + " " if calls else "", palette.ACCENT),

@@ -7,18 +7,20 @@ from itertools import islice
 
 from rich.text import Text
 
-from reverpi_tui.forensics.actions import action_of
-from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.action import action_of
+from reverpi_tui.forensics.actions.names import call_target, message_name
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
+from reverpi_tui.forensics.mechanism.projection import HEAD, omitted_span
+from reverpi_tui.forensics.mechanism.simulation import CHANGE as WHAT_IF
 from reverpi_tui.forensics.model import Event, Message, Raw, ToolCall
-from reverpi_tui.forensics.replacements import HEAD, omitted_span
-from reverpi_tui.forensics.whatif_contexts import CHANGE as WHAT_IF
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.excerpt import Excerpt, Mark
-from reverpi_tui.views.page import Beside, Block, Line, Page, Part, Place, Target, heading
-from reverpi_tui.views.sanitise import one_line, safe, styled
-from reverpi_tui.views.syntax import language_of
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.excerpt import Excerpt, Mark
+from reverpi_tui.views.kit.page import Beside, Block, Line, Page, Part, Place, Target, heading
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
+from reverpi_tui.views.kit.syntax import language_of
 
 _MOST_MARKS = 2_000
 _LARGEST_INDENTED = 8_000_000
@@ -61,7 +63,7 @@ def call_page(call: ToolCall, place: Place) -> Page:
         facts = f"{words.size(call.result.body.size)} · {words.flag(call.result.is_error)}"
         blocks.append(Line(safe(facts, palette.MUTED), target))
         blocks.append(_result(call, call.result.body.text, target))
-    return Page(blocks, safe(f"{one_line(call.name)} {one_line(words.call_target(call))}"))
+    return Page(blocks, safe(f"{one_line(call.name)} {one_line(call_target(call))}"))
 
 
 def _result(call: ToolCall | None, text: str, target: Target, marks: Sequence[Mark] = ()) -> Excerpt:
@@ -86,7 +88,7 @@ def message_page(message: Message, place: Place) -> Page:
     if message.original is not None:
         return replacement_page(message, place)
     target = Target(place)
-    title = safe(f"{one_line(words.message_name(message))} · {words.size(message.body.size)}")
+    title = safe(f"{one_line(message_name(message))} · {words.size(message.body.size)}")
     if message.answers is not None:
         return Page([_result(message.answers, message.body.text, target)], title)
     blocks: list[Block] = []
@@ -127,7 +129,7 @@ def replacement_page(message: Message, place: Place) -> Page:
             Beside(Part(left, middle + 1, len(left)), Part(right, resumed, len(right)), target),
         ]
     change = one_line(message.change or "an edit")
-    return Page(blocks, safe(f"{one_line(words.message_name(message))} · replaced by {change}"))
+    return Page(blocks, safe(f"{one_line(message_name(message))} · replaced by {change}"))
 
 
 def _sent_label(message: Message, place: Place) -> str:

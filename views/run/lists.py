@@ -5,22 +5,25 @@ from functools import partial
 
 from rich.text import Text
 
-from reverpi_tui.forensics.actions import action_of
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.action import action_of
+from reverpi_tui.forensics.actions.names import call_target
+from reverpi_tui.forensics.endings import ending_label
 from reverpi_tui.forensics.model import Recording, Run
-from reverpi_tui.forensics.search import MOST_HITS, Hit
+from reverpi_tui.forensics.navigation.search import MOST_HITS, Hit
 from reverpi_tui.forensics.track import Track, default_tracks
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.page import Block, Drawn, Lazy, Page, Target, fit
-from reverpi_tui.views.sanitise import one_line, safe, styled
-from reverpi_tui.views.table import Cell, table
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Page, Target, fit
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
+from reverpi_tui.views.kit.table import Cell, table
 
 
 def hits_page(hits: Sequence[Hit], query: str) -> Page:
     def row(position: int) -> Block:
         return Drawn(partial(_hit_row, hits[position]), Target(item=position))
 
-    matches = words.count(sum(hit.matches for hit in hits), "match", "matches")
-    texts = f"the first {len(hits):,} texts" if len(hits) == MOST_HITS else words.count(len(hits), "text")
+    matches = words.counted(sum(hit.matches for hit in hits), "match", "matches")
+    texts = f"the first {len(hits):,} texts" if len(hits) == MOST_HITS else words.counted(len(hits), "text")
     return Page([Lazy(len(hits), row)], safe(f"“{one_line(query)}” · {matches} in {texts}"))
 
 
@@ -29,9 +32,9 @@ def _hit_row(hit: Hit, width: int) -> list[Text]:
     where = safe(one_line(f"{hit.track.side} {part.name} {request.number}"), palette.ACCENT)
     what = hit.what
     if hit.call is not None and what != "call":
-        what = f"{hit.call.name} {words.call_target(hit.call)}"
+        what = f"{hit.call.name} {call_target(hit.call)}"
         if action_of(hit.call).kind == "read" and len(what) > width // 4:
-            what = words.call_target(hit.call).rpartition("/")[2]
+            what = call_target(hit.call).rpartition("/")[2]
     lead = max((width - 21 - width // 4) // 3, 4)
     before = hit.before.replace("\t", " ").lstrip()
     before = before if len(before) <= lead else f"…{before[-lead:]}"
@@ -48,8 +51,8 @@ def _hit_row(hit: Hit, width: int) -> list[Text]:
 
 
 def ending_cell(track: Track) -> Text:
-    sign, style = words.ENDPOINT_MARKS[track.arm.ending.endpoint]
-    return Text(f"{sign} {words.ending_label(track.arm)}", style)
+    sign, style = palette.ENDPOINT_MARKS[track.arm.ending.endpoint]
+    return Text(f"{sign} {ending_label(track.arm)}", style)
 
 
 def _track_cells(track: Track) -> list[Cell]:
@@ -65,7 +68,7 @@ def runs_page(recording: Recording, current: Run) -> Page:
     blocks = table(
         ["", "run", "task", "requests", "tokens", "ending"], rows, right={0, 3, 4}, targets=targets
     )
-    title = safe(f"{one_line(recording.location)} · {words.count(len(rows), 'run')}")
+    title = safe(f"{one_line(recording.location)} · {words.counted(len(rows), 'run')}")
     return Page(blocks, title, 1 + recording.runs.index(current))
 
 

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from reverpi_tui.forensics import notes
+from reverpi_tui.forensics import notes, words
+from reverpi_tui.forensics.actions.names import call_target
 from reverpi_tui.forensics.model import Run
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.excerpt import Excerpt, preview
-from reverpi_tui.views.page import Block, Line, Page, Place, Target
-from reverpi_tui.views.sanitise import one_line, safe, styled
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.excerpt import Excerpt, preview
+from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 
 
 def note_place_name(run: Run, target: notes.Target) -> str:
@@ -19,7 +20,7 @@ def note_place_name(run: Run, target: notes.Target) -> str:
         return f"the {target.arm} arm"
     name = f"{target.arm} request {target.request}"
     if call := notes.call_of(run, target):
-        what = one_line(f"{call.name} {words.call_target(call)}", 40)
+        what = one_line(f"{call.name} {call_target(call)}", 40)
         return f"{name}, {'result of ' if target.observation else ''}{what}"
     return name
 
@@ -50,4 +51,4 @@ def notes_page(annotated: Sequence[tuple[Run, Sequence[notes.Note]]], query: str
         advice = "Press n on a request, a call or an observation, or here for a note on the whole run."
         blocks = [Line(safe("No note matches." if query else f"No notes yet. {advice}", palette.MUTED))]
     matching = f" matching “{one_line(query)}”" if query else ""
-    return Page(blocks, Text(f"{words.count(shown, 'note')}{matching}"))
+    return Page(blocks, Text(f"{words.counted(shown, 'note')}{matching}"))

@@ -6,19 +6,21 @@ from shlex import quote
 
 from rich.text import Text
 
-from reverpi_tui.forensics.actions import action_of
-from reverpi_tui.forensics.archive_calls import archive_use
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.action import action_of
+from reverpi_tui.forensics.actions.names import call_target, message_name
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.landmarks import earlier_context
+from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
+from reverpi_tui.forensics.endings import ending_label, ending_text
+from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.model import Arm, Context, Endpoint, Event, FieldCheck, Request, Run, ToolCall
-from reverpi_tui.forensics.replacements import newly_dropped, newly_replaced
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.excerpt import preview
-from reverpi_tui.views.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.excerpt import preview
+from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.archive import archive_call_blocks
 from reverpi_tui.views.run.details import call_page, event_page, replacement_page, result_language, text_page
-from reverpi_tui.views.sanitise import one_line, safe, styled
 
 ROOMY_HEIGHT = 24
 _FEWEST_LINES = 3
@@ -34,7 +36,7 @@ _EVENT_SIGNS = {
 
 def step_title(track: Track, index: int) -> Text:
     if index >= len(track.steps):
-        return styled((one_line(track.name), "bold"), f" · {words.ending_label(track.arm)}")
+        return styled((one_line(track.name), "bold"), f" · {ending_label(track.arm)}")
     part, request = track.steps[index]
     name = track.name if part is track.arm else f"{track.side} {part.name}".strip()
     cap = "" if part.cap is None else f" · cap {part.cap:,}"
@@ -113,8 +115,8 @@ def _figures(request: Request) -> list[Text]:
 
 
 def ending_line(run: Run, arm: Arm) -> Line:
-    sign, style = words.ENDPOINT_MARKS[arm.ending.endpoint]
-    text = safe(f"{sign} {one_line(words.ending(arm), 1_000)}", f"bold {style}")
+    sign, style = palette.ENDPOINT_MARKS[arm.ending.endpoint]
+    text = safe(f"{sign} {one_line(ending_text(arm), 1_000)}", f"bold {style}")
     return Line(text, Target(Place(run, arm.name)), indent=2)
 
 
@@ -123,7 +125,7 @@ def _after_the_end(track: Track) -> list[Block]:
     blocks: list[Block] = [ending_line(run, arm), *_fields(run, arm)]
     if arm.requests:
         blocks.append(
-            Line(safe(f"It ended after {words.count(len(arm.requests), 'request')}.", palette.MUTED))
+            Line(safe(f"It ended after {words.counted(len(arm.requests), 'request')}.", palette.MUTED))
         )
     elif arm.ending.reason in ("companion_suppressed", "not_reached") and run.history_bytes is not None:
         command = f"reverpi-tui complete {quote(run.location)} -o DIR --base-url URL"
@@ -168,7 +170,7 @@ def _context_changes(track: Track, index: int, place: Place, lines: int | None) 
         sizes = f" {message.original_size:,} → {message.body.size:,} bytes"
         text = styled(
             ("↓ replaced ", palette.WARNING),
-            one_line(words.message_name(message, 38), 44),
+            one_line(message_name(message, 38), 44),
             (sizes, palette.MUTED),
         )
         blocks.append(
@@ -178,9 +180,8 @@ def _context_changes(track: Track, index: int, place: Place, lines: int | None) 
         more = f"↓ and {len(replaced) - most:,} more replaced; the Context tab lists them"
         blocks.append(Line(safe(more, palette.WARNING), Target(place)))
     if dropped := newly_dropped(earlier, context):
-        lost = (
-            f"{words.count(len(dropped), 'message')} ({words.size(sum(item.body.size for item in dropped))})"
-        )
+        size = words.size(sum(item.body.size for item in dropped))
+        lost = f"{words.counted(len(dropped), 'message')} ({size})"
         blocks.append(Line(safe(f"↓ dropped {lost} from the context", palette.WARNING), Target(place)))
     return blocks
 
@@ -218,7 +219,7 @@ def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> li
     detail = partial(call_page, call, place)
     target, result = Target(place, detail), call.result
     sign = ("✗ ", palette.BAD) if result and result.is_error else ("→ ", palette.ACCENT)
-    what = words.call_target(call)
+    what = call_target(call)
     title = styled(sign, (f"{one_line(call.name)} ", "bold"), one_line(what.strip().partition("\n")[0], 160))
     if result is None:
         title.append(" · no result recorded", palette.WARNING)

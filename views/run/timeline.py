@@ -6,14 +6,16 @@ from itertools import groupby
 from rich.style import Style
 from rich.text import Text
 
-from reverpi_tui.forensics.actions import action_of
-from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS
-from reverpi_tui.forensics.landmarks import has_error, has_refusal, has_replacement
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.action import action_of
+from reverpi_tui.forensics.endings import ending_label
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
 from reverpi_tui.forensics.model import Request
+from reverpi_tui.forensics.navigation.landmarks import has_error, has_refusal, has_replacement
 from reverpi_tui.forensics.track import PARTIAL, Track
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.page import fit
-from reverpi_tui.views.sanitise import one_line, safe
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import fit
+from reverpi_tui.views.kit.sanitise import one_line, safe
 
 LEGEND = (
     ("●", "a request"),
@@ -128,9 +130,9 @@ class Timeline:
         ]
         rows = []
         for track, requests, spent in zip(self._tracks, counts, tokens, strict=True):
-            sign, style = words.ENDPOINT_MARKS[track.arm.ending.endpoint]
+            sign, style = palette.ENDPOINT_MARKS[track.arm.ending.endpoint]
             later = " (executed later)" if roomy else " (later)"
-            ending = f"{sign} {words.ending_label(track.arm)}{later if track.arm.executed_later else ''}"
+            ending = f"{sign} {ending_label(track.arm)}{later if track.arm.executed_later else ''}"
             figures = f"{requests:>{max(map(len, counts))}}  {spent:>{max(map(len, tokens))}}  "
             rows.append(Text.assemble(figures if width >= _CRAMPED else "", (ending, f"bold {style}")))
         return rows

@@ -6,14 +6,16 @@ from itertools import count, pairwise
 
 from rich.text import Text
 
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.endings import ending_label
 from reverpi_tui.forensics.totals import cumulative_tokens
 from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.forensics.usage import Usage
-from reverpi_tui.views import palette, words
-from reverpi_tui.views.canvas import Canvas
-from reverpi_tui.views.page import Block, Drawn, Lazy, Line, Page, Place, Target
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.canvas import Canvas
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Target
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.timeline import step_mark
-from reverpi_tui.views.sanitise import one_line, safe, styled
 
 _POINTS = ("●", "○")
 _AXIS = 10
@@ -95,7 +97,7 @@ def _draw_track(canvas: Canvas, side: int, track: Track, points: list[tuple[floa
             )
     if track.arm.requests:
         column, row = canvas.cell(*points[-1])
-        sign, ending_style = words.ENDPOINT_MARKS[track.arm.ending.endpoint]
+        sign, ending_style = palette.ENDPOINT_MARKS[track.arm.ending.endpoint]
         canvas.write(column, row, sign, f"bold {ending_style}")
         name = f" {one_line(track.name, 18)} ".encode("ascii", "replace").decode()
         canvas.write(
@@ -141,7 +143,7 @@ def _legend(tracks: Sequence[Track]) -> list[Block]:
         drawn = any(step.request.usage for step in track.steps) or not track.arm.executed
         name = f"{_POINTS[side % 2] if drawn else 'not drawn:'} {one_line(track.name, 30)}"
         key.append_text(
-            styled((name, f"bold {palette.ARMS[side % 2]}"), f" {spent}{words.ending_label(track.arm)}   ")
+            styled((name, f"bold {palette.ARMS[side % 2]}"), f" {spent}{ending_label(track.arm)}   ")
         )
     signs = "• shared prefix   r recover   s search   ! refusal   e error   ↓ replaced"
     blocks: list[Block] = [Line(key), Line(Text(signs, palette.MUTED))]

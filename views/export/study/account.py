@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from reverpi_tui.forensics.actions import Kind, action_of
-from reverpi_tui.forensics.archive_calls import ARCHIVE_TOOLS, refusal_kind
-from reverpi_tui.forensics.contract import boundary_contract
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.action import Kind, action_of
+from reverpi_tui.forensics.alignment.token_gap import spending, token_gap
+from reverpi_tui.forensics.endings import ending_label, ending_text
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
+from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
+from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.model import Arm, Endpoint, Run
 from reverpi_tui.forensics.notes import Target, request_of
-from reverpi_tui.forensics.phrases import listed, request_numbers
-from reverpi_tui.forensics.token_gap import spending, token_gap
 from reverpi_tui.forensics.totals import requests_without_usage
-from reverpi_tui.views import words
+from reverpi_tui.forensics.words import listed, request_numbers
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study, ending_tone, left_out
 
@@ -83,7 +85,7 @@ def _cells(study: Study, run: Run, part: Arm) -> dict[str, doc.Inline]:
         ("Requests", "Tokens", "Logical tokens", "Uncached", "Cached", "Cache write", "Output"), absent
     )
     cells[""] = doc.Span(study.name(run, part), "strong", limit=40)
-    cells["Endpoint"] = doc.Span(words.ending_label(part), tone=ending_tone(part))
+    cells["Endpoint"] = doc.Span(ending_label(part), tone=ending_tone(part))
     if part.executed and part.on_record:
         cells["Requests"] = f"{len(part.requests):,}" + ("" if part.cap is None else f" of {part.cap:,}")
     if usage is not None:
@@ -117,9 +119,9 @@ def _capital(text: str) -> str:
 def _sentences(run: Run, part: Arm) -> Iterator[str]:
     at_boundary = part.ending.endpoint is Endpoint.BOUNDARY
     if not at_boundary:
-        yield words.ending(part)
+        yield ending_text(part)
     if part.requests:
-        yield f"It took {words.count(len(part.requests), 'request')}{_tokens(run, part)}."
+        yield f"It took {words.counted(len(part.requests), 'request')}{_tokens(run, part)}."
         yield _calls(run, part)
         yield from _archive(part)
     if at_boundary and run.history_bytes is not None:
@@ -136,7 +138,7 @@ def _tokens(run: Run, part: Arm) -> str:
     if after_prefix:
         text += f", or {words.logical_tokens(run, part)} logical tokens with the prefix"
     if words.at_least(part):
-        text += f"; {words.count(requests_without_usage(part), 'request')} reported no usage"
+        text += f"; {words.counted(requests_without_usage(part), 'request')} reported no usage"
     return text
 
 
@@ -148,7 +150,7 @@ def _calls(run: Run, part: Arm) -> str:
     only_reads_on = set(made) == {"read"} and part is not run.prefix and any(run.prefix.calls())
     further = "further " * only_reads_on
     counts = [
-        words.count(made[kind], further + one, further + many)
+        words.counted(made[kind], further + one, further + many)
         for kind, (one, many) in _NOUNS.items()
         if kind in made
     ]
@@ -165,10 +167,10 @@ def _archive(part: Arm) -> Iterator[str]:
         elif call.result and not call.result.is_error:
             served += 1
     if served or refused:
-        yield f"The archive served {served:,} of {words.count(len(calls), 'call')}."
+        yield f"The archive served {served:,} of {words.counted(len(calls), 'call')}."
     for (kind, is_error), numbers in refused.items():
         flag = words.flag(None) if is_error is None else f"recorded with {words.flag(is_error)}"
-        refusals = words.count(len(numbers), "refusal")
+        refusals = words.counted(len(numbers), "refusal")
         yield f"It gave {refusals} ({kind}) at {request_numbers(numbers)}, {flag}."
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from reverpi_tui.forensics.alignment import Alignment, Relation, Row
-from reverpi_tui.forensics.archive_calls import archive_use, refusal_kind
-from reverpi_tui.forensics.comparison import tasks_differ
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.alignment.rows import Alignment, Relation, Row
+from reverpi_tui.forensics.alignment.tasks import tasks_differ
+from reverpi_tui.forensics.mechanism.archive_calls import archive_use, refusal_kind
 from reverpi_tui.forensics.track import Step, Track
-from reverpi_tui.views import words
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study, short_name
 
@@ -75,7 +75,7 @@ def _rows(study: Study, alignment: Alignment) -> Iterator[list[doc.Inline]]:
             left, right = (
                 f"{short_name(track, first)}–{short_name(track, last)}" for track, first, last in ends
             )
-            text = doc.Span(f"{words.count(len(rows), 'equal request')}, folded", "emphasis", "muted")
+            text = doc.Span(f"{words.counted(len(rows), 'equal request')}, folded", "emphasis", "muted")
             yield [left, text, "=", right, text]
             continue
         for row in filter(noted, rows) if study.annotated else rows:
@@ -95,12 +95,12 @@ def _doings(track: Track, step: Step) -> Iterator[str | doc.Span]:
     for position, call in enumerate(request.calls[:_CALLS_SHOWN]):
         yield from [doc.BREAK] * bool(position)
         yield from (doc.Span(call.name, limit=_LONGEST_TARGET), " ")
-        yield doc.Span(words.call_target(call, archive), "code", limit=_LONGEST_TARGET)
+        yield doc.Span(archive.target(call), "code", limit=_LONGEST_TARGET)
         if refusal_kind(call) or (call.result and call.result.is_error):
             yield doc.Span(" (refused)" if refusal_kind(call) else " (error)", tone="bad")
     if len(request.calls) > _CALLS_SHOWN:
         yield doc.BREAK
-        yield f"and {words.count(len(request.calls) - _CALLS_SHOWN, 'more call')}"
+        yield f"and {words.counted(len(request.calls) - _CALLS_SHOWN, 'more call')}"
     if request.error:
         yield doc.Span(" request failed", tone="bad")
     elif not request.calls:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from reverpi_tui.forensics.alignment import Alignment
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.alignment.rows import Alignment
 from reverpi_tui.forensics.model import Run
-from reverpi_tui.views import words
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study import account, losses, steps, task
 from reverpi_tui.views.export.study.branches import branch_diff

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from reverpi_tui.forensics.archive_calls import ArchiveCall, ArchiveUse, archive_use
-from reverpi_tui.forensics.coverage import STATES, Coverage, coverage
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.names import message_name
+from reverpi_tui.forensics.context.coverage import STATES, Coverage, coverage
+from reverpi_tui.forensics.mechanism.archive_calls import ArchiveCall, ArchiveUse, archive_use
+from reverpi_tui.forensics.mechanism.projection import omitted_span
 from reverpi_tui.forensics.model import Request, ToolCall
-from reverpi_tui.forensics.replacements import omitted_span
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.views import words
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
 
@@ -46,7 +47,7 @@ def _example(study: Study, track: Track, item: Coverage) -> list[doc.Block]:
         "From ",
         study.link(study.request_name(track.run, item.step.part, request), request),
         " on, ",
-        doc.Span(words.message_name(message), "code", limit=100),
+        doc.Span(message_name(message), "code", limit=100),
         f" was replaced{f' ({message.change})' if message.change else ''}. The replacement keeps {kept}.",
     ]
     left, right = (
@@ -64,7 +65,7 @@ def _coverage_row(study: Study, track: Track, item: Coverage) -> list[doc.Inline
     followed = f" (for {study.name(track.run, track.arm)})" if part is not track.arm else ""
     totals = item.totals
     shares = [_share(totals[state], item.chars) for state in STATES]
-    return [doc.Span(words.message_name(item.message), "code", limit=60), [place, followed], *shares]
+    return [doc.Span(message_name(item.message), "code", limit=60), [place, followed], *shares]
 
 
 def _share(part: int, whole: int) -> str:
@@ -90,7 +91,7 @@ def _archive_row(study: Study, track: Track, archive: ArchiveUse, used: ArchiveC
     kind = "exact read " if used.query is None else "search "
     yield [
         kind,
-        doc.Span(words.call_target(call, archive) if used.query is None else used.query, "code", limit=80),
+        doc.Span(archive.target(call) if used.query is None else used.query, "code", limit=80),
     ]
     yield archive_result(used)
     is_error = call.result.is_error if call.result else None
@@ -107,5 +108,5 @@ def archive_result(used: ArchiveCall) -> doc.Span:
     if used.call.result.is_error:
         return doc.Span("failed", tone="bad")
     if used.query is not None:
-        return doc.Span(words.count(len(used.returned), "match", "matches"))
-    return doc.Span(words.count(sum(len(span.text) for span in used.returned), "character"))
+        return doc.Span(words.counted(len(used.returned), "match", "matches"))
+    return doc.Span(words.counted(sum(len(span.text) for span in used.returned), "character"))

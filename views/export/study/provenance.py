@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from reverpi_tui.forensics import words
 from reverpi_tui.forensics.model import Problem, Run
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.forensics.report import CAVEAT, Report, Skipped
 from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.verify import verify
-from reverpi_tui.views import words
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
 
@@ -68,7 +68,7 @@ def _passed(report: Report) -> list[str]:
 
 def damage_warning(evidence: Sequence[Evidence]) -> list[doc.Block]:
     problems = sum(len(item.problems) for item in evidence)
-    text = f"Verifying the evidence found {words.count(problems, 'problem')}; see "
+    text = f"Verifying the evidence found {words.counted(problems, 'problem')}; see "
     return (
         [doc.Paragraph([text, doc.Span("Provenance", link="provenance"), "."], "warning")] if problems else []
     )

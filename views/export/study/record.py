@@ -6,13 +6,12 @@ docs/export.md describes the fields.
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import asdict, replace
 
-from reverpi_tui.forensics.alignment import Alignment
-from reverpi_tui.forensics.archive_calls import refusal_kind
+from reverpi_tui.forensics.alignment.rows import Alignment
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.comparison import alignment_json
-from reverpi_tui.forensics.contract import boundary_contract
-from reverpi_tui.forensics.coverage import run_coverage
+from reverpi_tui.forensics.context.coverage import run_coverage
 from reverpi_tui.forensics.history import shared_start
+from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
+from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.model import (
     Arm,
     Context,
@@ -26,10 +25,11 @@ from reverpi_tui.forensics.model import (
 )
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.totals import count_totals
+from reverpi_tui.views.diff.as_json import alignment_json
 from reverpi_tui.views.export.study.provenance import Evidence
 from reverpi_tui.views.export.study.subject import Study
-from reverpi_tui.views.request import call_json
-from reverpi_tui.views.summary import summary_json, usage_json
+from reverpi_tui.views.run.request import call_json
+from reverpi_tui.views.run.summary import summary_json, usage_json
 
 
 def record_json(study: Study, alignment: Alignment | None, evidence: Sequence[Evidence]) -> Json:

@@ -3,14 +3,16 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby, zip_longest
 
-from reverpi_tui.forensics.actions import action_of, arguments_text
-from reverpi_tui.forensics.archive_calls import ArchiveUse, Span, archive_use
-from reverpi_tui.forensics.landmarks import earlier_context, has_error, has_refusal
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.action import action_of, arguments_text
+from reverpi_tui.forensics.actions.names import message_name
+from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
+from reverpi_tui.forensics.endings import ending_text
+from reverpi_tui.forensics.mechanism.archive_calls import ArchiveUse, Span, archive_use
 from reverpi_tui.forensics.model import Context, Endpoint, Event, ToolCall
+from reverpi_tui.forensics.navigation.landmarks import has_error, has_refusal
 from reverpi_tui.forensics.notes import Target, request_of
-from reverpi_tui.forensics.replacements import newly_dropped, newly_replaced
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.views import words
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.losses import archive_result
 from reverpi_tui.views.export.study.subject import Study, ending_tone, left_out, short_name
@@ -121,7 +123,7 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
         yield from _events(part.closing_events, lines)
         if part.ending.endpoint is not Endpoint.BOUNDARY:
             yield doc.Paragraph(
-                doc.Span(words.ending(part), "strong", ending_tone(part), limit=_LONGEST_PROSE)
+                doc.Span(ending_text(part), "strong", ending_tone(part), limit=_LONGEST_PROSE)
             )
 
 
@@ -148,14 +150,14 @@ def _changes(track: Track, index: int) -> Iterator[doc.Block]:
     earlier = earlier_context(track, index)
     replaced = newly_replaced(earlier, context)
     for message in replaced[:_MOST_IN_ONE_REQUEST]:
-        name = doc.Span(words.message_name(message), "code", limit=_LONGEST_TARGET)
+        name = doc.Span(message_name(message), "code", limit=_LONGEST_TARGET)
         sizes = f": {(message.original or message.body).size:,} → {message.body.size:,} bytes"
         yield doc.Paragraph([doc.Span("Replaced", tone="warning"), " ", name, sizes])
     yield from left_out(len(replaced) - _MOST_IN_ONE_REQUEST, "replacement")
     if dropped := newly_dropped(earlier, context):
         size = words.size(sum(message.body.size for message in dropped))
         yield doc.Paragraph(
-            [doc.Span("Dropped", tone="warning"), f" {words.count(len(dropped), 'message')}, {size}"]
+            [doc.Span("Dropped", tone="warning"), f" {words.counted(len(dropped), 'message')}, {size}"]
         )
 
 
@@ -167,7 +169,7 @@ def _prose(title: str, text: str, lines: int) -> doc.Block:
 
 def _call(track: Track, call: ToolCall, lines: int) -> Iterator[doc.Block]:
     archive = archive_use(track.run, track.arm)
-    target = words.call_target(call, archive)
+    target = archive.target(call)
     label: list[str | doc.Span] = [doc.Span(call.name, "strong", limit=60), " "]
     label.append(doc.Span(target, "code", limit=_LONGEST_TARGET))
     if len(target) > _LONGEST_TARGET or "\n" in target or action_of(call).kind == "edit":

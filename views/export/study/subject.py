@@ -6,12 +6,12 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
-from reverpi_tui.forensics.archive_calls import archive_use
+from reverpi_tui.forensics import words
 from reverpi_tui.forensics.findings import Finding, findings
+from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.model import Arm, Request, Run
 from reverpi_tui.forensics.notes import Note, Target, call_of, request_of
 from reverpi_tui.forensics.track import Step, Track
-from reverpi_tui.views import words
 from reverpi_tui.views.export import document as doc
 
 
@@ -127,9 +127,7 @@ class Study:
             return f"{self.side(run)} {target}".strip()
         place = self.request_name(run, part, request)
         if call := call_of(run, target):
-            what = doc.Span(
-                f"{call.name} {words.call_target(call, archive_use(run, part))}", "code", limit=70
-            )
+            what = doc.Span(f"{call.name} {archive_use(run, part).target(call)}", "code", limit=70)
             return [f"{place}, {'the result of ' if target.observation else ''}", what]
         return place
 
@@ -156,7 +154,7 @@ class Study:
 
 
 def left_out(number: int, noun: str) -> list[doc.Block]:
-    text = f"[shortened here: {words.count(number, f'more {noun}')} left out; a .json export has all]"
+    text = f"[shortened here: {words.counted(number, f'more {noun}')} left out; a .json export has all]"
     return [doc.Paragraph(text, "muted")] if number > 0 else []
 
 

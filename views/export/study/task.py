@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from reverpi_tui.forensics import words
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.model import FieldCheck, Run
-from reverpi_tui.views import words
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
 

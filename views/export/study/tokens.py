@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 
-from reverpi_tui.forensics.actions import Kind, action_of
-from reverpi_tui.forensics.archive_calls import refusal_kind
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.action import Kind, action_of
+from reverpi_tui.forensics.endings import ending_label
+from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
 from reverpi_tui.forensics.model import Endpoint, Request
 from reverpi_tui.forensics.totals import cumulative_tokens
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.views import words
 from reverpi_tui.views.export import chart
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
@@ -54,7 +55,7 @@ class _Line:
 
     def label(self) -> chart.Label:
         run, arm = self.track.run, self.track.arm
-        text = f"{words.ending_label(arm)}: {words.at_least(run.prefix, arm)}{self.points[-1][1]:,.0f}"
+        text = f"{ending_label(arm)}: {words.at_least(run.prefix, arm)}{self.points[-1][1]:,.0f}"
         return chart.Label(text, self.points[-1], self.colour)
 
 
@@ -114,5 +115,5 @@ def _caption(study: Study, drawn: list[_Line], series: list[chart.Series]) -> It
         yield "After a request that reported no usage, a line is a lower bound."
     for track in study.tracks:
         if track not in (line.track for line in drawn):
-            why = "its usage per request is unknown" if track.arm.requests else words.ending_label(track.arm)
+            why = "its usage per request is unknown" if track.arm.requests else ending_label(track.arm)
             yield f"There is no line for {study.name(track.run, track.arm)}: {why}."

@@ -1,0 +1,1 @@
+"""What a tool call does, in terms that every harness shares."""

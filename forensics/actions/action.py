@@ -1,0 +1,104 @@
+"""The kind and the target of a call, from its name and arguments."""
+
+import json
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal
+
+from reverpi_tui.forensics.model import ToolCall
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list
+
+Kind = Literal["read", "edit", "shell", "search", "archive_search", "archive_recover", "other"]
+
+_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(("read", "read_file", "view", "open", "view_file"), "read"),
+    **dict.fromkeys(("edit", "multiedit", "write", "write_file", "create", "patch", "apply_patch"), "edit"),
+    **dict.fromkeys(("bash", "shell", "exec", "exec_command", "shell_command", "local_shell"), "shell"),
+    **dict.fromkeys(("bash_command", "execute_bash", "terminal", "run_command"), "shell"),
+    **dict.fromkeys(("grep", "glob", "find", "search_files", "search_dir", "search_file"), "search"),
+    "search_evidence": "archive_search",
+    "recover_evidence": "archive_recover",
+}
+_EDITORS = ("str_replace_editor", "str_replace_based_edit_tool", "text_editor", "file_editor")
+_COMMENTS = ("description", "justification", "explanation")
+_PATH_KEYS = ("path", "file_path", "filePath", "file", "filename", "notebook_path")
+_TARGET_KEYS: dict[Kind, tuple[str, ...]] = {
+    "read": _PATH_KEYS,
+    "edit": _PATH_KEYS,
+    "shell": ("command", "cmd", "keystrokes"),
+    "search": ("pattern", "query", "search_term"),
+    "archive_search": ("query",),
+    "archive_recover": ("handle",),
+    "other": (),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    kind: Kind
+    target: str
+    """The file, command, query or handle; failing those, the arguments as text."""
+    first_line: int | None = None
+    """For a read of part of a file, from 1."""
+    last_line: int | None = None
+
+
+def action_of(call: ToolCall) -> Action:
+    arguments = as_dict(call.arguments)
+    kind = _kind(call.name.lower(), arguments)
+    for key in _TARGET_KEYS[kind]:
+        value = arguments.get(key)
+        if isinstance(value, list):
+            value = " ".join(map(str, value))
+        if isinstance(value, str) and value:
+            return Action(kind, value, *_lines(arguments)) if kind == "read" else Action(kind, value)
+    return Action("other" if kind == "read" else kind, arguments_text(call))
+
+
+def verb_of(call: ToolCall) -> str:
+    """The tool's name or, for an editor that both views and edits, its command."""
+    command = as_dict(call.arguments).get("command")
+    return command if call.name.lower() in _EDITORS and isinstance(command, str) and command else call.name
+
+
+def arguments_text(call: ToolCall) -> str:
+    arguments = call.arguments
+    if isinstance(arguments, dict) and len(arguments) == 1:
+        [only] = arguments.values()
+        arguments = only if isinstance(only, str) else arguments
+    if isinstance(arguments, str):
+        return arguments
+    return "" if arguments in (None, {}) else json.dumps(arguments, ensure_ascii=False)
+
+
+def call_key(call: ToolCall) -> Hashable:
+    """Equal for calls of one tool with the same arguments, apart from those that are only comments."""
+    arguments = call.arguments
+    if not isinstance(arguments, dict):
+        return call.name, repr(arguments)
+    return call.name, frozenset(
+        (key, value if isinstance(value, str) else (_in_order(value),))
+        for key, value in arguments.items()
+        if key not in _COMMENTS or len(arguments) == 1
+    )
+
+
+def _in_order(value: object) -> str:
+    return json.dumps(value, sort_keys=True, default=repr) if isinstance(value, dict | list) else repr(value)
+
+
+def _kind(name: str, arguments: Json) -> Kind:
+    if name in _EDITORS:
+        return "read" if arguments.get("command") == "view" else "edit"
+    if name == "recover_evidence" and arguments.get("query"):
+        return "archive_search"  # The legacy interface searches through this tool.
+    return _KINDS.get(name, "other")
+
+
+def _lines(arguments: Json) -> tuple[int | None, int | None]:
+    if len(view_range := as_list(arguments.get("view_range"))) == 2:
+        return as_count(view_range[0]), as_count(view_range[1])
+    first, limit = as_count(arguments.get("offset")), as_count(arguments.get("limit"))
+    if limit:
+        return first or 1, (first or 1) + limit - 1
+    return first, None

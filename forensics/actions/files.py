@@ -1,0 +1,28 @@
+"""Whether two actions touch the same file, and the same lines of it."""
+
+from reverpi_tui.forensics.actions.action import Action
+
+_LAST_LINE = 10**9
+
+
+def file_name(path: str) -> str:
+    return path.replace("\\", "/").rstrip("/").rpartition("/")[2]
+
+
+def same_file(one: str, other: str) -> bool:
+    """Equal paths, or a relative path and a longer one that ends with it."""
+    if one == other:
+        return True
+    short, long = sorted((path.replace("\\", "/").removeprefix("./") for path in (one, other)), key=len)
+    return short == long or long.endswith("/" + short)
+
+
+def overlap(one: Action, other: Action) -> float:
+    """The share of the shorter read's lines that the other read has too."""
+    start, end = one.first_line or 1, one.last_line or _LAST_LINE
+    other_start, other_end = other.first_line or 1, other.last_line or _LAST_LINE
+    if end < other_start or other_end < start or end < start or other_end < other_start:
+        return 0.0
+    return (min(end, other_end) - max(start, other_start) + 1) / (
+        min(end - start, other_end - other_start) + 1
+    )

@@ -1,0 +1,38 @@
+"""What calls and messages are called, in a list and in a sentence."""
+
+from reverpi_tui.forensics.actions.action import action_of, verb_of
+from reverpi_tui.forensics.model import Message, ToolCall
+from reverpi_tui.forensics.words import brief, brief_path
+
+
+def call_name(call: ToolCall) -> str:
+    action = action_of(call)
+    lines = f" lines {action.first_line}–{action.last_line or 'end'}" if action.first_line else ""
+    target = brief_path(action.target) if action.kind == "read" else brief(action.target)
+    return f"{brief(verb_of(call))} {target}{lines}".strip()
+
+
+def message_label(message: Message) -> str:
+    return f"the result of {call_name(message.answers)}" if message.answers else f"the {message.role} message"
+
+
+def call_target(call: ToolCall) -> str:
+    """The file and lines, the command or the query."""
+    action = action_of(call)
+    if action.kind == "archive_search":
+        return f"“{action.target}”"
+    if action.first_line:
+        lines = f"lines {action.first_line}–{action.last_line or 'end'}"
+        return f"{action.target} {lines}"
+    return action.target
+
+
+def message_name(message: Message, longest_path: int = 200) -> str:
+    """An observation by where it came from; any other message by its role."""
+    call = message.answers
+    if call is None:
+        return f"{message.role} message"
+    kind, target = action_of(call).kind, call_target(call)
+    if kind in ("read", "edit") and len(target) > longest_path:
+        target = f"…{target[1 - longest_path :]}"
+    return target if kind == "read" else f"{call.name} {target}"

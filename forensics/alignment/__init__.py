@@ -1,0 +1,1 @@
+"""Two tracks side by side: their steps, contexts, answers and tokens."""

@@ -1,0 +1,1 @@
+"""What left a context, and whether the model saw it again."""

@@ -1,0 +1,92 @@
+"""Which messages a context no longer sends whole, and since which step."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.history import shared_start
+from reverpi_tui.forensics.model import Context, Message
+from reverpi_tui.forensics.track import Step, Track
+
+_Key = tuple[str | None, Body]
+
+
+class Loss(NamedTuple):
+    step: int
+    """The index of the first step that no longer sent it whole."""
+    message: Message
+    dropped: bool
+
+    @property
+    def original(self) -> Body:
+        return self.message.body if self.message.original is None else self.message.original
+
+
+def losses(steps: Sequence[Step]) -> list[Loss]:
+    """Each message that was replaced or dropped, once, in the order in which that happened."""
+    found: list[Loss] = []
+    seen: set[_Key] = set()
+    earlier: Context | None = None
+    counts = (0, 0)
+    for index, (_, request) in enumerate(steps):
+        context = request.context
+        if context is None:
+            continue
+        if (now := (context.replaced, len(context.dropped))) != counts:
+            counts = now
+            dropped = newly_dropped(earlier, context)
+            expected = context.replaced - (earlier.replaced if earlier and not dropped else 0)
+            replaced = _last_replaced(context, expected, seen)
+            found.extend(Loss(index, message, False) for message in replaced)
+            found.extend(Loss(index, message, True) for message in dropped if message.original is None)
+        earlier = context
+    return found
+
+
+def _last_replaced(context: Context, expected: int, seen: set[_Key]) -> list[Message]:
+    """New replacements are near the end, so looking from there keeps a whole run linear."""
+    found: list[Message] = []
+    for position in range(len(context.messages) - 1, -1, -1) if expected > 0 else ():
+        message = context.messages[position]
+        if message.original is not None:
+            key = (_call_id(message), message.original)
+            if key not in seen:
+                seen.add(key)
+                found.append(message)
+                if len(found) == expected:
+                    break
+    return found[::-1]
+
+
+def replaced_messages(context: Context) -> list[Message]:
+    return (
+        [message for message in context.messages if message.original is not None] if context.replaced else []
+    )
+
+
+def newly_replaced(earlier: Context | None, context: Context) -> list[Message]:
+    """Replaced in this request, and not in the one before."""
+    if earlier is None or not context.replaced:
+        return replaced_messages(context)
+    if start := shared_start(earlier, context):
+        return [message for message in context.messages[start:] if message.original is not None]
+    before = {(_call_id(message), message.original) for message in replaced_messages(earlier)}
+    return [
+        message
+        for message in replaced_messages(context)
+        if (_call_id(message), message.original) not in before
+    ]
+
+
+def newly_dropped(earlier: Context | None, context: Context) -> list[Message]:
+    return list(context.dropped[len(earlier.dropped) if earlier else 0 :])
+
+
+def _call_id(message: Message) -> str | None:
+    return message.answers.id if message.answers else None
+
+
+def earlier_context(track: Track, index: int) -> Context | None:
+    """The nearest context before a step; a failed request may have none."""
+    contexts = (track.steps[before].request.context for before in range(index - 1, -1, -1))
+    return next((context for context in contexts if context is not None), None)

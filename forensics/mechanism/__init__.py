@@ -1,0 +1,1 @@
+"""ReVerPi's rules: projection, the archive, the boundary's contract, scoring, and what-if."""

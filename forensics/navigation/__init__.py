@@ -1,0 +1,1 @@
+"""The steps worth going to: landmarks and search hits."""

@@ -1,0 +1,135 @@
+"""Figures and parts of sentences, the same on every screen and in every document.
+
+Recorded text in them is cut short, but not sanitised.
+"""
+
+import re
+from collections.abc import Sequence
+from posixpath import commonprefix
+
+from reverpi_tui.forensics.model import MAIN, PREFIX, Arm, Run
+from reverpi_tui.forensics.totals import requests_without_usage
+from reverpi_tui.forensics.track import PARTIAL
+from reverpi_tui.forensics.usage import Usage
+
+UNKNOWN = "unknown"
+
+_MOST_LISTED = 4
+_BROKEN_WORD = re.compile(r"""(?<=[\s"',])[^\s"',]{1,32}$""")
+_HOME = re.compile(r"(?i).*?(?:^|[/\\])(?:home|users)[/\\]+[^/\\]+(?=[/\\])")
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def brief(text: str, limit: int = 70) -> str:
+    """Cut between words where it can be: an export's masking would not know half of a secret."""
+    folded = " ".join(text[: limit * 4].split())
+    if len(folded) <= limit and not text[limit * 4 :].strip():
+        return folded
+    kept = folded[: limit - 1]
+    return (kept if folded[limit - 1 : limit] == " " else _BROKEN_WORD.sub("", kept)) + "…"
+
+
+def clause(text: str, limit: int) -> str:
+    """Recorded text at the end of a sentence, with one mark to close it."""
+    short = brief(text, limit).rstrip(".")
+    return short if short.endswith("…") else f"{short}."
+
+
+def brief_path(path: str, limit: int = 50) -> str:
+    """A path is told by its end, from a slash, and never by a user's name without the `home` before it."""
+    if len(path) <= limit:
+        return brief(path)
+    home = _HOME.match(path)
+    end = path[max(len(path) + 1 - limit, home.end() if home else 0) :]
+    slash = re.search(r"[/\\]", end)
+    return brief("…" + end[slash.start() if slash else 0 :])
+
+
+def listed(items: Sequence[str], most: int = _MOST_LISTED) -> str:
+    shown = list(items) if len(items) <= most + 1 else [*items[:most], f"{len(items) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def request_numbers(numbers: Sequence[int]) -> str:
+    """As in "requests 4–9, 11 and 12"."""
+    stretches: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if stretches and stretches[-1][-1] == number - 1:
+            stretches[-1].append(number)
+        else:
+            stretches.append([number])
+    groups = [group for run in stretches for group in ([run] if len(run) > 2 else [[one] for one in run])]
+    names = [f"{group[0]}–{group[-1]}" if group[1:] else str(group[0]) for group in groups[:7]]
+    if len(groups) > 7:
+        names[6:] = [f"{sum(map(len, groups[6:])):,} more"]
+    return f"request{'s' if len(set(numbers)) > 1 else ''} {listed(names, 6)}"
+
+
+def subject(run: Run, part: Arm) -> str:
+    """What a sentence calls a part of a run."""
+    if part.name == PREFIX:
+        return "The prefix"
+    return "The run" if len(run.arms) == 1 else f"The {part.name} arm"
+
+
+def figure(number: int | None) -> str:
+    return UNKNOWN if number is None else f"{number:,}"
+
+
+def size(bytes_: int) -> str:
+    if bytes_ < 1_000:
+        return f"{bytes_} B"
+    return f"{bytes_ / 1e3:.1f} kB" if bytes_ < 999_950 else f"{bytes_ / 1e6:.1f} MB"
+
+
+def flag(is_error: bool | None) -> str:
+    return "no error flag recorded" if is_error is None else f"isError={str(is_error).lower()}"
+
+
+def usage(tokens: Usage | None) -> str:
+    if tokens is None:
+        return "tokens unknown"
+    if not tokens.cache_known:
+        return f"{tokens.input:,} input (cache split unknown) · {tokens.output:,} output"
+    written = f" · {tokens.cache_write:,} cache write" if tokens.cache_write else ""
+    return f"{tokens.uncached:,} uncached · {tokens.cached:,} cached{written} · {tokens.output:,} output"
+
+
+def uncached(tokens: Usage) -> str:
+    """Without the cache split, all that is known is the input as a whole."""
+    return f"{'' if tokens.cache_known else '≤'}{tokens.uncached:,}"
+
+
+def at_least(*parts: Arm) -> str:
+    """The sign to put before a sum of tokens when some request in it reported no usage, or is unread."""
+    unread = any(part.ending.reason == PARTIAL for part in parts)
+    return "≥" * (unread or any(requests_without_usage(part) and not part.reported_usage for part in parts))
+
+
+def logical_tokens(run: Run, arm: Arm) -> str:
+    """The prefix plus the arm."""
+    tokens = run.logical_usage(arm)
+    return UNKNOWN if tokens is None or not arm.on_record else f"{at_least(run.prefix, arm)}{tokens.total:,}"
+
+
+def model(run: Run) -> str:
+    if run.scripted:
+        return "scripted model"
+    return run.model or "model unknown"
+
+
+def told_apart(one: Run, other: Run) -> list[str]:
+    """Short names for two runs: their locations, from the word in which they first differ."""
+    paths = [run.location.removesuffix("/run") for run in (one, other)]
+    if paths[0] == paths[1]:
+        return [run.label or run.task for run in (one, other)]
+    shared = commonprefix(paths)  # By character, on purpose.
+    start = max(shared.rfind("/"), shared.rfind(".")) + 1
+    return [path[start:] for path in paths]
+
+
+def request_name(part: Arm, number: int) -> str:
+    return f"request {number}" if part.name == MAIN else f"{part.name} request {number}"

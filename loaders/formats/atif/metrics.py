@@ -1,0 +1,92 @@
+"""Usage, error flags and totals, whose details each of Harbor's converters records its own way."""
+
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.model import Totals
+from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, dicts, dig
+from reverpi_tui.forensics.usage import Usage, sum_usage
+from reverpi_tui.loaders.formats.atif.files import Part, results_of
+
+_CACHE_WRITES = ("cache_creation_input_tokens", "cache_write_input_tokens", "cache_write_tokens")
+_ERROR_FLAGS = ("is_error", "tool_result_is_error")
+_WRITES_BESIDE_PROMPT = "openclaw"
+
+
+def step_usage(step: Json, part: Part) -> Usage | None:
+    metrics = as_dict(step.get("metrics"))
+    prompt, output, cached = (
+        as_count(metrics.get(f"{key}_tokens")) for key in ("prompt", "completion", "cached")
+    )
+    written = next(filter(None, (as_count(dig(metrics, "extra", key)) for key in _CACHE_WRITES)), 0)
+    if not (prompt or output):
+        return None
+    uncached = (prompt or 0) - (cached or 0)
+    if uncached < 0:
+        return None
+    if written <= uncached and not part.agent.startswith(_WRITES_BESIDE_PROMPT):
+        uncached -= written
+    return Usage(uncached, cached or 0, output or 0, written, part.splits_cache)
+
+
+def reported_usage(part: Part) -> Usage | None:
+    """`final_metrics`, for a file whose steps have none."""
+    final = as_dict(part.document.get("final_metrics"))
+    prompt, output = (
+        as_count(final.get("total_prompt_tokens")),
+        as_count(final.get("total_completion_tokens")),
+    )
+    cached = as_count(final.get("total_cached_tokens"))
+    if prompt is None or output is None or prompt + output == 0 or (cached or 0) > prompt:
+        return None
+    return Usage(prompt - (cached or 0), cached or 0, output, cache_known=cached is not None)
+
+
+def model_calls(step: Json) -> int:
+    count = as_count(step.get("llm_call_count"))
+    return (1 if count is None else count) if step.get("source") == "agent" else 0
+
+
+def error_flag(result: Json, step: Json) -> bool | None:
+    """On the result or, as before 1.7, on a step that has only this one."""
+    holders = [result, step] if len(dig(step, "observation", "results")) == 1 else [result]
+    flags = (as_bool(dig(holder, "extra", key)) for holder in holders for key in _ERROR_FLAGS)
+    return next((flag for flag in flags if flag is not None), None)
+
+
+def management_of(step: Json) -> Json:
+    return as_dict(dig(step, "extra", "context_management"))
+
+
+def totals_of(part: Part) -> Totals:
+    steps = part.own_steps
+    flags = [error_flag(result, step) for step in steps for result in results_of(step)]
+    usage = sum_usage(step_usage(step, part) for step in steps)
+    # `final_metrics` may take in earlier parts and subagents, which would then count twice.
+    stands_alone = not part.place.keys and len(steps) == len(part.steps)
+    return Totals(
+        requests=sum(map(model_calls, steps)),
+        tool_calls=sum(len(dicts(step.get("tool_calls"))) for step in steps),
+        tool_errors=flags.count(True) if any(flag is not None for flag in flags) else None,
+        usage=usage or (reported_usage(part) if stands_alone and not _has_metered_subagent(part) else None),
+        compactions=sum(management_of(step).get("type") == "compaction" for step in steps),
+    )
+
+
+def _has_metered_subagent(part: Part) -> bool:
+    subagents = dicts(part.document.get("subagent_trajectories"))
+    return any(step.get("metrics") for subagent in subagents for step in dicts(subagent.get("steps")))
+
+
+def disagreements(part: Part) -> Iterator[str]:
+    """`final_metrics` may exceed the steps, for calls that are not listed, but cannot fall short of them."""
+    final = as_dict(part.document.get("final_metrics"))
+    for key in ("prompt_tokens", "completion_tokens", "cached_tokens"):
+        recorded = as_count(final.get(f"total_{key}"))
+        summed = sum(as_count(dig(step, "metrics", key)) or 0 for step in part.own_steps)
+        if recorded is not None and recorded < summed:
+            yield f"total_{key} is {recorded:,}, but the steps add up to {summed:,}"
+    listed = as_count(final.get("total_steps"))
+    by_agent = sum(step.get("source") == "agent" for step in part.own_steps)
+    explained = part.incomplete or part.document.get("notes") or len(part.own_steps) < len(part.steps)
+    if listed not in (None, len(part.steps), by_agent) and not explained:
+        yield f"total_steps is {listed:,}, but {len(part.steps):,} steps are listed"

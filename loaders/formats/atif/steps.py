@@ -1,0 +1,173 @@
+"""Turns steps into requests. The format records no contexts, so they are rebuilt from the earlier steps."""
+
+from collections import Counter, defaultdict, deque
+from itertools import takewhile
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.hashing import canonical
+from reverpi_tui.forensics.model import EventKind, Message, Raw, Reply, Request, ToolCall, ToolResult
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts, dig
+from reverpi_tui.loaders.formats.atif import metrics
+from reverpi_tui.loaders.formats.atif.files import Part, is_copied, references_of, results_of
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.documents.transcript import SUMMARY, Transcript, Window
+from reverpi_tui.loaders.reading.parsing import tool_arguments
+from reverpi_tui.loaders.reading.times import seconds_between
+from reverpi_tui.loaders.source import Source
+
+_FILLER = ("(no assistant text)", "(tool use)")
+
+
+class Steps(Transcript):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.question: Body | None = None
+        self.beginning: list[object] = []
+        """The steps up to the first reply, which tell this run from another of the same task."""
+        self.awaits_reply = True
+        self._window = Window()
+        self._calls: dict[str, ToolCall] = {}
+        self._prompts: dict[tuple[str, Body], Message] = {}
+
+    def read(self, part: Part) -> None:
+        self.source = part.source
+        if part.steps and is_copied(part.steps[0]):
+            self._window.cut(0)
+            copied = len(part.steps) - len(part.own_steps)
+            self.note(
+                "notice", f"{part.place.name} opens with {copied:,} copied steps, which are not counted"
+            )
+        expected = None
+        for step, raw in self.records(part.document.get("steps"), part.place.at("steps")):
+            if not self.requests and "source" in step:
+                ids = [call.get("tool_call_id") for call in dicts(step.get("tool_calls"))]
+                self.beginning.append([step.get("timestamp"), step.get("message"), ids])
+            self._step(step, part, raw)
+            number = as_count(step.get("step_id"))
+            if None not in (number, expected) and number != expected and not part.incomplete:
+                self.problem("step_order", f"step {number} stands where step {expected} should")
+            expected = None if number is None else number + 1
+        for detail in metrics.disagreements(part):
+            self.problem("totals", detail, at_request=False)
+
+    def _step(self, step: Json, part: Part, raw: Raw) -> None:
+        source = as_str(step.get("source"))
+        if source == "agent":
+            self._agent_step(step, part, raw)
+        elif source == "system" and (metrics.management_of(step) or _is_unmarked_summary(step)):
+            self._manage_context(step, raw)
+        elif source in ("system", "user"):
+            self._prompt(step, source, raw)
+        else:
+            title = f"Step with the unknown source {source[:60]!r}"
+            self.source.warn(f"{raw.label} has no known source, and is only shown raw")
+            self.note("unknown", title, self.body(step.get("message")), raw)
+        for reference in references_of(step):
+            name = as_str(reference.get("trajectory_id")) or as_str(reference.get("trajectory_path"))
+            self.note("notice", f"Subagent {name[:200]}".strip(), raw=raw)
+
+    def _prompt(self, step: Json, role: str, raw: Raw) -> None:
+        message = Message(role, self.body(step.get("message")))
+        if is_copied(step):
+            message = self._prompts.pop((role, message.body), message)
+            self.note("notice", f"Copied {role} message", message.body, raw)
+        else:
+            self.note_prompt(message, raw)
+        self._prompts[role, message.body] = message
+        self._window.append(message)
+        if role == "user":
+            self.question = self.question or message.body
+            self.awaits_reply = True
+        self._observe(step, [], raw)
+
+    def _manage_context(self, step: Json, raw: Raw) -> None:
+        management = metrics.management_of(step) or {"type": "compaction", "boundary": "replace"}
+        compacts = management.get("type") == "compaction"
+        kind: EventKind = "compaction" if compacts else "context_edit"
+        summaries = [body for result in results_of(step) if (body := self.body(result.get("content")))]
+        text = "\n\n".join(filter(None, [content_text(step.get("message")), *(s.text for s in summaries)]))
+        title = as_str(management.get("type"))[:60].capitalize() or "Context edit"
+        if is_copied(step):
+            self.note("notice", f"Copied {title.lower()}", self.body(text), raw)
+        else:
+            self.note(kind, title, self.body(text), raw)
+        if management.get("boundary") == "replace":
+            instructions = takewhile(lambda message: message.role == "system", self._window.messages)
+            self._window.cut(len(list(instructions)))
+        for summary in summaries:
+            self._window.append(Message("user", summary, change=SUMMARY if compacts else ""))
+
+    def _agent_step(self, step: Json, part: Part, raw: Raw) -> None:
+        calls = [_call(call) for call in dicts(step.get("tool_calls"))]
+        text = self.body(None if step.get("message") in _FILLER else step.get("message"))
+        reply = Reply(text, self.body(step.get("reasoning_content")), calls)
+        if is_copied(step):
+            self.note("notice", "Copied reply", text, raw)
+        elif metrics.model_calls(step):
+            self._request(step, part, raw).reply = reply
+            self.awaits_reply = False
+        else:
+            lines = [text.text, *(f"{call.name} {canonical(call.arguments)}" for call in calls)]
+            lines += [content_text(result.get("content")) for result in results_of(step) if calls]
+            self.note("notice", "Step without a model call", self.body("\n".join(filter(None, lines))), raw)
+        self._window.append(Message("assistant", text, calls, reply.reasoning))
+        for call_id, count in Counter(call.id for call in calls if call.id).items():
+            if count > 1:
+                self.problem("duplicate_id", f"{count} calls of one step have the id {call_id[:80]!r}")
+        self._calls.update((call.id, call) for call in calls)
+        self._observe(step, calls, raw)
+
+    def _request(self, step: Json, part: Part, raw: Raw) -> Request:
+        if (count := metrics.model_calls(step)) > 1:
+            self.note("notice", f"This step stands for {count:,} model calls, and its usage is their sum")
+        request = self.request(self._window.context(recorded=False), raw)
+        request.model = as_str(step.get("model_name")) or part.model
+        timing = as_dict(dig(step, "extra", "invocation"))
+        request.seconds = seconds_between(timing.get("start_timestamp"), timing.get("end_timestamp"))
+        sent, cached = (as_count(dig(step, "metrics", key)) for key in ("prompt_tokens", "cached_tokens"))
+        request.usage = None if sent is None else metrics.step_usage(step, part)
+        if sent is not None and (cached or 0) > sent:
+            self.problem(
+                "usage", f"cached_tokens ({cached:,}) exceeds prompt_tokens ({sent:,}), which includes it"
+            )
+        return request
+
+    def _observe(self, step: Json, calls: list[ToolCall], raw: Raw) -> None:
+        texts: dict[ToolCall, list[Json]] = defaultdict(list)
+        for result, call in self._joined(results_of(step), calls):
+            if call is not None:
+                texts[call].append(result)
+            elif call_id := as_str(result.get("source_call_id")):
+                self._window.append(Message("tool", body := self.body(result.get("content"))))
+                self.orphan(call_id, body, raw)
+            elif body := self.body(result.get("content")):
+                self._window.append(Message("tool", body))
+                self.note("notice", "Observation", body, raw)
+        for call, results in texts.items():
+            body = self.body("\n".join(content_text(result.get("content")) for result in results))
+            flags = [flag for result in results if (flag := metrics.error_flag(result, step)) is not None]
+            call.result = call.result or ToolResult(body, any(flags) if flags else None)
+            self._window.append(Message("tool", body, answers=call))
+
+    def _joined(self, results: list[Json], calls: list[ToolCall]) -> list[tuple[Json, ToolCall | None]]:
+        """Results that name no call go to the last open ones: a screen follows all the commands."""
+        named = [as_str(result.get("source_call_id")) for result in results]
+        answered = set(named) - {""}
+        by_id: defaultdict[str, deque[ToolCall]] = defaultdict(deque)
+        for call in calls:
+            by_id[call.id if call.id in answered else ""].append(call)
+        by_id[""] = deque(by_id[""], maxlen=named.count(""))
+        return [
+            (result, by_id[name].popleft() if by_id[name] else self._calls.get(name) if name else None)
+            for result, name in zip(results, named, strict=True)
+        ]
+
+
+def _call(call: Json) -> ToolCall:
+    name = as_str(call.get("function_name"))
+    return ToolCall(as_str(call.get("tool_call_id")), name, tool_arguments(call.get("arguments")))
+
+
+def _is_unmarked_summary(step: Json) -> bool:
+    """How Terminus wrote a compaction before the format had a marker for it."""
+    return bool(references_of(step)) and "summariz" in content_text(step.get("message")).lower()

@@ -1,0 +1,156 @@
+"""Puts the records of a Claude Code transcript in order.
+
+Parallel calls and progress records fork the `parentUuid` tree without being branches. So a record joins
+the end of its parent's thread, and only a second human prompt from one point starts a new thread.
+"""
+
+import fnmatch
+from dataclasses import dataclass
+from pathlib import Path
+
+from reverpi_tui.forensics.model import Event
+from reverpi_tui.forensics.shapes import as_str
+from reverpi_tui.loaders.formats.claude_code.records import Translator
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.links import Links
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.runs import Session, files_in
+from reverpi_tui.loaders.reading.times import elapsed, moment
+from reverpi_tui.loaders.source import Record, Source
+
+_MIDWAY = Event("notice", "the file starts in the middle of a conversation; what came before is not in it")
+_SETTINGS = {
+    "sessionId": "session",
+    "version": "Claude Code version",
+    "timestamp": "started",
+    "cwd": "directory",
+    "gitBranch": "git branch",
+    "permissionMode": "permission mode",
+}
+
+
+@dataclass(slots=True, eq=False)
+class _Thread:
+    sidechain: bool
+    tip: Entry | None = None
+    input_time: float | None = None
+    """When the latest prompt or result came, from which the next reply is timed."""
+
+
+@dataclass(slots=True, eq=False)
+class _Point:
+    """A place in the conversation. Bookkeeping does not move it."""
+
+    prompted: bool = False
+    before_prompt: Entry | None = None
+
+
+@dataclass(slots=True)
+class _Placed:
+    entries: list[Entry]
+    thread: _Thread
+    point: _Point
+
+
+def read_session(source: Source) -> Session:
+    return _Reader(source).read()
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.log = SessionLog(source)
+        self.links: Links[_Placed] = Links(self.log)
+        self.translator = Translator(self.log, self._entries_of)
+        self.latest: dict[object, _Placed] = {}
+        """The last record of the main conversation, and of each subagent."""
+        self.subagents: dict[Entry, str] = {}
+        self.origin: list[str] = []
+        self.asked: dict[Entry, float | None] = {}
+
+    def read(self) -> Session:
+        for record in self.log.source.records():
+            key = as_str(record.value.get("uuid"))
+            # A compaction may write the records that it keeps once more.
+            if not self.links.is_repeat(key, record, expected_before=self.translator.compacted_on):
+                self._place(record, key)
+        self.links.check(ordered=False)
+        settings = self.log.settings
+        if self.translator.title:
+            settings["name"] = self.translator.title
+        label = self.translator.title or f"session {settings.get('session', '')[:8]}".strip()
+        return Session(self.log, self.origin, quote(label), self.subagents, self._subagent_files())
+
+    def _entries_of(self, key: object) -> list[Entry]:
+        placed = self.links.get(key)
+        return placed.entries if placed else []
+
+    def _place(self, record: Record, key: str) -> None:
+        value = record.value
+        if key and not self.origin:
+            self.origin = [as_str(value.get("sessionId")), key]
+        if key or "permissionMode" in value:
+            for field, name in _SETTINGS.items():
+                self.log.set(name, value.get(field))
+        entries = self.translator.entries(record)
+        if not key and not entries:
+            return
+        speaker = (as_str(value.get("agentId")),) if value.get("isSidechain") is True else None
+        parent = self._parent(record, speaker, entries)
+        thread, point = (parent.thread, parent.point) if parent else (_Thread(bool(speaker)), _Point())
+        if any(entry.prompt for entry in entries) and value.get("type") == "user":
+            if point.prompted:
+                thread = _Thread(thread.sidechain, point.before_prompt)
+            point.prompted, point.before_prompt = True, thread.tip
+        for entry in entries or ([] if thread.tip else [Entry(record.line)]):
+            if thread.tip is None and speaker:
+                self.subagents[entry] = f"subagent {quote(speaker[0]) or len(self.subagents) + 1}"
+            thread.tip = self.log.add(entry, thread.tip)
+        reply = self.translator.reply_of(record)
+        self._time(record, thread, reply, entries)
+        if reply or any(_moves_on(entry) for entry in entries):
+            point = _Point()
+        placed = self.latest[speaker] = _Placed([reply] if reply else entries, thread, point)
+        self.links.add(key, as_str(value.get("parentUuid")), record, placed)
+
+    def _parent(self, record: Record, speaker: object, entries: list[Entry]) -> _Placed | None:
+        """The record that this one continues; None when it opens a conversation."""
+        value, previous = record.value, self.latest.get(speaker)
+        if key := as_str(value.get("parentUuid")):
+            if self.origin[1:] == [value.get("uuid")]:
+                self.log.starts_midway = True
+                self.links.excuse(key)
+                entries.insert(0, Entry(record.line, event=_MIDWAY))
+            found = self.links.parent(key, record)
+            if found and found.thread.sidechain == bool(speaker):
+                return found
+            return None if found and speaker else previous and _Placed([], previous.thread, _Point())
+        if value.get("subtype") == "compact_boundary":
+            # The logical parent may lie in a stretch that several threads share.
+            logical = self.links.get(value.get("logicalParentUuid"))
+            return logical if logical and logical.thread.tip in logical.entries else previous
+        opens = value.get("parentUuid", "") is None and not any(
+            entry.request or (entry.message and entry.message.role == "tool") for entry in entries
+        )
+        return None if opens else previous
+
+    def _time(self, record: Record, thread: _Thread, reply: Entry | None, entries: list[Entry]) -> None:
+        if reply and reply.request:
+            asked = self.asked.setdefault(reply, thread.input_time)
+            reply.request.seconds = elapsed(asked, moment(record.value.get("timestamp")))
+        elif any(entry.message for entry in entries):
+            thread.input_time = moment(record.value.get("timestamp"))
+
+    def _subagent_files(self) -> list[str]:
+        """All in the session's own folder, and the named ones wherever a release has put them."""
+        source, files = self.log.source, []
+        names = (Path(source.label).name.split(".")[0], self.log.settings.get("session", ""))
+        for name in dict.fromkeys(names) if None in self.latest else ():
+            found = fnmatch.filter(files_in(source, f"{name}/subagents"), "agent-*.jsonl")
+            files += [f"{name}/subagents/{file}" for file in found]
+        for agent in sorted(self.translator.agents):
+            files += [f"subagents/agent-{agent}.jsonl", f"agent-{agent}.jsonl"]
+        return files
+
+
+def _moves_on(entry: Entry) -> bool:
+    return entry.prompt or entry.change is not None or bool(entry.message and entry.message.role == "tool")

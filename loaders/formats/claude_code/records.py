@@ -1,0 +1,249 @@
+"""What each record of a Claude Code transcript means."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.model import Ending, Endpoint, Message, Request
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.loaders.formats.content import content_text, reasoning_text
+from reverpi_tui.loaders.formats.session_log.conversation import SUMMARY, Conversation, Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.source import Record
+
+CLEARED = "[Old tool result content cleared]"
+
+_SYNTHETIC = "<synthetic>"
+_TITLES = {"summary": "summary", "ai-title": "aiTitle", "custom-title": "customTitle"}
+_BOOKKEEPING = frozenset(
+    {"progress", "queue-operation", "file-history-snapshot", "file-history-delta", "attribution-snapshot"}
+    | {"permission-mode", "mode", "last-prompt", "tag", "pr-link", "worktree-state", "task-summary"}
+    | {"agent-name", "agent-color", "agent-setting", "bridge-session", "speculation-accept"}
+)
+_QUIET_SYSTEM = frozenset({"turn_duration", "stop_hook_summary", "away_summary", "bridge_status"})
+_QUIET_ATTACHMENTS = frozenset(
+    {"hook_success", "hook_system_message", "task_reminder", "todo_reminder", "deferred_tools_delta"}
+    | {"command_permissions", "date_change", "token_usage", "budget_usd", "output_style"}
+)
+_ATTACHED_TEXT = ("content", "snippet", "addedBlocks", "prompt", "text")
+_LIMITS = {
+    "max_tokens": "The reply reached the output limit.",
+    "model_context_window_exceeded": "The reply filled the context window.",
+}
+_LOCAL_TEXT = re.compile(
+    r"\s*<(local-command-\w+|command-name|bash-\w+|task-notification|system-reminder|ide_\w+)>"
+)
+_USAGE_FIELDS = ("input_tokens", "cache_read_input_tokens", "output_tokens", "cache_creation_input_tokens")
+
+
+class Translator:
+    def __init__(self, log: SessionLog, entries_of: Callable[[object], list[Entry]]) -> None:
+        self._log = log
+        self._entries_of = entries_of
+        self._replies: dict[str, Entry] = {}
+        self._boundary: Entry | None = None
+        self._summary_first = True
+        self._titles: dict[str, str] = {}
+        self.agents: set[str] = set()
+        self.compacted_on = 0
+
+    @property
+    def title(self) -> str:
+        # A `summary` may describe another session of the project, so it is no title of this one.
+        return self._titles.get("custom-title") or self._titles.get("ai-title", "")
+
+    def reply_of(self, record: Record) -> Entry | None:
+        """The reply that a translated record is a line of."""
+        return self._replies.get(_reply_key(record)) if record.value.get("type") == "assistant" else None
+
+    def entries(self, record: Record) -> list[Entry]:
+        """The new entries; none for bookkeeping, or for a further line of a reply."""
+        value = record.value
+        if agent := as_str(dig(value, "toolUseResult", "agentId") or dig(value, "data", "agentId")):
+            self.agents.add(agent)
+        match kind := as_str(value.get("type")):
+            case "user" | "assistant" if not isinstance(value.get("message"), dict):
+                return [self._log.malformed(record, f"a record of type {kind} has no message")]
+            case "assistant" if value["message"].get("model") == _SYNTHETIC:
+                return [self._synthetic(record)]
+            case "assistant":
+                return self._reply_line(record, value["message"])
+            case "user":
+                return self._user(record, value["message"].get("content"))
+            case "system":
+                return self._system(record, as_str(value.get("subtype")))
+            case "attachment":
+                return self._attachment(record, as_dict(value.get("attachment")))
+            case "content-replacement":
+                return [self._replacements(record)]
+        if kind in _TITLES:
+            self._titles[kind] = as_str(value.get(_TITLES[kind]))
+        return [] if kind in _BOOKKEEPING or kind in _TITLES else [self._log.unknown(record, kind)]
+
+    def _synthetic(self, record: Record) -> Entry:
+        text = content_text(record.value["message"].get("content"))
+        if record.value.get("isApiErrorMessage") is not True:
+            return self._log.said(
+                record, "reply written by Claude Code, not the model", text, role="assistant"
+            )
+        entry = self._log.event(record, "notice", "API error", text)
+        entry.ending = Ending(Endpoint.ERROR, as_str(record.value.get("error")) or "api_error", text[:500])
+        return entry
+
+    def _reply_line(self, record: Record, message: Json) -> list[Entry]:
+        key = _reply_key(record)
+        entry = self._replies.get(key)
+        if entry and entry.request:
+            request, new = entry.request, []
+            request.raw.append(record.raw)
+        else:
+            entry, request = self._log.reply(record, as_str(message.get("model")))
+            self._replies[key], new = entry, [entry]
+        self._add_blocks(request, message.get("content"))
+        request.usage = self._log.usage(record, message.get("usage"), _USAGE_FIELDS) or request.usage
+        stop = as_str(message.get("stop_reason"))
+        if stop and request.reply:
+            request.reply.stop = stop
+            entry.ending = Ending(Endpoint.CAP, stop, _LIMITS[stop]) if stop in _LIMITS else None
+        return new
+
+    def _add_blocks(self, request: Request, content: object) -> None:
+        self._log.extend(request, content_text(content), reasoning_text(content))
+        for block in dicts(content):
+            call_id = as_str(block.get("id"))
+            repeated = call_id and self._log.calls.get(call_id, (None,))[0] is request
+            if block.get("type") == "tool_use" and not repeated:
+                self._log.call(request, call_id, as_str(block.get("name")), block.get("input"))
+
+    def _user(self, record: Record, content: object) -> list[Entry]:
+        results = [block for block in dicts(content) if block.get("type") == "tool_result"]
+        if not results:
+            return [self._user_text(record, content_text(content))]
+        entries = [entry for block in results if (entry := self._result(record, block))]
+        if rest := content_text([block for block in as_list(content) if dig(block, "type") != "tool_result"]):
+            entries.append(
+                self._interruption(record, rest) or self._log.said(record, "added to results", rest)
+            )
+        return entries
+
+    def _result(self, record: Record, block: Json) -> Entry | None:
+        call_id, text = as_str(block.get("tool_use_id")), content_text(block.get("content"))
+        _, call = self._log.calls.get(call_id, (None, None))
+        if call_id and call and call.result and call.result.body.text == text:
+            return None
+        # The API leaves the flag out when it is false.
+        return self._log.result(record, call_id, text, block.get("is_error") is True)
+
+    def _user_text(self, record: Record, text: str) -> Entry:
+        value, log = record.value, self._log
+        if value.get("isCompactSummary") is True:
+            return self._summary(record, text)
+        if value.get("isMeta") is True:
+            return log.said(record, "added by Claude Code", text)
+        local = _LOCAL_TEXT.match(text)
+        if local and text.rstrip().endswith(">"):
+            return log.said(record, local[1].replace("-", " ").replace("_", " "), text)
+        return self._interruption(record, text) or log.prompt(record, text)
+
+    def _interruption(self, record: Record, text: str) -> Entry | None:
+        if not text.startswith("[Request interrupted by user"):
+            return None
+        entry = self._log.said(record, "interrupted by the user", text)
+        entry.ending = Ending(Endpoint.INTERRUPTED, "user", "The user interrupted the turn.")
+        return entry
+
+    def _system(self, record: Record, subtype: str) -> list[Entry]:
+        value = record.value
+        if subtype == "compact_boundary":
+            return [self._compaction(record, as_dict(value.get("compactMetadata")))]
+        if subtype == "microcompact_boundary":
+            return [self._microcompaction(record, as_dict(value.get("microcompactMetadata")))]
+        if subtype in _QUIET_SYSTEM and not value.get("hookErrors"):
+            return []
+        text = content_text(value.get("content") or value.get("error") or value.get("hookErrors"))
+        return [self._log.event(record, "notice", quote(subtype.replace("_", " ")) or "system notice", text)]
+
+    def _attachment(self, record: Record, attachment: Json) -> list[Entry]:
+        log, kind = self._log, as_str(attachment.get("type"))
+        if kind in _QUIET_ATTACHMENTS:
+            return []
+        text = next(filter(None, (content_text(attachment.get(key)) for key in _ATTACHED_TEXT)), "")
+        title = f"attachment: {quote(kind)}"
+        if kind == "queued_command" and attachment.get("commandMode") in (None, "prompt"):
+            return [log.prompt(record, text)]
+        entry = log.said(record, title, text) if text else log.event(record, "notice", title)
+        if kind == "max_turns_reached":
+            entry.ending = Ending(Endpoint.CAP, kind, "The run reached its limit of turns.")
+        return [entry]
+
+    def _compaction(self, record: Record, metadata: Json) -> Entry:
+        before, trigger = as_count(metadata.get("preTokens")), as_str(metadata.get("trigger"))
+        title = "compaction" + (f" at {before:,} tokens" if before else "")
+        entry = self._log.event(record, "compaction", f"{title} ({quote(trigger)})" if trigger else title)
+        listed, segment = (
+            as_dict(metadata.get("preservedMessages")),
+            as_dict(metadata.get("preservedSegment")),
+        )
+        kept = [entry for key in as_list(listed.get("uuids")) for entry in self._entries_of(key)]
+        ends = [*self._entries_of(segment.get("headUuid")), *self._entries_of(segment.get("tailUuid"))]
+        entry.change = partial(_keep, kept, ends)
+        self._boundary, self.compacted_on = entry, record.line
+        self._summary_first = (listed or segment).get("anchorUuid") != record.value.get("uuid")
+        return entry
+
+    def _summary(self, record: Record, text: str) -> Entry:
+        boundary, self._boundary = self._boundary, None
+        if boundary is None or boundary.event is None:
+            return self._log.said(record, "summary of an earlier conversation", text, change=SUMMARY)
+        entry = Entry(record.line, Message("user", self._log.put(text), change=SUMMARY))
+        boundary.event = replace(boundary.event, body=self._log.put(text))
+        if self._summary_first:
+            entry.change = lambda conversation: conversation.keep([entry, *conversation.sent])
+        return entry
+
+    def _microcompaction(self, record: Record, metadata: Json) -> Entry:
+        log = self._log
+        ids = [as_str(call_id) for call_id in as_list(metadata.get("compactedToolIds"))]
+        saved = as_count(metadata.get("tokensSaved"))
+        title = f"microcompaction: {len(ids)} results cleared" + (
+            f", {saved:,} tokens saved" if saved else ""
+        )
+        entry = log.event(record, "context_edit", title)
+        cleared = [(log.results[call_id], log.put(CLEARED)) for call_id in ids if call_id in log.results]
+        gone = [e for key in as_list(metadata.get("clearedAttachmentUUIDs")) for e in self._entries_of(key)]
+        entry.change = partial(_rewrite, cleared, gone, "microcompaction")
+        return entry
+
+    def _replacements(self, record: Record) -> Entry:
+        """Results that were swapped for a preview to fit a budget."""
+        log = self._log
+        swapped = [
+            (target, log.put(content_text(item.get("replacement"))))
+            for item in dicts(record.value.get("replacements"))
+            if (target := log.results.get(as_str(item.get("toolUseId"))))
+        ]
+        entry = log.event(record, "context_edit", f"content replacement: {len(swapped)} results")
+        entry.change = partial(_rewrite, swapped, [], "content replacement")
+        return entry
+
+
+def _keep(listed: list[Entry], ends: list[Entry], conversation: Conversation) -> None:
+    """A compaction lists what it preserves, or names the two ends of it."""
+    if not listed and ends:
+        listed = [entry for entry in conversation.since(ends[0]) if entry.depth <= ends[-1].depth]
+    conversation.keep(listed)
+
+
+def _rewrite(new: list[tuple[Entry, Body]], gone: list[Entry], why: str, conversation: Conversation) -> None:
+    for entry, body in new:
+        conversation.rewrite(entry, body, why)
+    for entry in gone:
+        conversation.swap(entry, None)
+
+
+def _reply_key(record: Record) -> str:
+    value = record.value
+    names = (dig(value, "message", "id"), value.get("requestId"), value.get("uuid"))
+    return next(filter(None, map(as_str, names)), f"line {record.line}")

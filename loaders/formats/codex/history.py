@@ -1,0 +1,68 @@
+"""The records that rewrite a Codex history: compactions and rollbacks."""
+
+from functools import partial
+
+from reverpi_tui.forensics.body import EMPTY
+from reverpi_tui.forensics.model import Message
+from reverpi_tui.forensics.shapes import Json, as_count, as_str, dicts
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.calls import tool_call
+from reverpi_tui.loaders.formats.codex import items
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.session_log.conversation import SUMMARY, Conversation, Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.source import Record
+
+UNREADABLE = "[summary not readable]"
+
+
+def compaction(log: SessionLog, record: Record, payload: Json, instructions: list[Entry]) -> Entry:
+    summary, history = as_str(payload.get("message")), payload.get("replacement_history")
+    entry = log.event(record, "compaction", "compaction", summary or UNREADABLE)
+    if isinstance(history, list):
+        copies = [copy for item in dicts(history) if (copy := _copy(log, item, summary))]
+        entry.change = partial(_replace_history, instructions, copies)
+    else:
+        entry.message = Message("user", log.put(summary or UNREADABLE), change=SUMMARY)
+        entry.change = partial(_keep_prompts, instructions)
+    return entry
+
+
+def rollback(log: SessionLog, record: Record, event: Json) -> Entry:
+    turns = as_count(event.get("num_turns")) or 0
+    entry = log.event(record, "context_edit", f"rollback of {counted(turns, 'turn')}")
+    entry.change = partial(_roll_back, turns)
+    return entry
+
+
+def _copy(log: SessionLog, item: Json, summary: str) -> Message | None:
+    """An item of a replacement history as a message."""
+    kind = as_str(item.get("type"))
+    if kind in items.OPAQUE_SUMMARIES:
+        return Message("user", log.put(UNREADABLE), change=SUMMARY)
+    if kind in items.CALLS:
+        return Message("assistant", EMPTY, [tool_call(log.source.texts, *items.call_parts(item))])
+    if kind in items.OUTPUTS:
+        _, call = log.calls.get(items.call_id(item), (None, None))
+        return Message("tool", log.put(items.output_text(item)), answers=call)
+    if kind not in ("message", "agent_message"):
+        return None
+    text = content_text(item.get("content"))
+    change = SUMMARY if summary and summary in text else ""
+    return Message(quote(as_str(item.get("role")) or "user"), log.put(text), change=change)
+
+
+def _replace_history(instructions: list[Entry], copies: list[Message], conversation: Conversation) -> None:
+    conversation.keep([*instructions, *conversation.matching(copies)])
+
+
+def _keep_prompts(instructions: list[Entry], conversation: Conversation) -> None:
+    """Early compactions list no history: Codex kept the human's prompts and added the summary."""
+    conversation.keep([*instructions, *(entry for entry in conversation.sent if entry.prompt)])
+
+
+def _roll_back(turns: int, conversation: Conversation) -> None:
+    sent = conversation.sent
+    starts = [index for index, entry in enumerate(sent) if entry.prompt]
+    if starts and turns:
+        conversation.keep(sent[: starts[-turns:][0]])

@@ -1,0 +1,293 @@
+"""Reads a Codex rollout. `response_item` is the history; `event_msg` mostly retells it and is skipped."""
+
+import re
+from dataclasses import dataclass, replace
+
+from reverpi_tui.forensics.model import Ending, Endpoint, Event, Totals
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dig
+from reverpi_tui.loaders.formats.codex import history, items
+from reverpi_tui.loaders.formats.codex.requests import Requests
+from reverpi_tui.loaders.formats.codex.tokens import Meter, usage_of
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.session_log.conversation import SUMMARY, Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.runs import Session, files_in
+from reverpi_tui.loaders.reading.parsing import parse_or_none
+from reverpi_tui.loaders.reading.times import elapsed, moment
+from reverpi_tui.loaders.source import Record, Source
+
+_ENVELOPES = frozenset({"session_meta", "turn_context", "response_item", "event_msg", "compacted"})
+_BOOKKEEPING = frozenset({"world_state", "ghost_snapshot", "inter_agent_communication_metadata"})
+_RETOLD = re.compile(
+    r"agent_(message|reasoning).*|.*_(begin|end|delta)|item_started|context_compacted|turn_diff|plan_update"
+    r"|thread_(name_updated|goal_updated|settings_applied)|session_configured|view_image_tool_call"
+    r"|dynamic_tool_call_.*|hook_.*|guardian_assessment|shutdown_complete|sub_agent_activity"
+)
+_NOTICES = frozenset(
+    {"warning", "stream_error", "entered_review_mode", "exited_review_mode", "model_reroute"}
+)
+_TIME_ORDERED = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-7")
+_REPLAY_SECONDS = 1
+
+
+def is_bare_header(value: Json) -> bool:
+    return "type" not in value and "id" in value and "timestamp" in value
+
+
+def read_session(source: Source) -> Session:
+    return _Reader(source).read()
+
+
+class _Log(SessionLog):
+    counted: int | None = None
+
+    def totals(self) -> Totals:
+        """A request that was cut off before it reported usage is a step, but is not counted."""
+        totals = super().totals()
+        return totals if self.counted is None else replace(totals, requests=self.counted)
+
+
+@dataclass
+class _Turn:
+    id: str = ""
+    failed: bool = False
+    last_user_item: Entry | None = None
+    typed: str | None = None
+    """A prompt that an event announced before its item came."""
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.log = _Log(source)
+        self.meter = Meter(self.log)
+        self.requests = Requests(self.log, self._add)
+        self.tip: Entry | None = None
+        self.instructions: list[Entry] = []
+        self.origin: list[str] = []
+        self.label = ""
+        self.replaying = False
+        self.opened_at: float | None = None
+        self.turn = _Turn()
+        self.exit_codes: dict[str, object] = {}
+        self.spawned: set[str] = set()
+
+    def read(self) -> Session:
+        for record in self.log.source.records():
+            self._take(record)
+        if self.meter.in_use:
+            self.log.counted = self.requests.counted
+        names = files_in(self.log.source, ".") if self.spawned else []
+        files = [name for name in names if name.removesuffix(".jsonl")[-36:] in self.spawned]
+        return Session(self.log, self.origin, self.label or "session", subagent_files=files)
+
+    def _add(self, entry: Entry) -> Entry:
+        entry.replayed = self.replaying
+        self.tip = self.log.add(entry, self.tip)
+        return entry
+
+    def _take(self, record: Record) -> None:
+        value = record.value
+        kind, payload = as_str(value.get("type")), as_dict(value.get("payload"))
+        if not self.origin and kind != "session_meta":
+            self.origin = [as_str(value.get("id")), as_str(value.get("timestamp"))]
+        match kind:
+            case _ if kind in _ENVELOPES and not isinstance(value.get("payload"), dict):
+                self._add(self.log.malformed(record, f"a record of type {kind} has no payload"))
+            case "session_meta":
+                self._meta(record, payload)
+            case "turn_context":
+                self._turn_context(record, payload)
+            case "response_item":
+                self._item(record, payload)
+            case "event_msg":
+                self._event(record, payload)
+            case "compacted":
+                self.requests.cut_off("")
+                self.meter.compacted = True
+                self._input(record, history.compaction(self.log, record, payload, self.instructions))
+            case "token_usage_record":
+                self._pay(record, kind, self.meter.usage_record(payload))
+            case "inter_agent_communication":
+                self._input(record, self._from_agent(record, payload))
+            case "" if is_bare_header(value):
+                self._meta(record, value)
+            case _ if "record_type" not in value:
+                self._item(record, value)
+
+    def _meta(self, record: Record, meta: Json) -> None:
+        log, session = self.log, as_str(meta.get("id"))
+        if self.label:
+            if session != self.origin[0] and not self.requests.latest:
+                self.replaying = True
+                log.set("forked from", session)
+            return
+        self.origin = [session, as_str(meta.get("timestamp"))]
+        subagent = dig(meta, "source", "subagent")
+        name = as_str(
+            meta.get("agent_nickname") or dig(subagent, "thread_spawn", "agent_nickname") or subagent
+        )
+        self.label = quote(f"{'subagent' if subagent else 'session'} {name or session[:13]}".strip())
+        log.set("session", session)
+        log.set("Codex version", meta.get("cli_version"))
+        log.set("started", meta.get("timestamp"))
+        log.set("directory", meta.get("cwd"))
+        log.set("git branch", dig(meta, "git", "branch"))
+        log.set("git commit", dig(meta, "git", "commit_hash"))
+        log.set("provider", meta.get("model_provider"))
+        log.set("forked from", meta.get("forked_from_id"))
+        log.set("parent", meta.get("parent_thread_id") or dig(subagent, "thread_spawn", "parent_thread_id"))
+        if text := content_text(meta.get("base_instructions") or meta.get("instructions")):
+            self.instructions = [self._add(log.said(record, "system prompt", text, role="system"))]
+        else:
+            self._add(Entry(record.line))
+        self.replaying = bool(meta.get("forked_from_id"))
+        self.opened_at = moment(record.value.get("timestamp"))
+
+    def _start_turn(self, record: Record, payload: Json) -> None:
+        """Ids sort by time, so the replay is over once a turn's id sorts after the fork's own."""
+        if not self.replaying:
+            return
+        turn, session = as_str(payload.get("turn_id")) or self.turn.id, self.origin[0]
+        if _TIME_ORDERED.match(turn) and _TIME_ORDERED.match(session):
+            self.replaying = turn[:13] < session[:13]
+        else:  # Without such ids, the replay is what was written in one go with the header.
+            age = elapsed(self.opened_at, moment(record.value.get("timestamp")))
+            self.replaying = age is not None and age < _REPLAY_SECONDS
+
+    def _turn_context(self, record: Record, payload: Json) -> None:
+        self._start_turn(record, payload)
+        self.requests.close()
+        model = as_str(payload.get("model"))
+        if model and self.requests.model not in ("", model):
+            self._add(self.log.event(record, "notice", f"model set to {quote(model)}"))
+        self.requests.model = model or self.requests.model
+        if not self.replaying:
+            self.log.set("model", model)
+            self.log.set("reasoning effort", payload.get("effort"))
+            self.log.set("approval policy", payload.get("approval_policy"))
+            self.log.set("sandbox", dig(payload, "sandbox_policy", "type"))
+
+    def _item(self, record: Record, item: Json) -> None:
+        log, kind = self.log, as_str(item.get("type"))
+        if kind in items.OUTPUTS:
+            self._output(record, item)
+        elif kind == "message" and item.get("role") != "assistant":
+            self._message(record, as_str(item.get("role")) or "user", content_text(item.get("content")))
+        elif kind in ("message", "reasoning") or kind in items.CALLS or kind in items.HOSTED:
+            self._from_model(record, kind, item)
+        elif kind == "agent_message":
+            self._input(record, self._from_agent(record, item))
+        elif kind == "tool_search_output":
+            self._input(record, log.said(record, "tools found", content_text(item.get("tools"))))
+        elif kind in items.OPAQUE_SUMMARIES:
+            self._input(record, log.said(record, SUMMARY, history.UNREADABLE, change=SUMMARY))
+        elif kind not in _BOOKKEEPING:
+            self._add(log.unknown(record, kind))
+
+    def _from_model(self, record: Record, kind: str, item: Json) -> None:
+        log, joins = self.log, kind in items.CALLS and self.meter.in_use
+        request = self.requests.for_item(record, may_follow_results=joins, timed=not self.replaying)
+        self.turn.failed = False
+        if kind in items.CALLS:
+            log.call(request, *items.call_parts(item))
+        elif kind in items.HOSTED:
+            detail = log.put(content_text(item.get("action") or item.get("arguments")))
+            request.events.append(Event("notice", f"hosted call in this reply: {kind}", detail, record.raw))
+        elif kind == "reasoning":
+            log.extend(request, reasoning=items.reasoning(item))
+        else:
+            log.extend(request, content_text(item.get("content")))
+
+    def _output(self, record: Record, item: Json) -> None:
+        call_id, text = items.call_id(item), items.output_text(item)
+        failed = items.failed(text, self.exit_codes.pop(call_id, None))
+        self._add(self.log.result(record, call_id, text, failed))
+        self.requests.result(record)
+        if text.startswith('{"agent_id"'):
+            self._note_spawn(dig(parse_or_none(text), "agent_id"))
+
+    def _note_spawn(self, thread: object) -> None:
+        if as_str(thread) and not self.replaying:
+            self.spawned.add(as_str(thread))
+
+    def _input(self, record: Record, entry: Entry) -> None:
+        self._add(entry)
+        self.requests.new_input(record)
+
+    def _from_agent(self, record: Record, item: Json) -> Entry:
+        return self.log.said(record, "message from another agent", content_text(item.get("content")))
+
+    def _message(self, record: Record, role: str, text: str) -> None:
+        if role != "user":
+            entry = self.log.said(record, f"{quote(role)} instructions", text, role=quote(role))
+        elif text != self.turn.typed and (wrapper := items.injected_as(text)):
+            entry = self.turn.last_user_item = self.log.said(record, wrapper, text)
+        else:
+            entry = self.log.prompt(record, text)
+            self.requests.cut_off("")
+        self._input(record, entry)
+
+    def _typed(self, text: str) -> None:
+        """The human typed this, so its item is a prompt even if it looks injected."""
+        self.turn.typed, entry = text, self.turn.last_user_item
+        if entry and entry.event and entry.event.body.text == text:
+            entry.prompt, entry.event = True, replace(entry.event, kind="user", title="user prompt")
+
+    def _event(self, record: Record, event: Json) -> None:
+        self._note_spawn(event.get("new_thread_id") or dig(event, "item", "agent_thread_id"))
+        match kind := as_str(event.get("type")):
+            case "token_count":
+                self._pay(record, kind, self.meter.token_count(event, record.line))
+            case "task_started" | "turn_started":
+                self.requests.cut_off("")
+                self.turn = _Turn(as_str(event.get("turn_id")))
+                self._start_turn(record, event)
+            case "task_complete" | "turn_complete" | "turn_aborted" | "error":
+                self._end_turn(record, kind, event)
+            case "user_message":
+                self._typed(as_str(event.get("message")))
+            case "item_completed":
+                if dig(event, "item", "type") == "UserMessage":
+                    self._typed(content_text(event["item"].get("content")))
+                self.exit_codes[as_str(dig(event, "item", "id"))] = dig(event, "item", "exit_code")
+            case "exec_command_end":
+                self.exit_codes[as_str(event.get("call_id"))] = event.get("exit_code")
+            case "thread_rolled_back":
+                self._input(record, history.rollback(self.log, record, event))
+            case _ if kind in _NOTICES:
+                self._add(
+                    self.log.event(record, "notice", kind.replace("_", " "), as_str(event.get("message")))
+                )
+            case _ if not _RETOLD.fullmatch(kind):
+                self._add(self.log.unknown(record, "event", kind))
+
+    def _pay(self, record: Record, kind: str, counts: Json | None) -> None:
+        if counts is None:
+            return
+        usage = usage_of(counts)
+        if usage is None and (counts.get("input_tokens") or counts.get("output_tokens")):
+            self.log.unreadable_usage(record)
+        self.requests.pay(record, kind, usage)
+
+    def _end_turn(self, record: Record, kind: str, event: Json) -> None:
+        error = event if kind == "error" else as_dict(event.get("error"))
+        if error:
+            message = as_str(error.get("message"))
+            entry = self.log.event(record, "notice", "error", message)
+            reason = as_str(error.get("codex_error_info")) or "error"
+            entry.ending = Ending(
+                Endpoint.CAP if "budget" in reason else Endpoint.ERROR, reason, message[:500]
+            )
+        elif kind == "turn_aborted":
+            reason = quote(as_str(event.get("reason")) or "aborted")
+            entry = self.log.event(record, "notice", f"turn aborted: {reason}")
+            endpoint = Endpoint.CAP if "budget" in reason else Endpoint.INTERRUPTED
+            entry.ending = Ending(endpoint, reason, "The turn was aborted.")
+        elif (answer := as_str(event.get("last_agent_message"))) and not self.turn.failed:
+            entry = Entry(record.line, ending=Ending(Endpoint.ANSWERED, kind, answer=self.log.put(answer)))
+        else:
+            return
+        self.turn.failed = entry.event is not None
+        if entry.ending and self.turn.failed:
+            self.requests.cut_off(entry.ending.detail)
+        self._add(entry)

@@ -1,0 +1,86 @@
+"""Names, settings and endings, worked out the same way for each document format."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Ending, Endpoint, Verdict
+from reverpi_tui.forensics.shapes import as_number, as_str
+from reverpi_tui.loaders.source import Source
+
+SUBAGENT_OF = "subagent of"
+
+_NAME_ENDING = re.compile(r"\.(?:cont-\d+|v\d+|[a-z][a-z_-]*[a-z]\d*)$", re.IGNORECASE)
+_SAYS_NOTHING = re.compile(r"trajectory|traj|agent|attempt_\d+")
+_HARBOR_TRIAL = re.compile(r"__[A-Za-z0-9]{7}$")
+_STAND_IN_MODEL = re.compile(
+    r"(?<![a-z])(?:mock(?:llm)?|replay|scripted|hardcoded|deterministic|predetermined|instant_empty_submit)",
+    re.IGNORECASE,
+)
+_LONGEST_SETTING = 300
+
+
+def task_from_name(source: Source) -> str:
+    """The file's name without endings such as `.run2.traj`, or its folder's where that says nothing."""
+    name = source.path.name
+    while (shorter := _NAME_ENDING.sub("", name)) not in (name, ""):
+        name = shorter
+    if not _SAYS_NOTHING.fullmatch(name):
+        return name
+    folders = [folder.name for folder in users_file(source).resolve().parents]
+    task = next((folder for folder in folders if folder and not _SAYS_NOTHING.fullmatch(folder)), name)
+    return _HARBOR_TRIAL.sub("", task) if folders[0] == "agent" else task
+
+
+def users_file(source: Source) -> Path:
+    """Where a file's neighbours are: for the copy of a compressed file, beside the original."""
+    compressed = source.origin is not None and source.origin.name.startswith(f"{source.path.name}.")
+    return source.origin if source.origin and compressed else source.path
+
+
+def scripted(*model_names: str) -> bool | None:
+    """A name can show that a model was a stand-in, never that it was real."""
+    return True if any(_STAND_IN_MODEL.search(name) for name in model_names) else None
+
+
+def shown(values: Mapping[str, object]) -> dict[str, str]:
+    """Settings as single lines, without those that are not recorded."""
+    lines = {name: one_line(value) for name, value in values.items()}
+    return {name: line for name, line in lines.items() if line}
+
+
+def one_line(value: object) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if as_number(value) is not None and value.is_integer() else f"{value:g}"
+    text = str(value) if isinstance(value, str | int) else ""
+    return " ".join(text[:_LONGEST_SETTING].split()) + ("…" if len(text) > _LONGEST_SETTING else "")
+
+
+def dollars(value: object) -> str:
+    """Zero is how these harnesses write a cost that they do not know, or a limit that is off."""
+    amount = as_number(value)
+    return f"${amount:,.{2 if amount >= 0.1 else 4}f}" if amount else ""
+
+
+def duration(seconds: float | None) -> str:
+    return "" if seconds is None else f"{seconds:,.1f} s"
+
+
+def apply_verdict(ending: Ending, verdict: Verdict | None) -> None:
+    """A limit stays the endpoint unless the work passed all the same; a failed run stays unknown."""
+    ending.verdict = verdict
+    if verdict is None:
+        return
+    if verdict.correct:
+        ending.endpoint = Endpoint.CORRECT
+    elif ending.endpoint is Endpoint.ANSWERED:
+        ending.endpoint = Endpoint.INCORRECT
+
+
+def refuse_newer(source: Source, version: object, prefix: str, newest: int) -> None:
+    """Minor versions only add fields; a new major version may mean something else by them."""
+    major = re.match(rf"{re.escape(prefix)}(\d{{1,9}})", as_str(version))
+    if major and int(major[1]) > newest:
+        cause = f"{one_line(version)} is newer than {prefix}{newest}, the newest version that is read"
+        raise InputError(source.label, cause)

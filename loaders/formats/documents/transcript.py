@@ -1,0 +1,133 @@
+"""Collects the requests of one arm, with what each sent and what happened in between."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from reverpi_tui.forensics.body import EMPTY, Body
+from reverpi_tui.forensics.history import History
+from reverpi_tui.forensics.model import (
+    MAIN,
+    Arm,
+    Context,
+    Ending,
+    Event,
+    EventKind,
+    Message,
+    Problem,
+    Raw,
+    Request,
+)
+from reverpi_tui.forensics.shapes import Json, as_list
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.source import Source
+
+SUMMARY = "compaction summary"
+REJECTED = "The reply was rejected: it holds no valid action."
+
+_PROGRESS_EVERY = 256
+
+
+class Window:
+    """The messages that are being sent. One that is cut and then comes back, in any form, is not dropped."""
+
+    def __init__(self) -> None:
+        self.messages: list[Message] = []
+        self._history = History()
+        self._origins: dict[Message, Message] = {}
+        self._stand_ins: dict[tuple[Message, Body, Body], Message] = {}
+        self._leaving: dict[Message, Message] = {}
+        self._dropped: dict[Message, Message] = {}
+        self._was_cut = self._returned = False
+
+    def append(self, message: Message) -> None:
+        self.messages.append(message)
+        self._history.append(message)
+        origin = self._origins.get(message, message)
+        self._leaving.pop(origin, None)
+        self._returned |= self._dropped.pop(origin, None) is not None
+
+    def cut(self, kept: int) -> list[Message]:
+        """Take away, and return, all but the first messages."""
+        removed = self.messages[kept:]
+        del self.messages[kept:]
+        self._leaving.update((self._origins.get(message, message), message) for message in removed)
+        self._was_cut |= bool(removed)
+        return removed
+
+    def stand_in(self, original: Message, body: Body, change: str, reasoning: Body = EMPTY) -> Message:
+        """The message as it was sent with other content."""
+        key = (original, body, reasoning)
+        if key not in self._stand_ins:
+            text = None if body == original.body else original.body
+            message = replace(original, body=body, reasoning=reasoning, original=text, change=change)
+            self._stand_ins[key] = message
+            self._origins[message] = original
+        return self._stand_ins[key]
+
+    def context(self, *, recorded: bool) -> Context:
+        self._dropped.update(self._leaving)
+        if self._returned:
+            self._history = History()
+            self._history.restart(self.messages, self._dropped.values())
+        elif self._was_cut:
+            self._history.restart(self.messages, self._leaving.values())
+        self._leaving.clear()
+        self._was_cut = self._returned = False
+        return self._history.context(recorded=recorded)
+
+
+class Transcript:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.requests: list[Request] = []
+        self.problems: list[Problem] = []
+        self._events: list[Event] = []
+
+    def body(self, content: object) -> Body:
+        return self.source.texts.put(content_text(content))
+
+    def note(self, kind: EventKind, title: str, body: Body = EMPTY, raw: Raw | None = None) -> None:
+        self._events.append(Event(kind, title, body, raw))
+
+    def note_prompt(self, message: Message, raw: Raw | None) -> None:
+        if message.change == SUMMARY:
+            self.note("notice", "Compaction summary", message.body, raw)
+        elif message.role == "user":
+            self.note("user", "user prompt", message.body, raw)
+        elif message.role in ("system", "developer"):
+            self.note("system", "system prompt", message.body, raw)
+        else:
+            self.note("unknown", f"Message with the unknown role {message.role[:60]!r}", message.body, raw)
+
+    def request(self, context: Context | None, raw: Raw | None) -> Request:
+        """The next request, which takes the events noted since the last one."""
+        request = Request(len(self.requests) + 1, context, events=self._events, raw=[raw] if raw else [])
+        self.requests.append(request)
+        self._events = []
+        return request
+
+    def problem(self, check: str, detail: str, *, at_request: bool = True) -> None:
+        number = len(self.requests) if at_request and self.requests else None
+        arm = MAIN if number else None
+        self.problems.append(Problem(self.source.label, check, detail, arm=arm, request=number))
+
+    def orphan(self, call_id: str, body: Body, raw: Raw | None) -> None:
+        self.problem("result_without_call", f"a result answers the call {call_id[:80]!r}, which was not made")
+        self.note("notice", "Result without a call", body, raw)
+
+    def records(self, items: object, place: Place) -> Iterator[tuple[Json, Raw]]:
+        """The objects of a list. Anything else in it is kept as an unknown event."""
+        listed = as_list(items)
+        for index, item in enumerate(listed):
+            if index % _PROGRESS_EVERY == _PROGRESS_EVERY - 1:
+                self.source.options.progress(index, len(listed))
+            raw = place.raw(index)
+            if isinstance(item, dict):
+                yield item, raw
+            else:
+                self.source.warn(f"{raw.label} is not a JSON object, and is only shown raw")
+                self.note("unknown", "Unknown record", raw=raw)
+
+    def arm(self, ending: Ending) -> Arm:
+        return Arm(MAIN, self.requests, ending, closing_events=self._events)

@@ -1,0 +1,186 @@
+"""Walks a sample's events, and gives each to the agent, subagent or scorer whose span it is in."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from reverpi_tui.forensics.model import EventKind, Raw, Reply, Request, ToolCall, ToolResult
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_number, as_str, dicts, dig
+from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.loaders.formats.content import reasoning_text
+from reverpi_tui.loaders.formats.describing import one_line
+from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.inspect_ai.inputs import Known, Lane
+from reverpi_tui.loaders.source import Source
+
+_SIDE_SPANS = ("tool", "handoff", "subtask", "scorer")
+_BOOKKEEPING = frozenset(
+    {"sample_init", "span_end", "state", "store", "sandbox", "score", "score_edit", "anchor", "checkpoint"}
+)
+_NOTICES = {
+    "approval": ("Approval", "decision", "explanation"),
+    "branch": ("Branch", "", ""),
+    "error": ("Error", "", "error"),
+    "info": ("Info", "source", "data"),
+    "input": ("Console input", "", "input"),
+    "interrupt": ("Interrupted", "source", "interrupted"),
+    "logger": ("Log message", "", "message"),
+    "sample_limit": ("Limit reached", "type", "message"),
+}
+"""By event: a title, the field that completes it, and the field with the text."""
+
+TOKEN_FIELDS = ("input_tokens", "output_tokens")
+
+
+class _Span(NamedTuple):
+    lane: Lane
+    in_agent: bool = False
+
+
+def read_usage(value: object) -> Usage | None:
+    usage = as_dict(value)
+    sent, output = (as_count(usage.get(key)) for key in TOKEN_FIELDS)
+    read, written = (as_count(usage.get(f"input_tokens_cache_{key}")) for key in ("read", "write"))
+    if sent is None or output is None or not (sent or output or read or written):
+        return None
+    # Before 0.3.184 some providers counted cache reads inside the input.
+    included = read and read <= sent and sent + output == as_count(usage.get("total_tokens"))
+    uncached = sent - (read or 0) if included else sent
+    return Usage(uncached, read or 0, output, written or 0, cache_known=(read, written) != (None, None))
+
+
+class Events:
+    def __init__(self, source: Source, sample: Json) -> None:
+        self.known = Known(sample)
+        self.main = Lane(source, self.known)
+        self.lanes = [self.main]
+        self.counts: Counter[str] = Counter()
+        """Events by kind, and `tool_error`."""
+        self.tokens: Counter[str] = Counter()
+        """Token fields summed over every request."""
+        self.solver_tokens: Counter[str] = Counter()
+        """The same without scorers and cached replies, which a sample's totals may leave out."""
+        self._spans: dict[str, _Span] = {}
+        self._made_by: dict[ToolCall, Request] = {}
+
+    def read(self, events: object, place: Place, outer: Lane) -> None:
+        current = outer
+        indexes = (index for index, event in enumerate(as_list(events)) if isinstance(event, dict))
+        for (event, raw), index in zip(outer.records(events, place), indexes, strict=True):
+            kind = as_str(event.get("event"))
+            self.counts[kind] += 1
+            lane = self._spans.get(as_str(event.get("span_id")), _Span(current)).lane
+            if kind == "model":
+                self._model(event, lane, raw)
+            elif kind == "span_begin":
+                self._begin_span(event, current)
+            elif kind == "step":  # Older logs, which have no spans.
+                scoring = (event.get("action"), event.get("type")) == ("begin", "scorer")
+                current = self._side_lane("scorer", event, outer) if scoring else outer
+            elif kind in ("tool", "subtask"):
+                if kind == "tool":
+                    self._tool(event, lane, raw)
+                if as_list(event.get("events")):
+                    self.read(event["events"], place.at(index, "events"), self._side_lane(kind, event, lane))
+            elif kind not in _BOOKKEEPING:
+                self._notice(kind, event, lane, raw)
+
+    def _begin_span(self, event: Json, outer: Lane) -> None:
+        parent = self._spans.get(as_str(event.get("parent_id")), _Span(outer))
+        kind = as_str(event.get("type"))
+        # An agent that is a step of the solver chain is the main agent.
+        is_subagent = kind == "agent" and (
+            parent.lane is not self.main or (parent.in_agent and bool(self.main.requests))
+        )
+        if kind in _SIDE_SPANS or is_subagent:
+            span = _Span(self._side_lane("subagent" if is_subagent else kind, event, parent.lane))
+        else:
+            span = _Span(parent.lane, parent.in_agent or kind == "agent")
+        if span_id := as_str(event.get("id")):
+            self._spans[span_id] = span
+
+    def _side_lane(self, kind: str, event: Json, parent: Lane) -> Lane:
+        """It becomes a run only if it makes a request."""
+        name = f"{kind} {one_line(event.get('name') or event.get('function'))}".strip()
+        lane = Lane(parent.source, self.known, name, _speaking(parent))
+        lane.scores = parent.scores or kind == "scorer"
+        return lane
+
+    def _model(self, event: Json, lane: Lane, raw: Raw) -> None:
+        if not lane.requests and lane is not self.main:
+            self.lanes.append(lane)
+        if event.get("cache") == "read":
+            lane.note("notice", "This reply came from Inspect's cache, not from the model")
+        request = lane.request(lane.context(event, raw), raw)
+        output = as_dict(event.get("output"))
+        request.model = as_str(event.get("model"))
+        request.usage = read_usage(output.get("usage"))
+        request.seconds = as_number(event.get("working_time")) or as_number(output.get("time"))
+        request.error = self.known.references.text(event.get("error") or output.get("error"))
+        if event.get("pending") is True and not request.error:
+            request.error = "The request had not returned when the log was written."
+        choice = as_dict(next(iter(as_list(output.get("choices"))), None))
+        reply = self.reply(lane, request, as_dict(choice.get("message")))
+        reply.stop = as_str(choice.get("stop_reason"))
+        if request.error and not (reply.text or reply.calls):
+            request.reply = None
+        spent = {key: as_count(dig(output, "usage", key)) or 0 for key in TOKEN_FIELDS}
+        self.tokens.update(spent)
+        if not lane.scores and event.get("cache") != "read":
+            self.solver_tokens.update(spent)
+
+    def reply(self, lane: Lane, request: Request, message: Json) -> Reply:
+        references = self.known.references
+        calls = [self.known.call(call) for call in dicts(message.get("tool_calls"))]
+        self.known.calls.update((call.id, call) for call in reversed(calls))
+        self._made_by.update(dict.fromkeys(calls, request))
+        thinking = reasoning_text(references.resolve(message.get("content")))
+        request.reply = Reply(
+            lane.body(references.text(message.get("content"))),
+            lane.body(thinking or references.text(message.get("reasoning"))),
+            calls,
+        )
+        return request.reply
+
+    def _tool(self, event: Json, lane: Lane, raw: Raw) -> None:
+        error = event.get("error")
+        self.counts["tool_error"] += bool(error)
+        body = lane.body(self.known.result_text(event.get("result"), error))
+        call = self.known.calls.get(as_str(event.get("id")))
+        request = self._made_by.get(call) if call else None
+        if call is None or request is None:  # A solver may run a tool of its own accord.
+            title = f"Tool {one_line(event.get('function'))} ran without a call from the model"
+            _speaking(lane).note("notice", title, body, raw)
+            return
+        if call.result:  # The calls of one reply may share an id.
+            call = next((other for other in request.calls if other.id == call.id and not other.result), call)
+        if event.get("pending") is not True:
+            call.result = ToolResult(body, bool(error))
+        request.raw.append(raw)
+
+    def _notice(self, kind: str, event: Json, lane: Lane, raw: Raw) -> None:
+        if kind == "sample_limit":
+            lane.limit = event
+        lane = _speaking(lane)
+        if kind == "compaction":
+            lane.compacted = True
+            lane.note("compaction", _compaction_title(event), raw=raw)
+        elif kind in _NOTICES:
+            title, detail, field = _NOTICES[kind]
+            title = ": ".join(filter(None, [title, one_line(event.get(detail))]))
+            text = dig(event, field, "message") or event.get(field)
+            shown_as: EventKind = "user" if kind == "input" else "notice"
+            lane.note(shown_as, title, lane.body(self.known.references.text(text)), raw)
+        else:
+            lane.note("unknown", f"Event of the unknown type {kind[:60]!r}", raw=raw)
+
+
+def _speaking(lane: Lane) -> Lane:
+    """The lane, or the nearest one above it that has made a request."""
+    return lane.parent if lane.parent and not lane.requests else lane
+
+
+def _compaction_title(event: Json) -> str:
+    kind = one_line(event.get("type"))
+    before, after = as_count(event.get("tokens_before")), as_count(event.get("tokens_after"))
+    sizes = "" if before is None or after is None else f": {before:,} to {after:,} tokens"
+    return f"Compaction{f' ({kind})' if kind else ''}{sizes}"

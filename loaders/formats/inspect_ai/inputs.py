@@ -1,0 +1,176 @@
+"""The recorded input of each model event, as a context that knows what was replaced and dropped."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.model import Context, Message, Raw, ToolCall, ToolResult
+from reverpi_tui.forensics.shapes import Json, as_str, dicts, dig
+from reverpi_tui.loaders.formats.content import reasoning_text
+from reverpi_tui.loaders.formats.documents.transcript import SUMMARY, Transcript, Window
+from reverpi_tui.loaders.formats.inspect_ai.references import Ranges, References, shared_length
+from reverpi_tui.loaders.reading.parsing import tool_arguments
+from reverpi_tui.loaders.source import Source
+
+_REMOVED = "(Tool result removed)"
+_EDITED = "edited by compaction"
+
+_Key = tuple[str, Body, Body, tuple[str, ...]]
+"""A message's role, text, reasoning and call ids."""
+
+
+class Known:
+    """What the agents of one sample share: a subagent may be handed its parent's messages."""
+
+    def __init__(self, sample: Json) -> None:
+        self.references = References(sample)
+        self.calls: dict[str, ToolCall] = {}
+        self.first_sent: dict[ToolCall, Message] = {}
+        """The result of a call, the first time it was sent."""
+        self.asked_in: dict[ToolCall, Message] = {}
+
+    def call(self, call: Json) -> ToolCall:
+        arguments = tool_arguments(self.references.resolve(call.get("arguments")))
+        return ToolCall(as_str(call.get("id")), as_str(call.get("function")), arguments)
+
+    def result_text(self, content: object, error: object) -> str:
+        """A failed call's content is usually empty, and its error is sent instead."""
+        return self.references.text(content) or self.references.text(dig(error, "message"))
+
+
+@dataclass
+class _Thread:
+    """One conversation. An agent may also ask the model something on the side."""
+
+    window: Window = field(default_factory=Window)
+    ranges: Ranges = field(default_factory=list)
+    listed: list[Json] = field(default_factory=list)
+
+
+class Lane(Transcript):
+    """The requests of one agent or scorer within a sample."""
+
+    def __init__(self, source: Source, known: Known, name: str = "", parent: "Lane | None" = None) -> None:
+        super().__init__(source)
+        self.name = name
+        self.parent = parent
+        self.known = known
+        self.scores: bool = parent is not None and parent.scores
+        """Whether this is a scorer, or works for one."""
+        self.compacted = False
+        self.limit: Json = {}
+        self._thread = _Thread()
+        self._threads: dict[_Key, _Thread] = {}
+        self._keys: dict[Message, _Key] = {}
+        self._by_id: dict[tuple[str, _Key], Message] = {}
+        self._asked: defaultdict[str, deque[ToolCall]] = defaultdict(deque)
+
+    def context(self, event: Json, raw: Raw) -> Context | None:
+        """None when the input is not on record."""
+        references = self.known.references
+        listed = dicts(event.get("input"))
+        ranges = [] if listed else references.ranges(event.get("input_refs"))
+        if not listed and not ranges:
+            if ranges is None:
+                references.missing.add("pooled messages")
+            return None
+        thread = self._thread_of(listed[0] if listed else references.first_message(ranges or []))
+        if ranges:
+            kept = shared_length(thread.ranges, ranges)
+            added = references.messages(ranges, kept)
+        else:
+            pairs = enumerate(zip(thread.listed, listed, strict=False))
+            kept = next((at for at, (old, new) in pairs if old != new), min(len(thread.listed), len(listed)))
+            added = listed[kept:]
+        thread.ranges, thread.listed = ranges or [], listed
+        self.send(kept, added, raw)
+        return thread.window.context(recorded=True)
+
+    def rebuilt_context(self, added: list[Json], raw: Raw) -> Context:
+        """For a log without events, where only the final conversation is known."""
+        self.send(len(self._thread.window.messages), added, raw)
+        return self._thread.window.context(recorded=False)
+
+    def send(self, kept: int, added: list[Json], raw: Raw) -> None:
+        window = self._thread.window
+        earlier: defaultdict[_Key, deque[Message]] = defaultdict(deque)
+        for message in window.cut(kept):
+            if message in self._keys:
+                earlier[self._keys[message]].append(message)
+        for entry in added:
+            key = self._key(entry)
+            if key[0] == "tool":
+                message = self._result(entry, key[1], raw)
+            else:
+                message = earlier[key].popleft() if earlier[key] else self._message(entry, key, raw)
+                self._keys[message] = key
+            if message.calls:
+                self._asked.clear()
+            for call in message.calls:
+                self._asked[call.id].append(call)
+            self._threads.setdefault(key, self._thread)
+            window.append(message)
+
+    def _thread_of(self, first: Json) -> _Thread:
+        """An input that opens with an unseen message is a new conversation, unless it was just compacted."""
+        unseen = self._thread if self.compacted else _Thread()
+        self._thread = self._threads.get(self._key(first), unseen)
+        self.compacted = False
+        return self._thread
+
+    def _key(self, entry: Json) -> _Key:
+        content = entry.get("content")
+        text = self.known.result_text(content, entry.get("error"))
+        reasoning = reasoning_text(self.known.references.resolve(content))
+        ids = tuple(as_str(call.get("id")) for call in dicts(entry.get("tool_calls")))
+        return as_str(entry.get("role")), self.body(text), self.body(reasoning), ids
+
+    def _message(self, entry: Json, key: _Key, raw: Raw) -> Message:
+        role, body, reasoning, _ = key
+        name = (as_str(entry.get("id")), key)
+        if name in self._by_id:
+            return self._by_id[name]
+        if role == "assistant":
+            message = self._reply(entry, body, reasoning)
+        else:
+            message = Message(role, body, change=SUMMARY if dig(entry, "metadata", "summary") is True else "")
+            self.note_prompt(message, raw)
+        if name[0]:
+            self._by_id[name] = message
+        return message
+
+    def _reply(self, entry: Json, body: Body, reasoning: Body) -> Message:
+        known = self.known
+        calls = [self._made_call(call) for call in dicts(entry.get("tool_calls"))]
+        original = known.asked_in.get(calls[0]) if calls else None
+        if original and list(original.calls) == calls:
+            unchanged = (original.body, original.reasoning) == (body, reasoning)
+            return original if unchanged else self._thread.window.stand_in(original, body, _EDITED, reasoning)
+        message = Message("assistant", body, calls, reasoning)
+        if calls:
+            known.asked_in[calls[0]] = message
+        return message
+
+    def _made_call(self, call: Json) -> ToolCall:
+        """The call of an earlier reply, or a new one where the conversation was given as input."""
+        listed = self.known.call(call)
+        made = self.known.calls.setdefault(listed.id, listed)
+        return made if (made.name, made.arguments) == (listed.name, listed.arguments) else listed
+
+    def _result(self, entry: Json, body: Body, raw: Raw) -> Message:
+        call_id = as_str(entry.get("tool_call_id"))
+        call = self._asked[call_id].popleft() if self._asked[call_id] else self.known.calls.get(call_id)
+        if call is None:
+            name = (call_id, self._key(entry))
+            if name not in self._by_id:
+                self._by_id[name] = Message("tool", body)
+                self.orphan(call_id, body, raw)
+            return self._by_id[name]
+        removed = body.chars == len(_REMOVED) and body.text == _REMOVED
+        if call.result is None:  # A bridged agent runs its tools itself, which leaves no tool event.
+            call.result = ToolResult(body, bool(entry.get("error")))
+        original = Message("tool", call.result.body if removed else body, answers=call)
+        original = self.known.first_sent.setdefault(call, original)
+        if original.body == body:
+            return original
+        return self._thread.window.stand_in(original, body, "removed by compaction" if removed else _EDITED)

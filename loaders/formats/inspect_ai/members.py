@@ -1,0 +1,119 @@
+"""Reads the members of an `.eval` ZIP.
+
+`zipfile` lists them but cannot extract Zstandard in several frames, nor the start of a damaged member.
+"""
+
+import io
+import mmap
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.reading import limits
+from reverpi_tui.loaders.reading.zstandard import zstd
+from reverpi_tui.loaders.source import Source
+
+_HEADER = struct.Struct("<4s2xHH4xIIIHH")
+_SIGNATURE = b"PK\x03\x04"
+_ENCRYPTED = 0x1
+_SIZE_ELSEWHERE = (0, 0xFFFFFFFF)
+_ZSTANDARD = 93
+
+
+class Member(NamedTuple):
+    name: str
+    offset: int
+    packed_size: int
+    size: int
+    checksum: int | None
+
+
+def list_members(source: Source) -> tuple[dict[str, Member], bool]:
+    """The latest member of each name, and whether the directory at the end of the file was readable."""
+    with source.open() as file:
+        try:
+            listed = zipfile.ZipFile(file).infolist()
+        except (zipfile.BadZipFile, struct.error, OSError, ValueError, NotImplementedError, OverflowError):
+            return {member.name: member for member in _scan(source, file)}, False
+    members = (Member(m.filename, m.header_offset, m.compress_size, m.file_size, m.CRC) for m in listed)
+    return {member.name: member for member in members}, True
+
+
+def _scan(source: Source, file: IO[bytes]) -> Iterator[Member]:
+    """Each member has a header of its own, so a log that is cut off or being written reads from the front."""
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        offset = 0
+        for _ in range(limits.MAX_MEMBERS + 1):
+            offset = content.find(_SIGNATURE, offset)
+            if offset < 0 or offset + _HEADER.size > len(content):
+                return
+            _, _, _, checksum, packed_size, size, name_size, extra_size = _HEADER.unpack_from(content, offset)
+            name = content[offset + _HEADER.size : offset + _HEADER.size + name_size]
+            start = offset + _HEADER.size + name_size + extra_size
+            if packed_size in _SIZE_ELSEWHERE:
+                following = content.find(_SIGNATURE, start)
+                packed_size, size = max(0, (len(content) if following < 0 else following) - start), 0
+            yield Member(name.decode("utf-8", "replace"), offset, packed_size, size, checksum or None)
+            offset = start + packed_size
+    raise InputError(source.label, f"has more than {limits.MAX_MEMBERS:,} members, the limit")
+
+
+class Extractor:
+    """Holds all that it extracts to the limit for the file's size, whatever the members claim."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        with source.open() as file:
+            self._file_size = file.seek(0, io.SEEK_END)
+        self._limit = limits.expansion_limit(self._file_size)
+        self._extracted = 0
+
+    def refuse_past_limits(self, total: int, largest: int) -> None:
+        if total > self._limit:
+            cause = f"expands to more than {limits.in_words(self._limit)}, the limit for its size"
+            raise InputError(self._source.label, cause)
+        if largest > limits.MAX_DOCUMENT_BYTES:
+            limit = limits.in_words(limits.MAX_DOCUMENT_BYTES)
+            raise InputError(self._source.label, f"holds a member larger than {limit}, the limit for one")
+
+    def extract(self, member: Member) -> tuple[bytes, bool]:
+        """As much of a member as can be had, and whether that is what was written."""
+        content = io.BytesIO()
+        try:
+            for piece in self._pieces(member):
+                self._extracted += content.write(piece)
+                self.refuse_past_limits(self._extracted, content.tell())
+        except (zlib.error, zstd.ZstdError, EOFError, struct.error):
+            return content.getvalue(), False
+        data = content.getvalue()
+        return data, member.checksum in (None, zlib.crc32(data))
+
+    def _pieces(self, member: Member) -> Iterator[bytes]:
+        with self._source.open() as file:
+            file.seek(min(max(0, member.offset), self._file_size))
+            signature, flags, method, *_, name_size, extra_size = _HEADER.unpack(file.read(_HEADER.size))
+            if signature != _SIGNATURE or flags & _ENCRYPTED:
+                raise EOFError
+            file.seek(name_size + extra_size, io.SEEK_CUR)
+            packed = file.read(min(member.packed_size, self._file_size))
+        if method == zipfile.ZIP_STORED:
+            yield packed
+        elif method == zipfile.ZIP_DEFLATED:
+            yield from _inflate(packed)
+        elif method == _ZSTANDARD:
+            with zstd.ZstdFile(io.BytesIO(packed)) as frames:
+                yield from iter(lambda: frames.read1(limits.MIB), b"")
+        else:
+            raise EOFError
+
+
+def _inflate(packed: bytes) -> Iterator[bytes]:
+    inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+    step = 1 << 14  # Deflate expands about a thousandfold at most, which bounds each piece.
+    for start in range(0, len(packed), step):
+        yield inflater.decompress(packed[start : start + step])
+        if inflater.eof:
+            return

@@ -1,0 +1,187 @@
+"""One sample of a log as a run, with a further run for each subagent and scorer that made requests."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.hashing import canonical, digest
+from reverpi_tui.forensics.model import MAIN, Problem, Run, ToolResult, Totals
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.forensics.totals import count_totals
+from reverpi_tui.forensics.usage import sum_usage
+from reverpi_tui.loaders.formats import describing
+from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.sniffing import INSPECT
+from reverpi_tui.loaders.formats.inspect_ai.events import TOKEN_FIELDS, Events, read_usage
+from reverpi_tui.loaders.formats.inspect_ai.outcome import sample_ending, side_ending
+from reverpi_tui.loaders.reading.times import seconds_between
+from reverpi_tui.loaders.source import Source
+
+_LIMITS = ("message", "turn", "token", "time", "working", "cost")
+
+
+class Stored(NamedTuple):
+    value: Json
+    place: Place
+    damaged: bool
+    """Whether something is lost from the document that holds it."""
+
+
+class Sample(NamedTuple):
+    runs: list[Run]
+    epoch: int
+    scores: Json
+    totals: Totals
+    problems: list[Problem]
+
+
+def read_sample(source: Source, header: Json, stored: Stored) -> Sample:
+    sample = stored.value
+    events = _read_events(source.quietly(), stored)
+    scores = _scores(sample)
+    run = _main_run(events, header, stored, scores)
+    runs = [run, *_side_runs(events, run)]
+    if missing := events.known.references.missing:
+        detail = f"{len(missing):,} references lead nowhere, such as {min(missing)}"
+        source.warn(f"{run.label}: {detail}", check="reference")
+    if not stored.damaged:
+        _check_usage(events, sample)
+    totals = count_totals(runs)
+    if events.counts["model"]:
+        totals = replace(totals, tool_calls=events.counts["tool"], tool_errors=events.counts["tool_error"])
+    problems = [
+        replace(problem, detail=f"{one.label}: {problem.detail}")
+        for one, lane in zip(runs, events.lanes, strict=True)
+        for problem in lane.problems
+    ]
+    return Sample(runs, as_count(sample.get("epoch")) or 1, scores, totals, problems)
+
+
+def _read_events(source: Source, stored: Stored) -> Events:
+    sample, place = stored.value, stored.place
+    events = Events(source, sample)
+    for index, retry in enumerate(as_list(sample.get("error_retries"))):
+        cause, raw = events.main.body(dig(retry, "message")), place.raw("error_retries", index)
+        events.main.note("notice", f"Attempt {index + 1} failed, and the sample was run again", cause, raw)
+    if "transcript" in sample and not sample.get("events"):
+        events.read(dig(sample, "transcript", "events"), place.at("transcript", "events"), events.main)
+    else:
+        events.read(sample.get("events"), place.at("events"), events.main)
+    if not events.counts["model"]:
+        _read_final_conversation(events, sample, place)
+    for message in dicts(sample.get("messages")):
+        call = events.known.calls.get(as_str(message.get("tool_call_id")))
+        if call and call.result is None and message.get("role") == "tool":
+            text = events.known.result_text(message.get("content"), message.get("error"))
+            call.result = ToolResult(source.texts.put(text), bool(message.get("error")))
+    return events
+
+
+def _read_final_conversation(events: Events, sample: Json, place: Place) -> None:
+    """For logs from before events were kept, and samples that are cut off before theirs."""
+    lane = events.main
+    unsent: list[Json] = []
+    for message, raw in lane.records(sample.get("messages"), place.at("messages")):
+        if message.get("role") == "assistant" and message.get("source") != "input":
+            request = lane.request(lane.rebuilt_context(unsent, raw), raw)
+            request.model = as_str(message.get("model"))
+            events.reply(lane, request, message)
+            unsent = []
+        unsent.append(message)
+
+
+def _scores(sample: Json) -> Json:
+    recorded = as_dict(sample.get("scores")) or ({"score": sample["score"]} if sample.get("score") else {})
+    return {scorer: dig(score, "value") for scorer, score in recorded.items()}
+
+
+def _main_run(events: Events, header: Json, stored: Stored, scores: Json) -> Run:
+    sample, lane, spec = stored.value, events.main, as_dict(header.get("eval"))
+    task = describing.one_line(sample.get("id")) or stored.place.raw().label
+    epoch = as_count(sample.get("epoch")) or 1
+    # Older logs have the limit only as an event.
+    limited = {"limit": lane.limit} if lane.limit and "uuid" not in sample else {}
+    cut_off = stored.damaged and "model_usage" not in sample  # It is written after the events.
+    arm = lane.arm(sample_ending(limited | sample, _answer(events, sample), cut_off=cut_off))
+    if not events.counts["model"]:
+        arm.reported_usage = sum_usage(map(read_usage, as_dict(sample.get("model_usage")).values()))
+    limits = {kind: sample.get(f"{kind}_limit") or dig(spec, "config", f"{kind}_limit") for kind in _LIMITS}
+    arm.cap = as_count(limits["turn"]) or None
+    model = as_str(spec.get("model")) or next((request.model for request in arm.requests), "")
+    settings = {
+        "agent": f"Inspect {as_str(dig(spec, 'packages', 'inspect_ai'))}",
+        "eval": spec.get("task"),
+        "epoch": epoch,
+        "solver": ", ".join(as_str(step.get("solver")) for step in dicts(dig(header, "plan", "steps"))),
+        **{f"{kind} limit": limit for kind, limit in limits.items()},
+        "target": events.known.references.text(sample.get("target")),
+        **{f"score {describing.one_line(scorer)}": _score_text(value) for scorer, value in scores.items()},
+        "duration": describing.duration(seconds_between(0, sample.get("total_time"))),
+        "log status": header.get("status"),
+    }
+    return Run(
+        task=task,
+        identity=digest([INSPECT, spec.get("run_id"), spec.get("task_id"), spec.get("created"), task, epoch]),
+        format=INSPECT,
+        arms={MAIN: arm},
+        label=f"sample {task}, epoch {epoch}",
+        location=lane.source.label,
+        question=_question(events, sample),
+        model=model,
+        scripted=describing.scripted(model),
+        settings=describing.shown(settings),
+    )
+
+
+def _score_text(value: object) -> object:
+    return canonical(value) if isinstance(value, dict | list) else value
+
+
+def _question(events: Events, sample: Json) -> Body | None:
+    given = sample.get("input")
+    prompts = [message.get("content") for message in dicts(given) if message.get("role") == "user"]
+    return events.main.body(events.known.references.text(prompts[-1] if prompts else given)) or None
+
+
+def _answer(events: Events, sample: Json) -> Body | None:
+    choice = next(iter(as_list(dig(sample, "output", "choices"))), None)
+    content = dig(sample, "output", "completion") or dig(choice, "message", "content")
+    return None if content is None else events.main.body(events.known.references.text(content))
+
+
+def _side_runs(events: Events, main: Run) -> list[Run]:
+    labels = {events.main: main.label}
+    runs = []
+    for number, lane in enumerate(events.lanes[1:], 1):
+        labels[lane] = f"{main.label}, {lane.name} ({number})"
+        first = lane.requests[0]
+        prompts = [event.body for event in first.events if event.kind == "user"]
+        inherited = {key: value for key, value in main.settings.items() if key in ("agent", "eval", "epoch")}
+        run = replace(
+            main,
+            identity=digest([main.identity, number]),
+            arms={MAIN: lane.arm(side_ending(lane.requests[-1], lane.limit))},
+            label=labels[lane],
+            question=prompts[-1] if prompts else None,
+            model=first.model,
+            scripted=describing.scripted(first.model),
+            settings={
+                describing.SUBAGENT_OF: labels.get(lane.parent or events.main, main.label),
+                **inherited,
+            },
+        )
+        runs.append(run)
+    return runs
+
+
+def _check_usage(events: Events, sample: Json) -> None:
+    """A sample's totals may leave out scorers and cached replies, and take in retries and compactions."""
+    by_model = as_dict(sample.get("model_usage"))
+    if not by_model or not events.counts["model"]:
+        return
+    may_exceed = sample.get("error_retries") or events.counts["compaction"]
+    for key in TOKEN_FIELDS:
+        recorded = sum(as_count(dig(usage, key)) or 0 for usage in by_model.values())
+        if recorded < events.solver_tokens[key] or (recorded > events.tokens[key] and not may_exceed):
+            detail = f"model_usage has {recorded:,} {key}, but the requests add up to {events.tokens[key]:,}"
+            events.main.problem("totals", detail, at_request=False)

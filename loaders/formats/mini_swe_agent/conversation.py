@@ -1,0 +1,186 @@
+"""Walks the messages. Each request saw all that came before it."""
+
+import re
+from collections import defaultdict, deque
+
+from reverpi_tui.forensics.history import History
+from reverpi_tui.forensics.model import Arm, Ending, Event, Message, Raw, Request, ToolCall, ToolResult
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str
+from reverpi_tui.forensics.usage import openai_usage
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.transcript import REJECTED, Transcript
+from reverpi_tui.loaders.formats.mini_swe_agent.replies import (
+    command_fence,
+    read_reply,
+    rejected_reply,
+    response_of,
+)
+from reverpi_tui.loaders.reading.times import seconds_between
+from reverpi_tui.loaders.source import Source
+
+SUBMITTED = "Submitted"
+
+_SUBMITS = re.compile("COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT")
+_TAGGED_CODE = re.compile(r"<returncode>(-?\d{1,9})</returncode>")
+_TRAILING_CODE = re.compile(r"'returncode': (-?\d{1,9})\}\s*$")
+_TIMED_OUT = "</command> timed out and has been killed"
+
+
+class Conversation(Transcript):
+    def __init__(self, source: Source, info: Json) -> None:
+        super().__init__(source)
+        self.status = as_str(info.get("exit_status"))
+        self.submission = as_str(info.get("submission"))
+        self.failure = as_str(info.get("exception_str"))
+        self.prompt = ""
+        self.first_reply: list[object] = []
+        """What tells this run from another of the same task."""
+        self.replies = 0
+        self.cost = 0.0
+        self.times: list[float | None] = [None, None]
+        """The first and the latest timestamp."""
+        self._fence = command_fence(info)
+        self._history = History()
+        self._open: defaultdict[str, deque[ToolCall]] = defaultdict(deque)
+        self._complaint_due = False
+        self._exit_note: Event | None = None
+
+    def read(self, messages: object, place: Place) -> None:
+        last = next(reversed(as_list(messages)), None)
+        for message, raw in self.records(messages, place):
+            if self._exit_note:  # An interactive run can go on with a new task.
+                self._events.append(self._exit_note)
+                self._exit_note = None
+            role, extra = as_str(message.get("role")), as_dict(message.get("extra"))
+            if role == "assistant" or message.get("object") == "response":
+                self._reply(message, extra, raw)
+            elif role == "exit":
+                self._exit(message, extra, raw)
+            elif role == "tool" or message.get("type") == "function_call_output":
+                call_id = as_str(message.get("tool_call_id") or message.get("call_id"))
+                self._result(message, "tool", call_id, raw)
+            elif role == "user":
+                if not (message is last and self._closes_run(message, raw)):
+                    self._user(message, extra, raw)
+            elif role:
+                self._prompt(role, message, raw)
+            else:
+                self.note("unknown", "Unknown record", raw=raw)
+            if (time := as_number(extra.get("timestamp", message.get("timestamp")))) is not None:
+                self.times = [self.times[0] or time, time]
+
+    def add_failed_request(self, error: str) -> None:
+        """The call that ended the run. It is counted, but left no message."""
+        raw = self._exit_note.raw if self._exit_note else None
+        self.request(self._history.context(recorded=True), raw).error = error
+
+    def arm(self, ending: Ending) -> Arm:
+        arm = super().arm(ending)
+        arm.closing_events += [self._exit_note] if self._exit_note else []
+        return arm
+
+    def _exchange(self, message: Json, extra: Json, raw: Raw) -> Request:
+        response = response_of(message)
+        request = self.request(self._history.context(recorded=True), raw)
+        usage = openai_usage(response.get("usage"))
+        request.usage = usage if usage and usage.total else None
+        request.model = as_str(response.get("model"))
+        time = extra.get("timestamp", message.get("timestamp"))
+        request.seconds = seconds_between(self.times[1], time)
+        if not self.first_reply:
+            self.first_reply = [response.get("id"), time, message.get("content"), extra.get("actions")]
+        self._open.clear()
+        return request
+
+    def _reply(self, message: Json, extra: Json, raw: Raw) -> None:
+        request = self._exchange(message, extra, raw)
+        reply = request.reply = read_reply(message, self.source.texts, self._fence, request.number)
+        self._history.append(Message("assistant", reply.text, reply.calls, reply.reasoning))
+        for call in reply.calls:
+            self._open[call.id].append(call)
+        self._complaint_due = not reply.calls and "actions" not in extra
+        self.replies += 1
+        self.cost += as_number(extra.get("cost")) or 0
+
+    def _user(self, message: Json, extra: Json, raw: Raw) -> None:
+        interruption = as_str(extra.get("interrupt_type"))
+        if self._complaint_due or interruption == "FormatError":
+            self._complaint(message, extra, raw)
+        elif self._open and not interruption:
+            self._result(message, "user", next(iter(self._open)), raw)
+        else:
+            self._open.clear()
+            self.prompt = self.prompt or content_text(message.get("content"))
+            self._prompt("user", message, raw)
+
+    def _complaint(self, message: Json, extra: Json, raw: Raw) -> None:
+        if not self._complaint_due:  # Version 2 leaves the reply itself out of the conversation.
+            request = self._exchange(message, extra, raw)
+            request.reply = rejected_reply(message, self.source.texts, request.number)
+        self._complaint_due = False
+        self.requests[-1].error = REJECTED
+        body = self.body(message.get("content"))
+        self._history.append(Message("user", body))
+        self.note("notice", "Format error", body, raw)
+
+    def _prompt(self, role: str, message: Json, raw: Raw) -> None:
+        prompt = Message(role, self.body(message.get("content")))
+        self._history.append(prompt)
+        self.note_prompt(prompt, raw)
+
+    def _result(self, message: Json, role: str, call_id: str, raw: Raw) -> None:
+        text = content_text(message.get("content", message.get("output")))
+        body = self.source.texts.put(text)
+        call = self._take_call(call_id or next(iter(self._open), ""))
+        self._history.append(Message(role, body, answers=call))
+        if call is None:
+            self.orphan(call_id, body, raw)
+        else:
+            call.result = ToolResult(body, _failed(as_dict(message.get("extra")), text))
+            self.requests[-1].raw.append(raw)
+
+    def _take_call(self, call_id: str) -> ToolCall | None:
+        if call_id not in self._open:
+            return None
+        call = self._open[call_id].popleft()
+        if not self._open[call_id]:
+            del self._open[call_id]
+        return call
+
+    def _exit(self, message: Json, extra: Json, raw: Raw) -> None:
+        self.status = self.status or as_str(extra.get("exit_status"))
+        self.submission = self.submission or as_str(extra.get("submission"))
+        self.failure = self.failure or as_str(extra.get("exception_str"))
+        self._note_exit(content_text(message.get("content")), raw)
+
+    def _closes_run(self, message: Json, raw: Raw) -> bool:
+        """In version 1 the last user message, which is never sent, says why the run ended."""
+        text = content_text(message.get("content"))
+        if "extra" in message or not self.requests:
+            return False
+        commands = (as_str(as_dict(call.arguments).get("command")) for call in self.requests[-1].calls)
+        submits = bool(self._open) and any(map(_SUBMITS.search, commands)) and _failed({}, text) is None
+        if submits and self.status in ("", SUBMITTED):
+            self.status, self.submission = SUBMITTED, self.submission or text
+        elif not self.status or text != self.submission:
+            return False
+        elif self.status != SUBMITTED:
+            self.failure = self.failure or text
+        self._note_exit(text, raw)
+        return True
+
+    def _note_exit(self, text: str, raw: Raw) -> None:
+        title = f"Exit: {self.status[:80] or 'no status'}"
+        self._exit_note = Event("notice", title, self.source.texts.put(text), raw)
+
+
+def _failed(extra: Json, text: str) -> bool | None:
+    """Version 2 records the return code; version 1 only renders it into the text."""
+    code = as_number(extra.get("returncode"))
+    if code is not None:
+        return code != 0
+    if extra.get("exception_info") or (text.startswith("The last command") and _TIMED_OUT in text):
+        return True
+    rendered = _TAGGED_CODE.search(text, 0, 2_000) or _TRAILING_CODE.search(text[-60:])
+    return int(rendered[1]) != 0 if rendered else None

@@ -1,0 +1,114 @@
+"""A reply and its actions, in text mode, with Chat Completions calls, or from the Responses API."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from reverpi_tui.forensics.model import Reply, ToolCall
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.loaders.formats.content import content_text, reasoning_text
+from reverpi_tui.loaders.reading.parsing import tool_arguments
+from reverpi_tui.loaders.reading.texts import TextStore
+
+SHELL = "bash"
+
+
+class Fence(NamedTuple):
+    """What surrounds a command in a reply's text."""
+
+    opening: re.Pattern[str]
+    closing: str
+
+
+def command_fence(info: Json) -> Fence:
+    """Only a tag or a language is taken from a recorded `action_regex`; the pattern itself is never run."""
+    configured = as_str(dig(info, "config", "agent", "action_regex"))
+    if tag := re.match(r"<(\w{1,60})>", configured):
+        return Fence(re.compile(tag[0]), f"</{tag[1]}>")
+    named = re.match(r"```(\w{1,60})", configured)
+    language = named[1] if named else "bash|mswea_bash_command"
+    return Fence(re.compile(rf"```(?:{language})[ \t\r]*\n"), "\n```")
+
+
+def response_of(message: Json) -> Json:
+    """The provider's response, which a Responses API reply itself is."""
+    return message if message.get("object") == "response" else as_dict(dig(message, "extra", "response"))
+
+
+def read_reply(message: Json, texts: TextStore, fence: Fence | None, number: int) -> Reply:
+    response = response_of(message)
+    choice = _first_choice(response)
+    if message.get("object") == "response":
+        items = dicts(message.get("output"))
+        text = "\n".join(content_text(item.get("content")) for item in items if item.get("type") == "message")
+        reasoning = reasoning_text(items)
+    else:
+        text = content_text(message.get("content"))
+        reasoning = _reasoning(message) or _reasoning(as_dict(choice.get("message")))
+    calls = _calls(message, number)
+    if calls is None:
+        commands = list(_blocks(text, fence)) if fence else []
+        calls = [ToolCall(f"{number}.1", SHELL, {"command": commands[0]})] if len(commands) == 1 else []
+    stop = as_str(choice.get("finish_reason") or response.get("status"))
+    return Reply(texts.put(text), texts.put(reasoning), calls, stop)
+
+
+def rejected_reply(complaint: Json, texts: TextStore, number: int) -> Reply | None:
+    """What newer releases keep of a reply on the message that rejects it."""
+    extra = as_dict(complaint.get("extra"))
+    stored = extra.get("response") or extra.get("model_response")
+    if isinstance(stored, str):
+        return Reply(texts.put(stored), delivered=False)
+    response = as_dict(stored)
+    message = response if response.get("object") == "response" else _first_choice(response).get("message")
+    if not isinstance(message, dict):
+        return None
+    reply = read_reply(message, texts, None, number)
+    reply.delivered = False
+    return reply
+
+
+def _first_choice(response: Json) -> Json:
+    return as_dict(next(iter(as_list(response.get("choices"))), None))
+
+
+def _reasoning(message: Json) -> str:
+    plain = as_str(message.get("reasoning_content")) or as_str(message.get("reasoning"))
+    return plain or reasoning_text(message.get("thinking_blocks")) or reasoning_text(message.get("content"))
+
+
+def _calls(message: Json, number: int) -> list[ToolCall] | None:
+    """None for a reply whose action, if any, is in its text."""
+    actions = dig(message, "extra", "actions")
+    if isinstance(actions, list):
+        return [_action(action, f"{number}.{index}") for index, action in enumerate(actions, 1)]
+    made = [
+        (as_str(call.get("id")), as_dict(call.get("function"))) for call in dicts(message.get("tool_calls"))
+    ]
+    made += [
+        (as_str(item.get("call_id")), item)
+        for item in dicts(message.get("output"))
+        if item.get("type") == "function_call"
+    ]
+    calls = [
+        ToolCall(call_id, as_str(call.get("name")), tool_arguments(call.get("arguments")))
+        for call_id, call in made
+    ]
+    return calls or None
+
+
+def _action(action: object, fallback_id: str) -> ToolCall:
+    if not isinstance(action, dict):
+        return ToolCall(fallback_id, SHELL, {"command": action})
+    arguments = {key: value for key, value in action.items() if key != "tool_call_id"}
+    return ToolCall(as_str(action.get("tool_call_id")) or fallback_id, SHELL, arguments)
+
+
+def _blocks(text: str, fence: Fence) -> Iterator[str]:
+    position = 0
+    while opening := fence.opening.search(text, position):
+        end = text.find(fence.closing, opening.end())
+        if end < 0:
+            return
+        yield text[opening.end() : end].strip()
+        position = end + len(fence.closing)

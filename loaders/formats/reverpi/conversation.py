@@ -1,0 +1,109 @@
+"""Turns ReVerPi's messages and responses into the model, sharing what each request repeats."""
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.history import History
+from reverpi_tui.forensics.model import Context, Decision, Message, Reply, ToolCall, ToolResult
+from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_str, dicts
+from reverpi_tui.loaders.reading.parsing import tool_arguments
+from reverpi_tui.loaders.reading.texts import TextStore
+
+
+class Conversation:
+    """One arm's exchange with the model. A call's result is found in the history of a later request."""
+
+    def __init__(self, texts: TextStore) -> None:
+        self._texts = texts
+        self._history = History()
+        self._calls: dict[str, ToolCall] = {}
+
+    def fork(self) -> "Conversation":
+        twin = Conversation(self._texts)
+        twin._history = self._history.fork()
+        twin._calls = dict(self._calls)
+        return twin
+
+    def reply(self, response: Json) -> Reply:
+        calls = [self._new_call(call) for call in dicts(response.get("calls"))]
+        return Reply(
+            text=self._texts.put(as_str(response.get("text"))),
+            reasoning=self._reasoning(response),
+            calls=calls,
+            stop=as_str(response.get("stop")),
+        )
+
+    def context(self, prepared: Json) -> Context | None:
+        """What a `prepared` record sent. The results in its history are attached to their calls."""
+        sent = dicts(prepared.get("sent_messages"))
+        if not sent:
+            return None
+        history = dicts(prepared.get("source_messages"))
+        if len(history) != len(sent):
+            history = sent
+        observations = {as_str(item.get("call_id")): item for item in dicts(prepared.get("observations"))}
+        known = list(self._history.messages)
+        messages = []
+        decisions = {}
+        for index, (record, original) in enumerate(zip(sent, history, strict=True)):
+            observation = observations.get(as_str(record.get("call_id")), {})
+            if "reason" in observation:
+                decisions[index] = _decision(observation)
+            earlier = known[index] if index < len(known) else None
+            messages.append(self._message(record, original, observation, earlier))
+        if messages[: len(known)] == known:
+            for message in messages[len(known) :]:
+                self._history.append(message)
+        else:
+            self._history.restart(messages)
+        return self._history.context(recorded=True, decisions=decisions)
+
+    def answer(self, call_id: str, text: str, is_error: bool | None) -> None:
+        """Attach a result that no later request carried."""
+        call = self._calls.get(call_id)
+        if call is not None and call.result is None:
+            call.result = ToolResult(self._texts.put(text), is_error)
+
+    def _message(self, record: Json, source: Json, observation: Json, earlier: Message | None) -> Message:
+        role = as_str(record.get("role"))
+        content, source_content = as_str(record.get("content")), as_str(source.get("content"))
+        body = self._texts.put(content)
+        original = None if source_content == content else self._texts.put(source_content)
+        calls = [
+            self._calls.get(as_str(call.get("id"))) or self._new_call(call)
+            for call in dicts(record.get("calls"))
+        ]
+        answers = self._calls.get(as_str(record.get("call_id"))) if role == "tool" else None
+        if earlier and (earlier.role, earlier.body, earlier.original) == (role, body, original):
+            linked = [*earlier.calls, earlier.answers]
+            if [call and call.id for call in linked] == [call and call.id for call in [*calls, answers]]:
+                return earlier
+        if answers is not None:
+            self.answer(answers.id, source_content, as_bool(observation.get("is_error")))
+        change = "" if original is None else "projection"
+        return Message(role, body, calls, self._reasoning(record), answers, original, change)
+
+    def _new_call(self, record: Json) -> ToolCall:
+        arguments = tool_arguments(record.get("arguments"))
+        call = ToolCall(as_str(record.get("id")), as_str(record.get("name")), arguments)
+        self._calls[call.id] = call
+        return call
+
+    def _reasoning(self, record: Json) -> Body:
+        """Chat Completions has it in a field; Responses among the items."""
+        parts = [
+            as_str(as_dict(part).get("text"))
+            for item in dicts(record.get("response_items"))
+            if item.get("type") == "reasoning"
+            for part in dicts(item.get("content")) or dicts(item.get("summary"))
+        ]
+        return self._texts.put(as_str(record.get("reasoning")) or "\n\n".join(filter(None, parts)))
+
+
+def _decision(observation: Json) -> Decision:
+    return Decision(
+        reason=as_str(observation.get("reason")),
+        eligible=observation.get("eligible") is True,
+        applied=observation.get("applied") is True,
+        original_bytes=as_count(observation.get("original_bytes")),
+        projected_bytes=as_count(observation.get("projected_bytes")),
+        full_sends_before=as_count(observation.get("full_sends_before")),
+    )

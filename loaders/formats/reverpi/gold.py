@@ -1,0 +1,121 @@
+"""Finds the gold and score files that belong to a run. Names only order the search; hashes decide."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest, sha256, utf8
+from reverpi_tui.forensics.model import Endpoint, FieldCheck, Run, Verdict
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
+from reverpi_tui.loaders.formats.reverpi.locate import ancestors, both_ways
+from reverpi_tui.loaders.reading.limits import MIB
+from reverpi_tui.loaders.reading.parsing import decode, parse_json
+from reverpi_tui.loaders.source import Source
+
+_GOLD = "reverpi.s4.gold.v1"
+_TASK = "reverpi.s4.task.v1"
+_SCORE = "reverpi.s4.score.v1"
+_LARGEST = 4 * MIB
+
+
+class Found(NamedTuple):
+    path: Path
+    sha256: str
+    value: Json
+    data: bytes
+
+
+def gold_by_hash(source: Source, gold_sha256: str, task: str) -> Found | None:
+    if not gold_sha256:
+        return None
+    for place in _places(source, "controller"):
+        named_first = sorted(place, key=lambda path: path.name != f"{task}.gold.json")
+        for found in _of_schema(named_first, _GOLD):
+            if gold_sha256 in map(sha256, _as_first_saved(found.data)):
+                return found
+    return None
+
+
+def _as_first_saved(data: bytes) -> Iterator[bytes]:
+    """The bytes as they are, then as they were before an editor changed their encoding or line ends."""
+    yield data
+    plain = utf8(decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\n"))
+    yield from (plain + b"\n", plain)
+
+
+def gold_by_question(source: Source, prompt: str) -> tuple[Found, Found] | None:
+    """The task and gold of a gateway session, which has no plan.
+
+    The session's prompt must hold exactly one task's question word for word, and the gold that task's hash.
+    """
+    tasks = {
+        digest({key: item for key, item in found.value.items() if key != "task_sha256"}): found
+        for place in _places(source, "tasks")
+        for found in _of_schema(place, _TASK)
+        if (question := as_str(found.value.get("prompt"))) and question in prompt
+    }
+    if len(tasks) != 1:
+        return None
+    [(task_sha256, task)] = tasks.items()
+    golds = (found for place in _places(source, "controller") for found in _of_schema(place, _GOLD))
+    gold = next((found for found in golds if found.value.get("task_sha256") == task_sha256), None)
+    return (task, gold) if gold else None
+
+
+def score_by_plan(source: Source, plan_sha256: str) -> Found | None:
+    scores = (found for place in _nearby(source) for found in _of_schema(place, _SCORE))
+    return next((found for found in scores if found.value.get("plan_sha256") == plan_sha256), None)
+
+
+def expected_answer(gold: Found) -> Json | None:
+    expected = gold.value.get("expected")
+    return expected if isinstance(expected, dict) else None
+
+
+def apply_score(run: Run, score: Found) -> None:
+    for row in dicts(score.value.get("rows")):
+        part = run.prefix if row.get("phase") == "capture" else run.arms.get(as_str(row.get("phase")))
+        correct = row.get("correct")
+        if part is None or part.executed_later or part.ending.endpoint is not Endpoint.ANSWERED:
+            continue
+        if isinstance(correct, bool) and row.get("status") != "no_final_answer":
+            fields = tuple(FieldCheck(name, ok is True) for name, ok in as_dict(row.get("fields")).items())
+            part.ending.verdict = Verdict(correct, f"{score.path.name}, which does not name its rule", fields)
+            part.ending.endpoint = Endpoint.CORRECT if correct else Endpoint.INCORRECT
+
+
+def _nearby(source: Source) -> Iterator[list[Path]]:
+    """What the user named, what travelled in a run.db, and what lies in or beside the run."""
+    chosen = source.options.gold
+    if chosen is not None:
+        yield sorted(chosen.rglob("*.json")) if chosen.is_dir() else [chosen]
+    if source.root is not None:
+        yield sorted(source.root.glob("attachments/*"))
+    for place in both_ways(source.path, source.root):
+        for folder in ancestors(place, source.root)[:2]:
+            yield sorted(folder.glob("*.json"))
+
+
+def _places(source: Source, kind: str) -> Iterator[list[Path]]:
+    yield from _nearby(source)
+    above = [
+        folder for place in both_ways(source.path, source.root) for folder in ancestors(place, source.root)
+    ]
+    if source.origin is not None:
+        above += ancestors(source.origin.absolute())
+    for folder in dict.fromkeys(above):
+        yield sorted(folder.glob(f"research/*/data/{kind}/*.json"))
+
+
+def _of_schema(paths: list[Path], schema: str) -> Iterator[Found]:
+    for path in paths:
+        try:
+            if path.name in ("tape.json", "boundary.json") or path.stat().st_size > _LARGEST:
+                continue
+            data = Source(path, str(path)).read()
+            value = parse_json(data, exact=True) if schema.encode() in data.replace(b"\0", b"") else None
+        except (InputError, OSError, ValueError):
+            continue  # Someone else's file, which need not be readable.
+        if isinstance(value, dict) and value.get("schema") == schema:
+            yield Found(path, sha256(data), value, data)

@@ -1,0 +1,143 @@
+"""The entries of a session, and the context along one path of them as compactions and edits change it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.history import History
+from reverpi_tui.forensics.model import Context, Ending, Event, Message, Request
+from reverpi_tui.loaders.formats.session_log.edits import Edits
+
+SUMMARY = "compaction summary"
+
+# Applying edits copies the history. A session that edits at every step would grow with the square of
+# its length, so past this many copies the edits are applied only when a context is looked at.
+_FREE_COPIES = 200_000
+_COPIES_PER_ENTRY = 16
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Entry:
+    """An entry with nothing set is bookkeeping: it only holds the tree together."""
+
+    line: int
+    message: Message | None = None
+    """What it adds to the context."""
+    request: Request | None = None
+    event: Event | None = None
+    change: Callable[["Conversation"], None] | None = None
+    """What it does to the messages before it."""
+    ending: Ending | None = None
+    """How the arm ends if nothing more happens. A request without one is judged by its reply."""
+    prompt: bool = False
+    replayed: bool = False
+    """Copied from the session that this one was forked from."""
+    depth: int = 0
+    children: list["Entry"] = field(default_factory=list)
+
+    @property
+    def substantial(self) -> bool:
+        return self.message is not None or self.request is not None or self.change is not None
+
+
+class Conversation:
+    """Messages are addressed by the entry that added them."""
+
+    def __init__(self) -> None:
+        self.path: list[Entry] = []
+        self._history = History()
+        self._positions: dict[Entry, int] = {}
+        self._edited: dict[Entry, Message | None] = {}
+        self._left_out: dict[Entry, Message] = {}
+        self._edits = Edits()
+        self._copies = 0
+
+    @property
+    def sent(self) -> list[Entry]:
+        """The entries whose messages the next request would send, in order."""
+        return list(self._positions)
+
+    def follow(self, entry: Entry) -> None:
+        if entry.change:
+            entry.change(self)
+        self.path.append(entry)
+        if entry.message is not None and entry not in self._positions:
+            self._positions[entry] = len(self._history.messages)
+            self._history.append(entry.message)
+
+    def holds(self, entry: Entry) -> bool:
+        return entry.depth < len(self.path) and self.path[entry.depth] is entry
+
+    def since(self, entry: Entry | None) -> list[Entry]:
+        """The path from this entry on; nothing when it is not on the path."""
+        return self.path[entry.depth :] if entry and self.holds(entry) else []
+
+    def matching(self, copies: Sequence[Message]) -> list[Entry]:
+        """Entries for messages that a compaction lists by value: those being sent, where they are alike."""
+        alike: dict[object, list[Entry]] = {}
+        for entry in self._positions:
+            if message := self._message(entry):
+                alike.setdefault(_likeness(message), []).append(entry)
+        found = []
+        for copy in reversed(copies):
+            candidates = alike.get(_likeness(copy))
+            found.append(candidates.pop() if candidates else Entry(0, copy))
+        return found[::-1]
+
+    def rewrite(self, entry: Entry, body: Body, change: str) -> None:
+        if entry.message is not None:
+            self.swap(entry, replace(entry.message, body=body, original=entry.message.body, change=change))
+
+    def swap(self, entry: Entry, new: Message | None) -> None:
+        """Send this in place of the entry's message from now on; None drops it."""
+        old = self._message(entry)
+        self._edited[entry] = new
+        if old is not None and entry in self._positions:
+            self._edits.add(self._positions[entry], old, new)
+            if new is None:
+                del self._positions[entry]
+                self._left_out[entry] = old
+        elif old is None and new is not None and self.holds(entry):
+            # A later edit brings a dropped message back, at its old place.
+            self.keep([*(earlier for earlier in self.sent if earlier.depth < entry.depth), entry, *self.sent])
+
+    def keep(self, entries: Iterable[Entry]) -> None:
+        """Go on with only these entries, in this order."""
+        kept = {entry: message for entry in entries if (message := self._message(entry)) is not None}
+        gone = {
+            entry: old for entry in self._positions if entry not in kept and (old := self._message(entry))
+        }
+        dropped = [*(old for _, old, new in self._edits.made if new is None), *gone.values()]
+        self._left_out |= gone
+        if any(entry in self._left_out for entry in kept):
+            self._left_out = {entry: old for entry, old in self._left_out.items() if entry not in kept}
+            self._history, dropped = History(), list(self._left_out.values())
+        self._history.restart(kept.values(), dropped)
+        self._positions = {entry: index for index, entry in enumerate(kept)}
+        self._edits = Edits()
+
+    def context(self) -> Context:
+        if self._edits.made and self._copies < _FREE_COPIES + _COPIES_PER_ENTRY * len(self.path):
+            self._copies += len(self._positions)
+            self.keep(self.sent)
+        plain = self._history.context(recorded=False)
+        return self._edits.over(plain) if self._edits.made else plain
+
+    def fork(self) -> "Conversation":
+        if self._edits.made:
+            self.keep(self.sent)
+        twin = Conversation()
+        twin.path = list(self.path)
+        twin._history = self._history.fork()
+        twin._positions = dict(self._positions)
+        twin._edited = dict(self._edited)
+        twin._left_out = dict(self._left_out)
+        twin._copies = self._copies
+        return twin
+
+    def _message(self, entry: Entry) -> Message | None:
+        return self._edited.get(entry, entry.message)
+
+
+def _likeness(message: Message) -> object:
+    return message.role, message.body, message.answers, tuple(call.id for call in message.calls)

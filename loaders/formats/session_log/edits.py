@@ -1,0 +1,72 @@
+"""Edits of a history that are applied only when a context is looked at."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import overload
+
+from reverpi_tui.forensics.model import Context, Message
+
+
+class Edits:
+    """Edits that the history does not hold yet. The list only grows, so contexts share it."""
+
+    def __init__(self) -> None:
+        self.made: list[tuple[int, Message, Message | None]] = []
+        self.size = self.original_size = self.replaced = self.dropped = 0
+        self._recent: dict[tuple[int, int], tuple[list[Message], list[Message]]] = {}
+
+    def add(self, index: int, old: Message, new: Message | None) -> None:
+        self.made.append((index, old, new))
+        self.dropped += new is None
+        for message, sign in ((old, -1), (new, 1)):
+            if message is not None:
+                self.size += sign * message.body.size
+                self.original_size += sign * message.original_size
+                self.replaced += sign * (message.original is not None)
+
+    def over(self, plain: Context) -> Context:
+        applied = partial(self._apply, plain, len(self.made))
+        return replace(
+            plain,
+            messages=_Deferred(lambda: applied()[0], len(plain.messages) - self.dropped),
+            dropped=_Deferred(lambda: applied()[1], len(plain.dropped) + self.dropped),
+            size=plain.size + self.size,
+            original_size=plain.original_size + self.original_size,
+            replaced=plain.replaced + self.replaced,
+        )
+
+    def _apply(self, plain: Context, count: int) -> tuple[list[Message], list[Message]]:
+        key = (len(plain.messages), count)
+        if found := self._recent.get(key):
+            return found
+        messages: list[Message | None] = list(plain.messages)
+        dropped = list(plain.dropped)
+        for index, old, new in self.made[:count]:
+            messages[index] = new
+            if new is None:
+                dropped.append(old)
+        found = [message for message in messages if message is not None], dropped
+        self._recent = dict([*list(self._recent.items())[-3:], (key, found)])
+        return found
+
+
+class _Deferred(Sequence[Message]):
+    __slots__ = ("_build", "_length")
+
+    def __init__(self, build: Callable[[], list[Message]], length: int) -> None:
+        self._build = build
+        self._length = length
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[Message]:
+        return iter(self._build())
+
+    @overload
+    def __getitem__(self, index: int) -> Message: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Message]: ...
+    def __getitem__(self, index: int | slice) -> Message | Sequence[Message]:
+        return self._build()[index]

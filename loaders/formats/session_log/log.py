@@ -1,0 +1,209 @@
+"""Collects the entries of one session file while it is streamed, and counts them."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
+
+from reverpi_tui.forensics.body import EMPTY, Body
+from reverpi_tui.forensics.model import (
+    Event,
+    EventKind,
+    Message,
+    Problem,
+    Reply,
+    Request,
+    ToolCall,
+    ToolResult,
+    Totals,
+)
+from reverpi_tui.forensics.shapes import as_count, as_dict, as_str
+from reverpi_tui.forensics.usage import Usage, sum_usage
+from reverpi_tui.loaders.formats.calls import tool_call
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.source import Record, Source
+
+_MOST_PROBLEMS = 200
+_LONGEST_QUOTE = 80
+
+
+def quote(value: object) -> str:
+    """A recorded name or id, short enough for a title or a message."""
+    return str(value)[:_LONGEST_QUOTE]
+
+
+class SessionLog:
+    """An entry's parent always comes before it, so the tree has no cycles whatever the file claims."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.put = source.texts.put
+        self.entries: list[Entry] = []
+        self.roots: list[Entry] = []
+        self.problems: list[Problem] = []
+        self.settings: dict[str, str] = {}
+        self.other_usage: list[Usage] = []
+        """Tokens that belong to no request, such as those of writing a summary."""
+        self.calls: dict[str, tuple[Request, ToolCall]] = {}
+        """The latest call with each id: some providers start their ids afresh in every reply."""
+        self.results: dict[str, Entry] = {}
+        self.starts_midway = False
+        self._errors = 0
+        self._orphans: dict[str, tuple[Entry, ToolResult]] = {}
+        self._later_parts: dict[Reply, tuple[list[Body], list[Body]]] = {}
+        self._namesakes: dict[tuple[Request, str], deque[ToolCall]] = {}
+        """Further calls of one reply with the same id, which take their results in turn."""
+        self._unsent: set[Entry] = set()
+
+    def add(self, entry: Entry, parent: Entry | None) -> Entry:
+        self.entries.append(entry)
+        if parent is None:
+            self.roots.append(entry)
+        else:
+            entry.depth = parent.depth + 1
+            parent.children.append(entry)
+        return entry
+
+    def set(self, name: str, value: object) -> None:
+        """Note a setting. The first value stands; later changes are events."""
+        if value and isinstance(value, str):
+            self.settings.setdefault(name, value)
+
+    def report(self, check: str, detail: str, line: int, *, warn: bool = False) -> None:
+        """Note an inconsistency; with `warn`, one that changed what is shown."""
+        if warn:
+            self.source.warn(detail, line, check)
+        if len(self.problems) < _MOST_PROBLEMS:
+            self.problems.append(Problem(self.source.label, check, detail, line))
+        elif len(self.problems) == _MOST_PROBLEMS:
+            self.problems.append(Problem(self.source.label, check, "further problems are not listed"))
+
+    def event(self, record: Record, kind: EventKind, title: str, text: str = "") -> Entry:
+        """Something that the model was not told."""
+        return Entry(record.line, event=Event(kind, title, self.put(text), record.raw))
+
+    def unknown(self, record: Record, *names: object) -> Entry:
+        name = " ".join(quote(name) for name in names if as_str(name)) or "without a type"
+        return self.event(record, "unknown", f"unknown record: {name}")
+
+    def malformed(self, record: Record, detail: str) -> Entry:
+        self.report("shape", f"{detail}; it is kept raw", record.line, warn=True)
+        return self.event(record, "unknown", "malformed record")
+
+    def said(self, record: Record, title: str, text: str, *, role: str = "user", change: str = "") -> Entry:
+        """A message that the harness, not the human, put into the context."""
+        entry = self.event(record, "system" if role != "user" else "notice", title, text)
+        entry.message = Message(role, entry.event.body if entry.event else EMPTY, change=change)
+        return entry
+
+    def prompt(self, record: Record, text: str) -> Entry:
+        body = self.put(text)
+        event = Event("user", "user prompt", body, record.raw)
+        return Entry(record.line, Message("user", body), event=event, prompt=True)
+
+    def reply(self, record: Record, model: str) -> tuple[Entry, Request]:
+        request = Request(0, reply=Reply(), model=model, raw=[record.raw])
+        return Entry(record.line, request=request), request
+
+    def usage(self, record: Record, raw: object, names: tuple[str, str, str, str]) -> Usage | None:
+        """From the fields for uncached, cached, output and cache-write tokens. Only zeros is unreported."""
+        fields = as_dict(raw)
+        # Null is how providers write a cache figure that does not apply.
+        given = [
+            fields.get(names[0], 0),
+            fields.get(names[1]) or 0,
+            fields.get(names[2], 0),
+            fields.get(names[3]) or 0,
+        ]
+        counts = [count for count in map(as_count, given) if count is not None]
+        if len(counts) < len(given):
+            self.unreadable_usage(record)
+            return None
+        uncached, cached, output, written = counts
+        return (
+            Usage(uncached, cached, output, written, fields.get(names[1]) is not None)
+            if any(counts)
+            else None
+        )
+
+    def unreadable_usage(self, record: Record) -> None:
+        self.report(
+            "usage", "the token counts make no sense, so this usage is unknown", record.line, warn=True
+        )
+
+    def never_resend(self, entry: Entry) -> None:
+        self._unsent.add(entry)
+
+    def extend(self, request: Request, text: str = "", reasoning: str = "") -> None:
+        """Add to a reply, which may arrive in many records."""
+        reply = request.reply
+        if reply is None:
+            return
+        if (text and reply.text) or (reasoning and reply.reasoning) or reply in self._later_parts:
+            texts, thoughts = self._later_parts.setdefault(reply, ([reply.text], [reply.reasoning]))
+            texts.append(self.put(text))
+            thoughts.append(self.put(reasoning))
+        else:
+            reply.text = reply.text or self.put(text)
+            reply.reasoning = reply.reasoning or self.put(reasoning)
+
+    def call(self, request: Request, call_id: str, name: str, arguments: object) -> None:
+        call = tool_call(self.source.texts, call_id, name, arguments)
+        request.calls.append(call)
+        if self.calls.get(call_id, (None,))[0] is request:
+            self._namesakes.setdefault((request, call_id), deque()).append(call)
+        else:
+            self.calls[call_id] = (request, call)
+        if early := self._orphans.pop(call_id, None):
+            entry, call.result = early
+            entry.message = entry.message and replace(entry.message, answers=call)
+            entry.event = None
+
+    def result(self, record: Record, call_id: str, text: str, is_error: bool | None) -> Entry:
+        result = ToolResult(self.put(text), is_error)
+        self._errors += is_error is True
+        request, call = self.calls.get(call_id, (None, None))
+        if request and call and call.result and (waiting := self._namesakes.get((request, call_id))):
+            call = waiting.popleft()
+        entry = self.results[call_id] = Entry(record.line, Message("tool", result.body, answers=call))
+        if request is None or call is None:
+            entry.event = Event("notice", "result without a call", result.body, record.raw)
+            self._orphans[call_id] = (entry, result)
+        elif call.result is not None:
+            entry.event = Event("notice", f"another result of {quote(call.name)}", result.body, record.raw)
+        else:
+            call.result = result
+            if request.raw[-1] is not record.raw:
+                request.raw.append(record.raw)
+        return entry
+
+    def finish(self) -> None:
+        """Close the replies, now that no record can add to them."""
+        for reply, (texts, thoughts) in self._later_parts.items():
+            reply.text, reply.reasoning = self._join(texts), self._join(thoughts)
+        for entry in self.entries:
+            said = entry.request.reply if entry.request and entry not in self._unsent else None
+            if said and (said.text or said.calls or said.reasoning):
+                entry.message = Message("assistant", said.text, said.calls, said.reasoning)
+        if not self.source.partial:
+            self._report_orphans()
+
+    def _report_orphans(self) -> None:
+        first_reply = next((entry.line for entry in self.entries if entry.request), math.inf)
+        for call_id, (entry, _) in self._orphans.items():
+            if entry.line >= first_reply or not self.starts_midway:
+                detail = f"no call has the result's id {quote(call_id)!r}"
+                self.report("result_without_call", detail, entry.line)
+
+    def totals(self) -> Totals:
+        requests = [entry.request for entry in self.entries if entry.request]
+        return Totals(
+            requests=len(requests),
+            tool_calls=sum(len(request.calls) for request in requests),
+            tool_errors=self._errors,
+            usage=sum_usage([*(request.usage for request in requests), *self.other_usage]),
+            compactions=sum(entry.event.kind == "compaction" for entry in self.entries if entry.event),
+        )
+
+    def _join(self, parts: Iterable[Body]) -> Body:
+        return self.put("\n".join(part.text for part in parts if part))

@@ -1,0 +1,138 @@
+"""From the log of a session file to its runs, and from a session and its subagents to a recording."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest
+from reverpi_tui.forensics.model import Recording, Run
+from reverpi_tui.forensics.usage import sum_usage
+from reverpi_tui.loaders.formats.describing import SUBAGENT_OF, scripted, users_file
+from reverpi_tui.loaders.formats.session_log.branches import Branches, events_below, subtree
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog
+from reverpi_tui.loaders.source import Source
+
+_LONGEST_TITLE = 60
+
+
+@dataclass
+class Session:
+    """One file, read to its end."""
+
+    log: SessionLog
+    origin: list[str]
+    """What the file's first records say about it, for `Run.identity`."""
+    label: str
+    subagents: Mapping[Entry, str] = field(default_factory=dict)
+    """The labels of the roots that are not the session's own conversation."""
+    subagent_files: Iterable[str] = ()
+    """Where subagents may have written, relative to the file's folder."""
+
+
+def read_with_subagents(name: str, source: Source, read: Callable[[Source], Session]) -> Recording:
+    """Subagent files add runs and problems. The totals stay those of the one file."""
+    session = read(source)
+    runs = _runs(name, session)
+    recording = Recording(name, source.label, runs, session.log.totals(), partial=source.partial)
+    recording.problems += session.log.problems
+    seen = {users_file(source).resolve()}
+    waiting = [] if source.partial else [(source, file) for file in session.subagent_files]
+    for parent, file in waiting:
+        try:
+            child = _at_home(parent).inside(file).quietly()
+            if not child.path.is_file() or child.path.resolve() in seen:
+                continue
+            seen.add(child.path.resolve())
+            session = read(child)
+        except (InputError, OSError) as error:
+            source.warn(f"skipped a subagent file: {error}")
+            continue
+        for run in _runs(name, session):
+            run.settings[SUBAGENT_OF] = parent.label
+            recording.runs.append(run)
+        recording.problems += session.log.problems
+        recording.partial |= child.partial
+        waiting += [(child, file) for file in session.subagent_files]
+    return recording
+
+
+def files_in(source: Source, folder: str) -> list[str]:
+    """The names in a folder beside the session; none if it is absent or leads outside."""
+    try:
+        return sorted(path.name for path in _at_home(source).inside(folder).path.iterdir())
+    except (InputError, OSError):
+        return []
+
+
+def _at_home(source: Source) -> Source:
+    """A compressed session has its subagents beside the original, not beside the unpacked copy."""
+    return replace(source, path=users_file(source))
+
+
+def _runs(name: str, session: Session) -> list[Run]:
+    """A run for each root that holds a conversation: the active one first, subagents last."""
+    log = session.log
+    if not log.entries:
+        raise InputError(log.source.label, "holds no readable record")
+    log.finish()
+    branches = Branches(log)
+    roots = [root for root in log.roots if root in branches.latest] or log.roots[:1]
+    own = [root for root in roots if root not in session.subagents]
+    active = max(own or roots[:1], key=lambda root: branches.latest.get(root, 0))
+    strays = [
+        e
+        for root in log.roots
+        if root not in branches.latest and root is not active
+        for e in events_below(root)
+    ]
+    numbers = {root: number for number, root in enumerate(log.roots)}
+    labels = {root: f"{session.label}, root {number}" for number, root in enumerate(own, 1) if len(own) > 1}
+    runs = []
+    for root in sorted(roots, key=lambda root: (root is not active, root in session.subagents)):
+        prefix, arms = branches.arms(root, strays if root is active else [])
+        run = Run("", digest([name, session.origin, numbers[root]]), name, arms, prefix)
+        run.label = session.subagents.get(root) or labels.get(root) or session.label
+        run.location = log.source.label
+        _describe(run, subtree(root), log)
+        if root in session.subagents and own:
+            run.settings[SUBAGENT_OF] = log.source.label
+        runs.append(run)
+    return runs
+
+
+def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
+    prompts = [(entry.replayed, entry.message.body) for entry in entries if entry.prompt and entry.message]
+    # A fork is about what it was asked itself, not about what its parent was.
+    run.question = min(prompts, key=lambda prompt: prompt[0])[1] if prompts else None
+    run.task = _title(run.question) or Path(log.source.label).stem
+    requests = [entry.request for entry in entries if entry.request]
+    replayed = [entry.request for entry in entries if entry.request and entry.replayed]
+    own = [entry.request for entry in entries if entry.request and not entry.replayed] or requests
+    models = Counter(request.model for request in [r for r in own if r.usage] or own if request.model)
+    run.model = models.most_common(1)[0][0] if models else log.settings.get("model", "")
+    run.settings = {name: value for name, value in log.settings.items() if name != "model"}
+    if len(models) > 1:
+        run.settings["models"] = ", ".join(models)
+    for request in replayed:
+        request.replayed = True
+    if replayed:
+        usage = sum_usage(request.usage for request in replayed)
+        tokens = f" ({usage.total:,} tokens)" if usage else ""
+        run.settings["replayed from the parent"] = f"{len(replayed)} of {len(requests)} requests{tokens}"
+    if other := sum_usage(log.other_usage):
+        run.settings["tokens outside requests"] = f"{other.total:,} in the whole file"
+    if len(run.arms) > 1:
+        run.settings["active branch"] = list(run.arms)[-1]
+    run.scripted = scripted(run.model)
+
+
+def _title(question: Body | None) -> str:
+    words = " ".join(question.text[:2000].split()) if question else ""
+    if len(words) <= _LONGEST_TITLE:
+        return words
+    last_space = words.rfind(" ", _LONGEST_TITLE * 2 // 3, _LONGEST_TITLE)
+    return words[: last_space if last_space > 0 else _LONGEST_TITLE] + "…"

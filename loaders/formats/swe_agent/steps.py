@@ -1,0 +1,200 @@
+"""Turns steps into requests, and finds what each was sent in place of the history's originals."""
+
+import re
+from collections import defaultdict, deque
+from collections.abc import Iterable
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.model import Context, Message, Raw, Reply, Request, ToolCall, ToolResult
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts
+from reverpi_tui.loaders.formats.content import content_text, reasoning_text
+from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.transcript import REJECTED, Transcript, Window
+from reverpi_tui.loaders.formats.swe_agent import views
+from reverpi_tui.loaders.formats.swe_agent.views import Item, action_of, is_reply
+from reverpi_tui.loaders.reading.parsing import tool_arguments
+from reverpi_tui.loaders.source import Source
+
+_ELISION = re.compile(r"Old environment output: \(\d+ lines omitted\)|Old output omitted \(\d+ lines\)")
+_BASES = {
+    "query": "as recorded with each step",
+    "messages": "as recorded after the previous step",
+    "": "rebuilt from the whole history; by default 0.x sent only the last five observations",
+}
+
+
+class Steps(Transcript):
+    def __init__(self, source: Source, document: Json, place: Place, *, incomplete: bool) -> None:
+        super().__init__(source)
+        history = self._items(document, "history", place)
+        self._steps = self._items(document, "trajectory", place)
+        self._entries = views.main_agent(history)
+        self._whole = not incomplete and bool(history)
+        if not self._steps:
+            self._steps = views.steps_from_history(self._entries)
+        elif not self._whole:
+            views.complete_history(self._entries, self._steps)
+        self._field = next((key for key in _BASES if any(key in step for step, _ in self._steps)), "")
+        self._originals: list[Message] = []
+        self._unanswered: deque[ToolCall] = deque()
+        self._window = Window()
+        self._unchanged = 0
+        """How many messages at the start of the window are the history's own."""
+        self.context_basis = _BASES[self._field]
+        self.uses_tool_calls = any(entry.get("tool_calls") for entry, _ in self._entries)
+        self.first_reply: list[object] = []
+        self.prompt = ""
+
+    def _items(self, document: Json, key: str, place: Place) -> list[Item]:
+        return [Item(*record) for record in self.records(document.get(key), place.at(key))]
+
+    def read(self, status: str, api_calls: int) -> None:
+        positions = views.positions(self._steps, self._entries)
+        for index, ((step, raw), position) in enumerate(zip(self._steps, positions, strict=True)):
+            self._advance(position)
+            action = action_of(step)
+            if index == len(positions) - 1 and (
+                action.startswith("exit_") or (not action and "exit_" in status)
+            ):
+                self._forced_stop(step, raw, counted=api_calls > len(self.requests))
+                return
+            after_rejection = index > 0 and positions[index - 1] is None
+            self._step(self.request(self._context(index, after_rejection), raw), step, position)
+        self._advance(len(self._entries))
+
+    def _advance(self, end: int | None) -> None:
+        """Take in the history up to an entry, or without one, up to the next reply."""
+        while len(self._originals) < (len(self._entries) if end is None else end):
+            entry, raw = self._entries[len(self._originals)]
+            if is_reply(entry) and end is None:
+                return
+            self._originals.append(self._original(entry, raw))
+
+    def _original(self, entry: Json, raw: Raw | None) -> Message:
+        message = self._message(entry)
+        if entry.get("is_demo"):
+            if not self._originals or not self._entries[len(self._originals) - 1].value.get("is_demo"):
+                self.note("notice", "A demonstration is sent before the task", raw=raw)
+        elif message.role == "assistant":
+            self._unanswered = deque(message.calls)
+            self.note("notice", "Reply without a step", message.body, raw)
+            if self._whole:
+                self.problem("history", "the history holds a reply that no step has")
+        elif message.role in ("user", "tool") and (call := self._take_call(entry)):
+            call.result = ToolResult(message.body)
+            if raw and self.requests:
+                self.requests[-1].raw.append(raw)
+            return Message(message.role, message.body, answers=call)
+        elif message.role == "tool":
+            self.orphan(content_text(entry.get("tool_call_ids")), message.body, raw)
+        else:
+            if message.role == "user" and not self.requests:
+                self.prompt = message.body.text
+            self.note_prompt(message, raw)
+        return message
+
+    def _take_call(self, entry: Json) -> ToolCall | None:
+        named = as_list(entry.get("tool_call_ids"))
+        call = next((call for call in self._unanswered if not named or call.id in named), None)
+        if call:
+            self._unanswered.remove(call)
+        return call
+
+    def _message(self, entry: Json) -> Message:
+        return Message(as_str(entry.get("role")), self.body(entry.get("content")), _tool_calls(entry))
+
+    def _step(self, request: Request, step: Json, position: int | None) -> None:
+        entry, raw = Item({}) if position is None else self._entries[position]
+        action = action_of(step)
+        calls = _tool_calls(entry) or [ToolCall(str(request.number), "bash", {"command": action})]
+        if action.startswith("exit_") or not (action or entry.get("tool_calls")):
+            calls = []
+        elif "observation" in step:  # Gives way to the history's text, which is what the model saw.
+            calls[0].result = ToolResult(self.body(step["observation"]))
+        thinking = as_str(entry.get("reasoning_content")) or reasoning_text(entry.get("thinking_blocks"))
+        reply = request.reply = Reply(self.body(step.get("response")), self.body(thinking), calls)
+        if not self.first_reply:
+            ids = [call.id for call in calls]
+            self.first_reply = [step.get("response"), action, step.get("execution_time"), ids]
+        if position is not None:
+            self._originals.append(
+                Message("assistant", self.body(entry.get("content")), calls, reply.reasoning)
+            )
+            self._unanswered = deque(calls)
+            request.raw += [raw] if raw else []
+        elif not action:
+            request.error = REJECTED
+
+    def _forced_stop(self, step: Json, raw: Raw | None, *, counted: bool) -> None:
+        """The harness wrote this step. A model call stands behind it only if `api_calls` has one to spare."""
+        cause = content_text(step.get("response")) or action_of(step) or "The harness stopped the run."
+        if counted:
+            context = self._context(len(self._steps) - 1, after_rejection=False)
+            self.request(context, raw).error = cause
+        self.note("notice", "Stopped by the harness", self.body(cause), raw)
+
+    def _context(self, index: int, after_rejection: bool) -> Context:
+        sent = self._sent(index)
+        if sent is None:
+            self._send(self._unchanged, self._originals[self._unchanged :])
+            self._unchanged = len(self._originals)
+            return self._window.context(recorded=False)
+        self._unchanged = 0
+        messages = self._as_sent(sent)
+        pairs = enumerate(zip(self._window.messages, messages, strict=False))
+        shared = min(len(messages), len(self._window.messages))
+        kept = next((at for at, (old, new) in pairs if old is not new), shared)
+        self._send(kept, messages[kept:])
+        # 1.0 does not record the complaint that it added after a rejected reply.
+        return self._window.context(recorded=not (after_rejection and self._field == "messages"))
+
+    def _send(self, kept: int, added: Iterable[Message]) -> None:
+        self._window.cut(kept)
+        for message in added:
+            self._window.append(message)
+
+    def _sent(self, index: int) -> list[Json] | None:
+        if self._field == "messages":  # Taken after a step, so it is what the next one was sent.
+            listed = dicts(self._steps[max(index - 1, 0)].value.get("messages"))
+            listed = listed if index else listed[: len(self._originals)]
+        else:
+            listed = dicts(self._steps[index].value.get("query"))
+        is_stub = len(listed) <= 1 and len(listed) < len(self._originals)
+        return None if is_stub or not listed else listed
+
+    def _as_sent(self, sent: list[Json]) -> list[Message]:
+        """The stock processors rewrite messages in place; other agents also leave some out."""
+        pairs = list(zip(sent, self._originals, strict=False))
+        if len(sent) < len(self._originals) or any(entry.get("role") != own.role for entry, own in pairs):
+            return self._matched_by_text(sent)
+        rewritten = [self._rewritten(entry, own) for entry, own in pairs]
+        return rewritten + [self._message(entry) for entry in sent[len(pairs) :]]
+
+    def _rewritten(self, entry: Json, original: Message) -> Message:
+        text = content_text(entry.get("content"))
+        body = self.source.texts.put(text)
+        if body == original.body:
+            return original
+        change = "elided" if _ELISION.match(text) else "rewritten by a history processor"
+        return self._window.stand_in(original, body, change)
+
+    def _matched_by_text(self, sent: list[Json]) -> list[Message]:
+        """From the end, since it is the older of two equal messages that is left out."""
+        known: defaultdict[tuple[str, Body], list[Message]] = defaultdict(list)
+        for message in dict.fromkeys([*self._window.messages, *self._originals]):
+            known[message.role, message.body].append(message)
+        backwards = []
+        for message in map(self._message, reversed(sent)):
+            same = known[message.role, message.body]
+            backwards.append(same.pop() if same else message)
+        return backwards[::-1]
+
+
+def _tool_calls(entry: Json) -> list[ToolCall]:
+    made = (
+        (as_str(call.get("id")), as_dict(call.get("function"))) for call in dicts(entry.get("tool_calls"))
+    )
+    return [
+        ToolCall(call_id, as_str(call.get("name")), tool_arguments(call.get("arguments")))
+        for call_id, call in made
+    ]

@@ -1,0 +1,113 @@
+"""A results file: which tasks an evaluation found solved."""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list
+from reverpi_tui.loaders.outcomes.sheet import read_sheet
+from reverpi_tui.loaders.outcomes.table import ENDPOINTS, spelling
+from reverpi_tui.loaders.reading.numbers import is_blank
+from reverpi_tui.loaders.reading.parsing import parse_or_none
+from reverpi_tui.loaders.source import Source
+
+_REPORT = re.compile(r'\s*\{[^{]*"(resolved_instances|resolved_ids)"\s*:')
+_VERDICT_COLUMNS = (
+    "resolved",
+    "correct",
+    "solved",
+    "success",
+    "passed",
+    "endpoint",
+    "result",
+    "score",
+    "reward",
+)
+
+
+@dataclass
+class Results:
+    verdicts: dict[tuple[str, str], Endpoint] = field(default_factory=dict)
+    """By task and epoch. The epoch is empty where the file has none."""
+    empty_patches: set[str] = field(default_factory=set)
+    """Tasks that were not evaluated because nothing was submitted."""
+
+    @property
+    def tasks(self) -> set[str]:
+        return {task for task, _ in self.verdicts} | self.empty_patches
+
+
+def read_results(file: Source) -> Results:
+    """A SWE-bench report, an object of verdicts by task, or a table with a task and a verdict column."""
+    if file.head.lstrip().startswith("{"):
+        report = as_dict(parse_or_none(file.read()))
+        if results := _from_lists(report) or _from_tasks(report):
+            return results
+    sheet = read_sheet(file, _missing)
+    column = next(name for name in _VERDICT_COLUMNS if name in sheet.columns)
+    results = Results()
+    for line in sheet.lines:
+        task, cell = line.cells.get("task", ""), line.cells.get(column, "")
+        if is_blank(cell) or line.is_total:
+            continue
+        verdict = ENDPOINTS.get(spelling(cell))
+        given = line.cells.get("epoch", "")
+        epoch = "" if is_blank(given) else spelling(given)
+        if verdict is None:
+            cause = f"{column} {cell[:60]!r} is not a verdict such as 1, 0, true, false or resolved"
+        elif not task:
+            cause = "the task is empty"
+        elif epoch and not epoch.isdecimal():
+            cause = f"epoch {given[:60]!r} is not a whole number"
+        elif results.verdicts.setdefault((task, epoch), verdict) is not verdict:
+            cause = f"contradicts an earlier row about {task}"
+        else:
+            continue
+        raise InputError(file.label, f"row {line.number}: {cause}")
+    return results
+
+
+def results_within(side: Source) -> Source | None:
+    """The only SWE-bench report at the top of a side's folder."""
+    reports = []
+    for path in side.path.glob("*.json") if side.path.is_dir() else ():
+        with suppress(InputError):
+            file = side.inside(path.name)
+            if _REPORT.match(file.head):
+                reports.append(file)
+    return reports[0] if len(reports) == 1 else None
+
+
+def _missing(columns: Collection[str]) -> str | None:
+    absent = [] if "task" in columns else ["a task column"]
+    if not any(name in columns for name in _VERDICT_COLUMNS):
+        absent.append(f"a verdict column ({', '.join(_VERDICT_COLUMNS)})")
+    return " and ".join(absent) or None
+
+
+def _from_lists(report: Json) -> Results | None:
+    """A task whose evaluation failed, or that is in no list, stays unknown."""
+
+    def tasks(*keys: str) -> list[str]:
+        return [task for key in keys for task in as_list(report.get(key)) if isinstance(task, str)]
+
+    if not any(isinstance(report.get(key), list) for key in ("resolved_ids", "resolved")):
+        return None
+    failed, solved = tasks("unresolved_ids", "unresolved"), tasks("resolved_ids", "resolved")
+    verdicts = {(task, ""): Endpoint.INCORRECT for task in failed}
+    verdicts |= {(task, ""): Endpoint.CORRECT for task in solved}
+    return Results(verdicts, set(tasks("empty_patch_ids", "no_generation")))
+
+
+def _from_tasks(report: Json) -> Results | None:
+    """A task whose verdict is null stays unknown."""
+    given = {task: as_dict(value).get("resolved", value) for task, value in report.items()}
+    solved = {task: value for task, value in given.items() if value is not None}
+    if not solved or not all(value in (0, 1) for value in solved.values()):
+        return None
+    return Results(
+        {(task, ""): Endpoint.CORRECT if ok else Endpoint.INCORRECT for task, ok in solved.items()}
+    )

@@ -1,0 +1,191 @@
+"""An outcome table: one row for each run, from any harness. Only task and two endpoints are required."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Literal, TypeVar
+
+from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Campaign, Row
+from reverpi_tui.forensics.campaign.rule import FEATURES
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Endpoint
+from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.loaders.outcomes.sheet import Line, Sheet, column_name, read_sheet
+from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
+from reverpi_tui.loaders.source import Source
+
+_Meaning = TypeVar("_Meaning")
+
+_SPELLINGS = {
+    Endpoint.CORRECT: "pass passed resolved solved success true yes 1",
+    Endpoint.INCORRECT: "wrong fail failed failure unresolved unsolved false no 0",
+    Endpoint.ANSWERED: "submitted unscored",
+    Endpoint.CAP: "capped cap_no_answer limit",
+    Endpoint.ERROR: "provider_error",
+    Endpoint.INTERRUPTED: "killed",
+    Endpoint.UNEXECUTED: "never_executed not_executed not_run skipped",
+}
+ENDPOINTS = {word: end for end, words in _SPELLINGS.items() for word in (end.value, *words.split())}
+_WORDS = {word for word in ENDPOINTS if not word[0].isdigit()}
+_PREFIX_ENDPOINTS = {Endpoint.BOUNDARY.value: Endpoint.BOUNDARY, **ENDPOINTS}
+_FLAGS = dict.fromkeys(["1", "true", "yes", "y", "x", "wahr", "vrai"], True) | dict.fromkeys(
+    ["0", "false", "no", "n", "falsch", "faux"], False
+)
+_KINDS: dict[str, Literal["paired", "single-arm", "trajectory"]] = {
+    "paired": "paired",
+    "single_arm": "single-arm",
+    "trajectory": "trajectory",
+}
+_CATEGORIES = ("uncached", "cached", "output")
+_COUNTS = ("requests", "tokens", "tokens_at_least", "cap", "cache_write", *_CATEGORIES)
+_NOT_FEATURES = {"task", "label", "run_kind", "source", "first", "fitting", "seed", "model", "scripted"}
+_RESULTS = {"ratio", "findings", "notes"}
+_FRACTION = "last_cached_fraction"
+
+
+def read_outcome_table(source: Source) -> Campaign:
+    sheet = read_sheet(source, _missing)
+    names = _arm_names(sheet.columns)
+    reader = _Reader(source, sheet, (names[0], names[1]))
+    rows = []
+    for line in sheet.lines:
+        if line.is_total and not any(
+            column_name(line.cells.get(f"{n}_endpoint", "")) in _WORDS for n in names
+        ):
+            source.warn("skipped a row of totals", line.number)
+        else:
+            rows.append(reader.row(line))
+    if not rows:
+        raise InputError(source.label, "the table has a header but no rows")
+    return Campaign(source.label, _told_apart(rows), "table", reader.names, warnings=tuple(source.warnings))
+
+
+def _arm_names(columns: Collection[str]) -> list[str]:
+    """Full and projected, or whichever two other arms have an endpoint column."""
+    names = [name.removesuffix("_endpoint") for name in columns if name.endswith("_endpoint")]
+    names = [name for name in names if name != PREFIX and not name.endswith("_strict")]
+    return [FULL, PROJECTED] if len(names) != 2 or {*names} == {FULL, PROJECTED} else names
+
+
+def _missing(columns: Collection[str]) -> str | None:
+    required = ["task", *(f"{name}_endpoint" for name in _arm_names(columns))]
+    absent = [name for name in required if name not in columns]
+    return f"the column{'s' if absent[1:] else ''} {', '.join(absent)}" if absent else None
+
+
+def _told_apart(rows: list[Row]) -> tuple[Row, ...]:
+    counts = Counter(row.name for row in rows)
+    seen: Counter[str] = Counter()
+    for index, row in enumerate(rows):
+        if counts[row.name] > 1:
+            seen[row.name] += 1
+            rows[index] = replace(row, label=f"{row.name} #{seen[row.name]}")
+    return tuple(rows)
+
+
+class _Reader:
+    def __init__(self, source: Source, sheet: Sheet, names: tuple[str, str]) -> None:
+        self._source = source
+        self.names = names
+        parts = (PREFIX, *names)
+        self._whole = {f"{part}_{name}" for part in parts for name in _COUNTS} | {*FEATURES} - {_FRACTION}
+        own = tuple(f"{part}_" for part in parts)
+        self._other = [
+            name
+            for name in sheet.columns
+            if name and name not in {*_NOT_FEATURES, *_RESULTS, *FEATURES} and not name.startswith(own)
+        ]
+        numeric = (
+            (cell, name in self._whole)
+            for line in sheet.lines
+            for name, cell in line.cells.items()
+            if name in self._whole or name == _FRACTION
+        )
+        self._numbers = Numbers(numeric, sheet.delimiter)
+        self._first = {names[0]: FULL, names[1]: PROJECTED}
+        if names == (FULL, PROJECTED):
+            self._first |= {"f": FULL, "p": PROJECTED}
+
+    def row(self, line: Line) -> Row:
+        cells = line.cells
+        if "task" not in cells:
+            raise InputError(self._source.label, f"row {line.number}: the task is empty")
+        prefix = self._arm(line, PREFIX, _PREFIX_ENDPOINTS)
+        return Row(
+            cells["task"],
+            self._arm(line, self.names[0], ENDPOINTS),
+            self._arm(line, self.names[1], ENDPOINTS),
+            label=cells.get("label", ""),
+            kind=self._word(line, "run_kind", _KINDS) or "paired",
+            prefix=replace(prefix, endpoint=prefix.endpoint or Endpoint.BOUNDARY),
+            source=cells.get("source", ""),
+            first=self._word(line, "first", self._first),
+            features=self._features(line),
+            fitting=bool(self._word(line, "fitting", _FLAGS)),
+            seed=cells.get("seed", ""),
+            models=tuple(filter(None, cells.get("model", "").split(" | "))),
+            scripted=self._word(line, "scripted", _FLAGS),
+        )
+
+    def _arm(self, line: Line, name: str, endpoints: Mapping[str, Endpoint]) -> ArmRow:
+        endpoint = self._word(line, f"{name}_endpoint", endpoints)
+        if endpoint is Endpoint.UNEXECUTED:
+            return NEVER_RAN
+        count = {figure: self._count(line, f"{name}_{figure}") for figure in _COUNTS}
+        uncached, cached, output = (count[category] for category in _CATEGORIES)
+        usage, tokens = None, count["tokens"]
+        if uncached is not None and cached is not None and output is not None:
+            usage = Usage(uncached, cached, output, count["cache_write"] or 0)
+            if tokens is not None and tokens != usage.total:
+                problem = f"{name}_tokens is {tokens:,}, but its categories add up to {usage.total:,}"
+                self._source.warn(f"{problem}, so they are left out", line.number)
+                usage = None
+        return ArmRow(
+            endpoint,
+            requests=count["requests"],
+            tokens=usage.total if usage else tokens,
+            usage=usage,
+            cap=count["cap"],
+            strict=self._word(line, f"{name}_strict_endpoint", endpoints),
+            later=line.cells.get(f"{name}_executed_later"),
+            at_least=count["tokens_at_least"],
+        )
+
+    def _features(self, line: Line) -> dict[str, float]:
+        values = {name: self._number(line, name) for name in FEATURES}
+        for name in self._other:
+            with suppress(ValueError):  # A column of the user's own, which need not hold numbers.
+                values[name] = self._numbers.read(line.cells.get(name, ""), whole=False)
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _count(self, line: Line, column: str) -> int | None:
+        value = self._number(line, column)
+        return None if value is None else int(value)
+
+    def _number(self, line: Line, column: str) -> float | None:
+        try:
+            return self._numbers.read(line.cells.get(column, ""), whole=column in self._whole)
+        except ValueError as error:
+            raise self._refusal(line, column, str(error)) from None
+
+    def _word(self, line: Line, column: str, meanings: Mapping[str, _Meaning]) -> _Meaning | None:
+        cell = line.cells.get(column, "")
+        if is_blank(cell):
+            return None
+        if (word := spelling(cell)) not in meanings:
+            usual = {meaning: word for word, meaning in reversed(list(meanings.items()))}
+            raise self._refusal(line, column, f"is none of {', '.join(reversed(usual.values()))}")
+        return meanings[word]
+
+    def _refusal(self, line: Line, column: str, cause: str) -> InputError:
+        return InputError(
+            self._source.label, f"row {line.number}: {column} {line.cells[column][:60]!r} {cause}"
+        )
+
+
+def spelling(cell: str) -> str:
+    """A word as the lists above spell it. A spreadsheet's 1.00 is 1."""
+    with suppress(ValueError):
+        return f"{float(cell.replace(',', '.')):g}"
+    return column_name(cell)

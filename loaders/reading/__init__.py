@@ -1,0 +1,1 @@
+"""From bytes to values: encodings, JSON, numbers and times, within the limits."""

@@ -1,0 +1,27 @@
+"""Moments and durations, however a format writes them."""
+
+from datetime import UTC, datetime
+
+from reverpi_tui.forensics.shapes import as_number
+
+
+def moment(timestamp: object) -> float | None:
+    """Seconds since the epoch, from an ISO string or from epoch milliseconds."""
+    if not isinstance(timestamp, str):
+        milliseconds = as_number(timestamp)
+        return milliseconds / 1000 if milliseconds else None
+    try:
+        parsed = datetime.fromisoformat(timestamp)
+    except ValueError:
+        return None
+    return (parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)).timestamp()
+
+
+def elapsed(start: float | None, end: float | None) -> float | None:
+    return None if start is None or end is None or end < start else round(end - start, 3)
+
+
+def seconds_between(start: object, end: object) -> float | None:
+    """Between two times, each in ISO form or in epoch seconds."""
+    first, last = (moment(time) if isinstance(time, str) else as_number(time) for time in (start, end))
+    return last - first if first is not None and last is not None and last >= first else None

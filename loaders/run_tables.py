@@ -1,0 +1,189 @@
+"""The queryable tables of a run.db, as rows computed from a recording. docs/run-db.md describes them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.hashing import canonical
+from reverpi_tui.forensics.history import shared_start
+from reverpi_tui.forensics.model import Arm, Context, Message, Recording, Request, Run, ToolCall
+from reverpi_tui.forensics.totals import count_totals
+from reverpi_tui.loaders.containers.columns import to_column
+from reverpi_tui.loaders.opening import load_source
+from reverpi_tui.loaders.outcomes.detect import is_outcome_table
+from reverpi_tui.loaders.source import Source
+
+Row = tuple[object, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    key: tuple[str, ...]
+    columns: Mapping[str, type]
+    texts: tuple[str, ...] = ()
+    """The columns that refer to `texts.id`."""
+
+
+def _table(key: Mapping[str, type], texts: str = "", **columns: type) -> Table:
+    references = dict.fromkeys(texts.split(), int)
+    return Table(tuple(key), {**key, **columns, **references}, tuple(references))
+
+
+_ARM = {"run": int, "arm": str}
+_REQUEST = {**_ARM, "request": int}
+_CALL = {**_REQUEST, "call": int}
+
+TABLES = {
+    "texts": _table({"id": int}, handle=str, bytes=int, text=str),
+    "runs": _table(
+        {"run": int},
+        "question_id",
+        identity=str,
+        task=str,
+        label=str,
+        format=str,
+        kind=str,
+        model=str,
+        scripted=int,
+        history_bytes=int,
+        gold=str,
+    ),
+    "arms": _table(
+        _ARM, "answer_id", endpoint=str, reason=str, requests=int, cap=int, tokens=int, logical_tokens=int
+    ),
+    "requests": _table(
+        _REQUEST,
+        "reply_id reasoning_id",
+        shared=int,
+        model=str,
+        seconds=float,
+        stop=str,
+        error=str,
+        context_recorded=int,
+        sent_bytes=int,
+        original_bytes=int,
+        replaced=int,
+    ),
+    "usage": _table(_REQUEST, uncached=int, cached=int, cache_write=int, output=int, total=int),
+    "calls": _table(_CALL, call_id=str, tool=str, arguments=str),
+    "observations": _table(_CALL, "text_id", call_id=str, tool=str, is_error=int, bytes=int),
+    "messages": _table(
+        {**_ARM, "position": int, "first_request": int},
+        "text_id original_id",
+        last_request=int,
+        role=str,
+        call_id=str,
+    ),
+    "decisions": _table({**_REQUEST, "position": int}, call_id=str, reason=str, eligible=int, applied=int),
+}
+
+
+def read_runs(source: Source) -> Recording:
+    """What the tables are made from. An outcome table can be packed too, but holds no trajectory."""
+    if not is_outcome_table(source):
+        return load_source(source)
+    from reverpi_tui.loaders.outcomes.table import read_outcome_table
+
+    warnings = list(read_outcome_table(source).warnings)
+    return Recording("outcome table", source.label, [], count_totals([]), warnings)
+
+
+def table_rows(recording: Recording) -> Iterator[tuple[str, Row]]:
+    """Each row with its table's name, in the order of that table's columns."""
+    texts = _Texts()
+    seen: set[Request] = set()
+    for number, run in enumerate(recording.runs, 1):
+        for table, row in _run_rows(number, run, texts, seen):
+            yield table, tuple(_stored(value) for value in row)
+    for body, text_id in texts.ids.items():
+        yield "texts", (text_id, body.digest, body.size, to_column(body.text))
+
+
+def _stored(value: object) -> object:
+    if isinstance(value, bool):
+        return int(value)
+    return to_column(str(value)) if isinstance(value, str) else value
+
+
+class _Texts:
+    def __init__(self) -> None:
+        self.ids: dict[Body, int] = {}
+
+    def __call__(self, body: Body | None) -> int | None:
+        return None if body is None else self.ids.setdefault(body, len(self.ids) + 1)
+
+
+def _run_rows(number: int, run: Run, texts: _Texts, seen: set[Request]) -> Iterator[tuple[str, Row]]:
+    gold = None if run.gold is None else canonical(run.gold)
+    about = (run.identity, run.task, run.label, run.format, run.kind, run.model or None, run.scripted)
+    yield "runs", (number, *about, run.history_bytes, gold, texts(run.question))
+    for arm in run.parts:
+        if arm is run.prefix and not arm.requests and run.kind == "trajectory":
+            continue
+        place = (number, arm.name)
+        yield "arms", (*place, *_arm_columns(run, arm), texts(arm.ending.answer))
+        for request in arm.requests:
+            yield from _request_rows((*place, request.number), request, texts, shared=request in seen)
+            seen.add(request)
+        for position, first, last, message in _message_spans(arm.requests):
+            about_message = (message.role, _call_id(message), texts(message.body), texts(message.original))
+            yield "messages", (*place, position, first, last, *about_message)
+
+
+def _arm_columns(run: Run, arm: Arm) -> Row:
+    requests = len(arm.requests) if arm.on_record else None
+    tokens = (usage.total if usage else None for usage in (arm.usage, run.logical_usage(arm)))
+    return (arm.ending.endpoint.value, arm.ending.reason or None, requests, arm.cap, *tokens)
+
+
+def _request_rows(place: Row, request: Request, texts: _Texts, *, shared: bool) -> Iterator[tuple[str, Row]]:
+    reply, context, usage = request.reply, request.context, request.usage
+    about = (request.model or None, request.seconds, (reply and reply.stop) or None, request.error or None)
+    sent = (
+        (context.recorded, context.size, context.original_size, context.replaced) if context else [None] * 4
+    )
+    said = (texts(reply.text), texts(reply.reasoning)) if reply else (None, None)
+    yield "requests", (*place, shared, *about, *sent, *said)
+    if context:
+        for position, decision in context.decisions.items():
+            decided = (decision.reason, decision.eligible, decision.applied)
+            yield "decisions", (*place, position + 1, _call_id(context.messages[position]), *decided)
+    if shared:
+        return  # Counted where it first stands, so that sums come out right.
+    if usage:
+        split = (usage.uncached, usage.cached, usage.cache_write) if usage.cache_known else [None] * 3
+        yield "usage", (*place, *split, usage.output, usage.total)
+    for number, call in enumerate(request.calls, 1):
+        yield from _call_rows((*place, number, call.id, call.name), call, texts)
+
+
+def _call_rows(place: Row, call: ToolCall, texts: _Texts) -> Iterator[tuple[str, Row]]:
+    yield "calls", (*place, canonical(call.arguments))
+    if call.result:
+        yield "observations", (*place, call.result.is_error, call.result.body.size, texts(call.result.body))
+
+
+def _call_id(message: Message) -> str | None:
+    return message.answers.id if message.answers else None
+
+
+def _message_spans(requests: Sequence[Request]) -> Iterator[tuple[int, int, int, Message]]:
+    """A message's position, and the first and last request that sent it there, which keeps this linear."""
+    standing: list[tuple[int, Message]] = []
+    previous: Context | None = None
+    last = 0
+    for request in requests:
+        context = request.context
+        messages = context.messages if context else ()
+        unchanged = shared_start(previous, context) if previous and context else 0
+        for index in range(unchanged, len(standing)):
+            first, message = standing[index]
+            if index >= len(messages) or messages[index] is not message:
+                yield index + 1, first, last, message
+                if index < len(messages):
+                    standing[index] = (request.number, messages[index])
+        del standing[len(messages) :]
+        standing.extend((request.number, message) for message in messages[len(standing) :])
+        previous, last = context, request.number
+    for index, (first, message) in enumerate(standing):
+        yield index + 1, first, last, message

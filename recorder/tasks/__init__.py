@@ -1,0 +1,1 @@
+"""What is to be recorded: a question about a set of source files."""

@@ -1,0 +1,1 @@
+"""Writes a run's files in ReVerPi's layout."""

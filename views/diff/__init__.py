@@ -1,0 +1,1 @@
+"""Two tracks side by side, as pages and as JSON."""

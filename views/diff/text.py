@@ -1,0 +1,114 @@
+"""Two texts side by side, line against line. Words are compared only for the lines that are shown."""
+
+from functools import partial
+
+from rich.text import Text
+
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.alignment.context_diff import Hunk, Lines, changed_words, diff_lines, split_lines
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Beside, Block, Lazy, Line, Page, Place, Target, wrap
+from reverpi_tui.views.kit.sanitise import visible
+
+SIGNS = (("−", palette.BAD), ("+", palette.GOOD))
+"""For what only the left has, and only the right."""
+
+_CONTEXT = 2
+_CHANGED_SHOWN = 12
+_CHANGED_WORD = "bold underline"
+
+
+def text_diff(left: str, right: str, title: Text, place: Place | None = None, *, folded: bool = True) -> Page:
+    """When folded, long stretches give way to a line that opens the whole diff at that point."""
+    return _TextDiff(split_lines(left), split_lines(right), title, place).page(folded)
+
+
+class _TextDiff:
+    def __init__(self, left: Lines, right: Lines, title: Text, place: Place | None) -> None:
+        self._sides = (left, right)
+        self._title = title
+        self._place = place
+        self._hunks = diff_lines(left.pieces, right.pieces)
+        self._digits = len(str(max(len(left.pieces), len(right.pieces))))
+
+    def page(self, folded: bool, start: int = 0) -> Page:
+        blocks: list[Block] = []
+        unit = 0
+        for hunk in self._hunks:
+            length = max(len(hunk.left), len(hunk.right))
+            hidden = self._hidden(hunk, length) if folded else range(length, length)
+            blocks.append(self._lines(hunk, range(hidden.start), unit, folded))
+            if hidden:
+                blocks.append(self._fold(hunk, hidden, unit + hidden.start))
+            blocks.append(self._lines(hunk, range(hidden.stop, length), unit, folded))
+            unit += length
+        return Page(blocks, self._title, start)
+
+    def _hidden(self, hunk: Hunk, length: int) -> range:
+        if hunk.equal:
+            before, after = (0 if hunk is self._hunks[end] else _CONTEXT for end in (0, -1))
+        else:
+            paired = min(len(hunk.left), len(hunk.right))
+            before, after = min(max(paired, _CHANGED_SHOWN), 10 * _CHANGED_SHOWN), _CONTEXT
+        return range(before, length - after) if length - before - after > 1 else range(length, length)
+
+    def _fold(self, hunk: Hunk, hidden: range, unit: int) -> Block:
+        target = Target(self._place, partial(self.page, False, unit))
+        counts = [len(side[hidden.start : hidden.stop]) for side in (hunk.left, hunk.right)]
+        margin = " " * self._digits
+        if hunk.equal:
+            return Line(Text(f"{margin} ⋯ {words.counted(counts[0], 'equal line')}", palette.MUTED), target)
+        left, right = (
+            Line(Text(f"{margin} {sign} ⋯ {words.counted(count, 'more line')}" if count else "", style))
+            for count, (sign, style) in zip(counts, SIGNS, strict=True)
+        )
+        return Beside(left, right, target)
+
+    def _lines(self, hunk: Hunk, offsets: range, unit: int, folded: bool) -> Block:
+        def make(index: int) -> Block:
+            offset = offsets[index]
+            whole = partial(self.page, False, unit + offset) if folded else None
+            target = Target(self._place, whole, landmark=not folded and not hunk.equal and offset == 0)
+            return Beside(_Piece(self, hunk, offset, 0), _Piece(self, hunk, offset, 1), target)
+
+        return Lazy(len(offsets), make)
+
+    def texts(self, hunk: Hunk, offset: int) -> list[str | None]:
+        places = zip(self._sides, (hunk.left, hunk.right), strict=True)
+        return [side.pieces[lines[offset]] if offset < len(lines) else None for side, lines in places]
+
+    def margin(self, hunk: Hunk, offset: int, side: int) -> str:
+        number = self._sides[side].numbers[(hunk.left, hunk.right)[side][offset]]
+        return f"{number or '':>{self._digits}} "
+
+
+class _Piece(Block):
+    """One side of one line."""
+
+    def __init__(self, diff: _TextDiff, hunk: Hunk, offset: int, side: int) -> None:
+        self._texts = diff.texts(hunk, offset)
+        self._side = side
+        self._equal = hunk.equal
+        self._margin = "" if self._texts[side] is None else diff.margin(hunk, offset, side)
+
+    def __len__(self) -> int:
+        return int(self._texts[self._side] is not None)
+
+    def plain(self, index: int) -> str:
+        return f"{self._texts[self._side]}\n"
+
+    def rows(self, index: int, width: int) -> list[Text]:
+        sign, style = (" ", "") if self._equal else SIGNS[self._side]
+        line = Text(visible(self._texts[self._side] or ""), style)
+        left, right = self._texts
+        if not self._equal and left is not None and right is not None:
+            for span in changed_words(left, right)[self._side]:
+                line.stylize(_CHANGED_WORD, span.start, span.stop)
+        return [
+            Text.assemble(
+                (" " * len(self._margin) if position else self._margin, palette.MUTED),
+                (f"{sign} ", style),
+                row,
+            )
+            for position, row in enumerate(wrap(line, width - len(self._margin) - 2))
+        ]

@@ -1,0 +1,160 @@
+"""A recording in brief, as JSON and as a page."""
+
+from collections import Counter
+from dataclasses import asdict
+
+from rich.text import Text
+
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.endings import ending_text
+from reverpi_tui.forensics.findings import findings
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, QUOTA
+from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
+from reverpi_tui.forensics.model import Arm, Recording, Run, Totals
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.totals import requests_without_usage
+from reverpi_tui.forensics.track import tracks_of
+from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Drawn, Line, Page
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
+from reverpi_tui.views.run.about import outcome_blocks
+from reverpi_tui.views.run.timeline import Timeline
+
+SCHEMA = 1
+
+
+def summary_json(recording: Recording) -> Json:
+    return {
+        "schema": SCHEMA,
+        "format": recording.format,
+        "totals": _totals_json(recording.totals),
+        "runs": [_run_json(run) for run in recording.runs],
+        "warnings": [str(warning) for warning in recording.warnings],
+    }
+
+
+def usage_json(usage: Usage | None) -> Json:
+    """The cache figures are null where the record does not split its input."""
+    split = usage if usage and usage.cache_known else None
+    return {
+        "tokens": usage and usage.total,
+        "uncached": usage and usage.uncached,
+        "cached": split.cached if split else (usage and usage.cached) or None,
+        "cache_write": split.cache_write if split else (usage and usage.cache_write) or None,
+        "output": usage and usage.output,
+    }
+
+
+def _totals_json(totals: Totals) -> Json:
+    usage = totals.usage
+    return {
+        "requests": totals.requests,
+        "tool_calls": totals.tool_calls,
+        "tool_errors": totals.tool_errors,
+        "uncached_input": usage and usage.uncached,
+        "cached_input": usage and usage.cached,
+        "cache_write": usage and usage.cache_write,
+        "output": usage and usage.output,
+        "total_tokens": usage and usage.total,
+        "compactions": totals.compactions,
+    }
+
+
+def _run_json(run: Run) -> Json:
+    return {
+        "task": run.task,
+        "label": run.label or None,
+        "id": run.identity,
+        "kind": run.kind,
+        "model": run.model or None,
+        "scripted": run.scripted,
+        "scoring": run.scoring,
+        "source_group": run.source_group or None,
+        "branch_order": list(run.order) or None,
+        "history_bytes": run.history_bytes,
+        "features": dict(run.features) or None,
+        "prefix": _arm_json(run, run.prefix),
+        "arms": {name: _arm_json(run, arm) for name, arm in run.arms.items()},
+        "findings": [
+            {"kind": finding.kind, "arm": finding.arm, "request": finding.request, "text": finding.text}
+            for finding in findings(run)
+        ],
+    }
+
+
+def _arm_json(run: Run, arm: Arm) -> Json:
+    sent_nothing = arm.on_record and not arm.requests and arm.reported_usage is None
+    logical = run.logical_usage(arm) if arm.on_record else None
+    calls = [call for _, call in arm.calls()]
+    archive_calls = [call for call in calls if call.name in ARCHIVE_TOOLS]
+    refusals = [(refusal_kind(call), call.result.is_error) for call in archive_calls if call.result]
+    refusals_known = arm.on_record and len(refusals) == len(archive_calls)
+    quota_flags = [flag for kind, flag in refusals if kind == QUOTA]
+    first = arm.requests[0].context if arm.requests else None
+    verdict = arm.ending.verdict
+    return {
+        "endpoint": arm.ending.endpoint.value,
+        "reason": arm.ending.reason or None,
+        "ending": ending_text(arm),
+        "executed": arm.executed if arm.on_record else None,
+        "executed_later": asdict(arm.executed_later) if arm.executed_later else None,
+        "requests": len(arm.requests) if arm.on_record else None,
+        "cap": arm.cap,
+        **usage_json(Usage() if sent_nothing else arm.usage),
+        "logical_tokens": logical and logical.total,
+        "requests_without_usage": requests_without_usage(arm),
+        "calls": dict(Counter(call.name for call in calls)) if arm.on_record else None,
+        "quota_refusals": len(quota_flags) if refusals_known else None,
+        "refusal_flag": quota_flags[0] if len(set(quota_flags)) == 1 else None,
+        "other_archive_refusals": sum(kind not in (None, QUOTA) for kind, _ in refusals)
+        if refusals_known
+        else None,
+        "replaced_at_first_request": first and first.replaced,
+        "answer": None if arm.ending.answer is None else arm.ending.answer.text,
+        "fields": {check.name: check.correct for check in verdict.fields} if verdict else None,
+    }
+
+
+def summary_page(recording: Recording) -> Page:
+    blocks = [block for run in recording.runs for block in _run_blocks(run)]
+    totals = recording.totals
+    figures = [
+        f"{words.figure(totals.requests)} requests",
+        words.counted(totals.tool_calls, "tool call"),
+        "tool errors unknown"
+        if totals.tool_errors is None
+        else words.counted(totals.tool_errors, "tool error"),
+        words.counted(totals.compactions, "compaction"),
+        _total_tokens(recording),
+    ]
+    return Page([*blocks, Line(styled(("In all: ", "bold"), ", ".join(figures)), indent=2)])
+
+
+def _total_tokens(recording: Recording) -> str:
+    usage = recording.totals.usage
+    if usage is None:
+        return words.usage(None)
+    parts = (part for run in recording.runs for part in run.parts if part.reported_usage is None)
+    incomplete = any(requests_without_usage(part) or not part.on_record for part in parts)
+    return f"{'at least ' * incomplete}{usage.total:,} tokens ({words.usage(usage)})"
+
+
+def _run_blocks(run: Run) -> list[Block]:
+    facts = [run.label if run.label != run.task else "", run.format, run.kind, words.model(run)]
+    if run.history_bytes is not None:
+        facts.append(f"{run.history_bytes:,} history bytes at the boundary")
+    title = styled((one_line(run.task), "bold"), "".join(f" · {one_line(fact)}" for fact in facts if fact))
+    blocks: list[Block] = [
+        Line(title, indent=2),
+        Drawn(Timeline(tracks_of(run)).rows),
+        Line(),
+        *outcome_blocks(run),
+    ]
+    if found := findings(run):
+        blocks += [Line(), Line(Text("Findings", "bold"))]
+        blocks += [
+            Line(Text.assemble(("▶ ", palette.WARNING), safe(one_line(item.text, 1_000))), indent=2)
+            for item in found
+        ]
+    return [*blocks, Line()]

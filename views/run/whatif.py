@@ -1,0 +1,157 @@
+"""What a projection policy would have done to a recorded trajectory."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from rich.text import Text
+
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.names import message_name
+from reverpi_tui.forensics.mechanism.projection import Policy, decision_text
+from reverpi_tui.forensics.mechanism.whatif import CAVEAT, WhatIf, WhatIfStep, what_if
+from reverpi_tui.forensics.model import Context
+from reverpi_tui.forensics.progress import Progress, no_progress
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views.diff.text import text_diff
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Target, fit, heading
+from reverpi_tui.views.kit.sanitise import one_line, safe, styled
+from reverpi_tui.views.kit.table import pairs, table
+
+_COLUMNS = ("whole", "would send", "saved", "replaced")
+_COLUMN_WIDTH = 11
+
+
+def whatif_page(
+    track: Track, policy: Policy, *, protect_unknown: bool = False, progress: Progress = no_progress
+) -> Page:
+    """Each request is a jump, and opens the decision about each of its tool results."""
+    result = what_if(track, policy, protect_unknown=protect_unknown, progress=progress)
+    title = safe(f"What if: {one_line(track.run.task)}, {one_line(track.name)}")
+    blocks: list[Block] = [
+        Line(styled((title.plain, "bold"), (f" · {one_line(words.model(track.run))}", palette.MUTED))),
+        Line(Text(CAVEAT, palette.WARNING)),
+        Line(),
+        *pairs(list(_facts(result))),
+    ]
+    if result.known:
+        width = max(len(_name(result, step)) for step in result.steps)
+        header = "request".ljust(width) + "".join(name.rjust(_COLUMN_WIDTH) for name in _COLUMNS)
+        blocks += [Line(), heading("Request by request"), Line(Text(header, palette.MUTED), clip=True)]
+        blocks.append(Lazy(len(result.steps), lambda index: _row(result, result.steps[index], width)))
+    return Page(blocks, title)
+
+
+def _facts(result: WhatIf) -> Iterator[tuple[str, str]]:
+    policy = result.policy
+    yield (
+        "Policy",
+        f"Replace a tool result of {policy.min_observation_bytes:,} bytes or more once it was sent whole "
+        f"{words.counted(policy.full_exposures, 'time')}, unless it is among the last "
+        f"{policy.keep_recent_results:,}; keep {policy.excerpt_bytes:,} bytes of it.",
+    )
+    if not result.known:
+        yield "Result", "Unknown: the record does not hold what the requests sent."
+        return
+    if first := result.boundary:
+        part, request = first.step
+        name = f"{part.name if result.track.boundary else ''} request {request.number}".strip()
+        yield "First boundary", f"At {name}, with {words.counted(len(first.new), 'result')} to replace."
+        yield from _savings(result)
+    else:
+        yield (
+            "First boundary",
+            f"None: of {words.counted(result.observations, 'tool result')}, none is eligible.",
+        )
+    if result.unknown_flags:
+        treatment = (
+            "They are never replaced, as in ReVerPi."
+            if result.protect_unknown
+            else "They count as successes here, where ReVerPi would never replace them."
+        )
+        yield "Error flags", f"Not recorded for {words.counted(result.unknown_flags, 'result')}. {treatment}"
+    yield "Contexts", _basis(result)
+    agreed, recorded = result.agreement()
+    if recorded:
+        yield (
+            "On record",
+            f"{agreed:,} of {words.counted(recorded, 'eligibility decision')} come out the same.",
+        )
+
+
+def _savings(result: WhatIf) -> Iterator[tuple[str, str]]:
+    replaced = sum(len(step.new) for step in result.steps)
+    yield "Replaced", f"{replaced:,} of {words.counted(result.observations, 'tool result')}."
+    saved, whole = result.saved_bytes, result.whole_bytes
+    yield "Bytes saved", f"{saved:,} of {whole:,} ({saved / whole:.0%}), summed over all requests."
+    breaks = [step.cache_break for step in result.steps if step.cache_break]
+    resent = words.size(sum(item.resent_bytes for item in breaks))
+    text = f"Would break in {words.counted(len(breaks), 'request')}, with {resent} to send again uncached."
+    yield "Cached prefix", text if breaks else "Would not break."
+
+
+def _basis(result: WhatIf) -> str:
+    contexts = [context for step in result.steps if (context := step.step.request.context)]
+    rebuilt = sum(not context.recorded for context in contexts)
+    counts = {
+        "recorded": len(contexts) - rebuilt,
+        "reconstructed": rebuilt,
+        "not on record and left out": len(result.steps) - len(contexts),
+    }
+    listed = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+    edited = " A recorded projection is undone first; a harness's other edits stay as they were sent."
+    text = f"{listed}. Sizes are those of the message texts."
+    return text + edited if any(context.replaced for context in contexts) else text
+
+
+def _name(result: WhatIf, item: WhatIfStep) -> str:
+    part, request = item.step
+    return f"{one_line(part.name, 20) if result.track.boundary else ''} {request.number}".strip().ljust(7)
+
+
+def _row(result: WhatIf, item: WhatIfStep, name_width: int) -> Block:
+    place = Place(result.track.run, item.step.part.name, item.step.request.number)
+    name = _name(result, item).ljust(name_width)
+    if item.context is None:
+        return Line(styled(name, ("  context not on record", palette.MUTED)), Target(place), clip=True)
+    target = Target(place, partial(_decisions_page, item.context, place), landmark=bool(item.new))
+    return Drawn(partial(_draw, name, item, item.context, item is result.boundary), target)
+
+
+def _draw(name: str, item: WhatIfStep, context: Context, boundary: bool, width: int) -> list[Text]:
+    sizes = map(words.size, (item.whole_bytes, context.size, item.saved_bytes))
+    figures = "".join(cell.rjust(_COLUMN_WIDTH) for cell in (*sizes, f"{item.replaced:,}"))
+    rows = [styled((name + figures, "" if item.replaced else palette.MUTED))]
+    if boundary:
+        rows[0].append("  ◀ first boundary", "bold")
+    for index in item.new:
+        decision = context.decisions[index]
+        change = f" {words.size(decision.original_bytes or 0)} → {words.size(decision.projected_bytes or 0)}"
+        label = styled(("  + ", palette.ARCHIVE), one_line(message_name(context.messages[index])))
+        rows.append(Text.assemble(fit(label, width - len(change)), (change, palette.MUTED)))
+    if broken := item.cache_break:
+        again = f"{words.size(broken.resent_bytes)} sent again"
+        rows.append(
+            Text(f"  ! cached prefix breaks at message {broken.message + 1}; {again}", palette.WARNING)
+        )
+    return rows
+
+
+def _decisions_page(context: Context, place: Place) -> Page:
+    rows, targets = [], []
+    for index, decision in context.decisions.items():
+        message = context.messages[index]
+        name = message_name(message)
+        rows.append([str(index + 1), name, words.size(decision.original_bytes or 0), decision_text(decision)])
+        targets.append(
+            Target(place, partial(_replacement_page, context, index) if decision.applied else None)
+        )
+    blocks = table(["message", "tool result", "size", "would be"], rows, right=(0, 2), targets=targets)
+    title = safe(f"What if: {place.arm} request {place.request}")
+    return Page(blocks if rows else [Line(Text("This request carries no tool result."))], title)
+
+
+def _replacement_page(context: Context, index: int) -> Page:
+    message = context.messages[index]
+    title = Text(f"What if: {one_line(message_name(message))}")
+    return text_diff((message.original or message.body).text, message.body.text, title)
