@@ -24,7 +24,6 @@ from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_
 from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
 from reverpi_tui.forensics.campaign.listing import SORT_KEYS, Listing
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Scoring
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.outcomes.rule_file import campaign_rule, given_rule
 from reverpi_tui.loaders.source import LoadOptions, Source
@@ -102,8 +101,7 @@ def command(
     path: str,
     path2: str | None,
     as_json: bool,
-    gold: Path | None,
-    scoring: Scoring,
+    loading: LoadOptions,
     sort: str,
     query: str,
     findings: bool,
@@ -120,7 +118,6 @@ def command(
     if as_json + interactive + (output is not None) > 1:
         raise click.UsageError("give only one of --json, --open and --output")
     options = CampaignOptions(**chosen)
-    loading = LoadOptions(gold=gold, scoring=scoring)
     sources = [open_source(given, loading) for given in (path, path2) if given is not None]
     listing = Listing(sort, query=query)
     if interactive:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterable
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,6 +12,7 @@ from rich.console import Console, RenderableType
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
+from reverpi_tui.forensics.track import Track, default_tracks
 from reverpi_tui.loaders.opening import load
 from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.views.kit.sanitise import visible
@@ -25,27 +27,34 @@ run_option = click.option(
 )
 
 
-def scoring_options(command: Decorated) -> Decorated:
-    """Adds `gold` and `scoring`."""
-    gold = click.option(
-        "--gold",
-        metavar="DIR",
-        type=click.Path(exists=True, path_type=Path),
-        help="Look here for gold files too.",
-    )
-    scoring = click.option(
-        "--scoring",
-        type=click.Choice(["extracted", "strict"]),
-        default="extracted",
-        show_default=True,
-        help="How an answer is read before it is compared with gold.",
-    )
-    return gold(scoring(command))
+gold_option = click.option(
+    "--gold",
+    metavar="DIR",
+    type=click.Path(exists=True, path_type=Path),
+    help="Look here for gold files too.",
+)
+_scoring_option = click.option(
+    "--scoring",
+    type=click.Choice(["extracted", "strict"]),
+    default="extracted",
+    show_default=True,
+    help="How an answer is read before it is compared with gold.",
+)
 
 
-def load_recording(path: str, gold: Path | None = None, scoring: Scoring = "extracted") -> Recording:
+def scoring_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Hands the options to the command as one, `loading`."""
+
+    @wraps(command)
+    def with_loading(gold: Path | None, scoring: Scoring, **others: Any) -> None:
+        command(loading=LoadOptions(gold=gold, scoring=scoring), **others)
+
+    return gold_option(_scoring_option(with_loading))
+
+
+def load_recording(path: str, loading: LoadOptions | None = None) -> Recording:
     """Load, and pass the warnings to standard error."""
-    recording = load(path, LoadOptions(gold=gold, scoring=scoring))
+    recording = load(path, loading)
     warn(recording.warnings)
     return recording
 
@@ -87,6 +96,15 @@ def pick_arm(run: Run, name: str | None) -> Arm:
         cause = f"has no arm {name!r}" if name else "has several arms"
         raise InputError(run.location, f"{cause}; choose with --arm: {names}")
     return arm
+
+
+def pick_tracks(run: Run, other: Run, arm: str | None, arm2: str | None) -> list[Track]:
+    """One of each run. A side that is not named takes the other side's name, if it has such an arm."""
+    tracks = []
+    for usual, name, opposite in zip(default_tracks(run, other), (arm, arm2), (arm2, arm), strict=True):
+        part = pick_arm(usual.run, name) if name else usual.run.part(opposite or "") or usual.arm
+        tracks.append(Track(usual.run, part, usual.side))
+    return tracks
 
 
 def print_json(value: object) -> None:

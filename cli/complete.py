@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from reverpi_tui.cli.common import gold_option
 from reverpi_tui.cli.spending import Spending, endpoint_options, warn_of
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.source import LoadOptions
@@ -14,12 +15,7 @@ from reverpi_tui.recorder.gaps import GapFinder
 @click.command("complete")
 @click.argument("path")
 @click.option("--model", metavar="NAME", help="The model to ask for.  [default: the recorded one]")
-@click.option(
-    "--gold",
-    metavar="DIR",
-    type=click.Path(exists=True, path_type=Path),
-    help="Look here for gold files too.",
-)
+@gold_option
 @endpoint_options
 def command(
     path: str, model: str | None, gold: Path | None, output: Path, force: bool, **endpoint: Any

@@ -1,7 +1,6 @@
 """`reverpi-tui diff`."""
 
 import re
-from pathlib import Path
 
 import click
 from rich.text import Text
@@ -11,6 +10,7 @@ from reverpi_tui.cli.common import (
     load_recording,
     pick_arm,
     pick_run,
+    pick_tracks,
     print_json,
     print_rich,
     run_option,
@@ -20,8 +20,9 @@ from reverpi_tui.forensics.alignment.rows import align
 from reverpi_tui.forensics.alignment.tasks import tasks_differ
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.contract import boundary_contract
-from reverpi_tui.forensics.model import PREFIX, Recording, Run, Scoring
-from reverpi_tui.forensics.track import Track, default_tracks, track_pairs, tracks_of
+from reverpi_tui.forensics.model import PREFIX, Recording, Run
+from reverpi_tui.forensics.track import Track, default_tracks, track_pairs
+from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.views.diff.as_json import alignment_json, context_diff_json
 from reverpi_tui.views.diff.page import aligned_page, context_diff_page
 
@@ -52,8 +53,7 @@ def command(
     request2: str | None,
     lockstep: bool,
     unfold: bool,
-    gold: Path | None,
-    scoring: Scoring,
+    loading: LoadOptions,
     as_json: bool,
 ) -> None:
     """Align the arms of the run in PATH, or the trajectories in PATH and PATH2.
@@ -63,10 +63,10 @@ def command(
     """
     if request2 is not None and request is None:
         raise click.UsageError("--request2 needs --request")
-    recording = load_recording(path, gold, scoring)
+    recording = load_recording(path, loading)
     run, other = pick_run(recording, run_name), None
     if path2 is not None:
-        second = recording if path2 == path else load_recording(path2, gold, scoring)
+        second = recording if path2 == path else load_recording(path2, loading)
         other = _second_run(second, run2 or (run_name if len(second.runs) > 1 else None))
     elif run2 is not None:
         other = _second_run(recording, run2)
@@ -91,7 +91,8 @@ def _pairs(
     if other is not None:
         if arm is None and arm2 is None:
             return track_pairs(run, other)
-        return [(_side(run, arm, arm2, "A"), _side(other, arm2, arm, "B"))]
+        one, two = pick_tracks(run, other, arm, arm2)
+        return [(one, two)]
     left, right = (None if name is None else Track(run, pick_arm(run, name)) for name in (arm, arm2))
     if left and (right or within_arm):
         return [(left, right or left)]
@@ -109,16 +110,6 @@ def _pairs(
         )
     first, second = list(run.arms.values())[-2:]
     return [(Track(run, first), Track(run, second))]
-
-
-def _side(run: Run, name: str | None, opposite: str | None, side: str) -> Track:
-    """The named arm; failing that, the namesake of the opposite one; failing that, the last that ran."""
-    if name is not None:
-        return Track(run, pick_arm(run, name), side)
-    namesake = run.part(opposite or "")
-    tracks = tracks_of(run, side)
-    executed = [track for track in tracks if track.arm.executed] or tracks
-    return executed[-1] if namesake is None else Track(run, namesake, side)
 
 
 def _print_alignments(pairs: list[tuple[Track, Track]], lockstep: bool, folded: bool, as_json: bool) -> None:

@@ -7,9 +7,17 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.campaign import CampaignOptions, campaign_options, export_campaign
-from reverpi_tui.cli.common import force_option, pick_arm, pick_run, run_option, scoring_options, warn
+from reverpi_tui.cli.common import (
+    force_option,
+    pick_arm,
+    pick_run,
+    pick_tracks,
+    run_option,
+    scoring_options,
+    warn,
+)
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Recording, Run, Scoring
+from reverpi_tui.forensics.model import Recording, Run
 from reverpi_tui.forensics.track import Track, default_tracks
 from reverpi_tui.loaders.campaign.detect import is_campaign
 from reverpi_tui.loaders.formats.reverpi import run_folders
@@ -63,8 +71,7 @@ def command(
     run2: str | None,
     arm: str | None,
     arm2: str | None,
-    gold: Path | None,
-    scoring: Scoring,
+    loading: LoadOptions,
     force: bool,
     **analysis: Any,
 ) -> None:
@@ -74,7 +81,6 @@ def command(
     trajectories and no --run, the report pairs them by task.
     """
     options = ExportOptions(title, annotated, fragment, not no_redact, patterns, force)
-    loading = LoadOptions(gold=gold, scoring=scoring)
     sources = [open_source(item, loading) for item in (path, path2) if item is not None]
     study_options = annotated or any(item is not None for item in (run_name, run2, arm, arm2))
     report_options = destination.suffix.lower() == ".csv" or any(
@@ -112,7 +118,7 @@ def _export_runs(
     run, other = pick_run(recordings[0], first), None
     if len(sources) == 2 or second is not None:
         other = pick_run(recordings[-1], second or (first if len(recordings[-1].runs) > 1 else None))
-    tracks = _one_run(run, *arms) if other is None or other is run else _two_runs(run, other, *arms)
+    tracks = _one_run(run, *arms) if other is None or other is run else pick_tracks(run, other, *arms)
     attachments = [item for recording in recordings for item in recording.attachments]
     return export_case_study(sources, tracks, destination, options, attachments=attachments)
 
@@ -141,12 +147,3 @@ def _one_run(run: Run, arm: str | None, arm2: str | None) -> list[Track]:
         raise click.UsageError("--arm2 needs --arm when there is one run")
     arms = dict.fromkeys(pick_arm(run, name) for name in (arm, arm2) if name is not None)
     return [Track(run, part) for part in arms] or default_tracks(run)
-
-
-def _two_runs(run: Run, other: Run, arm: str | None, arm2: str | None) -> list[Track]:
-    """A side that is not named takes the other side's name, if it has such an arm."""
-    tracks = []
-    for usual, name, opposite in zip(default_tracks(run, other), (arm, arm2), (arm2, arm), strict=True):
-        part = pick_arm(usual.run, name) if name else usual.run.part(opposite or "") or usual.arm
-        tracks.append(Track(usual.run, part, usual.side))
-    return tracks

@@ -3,8 +3,8 @@
 import gc
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,7 +12,7 @@ import click
 from reverpi_tui.cli.common import pick_arm, pick_run, run_option, scoring_options
 from reverpi_tui.cli.launching import launch, theme_option
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Recording, Scoring
+from reverpi_tui.forensics.model import Recording
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.campaign.detect import is_campaign
 from reverpi_tui.loaders.formats.reverpi.locate import find_runs
@@ -44,8 +44,7 @@ def command(
     follow: bool,
     run_name: str | None,
     arms: Sequence[str],
-    gold: Path | None,
-    scoring: Scoring,
+    loading: LoadOptions,
     theme: str,
 ) -> None:
     """Step through a run, two runs side by side, or a campaign.
@@ -57,9 +56,7 @@ def command(
     paths = [path] if path2 is None else [path, path2]
     if follow and STANDARD_INPUT in paths:
         raise click.UsageError("--follow needs a file or a folder; standard input is read once")
-    options = LoadOptions(
-        gold=gold, scoring=scoring, preview_bytes=None if run_name or arms else _PREVIEW_BYTES
-    )
+    options = replace(loading, preview_bytes=None if run_name or arms else _PREVIEW_BYTES)
     may_be_campaign = path2 is None and run_name is None
 
     def read(given: str) -> _Reading:

@@ -1,15 +1,13 @@
 """`reverpi-tui show`."""
 
-from pathlib import Path
-
 import click
 
 from reverpi_tui.cli import common
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Scoring
 from reverpi_tui.forensics.track import Track
+from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.views.run.request import request_json, request_page
 
 
@@ -28,11 +26,10 @@ def command(
     full: bool,
     run_name: str | None,
     as_json: bool,
-    gold: Path | None,
-    scoring: Scoring,
+    loading: LoadOptions,
 ) -> None:
     """Print one request as it was sent, with its reply and its tool results."""
-    run = common.pick_run(common.load_recording(path, gold, scoring), run_name)
+    run = common.pick_run(common.load_recording(path, loading), run_name)
     track = Track(run, common.pick_arm(run, arm))
     index = track.index(track.arm.name, number)
     if index is None:

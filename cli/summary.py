@@ -1,11 +1,9 @@
 """`reverpi-tui summary`."""
 
-from pathlib import Path
-
 import click
 
 from reverpi_tui.cli.common import json_option, load_recording, print_json, print_rich, scoring_options
-from reverpi_tui.forensics.model import Scoring
+from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.views.run.summary import summary_json, summary_page
 
 
@@ -13,9 +11,9 @@ from reverpi_tui.views.run.summary import summary_json, summary_page
 @click.argument("path")
 @json_option
 @scoring_options
-def command(path: str, as_json: bool, gold: Path | None, scoring: Scoring) -> None:
+def command(path: str, as_json: bool, loading: LoadOptions) -> None:
     """Print how each arm ended, its requests and tokens, and the findings."""
-    recording = load_recording(path, gold, scoring)
+    recording = load_recording(path, loading)
     if as_json:
         print_json(summary_json(recording))
     else:

@@ -1,7 +1,6 @@
 """How an arm ended, in words."""
 
-from reverpi_tui.forensics.model import LIVE, PREFIX, Arm, Endpoint
-from reverpi_tui.forensics.track import PARTIAL
+from reverpi_tui.forensics.model import LIVE, PARTIAL, PREFIX, Arm, Endpoint
 from reverpi_tui.forensics.words import counted
 
 ENDPOINT_LABELS = {

@@ -1,35 +1,43 @@
 """Builds contexts that share their messages, so a run's memory grows with its length, not its square."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
 from typing import overload
 
 from reverpi_tui.forensics.model import Context, Decision, Message
 
 
-class _Start(Sequence[Message]):
-    """The first messages of a list that only ever grows."""
+class MessageView(Sequence[Message]):
+    """Messages that are looked up one by one, so that a context need not copy them."""
 
-    __slots__ = ("_length", "_messages")
+    __slots__ = ("_at", "_length")
 
-    def __init__(self, messages: list[Message]) -> None:
-        self._messages = messages
-        self._length = len(messages)
+    def __init__(self, at: Callable[[int], Message], length: int) -> None:
+        self._at = at
+        self._length = length
 
     def __len__(self) -> int:
         return self._length
 
     def __iter__(self) -> Iterator[Message]:
-        return islice(self._messages, self._length)
+        return map(self._at, range(self._length))
 
     @overload
     def __getitem__(self, index: int) -> Message: ...
     @overload
     def __getitem__(self, index: slice) -> Sequence[Message]: ...
     def __getitem__(self, index: int | slice) -> Message | Sequence[Message]:
-        if isinstance(index, slice):
-            return [self._messages[position] for position in range(self._length)[index]]
-        return self._messages[range(self._length)[index]]
+        place = range(self._length)[index]
+        return list(map(self._at, place)) if isinstance(place, range) else self._at(place)
+
+
+class _Start(MessageView):
+    """The first messages of a list that only ever grows."""
+
+    __slots__ = ("_messages",)
+
+    def __init__(self, messages: list[Message]) -> None:
+        super().__init__(messages.__getitem__, len(messages))
+        self._messages = messages
 
 
 def shared_start(earlier: Context, later: Context) -> int:

@@ -18,6 +18,10 @@ MAIN = "main"
 """The name of the only arm of a trajectory that never branches."""
 LIVE = "live"
 """The `Ending.reason` of an unfinished arm in a run that is being followed."""
+PARTIAL = "partial"
+"""The `Ending.reason` when only the start of the file has been read."""
+SUMMARY = "compaction summary"
+"""The `Message.change` of what a compaction puts in place of the history."""
 
 Scoring = Literal["extracted", "strict"]
 EventKind = Literal["user", "system", "compaction", "context_edit", "notice", "unknown"]

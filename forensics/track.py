@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.model import Arm, Endpoint, Request, Run
 
-PARTIAL = "partial"
-"""The reason of an ending when only the start of the file has been read."""
-
 
 class Step(NamedTuple):
     part: Arm

@@ -7,9 +7,8 @@ import re
 from collections.abc import Sequence
 from posixpath import commonprefix
 
-from reverpi_tui.forensics.model import MAIN, PREFIX, Arm, Run
+from reverpi_tui.forensics.model import MAIN, PARTIAL, PREFIX, Arm, Run
 from reverpi_tui.forensics.totals import requests_without_usage
-from reverpi_tui.forensics.track import PARTIAL
 from reverpi_tui.forensics.usage import Usage
 
 UNKNOWN = "unknown"

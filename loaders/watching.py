@@ -6,9 +6,8 @@ It polls, which also works on network file systems and sees a file that was repl
 import os
 from pathlib import Path
 
-from reverpi_tui.forensics.model import LIVE, Endpoint, Recording
+from reverpi_tui.forensics.model import LIVE, PARTIAL, Endpoint, Recording
 from reverpi_tui.forensics.progress import Progress
-from reverpi_tui.forensics.track import PARTIAL
 from reverpi_tui.loaders.formats.reverpi.locate import enclosing_run
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.source import Source

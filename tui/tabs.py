@@ -5,9 +5,9 @@ from enum import IntEnum
 from rich.text import Text
 
 from reverpi_tui.forensics.mechanism.projection import Policy
-from reverpi_tui.forensics.model import LIVE
+from reverpi_tui.forensics.model import LIVE, PARTIAL
 from reverpi_tui.forensics.notes import request_of
-from reverpi_tui.forensics.track import PARTIAL, Track
+from reverpi_tui.forensics.track import Track
 from reverpi_tui.tui.inspection import Inspection
 from reverpi_tui.tui.screens.base import Hint
 from reverpi_tui.views.kit import palette

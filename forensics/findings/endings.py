@@ -6,8 +6,7 @@ from reverpi_tui.forensics.findings.calls import outside_allowlist
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
 from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.mechanism.scoring import score
-from reverpi_tui.forensics.model import LIVE, PROJECTED, Endpoint, FieldCheck, Request
-from reverpi_tui.forensics.track import PARTIAL
+from reverpi_tui.forensics.model import LIVE, PARTIAL, PROJECTED, Endpoint, FieldCheck, Request
 from reverpi_tui.forensics.words import brief, clause, counted, listed, request_numbers, subject
 
 _NO_FAILURE = "Its outcome is unknown, not a failure."

@@ -6,10 +6,10 @@ An observation is put to the rule only until its fate is settled. The contexts a
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, overload
+from typing import NamedTuple
 
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.history import shared_start
+from reverpi_tui.forensics.history import MessageView, shared_start
 from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.model import Context, Decision, Message
 
@@ -82,7 +82,7 @@ class Simulation:
         twice = sum(result.message(self._moment) is not result.whole for result in self._shortened)
         simulated = replace(
             context,
-            messages=_Messages(context.messages, self._places, self._moment),
+            messages=_messages(context.messages, self._places, self._moment),
             recorded=False,
             size=whole - self._settled_saving - sum(map(_saving, replaced)),
             replaced=context.replaced - self._restored + count - twice,
@@ -168,25 +168,8 @@ def _saving(result: _Result) -> int:
     return result.whole.body.size - (result.stand_in or result.whole).body.size
 
 
-class _Messages(Sequence[Message]):
-    def __init__(self, recorded: Sequence[Message], places: dict[int, _Result], moment: _Moment) -> None:
-        self._recorded = recorded
-        self._places = places
-        self._moment = moment
-
-    def __len__(self) -> int:
-        return len(self._recorded)
-
-    @overload
-    def __getitem__(self, index: int) -> Message: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Message]: ...
-    def __getitem__(self, index: int | slice) -> Message | Sequence[Message]:
-        position = range(len(self))[index]
-        if isinstance(position, range):
-            return [self[item] for item in position]
-        result = self._places.get(position)
-        return self._recorded[position] if result is None else result.message(self._moment)
+def _messages(recorded: Sequence[Message], places: dict[int, _Result], moment: _Moment) -> MessageView:
+    return MessageView(lambda at: places[at].message(moment) if at in places else recorded[at], len(recorded))
 
 
 class _Decisions(Mapping[int, Decision]):

@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Ending, Endpoint, Event, Message, Recording, Request
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Recording, Request
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.content import content_text, reasoning_text
-from reverpi_tui.loaders.formats.session_log.conversation import SUMMARY, Conversation, Entry
+from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
 from reverpi_tui.loaders.formats.session_log.links import Links
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
 from reverpi_tui.loaders.formats.session_log.runs import Session, read_with_subagents

@@ -10,9 +10,9 @@ from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.endings import ending_label
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
-from reverpi_tui.forensics.model import Request
+from reverpi_tui.forensics.model import PARTIAL, Request
 from reverpi_tui.forensics.navigation.landmarks import has_error, has_refusal, has_replacement
-from reverpi_tui.forensics.track import PARTIAL, Track
+from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import fit
 from reverpi_tui.views.kit.sanitise import one_line, safe

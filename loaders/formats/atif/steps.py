@@ -5,12 +5,12 @@ from itertools import takewhile
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.hashing import canonical
-from reverpi_tui.forensics.model import EventKind, Message, Raw, Reply, Request, ToolCall, ToolResult
+from reverpi_tui.forensics.model import SUMMARY, EventKind, Message, Raw, Reply, Request, ToolCall, ToolResult
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts, dig
 from reverpi_tui.loaders.formats.atif import metrics
 from reverpi_tui.loaders.formats.atif.files import Part, is_copied, references_of, results_of
 from reverpi_tui.loaders.formats.content import content_text
-from reverpi_tui.loaders.formats.documents.transcript import SUMMARY, Transcript, Window
+from reverpi_tui.loaders.formats.documents.transcript import Transcript, Window
 from reverpi_tui.loaders.reading.parsing import tool_arguments
 from reverpi_tui.loaders.reading.times import seconds_between
 from reverpi_tui.loaders.source import Source

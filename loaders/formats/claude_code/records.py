@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.model import Ending, Endpoint, Message, Request
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Message, Request
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.formats.content import content_text, reasoning_text
-from reverpi_tui.loaders.formats.session_log.conversation import SUMMARY, Conversation, Entry
+from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
 from reverpi_tui.loaders.source import Record
 

@@ -3,13 +3,13 @@
 from functools import partial
 
 from reverpi_tui.forensics.body import EMPTY
-from reverpi_tui.forensics.model import Message
+from reverpi_tui.forensics.model import SUMMARY, Message
 from reverpi_tui.forensics.shapes import Json, as_count, as_str, dicts
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.codex import items
 from reverpi_tui.loaders.formats.content import content_text
-from reverpi_tui.loaders.formats.session_log.conversation import SUMMARY, Conversation, Entry
+from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
 from reverpi_tui.loaders.source import Record
 

@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass, replace
 
-from reverpi_tui.forensics.model import Ending, Endpoint, Event, Totals
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Totals
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dig
 from reverpi_tui.loaders.formats.codex import history, items
 from reverpi_tui.loaders.formats.codex.requests import Requests
 from reverpi_tui.loaders.formats.codex.tokens import Meter, usage_of
 from reverpi_tui.loaders.formats.content import content_text
-from reverpi_tui.loaders.formats.session_log.conversation import SUMMARY, Entry
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
 from reverpi_tui.loaders.formats.session_log.runs import Session, files_in
 from reverpi_tui.loaders.reading.parsing import parse_or_none

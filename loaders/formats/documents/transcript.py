@@ -7,6 +7,7 @@ from reverpi_tui.forensics.body import EMPTY, Body
 from reverpi_tui.forensics.history import History
 from reverpi_tui.forensics.model import (
     MAIN,
+    SUMMARY,
     Arm,
     Context,
     Ending,
@@ -22,7 +23,6 @@ from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.documents.reading import Place
 from reverpi_tui.loaders.source import Source
 
-SUMMARY = "compaction summary"
 REJECTED = "The reply was rejected: it holds no valid action."
 
 _PROGRESS_EVERY = 256

@@ -4,10 +4,10 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.model import Context, Message, Raw, ToolCall, ToolResult
+from reverpi_tui.forensics.model import SUMMARY, Context, Message, Raw, ToolCall, ToolResult
 from reverpi_tui.forensics.shapes import Json, as_str, dicts, dig
 from reverpi_tui.loaders.formats.content import reasoning_text
-from reverpi_tui.loaders.formats.documents.transcript import SUMMARY, Transcript, Window
+from reverpi_tui.loaders.formats.documents.transcript import Transcript, Window
 from reverpi_tui.loaders.formats.inspect_ai.references import Ranges, References, shared_length
 from reverpi_tui.loaders.reading.parsing import tool_arguments
 from reverpi_tui.loaders.source import Source

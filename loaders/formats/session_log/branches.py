@@ -3,8 +3,7 @@
 import heapq
 from dataclasses import dataclass, field, replace
 
-from reverpi_tui.forensics.model import MAIN, Arm, Ending, Endpoint, Event, Request, empty_prefix
-from reverpi_tui.forensics.track import PARTIAL
+from reverpi_tui.forensics.model import MAIN, PARTIAL, Arm, Ending, Endpoint, Event, Request, empty_prefix
 from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog
 

@@ -8,8 +8,6 @@ from reverpi_tui.forensics.history import History
 from reverpi_tui.forensics.model import Context, Ending, Event, Message, Request
 from reverpi_tui.loaders.formats.session_log.edits import Edits
 
-SUMMARY = "compaction summary"
-
 # Applying edits copies the history. A session that edits at every step would grow with the square of
 # its length, so past this many copies the edits are applied only when a context is looked at.
 _FREE_COPIES = 200_000

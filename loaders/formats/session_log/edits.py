@@ -1,10 +1,9 @@
 """Edits of a history that are applied only when a context is looked at."""
 
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import overload
 
+from reverpi_tui.forensics.history import MessageView
 from reverpi_tui.forensics.model import Context, Message
 
 
@@ -29,8 +28,8 @@ class Edits:
         applied = partial(self._apply, plain, len(self.made))
         return replace(
             plain,
-            messages=_Deferred(lambda: applied()[0], len(plain.messages) - self.dropped),
-            dropped=_Deferred(lambda: applied()[1], len(plain.dropped) + self.dropped),
+            messages=MessageView(lambda at: applied()[0][at], len(plain.messages) - self.dropped),
+            dropped=MessageView(lambda at: applied()[1][at], len(plain.dropped) + self.dropped),
             size=plain.size + self.size,
             original_size=plain.original_size + self.original_size,
             replaced=plain.replaced + self.replaced,
@@ -49,24 +48,3 @@ class Edits:
         found = [message for message in messages if message is not None], dropped
         self._recent = dict([*list(self._recent.items())[-3:], (key, found)])
         return found
-
-
-class _Deferred(Sequence[Message]):
-    __slots__ = ("_build", "_length")
-
-    def __init__(self, build: Callable[[], list[Message]], length: int) -> None:
-        self._build = build
-        self._length = length
-
-    def __len__(self) -> int:
-        return self._length
-
-    def __iter__(self) -> Iterator[Message]:
-        return iter(self._build())
-
-    @overload
-    def __getitem__(self, index: int) -> Message: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Message]: ...
-    def __getitem__(self, index: int | slice) -> Message | Sequence[Message]:
-        return self._build()[index]
