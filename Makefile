@@ -20,11 +20,9 @@ lint: $(VENV)/lint.stamp
 
 docs: $(VENV)/test.stamp
 	$(BIN)/python docs/build.py
-	$(BIN)/python docs/example/build.py
 
 check-docs: $(VENV)/test.stamp
 	$(BIN)/python docs/build.py --check
-	$(BIN)/python docs/example/build.py --check
 
 # It installs the last commit, not the working tree.
 check-install: | $(BIN)/python

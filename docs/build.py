@@ -1,4 +1,4 @@
-"""Regenerates the command reference and the screenshots. With --check, only says whether they are current."""
+"""Builds docs/generated/ and redraws the screenshots. With --check, fails where a screenshot is stale."""
 
 import asyncio
 import os
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from example import write_case_study
 from textual.screen import Screen
 
 from reverpi_tui.cli.main import COMMANDS, main
@@ -22,19 +23,10 @@ from reverpi_tui.tui.inspection import Subject
 from reverpi_tui.tui.screens.run import RunScreen
 
 HERE = Path(__file__).parent
-REFERENCE_INTRO = """\
-# Commands
-
-`make docs` generates this page from `--help`. For scripts, see [JSON and exit codes](json.md).
-
-`PATH` is recognised by its content: a [ReVerPi run](formats/reverpi.md) or any part of one, a
-[run.db](run-db.md), a tar or zip archive, a [campaign or an outcome table](campaign.md),
-[another harness's file](formats/README.md) or a folder of them, or `-` for standard input.
-"""
 
 
 def reference() -> str:
-    sections = [REFERENCE_INTRO]
+    sections = ["# Commands\n"]
     root = click.Context(main, info_name="reverpi-tui", terminal_width=100)
 
     def describe(group: click.Group, name: str, parent: click.Context) -> None:
@@ -52,7 +44,7 @@ def reference() -> str:
     return "\n".join(sections)
 
 
-async def screenshot(screen: Callable[[], Screen[Any]], size: tuple[int, int], *keys: str) -> str:
+async def screenshot(screen: Callable[[], Screen[Any]], size: tuple[int, int], keys: list[str]) -> str:
     app = ForensicsApp(screen)
     async with app.run_test(size=size) as pilot:
         for key in ("", *keys):
@@ -68,7 +60,7 @@ async def screenshot(screen: Callable[[], Screen[Any]], size: tuple[int, int], *
     return re.sub(r"terminal-\d+", "terminal", svg)
 
 
-def generated(folder: Path) -> dict[str, str]:
+def screenshots(folder: Path) -> dict[str, str]:
     source = open_source(write_scenario(DEMO, folder / "demo"))
     recording = load_source(source)
 
@@ -78,22 +70,28 @@ def generated(folder: Path) -> dict[str, str]:
     def campaign() -> CampaignScreen:
         return CampaignScreen(open_source(paper.TABLE), None, paper.RULE, paper.FITTING)
 
-    return {
-        "commands.md": reference(),
-        "images/run.svg": asyncio.run(screenshot(run, (138, 22), "r")),
-        "images/tokens.svg": asyncio.run(screenshot(run, (110, 34), "5")),
-        "images/campaign.svg": asyncio.run(screenshot(campaign, (110, 28))),
+    note = ["r", "n", *"The quota is gone before the two reads that mattered.", "ctrl+s"]
+    shots = {
+        "boundary": (run, (138, 24), []),
+        "original": (run, (138, 26), ["o"]),
+        "run": (run, (138, 22), ["r"]),
+        "diff": (run, (138, 32), ["4"]),
+        "tokens": (run, (110, 34), ["5"]),
+        "campaign": (campaign, (110, 28), []),
+        "note": (run, (138, 24), note),
     }
+    return {f"{name}.svg": asyncio.run(screenshot(*shot)) for name, shot in shots.items()}
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.update(XDG_DATA_HOME=scratch, XDG_CACHE_HOME=scratch)
         os.environ.pop("NO_COLOR", None)
-        files = {HERE / name: text for name, text in generated(Path(scratch)).items()}
-    stale = [path for path, text in files.items() if not path.exists() or path.read_text("utf-8") != text]
+        write_case_study(HERE / "generated")
+        (HERE / "generated/commands.md").write_text(reference(), "utf-8")
+        files = {HERE / "images" / name: svg for name, svg in screenshots(Path(scratch)).items()}
+    stale = [path for path, svg in files.items() if not path.exists() or path.read_text("utf-8") != svg]
     if "--check" in sys.argv:
         sys.exit(f"Out of date; run `make docs`: {', '.join(path.name for path in stale)}" if stale else 0)
     for path in stale:
-        path.parent.mkdir(exist_ok=True)
         path.write_text(files[path], "utf-8")

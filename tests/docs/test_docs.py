@@ -8,7 +8,7 @@ from reverpi_tui.loaders.source import Source
 from reverpi_tui.views.run.summary import summary_json
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted(ROOT.glob("docs/formats/*.md"))]
 
 
 def example(page):

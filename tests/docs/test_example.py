@@ -1,21 +1,15 @@
-import shutil
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
-SCRIPT = Path(__file__).parents[2] / "docs/example/build.py"
+EXAMPLE = Path(__file__).parents[2] / "docs/example.py"
 
 
-def test_the_check_passes_after_a_build_and_fails_after_an_edit(tmp_path):
-    script = shutil.copy(SCRIPT, tmp_path)
-
-    def build(*arguments):
-        return subprocess.run([sys.executable, script, *arguments], capture_output=True, text=True)
-
-    (tmp_path / "old.svg").touch()
-    assert build().returncode == 0
-    assert not (tmp_path / "old.svg").exists()
-    assert build("--check").returncode == 0
-    (tmp_path / "case-study.md").write_text("edited")
-    result = build("--check")
-    assert (result.returncode, result.stderr.split(". Run")[0]) == (1, "Out of date: case-study.md")
+def test_the_example_has_its_notes_and_replaces_an_earlier_build(tmp_path):
+    write_case_study = runpy.run_path(str(EXAMPLE))["write_case_study"]
+    write_case_study(tmp_path)
+    built = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    assert (
+        b"The turning point." in built["case-study.md"] and b"The turning point." in built["case-study.html"]
+    )
+    write_case_study(tmp_path)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == built

@@ -1,7 +1,5 @@
-"""Regenerates the demo's annotated case study. With --check, only says whether it is up to date."""
+"""The demo's case study, with notes."""
 
-import argparse
-import sys
 import tempfile
 from pathlib import Path
 
@@ -13,10 +11,8 @@ from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.views.export.case_study import export_case_study
 from reverpi_tui.views.export.options import ExportOptions
 
-HERE = Path(__file__).parent
 TITLE = "Retrieval works, and the arm still hits its cap"
 NAMES = ("case-study.md", "case-study.html")
-GENERATED = ("case-study.*", "*.svg")
 
 
 def example_notes(run: Run) -> list[Note]:
@@ -64,35 +60,10 @@ def example_notes(run: Run) -> list[Note]:
     ]
 
 
-def build() -> dict[str, bytes]:
-    with tempfile.TemporaryDirectory() as folder:
-        source = open_source(write_scenario(DEMO, Path(folder, "demo")))
+def write_case_study(folder: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        source = open_source(write_scenario(DEMO, Path(scratch, "demo")))
         [run] = load_source(source).runs
-        notes = {run: example_notes(run)}
-        out = Path(folder, "out")
+        options, notes = ExportOptions(TITLE, force=True), {run: example_notes(run)}
         for name in NAMES:
-            export_case_study([source], default_tracks(run), out / name, ExportOptions(TITLE), notes=notes)
-        return {path.name: path.read_bytes() for path in out.iterdir()}
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--check", action="store_true", help="write nothing; exit 1 if a file differs")
-    check = parser.parse_args().check
-    wanted = build()
-    present = {path.name: path.read_bytes() for pattern in GENERATED for path in HERE.glob(pattern)}
-    stale = sorted(name for name in {*wanted, *present} if wanted.get(name) != present.get(name))
-    if check:
-        if stale:
-            print(f"Out of date: {', '.join(stale)}. Run: python docs/example/build.py", file=sys.stderr)
-        return 1 if stale else 0
-    for name in stale:
-        if name in wanted:
-            (HERE / name).write_bytes(wanted[name])
-        else:
-            (HERE / name).unlink()
-    return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+            export_case_study([source], default_tracks(run), folder / name, options, notes=notes)
