@@ -9,8 +9,9 @@ SETUP = pyproject.toml constraints.txt
 demo: $(VENV)/app.stamp
 	$(BIN)/reverpi-tui demo
 
+# ARGS=--slow adds the long rounds. Without cached bytecode, every worker and child process compiles afresh.
 test: $(VENV)/test.stamp
-	$(BIN)/pytest -n auto $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto $(ARGS)
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .

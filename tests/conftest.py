@@ -1,5 +1,7 @@
 import gc
 import os
+import ssl
+import uuid
 from pathlib import Path
 
 import pytest
@@ -7,7 +9,8 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from reverpi_tui.cli.main import main
-from support.campaigns import small_campaign
+from support.campaigns import PAIRS
+from support.recordings import Recordings
 
 settings.register_profile(
     "seeded",
@@ -17,13 +20,44 @@ settings.register_profile(
     max_examples=60,
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
-settings.load_profile("seeded")
+settings.register_profile("short", settings.get_profile("seeded"), max_examples=15)
+
+QUICK = "not slow"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the slow tests and the long rounds")
+
+
+def pytest_configure(config):
+    if not (config.option.slow or config.option.markexpr):
+        config.option.markexpr = QUICK
+    settings.load_profile("short" if config.option.markexpr == QUICK else "seeded")
+    gc.set_threshold(50_000)  # Parsed JSON makes many objects and few cycles.
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Modules and tests live on, and every full collection would walk them.
+
+
+def pytest_sessionfinish():
+    gc.collect()
+    gc.freeze()  # pytest collects five more times on its way out.
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shortcuts():
+    """No test cuts the power or speaks TLS, so none waits for the disk or reads the root certificates."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        patch.setattr(ssl.SSLContext, "load_verify_locations", lambda *_, **__: None)
+        yield
 
 
 @pytest.fixture(autouse=True)
 def private_state(tmp_path_factory, monkeypatch):
     """No test sees the user's notes and caches, or another test's."""
-    home = tmp_path_factory.mktemp("state")
+    home = tmp_path_factory.getbasetemp() / "state" / uuid.uuid4().hex[:12]  # Made on first use.
     for name in ("DATA", "CACHE", "CONFIG"):
         monkeypatch.setenv(f"XDG_{name}_HOME", str(home / name.lower()))
     monkeypatch.delenv("NO_COLOR", raising=False)
@@ -52,20 +86,20 @@ def cli():
 
 
 @pytest.fixture(scope="session")
-def scenario(tmp_path_factory):
+def recordings(tmp_path_factory):
+    return Recordings(tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def scenario(recordings):
     """Record a scripted scenario once and give its run folder. Copy its parent before changing anything."""
-    from reverpi_tui.fixtures.scenarios import write_scenario
-
-    written = {}
-
-    def get(name):
-        if name not in written:
-            written[name] = write_scenario(name, tmp_path_factory.mktemp("scenario") / name)
-        return written[name]
-
-    return get
+    return recordings.scenario
 
 
 @pytest.fixture
-def study(tmp_path_factory):
-    return small_campaign(tmp_path_factory)
+def study(recordings, tmp_path_factory):
+    """A copy of `PAIRS` that the test may change."""
+    root = tmp_path_factory.mktemp("campaign") / "study"
+    for task, shape in PAIRS.items():
+        recordings.copy_pair(root / task, task, **shape)
+    return root

@@ -1,5 +1,4 @@
 import json
-import os
 
 import pytest
 
@@ -10,9 +9,8 @@ from support.model_server import TASK, model_server
 
 
 @pytest.fixture(autouse=True)
-def quick_disk(monkeypatch):
-    """No test here cuts the power, so none needs to wait for the disk."""
-    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+def quick_ledger(monkeypatch):
+    """SQLite does not wait for the disk through `os.fsync`."""
     monkeypatch.setattr(run_writer, "Ledger", lambda path, durable: Ledger(path, durable=False))
 
 

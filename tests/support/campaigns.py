@@ -1,9 +1,7 @@
 """Rows, tables and small trees of runs for the campaign's tests."""
 
 import json
-import shutil
 
-from reverpi_tui.fixtures.scenarios import write_pair
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, FrozenRule
 from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Row
 from reverpi_tui.forensics.campaign.rule import parse_rule
@@ -26,8 +24,6 @@ PAIRS = {
 }
 """Two completed pairs put projected one ahead; all four put it between one behind and level."""
 
-_written = {}
-
 
 def row(full, projected, tokens=(None, None), *, task="task", history=None, **fields):
     arms = (
@@ -48,15 +44,6 @@ def read(path, other=None, options=None, **settings):
 
 def as_json(cli, *arguments):
     return json.loads(cli("campaign", *arguments, "--json").stdout)
-
-
-def small_campaign(tmp_path_factory):
-    """A copy of `PAIRS`, recorded once, that the test may change."""
-    if not _written:
-        _written["root"] = tmp_path_factory.mktemp("recorded")
-        for task, shape in PAIRS.items():
-            write_pair(_written["root"] / task, task, **shape)
-    return shutil.copytree(_written["root"], tmp_path_factory.mktemp("campaign") / "study")
 
 
 def edit_json(path, **changes):
