@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from reverpi_tui.fixtures.scenarios import write_pair, write_scenario
+from reverpi_tui.fixtures.scenarios import write_pair
 from reverpi_tui.fixtures.scripted import MODEL, Step, search
 from reverpi_tui.fixtures.small import pair_script
 from reverpi_tui.fixtures.staging import DESIGN, PROVIDER, answer, play
 from reverpi_tui.forensics.hashing import canonical
 from support.model_server import TASK, model_server, silence
 from support.recorded_runs import contents, endpoints, read_json, the_run
+from support.rounds import slow
 
 
 @pytest.fixture
@@ -22,8 +23,8 @@ def complete(cli, server, tmp_path, waits):
 
 
 @pytest.fixture
-def original(tmp_path):
-    return write_scenario("first-arm-cap", tmp_path / "campaign" / "original")
+def original(scenario, tmp_path):
+    return shutil.copytree(scenario("first-arm-cap").parent, tmp_path / "campaign" / "original") / "run"
 
 
 @pytest.fixture
@@ -46,8 +47,15 @@ def boundary_texts(run):
     return [message["content"] for message in messages if message["role"] != "assistant"]
 
 
-@pytest.mark.parametrize("protocol", ["responses", "chat_completions"])
-@pytest.mark.parametrize("missing", ["full", "projected"])
+@pytest.mark.parametrize(
+    ("protocol", "missing"),
+    [
+        ("responses", "full"),
+        ("chat_completions", "projected"),
+        slow("responses", "projected"),
+        slow("chat_completions", "full"),
+    ],
+)
 def test_the_arm_starts_as_it_would_have_at_the_time(complete, server, tmp_path, done, protocol, missing):
     first = "projected" if missing == "full" else "full"
     design = replace(DESIGN, provider=replace(PROVIDER, protocol=protocol), suffix_cap=4)
@@ -166,12 +174,12 @@ def test_damaged_evidence_is_refused_before_spending(complete, server, original,
     assert (server.seen, done.exists()) == ([], False)
 
 
-def test_a_campaign_has_each_gap_closed_once(complete, server, original, tmp_path):
+def test_a_campaign_has_each_gap_closed_once(complete, server, scenario, original, tmp_path):
     campaign = tmp_path / "campaign"
     shutil.copytree(original.parent, campaign / "same-again")
     write_pair(campaign / "deep/other", "other", full="cap", projected="unexecuted")
     write_pair(campaign / "whole", "whole")
-    write_scenario("single-arm", campaign / "single")
+    shutil.copytree(scenario("single-arm").parent, campaign / "single")
     broken = write_pair(campaign / "broken", "broken", full="cap", projected="unexecuted")
     (broken / "workspace/tariff/money.py").unlink()
 

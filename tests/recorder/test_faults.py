@@ -9,11 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from reverpi_tui.fixtures.scripted import Step, chat_reply, responses_reply, search
+from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.recorder.provider import client
-from reverpi_tui.recorder.provider.faults import FaultError, retry_after
+from reverpi_tui.recorder.provider.faults import FaultError, http_fault, retry_after
 from reverpi_tui.recorder.provider.protocols import CHAT, RESPONSES, parse_reply
-from support.model_server import edited, model_server, silence, status
+from support.model_server import USAGE, edited, model_server, silence, status
 from support.recorded_runs import attempts, endpoints, read_json, the_run
+from support.rounds import slow, slow_except
 
 FIRST = "rc7:projected:000"
 ANSWERED = ("known", 174, 200, None)
@@ -25,6 +28,7 @@ def assert_error(run, reason):
     ending = loaded.arms["projected"].ending
     assert (ending.endpoint, ending.reason, ending.endpoint.success) == ("error", reason, None)
     assert loaded.arms["full"].ending.endpoint == "correct"
+    return loaded.arms["projected"]
 
 
 def test_a_rate_limit_is_waited_out_for_as_long_as_it_asks(record, server, run, waits):
@@ -65,7 +69,7 @@ def test_a_long_pause_stops_the_run_and_binds_the_rerun(record, server, run, wai
 
 @pytest.mark.parametrize(
     ("code", "booked"),
-    [(429, ("known", 0, 429, "rate_limit")), (503, ("unknown", None, 503, "upstream_transient"))],
+    [slow(429, ("known", 0, 429, "rate_limit")), (503, ("unknown", None, 503, "upstream_transient"))],
 )
 def test_retries_back_off_and_end_and_a_rerun_takes_them_up(record, server, run, waits, code, booked):
     server.faults = dict.fromkeys((4, 5, 6), status(code))
@@ -78,18 +82,23 @@ def test_retries_back_off_and_end_and_a_rerun_takes_them_up(record, server, run,
     assert (len(server.seen), endpoints(run)) == (10, BOTH_CORRECT)
 
 
-@pytest.mark.parametrize(
-    ("fault", "reason"),
-    [
-        (status(429, type="insufficient_quota"), "quota"),
-        (status(400, code="context_length_exceeded"), "context_overflow"),
-        (status(400), "invalid_request"),
-        (status(401), "authentication"),
-        (status(404), "endpoint_or_model"),
-    ],
-)
-def test_a_rejection_is_not_retried(record, server, run, fault, reason):
-    server.faults[4] = fault
+REJECTIONS = [
+    (429, {"type": "insufficient_quota"}, "quota"),
+    (400, {"code": "context_length_exceeded"}, "context_overflow"),
+    (400, {}, "invalid_request"),
+    (401, {}, "authentication"),
+    (404, {}, "endpoint_or_model"),
+]
+
+
+@pytest.mark.parametrize(("code", "error", "reason"), REJECTIONS)
+def test_each_rejection_has_its_reason(code, error, reason):
+    assert http_fault(code, {"error": error}, None).kind == reason
+
+
+@pytest.mark.parametrize(("code", "error", "reason"), slow_except(REJECTIONS, REJECTIONS[0]))
+def test_a_rejection_is_not_retried(record, server, run, code, error, reason):
+    server.faults[4] = status(code, **error)
     record()
     assert len(attempts(run, FIRST)) == 1
     assert_error(run, reason)
@@ -130,10 +139,10 @@ def trickle(handler, reply):
     "fault",
     [
         silence,
-        trickle,
-        status(504),
-        lambda handler, reply: None,
-        lambda h, reply: h.answer(b'{"id', length=99),
+        slow(trickle),
+        slow(status(504)),
+        slow(lambda handler, reply: None),
+        slow(lambda h, reply: h.answer(b'{"id', length=99)),
     ],
     ids=["time-out", "trickle", "proxy time-out", "hang-up", "half a body"],
 )
@@ -142,8 +151,7 @@ def test_a_lost_reply_stays_unknown_until_the_user_repeats_it(record, server, ru
     for _ in range(2):
         assert "--repeat-in-doubt" in record("--timeout", 1).stderr
     assert len(server.seen) == 6
-    assert_error(run, "transport_ambiguous")
-    assert the_run(run).arms["projected"].usage is None
+    assert assert_error(run, "transport_ambiguous").usage is None
     record("--repeat-in-doubt")
     assert [attempt[:2] for attempt in attempts(run, FIRST)] == [("unknown", None), ("known", 174)]
     assert endpoints(run) == BOTH_CORRECT
@@ -165,22 +173,33 @@ UNUSABLE = [
     ("chat", lambda r: _chat_function(r).update(arguments="[1]"), "tool_arguments"),
     ("chat", lambda r: _chat(r).update(finish_reason="content_filter"), "refusal"),
     ("responses", lambda r: r["output"].pop(), "empty_completion"),
-    ("responses", lambda r: r["output"].append(r["output"][-1]), "tool_pairing"),
     ("responses", lambda r: r.update(error={"message": "failed"}), "response_error"),
 ]
+# It parses, and only the agent knows which ids were used.
+REPEATED_CALL = ("responses", lambda r: r["output"].append(r["output"][-1]), "tool_pairing")
 
 
-@pytest.mark.parametrize(("protocol", "edit", "reason"), UNUSABLE)
+@pytest.mark.parametrize(("protocol", "edit", "reason"), [REPEATED_CALL, *slow_except(UNUSABLE, UNUSABLE[0])])
 def test_an_unusable_reply_is_booked_and_never_asked_for_again(record, server, run, protocol, edit, reason):
     server.faults[4] = edited(edit)
     record("--protocol", protocol)
     record("--protocol", protocol, "--repeat-in-doubt")
     assert len(server.seen) == 6
-    assert_error(run, reason)
-    assert the_run(run).arms["projected"].usage.total == 174
+    assert assert_error(run, reason).usage.total == 174
 
 
-@pytest.mark.parametrize("reason", [None, "eos_token"])
+@pytest.mark.parametrize(("protocol", "edit", "reason"), UNUSABLE)
+def test_each_unusable_reply_has_its_reason(protocol, edit, reason):
+    protocol, build = (CHAT, chat_reply) if protocol == "chat" else (RESPONSES, responses_reply)
+    reply = build(Step("Look.", [search("a")]), USAGE, digest(0))
+    assert parse_reply(protocol, reply)["calls"]
+    edit(reply)
+    with pytest.raises(FaultError) as fault:
+        parse_reply(protocol, reply)
+    assert fault.value.kind == reason
+
+
+@pytest.mark.parametrize("reason", [slow(None), "eos_token"])
 def test_a_local_servers_way_to_finish_is_no_fault(record, server, run, reason):
     server.faults[4] = edited(lambda reply: _chat(reply).update(finish_reason=reason))
     record("--protocol", "chat")
@@ -189,7 +208,7 @@ def test_a_local_servers_way_to_finish_is_no_fault(record, server, run, reason):
 
 
 @pytest.mark.parametrize(
-    "body", [b'{"id": "resp', b"<html>", b"", b'{"a": "\\ud800"}', b"[" * 100_000], ids=len
+    "body", [b'{"id": "resp', *map(slow, [b"<html>", b"", b'{"a": "\\ud800"}', b"[" * 100_000])], ids=len
 )
 def test_a_body_that_is_not_a_reply(record, server, run, body):
     server.faults[4] = lambda handler, reply: handler.answer(body)
@@ -205,12 +224,13 @@ def test_an_endless_reply_is_cut_off(record, server, run, monkeypatch):
     assert_error(run, "response_too_large")
 
 
-@pytest.mark.parametrize("protocol", ["responses", "chat"])
+@pytest.mark.parametrize("protocol", ["responses", slow("chat")])
 def test_missing_usage_is_unknown_and_the_arm_goes_on(record, server, run, protocol):
     server.faults[4] = edited(lambda reply: reply.pop("usage"))
     record("--protocol", protocol)
-    assert endpoints(run) == BOTH_CORRECT
-    assert the_run(run).arms["projected"].requests[0].usage is None
+    loaded = the_run(run)
+    assert {part.name: part.ending.endpoint for part in loaded.parts} == BOTH_CORRECT
+    assert loaded.arms["projected"].requests[0].usage is None
     cost = read_json(run / "projected/phase.json")["central_cost"]
     assert (cost["unknown_attempts"], cost["known_tokens"]) == (1, 174)
     assert cost["accounted_tokens"] > 65_536

@@ -24,6 +24,7 @@ from reverpi_tui.recorder.writing.disk import Disk, encode
 from reverpi_tui.recorder.writing.ledger import Ledger
 from support.model_server import scripted_reply, silence
 from support.recorded_runs import attempts, contents, endpoints, problems, read_json, the_run
+from support.rounds import slow
 
 BOTH_CORRECT = {"prefix": "boundary", "projected": "correct", "full": "correct"}
 GOLD = {"word": "last"}
@@ -69,10 +70,10 @@ class Machine:
         return HttpReply(200, encode(scripted_reply(json.loads(body), STEPS)))
 
 
-def kill_at_every_step(machine, job_at, requests, expected):
+def kill_at_every_step(machine, job_at, requests, expected, stride):
     """Gives how many kills left a request in doubt, and how many did not."""
     outcomes = Counter()
-    for step in itertools.count(1):
+    for step in itertools.count(stride, stride):
         job = job_at(step)
         machine.start(dies_at=step)
         try:
@@ -97,17 +98,19 @@ def kill_at_every_step(machine, job_at, requests, expected):
     return outcomes
 
 
-def test_record_survives_a_kill_at_every_step(tmp_path, monkeypatch):
+# From its booking until the index notes the saved response, each request is in doubt for four steps.
+@pytest.mark.parametrize(("stride", "in_doubt"), [(13, 2), slow(1, 4 * 4)])
+def test_record_survives_a_kill_at_every_step(tmp_path, monkeypatch, stride, in_doubt):
     def job_at(step):
         return Pair(TINY, DESIGN, ("projected", "full"), tmp_path / str(step) / "run", tmp_path / str(step))
 
-    outcomes = kill_at_every_step(Machine(monkeypatch), job_at, 4, BOTH_CORRECT)
-    # From its booking until the index notes the saved response: four steps for each request.
-    assert outcomes["in doubt"] == 4 * 4
-    assert outcomes["whole"] > 40
+    outcomes = kill_at_every_step(Machine(monkeypatch), job_at, 4, BOTH_CORRECT, stride)
+    assert outcomes["in doubt"] == in_doubt
+    assert outcomes["whole"] >= 41 // stride
 
 
-def test_complete_survives_a_kill_at_every_step(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("stride", "in_doubt"), [(8, 1), slow(1, 4)])
+def test_complete_survives_a_kill_at_every_step(tmp_path, monkeypatch, stride, in_doubt):
     stopped = {"capture": STEPS["capture"], "projected": [Step(status=500)]}
     design = replace(DESIGN, provider=PROVIDER)
     original = play("tiny", Script(TINY, stopped, ("projected", "full"), design), tmp_path / "original")
@@ -117,12 +120,15 @@ def test_complete_survives_a_kill_at_every_step(tmp_path, monkeypatch):
         [job] = GapFinder(open_source(original), tmp_path / str(step), pytest.fail).completions()
         return job
 
-    outcomes = kill_at_every_step(Machine(monkeypatch), job_at, 1, {**BOTH_CORRECT, "projected": "error"})
-    assert outcomes["in doubt"] == 4
+    outcomes = kill_at_every_step(
+        Machine(monkeypatch), job_at, 1, {**BOTH_CORRECT, "projected": "error"}, stride
+    )
+    assert outcomes["in doubt"] == in_doubt
     assert {read_json(mark)["state"] for mark in tmp_path.glob("*/run/COMPLETION.json")} == {"finished"}
     assert contents(original) == before
 
 
+@pytest.mark.slow
 def test_a_real_kill(record, record_arguments, server, run):
     arrived = threading.Event()
     server.faults[5] = lambda handler, reply: (arrived.set(), silence(handler, reply))

@@ -11,7 +11,8 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.opening import load
 from reverpi_tui.loaders.source import LoadOptions
-from support.recorded_runs import contents, endpoints, problems, the_run
+from support.recorded_runs import contents, endpoints, the_run
+from support.rounds import slow_except
 
 ENDINGS = {
     "pathspec-util": "boundary correct cap",
@@ -33,12 +34,12 @@ ENDINGS = {
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_each_scenario_ends_as_named_and_says_it_is_scripted(scenario, name):
     recording = load(scenario(name))
-    assert recording.warnings == problems(scenario(name)) == []
+    assert recording.warnings == []  # `test_every_scenario_verifies_untouched` verifies it.
     assert " ".join(part.ending.endpoint for run in recording.runs for part in run.parts) == ENDINGS[name]
     assert all(run.scripted for run in recording.runs)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", slow_except(SCENARIOS, "chat-completions", "killed-wal", "gateway-only"))
 def test_each_scenario_is_the_same_every_time(scenario, name, tmp_path):
     def stable(run):  # SQLite salts its log at random.
         return {
