@@ -104,8 +104,7 @@ def show(recording):
             page.rows(unit, 80)
 
 
-def main(name, rounds, folder):
-    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
+def count_opened(name, rounds, folder, before_each=lambda: None):
     path, files = originals(name, folder)
     opened = 0
     for seed in range(rounds):
@@ -113,12 +112,21 @@ def main(name, rounds, folder):
         clean = file.read_bytes()
         damage(name, file, seed)
         print(f"seed {seed}: {file.name}", file=sys.stderr, flush=True)
-        signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS_PER_INPUT)
+        before_each()
         with suppress(InputError):
             show(load(path))
             opened += 1
         file.write_bytes(clean)
-    print(opened)
+    return opened
+
+
+def main(name, rounds, folder):
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
+    print(
+        count_opened(
+            name, rounds, folder, lambda: signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS_PER_INPUT)
+        )
+    )
 
 
 if __name__ == "__main__":

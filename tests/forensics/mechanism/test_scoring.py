@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from reverpi_tui.forensics.hashing import digest, seal, seal_holds
 from reverpi_tui.forensics.mechanism.scoring import score
 from reverpi_tui.forensics.usage import Usage, openai_usage
+from support.rounds import slow
 
 GOLD = {"a": 1, "b": "x"}
 RIGHT = '{"a": 1, "b": "x"}'
@@ -92,8 +93,9 @@ def test_missing_or_contradictory_usage_is_unknown(raw, usage):
 
 
 @pytest.mark.parametrize("rule", ["extracted", "strict"])
-def test_an_answer_of_any_depth_is_scored(rule):
-    for depth in range(200, 1_100):
+@pytest.mark.parametrize("stride", [29, slow(1)])
+def test_an_answer_of_any_depth_is_scored(rule, stride):
+    for depth in range(200, 1_100, stride):
         assert not score('{"a":' * depth + "1" + "}" * depth, GOLD, rule).correct
 
 

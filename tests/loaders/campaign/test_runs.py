@@ -23,6 +23,7 @@ from reverpi_tui.store.campaign_index import index_path
 from support.campaigns import PAIRS, as_json, edit_json, read
 from support.model_server import model_server
 from support.recorded_runs import contents
+from support.rounds import slow
 
 
 def assert_agrees(run_folder):
@@ -55,10 +56,11 @@ def test_the_light_reader_agrees_with_the_loader_on_the_samples(samples, name):
         "projected/events.json",
     ],
 )
-@pytest.mark.parametrize("damage", [os.remove, lambda path: path.write_bytes(path.read_bytes()[:30])])
-def test_the_light_reader_agrees_with_the_loader_on_a_damaged_run(study, name, damage):
-    damage(study / "beta-one/run" / name)
-    assert_agrees(study / "beta-one/run")
+@pytest.mark.parametrize("damage", [slow(os.remove), lambda path: path.write_bytes(path.read_bytes()[:30])])
+def test_the_light_reader_agrees_with_the_loader_on_a_damaged_run(recordings, tmp_path, name, damage):
+    run = recordings.copy_pair(tmp_path / "beta-one", "beta-one", **PAIRS["beta-one"])
+    damage(run / name)
+    assert_agrees(run)
 
 
 def test_settled_runs_are_read_without_the_loader(study, monkeypatch):
@@ -171,7 +173,7 @@ def test_a_broken_index_is_done_without(study, damage):
 
 
 def test_an_archive_is_indexed_by_its_own_stamp(study, tmp_path, reads):
-    with tarfile.open(tmp_path / "study.tar.gz", "w:gz") as archive:
+    with tarfile.open(tmp_path / "study.tar.gz", "w:gz", compresslevel=1) as archive:
         archive.add(study, "study")
     expected = list(endings(read(study)).values())
     reads()
@@ -224,7 +226,7 @@ def test_the_campaigns_own_rule(study, cli):
     assert "the rule is not used" in cli("campaign", study).stderr
 
 
-@pytest.mark.parametrize("threads", [1, 2], ids=["forked", "spawned"])
+@pytest.mark.parametrize("threads", [1, slow(2)], ids=["forked", "spawned"])
 def test_several_processes_read_the_same(study, monkeypatch, threads):
     alone = read(study, findings=True)
     index_path().unlink()

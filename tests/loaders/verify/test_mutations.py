@@ -9,6 +9,7 @@ import pytest
 from reverpi_tui.loaders.opening import load, open_source
 from reverpi_tui.loaders.verify import verify
 from support.evidence_edits import EDITS
+from support.rounds import slow, slow_except
 
 ROUNDS = int(os.environ.get("REVERPI_MUTATIONS", "1"))
 # These can change a fact that only two files record. Nothing says which is right, so both are named.
@@ -41,8 +42,8 @@ def copies(tmp_path_factory):
     return copy
 
 
-@pytest.mark.parametrize("name", EDITS)
-@pytest.mark.parametrize("case", ["chat-completions", "quota-flag-fixed"])
+@pytest.mark.parametrize("name", slow_except(EDITS, *list(EDITS)[::3]))
+@pytest.mark.parametrize("case", ["chat-completions", slow("quota-flag-fixed")])
 def test_an_edit_to_a_recorded_run_names_that_file(scenario, copies, case, name):
     for seed in range(ROUNDS):
         check_edit(scenario(case), copies(scenario(case)), name, seed)

@@ -19,6 +19,7 @@ from reverpi_tui.loaders.opening import load, open_source
 from reverpi_tui.loaders.verify import verify
 from reverpi_tui.views.verify import report_page
 from support.evidence_edits import EDITS, altered, copy_run, editing, leaves, rehash_prepared, snapshot, sql
+from support.rounds import slow, slow_except
 
 RUN_FILES = [
     *("PLAN.json", "TASK.json", "PUBLIC.json", "EXECUTOR.json", "summary.json", "tape.json", "boundary.json"),
@@ -100,7 +101,12 @@ def test_the_command_imports_neither_textual_nor_sqlite_utils(scenario):
     assert "textual" not in done.stderr and "sqlite_utils" not in done.stderr
 
 
-@pytest.mark.parametrize("name", [*RUN_FILES, "workspace", "projected/wire", "full", "capture"])
+@pytest.mark.parametrize(
+    "name",
+    slow_except(
+        [*RUN_FILES, "workspace", "projected/wire", "full", "capture"], *RUN_FILES[::5], "workspace", "full"
+    ),
+)
 def test_a_missing_file_is_no_problem_and_is_listed(run, name):
     shutil.rmtree(run / name) if (run / name).is_dir() else (run / name).unlink()
     report = checked(run)
@@ -109,10 +115,14 @@ def test_a_missing_file_is_no_problem_and_is_listed(run, name):
         assert any(item.file.startswith(str(run / name)) for item in report.skipped)
 
 
-@pytest.mark.parametrize("name", RUN_FILES)
-def test_a_damaged_file_is_a_problem(run, name):
+@pytest.mark.parametrize(
+    ("name", "every_way"),
+    [*((name, False) for name in RUN_FILES[::3]), *(slow(name, True) for name in RUN_FILES)],
+)
+def test_a_damaged_file_is_a_problem(run, name, every_way):
     whole = (run / name).read_bytes()
-    for content in (b"", whole[: len(whole) // 2], b'{"a": [1]}', b"[1]", b"[" * 5000):
+    ways = (b"", whole[: len(whole) // 2], b'{"a": [1]}', b"[1]", b"[" * 5000)
+    for content in ways if every_way else [ways[RUN_FILES.index(name) % len(ways)]]:
         (run / name).write_bytes(content)
         assert name in named(checked(run), run), content[:20]
 
@@ -301,7 +311,7 @@ ODD_VALUES = [None, [], {}, [[]], [{}], "", -1, 1.5, True, 10**40, float("nan"),
 @given(
     st.sampled_from([name for name in RUN_FILES if name.endswith(".json")]), st.randoms(use_true_random=False)
 )
-@settings(max_examples=25)
+@settings(max_examples=settings().max_examples // 2)
 def test_a_value_of_any_shape_ends_in_a_report(run, name, chance):
     whole = (run / name).read_bytes()
     with editing(run / name) as value:

@@ -19,6 +19,7 @@ from support.document_files import (
     write,
     write_case,
 )
+from support.rounds import slow
 
 each_format = pytest.mark.parametrize("name", FORMATS)
 
@@ -165,10 +166,11 @@ LINEAR = {
 
 
 @each_format
-def test_long_runs_share_their_messages_and_can_be_cancelled(name, tmp_path):
-    path = write(tmp_path / "long.json", json.dumps(LINEAR[name](["same"] * 1_000)).encode())
+@pytest.mark.parametrize("steps", [300, slow(1_000)])
+def test_long_runs_share_their_messages_and_can_be_cancelled(name, tmp_path, steps):
+    path = write(tmp_path / "long.json", json.dumps(LINEAR[name](["same"] * steps)).encode())
     requests = main_arm(read(path)).requests
-    assert shared_start(requests[500].context, requests[-1].context) == 1_002
+    assert shared_start(requests[steps // 2].context, requests[-1].context) == steps + 2
     assert requests[0].calls[0].result.body is requests[-1].calls[0].result.body
 
     def cancel(done, total):

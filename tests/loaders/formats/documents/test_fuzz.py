@@ -1,7 +1,6 @@
 """Seeded damage ends in a usable recording or in `InputError`. REVERPI_FUZZ_ROUNDS runs it for longer."""
 
 import json
-import os
 import random
 
 import pytest
@@ -12,8 +11,8 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.reading.salvage import salvage
 from reverpi_tui.loaders.source import Source
 from support import document_files as files
+from support.rounds import short_and_long
 
-ROUNDS = int(os.environ.get("REVERPI_FUZZ_ROUNDS", "120"))
 ODD_VALUES = [None, True, 0, -1, 1.5, 10**30, float("nan"), float("inf"), "", "\ud800\0", [], {}, [[]], [{}]]
 SEEDS = {
     **files.FORMATS,
@@ -124,23 +123,25 @@ def opens(path):
 
 
 @pytest.mark.parametrize("name", SEEDS)
-def test_fuzzed_documents(name, tmp_path):
+@short_and_long(20, 120)
+def test_fuzzed_documents(name, tmp_path, rounds):
     rng, document, opened = random.Random(name), SEEDS[name](), 0
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         data = json.dumps(mutated(document, rng), indent=rng.choice([None, 1])).encode()
         opened += opens(
             files.write(tmp_path / "run.json", corrupted(data, rng) if rng.random() < 0.3 else data)
         )
-    assert opened > ROUNDS // 2
+    assert opened > rounds // 2
 
 
 @pytest.mark.parametrize("method", ["zstd", "deflate", "stored"])
-def test_fuzzed_eval_files(method, tmp_path):
+@short_and_long(20, 120)
+def test_fuzzed_eval_files(method, tmp_path, rounds):
     rng, opened = random.Random(method), 0
     data = files.zip_bytes(files.eval_members(SEEDS["inspect-pooled"]()), method)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         opened += opens(files.write(tmp_path / "run.eval", corrupted(data, rng)))
-    assert opened > ROUNDS // 4
+    assert opened > rounds // 4
 
 
 values = st.recursive(

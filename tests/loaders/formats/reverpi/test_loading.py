@@ -34,6 +34,11 @@ def demo(scenario):
     return scenario("pathspec-util")
 
 
+@pytest.fixture
+def small(scenario):
+    return scenario("incorrect")
+
+
 @pytest.mark.parametrize("name", ENDINGS)
 def test_each_way_a_run_ends(cli, scenario, name):
     before = tree_hash(scenario(name).parent)
@@ -67,8 +72,8 @@ def test_the_demo_has_the_figures_of_the_paper(cli, demo):
         "workspace",
     ],
 )
-def test_any_part_of_a_run_opens_the_run(cli, demo, inside):
-    assert summary(cli, demo / inside) == summary(cli, demo)
+def test_any_part_of_a_run_opens_the_run(cli, small, inside):
+    assert summary(cli, small / inside) == summary(cli, small)
 
 
 def test_a_relative_path_finds_the_run_and_its_gold(cli, demo, monkeypatch):
@@ -76,11 +81,11 @@ def test_a_relative_path_finds_the_run_and_its_gold(cli, demo, monkeypatch):
     assert endpoints(summary(cli, "events.json")) == ENDINGS["pathspec-util"]
 
 
-def test_an_archive_and_a_run_db_read_like_the_folder(cli, demo, tmp_path):
+def test_an_archive_and_a_run_db_read_like_the_folder(cli, small, tmp_path):
     with tarfile.open(tmp_path / "run.tgz", "w:gz", compresslevel=1) as archive:
-        archive.add(demo.parent, "example")
-    cli("pack", demo, "-o", tmp_path / "run.db")
-    assert summary(cli, tmp_path / "run.tgz") == summary(cli, tmp_path / "run.db") == summary(cli, demo)
+        archive.add(small.parent, "example")
+    cli("pack", small, "-o", tmp_path / "run.db")
+    assert summary(cli, tmp_path / "run.tgz") == summary(cli, tmp_path / "run.db") == summary(cli, small)
 
 
 def test_usage_that_is_only_in_the_wal_counts(cli, scenario, tmp_path):

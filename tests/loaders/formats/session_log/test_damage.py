@@ -1,4 +1,3 @@
-import os
 import re
 import tracemalloc
 
@@ -10,6 +9,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.formats.session_log import conversation
 from reverpi_tui.loaders.reading.texts import TextStore
 from reverpi_tui.loaders.source import Source
+from support.rounds import short_and_long, slow, slow_except
 from support.session_files import (
     BUILDERS,
     ODD_TEXTS,
@@ -28,7 +28,6 @@ from support.session_files import (
 DAMAGED = {(format, name): data for format in BUILDERS for name, data in damaged_files(format).items()}
 PROBLEMS = {"duplicate id": "duplicate_id", "parent cycle": "parent_cycle", "missing parent": "parent_link"}
 WARNED = {"truncated last line", "bad line", "not an object", "NUL tail", "first line lost", *PROBLEMS}
-FUZZ_ROUNDS = int(os.environ.get("REVERPI_FUZZ_ROUNDS", "300"))
 
 every_format = pytest.mark.parametrize("format", BUILDERS)
 
@@ -97,9 +96,10 @@ def test_different_records_with_one_id_are_both_kept(tmp_path):
 
 
 @every_format
-def test_a_chain_10000_deep(tmp_path, format):
-    last = requests_of(small_session(format, steps=5000).load(tmp_path))[-1]
-    assert (last.number, last.context.messages[-1].body.text) == (5001, "output 4999")
+@pytest.mark.parametrize("steps", [600, slow(5000)])
+def test_a_chain_deeper_than_the_recursion_limit(tmp_path, format, steps):
+    last = requests_of(small_session(format, steps=steps).load(tmp_path))[-1]
+    assert (last.number, last.context.messages[-1].body.text) == (steps + 1, f"output {steps - 1}")
 
 
 @every_format
@@ -113,7 +113,7 @@ def test_any_preview_loads_cleanly_with_the_same_identity(tmp_path, format):
         assert (preview.runs[0].identity, ending_of(preview).reason) == (whole.runs[0].identity, "partial")
 
 
-@every_format
+@pytest.mark.parametrize("format", slow_except(BUILDERS, "pi"))
 def test_texts_and_arguments_are_not_held_in_memory(tmp_path, format):
     session = BUILDERS[format]()
     for number in range(100):
@@ -155,10 +155,11 @@ def test_edits_match_a_plain_replay(tmp_path, monkeypatch, deferred, edits):
 
 
 @every_format
-def test_fuzz_ends_in_a_result_or_a_clean_error(tmp_path, format):
+@short_and_long(20, 300)
+def test_fuzz_ends_in_a_result_or_a_clean_error(tmp_path, format, rounds):
     session = rich_session(format)
     path, loaded = tmp_path / "fuzz.jsonl", 0
-    for seed in range(FUZZ_ROUNDS):
+    for seed in range(rounds):
         path.write_bytes(b"".join(to_lines(mutate(session.records, seed))))
         source = Source(path, path.name)
         try:
@@ -170,4 +171,4 @@ def test_fuzz_ends_in_a_result_or_a_clean_error(tmp_path, format):
             assert [request.number for request in part.requests] == list(range(1, len(part.requests) + 1))
             for request in part.requests:
                 check_context(request.context)
-    assert loaded > FUZZ_ROUNDS / 2
+    assert loaded > rounds / 2
