@@ -8,8 +8,11 @@ from types import SimpleNamespace
 import pytest
 
 from reverpi_tui.cli.main import COMMANDS
+from reverpi_tui.fixtures import scenarios
+from reverpi_tui.fixtures.small import small_scripts
 from reverpi_tui.forensics.model import MAIN, Arm, Ending, Endpoint, Recording, Request, Run
 from reverpi_tui.forensics.totals import count_totals
+from support.rounds import slow
 from support.session_files import PiSession, small_session, stamp
 from support.trees import summary
 
@@ -51,7 +54,10 @@ def test_open_without_a_terminal_says_so(scenario):
     assert (done.returncode, "needs a terminal" in done.stderr) == (2, True)
 
 
-def test_demo_writes_a_run_and_replaces_it_only_by_force(cli, tmp_path):
+@pytest.mark.parametrize("size", ["small", slow("real")])
+def test_demo_writes_a_run_and_replaces_it_only_by_force(cli, tmp_path, monkeypatch, size):
+    if size == "small":
+        monkeypatch.setattr(scenarios, "demo_script", lambda: small_scripts()["incorrect"])
     (tmp_path / "mine.txt").write_text("kept")
     cli("demo", "--out", tmp_path)
     assert "--force" in cli("demo", "--out", tmp_path, code=2).stderr

@@ -16,6 +16,7 @@ from reverpi_tui.loaders.opening import load, open_source
 from reverpi_tui.store.folders import data_folder
 from reverpi_tui.store.notes import NoteStore
 from support.evidence_edits import copy_run, editing, snapshot, sql
+from support.rounds import slow
 
 ANY_TEXT = st.text(st.characters() | st.sampled_from("\0\ud800\udfff\r\n'\"%"))
 PRELUDE = (
@@ -30,9 +31,8 @@ def run(scenario):
 
 
 @pytest.fixture
-def packed(cli, run, tmp_path):
-    cli("pack", run, "-o", tmp_path / "sent/run.db")
-    return tmp_path / "sent/run.db"
+def packed(recordings, tmp_path):
+    return recordings.copy_packed("chat-completions", tmp_path / "sent/run.db")
 
 
 @pytest.fixture(params=["folder", "run.db"])
@@ -225,6 +225,7 @@ def test_an_edit_wins_over_a_clock_that_is_ahead(packed):
     assert [note.text for note in NoteStore.for_path(packed).notes("run")] == ["new"]
 
 
+@pytest.mark.parametrize("either", ["folder", slow("run.db")], indirect=True)
 def test_concurrent_writers_lose_nothing(either):
     script = PRELUDE + "input()\nfor n in range(25): store.add('run', Target(), f'{os.getpid()} {n}')"
     writers = [
@@ -237,6 +238,7 @@ def test_concurrent_writers_lose_nothing(either):
     assert len({note.text for note in NoteStore.for_path(either).notes("run")}) == 75
 
 
+@pytest.mark.parametrize("either", [slow("folder"), "run.db"], indirect=True)
 def test_a_kill_in_the_middle_of_saving_leaves_the_earlier_notes(cli, listed, either):
     cli("note", "add", either, "earlier")
     file = either if either.is_file() else data_folder() / "notes.sqlite"

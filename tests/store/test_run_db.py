@@ -18,6 +18,7 @@ from reverpi_tui.loaders.verify import verify
 from reverpi_tui.store import pack as packing
 from reverpi_tui.store.pack import pack
 from support.evidence_edits import copy_run, snapshot, sql
+from support.rounds import slow
 
 
 def figures(recording):
@@ -40,9 +41,8 @@ def output(tmp_path):
 
 
 @pytest.fixture
-def packed(run, output):
-    pack(open_source(run), output)
-    return output
+def packed(recordings, output):
+    return recordings.copy_packed("chat-completions", output)
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,9 @@ def demo(scenario, tmp_path_factory):
     return output
 
 
-@pytest.mark.parametrize("name", ["first-arm-cap", "killed-wal", "single-arm", "gateway-only", "incorrect"])
+@pytest.mark.parametrize(
+    "name", ["killed-wal", "gateway-only", *map(slow, ["first-arm-cap", "single-arm", "incorrect"])]
+)
 def test_a_run_reads_verifies_and_comes_back_the_same(cli, scenario, output, tmp_path, name):
     folder = scenario(name)
     before = snapshot(folder)
@@ -308,9 +310,9 @@ def test_a_path_in_a_run_db_leads_nowhere_else(cli, packed, tmp_path):
     ("statement", "expected"),
     [
         ("UPDATE usage SET total = total + 1 WHERE rowid = 2", "run.db: the table usage differs"),
-        ("UPDATE texts SET text = text || '!' WHERE id = 2", "run.db: the table texts differs"),
-        ("UPDATE arms SET endpoint = 'cap'", "run.db: the table arms differs"),
-        ("DROP TABLE calls", "run.db: the table calls differs"),
+        slow("UPDATE texts SET text = text || '!' WHERE id = 2", "run.db: the table texts differs"),
+        slow("UPDATE arms SET endpoint = 'cap'", "run.db: the table arms differs"),
+        slow("DROP TABLE calls", "run.db: the table calls differs"),
         (
             "UPDATE files SET sha256 = '0' WHERE path LIKE '%/tape.json'",
             "run.db/tape.json: it does not have the hash",

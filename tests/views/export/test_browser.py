@@ -63,6 +63,7 @@ def test_stepping_by_button_key_and_link(visit):
     expect(titles(page)).to_have_count(18)
 
 
+@pytest.mark.slow
 def test_an_address_opens_its_request_and_results_unfold(visit):
     page = visit(anchor="#r1")
     expect(titles(page)).to_have_text(["prefix request 1"])
@@ -74,6 +75,7 @@ def test_an_address_opens_its_request_and_results_unfold(visit):
     expect(results).to_have_count(4)
 
 
+@pytest.mark.slow
 def test_without_javascript_everything_is_there(visit):
     page = visit(java_script_enabled=False)
     assert titles(page).count() == 18
@@ -82,6 +84,7 @@ def test_without_javascript_everything_is_there(visit):
     assert page.locator("#r1 pre:visible").count() == 1
 
 
+@pytest.mark.slow
 def test_dark_on_a_narrow_screen_and_light_in_print(visit):
     page = visit(color_scheme="dark", viewport={"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -93,6 +96,7 @@ def test_dark_on_a_narrow_screen_and_light_in_print(visit):
     expect(page.locator(".controls")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_awkward_text_is_shown_and_nothing_runs(visit, cli, tmp_path):
     session = tmp_path / "session.json"
     session.write_text(json.dumps(atif_document([f"</pre>{AWKWARD}", "second"])))

@@ -10,12 +10,15 @@ from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import LaterExecution
 from reverpi_tui.forensics.track import default_tracks
 from reverpi_tui.loaders.opening import load, load_source, open_source
+from reverpi_tui.loaders.verify import verify
 from reverpi_tui.views.export.case_study import export_case_study
 from reverpi_tui.views.export.options import FORMATS, ExportOptions
+from reverpi_tui.views.export.study import provenance
 from reverpi_tui.views.export.study.subject import ROOM
 from support.analysis_runs import bash, elide, trajectory
 from support.document_files import atif_document
 from support.exports import AWKWARD, AWKWARD_SHOWN, compile_latex, page_of, text_of
+from support.rounds import slow, slow_except
 
 PAPER_FACTS = [
     "It took 3 requests and 39,539 tokens. The model issued 9 reads.",
@@ -27,6 +30,23 @@ PAPER_FACTS = [
     "2.82 times",
     "29% less per request",
 ]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def verify_each_scenario_once(recordings):
+    """Verifying is most of an export, and the shared recordings never change."""
+    reports = {}
+
+    def remembered(source, progress):
+        if not source.path.is_relative_to(recordings.root):
+            return verify(source, progress)
+        if source.path not in reports:
+            reports[source.path] = verify(source, progress)
+        return reports[source.path]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(provenance, "verify", remembered)
+        yield
 
 
 @pytest.fixture
@@ -63,7 +83,7 @@ def strings(value):
         yield value
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", slow_except(FORMATS, ".md"))
 def test_the_demo_has_the_papers_account(scenario, export, suffix):
     text = shown(export(scenario(DEMO), suffix=suffix)).replace("- ", "").replace("ﬃ", "ffi")
     assert [fact for fact in PAPER_FACTS if fact not in text] == []
@@ -76,7 +96,7 @@ def test_the_sample_has_the_papers_account(samples, export):
     assert [fact for fact in PAPER_FACTS if fact not in text] == []
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", slow_except(SCENARIOS, DEMO, "first-arm-cap", "killed", "gateway-only"))
 def test_every_link_of_every_scenario_leads_somewhere(scenario, export, name):
     page = page_of(export(scenario(name), "--run", 1))
     anchors = page.values("id")
@@ -137,7 +157,7 @@ def test_annotated_keeps_only_the_requests_with_notes(cli, scenario, export):
     assert [(item["arm"], item["request"]) for item in requests] == [("projected", 2)]
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", slow_except(FORMATS, ".html", ".md", ".json"))
 def test_awkward_notes_and_results_come_out_as_text(cli, atif, export, suffix):
     session = atif([f"result {AWKWARD}"])
     cli("note", "add", session, "--request", 1, f"note {AWKWARD}")
@@ -149,6 +169,7 @@ def test_awkward_notes_and_results_come_out_as_text(cli, atif, export, suffix):
     assert b"\x1b" not in path.read_bytes()
 
 
+@pytest.mark.slow
 def test_latex_marks_the_cjk_text_that_it_cannot_set(scenario, export):
     run = scenario("chat-completions")
     wide = next(char for char in text_of(export(run)) if "\u4e00" <= char <= "\u9fff")
@@ -172,7 +193,7 @@ def test_secrets_are_masked_and_counted(cli, atif, tmp_path, suffix):
     assert "Masking was turned off" in report
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", slow_except(FORMATS, ".json"))
 def test_the_same_bytes_wherever_a_damaged_run_lies(cli, scenario, tmp_path, monkeypatch, suffix):
     first = shutil.copytree(scenario("incorrect").parent, tmp_path / "first")
     next((first / "run").rglob("rates.*")).write_text("changed")
@@ -244,7 +265,8 @@ def test_a_long_run_is_shortened_and_says_so(atif, tmp_path):
     assert path.stat().st_size < 200_000
 
 
-def test_json_grows_with_the_run_not_its_square(atif, tmp_path):
+@pytest.mark.parametrize("steps", [25, slow(100)])
+def test_json_grows_with_the_run_not_its_square(atif, tmp_path, steps):
     source = open_source(atif(["a"]))
     small, large = (
         len(
@@ -252,12 +274,12 @@ def test_json_grows_with_the_run_not_its_square(atif, tmp_path):
                 {**json.loads(study_of(long_run(n), source, tmp_path / "s.json").read_bytes()), "document": 0}
             )
         )
-        for n in (100, 400)
+        for n in (steps, 4 * steps)
     )
     assert large < 4.3 * small
 
 
-@pytest.mark.parametrize("name", [DEMO, "chat-completions", "killed"])
+@pytest.mark.parametrize("name", [slow(DEMO), "chat-completions", "killed"])
 def test_json_gives_back_every_context_and_result(scenario, export, name):
     value = json.loads(export(scenario(name), "--no-redact", suffix=".json").read_bytes())
     contexts = {}

@@ -6,7 +6,6 @@ import sys
 
 import pytest
 
-from reverpi_tui.fixtures.scenarios import write_pair
 from reverpi_tui.forensics.errors import CancelledError
 from reverpi_tui.forensics.track import default_tracks
 from reverpi_tui.loaders.opening import load_source, open_source
@@ -15,6 +14,7 @@ from reverpi_tui.views.export.options import ExportOptions
 from support.document_files import atif_document
 from support.evidence_edits import copy_run, snapshot
 from support.exports import page_of, text_of
+from support.rounds import slow
 
 # Runs the command, and kills the process at the nth call of one of the functions that writing goes through.
 KILLED_AT = """
@@ -40,7 +40,7 @@ def run(scenario, tmp_path):
     return copy_run(scenario("incorrect"), tmp_path)
 
 
-@pytest.mark.parametrize(("name", "call"), [("write_bytes", 1), ("write_bytes", 2), ("replace", 2)])
+@pytest.mark.parametrize(("name", "call"), [slow("write_bytes", 1), slow("write_bytes", 2), ("replace", 2)])
 def test_a_kill_leaves_the_earlier_text_and_its_figure(cli, scenario, tmp_path, name, call):
     destination = tmp_path / "study.md"
     cli("export", scenario("incorrect"), "-o", destination)
@@ -71,7 +71,8 @@ def test_cancelling_at_any_point_writes_nothing(run, tmp_path):
         assert not (tmp_path / "new").exists()
 
 
-def test_nothing_is_replaced_without_force(cli, run, tmp_path):
+def test_nothing_is_replaced_without_force(cli, scenario, tmp_path):
+    run = scenario("no-boundary")
     destination = tmp_path / "study.json"
     destination.write_text("mine")
     assert "--force" in cli("export", run, "-o", destination, code=2).output
@@ -103,10 +104,10 @@ def test_the_evidence_is_never_written_to(cli, run, tmp_path):
     assert snapshot(tmp_path) == before
 
 
-@pytest.mark.parametrize("suffix", [".html", ".md", ".tex", ".json"])
-def test_a_folder_of_runs_takes_an_export_beside_them(cli, tmp_path, monkeypatch, suffix):
-    write_pair(tmp_path / "one", "first-task")
-    write_pair(tmp_path / "two", "second-task")
+@pytest.mark.parametrize("suffix", [slow(".html"), slow(".md"), slow(".tex"), ".json"])
+def test_a_folder_of_runs_takes_an_export_beside_them(cli, recordings, tmp_path, monkeypatch, suffix):
+    recordings.copy_pair(tmp_path / "one", "first-task")
+    recordings.copy_pair(tmp_path / "two", "second-task")
     (tmp_path / f"mine{suffix}").write_text("{}")
     monkeypatch.chdir(tmp_path)
     for source, name in [(".", f"report{suffix}"), ("one", f"one/study{suffix}")]:
@@ -130,17 +131,17 @@ def test_a_folder_of_runs_takes_an_export_beside_them(cli, tmp_path, monkeypatch
         (["-o", "file/study.md"], "cannot be written"),
     ],
 )
-def test_bad_usage_is_named(cli, run, tmp_path, monkeypatch, arguments, cause):
+def test_bad_usage_is_named(cli, scenario, tmp_path, monkeypatch, arguments, cause):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "file").touch()
-    assert cause in cli("export", run, *arguments, code=2).output
+    assert cause in cli("export", scenario("incorrect"), *arguments, code=2).output
     assert not list(tmp_path.glob("study*"))
 
 
-def test_a_campaign_gives_its_report_its_table_or_one_run(cli, tmp_path):
+def test_a_campaign_gives_its_report_its_table_or_one_run(cli, recordings, tmp_path):
     campaign = tmp_path / "campaign"
-    write_pair(campaign / "one", "first-task")
-    write_pair(campaign / "two", "second-task", projected="cap")
+    recordings.copy_pair(campaign / "one", "first-task")
+    recordings.copy_pair(campaign / "two", "second-task", projected="cap")
     cli("export", campaign, "-o", tmp_path / "report.html", "--title", "Both", "--rule", "history_bytes>=1")
     assert text_of(tmp_path / "report.html").startswith("Both")
     cli("export", campaign, "-o", tmp_path / "runs.csv")

@@ -9,6 +9,7 @@ from reverpi_tui.forensics.words import brief, brief_path
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.finishing import finish
 from reverpi_tui.views.export.redaction import Redactor, describe_masked
+from support.rounds import slow
 
 # Joined here, so that secret scanners do not take this file for a leak.
 RANDOM = "Zq7" + "x4Lm9" * 6
@@ -93,7 +94,8 @@ def test_no_cut_leaves_part_of_a_secret(start, length):
 
 
 @pytest.mark.parametrize(
-    "piece", ["sk-", "eyJ-", "https://", "a.api.", "bearer ", "-home-.", "key ", "curl ", "TOKEN"]
+    "piece",
+    ["sk-", *map(slow, ["eyJ-", "https://", "a.api.", "bearer ", "-home-.", "key ", "curl ", "TOKEN"])],
 )
 def test_a_long_run_of_near_misses_comes_through(piece):
     """A pattern that went back over the run from each place in it would take minutes."""
