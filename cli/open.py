@@ -112,8 +112,8 @@ def open_runs(
     pick_first = collections == [True] and not run_name
 
     def screen() -> "Screen[Any]":
-        from reverpi_tui.tui.inspection import Subject
-        from reverpi_tui.tui.screens.run import RunScreen
+        from reverpi_tui.tui.run.inspection import Subject
+        from reverpi_tui.tui.run.screen import RunScreen
 
         subjects = [Subject(*parts) for parts in zip(sources, recordings, runs, strict=True)]
         return RunScreen(subjects, names, follow=follow, pick_first=pick_first)

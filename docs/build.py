@@ -19,8 +19,8 @@ from reverpi_tui.fixtures.scenarios import DEMO, write_scenario
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.tui.app import ForensicsApp
 from reverpi_tui.tui.campaign.screen import CampaignScreen
-from reverpi_tui.tui.inspection import Subject
-from reverpi_tui.tui.screens.run import RunScreen
+from reverpi_tui.tui.run.inspection import Subject
+from reverpi_tui.tui.run.screen import RunScreen
 
 HERE = Path(__file__).parent
 

@@ -8,20 +8,22 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, ClassVar
 
-from textual.app import SystemCommand
+from textual import events
+from textual.app import App, SystemCommand
 from textual.binding import Binding, BindingType
-from textual.dom import DOMNode
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
+from textual.widget import Widget
 
 from reverpi_tui.tui import themes
-from reverpi_tui.tui.keys import described_bindings
-from reverpi_tui.tui.ordered_input import OrderedInputApp
-from reverpi_tui.tui.screens.stepping import SIDE_BY_SIDE
+from reverpi_tui.tui.ordered_input import OrderedInput
+from reverpi_tui.tui.screens.base import SIDE_BY_SIDE, PaneScreen
+from reverpi_tui.tui.screens.keys import described_bindings, help_page
+from reverpi_tui.tui.screens.reader import ReaderScreen
 from reverpi_tui.views.kit.sanitise import visible
 
 
-class ForensicsApp(OrderedInputApp):
+class ForensicsApp(App[None]):
     TITLE = "reverpi-tui"
     CSS_PATH = "app.tcss"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (SIDE_BY_SIDE, "-wide")]  # noqa: RUF012 - as Textual declares it
@@ -35,6 +37,7 @@ class ForensicsApp(OrderedInputApp):
     ) -> None:
         super().__init__()
         self._first_screen = first_screen
+        self._ordered_input = OrderedInput(self, super().on_event)
         self.follow = follow
         self.ansi_theme_dark, self.ansi_theme_light = themes.ANSI_DARK, themes.ANSI_LIGHT
         self.register_theme(themes.DARK)
@@ -43,6 +46,9 @@ class ForensicsApp(OrderedInputApp):
 
     def get_default_screen(self) -> Screen[Any]:
         return self._first_screen()
+
+    async def on_event(self, event: events.Event) -> None:
+        await self._ordered_input.handle(event)
 
     def on_load(self) -> None:
         """Leave in order when killed or when the terminal closes, so that no temporary copy stays behind."""
@@ -54,6 +60,10 @@ class ForensicsApp(OrderedInputApp):
         if not gc.isenabled():
             gc.freeze()  # What start-up made lives on, and collecting would walk it again and again.
             gc.enable()
+
+    def action_help(self) -> None:
+        if isinstance(self.screen, PaneScreen):
+            self.push_screen(ReaderScreen(help_page(self.screen)))
 
     def action_switch_theme(self) -> None:
         self.theme = (themes.LIGHT if self.current_theme.dark else themes.DARK).name
@@ -73,10 +83,10 @@ class ForensicsApp(OrderedInputApp):
         )
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
-        async def run(action: str, node: DOMNode) -> None:
+        async def run(action: str, owner: Widget | None) -> None:
             if self.screen is screen:  # Keys typed ahead may have closed it since.
-                await self.run_action(action, node)
+                await (owner or self).run_action(action)
 
-        for node, binding, keys in described_bindings(screen):
-            yield SystemCommand(binding.description, f"Key: {keys}", partial(run, binding.action, node))
+        for owner, binding, keys in described_bindings(screen):
+            yield SystemCommand(binding.description, f"Key: {keys}", partial(run, binding.action, owner))
         yield SystemCommand("Choose a theme", "Any of Textual's themes", self.action_change_theme)

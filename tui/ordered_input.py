@@ -6,6 +6,7 @@ the prompt that the first of them opens, or close one dialog twice.
 """
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from textual import events
@@ -18,44 +19,57 @@ _LONGEST_WAIT = 1.0
 _MOST_ROUNDS = 5
 
 
-class OrderedInputApp(App[None]):
-    async def on_event(self, event: events.Event) -> None:
+class OrderedInput:
+    def __init__(self, app: App[None], pass_on: Callable[[events.Event], Awaitable[None]]) -> None:
+        """`pass_on` is Textual's own handling of an event."""
+        self._app, self._pass_on = app, pass_on
+        self._declined: events.Key | None = None
+
+    async def handle(self, event: events.Event) -> None:
         fresh = not event.is_forwarded
-        if not isinstance(event, events.Key):
-            await super().on_event(event)
+        # A key that its nearest binding declined has bubbled back, and Textual tries the others.
+        if not isinstance(event, events.Key) or event is self._declined:
+            await self._pass_on(event)
             if fresh and isinstance(event, events.MouseUp):
                 await self._catch_up()
-        elif fresh and self.is_running and self.return_code is None:  # No key acts after quitting.
-            await self._handle_key(event)
+        elif fresh and self._app.is_running and self._app.return_code is None:  # No key acts after quitting.
+            screen = self._app.screen
+            self._app.app_focus = True
+            if not await self._run_binding(event):
+                await self._pass_on(event)
+            # Moving about needs no wait, which lets a held key skip frames.
+            if self._app.screen is not screen or not isinstance(screen, PaneScreen) or event.key == "enter":
+                await self._catch_up()
 
-    async def _handle_key(self, event: events.Key) -> None:
-        screen = self.screen
-        self.app_focus = True
+    async def _run_binding(self, event: events.Key) -> bool:
+        screen = self._app.screen
         if isinstance(screen, PaneScreen):
             screen.touched = True
-        if not await self._run_binding(event.key):
-            await super().on_event(event)
-        # Moving about needs no wait, which lets a held key skip frames.
-        if self.screen is not screen or not isinstance(screen, PaneScreen) or event.key == "enter":
-            await self._catch_up()
-
-    async def _run_binding(self, key: str) -> bool:
+            for binding in screen.part_keys:
+                if event.key in binding.key.split(","):
+                    await screen.run_action(binding.action)
+                    return True
+        if (active := screen.active_bindings.get(event.key)) is None:
+            return False
         try:
-            return await self._check_bindings(key, priority=True) or await self._check_bindings(key)
+            if await self._app.run_action(active.binding.action, active.node):
+                return True
         except KeyError:
             # Textual's command palette raises this when its list is paged while still empty.
-            if key in ("pageup", "pagedown") and not isinstance(self.screen, PaneScreen):
+            if event.key in ("pageup", "pagedown") and not isinstance(screen, PaneScreen):
                 return True
             raise
+        self._declined = event
+        return False
 
     async def _catch_up(self) -> None:
         """Let the screen handle its messages and those they cause, and let one that they open get ready."""
         for _ in range(_MOST_ROUNDS):
-            screen = self.screen
+            screen = self._app.screen
             nodes = [*screen.walk_children(reverse=True), screen]
             for node in nodes:
                 await _emptied(node)
-            if self.screen is screen and not any(node.message_queue_size for node in nodes):
+            if self._app.screen is screen and not any(node.message_queue_size for node in nodes):
                 return
 
 

@@ -1,38 +1,77 @@
 """Drives the app as a user does, and reads the screen back."""
 
 import asyncio
+import re
 import subprocess
+import unicodedata
 from contextlib import asynccontextmanager
 from pathlib import Path
 
 from textual import events
-from textual.keys import _character_to_key
+from textual.keys import KEY_NAME_REPLACEMENTS
 
 from reverpi_tui.loaders.opening import load_source, open_source
+from reverpi_tui.loaders.verify import verify
+from reverpi_tui.loaders.watching import fingerprint
 from reverpi_tui.tui.app import ForensicsApp
-from reverpi_tui.tui.inspection import Subject
-from reverpi_tui.tui.screens.run import RunScreen
+from reverpi_tui.tui.background.jobs import Jobs
+from reverpi_tui.tui.run.inspection import Subject
+from reverpi_tui.tui.run.screen import RunScreen
+from reverpi_tui.tui.screens.shell import Shell
 
 SMALL = (80, 24)
 LARGE = (160, 50)
 SIZES = [SMALL, LARGE]
 
 
-def run_app(*paths, options=None, **settings):
-    """The app on the first run of one input, or of two."""
+def subjects_of(*paths, options=None):
+    """The first run of each input."""
     sources = [open_source(path, options) for path in paths]
-    subjects = [Subject(source, (found := load_source(source)), found.runs[0]) for source in sources]
+    return [Subject(source, (found := load_source(source)), found.runs[0]) for source in sources]
+
+
+def run_app(*paths, options=None, **settings):
+    subjects = subjects_of(*paths, options=options)
     return ForensicsApp(lambda: RunScreen(subjects, **settings))
 
 
+_reports = {}
+
+
+async def verify_here(source, progress):
+    """Stands in for `verify_apart`. An unchanged input is checked once, as that costs more than a test."""
+    key = repr((source.path.resolve(), source.label, source.options.scoring, fingerprint(source)))
+    if key not in _reports:
+        _reports[key] = verify(source, progress)
+    return _reports[key]
+
+
 async def settle(pilot):
-    """Wait for every worker but the one that follows an input, which never ends."""
+    """Wait for the screen, and for every worker but the one that follows an input, which never ends."""
+    app = pilot.app
     while True:
-        await pilot.pause()
-        busy = [worker for worker in pilot.app.workers if worker.group != "follow" and not worker.is_finished]
-        if not busy:
-            return
+        await pilot.pause(0)
+        drawn = asyncio.Event()
+        if app.screen.call_after_refresh(drawn.set):
+            await pilot.pause(0)
+        busy = [worker for worker in app.workers if worker.group != "follow" and not worker.is_finished]
         await asyncio.gather(*(worker.wait() for worker in busy), return_exceptions=True)
+        nodes = [app, *app.screen.walk_children(with_self=True)]
+        if not app.is_running or (
+            drawn.is_set() and not busy and not any(node.message_queue_size for node in nodes)
+        ):
+            return
+
+
+def key_event(key):
+    if len(key) > 1:
+        return events.Key(key, {"space": " "}.get(key))
+    name = key if key.isalnum() else re.sub("[- ]", "_", unicodedata.name(key).lower())
+    return events.Key(KEY_NAME_REPLACEMENTS.get(name, name), key)
+
+
+class Typed(str):
+    """Among keys to press: a text that is typed in one go, with no frame drawn for each letter."""
 
 
 class User:
@@ -42,18 +81,18 @@ class User:
 
     async def press(self, *keys):
         for key in keys:
-            await self.pilot.press(key)
+            self.send(*(key if isinstance(key, Typed) else [key]))
             await settle(self.pilot)
         return self.text
 
     def send(self, *keys):
         """All at once, as from a fast typist or a slow connection."""
         for key in keys:
-            name = _character_to_key(key) if len(key) == 1 else key
-            self.app.post_message(events.Key(name, key if len(key) == 1 else {"space": " "}.get(key)))
+            self.app.post_message(key_event(key))
 
     async def type(self, text):
-        await self.pilot.press(*text)
+        self.send(*text)
+        await settle(self.pilot)
         return self.text
 
     async def click(self, text, times=1):
@@ -85,3 +124,40 @@ async def using(app, size=LARGE):
     async with app.run_test(size=size) as pilot:
         await settle(pilot)
         yield User(pilot)
+
+
+class FakeWorker:
+    def __init__(self, work):
+        self.task = asyncio.create_task(work())
+        self.cancel = self.task.cancel
+
+    is_finished = property(lambda self: self.task.done())
+    is_cancelled = property(lambda self: bool(self.task.cancelling()))
+
+
+class FakeShell:
+    """Gives a part its `shell` without an app, and keeps what the part told the user or opened."""
+
+    def __init__(self):
+        self.notices, self.opened, self.workers = [], [], []
+        jobs = Jobs(self._spawn, self._notify, lambda: None, lambda: False)
+        self.shell = Shell(
+            self._notify, lambda screen, then=None: self.opened.append((screen, then)), self._spawn, jobs
+        )
+
+    def _notify(self, message, **_):
+        self.notices.append(message)
+
+    def _spawn(self, work, group):
+        self.workers.append(FakeWorker(work))
+        return self.workers[-1]
+
+    async def settle(self):
+        while self.workers:
+            if not (worker := self.workers.pop()).is_cancelled:
+                await worker.task
+
+    async def answer(self, value):
+        """Close the dialog that was opened last with this result."""
+        self.opened.pop()[1](value)
+        await self.settle()

@@ -1,1 +1,1 @@
-"""The campaign screen."""
+"""The campaign screen and its parts."""

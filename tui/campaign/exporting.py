@@ -1,31 +1,44 @@
 """Exports the campaign as it is shown: under the same scoring, rule, fitting tasks and prices."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from reverpi_tui.forensics.campaign.analysis import Analysis, Choices
+from textual.binding import Binding
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.progress import Progress
-from reverpi_tui.tui.campaign.feed import FeedingScreen
-from reverpi_tui.tui.screens.export import ExportDialog
-from reverpi_tui.views.campaign.report import CAMPAIGN_FORMATS, write_campaign
-from reverpi_tui.views.export.destination import check_destination
-from reverpi_tui.views.export.options import ExportOptions
-from reverpi_tui.views.export.writing import Written
+from reverpi_tui.tui.campaign.chooser import Chooser
+from reverpi_tui.tui.campaign.feed import Feed
+from reverpi_tui.tui.screens.shell import Shell
 
 
-def export_from(screen: FeedingScreen, choices: Choices) -> None:
-    def start(order: tuple[Path, ExportOptions] | None) -> None:
-        if order is None:
-            return
+@dataclass
+class Export:
+    feed: Feed
+    chooser: Chooser
+    shell: Shell
 
-        def write(progress: Progress) -> Written:
-            campaign = screen.read(lambda done, total, _: progress(done, total))
+    keys = (Binding("x", "export", "Export the report or the run table", id="campaign.export"),)
+
+    def action_export(self) -> None:
+        from reverpi_tui.tui.screens.export import ExportDialog
+        from reverpi_tui.views.campaign.report import CAMPAIGN_FORMATS, write_campaign
+        from reverpi_tui.views.export.destination import check_destination
+        from reverpi_tui.views.export.options import ExportOptions
+
+        choices, tell = self.chooser.analysis.choices, partial(self.shell.notify, timeout=10)
+
+        def check(file: Path, options: ExportOptions) -> None:
+            check_destination(file, options, self.feed.sources, CAMPAIGN_FORMATS)
+
+        def write(file: Path, options: ExportOptions, progress: Progress) -> str:
+            campaign = self.feed.read(lambda done, total, _: progress(done, total))
             progress(1, 1)  # The last chance to cancel.
-            return write_campaign(Analysis(campaign, choices), *order, screen.sources)
+            return str(write_campaign(Analysis(campaign, choices), file, options, self.feed.sources))
 
-        screen.run_job("Exporting", write, lambda written: screen.notify(str(written), timeout=10))
-
-    def check(file: Path) -> None:
-        check_destination(file, ExportOptions(force=True), screen.sources, CAMPAIGN_FORMATS)
-
-    formats = ".html, .md, .tex or .json for the report, .csv for the run table"
-    screen.app.push_screen(ExportDialog("Export the campaign", "campaign.html", formats, check), start)
+        formats = ".html, .md, .tex or .json for the report, .csv for the run table"
+        dialog = ExportDialog("Export the campaign", "campaign.html", formats, check)
+        self.shell.form(
+            dialog, lambda order: self.shell.jobs.start("Exporting", partial(write, *order), tell)
+        )

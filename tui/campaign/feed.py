@@ -4,85 +4,88 @@ import asyncio
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from textual.binding import Binding
+from textual.worker import Worker
 
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.model import Campaign
 from reverpi_tui.forensics.errors import CancelledError, InputError
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.campaign import ResultFiles, Watcher, load_campaign, with_notes
-from reverpi_tui.tui.screens.base import PaneScreen
-from reverpi_tui.tui.threads import in_thread
+from reverpi_tui.tui.background.threads import in_thread
+from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.views.campaign.figures import progress_bar
 
 _SECONDS_BETWEEN_UPDATES = 0.25
 
 
-class FeedingScreen(PaneScreen):
-    """A subclass shows what `receive` is given, and `status` in its title."""
+@dataclass
+class Feed:
+    source: Source
+    other: Source | None
+    results: ResultFiles
+    shell: Shell
+    status_changed: Callable[[], None]
+    received: Callable[[Campaign], None]
+    campaign: Campaign
+    loaded: bool = False
+    failure: str = ""
+    status: str = ""
+    stop: threading.Event = field(default_factory=threading.Event)
+    _loading: Worker[None] | None = None
 
-    def __init__(self, source: Source, other: Source | None, results: ResultFiles) -> None:
-        super().__init__()
-        self.source, self.other = source, other
-        self.campaign = Campaign(source.label, ())
-        self.loaded = False
-        self.failure = ""
-        self.status = ""
-        self._results = results
-        self._stop = threading.Event()
+    keys = (Binding("R", "reload", "Read the runs again", id="campaign.reload"),)
 
-    def receive(self, campaign: Campaign) -> None:
-        self.campaign = campaign
+    def start(self, *, following: bool) -> None:
+        self.action_reload()
+        if following:
+            from reverpi_tui.tui.background.following import follow
 
-    def redraw_header(self) -> None:
-        raise NotImplementedError
+            self.shell.spawn(partial(follow, self.sources, self._catch_up), "follow")
 
-    def on_mount(self) -> None:
-        self.refresh_runs()
-        if getattr(self.app, "follow", False):
-            from reverpi_tui.tui.following import follow
-
-            self.run_worker(follow(self.sources, self._catch_up), group="follow")
-
-    def on_unmount(self) -> None:
-        self._stop.set()
-
-    def on_screen_resume(self) -> None:
-        """Notes may have been written in the run that was open."""
+    def count_notes(self) -> None:
         if self.loaded and (counted := with_notes(self.campaign, self.source)) != self.campaign:
-            self.receive(counted)
+            self._receive(counted)
+
+    def _receive(self, campaign: Campaign) -> None:
+        self.campaign = campaign
+        self.received(campaign)
 
     @property
     def sources(self) -> list[Source]:
         return [self.source] if self.other is None else [self.source, self.other]
 
-    def refresh_runs(self) -> None:
+    def action_reload(self) -> None:
         """Read what has changed, in the background. The tab, the cursor and every choice stay."""
-        self._stop.set()
-        self._stop = threading.Event()
-        self.run_worker(self._load(self._stop), group="campaign", exclusive=True)
+        self.stop.set()
+        self.stop = threading.Event()
+        if self._loading:
+            self._loading.cancel()
+        self._loading = self.shell.spawn(partial(self._load, self.stop), "campaign")
 
     async def _catch_up(self) -> None:
-        while any(worker.group == "campaign" and not worker.is_finished for worker in self.workers):
+        while self._loading and not self._loading.is_finished:
             await asyncio.sleep(_SECONDS_BETWEEN_UPDATES)
         await in_thread(self._unpack_again)
-        self.refresh_runs()
+        self.action_reload()
 
     def _unpack_again(self) -> None:
         from reverpi_tui.loaders.opening import open_source
 
         try:
             if self.source.origin is not None:
-                self.source = replace(
-                    open_source(self.source.origin, self.source.options), label=self.source.label
-                )
+                unpacked = open_source(self.source.origin, self.source.options)
+                self.source = replace(unpacked, label=self.source.label)
         except InputError:
             return  # Caught between two writes; the next change brings it back.
 
     def read(self, watcher: Watcher, *, findings: bool = True) -> Campaign:
         """This blocks."""
         campaign = load_campaign(
-            self.source, self.other, results=self._results, findings=findings, watcher=watcher
+            self.source, self.other, results=self.results, findings=findings, watcher=watcher
         )
         return replace(campaign, credit=credit_for(self.source.path))
 
@@ -96,11 +99,11 @@ class FeedingScreen(PaneScreen):
             pass
         except InputError as error:
             self.failure = str(error)
-            self.receive(self.campaign)
+            self._receive(self.campaign)
         finally:
-            if stop is self._stop:
+            if stop is self.stop:
                 self.status = ""
-                self.redraw_header()
+                self.status_changed()
 
     async def _pass(self, stop: threading.Event, *, findings: bool) -> None:
         loop = asyncio.get_running_loop()
@@ -111,9 +114,9 @@ class FeedingScreen(PaneScreen):
         def show(campaign: Campaign | None, done: int, total: int) -> None:
             if not stop.is_set():
                 self.status = f"{doing} {progress_bar(done, total)}"
-                self.redraw_header()
+                self.status_changed()
                 if campaign is not None:
-                    self.receive(campaign)
+                    self._receive(campaign)
 
         def watch(done: int, total: int, so_far: Callable[[], Campaign] | None) -> None:
             nonlocal due
@@ -128,4 +131,4 @@ class FeedingScreen(PaneScreen):
 
         campaign = await in_thread(lambda: self.read(watch, findings=findings))
         self.loaded, self.failure = True, ""
-        self.receive(campaign)
+        self._receive(campaign)

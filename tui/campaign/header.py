@@ -7,8 +7,8 @@ from rich.text import Text
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import Listing
-from reverpi_tui.tui.campaign.tabs import NAMES, Tab
-from reverpi_tui.tui.widgets.bar import tab_row
+from reverpi_tui.tui.campaign.tabs import RUNS
+from reverpi_tui.tui.screens.tabs import Tabs
 from reverpi_tui.views.campaign.overview import subtitle
 from reverpi_tui.views.campaign.pages import headline_rows
 from reverpi_tui.views.kit import palette
@@ -19,13 +19,12 @@ HEIGHT = 4
 _SHORTEST_NAME = 12
 
 
-def rows(analysis: Analysis, tab: Tab, listing: Listing, status: str, width: int) -> list[Text]:
+def rows(analysis: Analysis, tabs: Tabs, listing: Listing, status: str, width: int) -> list[Text]:
     results = headline_rows(analysis) if analysis.rows else [Text(), Text()]
     lines = [Text(" ") + line for line in (_title(analysis, width), *results)]
-    state = (
-        safe(status, palette.WARNING) if status else _listed(analysis, listing) if tab is Tab.RUNS else Text()
-    )
-    return [fit(line, width) for line in (*lines, tab_row(NAMES, tab, width) + Text("  ") + state)]
+    listed = _listed(analysis, listing) if tabs.current is RUNS and not status else Text()
+    state = safe(status, palette.WARNING) if status else listed
+    return [fit(line, width) for line in (*lines, tabs.row(width) + Text("  ") + state)]
 
 
 def _title(analysis: Analysis, width: int) -> Text:

@@ -1,7 +1,6 @@
 """From a row of a campaign to its run screen."""
 
 from dataclasses import replace
-from typing import cast
 
 from reverpi_tui.forensics.campaign.model import Row
 from reverpi_tui.forensics.errors import InputError
@@ -9,16 +8,15 @@ from reverpi_tui.forensics.model import Scoring
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.store.campaign import source_of
-from reverpi_tui.tui.app import ForensicsApp
-from reverpi_tui.tui.campaign.feed import FeedingScreen
-from reverpi_tui.tui.inspection import Subject
-from reverpi_tui.tui.screens.run import RunScreen
+from reverpi_tui.tui.campaign.feed import Feed
+from reverpi_tui.tui.run.inspection import Subject
+from reverpi_tui.tui.run.screen import RunScreen
+from reverpi_tui.tui.screens.shell import Shell
 
 
-def open_row(screen: FeedingScreen, row: Row, scoring: Scoring) -> None:
+def open_row(feed: Feed, shell: Shell, row: Row, scoring: Scoring, *, follow: bool) -> None:
     """A run opens under the campaign's scoring; the two sides of a task open beside each other."""
-    app = cast(ForensicsApp, screen.app)
-    found = (source_of(origin, screen.source, screen.other) for origin in row.origins)
+    found = (source_of(origin, feed.source, feed.other) for origin in row.origins)
     sources = [replace(source, options=replace(source.options, scoring=scoring)) for source in found]
 
     def load(progress: Progress) -> list[Subject]:
@@ -32,9 +30,11 @@ def open_row(screen: FeedingScreen, row: Row, scoring: Scoring) -> None:
         return subjects
 
     if not sources:
-        hint = " `reverpi-tui demo` opens a scripted run shaped like pathspec-util." * bool(
-            screen.campaign.credit
+        hint = (
+            " `reverpi-tui demo` opens a scripted run shaped like pathspec-util."
+            if feed.campaign.credit
+            else ""
         )
-        screen.notify(f"A table holds figures only, so there is no trajectory to open.{hint}")
+        shell.notify(f"A table holds figures only, so there is no trajectory to open.{hint}")
     else:
-        screen.run_job("Opening", load, lambda found: app.push_screen(RunScreen(found, follow=app.follow)))
+        shell.jobs.start("Opening", load, lambda found: shell.push(RunScreen(found, follow=follow)))

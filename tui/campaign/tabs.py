@@ -1,14 +1,10 @@
 """The campaign screen's tabs: their names, hints and pages."""
 
-from enum import IntEnum
-
-from rich.text import Text
-
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.forensics.campaign.model import Row
 from reverpi_tui.forensics.endings import ENDPOINT_LABELS
-from reverpi_tui.tui.screens.base import Hint
+from reverpi_tui.tui.screens.tabs import EXPORT_HINT, MOVE_HINT, Tab
 from reverpi_tui.views.campaign.overview import overview, reading_warnings
 from reverpi_tui.views.campaign.pages import blocks
 from reverpi_tui.views.campaign.run_table import RunTable, all_runs
@@ -18,51 +14,21 @@ from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Line, Page, heading
 from reverpi_tui.views.kit.table import pairs
 
-
-class Tab(IntEnum):
-    OVERVIEW = 0
-    RUNS = 1
-    JOINT = 2
-    SELECTOR = 3
-
-
-NAMES = ("Overview", "Runs", "Both correct", "Selector")
-
 _FIRST_SCREEN = 9
 """The cursor starts on a run only if so few lines above it can stay in view."""
 _PANE_MARGINS = 2
 
 OPEN_HINT = ("enter", "open run", "focused.choose")
-_FILTER = ("/", "filter", "filter")
 SCORING_HINT = ("c", "scoring", "scoring")
-_EXPORT = ("x", "export", "export")
-HINTS: dict[Tab, list[Hint]] = {
-    Tab.OVERVIEW: [
-        ("j/k", "move", "focused.move(1)"),
-        OPEN_HINT,
-        ("/", "find a run", "filter"),
-        SCORING_HINT,
-        _EXPORT,
-    ],
-    Tab.RUNS: [OPEN_HINT, _FILTER, ("s", "sort", "sort"), ("S", "reverse", "reverse"), SCORING_HINT, _EXPORT],
-    Tab.JOINT: [
-        ("j/k", "move", "focused.move(1)"),
-        OPEN_HINT,
-        ("p", "prices", "prices"),
-        SCORING_HINT,
-        _EXPORT,
-    ],
-    Tab.SELECTOR: [
-        ("h/l", "threshold", "threshold(1)"),
-        ("r", "rule", "rule"),
-        ("o", "optimum", "optimum"),
-        ("0", "reset", "reset"),
-        ("f", "fitting", "fitting"),
-        ("F", "refit", "refit"),
-        SCORING_HINT,
-        _EXPORT,
-    ],
-}
+_LAST = (SCORING_HINT, EXPORT_HINT)
+_LIST = (("/", "filter", "filter"), ("s", "sort", "sort"), ("S", "reverse", "reverse"))
+_RULE = (("h/l", "threshold", "threshold(1)"), ("r", "rule", "rule"), ("o", "optimum", "optimum"))
+_FIT = (("0", "reset", "reset"), ("f", "fitting", "fitting"), ("F", "refit", "refit"))
+
+OVERVIEW = Tab("Overview", (MOVE_HINT, OPEN_HINT, ("/", "find a run", "filter"), *_LAST))
+RUNS = Tab("Runs", (OPEN_HINT, *_LIST, *_LAST))
+JOINT = Tab("Both correct", (MOVE_HINT, OPEN_HINT, ("p", "prices", "prices"), *_LAST))
+SELECTOR = Tab("Selector", (*_RULE, *_FIT, *_LAST))
 
 FILTER_TERMS = [
     ("pathspec", "Part of a run's name or source"),
@@ -75,23 +41,27 @@ FILTER_TERMS = [
 ]
 
 
-def page(tab: Tab, analysis: Analysis, listing: Listing, width: int) -> Page:
-    match tab:
-        case Tab.OVERVIEW:
-            drawn = Page(blocks([*overview(analysis), *reading_warnings(analysis)], analysis))
-            near_top = range(min(len(drawn), _FIRST_SCREEN))
-            return Page([drawn], start=next((unit for unit in near_top if run_at(drawn, unit)), 0))
-        case Tab.RUNS:
-            # The header stands in the pane's title, where it stays in view; the title begins a cell later.
-            table = RunTable(analysis.rows, analysis.names, listing, indent=1)
-            header = table.header(width - _PANE_MARGINS)[1:]
-            header.rstrip()
-            return Page(all_runs(analysis, listing, table), header)
-        case Tab.JOINT:
-            return Page(blocks(stratum(analysis, "Press p to give them."), analysis))
-        case Tab.SELECTOR:
-            items = list(selection(analysis, "Press r to give one, or h and l to try thresholds."))
-            return Page(blocks(items[1:], analysis))
+def overview_page(analysis: Analysis) -> Page:
+    drawn = Page(blocks([*overview(analysis), *reading_warnings(analysis)], analysis))
+    near_top = range(min(len(drawn), _FIRST_SCREEN))
+    return Page([drawn], start=next((unit for unit in near_top if run_at(drawn, unit)), 0))
+
+
+def runs_page(analysis: Analysis, listing: Listing, width: int) -> Page:
+    # The header stands in the pane's title, where it stays in view; the title begins a cell later.
+    table = RunTable(analysis.rows, analysis.names, listing, indent=1)
+    header = table.header(width - _PANE_MARGINS)[1:]
+    header.rstrip()
+    return Page(all_runs(analysis, listing, table), header)
+
+
+def joint_page(analysis: Analysis) -> Page:
+    return Page(blocks(stratum(analysis, "Press p to give them."), analysis))
+
+
+def selector_page(analysis: Analysis) -> Page:
+    items = list(selection(analysis, "Press r to give one, or h and l to try thresholds."))
+    return Page(blocks(items[1:], analysis))
 
 
 def run_at(drawn: Page, unit: int) -> str | None:
@@ -102,10 +72,4 @@ def run_at(drawn: Page, unit: int) -> str | None:
 def help_blocks() -> list[Block]:
     signs = [(sign, ENDPOINT_LABELS[end]) for end, (sign, _) in palette.ENDPOINT_MARKS.items()]
     marks = [("*", "after a name: a fitting run"), ("+", "after an ending: executed later by reverpi-tui")]
-    return [
-        heading("Filter"),
-        *pairs(FILTER_TERMS),
-        Line(Text()),
-        heading("Signs"),
-        *pairs([*signs[:-1], *marks]),
-    ]
+    return [heading("Filter"), *pairs(FILTER_TERMS), Line(), heading("Signs"), *pairs([*signs[:-1], *marks])]

@@ -1,1 +1,1 @@
-"""One module for each screen and dialog."""
+"""What screens share: their base, the reader, dialogs, and what their parts are given."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from typing import ClassVar, TypeVar
 
-from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
@@ -79,8 +78,8 @@ class Tick(Checkbox):
         return super().render()
 
 
-def label(text: str | Text) -> Static:
-    return Static(safe(text) if isinstance(text, str) else text, classes="label")
+def label(text: str) -> Static:
+    return Static(safe(text), classes="label")
 
 
 def field(value: str = "", placeholder: str = "") -> Input:
@@ -90,18 +89,12 @@ def field(value: str = "", placeholder: str = "") -> Input:
 class Prompt(Dialog[_Value]):
     """One line. `parse` turns it into the result, or raises ValueError with what is wrong."""
 
-    def __init__(
-        self, title: str, parse: Callable[[str], _Value], *, value: str = "", explanation: str = ""
-    ) -> None:
+    def __init__(self, title: str, parse: Callable[[str], _Value], value: str, advice: str) -> None:
         super().__init__(title)
-        self._parse = parse
-        self._explanation = explanation
-        self._input = field(value)
+        self._parse, self._advice, self._input = parse, advice, field(value)
 
     def fields(self) -> Iterable[Widget]:
-        if self._explanation:
-            yield label(self._explanation)
-        yield self._input
+        return (label(self._advice), self._input) if self._advice else (self._input,)
 
     def value(self) -> _Value:
         return self._parse(self._input.value)

@@ -1,27 +1,26 @@
 """One page on the whole screen: a tool result, a comparison, a list to choose from, the help."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple
 
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from reverpi_tui.forensics.navigation.search import search_pattern
-from reverpi_tui.tui.screens.base import BACK_HINT, HELP_HINT, Hint, PaneScreen
-from reverpi_tui.tui.widgets.bar import Bar
+from reverpi_tui.tui.screens.base import PaneScreen
+from reverpi_tui.tui.screens.tabs import MOVE_HINT, NOTE_HINT
+from reverpi_tui.tui.widgets.bar import Bar, Hint
 from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views.kit.page import Page, Place, Target
 
 
-class Host(Protocol):
-    """The screen underneath, which knows the run."""
+class Host(NamedTuple):
+    """What the screen underneath, which knows the run, does for a reader."""
 
-    def title_rows(self, width: int) -> list[Text]: ...
-
-    def choose(self, target: Target) -> None: ...
-
-    def add_note(self, place: Place | None, quote: str) -> None: ...
+    title_rows: Callable[[int], list[Text]]
+    choose: Callable[[Target], None]
+    add_note: Callable[[Place | None, str], None]
 
 
 class ReaderScreen(PaneScreen):
@@ -44,20 +43,20 @@ class ReaderScreen(PaneScreen):
 
     def compose(self) -> ComposeResult:
         if self._host:  # It says whether the text is scripted, or a what-if.
-            yield Bar(self._host.title_rows, classes="band")
+            yield Bar(self._host.title_rows)
         yield self.pane
         yield self.footer
 
     def hints(self) -> Sequence[Hint]:
-        hints = [("j/k", "move", "focused.move(1)"), ("/", "find", "find")]
+        hints = [MOVE_HINT, ("/", "find", "find")]
         if self._query:
             hints.append((". ,", "next, previous", "match(1)"))
         if self._pick:
             hints.insert(0, ("enter", "choose", "focused.choose"))
         elif self._host:
             hints += [("[ ]", "sections", "focused.landmark(1)"), ("v", "select", "focused.select")]
-            hints += [("y", "copy", "focused.copy"), ("n", "note", "note")]
-        return [*hints, HELP_HINT, BACK_HINT]
+            hints += [("y", "copy", "focused.copy"), NOTE_HINT]
+        return hints
 
     def on_text_pane_chosen(self, event: TextPane.Chosen) -> None:
         if not self.on_top:
@@ -73,18 +72,15 @@ class ReaderScreen(PaneScreen):
             self._host.add_note((self.pane.target or Target()).place, self.pane.selected_text)
 
     def action_find(self) -> None:
-        from reverpi_tui.tui.screens.dialogs import Prompt
+        self.shell.ask("Find in this page", str, self.find, self._query)
 
-        self.app.push_screen(Prompt("Find in this page", str, value=self._query), self.find)
-
-    def find(self, query: str | None, *, move: bool = True) -> None:
-        if query is not None:
-            self._query = query
-            self.pane.highlight = search_pattern(query) if query else None
-            self.footer.redraw()
-            self.pane.refresh()
-            if move:
-                self.action_match(1)
+    def find(self, query: str, *, move: bool = True) -> None:
+        self._query = query
+        self.pane.highlight = search_pattern(query) if query else None
+        self.footer.redraw()
+        self.pane.refresh()
+        if move:
+            self.action_match(1)
 
     def action_match(self, direction: int) -> None:
         pattern, page = self.pane.highlight, self.pane.page

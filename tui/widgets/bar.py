@@ -12,6 +12,9 @@ from textual.widget import Widget
 from reverpi_tui.tui.widgets.strips import row_segments
 from reverpi_tui.views.kit import palette
 
+Hint = tuple[str, str, str]
+"""A key, what it does in a word or two, and its action."""
+
 
 class Bar(Widget):
     """A click on text whose style has `meta={"click": action}` runs that action of the screen.
@@ -20,12 +23,10 @@ class Bar(Widget):
     """
 
     ALLOW_SELECT = False
-    DEFAULT_CSS = "Bar { height: 1; }"
 
-    def __init__(
-        self, draw: Callable[[int], Sequence[Text]], *, id: str | None = None, classes: str = ""
-    ) -> None:
-        super().__init__(id=id, classes=classes)
+    def __init__(self, draw: Callable[[int], Sequence[Text]], *, height: int = 1) -> None:
+        super().__init__()
+        self.styles.height = height
         self._draw = draw
         self._drawn: tuple[int, Sequence[Text]] | None = None
 
@@ -54,14 +55,14 @@ class Bar(Widget):
 
 
 def tab_row(names: Sequence[str], active: int, width: int) -> Text:
-    """Numbered tabs. A click runs the screen's `tab(index)` action."""
+    """Numbered tabs. A click runs the screen's `tab(name)` action."""
     labels = [f"{number} {name}" for number, name in enumerate(names, 1)]
     if sum(len(label) + 1 for label in labels) > width + 1:
         labels = [label if index == active else f"{index + 1}" for index, label in enumerate(labels)]
     pad = " " if sum(len(label) + 2 for label in labels) <= width else ""
     row = Text("" if pad else " ")
     for index, label in enumerate(labels):
-        click = Style(meta={"click": f"tab({index})"})
+        click = Style(meta={"click": f"tab({names[index]!r})"})
         if index == active:
             row.append(f"{pad}{label}{pad}", Style(bold=True, reverse=True) + click)
         else:
@@ -72,8 +73,8 @@ def tab_row(names: Sequence[str], active: int, width: int) -> Text:
     return row
 
 
-def hint_row(hints: Sequence[tuple[str, str, str]], width: int) -> Text:
-    """Key, meaning and action for each hint. Those that do not fit go, from the end, but for the last two."""
+def hint_row(hints: Sequence[Hint], width: int) -> Text:
+    """Hints that do not fit go, from the end, but for the last two."""
     shown = list(hints)
     while len(shown) > 2 and sum(len(key) + len(meaning) + 3 for key, meaning, _ in shown) > width + 1:
         del shown[-3]

@@ -55,11 +55,10 @@ class TextPane(Widget, can_focus=True):
     class Chosen(Message):
         """Enter, or a double click, on a line that stands for something."""
 
-        pane: "TextPane"
         target: Target
 
-    def __init__(self, page: Page | None = None, *, id: str | None = None, classes: str = "") -> None:
-        super().__init__(id=id, classes=classes)
+    def __init__(self, page: Page | None = None) -> None:
+        super().__init__()
         self.highlight: re.Pattern[str] | None = None
         self._viewport: Viewport | None = None
         self._pending: Callable[[], Page] | None = None
@@ -196,7 +195,7 @@ class TextPane(Widget, can_focus=True):
 
     def action_choose(self) -> None:
         if (target := self.target) is not None:
-            self.post_message(self.Chosen(self, target))
+            self.post_message(self.Chosen(target))
 
     def action_select(self) -> None:
         self._anchor = self.viewport.cursor.unit if self._anchor is None else None

@@ -115,12 +115,12 @@ async def test_enter_opens_a_run_and_escape_comes_back_to_the_same_place(study, 
 async def test_findings_follow_and_notes_are_counted_on_return(study):
     async with using(app_on(study)) as user:
         await user.press("2")
-        row = user.app.screen.pane.target.item
+        row = user.app.screen.panes.active.target.item
         assert (row.findings > 0, row.notes) == (True, 0)
         await user.press("enter", "n")
         await user.type("why")
         await user.press("ctrl+s", "escape")
-        assert user.app.screen.pane.target.item.notes == 1
+        assert user.app.screen.panes.active.target.item.notes == 1
 
 
 async def test_strict_scoring_on_a_key(study):

@@ -19,11 +19,6 @@ from support.screens import SMALL, run_app, settle, using
 TINY = (40, 12)
 
 
-@pytest.fixture
-def demo(scenario):
-    return scenario("pathspec-util")
-
-
 async def test_keys_typed_ahead_reach_the_prompt_that_they_open(demo):
     async with using(run_app(demo)) as user:
         user.send(*"/quotx", "backspace", "a", "enter")
@@ -64,6 +59,15 @@ async def test_keys_typed_after_quit_do_nothing(demo):
     assert inspection.stepper.indices == before
 
 
+async def test_ctrl_c_quits_but_not_from_a_dialog(demo):
+    async with using(run_app(demo), SMALL) as user:
+        assert "Search the whole run" in await user.press("/", "ctrl+c")
+        user.send("escape", "ctrl+c")
+        async with asyncio.timeout(30):
+            while user.app.return_code is None:
+                await asyncio.sleep(0.01)
+
+
 async def test_a_finished_job_waits_for_a_dialog(demo):
     async with using(run_app(demo)) as user:
         user.send("w", "n", *"half")
@@ -74,6 +78,7 @@ async def test_a_finished_job_waits_for_a_dialog(demo):
         await user.wait_for("wire request")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "names"), [(1, ["pathspec-util"]), (2, ["first-arm-cap", "pathspec-util"]), (3, [])]
 )
@@ -128,7 +133,10 @@ def launched(tmp_path):
     os.close(inner)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP, b"\x03"])
+@pytest.mark.parametrize(
+    "stop",
+    [signal.SIGTERM, *(pytest.param(stop, marks=pytest.mark.slow) for stop in (signal.SIGHUP, b"\x03"))],
+)
 def test_being_stopped_restores_the_terminal_and_leaves_nothing(launched, tmp_path, stop):
     process, terminal = launched("demo")
     read_until(terminal, "evidence ✓".encode())

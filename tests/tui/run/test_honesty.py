@@ -7,26 +7,21 @@ from dataclasses import replace
 import pytest
 
 from reverpi_tui.loaders.source import LoadOptions
-from reverpi_tui.tui.screens.loading import LoadingScreen
+from reverpi_tui.tui.run.feed import Feed
 from support.screens import SMALL, User, run_app, using
 from support.session_files import small_session, to_lines, write_long_session
 
 
 @pytest.fixture
-def demo(scenario):
-    return scenario("pathspec-util")
-
-
-@pytest.fixture
 def gate(monkeypatch):
     """Holds back every further reading of the input until it is set."""
-    opened, reread = threading.Event(), LoadingScreen._reread
+    opened, reread = threading.Event(), Feed._reread
 
     def held(*arguments):
         opened.wait(30)
         return reread(*arguments)
 
-    monkeypatch.setattr(LoadingScreen, "_reread", held)
+    monkeypatch.setattr(Feed, "_reread", held)
     yield opened
     opened.set()
 
@@ -78,9 +73,9 @@ async def test_a_run_chosen_during_a_reading_stays_on_show(tmp_path, gate):
     async with using(run_app(tmp_path, follow=True)) as user:
         await user.pilot.pause(0.2)
         assert "run 2 of 2" in await user.press("s", "j", "enter")
-        chosen = user.app.screen.inspection
+        chosen = user.app.screen.inspection.subjects
         gate.set()
-        while user.app.screen.inspection is chosen:
+        while user.app.screen.inspection.subjects is chosen:
             await user.pilot.pause(0.05)
         await user.pilot.pause()
         assert "run 2 of 2" in user.text
@@ -97,7 +92,7 @@ async def test_an_opened_what_if_replacement_was_never_sent(demo):
 async def test_findings_stay_those_of_the_record_under_what_if(demo):
     async with using(run_app(demo)) as user:
         await user.press("6")
-        pane = user.app.screen.pane
+        pane = user.app.screen.panes.active
         recorded = list(map(pane.page.plain, range(len(pane.page))))
         await user.press("i")
         assert list(map(pane.page.plain, range(len(pane.page)))) == recorded
@@ -122,10 +117,10 @@ async def test_input_without_a_cache_split_is_not_called_uncached(demo):
 async def test_a_cancelled_diff_stays_cancelled_until_it_is_asked_for(demo):
     async with using(run_app(demo)) as user:
         screen = user.app.screen
-        start = screen.run_job
-        screen.run_job = lambda *job: (start(*job), screen.action_back())
+        start = screen.jobs.start
+        screen.jobs.start = lambda *job: (start(*job), screen.action_back())
         await user.press("4")
-        screen.run_job = start
+        screen.jobs.start = start
         await user.pilot.resize_terminal(*SMALL)
         assert "4 starts again" in await user.press("j")
         await user.press("4")

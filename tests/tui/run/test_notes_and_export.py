@@ -5,7 +5,7 @@ import pytest
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.store.notes import NoteStore
-from support.screens import SMALL, run_app, settle, using
+from support.screens import SMALL, Typed, run_app, settle, using
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def stored(cli, run):
 
 async def test_a_note_from_writing_to_undo(run, cli):
     async with using(run_app(run)) as user:
-        await user.press("l", "l", "n", *"[/b] odd", "tab", *"cache")
+        await user.press("l", "l", "n", Typed("[/b] odd"), "tab", Typed("cache"))
         text = await user.press("enter")
         assert "┃ [/b] odd" in text
         assert "[✎]" in text
@@ -35,8 +35,8 @@ async def test_a_note_from_writing_to_undo(run, cli):
         assert "No notes yet" in await user.press("d")
         assert stored(cli, run) == []
         assert "odd!" in await user.press("u")
-        assert "No note matches" in await user.press("/", *"#other", "enter")
-        assert "projected · request 3" in await user.press("/", *"#cache", "enter", "0", "7", "enter")
+        assert "No note matches" in await user.press("/", Typed("#other"), "enter")
+        assert "projected · request 3" in await user.press("/", Typed("#cache"), "enter", "0", "7", "enter")
 
 
 async def test_every_kind_of_target(run, cli):
@@ -57,12 +57,12 @@ async def test_every_kind_of_target(run, cli):
 
 
 async def test_a_note_that_cannot_be_saved_stays_in_the_editor(run, cli, monkeypatch):
-    def full_disk(*_):
+    def full_disk(*_, **__):
         raise InputError("notes.sqlite", "the disk is full")
 
     monkeypatch.setattr(NoteStore, "add", full_disk)
     async with using(run_app(run), SMALL) as user:
-        text = await user.press("n", *"precious", "ctrl+s")
+        text = await user.press("n", Typed("precious"), "ctrl+s")
         assert "the disk is full" in text
         assert "precious" in text
         assert "Press esc again" in await user.press("escape")
@@ -73,8 +73,8 @@ async def test_export_asks_before_it_replaces(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "study.md").write_text("mine")
     async with using(run_app(run), SMALL) as user:
-        assert "must end in" in await user.press("x", *"study", "enter")
-        assert "exists" in await user.press(*".md", "tab", *"My title", "enter")
+        assert "must end in" in await user.press("x", Typed("study"), "enter")
+        assert "exists" in await user.press(Typed(".md"), "tab", Typed("My title"), "enter")
         assert (tmp_path / "study.md").read_text() == "mine"
         await user.press("enter")
     assert (tmp_path / "study.md").read_text().startswith("# My title")
@@ -93,7 +93,7 @@ async def test_escape_cancels_a_job_and_its_result_is_dropped(run):
             stopped.set()
 
     async with using(run_app(run)) as user:
-        user.app.screen.run_job("Counting", endless, results.append)
+        user.app.screen.jobs.start("Counting", endless, results.append)
         await user.wait_for("25%")
         await user.pilot.press("escape")
         await settle(user.pilot)

@@ -2,17 +2,18 @@ import shutil
 
 import pytest
 
-from support.screens import LARGE, SIZES, SMALL, run_app, using
+from support.screens import LARGE, SMALL, Typed, run_app, using
 from support.session_files import PiSession, small_session
 
 
-@pytest.fixture
-def demo(scenario):
-    return scenario("pathspec-util")
-
-
-@pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize(
+    ("size", "packed"),
+    [
+        (LARGE, False),
+        (SMALL, True),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in [(SMALL, False), (LARGE, True)]),
+    ],
+)
 async def test_the_story_of_the_capped_arm(demo, cli, tmp_path, size, packed):
     if packed:
         cli("pack", demo, "-o", tmp_path / "run.db")
@@ -154,10 +155,10 @@ async def test_search_lists_hits_and_opens_each_at_its_match(demo):
 async def test_help_palette_and_theme(demo):
     async with using(run_app(demo), SMALL) as user:
         assert "Next request" in await user.press("?")
-        assert "an archive refusal" in await user.press("/", *"an archive ref", "enter")
+        assert "an archive refusal" in await user.press("/", Typed("an archive ref"), "enter")
         await user.press("escape", "T")
         assert not user.app.current_theme.dark
-        await user.press("ctrl+p", *"next archive refusal")
+        await user.press("ctrl+p", Typed("next archive refusal"))
         await user.wait_for("Key: r")
         await user.press("enter")
         await user.wait_for("projected · request 3 of")
@@ -235,7 +236,7 @@ async def test_what_if_says_what_it_is_and_can_be_turned_off(tmp_path):
     async with using(run_app(file), LARGE) as user:
         assert "predicts nothing" in await user.press("9")
         assert "give a whole number" in await user.press("I", "x", "enter")
-        await user.press("backspace", *"4000", "enter")
+        await user.press("backspace", Typed("4000"), "enter")
         text = await user.press("i", "p")
         assert all(part in text for part in ("WHAT-IF, not recorded", "request 4 of", "↓ replaced"))
         text = await user.press("i")

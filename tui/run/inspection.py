@@ -1,10 +1,13 @@
 """What the run screen has open: one run or two, the tracks on show, and what is known about them."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.findings import Finding, findings
+from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.model import Problem, Recording, Request, Run
 from reverpi_tui.forensics.notes import Note, in_reading_order, request_of
@@ -14,7 +17,7 @@ from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.watching import reread
 from reverpi_tui.store.notes import NoteStore
-from reverpi_tui.tui.stepper import Stepper
+from reverpi_tui.tui.run.stepper import Stepper
 from reverpi_tui.views.kit.page import Place
 from reverpi_tui.views.run.timeline import Timeline
 
@@ -30,6 +33,7 @@ class Subject:
     notes: list[Note] = field(default_factory=list)
     original: "Subject | None" = None
     """The record, when this is a what-if copy of it."""
+    policy: Policy | None = None
 
     @property
     def recorded(self) -> "Subject":
@@ -70,14 +74,12 @@ class Subject:
         from reverpi_tui.forensics.mechanism.whatif import simulated_run
 
         record = self.recorded
-        return replace(record, run=simulated_run(record.run, policy, progress=progress), original=record)
+        run = simulated_run(record.run, policy, progress=progress)
+        return replace(record, run=run, original=record, policy=policy)
 
     def looks_cut_short(self, earlier: "Subject") -> bool:
         """Whether this reading caught a file while it was being rewritten."""
         return self.length < earlier.length and bool(self.recording.warnings)
-
-    def read_notes(self) -> None:
-        self.notes = in_reading_order(self.run, self.store.notes(self.run.identity))
 
     def problems_at(self, arm: str, request: int) -> list[Problem]:
         return self.report.at(arm, request, self.run.location) if self.report else []
@@ -86,11 +88,39 @@ class Subject:
 class Inspection:
     def __init__(self, subjects: Sequence[Subject], names: Sequence[str] = ()) -> None:
         """`names` chooses the tracks; the default ones fill what it leaves open."""
+        self.open(subjects, names)
+
+    def open(self, subjects: Sequence[Subject], names: Sequence[str] = ()) -> None:
         self.subjects = subjects
+        self.finding: int | None = None
+        """The finding that was last gone to."""
+        vars(self).pop("tasks_differ", None)
         by_name = {track.name: track for track in self.all_tracks}
         chosen = [by_name[name] for name in names if name in by_name]
         default = default_tracks(*(subject.run for subject in subjects))
         self.show([*chosen, *(track for track in default if track.name not in names)][: len(default)])
+
+    def renew(self, subjects: Sequence[Subject]) -> None:
+        """Take a newer reading of the same runs, or a what-if copy, and stand at the same place in it."""
+        archive_use.cache_clear()
+        earlier, finding = self.stepper, self.finding
+        self.open(subjects, [track.name for track in self.tracks])
+        self.read_notes()
+        if len(earlier.tracks) == len(self.tracks):
+            self.stepper.resume(earlier)
+        if finding is not None and finding < len(self.located_findings):
+            self.finding = finding
+
+    def read_notes(self) -> list[str]:
+        """Gives what went wrong."""
+        failures = []
+        for subject in self.subjects:
+            try:
+                subject.notes = in_reading_order(subject.run, subject.store.notes(subject.run.identity))
+            except InputError as error:
+                failures.append(f"Notes cannot be read. {error}")
+        self.mark_timeline()
+        return failures
 
     def show(self, tracks: Sequence[Track]) -> None:
         self.tracks = list(tracks)
@@ -120,9 +150,9 @@ class Inspection:
         return "the part that is loaded" if self.partial else "this run"
 
     def recorded(self) -> "Inspection":
-        """The same tracks without any what-if."""
+        """The same tracks without any what-if. It stays as it is when this one is renewed."""
         if not self.simulated:
-            return self
+            return copy(self)
         return Inspection(
             [subject.recorded for subject in self.subjects], [track.name for track in self.tracks]
         )

@@ -17,26 +17,19 @@ class NoteEditor(Dialog[Note]):
     SUBMIT_HINT = ("ctrl+s", "save")
 
     def __init__(
-        self,
-        title: str,
-        save: Callable[[str, list[str]], Note],
-        text: str = "",
-        tags: Iterable[str] = (),
-        quote: str = "",
+        self, title: str, save: Callable[[str, list[str]], Note], quote: str, old: Note | None
     ) -> None:
         super().__init__(title)
-        self._save = save
-        self._original = text
-        self._quote = quote
-        self._text = TextArea(visible(text), compact=True)
-        self._tags = field(" ".join(tags), "separated by spaces")
+        self._save, self._quote = save, quote
+        self._original = old.text if old else ""
+        self._text = TextArea(visible(self._original), compact=True)
+        self._tags = field(" ".join(old.tags if old else ()), "separated by spaces")
         self._warned = False
 
     def fields(self) -> Iterable[Widget]:
         if self._quote:
-            yield label(
-                f"Quoting {counted(self._quote.count(chr(10)) + 1, 'line')}: {one_line(self._quote, 50)}"
-            )
+            lines = counted(self._quote.count("\n") + 1, "line")
+            yield label(f"Quoting {lines}: {one_line(self._quote, 50)}")
         yield label("Text, in Markdown")
         yield self._text
         yield label("Tags (tab to get here, enter to save)")

@@ -10,7 +10,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.forensics.report import Report
 from reverpi_tui.loaders.source import Source
-from reverpi_tui.tui.threads import in_thread
+from reverpi_tui.tui.background.threads import in_thread
 
 _RESULT_FOLLOWS = b"=\n"
 

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Sequence
 
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.watching import fingerprint
-from reverpi_tui.tui.threads import in_thread
+from reverpi_tui.tui.background.threads import in_thread
 
 _INTERVAL = 0.3
 

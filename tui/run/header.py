@@ -9,14 +9,14 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.model import MAIN
-from reverpi_tui.tui.inspection import Inspection, Subject
-from reverpi_tui.tui.tabs import Tab
+from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import fit
 from reverpi_tui.views.kit.sanitise import one_line, safe
 
 _SHORTEST_NAME = 16
 _CRAMPED = 70
+_OPEN_RUN = "tab('Run')"
 
 
 def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[str]) -> Text:
@@ -32,13 +32,11 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
     ]
     named = " / ".join(dict.fromkeys(one_line(words.model(run), 28) for run in runs))
     models = safe(named, palette.WARNING if scripted else palette.MUTED)
-    badges += [models, _clickable(_evidence(subjects, checking), f"tab({Tab.RUN:d})")]
+    badges += [models, _clickable(_evidence(subjects, checking), _OPEN_RUN)]
     if inspection.tasks_differ:
-        badges.append(_clickable(Text("tasks differ", palette.WARNING), f"tab({Tab.DIFF:d})"))
+        badges.append(_clickable(Text("tasks differ", palette.WARNING), "tab('Diff')"))
     if warnings := sum(len(subject.recording.warnings) for subject in subjects):
-        badges.append(
-            _clickable(Text(f"▲ {words.counted(warnings, 'warning')}", palette.WARNING), f"tab({Tab.RUN:d})")
-        )
+        badges.append(_clickable(Text(f"▲ {words.counted(warnings, 'warning')}", palette.WARNING), _OPEN_RUN))
     active = inspection.subject_of(inspection.stepper.track.run)
     if len(listed := active.recording.runs) > 1:
         number = listed.index(active.recorded.run) + 1
@@ -47,12 +45,8 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
         badges.append(_clickable(Text(f"{len(arms)} arms (a)", palette.ACCENT), "pick_arm"))
     least = min(_SHORTEST_NAME * len(runs), width // 4)
     if _joined(badges).cell_len + least >= width:  # The models' names go first, but never "scripted".
-        brief = (
-            "scripted"
-            if all(run.scripted for run in runs)
-            else f"{'B' if runs[-1].scripted else 'A'} scripted"
-        )
-        badges[len(modes) : len(modes) + 1] = [Text(brief, palette.WARNING)] * scripted
+        which = "" if all(run.scripted for run in runs) else "B " if runs[-1].scripted else "A "
+        badges[len(modes) : len(modes) + 1] = [Text(f"{which}scripted", palette.WARNING)] * scripted
     tail = _joined(badges)
     room = max(width - tail.cell_len - 1, least if width >= _CRAMPED else len(runs) * 2)
     if len(runs) == 1:
@@ -74,22 +68,20 @@ def _evidence(subjects: Sequence[Subject], checking: str) -> Text:
         return Text(f"evidence {checking}", palette.MUTED)
     if not all(report.checked.get("seal") for report in reports):
         return Text("evidence unsealed", palette.MUTED)
-    remark = (
-        " incomplete"
-        if any(report.incomplete for report in reports)
-        else " in part" * any(r.skipped for r in reports)
-    )
+    if any(report.incomplete for report in reports):
+        return Text("evidence ✓ incomplete", palette.GOOD)
+    remark = " in part" * any(report.skipped for report in reports)
     return Text(f"evidence ✓{remark}", palette.GOOD)
 
 
-def pointer_row(inspection: Inspection, width: int, chosen: int | None) -> Text:
+def pointer_row(inspection: Inspection, width: int) -> Text:
     """The finding that `f` last went to, or else the weightiest; before any finding, the first warning."""
-    found = inspection.located_findings
+    found, chosen = inspection.located_findings, inspection.finding
     warnings = [warning for subject in inspection.subjects for warning in subject.recording.warnings]
     if warnings and chosen is None:
         first = replace(warnings[0], file=PurePath(warnings[0].file).name)
         row = safe(f" ▲ {one_line(str(first), 400)}", palette.WARNING)
-        return _clickable(fit(row, width), f"tab({Tab.RUN:d})")
+        return _clickable(fit(row, width), _OPEN_RUN)
     if not found:
         return Text(" No findings so far." if inspection.partial else " No findings.", palette.MUTED)
     finding, place = found[chosen or 0]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from reverpi_tui.forensics.navigation.landmarks import Landmark
 from reverpi_tui.forensics.track import Step, Track
+from reverpi_tui.views.kit.page import Place
 
 
 class Stepper:
@@ -27,6 +28,13 @@ class Stepper:
     @property
     def step(self) -> Step | None:
         return self.track.steps[self.index] if self.index < len(self.track.steps) else None
+
+    @property
+    def place(self) -> Place:
+        """The request in the active pane, or its arm when that has ended."""
+        if self.step is None:
+            return Place(self.track.run, self.track.arm.name)
+        return Place(self.track.run, self.step.part.name, self.step.request.number)
 
     @property
     def merged(self) -> bool:

@@ -1,0 +1,78 @@
+"""The Diff tab: aligns the two tracks in the background, and keeps the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rich.text import Text
+from textual.binding import Binding
+
+from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.tui.run.inspection import Inspection
+from reverpi_tui.tui.screens.shell import Shell
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Line, Page
+
+
+class _Aligned(NamedTuple):
+    tracks: list[Track]
+    choices: object
+    """What the page is a diff of, and how it is laid out. A newer reading leaves this as it is."""
+    page: Page
+
+
+@dataclass
+class Diff:
+    inspection: Inspection
+    shell: Shell
+    open_tab: Callable[[], None]
+    aligned: Callable[[bool], None]
+    """Told whether the page is a newer version of the one before."""
+    _lockstep: bool = False
+    _folded: bool = True
+    _latest: _Aligned | None = None
+    _aligning: object = None
+
+    keys = (
+        Binding("L", "lockstep", "Diff: align by request number or by action", id="diff.lockstep"),
+        Binding("U", "unfold", "Diff: unfold or fold equal steps", id="diff.unfold"),
+    )
+
+    def page(self) -> Page:
+        tracks, lockstep, folded = self.inspection.tracks, self._lockstep, self._folded
+        if len(tracks) < 2:
+            return _message("There is one arm here. To compare it with another: reverpi-tui open A B")
+        shown = [(track.name, track.run.identity) for track in tracks]
+        choices = (shown, self.inspection.subjects[0].policy, lockstep, folded)
+        # While a followed run is aligned again, the earlier page and the place in it stay.
+        earlier = self._latest if self._latest and self._latest.choices == choices else None
+        if (earlier is None or earlier.tracks != tracks) and self._aligning != (tracks, choices):
+            from reverpi_tui.views.diff.page import alignment_page
+
+            def align(progress: Progress) -> Page:
+                return alignment_page(*tracks, lockstep=lockstep, folded=folded, progress=progress)
+
+            def show(page: Page) -> None:
+                self._latest = _Aligned(tracks, choices, page)
+                self.aligned(earlier is not None)
+
+            self._aligning = (tracks, choices)
+            self.shell.jobs.start("Aligning", align, show)
+        return earlier.page if earlier else _message("Not aligned yet. If you cancel, 4 starts again.")
+
+    def allow_retry(self) -> None:
+        """A cancelled alignment does not start again on a mere redraw."""
+        self._aligning = None
+
+    def action_lockstep(self) -> None:
+        self._lockstep = not self._lockstep
+        self.open_tab()
+
+    def action_unfold(self) -> None:
+        self._folded = not self._folded
+        self.open_tab()
+
+
+def _message(text: str) -> Page:
+    return Page([Line(Text(text, palette.MUTED))], Text("Diff"))

@@ -1,0 +1,51 @@
+"""Exports the tracks on show as a case study, never a what-if."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from textual.binding import Binding
+
+from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.tui.run.inspection import Inspection
+from reverpi_tui.tui.screens.shell import Shell
+
+
+@dataclass
+class Export:
+    inspection: Inspection
+    shell: Shell
+
+    keys = (Binding("x", "export", "Export a case study", id="export"),)
+
+    def action_export(self) -> None:
+        from reverpi_tui.tui.screens.export import ExportDialog
+        from reverpi_tui.views.export.destination import check_destination
+        from reverpi_tui.views.export.options import ExportOptions
+
+        if self.inspection.partial:
+            self.shell.notify("Only the start of the file is loaded, so a case study would be incomplete.")
+            return
+        shown = self.inspection.recorded()
+        attachments = [item for subject in shown.subjects for item in subject.recording.attachments]
+
+        def check(file: Path, options: ExportOptions) -> None:
+            check_destination(
+                file, options, [each.source for each in shown.subjects], attachments=attachments
+            )
+
+        def write(file: Path, options: ExportOptions, progress: Progress) -> str:
+            from reverpi_tui.views.export.case_study import export_case_study
+
+            sources = [shown.subject_of(track.run).source for track in shown.tracks]
+            options = replace(options, progress=progress)
+            return str(export_case_study(sources, shown.tracks, file, options, attachments=attachments))
+
+        name = re.sub(r"[^\w.-]+", "-", shown.subjects[0].run.task[:40]).strip("-.") or "case-study"
+        self.shell.form(
+            ExportDialog(
+                "Export a case study", f"{name}.html", ".html, .md, .tex or .json", check, study=True
+            ),
+            lambda order: self.shell.jobs.start("Exporting", partial(write, *order), self.shell.notify),
+        )

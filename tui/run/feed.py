@@ -1,0 +1,135 @@
+"""Keeps the inspection current: the rest of a large file, a run that grows, the evidence check."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+from textual.binding import Binding
+from textual.worker import Worker, WorkerCancelled
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.progress import Progress, no_progress
+from reverpi_tui.loaders.watching import mark_live
+from reverpi_tui.tui.background.threads import in_thread
+from reverpi_tui.tui.run.inspection import Inspection, Subject
+from reverpi_tui.tui.screens.shell import Shell
+
+_UNCHECKED = "not checked (V)"
+
+
+@dataclass
+class Feed:
+    inspection: Inspection
+    shell: Shell
+    following: bool
+    status_changed: Callable[[], None]
+    changed: Callable[[], None]
+    moved_to_end: Callable[[], None]
+    checking: str = "…"
+    _behind: bool = False
+    _check: Worker[None] | None = None
+
+    keys = (Binding("V", "verify", "Check the evidence again, or stop checking", id="verify"),)
+
+    @property
+    def modes(self) -> list[str]:
+        """States that the title should announce."""
+        states = {
+            " WHAT-IF, not recorded ": self.inspection.simulated,
+            " start of the file only ": self.inspection.partial,
+            " following ": self.following and not self._behind,
+            " following: unreadable now ": self._behind,
+            " apart ": not self.inspection.stepper.together,
+        }
+        return [label for label, holds in states.items() if holds]
+
+    def start(self) -> None:
+        if self.following:
+            from reverpi_tui.tui.background.following import follow
+
+            self._say(_UNCHECKED)  # Files that are being written disagree with each other.
+            sources = [subject.source for subject in self.inspection.subjects]
+            self.shell.spawn(partial(follow, sources, self._catch_up), "follow")
+        else:
+            self.action_verify()
+
+    def _say(self, checking: str) -> None:
+        self.checking = checking
+        self.status_changed()
+
+    def _reread(self, progress: Progress = no_progress) -> list[Subject]:
+        subjects = [subject.reread(progress, changed=self.following) for subject in self.inspection.subjects]
+        for subject in subjects:
+            if self.following:
+                mark_live(subject.recording)
+            _ = subject.findings  # Worked out here, off the UI thread.
+        return subjects
+
+    def _show_reading(self, fresh: Sequence[Subject]) -> None:
+        subjects = [old.renewed(new) for old, new in zip(self.inspection.subjects, fresh, strict=True)]
+        policy = self.inspection.subjects[0].policy
+        self.inspection.renew([subject.simulated(policy) if policy else subject for subject in subjects])
+        self.changed()
+
+    def _load_the_rest(self) -> Worker[None]:
+        def show(subjects: list[Subject]) -> None:
+            self._show_reading(subjects)
+            if not self.following:
+                self.action_verify()
+
+        self._say(_UNCHECKED)
+        return self.shell.jobs.start("Loading the rest", self._reread, show)
+
+    async def _catch_up(self) -> None:
+        if self.inspection.partial:
+            with suppress(WorkerCancelled):
+                await self._load_the_rest().wait()
+            return
+        before = self.inspection.subjects
+        try:
+            subjects = await in_thread(self._reread)
+            self._behind = any(new.looks_cut_short(old) for new, old in zip(subjects, before, strict=True))
+        except (InputError, OSError):
+            self._behind = True
+        if self._behind:  # Most likely caught between two writes; the next change brings it back.
+            self.status_changed()
+            return
+        at_end = self.inspection.stepper.at_end and before is self.inspection.subjects
+        self._show_reading(subjects)
+        if at_end and [subject.length for subject in subjects] != [subject.length for subject in before]:
+            self.inspection.stepper.last()
+            self.moved_to_end()
+
+    def action_verify(self) -> None:
+        if self.inspection.partial:
+            self._load_the_rest()
+        elif self._check and not self._check.is_finished and not self._check.is_cancelled:
+            self._check.cancel()
+            self._say(_UNCHECKED)
+        else:
+            self._check = self.shell.spawn(self._verify, "verify")
+
+    async def _verify(self) -> None:
+        from reverpi_tui.tui.background.verifying import verify_apart
+
+        subjects = self.inspection.subjects
+
+        def progress(done: int, total: int) -> None:
+            self._say(f"… {done / total:.0%}" if total else "…")
+
+        for subject in subjects:
+            subject.report = subject.recorded.report = None
+        progress(0, 0)
+        for subject in subjects:
+            try:
+                report = await verify_apart(subject.source, progress)
+            except (InputError, OSError) as error:
+                self.shell.notify(str(error), severity="warning")
+                continue
+            for shown in self.inspection.subjects:
+                if shown.recording is subject.recording:
+                    shown.report = shown.recorded.report = report
+        self.checking = _UNCHECKED
+        self.inspection.mark_timeline()
+        self.changed()

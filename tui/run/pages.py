@@ -1,0 +1,86 @@
+"""The pages that need only the inspection. Each view is imported when first shown, not at start-up."""
+
+from rich.text import Text
+
+from reverpi_tui.forensics.model import LIVE
+from reverpi_tui.forensics.notes import request_of
+from reverpi_tui.forensics.track import PARTIAL, Track
+from reverpi_tui.tui.run.inspection import Inspection
+from reverpi_tui.tui.run.tabs import CONTEXT
+from reverpi_tui.tui.screens.tabs import Tab
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, heading
+from reverpi_tui.views.kit.sanitise import one_line, safe
+from reverpi_tui.views.run.notes import note_blocks
+from reverpi_tui.views.run.step import ROOMY_HEIGHT, preview_lines, step_page
+
+
+def request(inspection: Inspection, tab: Tab, track: Track, index: int, height: int) -> Page:
+    if tab is CONTEXT:
+        from reverpi_tui.views.run.context import context_page
+
+        return context_page(track, index)
+    remarks = _remarks(inspection, track, index, roomy=height >= ROOMY_HEIGHT)
+    return step_page(track, index, lines=preview_lines(track, index, height), remarks=remarks)
+
+
+def _remarks(inspection: Inspection, track: Track, index: int, *, roomy: bool) -> list[Block]:
+    """Failed checks, findings and notes at a step. Where room is short, findings are left to the header."""
+    if index >= len(track.steps):
+        return []
+    part, request = track.steps[index]
+    subject = inspection.subject_of(track.run)
+    target = Target(Place(track.run, part.name, request.number))
+    blocks: list[Block] = [
+        Line(safe(f"× evidence: {one_line(str(problem), 400)}", palette.BAD), target, indent=2)
+        for problem in subject.problems_at(part.name, request.number)
+    ]
+    for finding in subject.findings if roomy else ():
+        if (finding.arm, finding.request) == (part.name, request.number):
+            blocks.append(Line(safe(f"▶ {one_line(finding.text, 600)}", palette.WARNING), target, indent=2))
+    for note in subject.notes:
+        if request_of(track.run, note.target) is request:
+            blocks += note_blocks(subject.run, note)
+    return blocks
+
+
+def archive(inspection: Inspection) -> Page:
+    from reverpi_tui.views.run.archive import archive_page
+
+    return archive_page(inspection.tracks)
+
+
+def tokens(inspection: Inspection, height: int) -> Page:
+    from reverpi_tui.views.run.tokens import tokens_page
+
+    return tokens_page(inspection.tracks, max(min(height - 5, 18), 6))
+
+
+def findings(inspection: Inspection) -> Page:
+    from reverpi_tui.views.run.findings import findings_page
+
+    page = _per_subject(inspection, [findings_page(subject.recorded.run) for subject in inspection.subjects])
+    still_open = any(track.arm.ending.reason in (LIVE, PARTIAL) for track in inspection.tracks)
+    caution = Text("The run may go on: this is only about what has been read so far.", palette.WARNING)
+    return Page([Line(caution), page] if still_open else [page], page.title)
+
+
+def about(inspection: Inspection) -> Page:
+    from reverpi_tui.views.run.about import about_blocks
+    from reverpi_tui.views.verify import report_page
+
+    pages, unchecked = [], Line(Text("Not checked yet.", palette.MUTED))
+    for subject in inspection.subjects:
+        evidence = report_page(subject.report, subject.run) if subject.report else unchecked
+        blocks = about_blocks(subject.recorded.run, subject.recording.warnings)
+        pages.append(Page([*blocks, heading("Evidence"), evidence], safe(one_line(subject.run.task))))
+    return _per_subject(inspection, pages)
+
+
+def _per_subject(inspection: Inspection, pages: list[Page]) -> Page:
+    if len(pages) == 1:
+        return pages[0]
+    blocks: list[Block] = []
+    for side, subject, page in zip("AB", inspection.subjects, pages, strict=True):
+        blocks += [Line(safe(f" {side} · {one_line(subject.run.location)} ", "bold reverse")), page, Line()]
+    return Page(blocks, Text("A and B"))

@@ -1,0 +1,117 @@
+"""Two panes that show the open tab: a request of each track, or one page about the whole run."""
+
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from functools import partial
+
+from textual import events
+from textual.binding import Binding
+from textual.containers import Container
+
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.tui.run import pages
+from reverpi_tui.tui.run.inspection import Inspection
+from reverpi_tui.tui.run.tabs import STEPPING
+from reverpi_tui.tui.screens.base import SIDE_BY_SIDE
+from reverpi_tui.tui.screens.tabs import Tab, Tabs
+from reverpi_tui.tui.widgets.text_pane import TextPane
+from reverpi_tui.views.kit.page import Page
+from reverpi_tui.views.kit.syntax import without_colour
+
+
+class Panes(Container):
+    keys = (
+        Binding("tab,shift+tab", "switch_pane", "The other pane", id="pane.switch"),
+        Binding("t", "together", "Step the panes together or apart", id="pane.together"),
+        Binding("z", "zoom", "One pane or both", id="pane.zoom"),
+    )
+
+    def __init__(
+        self,
+        inspection: Inspection,
+        tabs: Tabs,
+        whole_run: Mapping[Tab, Callable[[], Page]],
+        changed: Callable[[], None],
+    ) -> None:
+        self.both = (TextPane(), TextPane())
+        super().__init__(*self.both, id="panes")
+        self._inspection, self._tabs, self._whole_run, self._changed = inspection, tabs, whole_run, changed
+        self._zoomed = self._coloured = False
+
+    @property
+    def active(self) -> TextPane:
+        """The pane that the keys act on."""
+        return self.both[self._inspection.stepper.active if self._paired else 0]
+
+    @property
+    def rows(self) -> int:
+        """What the header and the footer leave. It is known before the first layout."""
+        return self.app.size.height - len(self._inspection.tracks) - 5
+
+    @property
+    def _paired(self) -> bool:
+        return self._tabs.current in STEPPING and not self._zoomed and not self._inspection.stepper.merged
+
+    @property
+    def _stacked(self) -> bool:
+        return self._paired and self.app.size.width < SIDE_BY_SIDE
+
+    def add_colour(self) -> None:
+        """Loading a lexer takes longer than loading a run, so the first screen does not wait for it."""
+        self._coloured = True
+        self.show(keep_place=True)
+
+    def show(self, *, keep_place: bool = False) -> None:
+        stepper, paired, tab = self._inspection.stepper, self._paired, self._tabs.current
+        if tab in STEPPING:
+            for pane, side in zip(self.both, range(2) if paired else [stepper.active], strict=False):
+                page = partial(self._request_page, tab, stepper.tracks[side], stepper.indices[side])
+                pane.show(page, keep_place=keep_place)
+        else:
+            self.both[0].show(self._whole_run[tab], keep_place=keep_place)
+        if self.both[1].display != paired:
+            self.both[1].display = paired
+        self._mark_active()
+
+    def _mark_active(self) -> None:
+        for pane in self.both:
+            pane.set_class(pane is self.active, "-active")
+        if self.is_mounted and self.screen.focused is not self.active:
+            self.screen.set_focus(self.active)
+
+    def _request_page(self, tab: Tab, track: Track, index: int) -> Page:
+        thirds = 3 if not self._stacked else 2 if track is self._inspection.stepper.track else 1
+        with nullcontext() if self._coloured else without_colour():
+            return pages.request(self._inspection, tab, track, index, self.rows * thirds // 3)
+
+    def go_to_call(self, call_id: str) -> None:
+        page = self.active.page
+        places = (target.place if (target := page.target(unit)) else None for unit in range(len(page)))
+        self.active.go(next((unit for unit, at in enumerate(places) if at and at.call_id == call_id), 0))
+
+    def on_descendant_focus(self, event: events.DescendantFocus) -> None:
+        if self._paired and event.widget in self.both and event.widget is self.screen.focused:
+            self._activate(self.both.index(event.widget))
+
+    def _activate(self, side: int) -> None:
+        if side == self._inspection.stepper.active:
+            return
+        self._inspection.stepper.active = side
+        if self._paired and not self._stacked:
+            self._mark_active()
+        else:
+            self.show(keep_place=self._paired or self._tabs.current not in STEPPING)
+            self._changed()
+
+    def action_switch_pane(self) -> None:
+        stepper = self._inspection.stepper
+        self._activate((stepper.active + 1) % len(stepper.tracks))
+
+    def action_together(self) -> None:
+        stepper = self._inspection.stepper
+        stepper.together = not stepper.together or len(stepper.tracks) == 1
+        self._changed()
+
+    def action_zoom(self) -> None:
+        self._zoomed = not self._zoomed
+        self.show()

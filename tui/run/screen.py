@@ -1,0 +1,179 @@
+"""The run screen: it puts its parts together, and passes on what one has to tell another."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from rich.text import Text
+from textual.app import ComposeResult
+
+from reverpi_tui.forensics.endings import ENDPOINT_LABELS
+from reverpi_tui.loaders.watching import mark_live
+from reverpi_tui.tui.run import header, pages, tabs
+from reverpi_tui.tui.run.closeups import Closeups
+from reverpi_tui.tui.run.cursor import Cursor
+from reverpi_tui.tui.run.diff import Diff
+from reverpi_tui.tui.run.exporting import Export
+from reverpi_tui.tui.run.feed import Feed
+from reverpi_tui.tui.run.inspection import Inspection, Subject
+from reverpi_tui.tui.run.notes import Notes
+from reverpi_tui.tui.run.panes import Panes
+from reverpi_tui.tui.run.picker import Picker
+from reverpi_tui.tui.run.search import Search
+from reverpi_tui.tui.run.what_if import WhatIf
+from reverpi_tui.tui.screens.base import PaneScreen
+from reverpi_tui.tui.screens.reader import Host, ReaderScreen
+from reverpi_tui.tui.screens.tabs import Tab, Tabs
+from reverpi_tui.tui.widgets.bar import Bar, Hint
+from reverpi_tui.tui.widgets.text_pane import TextPane
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, heading
+from reverpi_tui.views.kit.table import pairs
+from reverpi_tui.views.run.timeline import LEGEND
+
+
+class RunScreen(PaneScreen):
+    AUTO_FOCUS = ""
+
+    def __init__(
+        self,
+        subjects: Sequence[Subject],
+        names: Sequence[str] = (),
+        *,
+        follow: bool = False,
+        pick_first: bool = False,
+    ) -> None:
+        """`names` chooses the tracks. With `pick_first` the list of runs opens at once."""
+        super().__init__()
+        for subject in subjects if follow else ():
+            mark_live(subject.recording)
+        self.inspection = shown = Inspection(subjects, names)
+        self._pick_first, self._note_failures = pick_first, shown.read_notes()
+        shell, changed = self.shell, partial(self._redraw, keep_place=True)
+        whole_run: dict[Tab, Callable[[], Page]] = {
+            tabs.ARCHIVE: lambda: pages.archive(shown),
+            tabs.DIFF: lambda: self.diff.page(),
+            tabs.TOKENS: lambda: pages.tokens(shown, self.panes.rows),
+            tabs.FINDINGS: lambda: pages.findings(shown),
+            tabs.NOTES: lambda: self.notes.page(),
+            tabs.RUN: lambda: pages.about(shown),
+            tabs.WHAT_IF: lambda: self.what_if.page(),
+        }
+        self.tabs = Tabs([*tabs.STEPPING, *whole_run], self._tab_opened)
+        self.panes: Panes = Panes(shown, self.tabs, whole_run, self._redraw_bars)
+        self.feed = Feed(shown, shell, follow, self._redraw_bars, changed, self._moved_to_end)
+        self.notes: Notes = Notes(shown, shell, self.tabs, lambda: self.panes.active, changed)
+        self.search = Search(shown, shell, self._highlight, self._go_to, self._read)
+        self.diff: Diff = Diff(shown, shell, partial(self.tabs.open, tabs.DIFF), self._aligned)
+        self.what_if: WhatIf = WhatIf(shown, shell, partial(self.tabs.open, tabs.WHAT_IF), changed)
+        self.picker = Picker(shown, shell, self._redraw, self._run_picked)
+        self.parts = (
+            *(Cursor(shown, shell, self._moved, self._go_to), self.panes, self.tabs, self.feed, self.notes),
+            *(self.search, Closeups(shown, shell, lambda: self.panes.active, self._read), self.diff),
+            *(Export(shown, shell), self.what_if, self.picker),
+        )
+        self._title_bar = Bar(self._title_rows)
+        self._timeline = Bar(lambda width: shown.timeline.rows(width, shown.stepper.indices))
+        self._tab_bar = Bar(lambda width: [header.pointer_row(shown, width), self.tabs.row(width)], height=2)
+
+    def compose(self) -> ComposeResult:
+        self._redraw()
+        yield from (self._title_bar, self._timeline, self._tab_bar, self.panes, self.footer)
+
+    def on_mount(self) -> None:
+        self.set_focus(self.panes.active)
+        self.call_after_refresh(self._after_first_frame)
+
+    def _after_first_frame(self) -> None:
+        if self._pick_first:
+            self.picker.action_pick_run()
+        for failure in self._note_failures[-1:]:
+            self.notify(failure, severity="warning", timeout=10)
+        self.feed.start()
+        self.panes.add_colour()
+
+    def on_resize(self) -> None:
+        self._redraw(keep_place=True)
+
+    def hints(self) -> Sequence[Hint]:
+        return self.tabs.current.hints
+
+    def help_blocks(self) -> list[Block]:
+        endings = [(sign, ENDPOINT_LABELS[end]) for end, (sign, _) in palette.ENDPOINT_MARKS.items()]
+        return [heading("Timeline"), *pairs(LEGEND), Line(), heading("Endings"), *pairs(endings)]
+
+    def _title_rows(self, width: int) -> list[Text]:
+        return [header.title_row(self.inspection, width, checking=self.feed.checking, modes=self.feed.modes)]
+
+    def _redraw_bars(self) -> None:
+        self._timeline.styles.height = len(self.inspection.tracks)
+        for bar in (self._title_bar, self._timeline, self._tab_bar, self.footer):
+            bar.redraw()
+
+    def _redraw(self, *, keep_place: bool = False) -> None:
+        self._redraw_bars()
+        self.panes.show(keep_place=keep_place)
+
+    def _tab_opened(self, left: Tab) -> None:
+        if left is tabs.DIFF and self.tabs.current in tabs.STEPPING:
+            row = (self.panes.both[0].target or Target()).item
+            if isinstance(row, tuple):  # The panes open on that row's two requests.
+                self.inspection.stepper.stand_at(row)
+        self.diff.allow_retry()
+        self._redraw()
+        if self.tabs.current is tabs.NOTES:
+            self.notes.reload()  # Another copy of the program may have written some.
+
+    def _moved(self) -> None:
+        """The tabs about the whole run give way to the request."""
+        if self.tabs.current in tabs.STEPPING:
+            self._timeline.redraw()
+            self.panes.show()
+        else:
+            self.tabs.current = tabs.STEP
+            self._redraw()
+
+    def _moved_to_end(self) -> None:
+        self._redraw(keep_place=self.tabs.current not in tabs.STEPPING)
+
+    def _aligned(self, same_diff: bool) -> None:
+        self._redraw(keep_place=same_diff or self.tabs.current is not tabs.DIFF)
+
+    def _run_picked(self) -> None:
+        self.search.hits = ()
+        self._redraw()
+
+    def _go_to(self, place: Place) -> None:
+        if (found := self.inspection.locate(place)) is None:
+            self.tabs.open(tabs.RUN)
+            return
+        self.inspection.stepper.go(*found)
+        self.tabs.current = tabs.STEP
+        self._redraw()
+        if place.call_id:
+            self.panes.go_to_call(place.call_id)
+
+    def _highlight(self, pattern: re.Pattern[str] | None) -> None:
+        for pane in self.panes.both:
+            pane.highlight = pattern
+            pane.refresh()
+
+    def _read(self, page: Page) -> ReaderScreen:
+        reader = ReaderScreen(page, Host(self._title_rows, self._choose, self.notes.add))
+        self.app.push_screen(reader)
+        return reader
+
+    def on_text_pane_chosen(self, event: TextPane.Chosen) -> None:
+        if self.on_top:
+            self._choose(event.target)
+
+    def _choose(self, target: Target) -> None:
+        if target.detail is not None:
+            self._read(target.detail())
+        elif target.place is not None:
+            while not self.on_top:
+                self.app.pop_screen()
+            self._go_to(target.place)
+
+    def action_search(self) -> None:
+        (self.notes.ask_filter if self.tabs.current is tabs.NOTES else self.search.ask)()

@@ -1,0 +1,33 @@
+"""All that a part may ask of the interface around it."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from textual.screen import Screen
+
+from reverpi_tui.tui.background.jobs import Jobs, Spawn
+
+_Value = TypeVar("_Value")
+
+
+class Shell(NamedTuple):
+    notify: Callable[..., object]
+    push: Callable[..., object]
+    spawn: Spawn
+    jobs: Jobs
+
+    def form(self, dialog: Screen[_Value | None], then: Callable[[_Value], object]) -> None:
+        """`then` gets the answer, unless the dialog is cancelled."""
+        self.push(dialog, lambda answer: None if answer is None else then(answer))
+
+    def ask(
+        self,
+        title: str,
+        parse: Callable[[str], _Value],
+        then: Callable[[_Value], object],
+        value: str = "",
+        advice: str = "",
+    ) -> None:
+        from reverpi_tui.tui.screens.dialogs import Prompt
+
+        self.form(Prompt(title, parse, value, advice), then)

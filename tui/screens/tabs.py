@@ -1,0 +1,37 @@
+"""A screen's tabs: which is open, and the keys and hints that go with them."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from rich.text import Text
+from textual.binding import Binding
+
+from reverpi_tui.tui.widgets.bar import Hint, tab_row
+
+MOVE_HINT = ("j/k", "move", "focused.move(1)")
+NOTE_HINT = ("n", "note", "note")
+EXPORT_HINT = ("x", "export", "export")
+
+
+class Tab(NamedTuple):
+    name: str
+    hints: tuple[Hint, ...]
+
+
+class Tabs:
+    def __init__(self, offered: Sequence[Tab], opened: Callable[[Tab], None]) -> None:
+        """The tabs are numbered as they are offered. `opened` is told which one was left."""
+        self.offered, self.current, self._opened = offered, offered[0], opened
+        self.keys = [
+            Binding(str(at), f"tab({tab.name!r})", f"{tab.name} tab") for at, tab in enumerate(offered, 1)
+        ]
+
+    def open(self, tab: Tab) -> None:
+        left, self.current = self.current, tab
+        self._opened(left)
+
+    def row(self, width: int) -> Text:
+        return tab_row([tab.name for tab in self.offered], self.offered.index(self.current), width)
+
+    def action_tab(self, name: str) -> None:
+        self.open(next((tab for tab in self.offered if tab.name == name), self.current))
