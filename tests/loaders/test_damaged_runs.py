@@ -32,14 +32,22 @@ DAMAGE = {
 }
 
 
+def matrix(names):
+    """Every damage to every file. The quick run takes one damage for each file, in turn."""
+    return [
+        pytest.param(name, damage, marks=() if column == row % len(DAMAGE) else pytest.mark.slow)
+        for row, name in enumerate(names)
+        for column, damage in enumerate(DAMAGE)
+    ]
+
+
 def figures(found):
     [run] = found["runs"]
     keys = ("requests", "tokens", "calls", "other_archive_refusals", "replaced_at_first_request", "endpoint")
     return [{key: part[key] for key in keys} for part in (run["prefix"], *run["arms"].values())]
 
 
-@pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize(("name", "damage"), matrix(FILES))
 async def test_one_damaged_file_loses_no_request(everywhere, cli, scenario, tmp_path, name, damage):
     run = copy_of(scenario("chat-completions"), tmp_path)
     DAMAGE[damage](run / name)
@@ -49,8 +57,7 @@ async def test_one_damaged_file_loses_no_request(everywhere, cli, scenario, tmp_
         assert any(f"{name}: " in warning for warning in found["warnings"])
 
 
-@pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.parametrize("name", DATABASES)
+@pytest.mark.parametrize(("name", "damage"), matrix(DATABASES))
 async def test_a_gateway_with_a_damaged_database(everywhere, cli, scenario, tmp_path, name, damage):
     run = copy_of(scenario("gateway-only"), tmp_path)
     DAMAGE[damage](run / f"{name}.sqlite")

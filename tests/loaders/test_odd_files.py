@@ -26,9 +26,10 @@ async def test_a_damaged_document(everywhere, tmp_path, name, case):
 
 
 @pytest.mark.parametrize("name", ["pi", "claude-code"])
-async def test_a_parent_chain_ten_thousand_deep(everywhere, tmp_path, name):
-    file = session_files.write_long_session(tmp_path / "deep.jsonl", name, steps=5_000, result_bytes=10)
-    assert (await everywhere(file))["totals"]["requests"] == 5_001
+@pytest.mark.parametrize("steps", [600, pytest.param(5_000, marks=pytest.mark.slow)])
+async def test_a_parent_chain_deeper_than_the_stack(everywhere, tmp_path, name, steps):
+    file = session_files.write_long_session(tmp_path / "deep.jsonl", name, steps=steps, result_bytes=10)
+    assert (await everywhere(file))["totals"]["requests"] == steps + 1
 
 
 async def test_markup_and_escapes_in_every_label(everywhere, tmp_path):

@@ -19,11 +19,16 @@ SCREENS = {
 }
 
 
+@pytest.fixture(scope="module")
+def folder(scenario, tmp_path_factory):
+    """Holds the run under a relative path, which the screen shows."""
+    return shutil.copytree(scenario("pathspec-util").parent, tmp_path_factory.mktemp("shown") / "demo").parent
+
+
 @pytest.mark.parametrize("size", SIZES, ids=lambda size: f"{size[0]}x{size[1]}")
 @pytest.mark.parametrize("name", SCREENS)
-def test_screen(snap_compare, scenario, tmp_path, monkeypatch, name, size):
-    shutil.copytree(scenario("pathspec-util").parent, tmp_path / "demo")
-    monkeypatch.chdir(tmp_path)
+def test_screen(snap_compare, folder, monkeypatch, name, size):
+    monkeypatch.chdir(folder)
 
     async def drive(pilot):
         await settle(pilot)
