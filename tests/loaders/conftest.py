@@ -78,7 +78,7 @@ async def drive_app(path, count):
         assert screen.inspection.stepper.at_end
 
 
-@pytest.fixture(params=[draw_pages, pytest.param(drive_app, marks=pytest.mark.slow)])
+@pytest.fixture(params=["pages", pytest.param("app", marks=pytest.mark.slow)])
 def everywhere(request, cli, tmp_path, monkeypatch):
     """Put an input through `summary`, `export` and every tab of the TUI. Gives the summary's JSON."""
     monkeypatch.setattr(verifying, "verify_apart", verify_here)
@@ -87,7 +87,7 @@ def everywhere(request, cli, tmp_path, monkeypatch):
         assert not CONTROL.search(cli("summary", path).output)
         cli("export", path, "-o", tmp_path / "export/study.html", "--force", *export_options)
         assert not CONTROL.search((tmp_path / "export/study.html").read_text())
-        await request.param(path, 10_000 if every_step else 4)
+        await {"pages": draw_pages, "app": drive_app}[request.param](path, 10_000 if every_step else 4)
         return summary(cli, path)
 
     return check

@@ -32,6 +32,7 @@ async def test_a_parent_chain_deeper_than_the_stack(everywhere, tmp_path, name, 
     assert (await everywhere(file))["totals"]["requests"] == steps + 1
 
 
+@pytest.mark.parametrize("everywhere", ["pages", "app"], indirect=True)
 async def test_markup_and_escapes_in_every_label(everywhere, tmp_path):
     odd = "[/bold] [red \x1b]0;title\x07 \ud83d \u202e"
     session = session_files.PiSession()

@@ -15,7 +15,7 @@ from reverpi_tui.tui.campaign import feed
 from reverpi_tui.tui.campaign.screen import CampaignScreen
 from support.campaigns import edit_json
 from support.document_files import mini_document
-from support.screens import LARGE, SIZES, SMALL, User, settle, using
+from support.screens import LARGE, SMALL, User, settle, using
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +50,7 @@ async def answer(user, key, text):
     return await user.press("enter")
 
 
-@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("size", [SMALL, pytest.param(LARGE, marks=pytest.mark.slow)])
 async def test_the_first_screen_sets_the_tie_beside_the_bounds(size):
     async with using(demo(), size) as user:
         for expected in (
@@ -66,7 +66,7 @@ async def test_the_first_screen_sets_the_tie_beside_the_bounds(size):
         assert ["no trajectory to open" in notice.message for notice in user.app._notifications] == [True]
 
 
-@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("size", [SMALL, pytest.param(LARGE, marks=pytest.mark.slow)])
 async def test_the_threshold_moves_with_the_keys(size):
     async with using(demo(), size) as user:
         assert line_of(await user.press("4"), "all ")[:4] == ["all", "17", "3", "3"]
@@ -103,7 +103,7 @@ async def test_sorting_and_filtering():
         assert "projected:cap" in await user.press("question_mark", "right_square_bracket")
 
 
-@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("size", [SMALL, pytest.param(LARGE, marks=pytest.mark.slow)])
 async def test_enter_opens_a_run_and_escape_comes_back_to_the_same_place(study, size):
     async with using(app_on(study), size) as user:
         before = await user.press("2", "j")

@@ -34,7 +34,7 @@ async def test_keys_typed_ahead_reach_the_prompt_that_they_open(demo):
     "keys", [["/", "enter"], ["a", "enter"], ["?", "escape"], ["x", "escape"], ["ctrl+p", "pageup"]]
 )
 async def test_a_held_key_closes_a_screen_once(demo, keys):
-    async with using(run_app(demo)) as user:
+    async with using(run_app(demo), SMALL) as user:
         user.send(*keys, keys[-1], keys[-1], "escape", "escape", "5")
         await user.wait_for("Cumulative tokens")
 
