@@ -28,6 +28,7 @@ from reverpi_tui.loaders.reading.texts import TextStore
 _HEAD_BYTES = 1 << 16
 _MOST_WARNINGS = 200
 _SNIFFED_BYTES = 32 * limits.MIB
+_PLAIN_NAME = re.compile(r"\w[\w.-]*")
 _NOT_PADDING = re.compile(r"[^ \t\r\n\0]")
 
 
@@ -86,7 +87,9 @@ class Source:
 
     def at(self, path: Path) -> "Source":
         """Another file of the same input, sharing this one's texts and warnings."""
-        label = os.path.normpath(Path(self.label, os.path.relpath(path, self.path)))
+        inner = str(path).removeprefix(f"{self.path}{os.sep}")
+        relative = inner if inner != str(path) else os.path.relpath(path, self.path)
+        label = os.path.normpath(os.path.join(self.label, relative))  # noqa: PTH118 - for speed
         return replace(self, path=path, label=label)
 
     def afresh(self, progress: Progress = no_progress) -> Self:
@@ -105,7 +108,9 @@ class Source:
         """
         folder = self.path if self._is_folder else self.path.parent
         try:
-            confined = (folder / name).resolve().is_relative_to(folder.resolve())
+            confined = _is_plainly_below(folder, name) or (folder / name).resolve().is_relative_to(
+                folder.resolve()
+            )
         except (OSError, ValueError, RuntimeError):
             confined = False
         if not confined:
@@ -231,6 +236,16 @@ class Source:
             while chunk := original.read(limits.MIB):
                 converted.write(chunk)
         return copy
+
+
+def _is_plainly_below(folder: Path, name: str) -> bool:
+    """A path without `..` and without links needs no resolving, which is slow."""
+    place = str(folder)
+    for part in name.split("/"):
+        place = f"{place}/{part}"
+        if not _PLAIN_NAME.fullmatch(part) or os.path.islink(place):  # noqa: PTH114 - for speed
+            return False
+    return True
 
 
 def _salvage(line: bytes) -> tuple[list[Json], bool]:

@@ -2,9 +2,9 @@
 
 from rich.text import Text
 
-from reverpi_tui.forensics.model import LIVE
+from reverpi_tui.forensics.model import LIVE, PARTIAL
 from reverpi_tui.forensics.notes import request_of
-from reverpi_tui.forensics.track import PARTIAL, Track
+from reverpi_tui.forensics.track import Track
 from reverpi_tui.tui.run.inspection import Inspection
 from reverpi_tui.tui.run.tabs import CONTEXT
 from reverpi_tui.tui.screens.tabs import Tab
