@@ -11,8 +11,8 @@ from typing import Any
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list
 from reverpi_tui.loaders.containers.extraction import DAMAGE
+from reverpi_tui.loaders.containers.zip_members import Extractor, Member, list_members
 from reverpi_tui.loaders.formats.documents.reading import Place, parse
-from reverpi_tui.loaders.formats.inspect_ai.members import Extractor, Member, list_members
 from reverpi_tui.loaders.formats.inspect_ai.samples import Stored
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.source import Source

@@ -1,4 +1,4 @@
-"""Reads the members of an `.eval` ZIP.
+"""Reads the members of a ZIP by their own headers.
 
 `zipfile` lists them but cannot extract Zstandard in several frames, nor the start of a damaged member.
 """
@@ -16,11 +16,13 @@ from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.loaders.source import Source
 
-_HEADER = struct.Struct("<4s2xHH4xIIIHH")
+HEADER = struct.Struct("<4s2xHH4xIIIHH")
 _SIGNATURE = b"PK\x03\x04"
-_ENCRYPTED = 0x1
+ENCRYPTED = 0x1
 _SIZE_ELSEWHERE = (0, 0xFFFFFFFF)
 _ZSTANDARD = 93
+
+BROKEN = (zlib.error, zstd.ZstdError, EOFError, struct.error)
 
 
 class Member(NamedTuple):
@@ -48,11 +50,11 @@ def _scan(source: Source, file: IO[bytes]) -> Iterator[Member]:
         offset = 0
         for _ in range(limits.MAX_MEMBERS + 1):
             offset = content.find(_SIGNATURE, offset)
-            if offset < 0 or offset + _HEADER.size > len(content):
+            if offset < 0 or offset + HEADER.size > len(content):
                 return
-            _, _, _, checksum, packed_size, size, name_size, extra_size = _HEADER.unpack_from(content, offset)
-            name = content[offset + _HEADER.size : offset + _HEADER.size + name_size]
-            start = offset + _HEADER.size + name_size + extra_size
+            _, _, _, checksum, packed_size, size, name_size, extra_size = HEADER.unpack_from(content, offset)
+            name = content[offset + HEADER.size : offset + HEADER.size + name_size]
+            start = offset + HEADER.size + name_size + extra_size
             if packed_size in _SIZE_ELSEWHERE:
                 following = content.find(_SIGNATURE, start)
                 packed_size, size = max(0, (len(content) if following < 0 else following) - start), 0
@@ -86,7 +88,7 @@ class Extractor:
             for piece in self._pieces(member):
                 self._extracted += content.write(piece)
                 self.refuse_past_limits(self._extracted, content.tell())
-        except (zlib.error, zstd.ZstdError, EOFError, struct.error):
+        except BROKEN:
             return content.getvalue(), False
         data = content.getvalue()
         return data, member.checksum in (None, zlib.crc32(data))
@@ -94,8 +96,8 @@ class Extractor:
     def _pieces(self, member: Member) -> Iterator[bytes]:
         with self._source.open() as file:
             file.seek(min(max(0, member.offset), self._file_size))
-            signature, flags, method, *_, name_size, extra_size = _HEADER.unpack(file.read(_HEADER.size))
-            if signature != _SIGNATURE or flags & _ENCRYPTED:
+            signature, flags, method, *_, name_size, extra_size = HEADER.unpack(file.read(HEADER.size))
+            if signature != _SIGNATURE or flags & ENCRYPTED:
                 raise EOFError
             file.seek(name_size + extra_size, io.SEEK_CUR)
             packed = file.read(min(member.packed_size, self._file_size))
