@@ -13,6 +13,7 @@ from reverpi_tui.cli.common import (
     Decorated,
     force_option,
     json_option,
+    open_sources,
     print_json,
     print_rich,
     scoring_options,
@@ -24,7 +25,6 @@ from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_
 from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
 from reverpi_tui.forensics.campaign.listing import SORT_KEYS, Listing
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.outcomes.rule_file import campaign_rule, given_rule
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.store.campaign import Watcher, load_campaign
@@ -102,6 +102,7 @@ def command(
     path2: str | None,
     as_json: bool,
     loading: LoadOptions,
+    loading2: LoadOptions,
     sort: str,
     query: str,
     findings: bool,
@@ -118,7 +119,7 @@ def command(
     if as_json + interactive + (output is not None) > 1:
         raise click.UsageError("give only one of --json, --open and --output")
     options = CampaignOptions(**chosen)
-    sources = [open_source(given, loading) for given in (path, path2) if given is not None]
+    sources = open_sources((path, loading), (path2, loading2))
     listing = Listing(sort, query=query)
     if interactive:
         open_campaign(sources, options, theme, listing=listing)

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable
 from functools import wraps
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,8 +14,8 @@ from rich.console import Console, RenderableType
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
 from reverpi_tui.forensics.track import Track, default_tracks
-from reverpi_tui.loaders.opening import load
-from reverpi_tui.loaders.source import LoadOptions
+from reverpi_tui.loaders.opening import load, open_source
+from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.views.kit.sanitise import visible
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
@@ -33,6 +34,13 @@ gold_option = click.option(
     type=click.Path(exists=True, path_type=Path),
     help="Look here for gold files too.",
 )
+_results_option = click.option(
+    "--results",
+    metavar="FILE",
+    multiple=True,
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Verdicts by task: a SWE-bench report or a table. With two paths, give it again for the second.",
+)
 _scoring_option = click.option(
     "--scoring",
     type=click.Choice(["extracted", "strict"]),
@@ -43,13 +51,22 @@ _scoring_option = click.option(
 
 
 def scoring_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Hands the options to the command as one, `loading`."""
+    """Hands the options to the command as one, `loading`, and as `loading2` for a PATH2."""
 
     @wraps(command)
-    def with_loading(gold: Path | None, scoring: Scoring, **others: Any) -> None:
-        command(loading=LoadOptions(gold=gold, scoring=scoring), **others)
+    def with_loading(gold: Path | None, results: tuple[Path, ...], scoring: Scoring, **others: Any) -> None:
+        names = ["loading", "loading2"] if "path2" in others else ["loading"]
+        if len(results) > 1 + (others.get("path2") is not None):
+            raise click.UsageError("give --results once for each PATH")
+        for name, file in zip_longest(names, results):
+            others[name] = LoadOptions(gold=gold, scoring=scoring, results=file)
+        command(**others)
 
-    return gold_option(_scoring_option(with_loading))
+    return gold_option(_results_option(_scoring_option(with_loading)))
+
+
+def open_sources(*given: tuple[str | None, LoadOptions]) -> list[Source]:
+    return [open_source(path, loading) for path, loading in given if path is not None]
 
 
 def load_recording(path: str, loading: LoadOptions | None = None) -> Recording:
@@ -89,7 +106,7 @@ def pick_run(recording: Recording, name: str | None) -> Run:
 
 def pick_arm(run: Run, name: str | None) -> Arm:
     """The named arm or the prefix. The name may be left out when only one part has requests."""
-    with_requests = [part for part in run.parts if part.requests]
+    with_requests = [part for part in run.parts if part.requests] or list(run.arms.values())
     arm = run.part(name) if name else with_requests[0] if len(with_requests) == 1 else None
     if arm is None:
         names = ", ".join(part.name for part in run.parts if part.requests or part is not run.prefix)

@@ -54,6 +54,7 @@ def command(
     lockstep: bool,
     unfold: bool,
     loading: LoadOptions,
+    loading2: LoadOptions,
     as_json: bool,
 ) -> None:
     """Align the arms of the run in PATH, or the trajectories in PATH and PATH2.
@@ -66,7 +67,7 @@ def command(
     recording = load_recording(path, loading)
     run, other = pick_run(recording, run_name), None
     if path2 is not None:
-        second = recording if path2 == path else load_recording(path2, loading)
+        second = recording if (path2, loading2) == (path, loading) else load_recording(path2, loading2)
         other = _second_run(second, run2 or (run_name if len(second.runs) > 1 else None))
     elif run2 is not None:
         other = _second_run(recording, run2)

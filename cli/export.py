@@ -9,6 +9,7 @@ import click
 from reverpi_tui.cli.campaign import CampaignOptions, campaign_options, export_campaign
 from reverpi_tui.cli.common import (
     force_option,
+    open_sources,
     pick_arm,
     pick_run,
     pick_tracks,
@@ -22,7 +23,7 @@ from reverpi_tui.forensics.track import Track, default_tracks
 from reverpi_tui.loaders.campaign.detect import is_campaign
 from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.formats.reverpi.locate import is_paired_run
-from reverpi_tui.loaders.opening import load_source, open_source
+from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.loaders.outcomes.detect import is_outcome_table
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.views.export.case_study import export_case_study
@@ -72,6 +73,7 @@ def command(
     arm: str | None,
     arm2: str | None,
     loading: LoadOptions,
+    loading2: LoadOptions,
     force: bool,
     **analysis: Any,
 ) -> None:
@@ -81,7 +83,7 @@ def command(
     trajectories and no --run, the report pairs them by task.
     """
     options = ExportOptions(title, annotated, fragment, not no_redact, patterns, force)
-    sources = [open_source(item, loading) for item in (path, path2) if item is not None]
+    sources = open_sources((path, loading), (path2, loading2))
     study_options = annotated or any(item is not None for item in (run_name, run2, arm, arm2))
     report_options = destination.suffix.lower() == ".csv" or any(
         item is not None for item in analysis.values()

@@ -45,6 +45,7 @@ def command(
     run_name: str | None,
     arms: Sequence[str],
     loading: LoadOptions,
+    loading2: LoadOptions,
     theme: str,
 ) -> None:
     """Step through a run, two runs side by side, or a campaign.
@@ -56,16 +57,17 @@ def command(
     paths = [path] if path2 is None else [path, path2]
     if follow and STANDARD_INPUT in paths:
         raise click.UsageError("--follow needs a file or a folder; standard input is read once")
-    options = replace(loading, preview_bytes=None if run_name or arms else _PREVIEW_BYTES)
+    preview = None if run_name or arms else _PREVIEW_BYTES
     may_be_campaign = path2 is None and run_name is None
 
-    def read(given: str) -> _Reading:
-        source = open_source(given, options)
+    def read(given: str, options: LoadOptions) -> _Reading:
+        source = open_source(given, replace(options, preview_bytes=preview))
         if may_be_campaign and (is_campaign(source) or (follow and _is_young_campaign(source))):
             return source, None
         return source, load_source(source)
 
-    readings = [_awaited(partial(read, given)) if follow else read(given) for given in paths]
+    reads = [partial(read, *given) for given in zip(paths, (loading, loading2), strict=False)]
+    readings = [_awaited(one) if follow else one() for one in reads]
     sources = [source for source, _ in readings]
     if recordings := [recording for _, recording in readings if recording]:
         open_runs(sources, recordings, theme, run_name=run_name, arms=arms, follow=follow)

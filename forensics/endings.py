@@ -51,6 +51,8 @@ def _headline(arm: Arm) -> str:
             return f"Hit the cap of {arm.cap:,} requests with no answer{before}."
         case Endpoint.CAP:
             return "Stopped at a limit."
+        case Endpoint.ERROR if end.reason == "invalidated":
+            return "Outcome unknown."
         case Endpoint.ERROR:
             return "Stopped on an error; outcome unknown."
         case Endpoint.INTERRUPTED:

@@ -22,6 +22,10 @@ PARTIAL = "partial"
 """The `Ending.reason` when only the start of the file has been read."""
 SUMMARY = "compaction summary"
 """The `Message.change` of what a compaction puts in place of the history."""
+SUBAGENT_OF = "subagent of"
+"""The setting that names the run whose helper this one is."""
+UNREADABLE = "unreadable"
+"""The `Problem.check` of a place that may hold a run, and is missing from every figure."""
 
 Scoring = Literal["extracted", "strict"]
 EventKind = Literal["user", "system", "compaction", "context_edit", "notice", "unknown"]
@@ -82,6 +86,8 @@ class ToolCall:
     arguments: Any = None
     """Parsed JSON: usually an object, but a string or None where that is what the model gave."""
     result: ToolResult | None = None
+    hosted: bool = False
+    """The provider ran it within the reply, as it does a web search."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -142,6 +148,11 @@ class Event:
     title: str
     body: Body = EMPTY
     raw: Raw | None = None
+    usage: Usage | None = None
+    """Tokens that are no turn of the agent's, such as those of writing a summary."""
+    weight: int = 0
+    keys: tuple[str, ...] = ()
+    """These two are as for a `Request`."""
 
 
 @dataclass(slots=True, eq=False)
@@ -170,6 +181,14 @@ class Request:
     raw: list[Raw] = field(default_factory=list)
     replayed: bool = False
     """Copied from the session that this one was forked from, where it was paid for."""
+    keys: tuple[str, ...] = ()
+    """Recorded ids that only a copy of this very request shares. A mere look-alike has others, or none."""
+    weight: int = 1
+    """How many requests it counts for in totals, where a format's own count differs from its steps."""
+    started: float | None = None
+    """When it was sent, in seconds since the epoch."""
+    cache_miss: str = ""
+    """Why the cache missed, as the provider recorded it."""
 
     @property
     def calls(self) -> list[ToolCall]:
@@ -332,3 +351,12 @@ class Recording:
     """Paths of the gold, task and score files that were used."""
     partial: bool = False
     """True when only the start of the input was read, for a first screen."""
+    included: list[str] = field(default_factory=list)
+    """Paths of the continuations and subagents whose requests its runs hold, but its totals do not."""
+    copies: int = 0
+    """How many copies of requests were set aside, so that each counts once."""
+
+    @property
+    def unreadable(self) -> list[Problem]:
+        """The files and folders that may hold runs, and could not be read."""
+        return [warning for warning in self.warnings if warning.check == UNREADABLE]

@@ -1,6 +1,7 @@
 """Typed access to parsed JSON, whose shape a damaged file does not promise."""
 
 import math
+import re
 from typing import Any
 
 Json = dict[str, Any]
@@ -9,6 +10,7 @@ MAX_NESTING = 254
 """Levels of JSON arrays and objects."""
 
 _LARGEST_COUNT = 2**53
+_DIGITS = re.compile(r"\s*([0-9]{1,16})(?:\.0+)?\s*")
 
 
 def as_dict(value: object) -> Json:
@@ -39,6 +41,13 @@ def as_count(value: object) -> int | None:
     if isinstance(value, int) and not isinstance(value, bool) and 0 <= value <= _LARGEST_COUNT:
         return value
     return None
+
+
+def as_tokens(value: object) -> int | None:
+    """Like `as_count`, but also from a string of digits, which is how some writers keep 64-bit numbers."""
+    if isinstance(value, str) and (digits := _DIGITS.fullmatch(value)):
+        value = int(digits[1])
+    return as_count(value)
 
 
 def as_number(value: object) -> float | None:

@@ -1,32 +1,53 @@
 """Sums over runs and arms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import accumulate
 
-from reverpi_tui.forensics.model import Arm, Request, Run, Totals
+from reverpi_tui.forensics.model import Arm, Event, Request, Run, Totals
 from reverpi_tui.forensics.usage import Usage, sum_usage
 
 
 def count_totals(runs: Iterable[Run]) -> Totals:
     """Count the model's own requests, each once, however many arms share it."""
     parts = [part for run in runs for part in run.parts]
-    return _count(list(dict.fromkeys(request for part in parts for request in part.requests)), parts)
-
-
-def _count(requests: list[Request], parts: list[Arm]) -> Totals:
-    calls = [call for request in requests for call in request.calls]
-    flags = [call.result.is_error for call in calls if call.result and call.result.is_error is not None]
-    events = {event for request in requests for event in request.events}
-    events.update(event for part in parts for event in part.closing_events)
+    requests = list(dict.fromkeys(request for part in parts for request in part.requests))
+    totals = tally(requests, events_of(parts))
     only_reported = (
         part.reported_usage for part in parts if all(request.usage is None for request in part.requests)
     )
+    return replace(totals, usage=sum_usage([totals.usage, *only_reported]))
+
+
+def events_of(parts: Iterable[Arm]) -> list[Event]:
+    """Each once, in order."""
+    lists = (
+        events for part in parts for events in (*(item.events for item in part.requests), part.closing_events)
+    )
+    return list(dict.fromkeys(event for events in lists for event in events))
+
+
+def tally(requests: Sequence[Request], events: Sequence[Event]) -> Totals:
+    """What the provider ran within a reply is not among the tool calls, as in the harnesses' own counts."""
+    calls = [call for request in requests for call in request.calls if not call.hosted]
+    flags = [call.result.is_error for call in calls if call.result and call.result.is_error is not None]
+    spenders: list[Request | Event] = [*requests, *events]
     return Totals(
-        requests=len(requests),
+        requests=sum(item.weight for item in spenders),
         tool_calls=len(calls),
         tool_errors=sum(flags) if flags or not calls else None,
-        usage=sum_usage([*(request.usage for request in requests), *only_reported]),
+        usage=sum_usage(item.usage for item in spenders),
         compactions=sum(event.kind == "compaction" for event in events),
+    )
+
+
+def subtract_totals(totals: Totals, part: Totals) -> Totals:
+    return Totals(
+        requests=totals.requests and max(totals.requests - (part.requests or 0), 0),
+        tool_calls=max(totals.tool_calls - part.tool_calls, 0),
+        tool_errors=totals.tool_errors and max(totals.tool_errors - (part.tool_errors or 0), 0),
+        usage=totals.usage and totals.usage - (part.usage or Usage()),
+        compactions=totals.compactions - part.compactions,
     )
 
 
@@ -39,31 +60,6 @@ def add_totals(totals: Iterable[Totals]) -> Totals:
         tool_errors=_sum_known([item.tool_errors for item in items]),
         usage=sum_usage(item.usage for item in items),
         compactions=sum(item.compactions for item in items),
-    )
-
-
-def without_replays(totals: Totals, runs: Iterable[Run]) -> Totals:
-    """Take out of several files' totals the requests that a fork, or a tape alone, repeats from another."""
-    requests: dict[Request, bool] = {}
-    for run in runs:
-        only_prefix = not any(arm.on_record for arm in run.arms.values())
-        requests |= {item: item.replayed or only_prefix for part in run.parts for item in part.requests}
-    if not any(requests.values()):
-        return totals
-    seen = set()
-    copies = []
-    for request in sorted(requests, key=requests.__getitem__):
-        key = (request.usage, request.reply and request.reply.text, tuple(call.id for call in request.calls))
-        if requests[request] and key in seen:
-            copies.append(request)
-        seen.add(key)
-    extra = _count(copies, [])
-    return Totals(
-        requests=totals.requests and totals.requests - len(copies),
-        tool_calls=totals.tool_calls - extra.tool_calls,
-        tool_errors=totals.tool_errors and totals.tool_errors - (extra.tool_errors or 0),
-        usage=totals.usage and totals.usage - (extra.usage or Usage()),
-        compactions=totals.compactions - extra.compactions,
     )
 
 

@@ -50,6 +50,11 @@ def tracks_of(run: Run, side: str = "") -> list[Track]:
     return [Track(run, arm, side) for arm in run.arms.values()]
 
 
+def final_arm(run: Run) -> Arm:
+    """Where a trajectory ended: its active branch."""
+    return _executed(tracks_of(run))[-1].arm
+
+
 def default_tracks(run: Run, other: Run | None = None) -> list[Track]:
     """What to show unasked: a run's last two arms, or one track of each run, of the same name if possible."""
     if other is None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from reverpi_tui.forensics.shapes import as_count, as_dict, dig
+from reverpi_tui.forensics.shapes import as_dict, as_tokens, dig
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,15 +48,15 @@ def sum_usage(usages: Iterable[Usage | None]) -> Usage | None:
 def openai_usage(raw: object) -> Usage | None:
     """Read a Responses or Chat Completions `usage` object. Missing or contradictory means unknown."""
     record = as_dict(raw)
-    sent = as_count(record.get("input_tokens", record.get("prompt_tokens")))
-    output = as_count(record.get("output_tokens", record.get("completion_tokens")))
+    sent = as_tokens(record.get("input_tokens", record.get("prompt_tokens")))
+    output = as_tokens(record.get("output_tokens", record.get("completion_tokens")))
     reported = (
         dig(record, "input_tokens_details", "cached_tokens"),
         dig(record, "prompt_tokens_details", "cached_tokens"),
         record.get("prompt_cache_hit_tokens"),
     )
     cache_detail = next((value for value in reported if value is not None), None)
-    cached = 0 if cache_detail is None else as_count(cache_detail)
+    cached = 0 if cache_detail is None else as_tokens(cache_detail)
     if sent is None or output is None or cached is None or cached > sent:
         return None
     return Usage(sent - cached, cached, output, cache_known=cache_detail is not None)

@@ -1,13 +1,20 @@
 """A folder of separate files as one recording: other harnesses' logs, run.db files, tapes and ledgers."""
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from reverpi_tui.forensics.copies import CONVERTED, find_copies
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Problem, Recording, Run
-from reverpi_tui.forensics.totals import add_totals, without_replays
+from reverpi_tui.forensics.model import SUBAGENT_OF, UNREADABLE, Problem, Recording, Run, Totals
+from reverpi_tui.forensics.totals import add_totals, count_totals, subtract_totals
+from reverpi_tui.forensics.words import counted, listed
 from reverpi_tui.loaders.containers import unwrap
+from reverpi_tui.loaders.formats.reverpi.locate import is_run
+from reverpi_tui.loaders.outcomes import harbor
+from reverpi_tui.loaders.outcomes.beside import Beside
+from reverpi_tui.loaders.reading.walking import OnUnreachable, walk
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import Source
 
@@ -15,79 +22,139 @@ _ENDINGS = (
     *(".json", ".jsonl", ".ndjson", ".traj", ".eval", ".db", ".sqlite", ".sqlite3"),
     *(".gz", ".zst", ".xz", ".bz2"),
 )
-_NOT_SEARCHED = {".git", ".venv", "node_modules", "__pycache__", "__MACOSX", "agent-config"}
+_NAMED_AS_A_RUN = re.compile(
+    r"(?:\.traj(?:\.json)?|\.eval|^trajectory\.json|^rollout-.*\.jsonl|[0-9a-f]{12}\.jsonl)$"
+)
+_ONLY_BOOKKEEPING = re.compile(r'\s*\{\s*"type"\s*:')
 
 
 def load_folder(folder: Source, without: Collection[str] = ()) -> Recording:
     """Every trajectory below a folder. Files that are none are passed over."""
-    files = [file for file in candidates(folder) if file not in without]
+    files = [file for file in candidates(folder, folder.leave_out) if file not in without]
+    beside = Beside(folder)
     recordings: dict[str, Recording] = {}
-    packed: dict[tuple[object, ...], str] = {}
     for done, file in enumerate(files):
         folder.options.progress(done, len(files))
         try:
             source = open_member(folder, file)
             if loader := detect(source):
-                recording = loader.load(source)
-                first = packed.setdefault(_fingerprint(recording), file) if source.path.is_dir() else file
-                if first == file:
-                    recordings[file] = recording
-                else:
-                    source.warn(f"holds the same runs as {first}, and is not counted again")
+                recordings[file] = beside.judged(source, loader.load(source))
             elif source.path.is_dir():
                 source.warn("holds a folder of its own, which is read only when this file is opened")
+            elif _NAMED_AS_A_RUN.search(source.path.name) and not _ONLY_BOOKKEEPING.match(source.head):
+                raise InputError(
+                    source.label, "no trajectory can be read in it" if source.magic else "it is empty"
+                )
             folder.warnings.extend(source.warnings)
         except InputError as error:
-            folder.warnings.append(Problem(error.file, "read", f"{error.cause}; left out"))
+            folder.warnings.append(Problem(error.file, UNREADABLE, f"{error.cause}; left out"))
+    recordings |= beside.unrecorded_trials(files)
     if not recordings:
         damage = f" ({folder.warnings[0]})" if folder.warnings else ""
         raise InputError(folder.label, f"holds no run or trajectory that reverpi-tui reads{damage}")
-    parts = recordings.values()
-    formats = {recording.format for recording in parts}
-    runs = _distinct_runs(folder, recordings)
-    return Recording(
-        format=formats.pop() if len(formats) == 1 else "mixed",
-        location=folder.label,
-        runs=runs,
-        totals=without_replays(add_totals(recording.totals for recording in parts), runs),
-        warnings=[warning for recording in parts for warning in recording.warnings],
-        problems=[problem for recording in parts for problem in recording.problems],
-        attachments=[path for recording in parts for path in recording.attachments],
-    )
+    return _merged(folder, dict(sorted(recordings.items(), key=_in_walk_order)))
+
+
+def warn_of_other_logs(folder: Source) -> None:
+    """A folder with ReVerPi runs is read as those runs, which must not hide the logs beside them."""
+    logs = []
+    for parent, folders, files in walk(folder.path):
+        if is_run(parent, {*folders, *files}):
+            folders.clear()
+        else:
+            logs += [
+                os.path.relpath(parent / name, folder.path) for name in files if _NAMED_AS_A_RUN.search(name)
+            ]
+    if logs:
+        folder.warn(f"only its ReVerPi runs are read; open these by themselves: {listed(logs)}")
 
 
 def open_member(folder: Source, file: str) -> Source:
     """One of the `candidates`, unwrapped, with warnings of its own."""
-    member = folder.inside(file).afresh()
+    path = folder.path / file
+    member = folder.at(path.parent).inside(path.name).afresh()
     return unwrap(Source(member.path, member.label, member.options, member.root, member.origin, folder.texts))
 
 
-def _fingerprint(recording: Recording) -> tuple[object, ...]:
-    return recording.totals, *(run.identity for run in recording.runs)
-
-
-def candidates(folder: Source) -> Iterator[str]:
+def candidates(folder: Source, unreachable: OnUnreachable | None = None) -> Iterator[str]:
     """The files that are worth a look, by their paths within the folder."""
-    for parent, folders, files in os.walk(folder.path):
-        folders[:] = sorted(set(folders) - _NOT_SEARCHED)
-        for name in sorted(files):
+    for parent, folders, files in walk(folder.path, unreachable):
+        folders[:] = [name for name in folders if name != "agent-config"]
+        for name in files:
             if name.lower().endswith(_ENDINGS) and name != "auth.json":
-                yield Path(parent, name).relative_to(folder.path).as_posix()
+                yield (parent / name).relative_to(folder.path).as_posix()
 
 
-def _distinct_runs(folder: Source, recordings: dict[str, Recording]) -> list[Run]:
+def _in_walk_order(item: tuple[str, Recording]) -> tuple[list[str], str]:
+    """A trial without a log goes by the name of its folder."""
+    *folders, name = (item[0] + "/" * (item[1].format == harbor.FORMAT)).split("/")
+    return folders, name
+
+
+def _merged(folder: Source, recordings: dict[str, Recording]) -> Recording:
+    files = _distinct_runs(folder, recordings)
+    copies = find_copies(list(files))
+    runs = [run for run in files if run not in copies.runs]
+    if copies.runs:
+        names = listed([f"{run.label} (of {original.label})" for run, original in copies.runs.items()], 3)
+        folder.warn(
+            f"set aside {counted(len(copies.runs), 'copy', 'copies')} of a run: {names}", check="copies"
+        )
+    parts = recordings.values()
+    formats = {run.format for run in runs}
+    return Recording(
+        format=formats.pop() if len(formats) == 1 else "mixed",
+        location=folder.label,
+        runs=runs,
+        totals=subtract_totals(_totals_without(copies.runs, folder, recordings, files), copies.repeated),
+        warnings=[warning for recording in parts for warning in recording.warnings],
+        problems=[problem for recording in parts for problem in recording.problems],
+        attachments=list(dict.fromkeys(path for recording in parts for path in recording.attachments)),
+        copies=copies.requests + sum(recording.copies for recording in parts),
+    )
+
+
+def _totals_without(
+    copies: Collection[Run], folder: Source, recordings: dict[str, Recording], files: dict[Run, str]
+) -> Totals:
+    """A file's totals can hold more than its runs show, so they go whole where all its runs are copies."""
+    standing = {file for run, file in files.items() if run not in copies}
+    gone = {files[run] for run in copies} - standing
+    included = {os.path.realpath(path) for file in gone for path in recordings[file].included}
+    counted_files = (
+        recording.totals
+        for file, recording in recordings.items()
+        if file not in gone and not (included and os.path.realpath(folder.path / file) in included)
+    )
+    return subtract_totals(
+        add_totals(counted_files), count_totals(run for run in copies if files[run] in standing)
+    )
+
+
+def _distinct_runs(folder: Source, recordings: dict[str, Recording]) -> dict[Run, str]:
     """A subagent's or a continuation's file is met twice, alone and through the file that names it.
 
-    It is listed once, under that file. Each file's totals are its own, so those need no such care.
+    It is listed once, with that file. Each file's totals are its own, so those need no such care.
     """
-    followed = {Path(path).resolve() for recording in recordings.values() for path in recording.attachments}
-    leading = [file for file in recordings if (folder.path / file).resolve() not in followed] or list(
+    included = {Path(path).resolve() for recording in recordings.values() for path in recording.included}
+    leading = [file for file in recordings if (folder.path / file).resolve() not in included] or list(
         recordings
     )
-    runs: dict[tuple[str, str], Run] = {}
+    runs: dict[tuple[str, str], tuple[Run, str]] = {}
     for file in leading:
+        own = _own_runs(recordings[file])
         for run in recordings[file].runs:
-            run.label = f"{file}:{run.label}" if run.label and len(recordings[file].runs) > 1 else file
-            if (run.identity, run.location) not in runs or "subagent of" in run.settings:
-                runs[run.identity, run.location] = run
-    return list(runs.values())
+            if run in own and len(own) > 1:
+                run.label = f"{file}:{run.label}" if run.label else file
+            else:
+                run.label = file if run in own else os.path.relpath(run.location, folder.label)
+            if (run.identity, run.location) not in runs or SUBAGENT_OF in run.settings:
+                runs[run.identity, run.location] = run, file
+    return dict(runs.values())
+
+
+def _own_runs(recording: Recording) -> list[Run]:
+    """Without the subagents that have files of their own, after which those are named."""
+    if not recording.included or recording.format == CONVERTED:
+        return recording.runs
+    return [run for run in recording.runs if run.location == recording.location]

@@ -8,7 +8,12 @@ from reverpi_tui.forensics.mechanism.scoring import apply_scoring
 from reverpi_tui.forensics.model import Recording
 from reverpi_tui.loaders.containers import from_stdin, unwrap
 from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
-from reverpi_tui.loaders.folders import load_folder
+from reverpi_tui.loaders.folders import load_folder, warn_of_other_logs
+from reverpi_tui.loaders.formats import reverpi
+from reverpi_tui.loaders.formats.neighbours import attached
+from reverpi_tui.loaders.formats.reverpi.locate import enclosing_run
+from reverpi_tui.loaders.outcomes import harbor
+from reverpi_tui.loaders.outcomes.beside import Beside
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import LoadOptions, Source
 
@@ -45,19 +50,35 @@ def _absolute(path: Path) -> Path:
 
 
 def load_source(source: Source) -> Recording:
-    if loader := detect(source):
-        recording = loader.load(source)
-    elif source.path.is_dir():
-        recording = load_folder(source)
-    else:
-        raise InputError(
-            source.label, "; ".join([_why_unread(source), *(item.detail for item in source.warnings)])
-        )
-    recording.warnings = list(dict.fromkeys([*source.warnings, *recording.warnings]))
-    recording.partial |= source.partial
+    recording = _read(source)
     for run in recording.runs:
         apply_scoring(run, source.options.scoring)
+    named = [open_source(source.options.results)] if source.options.results else attached(source, "named.*")
+    for file in named:
+        from reverpi_tui.loaders.outcomes.verdicts import apply_named
+
+        apply_named(source, unwrap(file), recording.runs)
+    recording.warnings = list(dict.fromkeys([*source.warnings, *recording.warnings]))
+    recording.partial |= source.partial
     return recording
+
+
+def _read(source: Source) -> Recording:
+    if loader := detect(source):
+        if (
+            loader.NAME == reverpi.NAME
+            and source.path.is_dir()
+            and not enclosing_run(source.path, source.root)
+        ):
+            warn_of_other_logs(source)
+        return Beside(source).judged(source, loader.load(source))
+    if source.path.is_dir():
+        return load_folder(source)
+    if source.path.name == harbor.RESULT and harbor.read_trial(source):
+        return load_folder(source.at(source.path.parent))
+    raise InputError(
+        source.label, "; ".join([_why_unread(source), *(item.detail for item in source.warnings)])
+    )
 
 
 def load(path: str | Path, options: LoadOptions | None = None) -> Recording:

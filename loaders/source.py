@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, Protocol, Self
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Problem, Raw, Recording, Scoring
+from reverpi_tui.forensics.model import UNREADABLE, Problem, Raw, Recording, Scoring
 from reverpi_tui.forensics.progress import Progress, no_progress
-from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.shapes import Json, dicts
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.parsing import (
     TooDeepError,
@@ -40,6 +40,8 @@ class LoadOptions:
     progress: Progress = no_progress
     preview_bytes: int | None = None
     """Stop reading a JSON Lines file after this much, for a first screen."""
+    results: Path | None = None
+    """A file of verdicts by task, which overrules the scores that are found."""
 
 
 class Record(NamedTuple):
@@ -85,6 +87,10 @@ class Source:
         elif len(self.warnings) == _MOST_WARNINGS:
             self.warnings.append(Problem(self.label, check, "further warnings are not listed"))
 
+    def leave_out(self, path: Path, cause: str) -> None:
+        """Note a place below this folder that may hold a run. Unlike other warnings, all are listed."""
+        self.warnings.append(Problem(self.at(path).label, UNREADABLE, f"{cause}; left out"))
+
     def at(self, path: Path) -> "Source":
         """Another file of the same input, sharing this one's texts and warnings."""
         inner = str(path).removeprefix(f"{self.path}{os.sep}")
@@ -116,6 +122,23 @@ class Source:
         if not confined:
             raise InputError(self.label, f"names {name!r}, which leads outside its folder and is not read")
         return self.at(folder / name)
+
+    def matching(self, pattern: str, folder: Path | None = None) -> list["Source"]:
+        """The files that match below a folder, by default this file's. None that a link leads out of it."""
+        top = self.at(folder or self.path.parent)
+        try:
+            found = sorted(path for path in top.path.glob(pattern) if path.is_file())
+            outside = [path for path in found if not path.resolve().is_relative_to(top.path.resolve())]
+        except (OSError, ValueError, RuntimeError, NotImplementedError):
+            return []
+        for path in outside:
+            self.at(path).warn("is a link that leads outside its folder, and is not read")
+        return [self.at(path) for path in found if path not in outside]
+
+    @property
+    def folders_above(self) -> list[Path]:
+        """Nearest first, and none above an unpacked copy."""
+        return [folder for folder in self.path.parents if not self.root or folder.is_relative_to(self.root)]
 
     @property
     def _is_folder(self) -> bool:
@@ -177,8 +200,11 @@ class Source:
                     found.extend(_salvage(line)[0])
         return found
 
-    def records(self) -> Iterator[Record]:
-        """Stream a JSON Lines file. A damaged line is skipped with a warning that gives its number."""
+    def records(self, *, batches: bool = False) -> Iterator[Record]:
+        """Stream a JSON Lines file. A damaged line is skipped with a warning that gives its number.
+
+        With `batches`, a line may also be an array of objects.
+        """
         self.open().close()
         path = self._as_utf8
         size, name = path.stat().st_size, Path(self.label).name
@@ -189,7 +215,7 @@ class Source:
                 if len(line) > limits.MAX_RECORD_BYTES:
                     limit = limits.in_words(limits.MAX_RECORD_BYTES)
                     raise InputError(self.label, f"line {number} is longer than {limit}, which is the limit")
-                for value in () if line.isspace() else self._objects(line, number):
+                for value in () if line.isspace() else self._objects(line, number, batches):
                     raw = Raw(f"{name}:{number}", partial(read_span, path, offset, len(line)))
                     yield Record(value, number, raw)
                 offset += len(line)
@@ -200,7 +226,7 @@ class Source:
                     self.partial = True
                     return
 
-    def _objects(self, line: bytes, number: int) -> list[Json]:
+    def _objects(self, line: bytes, number: int, batches: bool) -> list[Json]:
         losses: list[str] = []
         try:
             value = parse_json(line, on_loss=losses.append)
@@ -215,6 +241,8 @@ class Source:
             elif b"\0" in line:
                 self.warn("skipped a run of NUL bytes", number)
             return values
+        if batches and isinstance(value, list) and len(dicts(value)) == len(value):
+            return value
         if not isinstance(value, dict):
             self.warn("skipped a line that is not a JSON object", number)
             return []

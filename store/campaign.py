@@ -9,7 +9,7 @@ from pathlib import Path
 from reverpi_tui.forensics.campaign.model import Campaign, Origin, Row
 from reverpi_tui.forensics.campaign.rows import count_once
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Problem
+from reverpi_tui.forensics.model import UNREADABLE, Problem
 from reverpi_tui.loaders.campaign.reading import Reading
 from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.registry import detect
@@ -42,7 +42,7 @@ def load_campaign(
     from reverpi_tui.loaders.outcomes.detect import is_outcome_table
 
     if not is_outcome_table(source):
-        if folders := run_folders(source):
+        if folders := run_folders(source, source.leave_out):
             return _load_runs(source, folders, findings=findings, watcher=watcher)
         _refuse_other_kinds(source)
     from reverpi_tui.loaders.outcomes.table import read_outcome_table
@@ -108,8 +108,8 @@ def _assemble(
     source: Source, folders: list[Path], readings: Mapping[Path, Reading], *, findings: bool
 ) -> Campaign:
     rows: list[Row] = []
-    unreadable = []
-    warnings = list(source.warnings)
+    unreadable = [item for item in source.warnings if item.check == UNREADABLE]
+    warnings = [item for item in source.warnings if item.check != UNREADABLE]
     for folder in folders:
         if (reading := readings.get(folder)) is None:
             continue

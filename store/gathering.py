@@ -12,6 +12,7 @@ from reverpi_tui.loaders.containers.extraction import MAX_DEPTH
 from reverpi_tui.loaders.containers.private import HOME, SETTINGS, in_workspace, is_private
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE
 from reverpi_tui.loaders.formats.reverpi import run_folders
+from reverpi_tui.loaders.outcomes.results import TASK_REPORT
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.run_tables import read_runs
 from reverpi_tui.loaders.source import Source
@@ -69,6 +70,8 @@ def gather(source: Source, output: Path) -> tuple[Gathered, Recording]:
         gathered = Gathered(path.parent, path.name)
         _add_files(gathered, path, watched.opened)
     _attach(gathered, recording, everything=source.options.gold is not None)
+    if results := source.options.results:
+        gathered.paths[f"{ATTACHMENTS}/named.{results.name}"] = results
     return gathered, recording
 
 
@@ -140,7 +143,9 @@ def _attach(gathered: Gathered, recording: Recording, *, everything: bool) -> No
     packed = set(gathered.paths.values())
     for path in (Path(os.path.normpath(Path(name).absolute())) for name in recording.attachments):
         if everything or path not in packed:
-            name, copies = f"{ATTACHMENTS}/{path.name}", 1
+            # A task's report is known by its folder, which does not come along.
+            task = f"{path.parent.name}." if path.name == TASK_REPORT else ""
+            name, copies = f"{ATTACHMENTS}/{task}{path.name}", 1
             while name in gathered.paths:
                 copies += 1
                 name = f"{ATTACHMENTS}/{path.stem}-{copies}{path.suffix}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Campaign, Origin, Row, total
 from reverpi_tui.forensics.campaign.rows import arm_row
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import MAIN, Arm, Endpoint, Problem, Run
+from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, UNREADABLE, Arm, Endpoint, Problem, Run
 from reverpi_tui.loaders.campaign.light import count_findings
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.outcomes.detect import is_outcome_table
@@ -38,16 +38,17 @@ class _Side:
         if is_outcome_table(source):
             raise InputError(source.label, "an outcome table holds both arms already; give it alone")
         self.source = source
+        results = results or source.options.results
         self.results_file = open_source(results) if results else results_within(source)
         self.results = read_results(self.results_file) if self.results_file else Results()
-        recording = load_source(source)
+        recording = load_source(replace(source, options=replace(source.options, results=None)))
         self.warnings = [
             *recording.warnings,
             *(self.results_file.warnings if self.results_file and results else ()),
         ]
         if self.results_file and not results:
             self._warn(f"its verdicts are taken from {self.results_file.label}")
-        tasks = [run for run in recording.runs if "subagent of" not in run.settings]
+        tasks = [run for run in recording.runs if SUBAGENT_OF not in run.settings]
         self.attempts = [self._attempt(run, number, findings=findings) for run in tasks]
         self.by_key: dict[_Key, list[_Attempt]] = {}
 
@@ -149,7 +150,11 @@ def pair_sides(
     location = f"{one.label} and {other.label}"
     if not sides[0].by_key.keys() & sides[1].by_key.keys():
         warnings.append(Problem(location, "pairing", "the two sides have no task in common"))
-    return Campaign(location, tuple(rows), "sides", _names(one, other), warnings=tuple(warnings))
+    unreadable = tuple(item for item in warnings if item.check == UNREADABLE)
+    others = tuple(item for item in warnings if item.check != UNREADABLE)
+    return Campaign(
+        location, tuple(rows), "sides", _names(one, other), unreadable=unreadable, warnings=others
+    )
 
 
 def _row(task: str, label: str, arms: tuple[ArmRow, ArmRow], attempts: tuple[_Attempt | None, ...]) -> Row:

@@ -7,7 +7,8 @@ from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
 
 _TEXT = frozenset({"text", "input_text", "output_text", "summary_text", "reasoning_text"})
 _REASONING = frozenset({"thinking", "reasoning", "redacted_thinking"})
-_CALLS = frozenset({"tool_use", "toolCall"})
+_HOSTED_CALLS = frozenset({"server_tool_use", "mcp_tool_use"})
+_CALLS = frozenset({"tool_use", "toolCall"}) | _HOSTED_CALLS
 _MEDIA = {
     "image": "image",
     "image_url": "image",
@@ -44,6 +45,34 @@ def reasoning_text(content: object) -> str:
     return "\n".join(text for block in blocks if (text := _thought(block)))
 
 
+def is_hosted_call(block: Json) -> bool:
+    return as_str(block.get("type")) in _HOSTED_CALLS
+
+
+def hosted_result(block: Json) -> tuple[str, bool] | None:
+    """The text of a block that answers a hosted call, and whether the call failed."""
+    if not _is_hosted_result(block):
+        return None
+    content = block.get("content")
+    fields = as_dict(content)
+    if as_str(fields.get("type")).endswith("_error"):
+        return ": ".join(
+            filter(None, (as_str(fields.get(key)) for key in ("error_code", "error_message")))
+        ), True
+    parts = [_readable(part) for part in (content if isinstance(content, list) else [content])]
+    return content_text(parts), block.get("is_error") is True or bool(fields.get("return_code"))
+
+
+def _is_hosted_result(block: Json) -> bool:
+    return as_str(block.get("type")).endswith("_tool_result") and "tool_use_id" in block
+
+
+def _readable(part: object) -> object:
+    if not isinstance(part, dict):
+        return part
+    return as_str(part.get("text")) or {key: value for key, value in part.items() if "encrypted" not in key}
+
+
 def media_placeholder(kind: str, media_type: str, payload: str) -> str:
     """Such as `[image: image/png, 12,345 bytes]`. The payload is base64, a data URL, or an address."""
     header = _DATA_URL.match(payload)
@@ -65,7 +94,7 @@ def _block_text(block: object) -> str:
     kind = as_str(fields.get("type"))
     if (kind in _TEXT or not kind) and isinstance(fields.get("text"), str):
         return as_str(fields["text"])
-    if kind in _REASONING or kind in _CALLS:
+    if kind in _REASONING or kind in _CALLS or _is_hosted_result(fields):
         return ""
     if kind in _MEDIA:
         return _media(_MEDIA[kind], fields)

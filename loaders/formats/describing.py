@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Ending, Endpoint, Verdict
 from reverpi_tui.forensics.shapes import as_number, as_str
+from reverpi_tui.loaders.formats.neighbours import at_home
 from reverpi_tui.loaders.source import Source
 
-SUBAGENT_OF = "subagent of"
+UNREADABLE_USAGE = "the token counts make no sense, so this usage is unknown"
 
 _NAME_ENDING = re.compile(r"\.(?:cont-\d+|v\d+|[a-z][a-z_-]*[a-z]\d*)$", re.IGNORECASE)
 _SAYS_NOTHING = re.compile(r"trajectory|traj|agent|attempt_\d+")
@@ -28,15 +28,9 @@ def task_from_name(source: Source) -> str:
         name = shorter
     if not _SAYS_NOTHING.fullmatch(name):
         return name
-    folders = [folder.name for folder in users_file(source).resolve().parents]
+    folders = [folder.name for folder in at_home(source).path.resolve().parents]
     task = next((folder for folder in folders if folder and not _SAYS_NOTHING.fullmatch(folder)), name)
     return _HARBOR_TRIAL.sub("", task) if folders[0] == "agent" else task
-
-
-def users_file(source: Source) -> Path:
-    """Where a file's neighbours are: for the copy of a compressed file, beside the original."""
-    compressed = source.origin is not None and source.origin.name.startswith(f"{source.path.name}.")
-    return source.origin if source.origin and compressed else source.path
 
 
 def scripted(*model_names: str) -> bool | None:

@@ -7,14 +7,17 @@ from dataclasses import dataclass, field
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Endpoint
-from reverpi_tui.forensics.shapes import Json, as_dict, as_list
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list, dig
+from reverpi_tui.forensics.words import brief, listed
 from reverpi_tui.loaders.outcomes.sheet import read_sheet
 from reverpi_tui.loaders.outcomes.table import ENDPOINTS, spelling
 from reverpi_tui.loaders.reading.numbers import is_blank
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.source import Source
 
-_REPORT = re.compile(r'\s*\{[^{]*"(resolved_instances|resolved_ids)"\s*:')
+TASK_REPORT = "report.json"
+
+_REPORT = re.compile(r'\s*\{[^{]*"(?:resolved_instances"\s*:|resolved_ids"\s*:|resolved"\s*:\s*\[)')
 _VERDICT_COLUMNS = (
     "resolved",
     "correct",
@@ -35,6 +38,9 @@ class Results:
     empty_patches: set[str] = field(default_factory=set)
     """Tasks that were not evaluated because nothing was submitted."""
 
+    details: dict[str, str] = field(default_factory=dict)
+    """What a task's own report says of its tests."""
+
     @property
     def tasks(self) -> set[str]:
         return {task for task, _ in self.verdicts} | self.empty_patches
@@ -44,6 +50,8 @@ def read_results(file: Source) -> Results:
     """A SWE-bench report, an object of verdicts by task, or a table with a task and a verdict column."""
     if file.head.lstrip().startswith("{"):
         report = as_dict(parse_or_none(file.read()))
+        if "resolved" in report and "patch_exists" in report:  # One task's report, named by its folder.
+            report = {file.path.name.removesuffix(TASK_REPORT).rstrip(".") or file.path.parent.name: report}
         if results := _from_lists(report) or _from_tasks(report):
             return results
     sheet = read_sheet(file, _missing)
@@ -70,14 +78,16 @@ def read_results(file: Source) -> Results:
     return results
 
 
+def is_report(file: Source) -> bool:
+    """Whether it is a SWE-bench report of a whole run."""
+    with suppress(InputError):
+        return bool(_REPORT.match(file.head))
+    return False
+
+
 def results_within(side: Source) -> Source | None:
     """The only SWE-bench report at the top of a side's folder."""
-    reports = []
-    for path in side.path.glob("*.json") if side.path.is_dir() else ():
-        with suppress(InputError):
-            file = side.inside(path.name)
-            if _REPORT.match(file.head):
-                reports.append(file)
+    reports = list(filter(is_report, side.matching("*.json", side.path))) if side.path.is_dir() else []
     return reports[0] if len(reports) == 1 else None
 
 
@@ -108,6 +118,25 @@ def _from_tasks(report: Json) -> Results | None:
     solved = {task: value for task, value in given.items() if value is not None}
     if not solved or not all(value in (0, 1) for value in solved.values()):
         return None
+    reports = {task: as_dict(report[task]) for task in solved}
+    empty = {
+        task for task, one in reports.items() if one.get("patch_is_None") or one.get("patch_exists") is False
+    }
     return Results(
-        {(task, ""): Endpoint.CORRECT if ok else Endpoint.INCORRECT for task, ok in solved.items()}
+        {
+            (task, ""): Endpoint.CORRECT if ok else Endpoint.INCORRECT
+            for task, ok in solved.items()
+            if task not in empty
+        },
+        empty,
+        {task: _failures(one) for task, one in reports.items() if not solved[task]},
     )
+
+
+def _failures(report: Json) -> str:
+    """SWE-bench calls a patch unapplied whenever it cannot read the test log, so that is not passed on."""
+    sentences = []
+    for kind, words in (("FAIL_TO_PASS", "Still failing"), ("PASS_TO_PASS", "Newly failing")):
+        if names := [brief(str(name), 100) for name in as_list(dig(report, "tests_status", kind, "failure"))]:
+            sentences.append(f"{words}: {listed(names, 2)}.")
+    return " ".join(sentences)

@@ -72,7 +72,8 @@ def _describe(error: json.JSONDecodeError) -> str:
     where = f"line {error.lineno}, column {error.colno}"
     rest = error.doc[error.pos :].strip()
     # What is left of a cut file is at most the start of one literal, such as "fals".
-    if error.msg.startswith("Unterminated") or (len(rest) <= 5 and not rest.endswith(("}", "]"))):
+    stub = len(rest) <= 5 and not rest.endswith(("}", "]")) and error.msg != "Extra data"
+    if stub or error.msg.startswith("Unterminated"):
         return f"the JSON is cut off ({where})"
     return f"not valid JSON ({error.msg.removesuffix(' at').lower()} at {where})"
 

@@ -25,3 +25,11 @@ def seconds_between(start: object, end: object) -> float | None:
     """Between two times, each in ISO form or in epoch seconds."""
     first, last = (moment(time) if isinstance(time, str) else as_number(time) for time in (start, end))
     return last - first if first is not None and last is not None and last >= first else None
+
+
+def iso_time(seconds: float | None) -> str:
+    """Empty for a time that is unknown, or that no calendar has."""
+    try:
+        return "" if seconds is None else datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
+    except (ValueError, OverflowError, OSError):
+        return ""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Endpoint, Problem
+from reverpi_tui.forensics.model import UNREADABLE, Endpoint, Problem
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.report import Report, Skipped
 from reverpi_tui.loaders.containers import MAX_LAYERS, PackedSource
@@ -38,7 +38,8 @@ def verify(source: Source, progress: Progress = no_progress) -> Report:
     _check_source(source.afresh(progress), source.warnings, report)
     if isinstance(source, PackedSource) and source.database:
         report.location = source.database.label
-    report.problems = list(dict.fromkeys(report.problems))
+    named = (replace(item, check="read") if item.check == UNREADABLE else item for item in report.problems)
+    report.problems = list(dict.fromkeys(named))
     return report
 
 
@@ -49,7 +50,8 @@ def _check_source(source: Source, unpacking: list[Problem], report: Report, dept
         report.checked["container"] = report.checked.get("container", 0) + 1
     if isinstance(source, PackedSource) and source.database and source.root:
         check_packed(source, source.database, source.root, report)
-    if folders := reverpi.run_folders(source):
+    if folders := reverpi.run_folders(source, source.leave_out):
+        report.problems += source.warnings
         _check_folders(source, folders, report)
     elif source.path.is_dir():
         _check_separate_files(source, report, depth)
@@ -133,7 +135,7 @@ def _report_warnings(warnings: list[Problem], report: Report, *, has_runs: bool)
     """What was lost is a problem; what was only absent is a check that could not run."""
     for warning in dict.fromkeys(warnings):
         lost = warning.line is not None or warning.detail.startswith("skipped") or warning.check == DAMAGE
-        if (lost and has_runs) or warning.detail.endswith("; left out"):
+        if (lost and has_runs) or warning.check == UNREADABLE:
             report.problems.append(warning)
         else:
             report.skipped.append(Skipped(warning.file, "read", warning.detail))

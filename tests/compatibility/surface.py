@@ -102,8 +102,15 @@ def figures(summary):
     kept = ("endpoint", "requests", "tokens", "calls", "executed_later")
     return {
         run["id"]: {
-            name: {key: part.get(key) for key in kept}
+            name: {key: _corrected(key, part.get(key)) for key in kept}
             for name, part in {"prefix": run["prefix"] or {}, **run["arms"]}.items()
         }
         for run in summary["runs"]
     }
+
+
+def _corrected(key, value):
+    """151c96a did not list the calls that the provider ran."""
+    return (
+        {name: n for name, n in value.items() if name != "web_search"} if key == "calls" and value else value
+    )

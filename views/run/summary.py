@@ -13,7 +13,7 @@ from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
 from reverpi_tui.forensics.model import Arm, Recording, Run, Totals
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.totals import requests_without_usage
-from reverpi_tui.forensics.track import tracks_of
+from reverpi_tui.forensics.track import final_arm, tracks_of
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Drawn, Line, Page
@@ -23,15 +23,23 @@ from reverpi_tui.views.run.timeline import Timeline
 
 SCHEMA = 1
 
+_UNCOUNTED = {"tool_calls": None, "compactions": None}
+
 
 def summary_json(recording: Recording) -> Json:
     return {
         "schema": SCHEMA,
         "format": recording.format,
-        "totals": _totals_json(recording.totals),
+        "totals": _totals_json(recording.totals) | (_UNCOUNTED if _none_on_record(recording) else {}),
         "runs": [_run_json(run) for run in recording.runs],
+        "copies_set_aside": recording.copies,
+        "unreadable": [{"path": item.file, "cause": item.detail} for item in recording.unreadable],
         "warnings": [str(warning) for warning in recording.warnings],
     }
+
+
+def _none_on_record(recording: Recording) -> bool:
+    return recording.totals.requests is None and not any(final_arm(run).on_record for run in recording.runs)
 
 
 def usage_json(usage: Usage | None) -> Json:
@@ -120,7 +128,7 @@ def summary_page(recording: Recording) -> Page:
     blocks = [block for run in recording.runs for block in _run_blocks(run)]
     totals = recording.totals
     figures = [
-        f"{words.figure(totals.requests)} requests",
+        "requests unknown" if totals.requests is None else words.counted(totals.requests, "request"),
         words.counted(totals.tool_calls, "tool call"),
         "tool errors unknown"
         if totals.tool_errors is None
@@ -128,7 +136,21 @@ def summary_page(recording: Recording) -> Page:
         words.counted(totals.compactions, "compaction"),
         _total_tokens(recording),
     ]
-    return Page([*blocks, Line(styled(("In all: ", "bold"), ", ".join(figures)), indent=2)])
+    if _none_on_record(recording):
+        figures = [figures[0], figures[-1]]
+    blocks.append(Line(styled(("In all: ", "bold"), ", ".join(figures)), indent=2))
+    if recording.copies:
+        copies = words.counted(recording.copies, "copy", "copies")
+        blocks.append(Line(Text(f"Set aside, so that each request counts once: {copies}.")))
+    if missing := sum(not final_arm(run).on_record for run in recording.runs if run.kind == "trajectory"):
+        blocks.append(
+            Line(Text(f"The requests and calls of {words.counted(missing, 'run')} are not on record."))
+        )
+    blocks += [
+        Line(styled(("Unreadable: ", palette.WARNING), one_line(str(item), 1_000)), indent=2)
+        for item in recording.unreadable
+    ]
+    return Page(blocks)
 
 
 def _total_tokens(recording: Recording) -> str:

@@ -1,20 +1,23 @@
 """Harbor's Agent Trajectory Interchange Format, 1.0 to 1.8, with continuations and subagents."""
 
+import re
+
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import MAIN, Problem, Recording, Run
+from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, Ending, Endpoint, Problem, Recording, Run
 from reverpi_tui.forensics.shapes import as_str, dig
 from reverpi_tui.forensics.totals import add_totals
 from reverpi_tui.loaders.formats import describing
 from reverpi_tui.loaders.formats.atif.files import Files, Part
 from reverpi_tui.loaders.formats.atif.metrics import reported_usage, totals_of
-from reverpi_tui.loaders.formats.atif.outcome import ending_of, find_trial, settle
 from reverpi_tui.loaders.formats.atif.steps import Steps
 from reverpi_tui.loaders.formats.documents.sniffing import ATIF, document_format
 from reverpi_tui.loaders.reading.times import seconds_between
 from reverpi_tui.loaders.source import Source
 
 NAME = ATIF
+
+_FINISHES = re.compile(r"finish|submit|complet|final|done", re.IGNORECASE)
 
 
 def sniff(source: Source) -> bool:
@@ -26,10 +29,7 @@ def load(source: Source) -> Recording:
     root = files.root()
     if not root.steps:
         raise InputError(source.label, "holds no readable steps")
-    trial = find_trial(files.home)
-    task = describing.one_line(trial.result.get("task_name")) if trial else ""
-    task = task or describing.task_from_name(source)
-
+    task = describing.task_from_name(source)
     runs: list[Run] = []
     problems: list[Problem] = []
     counted = []
@@ -42,10 +42,10 @@ def load(source: Source) -> Recording:
         runs.append(run)
         counted += [totals_of(part) for part in parts if part.source is root.source]
         queue += [(subagent, run) for part in parts for subagent in files.subagents(part)]
-    if trial:
-        settle(runs[0], trial)
-    used = [*files.followed, *([str(trial.path)] if trial else [])]
-    return Recording(NAME, source.label, runs, add_totals(counted), problems=problems, attachments=used)
+    totals, used = add_totals(counted), files.followed
+    return Recording(
+        NAME, source.label, runs, totals, problems=problems, attachments=used, included=list(used)
+    )
 
 
 def _run(parts: list[Part], complete: bool, task: str, problems: list[Problem]) -> Run:
@@ -54,7 +54,7 @@ def _run(parts: list[Part], complete: bool, task: str, problems: list[Problem]) 
     for part in parts:
         steps.read(part)
     problems += steps.problems
-    arm = steps.arm(ending_of(steps, complete=complete and not last.incomplete))
+    arm = steps.arm(_ending(steps, complete=complete and not last.incomplete))
     if arm.usage is None:
         arm.reported_usage = reported_usage(last)
     # Some agents' versions are the whole output of a shell command.
@@ -89,4 +89,14 @@ def _mark_subagent(run: Run, part: Part, parent: Run, number: int) -> None:
     run.label = f"subagent {number}: {name or part.source.path.name}"
     if part.place.keys:  # One in a file of its own is the same run when that file is opened alone.
         run.identity = digest([parent.identity, run.identity, part.place.keys])
-    run.settings[describing.SUBAGENT_OF] = parent.label or parent.task
+    run.settings[SUBAGENT_OF] = parent.label or parent.task
+
+
+def _ending(steps: Steps, *, complete: bool) -> Ending:
+    """What the last step suggests."""
+    reply = steps.requests[-1].reply if steps.requests else None
+    if not complete:
+        return Ending(Endpoint.INTERRUPTED, detail="The end of the trajectory is missing.")
+    if reply is None or steps.awaits_reply or (reply.calls and not _FINISHES.search(reply.calls[-1].name)):
+        return Ending(Endpoint.INTERRUPTED, detail="The trajectory stops before a final reply.")
+    return Ending(Endpoint.ANSWERED, answer=reply.text)

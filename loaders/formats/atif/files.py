@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts, dig
-from reverpi_tui.loaders.containers import PackedSource
-from reverpi_tui.loaders.formats.describing import refuse_newer, users_file
+from reverpi_tui.loaders.formats.describing import refuse_newer
 from reverpi_tui.loaders.formats.documents.reading import Place, read_document
+from reverpi_tui.loaders.formats.neighbours import at_home, attached, literally
 from reverpi_tui.loaders.source import Source
+
+_FILLER = ("(no assistant text)", "(tool use)")
 
 
 @dataclass
@@ -36,6 +37,19 @@ class Part:
         """Converters leave out a zero, so one step with cached tokens shows that all of them were counted."""
         return any(dig(step, "metrics", "cached_tokens") is not None for step in self.steps)
 
+    @cached_property
+    def call_steps(self) -> set[int]:
+        """The ids of the steps that hold no more than a call of a metered reply before them."""
+        found, after_reply = set(), False
+        for step in self.own_steps:
+            if step.get("source") != "agent":
+                after_reply = after_reply and step.get("source") == "system"
+            elif step.get("metrics") or step.get("llm_call_count") is not None:
+                after_reply = bool(step.get("metrics"))
+            elif after_reply and says_nothing(step):
+                found.add(id(step))
+        return found
+
     @property
     def agent(self) -> str:
         return as_str(dig(self.document, "agent", "name"))
@@ -49,6 +63,14 @@ def is_copied(step: Json) -> bool:
     return step.get("is_copied_context") is True
 
 
+def says_nothing(step: Json) -> bool:
+    """Whether the message is empty, or the filler that a converter writes in place of an empty one."""
+    message = step.get("message")
+    calls = dicts(step.get("tool_calls"))
+    executed = [f"Executed {call.get('function_name')} {call.get('tool_call_id')}" for call in calls[:1]]
+    return not message or message in [*_FILLER, *executed]
+
+
 def results_of(step: Json) -> list[Json]:
     return dicts(dig(step, "observation", "results"))
 
@@ -60,11 +82,9 @@ def references_of(step: Json) -> list[Json]:
 class Files:
     def __init__(self, source: Source) -> None:
         self._source = source
-        path = users_file(source)
-        self.home = source if path == source.path else replace(source, path=path, root=None)
-        """The first file where its neighbours are."""
+        self._home = at_home(source)
         self.followed: list[str] = []
-        self._seen = {path.resolve()}
+        self._seen = {self._home.path.resolve()}
         self._embedded: set[str] = set()
 
     def root(self) -> Part:
@@ -103,8 +123,8 @@ class Files:
         try:
             if "://" in name:
                 raise InputError(name, "it is a remote address")
-            source = (self.home if part.source is self._source else part.source).inside(name).quietly()
-            source = source if _is_file(source) else packed_beside(self._source, name) or source
+            source = (self._home if part.source is self._source else part.source).inside(name).quietly()
+            source = source if _is_file(source) else [*attached(self._source, literally(name)), source][0]
             if not _is_file(source):
                 raise InputError(name, "no such file")
             if source.path.resolve() in self._seen:
@@ -120,14 +140,6 @@ class Files:
             return None
         self.followed.append(str(source.path))
         return followed
-
-
-def packed_beside(source: Source, name: str) -> Source | None:
-    """A run.db made from one file keeps that file's neighbours as attachments."""
-    if not isinstance(source, PackedSource) or source.root is None:
-        return None
-    attached = source.at(source.root).inside(f"attachments/{Path(name).name}").quietly()
-    return attached if _is_file(attached) else None
 
 
 def _is_file(source: Source) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from reverpi_tui.forensics.model import Totals
-from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, dicts, dig
+from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_tokens, dicts, dig
 from reverpi_tui.forensics.usage import Usage, sum_usage
 from reverpi_tui.loaders.formats.atif.files import Part, results_of
 
@@ -15,9 +15,9 @@ _WRITES_BESIDE_PROMPT = "openclaw"
 def step_usage(step: Json, part: Part) -> Usage | None:
     metrics = as_dict(step.get("metrics"))
     prompt, output, cached = (
-        as_count(metrics.get(f"{key}_tokens")) for key in ("prompt", "completion", "cached")
+        as_tokens(metrics.get(f"{key}_tokens")) for key in ("prompt", "completion", "cached")
     )
-    written = next(filter(None, (as_count(dig(metrics, "extra", key)) for key in _CACHE_WRITES)), 0)
+    written = next(filter(None, (as_tokens(dig(metrics, "extra", key)) for key in _CACHE_WRITES)), 0)
     if not (prompt or output):
         return None
     uncached = (prompt or 0) - (cached or 0)
@@ -32,18 +32,25 @@ def reported_usage(part: Part) -> Usage | None:
     """`final_metrics`, for a file whose steps have none."""
     final = as_dict(part.document.get("final_metrics"))
     prompt, output = (
-        as_count(final.get("total_prompt_tokens")),
-        as_count(final.get("total_completion_tokens")),
+        as_tokens(final.get("total_prompt_tokens")),
+        as_tokens(final.get("total_completion_tokens")),
     )
-    cached = as_count(final.get("total_cached_tokens"))
+    cached = as_tokens(final.get("total_cached_tokens"))
     if prompt is None or output is None or prompt + output == 0 or (cached or 0) > prompt:
         return None
     return Usage(prompt - (cached or 0), cached or 0, output, cache_known=cached is not None)
 
 
-def model_calls(step: Json) -> int:
+def model_calls(step: Json, part: Part) -> int:
     count = as_count(step.get("llm_call_count"))
-    return (1 if count is None else count) if step.get("source") == "agent" else 0
+    if step.get("source") != "agent" or only_calls(step, part):
+        return 0
+    return 1 if count is None else count
+
+
+def only_calls(step: Json, part: Part) -> bool:
+    """Some exports give each call a step of its own, after the step that has the reply and its metrics."""
+    return id(step) in part.call_steps
 
 
 def error_flag(result: Json, step: Json) -> bool | None:
@@ -64,7 +71,7 @@ def totals_of(part: Part) -> Totals:
     # `final_metrics` may take in earlier parts and subagents, which would then count twice.
     stands_alone = not part.place.keys and len(steps) == len(part.steps)
     return Totals(
-        requests=sum(map(model_calls, steps)),
+        requests=sum(model_calls(step, part) for step in steps),
         tool_calls=sum(len(dicts(step.get("tool_calls"))) for step in steps),
         tool_errors=flags.count(True) if any(flag is not None for flag in flags) else None,
         usage=usage or (reported_usage(part) if stands_alone and not _has_metered_subagent(part) else None),
@@ -81,8 +88,8 @@ def disagreements(part: Part) -> Iterator[str]:
     """`final_metrics` may exceed the steps, for calls that are not listed, but cannot fall short of them."""
     final = as_dict(part.document.get("final_metrics"))
     for key in ("prompt_tokens", "completion_tokens", "cached_tokens"):
-        recorded = as_count(final.get(f"total_{key}"))
-        summed = sum(as_count(dig(step, "metrics", key)) or 0 for step in part.own_steps)
+        recorded = as_tokens(final.get(f"total_{key}"))
+        summed = sum(as_tokens(dig(step, "metrics", key)) or 0 for step in part.own_steps)
         if recorded is not None and recorded < summed:
             yield f"total_{key} is {recorded:,}, but the steps add up to {summed:,}"
     listed = as_count(final.get("total_steps"))

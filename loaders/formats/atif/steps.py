@@ -4,18 +4,19 @@ from collections import Counter, defaultdict, deque
 from itertools import takewhile
 
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.hashing import canonical
+from reverpi_tui.forensics.hashing import canonical, digest
 from reverpi_tui.forensics.model import SUMMARY, EventKind, Message, Raw, Reply, Request, ToolCall, ToolResult
-from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts, dig
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, as_tokens, dicts, dig
 from reverpi_tui.loaders.formats.atif import metrics
-from reverpi_tui.loaders.formats.atif.files import Part, is_copied, references_of, results_of
+from reverpi_tui.loaders.formats.atif.files import Part, is_copied, references_of, results_of, says_nothing
 from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE
 from reverpi_tui.loaders.formats.documents.transcript import Transcript, Window
 from reverpi_tui.loaders.reading.parsing import tool_arguments
-from reverpi_tui.loaders.reading.times import seconds_between
+from reverpi_tui.loaders.reading.times import moment, seconds_between
 from reverpi_tui.loaders.source import Source
 
-_FILLER = ("(no assistant text)", "(tool use)")
+_UUID_LENGTH = 32
 
 
 class Steps(Transcript):
@@ -27,6 +28,8 @@ class Steps(Transcript):
         self.awaits_reply = True
         self._window = Window()
         self._calls: dict[str, ToolCall] = {}
+        self._by_speaker: dict[bool, list[Request]] = {False: [], True: []}
+        """The requests of the agent, and those of its inline subagents."""
         self._prompts: dict[tuple[str, Body], Message] = {}
 
     def read(self, part: Part) -> None:
@@ -99,33 +102,56 @@ class Steps(Transcript):
 
     def _agent_step(self, step: Json, part: Part, raw: Raw) -> None:
         calls = [_call(call) for call in dicts(step.get("tool_calls"))]
-        text = self.body(None if step.get("message") in _FILLER else step.get("message"))
+        text = self.body(None if says_nothing(step) else step.get("message"))
         reply = Reply(text, self.body(step.get("reasoning_content")), calls)
+        speaker, said = dig(step, "extra", "is_sidechain") is True, True
         if is_copied(step):
             self.note("notice", "Copied reply", text, raw)
-        elif metrics.model_calls(step):
-            self._request(step, part, raw).reply = reply
+        elif metrics.only_calls(step, part) and (request := self._maker(step, speaker)):
+            request.calls.extend(calls)
+            request.raw.append(raw)
+            said = False
+        elif metrics.model_calls(step, part):
+            request = self._request(step, part, raw)
+            request.reply = reply
+            self._by_speaker[speaker].append(request)
             self.awaits_reply = False
         else:
             lines = [text.text, *(f"{call.name} {canonical(call.arguments)}" for call in calls)]
             lines += [content_text(result.get("content")) for result in results_of(step) if calls]
             self.note("notice", "Step without a model call", self.body("\n".join(filter(None, lines))), raw)
-        self._window.append(Message("assistant", text, calls, reply.reasoning))
+        if said:
+            self._window.append(Message("assistant", text, calls, reply.reasoning))
         for call_id, count in Counter(call.id for call in calls if call.id).items():
             if count > 1:
                 self.problem("duplicate_id", f"{count} calls of one step have the id {call_id[:80]!r}")
         self._calls.update((call.id, call) for call in calls)
         self._observe(step, calls, raw)
 
+    def _maker(self, step: Json, speaker: bool) -> Request | None:
+        """The latest reply by the step's time: a call that never got a result is written last."""
+        time, requests = moment(as_str(step.get("timestamp"))), self._by_speaker[speaker] or self.requests
+        earlier = (one for one in reversed(requests) if not time or (one.started or 0) <= time)
+        return next(earlier, requests[-1] if requests else None)
+
     def _request(self, step: Json, part: Part, raw: Raw) -> Request:
-        if (count := metrics.model_calls(step)) > 1:
+        if (count := metrics.model_calls(step, part)) > 1:
             self.note("notice", f"This step stands for {count:,} model calls, and its usage is their sum")
         request = self.request(self._window.context(recorded=False), raw)
+        request.weight = count
+        request.started = moment(as_str(step.get("timestamp")))
+        session = as_str(part.document.get("session_id"))
+        if request.started or len(session) >= _UUID_LENGTH:
+            request.keys = (
+                digest([session, *map(step.get, ("timestamp", "step_id", "message", "metrics"))]),
+            )
         request.model = as_str(step.get("model_name")) or part.model
         timing = as_dict(dig(step, "extra", "invocation"))
         request.seconds = seconds_between(timing.get("start_timestamp"), timing.get("end_timestamp"))
-        sent, cached = (as_count(dig(step, "metrics", key)) for key in ("prompt_tokens", "cached_tokens"))
+        sent, cached = (as_tokens(dig(step, "metrics", key)) for key in ("prompt_tokens", "cached_tokens"))
         request.usage = None if sent is None else metrics.step_usage(step, part)
+        if sent is None and dig(step, "metrics", "prompt_tokens") is not None:
+            self.source.warn(f"{raw.label}: {UNREADABLE_USAGE}", check="usage")
         if sent is not None and (cached or 0) > sent:
             self.problem(
                 "usage", f"cached_tokens ({cached:,}) exceeds prompt_tokens ({sent:,}), which includes it"

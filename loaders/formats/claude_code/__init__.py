@@ -2,7 +2,7 @@
 
 from reverpi_tui.forensics.model import Recording
 from reverpi_tui.forensics.shapes import as_dict
-from reverpi_tui.loaders.formats.claude_code.reader import read_session
+from reverpi_tui.loaders.formats.claude_code.reader import Transcripts
 from reverpi_tui.loaders.formats.session_log.runs import read_with_subagents
 from reverpi_tui.loaders.source import Source
 
@@ -21,4 +21,4 @@ def sniff(source: Source) -> bool:
 
 
 def load(source: Source) -> Recording:
-    return read_with_subagents(NAME, source, read_session)
+    return read_with_subagents(NAME, source, Transcripts().read)

@@ -4,21 +4,27 @@ Parallel calls and progress records fork the `parentUuid` tree without being bra
 the end of its parent's thread, and only a second human prompt from one point starts a new thread.
 """
 
-import fnmatch
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
+from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Event
-from reverpi_tui.forensics.shapes import as_str
+from reverpi_tui.forensics.shapes import Json, as_str
+from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.formats.claude_code.records import Translator
+from reverpi_tui.loaders.formats.neighbours import at_home, attached, literally
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.forks import MAX_ANCESTORS, history_at, inheritance
 from reverpi_tui.loaders.formats.session_log.links import Links
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
-from reverpi_tui.loaders.formats.session_log.runs import Session, files_in
+from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.reading.times import elapsed, moment
 from reverpi_tui.loaders.source import Record, Source
 
 _MIDWAY = Event("notice", "the file starts in the middle of a conversation; what came before is not in it")
+_DEEPEST_SUBAGENT = 6
 _SETTINGS = {
     "sessionId": "session",
     "version": "Claude Code version",
@@ -50,14 +56,53 @@ class _Placed:
     entries: list[Entry]
     thread: _Thread
     point: _Point
+    tip: Entry | None = None
+    """Where its thread stood after it."""
 
 
-def read_session(source: Source) -> Session:
-    return _Reader(source).read()
+_HistoryOf = Callable[[Source, Json], tuple[list[Entry], str] | None]
+
+
+class Transcripts:
+    """The files of one session. It keeps the session itself, which each of its forks starts from."""
+
+    def __init__(self) -> None:
+        self._sessions: dict[Path, _Reader] = {}
+        self._depth = 0
+
+    def read(self, source: Source) -> Session:
+        reader = _Reader(source, self._history)
+        session = reader.read()
+        if not self._sessions and not source.partial:
+            self._sessions[at_home(source).path] = reader
+        return session
+
+    def _history(self, fork: Source, reference: Json) -> tuple[list[Entry], str] | None:
+        """What a fork inherits, and the file that it is from."""
+        home, name = at_home(fork), f"{literally(as_str(reference.get('parentSessionId')))}.jsonl*"
+        found = (
+            file for folder in home.folders_above[:_DEEPEST_SUBAGENT] for file in home.matching(name, folder)
+        )
+        file = next(chain(found, attached(fork, name)), None)
+        if file is None or self._depth >= MAX_ANCESTORS:
+            return None
+        if file.path not in self._sessions:
+            self._depth += 1
+            try:
+                parent = _Reader(unwrap(file.afresh()), self._history)
+                parent.read()
+            except InputError:
+                return None
+            finally:
+                self._depth -= 1
+            self._sessions[file.path] = parent
+        parent = self._sessions[file.path]
+        point = parent.links.get(reference.get("parentLastUuid"))
+        return (history_at(parent.log, point.tip), str(file.path)) if point and point.tip else None
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, history: _HistoryOf) -> None:
         self.log = SessionLog(source)
         self.links: Links[_Placed] = Links(self.log)
         self.translator = Translator(self.log, self._entries_of)
@@ -66,6 +111,9 @@ class _Reader:
         self.subagents: dict[Entry, str] = {}
         self.origin: list[str] = []
         self.asked: dict[Entry, float | None] = {}
+        self.ancestors: list[str] = []
+        self._history = history
+        self._inherited: list[Entry] = []
 
     def read(self) -> Session:
         for record in self.log.source.records():
@@ -78,7 +126,9 @@ class _Reader:
         if self.translator.title:
             settings["name"] = self.translator.title
         label = self.translator.title or f"session {settings.get('session', '')[:8]}".strip()
-        return Session(self.log, self.origin, quote(label), self.subagents, self._subagent_files())
+        return Session(
+            self.log, self.origin, quote(label), self.subagents, self._subagent_files(), self.ancestors
+        )
 
     def _entries_of(self, key: object) -> list[Entry]:
         placed = self.links.get(key)
@@ -91,7 +141,12 @@ class _Reader:
         if key or "permissionMode" in value:
             for field, name in _SETTINGS.items():
                 self.log.set(name, value.get(field))
+        if value.get("type") == "fork-context-ref":
+            self._inherit(record)
+            return
         entries = self.translator.entries(record)
+        if key:
+            entries[:0], self._inherited = self._inherited, []
         if not key and not entries:
             return
         speaker = (as_str(value.get("agentId")),) if value.get("isSidechain") is True else None
@@ -105,12 +160,20 @@ class _Reader:
             if thread.tip is None and speaker:
                 self.subagents[entry] = f"subagent {quote(speaker[0]) or len(self.subagents) + 1}"
             thread.tip = self.log.add(entry, thread.tip)
-        reply = self.translator.reply_of(record)
+        reply = self.translator.replies.of(record)
         self._time(record, thread, reply, entries)
         if reply or any(_moves_on(entry) for entry in entries):
             point = _Point()
-        placed = self.latest[speaker] = _Placed([reply] if reply else entries, thread, point)
+        placed = self.latest[speaker] = _Placed([reply] if reply else entries, thread, point, thread.tip)
         self.links.add(key, as_str(value.get("parentUuid")), record, placed)
+
+    def _inherit(self, record: Record) -> None:
+        history, file = self._history(self.log.source, record.value) or (None, "")
+        self._inherited = [
+            inheritance(self.log, record, as_str(record.value.get("parentSessionId")), history)
+        ]
+        self.ancestors += filter(None, [file])
+        self.log.add(Entry(record.line), None)  # Roots are numbered in run ids, and this record is one.
 
     def _parent(self, record: Record, speaker: object, entries: list[Entry]) -> _Placed | None:
         """The record that this one continues; None when it opens a conversation."""
@@ -136,20 +199,20 @@ class _Reader:
     def _time(self, record: Record, thread: _Thread, reply: Entry | None, entries: list[Entry]) -> None:
         if reply and reply.request:
             asked = self.asked.setdefault(reply, thread.input_time)
+            reply.request.started = asked or moment(record.value.get("timestamp"))
             reply.request.seconds = elapsed(asked, moment(record.value.get("timestamp")))
         elif any(entry.message for entry in entries):
             thread.input_time = moment(record.value.get("timestamp"))
 
-    def _subagent_files(self) -> list[str]:
-        """All in the session's own folder, and the named ones wherever a release has put them."""
-        source, files = self.log.source, []
-        names = (Path(source.label).name.split(".")[0], self.log.settings.get("session", ""))
-        for name in dict.fromkeys(names) if None in self.latest else ():
-            found = fnmatch.filter(files_in(source, f"{name}/subagents"), "agent-*.jsonl")
-            files += [f"{name}/subagents/{file}" for file in found]
-        for agent in sorted(self.translator.agents):
-            files += [f"subagents/agent-{agent}.jsonl", f"agent-{agent}.jsonl"]
-        return files
+    def _subagent_files(self) -> list[Source]:
+        """All below the session's own folder, and the named ones wherever a release has put them."""
+        home = at_home(self.log.source)
+        names = (Path(home.label).name.split(".")[0], self.log.settings.get("session", ""))
+        folders = [literally(name) for name in dict.fromkeys(names) if name and None in self.latest]
+        patterns = [f"{folder}/subagents/**/agent-*.jsonl*" for folder in folders]
+        for agent in map(literally, sorted(self.translator.agents)):
+            patterns += [f"subagents/agent-{agent}.jsonl*", f"agent-{agent}.jsonl*"]
+        return [file for pattern in patterns for file in home.matching(pattern)]
 
 
 def _moves_on(entry: Entry) -> bool:

@@ -6,9 +6,11 @@ from dataclasses import replace
 from functools import partial
 
 from reverpi_tui.forensics.body import Body
-from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Message, Request
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
-from reverpi_tui.loaders.formats.content import content_text, reasoning_text
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.claude_code.replies import Replies, record_keys
+from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
 from reverpi_tui.loaders.source import Record
@@ -28,21 +30,16 @@ _QUIET_ATTACHMENTS = frozenset(
     | {"command_permissions", "date_change", "token_usage", "budget_usd", "output_style"}
 )
 _ATTACHED_TEXT = ("content", "snippet", "addedBlocks", "prompt", "text")
-_LIMITS = {
-    "max_tokens": "The reply reached the output limit.",
-    "model_context_window_exceeded": "The reply filled the context window.",
-}
 _LOCAL_TEXT = re.compile(
     r"\s*<(local-command-\w+|command-name|bash-\w+|task-notification|system-reminder|ide_\w+)>"
 )
-_USAGE_FIELDS = ("input_tokens", "cache_read_input_tokens", "output_tokens", "cache_creation_input_tokens")
 
 
 class Translator:
     def __init__(self, log: SessionLog, entries_of: Callable[[object], list[Entry]]) -> None:
         self._log = log
         self._entries_of = entries_of
-        self._replies: dict[str, Entry] = {}
+        self.replies = Replies(log)
         self._boundary: Entry | None = None
         self._summary_first = True
         self._titles: dict[str, str] = {}
@@ -53,10 +50,6 @@ class Translator:
     def title(self) -> str:
         # A `summary` may describe another session of the project, so it is no title of this one.
         return self._titles.get("custom-title") or self._titles.get("ai-title", "")
-
-    def reply_of(self, record: Record) -> Entry | None:
-        """The reply that a translated record is a line of."""
-        return self._replies.get(_reply_key(record)) if record.value.get("type") == "assistant" else None
 
     def entries(self, record: Record) -> list[Entry]:
         """The new entries; none for bookkeeping, or for a further line of a reply."""
@@ -69,9 +62,11 @@ class Translator:
             case "assistant" if value["message"].get("model") == _SYNTHETIC:
                 return [self._synthetic(record)]
             case "assistant":
-                return self._reply_line(record, value["message"])
+                return self.replies.add_line(record, value["message"])
             case "user":
-                return self._user(record, value["message"].get("content"))
+                entries = self._user(record, value["message"].get("content"))
+                self.replies.note_input(prompt=any(entry.prompt for entry in entries))
+                return entries
             case "system":
                 return self._system(record, as_str(value.get("subtype")))
             case "attachment":
@@ -91,31 +86,6 @@ class Translator:
         entry = self._log.event(record, "notice", "API error", text)
         entry.ending = Ending(Endpoint.ERROR, as_str(record.value.get("error")) or "api_error", text[:500])
         return entry
-
-    def _reply_line(self, record: Record, message: Json) -> list[Entry]:
-        key = _reply_key(record)
-        entry = self._replies.get(key)
-        if entry and entry.request:
-            request, new = entry.request, []
-            request.raw.append(record.raw)
-        else:
-            entry, request = self._log.reply(record, as_str(message.get("model")))
-            self._replies[key], new = entry, [entry]
-        self._add_blocks(request, message.get("content"))
-        request.usage = self._log.usage(record, message.get("usage"), _USAGE_FIELDS) or request.usage
-        stop = as_str(message.get("stop_reason"))
-        if stop and request.reply:
-            request.reply.stop = stop
-            entry.ending = Ending(Endpoint.CAP, stop, _LIMITS[stop]) if stop in _LIMITS else None
-        return new
-
-    def _add_blocks(self, request: Request, content: object) -> None:
-        self._log.extend(request, content_text(content), reasoning_text(content))
-        for block in dicts(content):
-            call_id = as_str(block.get("id"))
-            repeated = call_id and self._log.calls.get(call_id, (None,))[0] is request
-            if block.get("type") == "tool_use" and not repeated:
-                self._log.call(request, call_id, as_str(block.get("name")), block.get("input"))
 
     def _user(self, record: Record, content: object) -> list[Entry]:
         results = [block for block in dicts(content) if block.get("type") == "tool_result"]
@@ -181,7 +151,8 @@ class Translator:
     def _compaction(self, record: Record, metadata: Json) -> Entry:
         before, trigger = as_count(metadata.get("preTokens")), as_str(metadata.get("trigger"))
         title = "compaction" + (f" at {before:,} tokens" if before else "")
-        entry = self._log.event(record, "compaction", f"{title} ({quote(trigger)})" if trigger else title)
+        title += f" ({quote(trigger)})" if trigger else ""
+        entry = Entry(record.line, event=Event("compaction", title, raw=record.raw, keys=record_keys(record)))
         listed, segment = (
             as_dict(metadata.get("preservedMessages")),
             as_dict(metadata.get("preservedSegment")),
@@ -207,7 +178,7 @@ class Translator:
         log = self._log
         ids = [as_str(call_id) for call_id in as_list(metadata.get("compactedToolIds"))]
         saved = as_count(metadata.get("tokensSaved"))
-        title = f"microcompaction: {len(ids)} results cleared" + (
+        title = f"microcompaction: {counted(len(ids), 'result')} cleared" + (
             f", {saved:,} tokens saved" if saved else ""
         )
         entry = log.event(record, "context_edit", title)
@@ -224,7 +195,7 @@ class Translator:
             for item in dicts(record.value.get("replacements"))
             if (target := log.results.get(as_str(item.get("toolUseId"))))
         ]
-        entry = log.event(record, "context_edit", f"content replacement: {len(swapped)} results")
+        entry = log.event(record, "context_edit", f"content replacement: {counted(len(swapped), 'result')}")
         entry.change = partial(_rewrite, swapped, [], "content replacement")
         return entry
 
@@ -241,9 +212,3 @@ def _rewrite(new: list[tuple[Entry, Body]], gone: list[Entry], why: str, convers
         conversation.rewrite(entry, body, why)
     for entry in gone:
         conversation.swap(entry, None)
-
-
-def _reply_key(record: Record) -> str:
-    value = record.value
-    names = (dig(value, "message", "id"), value.get("requestId"), value.get("uuid"))
-    return next(filter(None, map(as_str, names)), f"line {record.line}")

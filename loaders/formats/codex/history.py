@@ -20,7 +20,7 @@ def compaction(log: SessionLog, record: Record, payload: Json, instructions: lis
     summary, history = as_str(payload.get("message")), payload.get("replacement_history")
     entry = log.event(record, "compaction", "compaction", summary or UNREADABLE)
     if isinstance(history, list):
-        copies = [copy for item in dicts(history) if (copy := _copy(log, item, summary))]
+        copies = [copy for item in dicts(history) if (copy := message_of(log, item, summary))]
         entry.change = partial(_replace_history, instructions, copies)
     else:
         entry.message = Message("user", log.put(summary or UNREADABLE), change=SUMMARY)
@@ -35,8 +35,8 @@ def rollback(log: SessionLog, record: Record, event: Json) -> Entry:
     return entry
 
 
-def _copy(log: SessionLog, item: Json, summary: str) -> Message | None:
-    """An item of a replacement history as a message."""
+def message_of(log: SessionLog, item: Json, summary: str) -> Message | None:
+    """An item that is only context: of a replacement history, or inherited."""
     kind = as_str(item.get("type"))
     if kind in items.OPAQUE_SUMMARIES:
         return Message("user", log.put(UNREADABLE), change=SUMMARY)

@@ -3,15 +3,20 @@
 import re
 from dataclasses import dataclass, replace
 
-from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Totals
-from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dig
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Message
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dig
+from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.formats.codex import history, items
+from reverpi_tui.loaders.formats.codex.outputs import Outputs
 from reverpi_tui.loaders.formats.codex.requests import Requests
+from reverpi_tui.loaders.formats.codex.rollouts import rollouts_of
 from reverpi_tui.loaders.formats.codex.tokens import Meter, usage_of
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.forks import MAX_ANCESTORS, history_at, inheritance
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
-from reverpi_tui.loaders.formats.session_log.runs import Session, files_in
+from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.reading.times import elapsed, moment
 from reverpi_tui.loaders.source import Record, Source
@@ -28,6 +33,9 @@ _NOTICES = frozenset(
 )
 _TIME_ORDERED = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-7")
 _REPLAY_SECONDS = 1
+_RANDOM_ID_LENGTH = 24
+"""A call id this long is the provider's own. Local servers number theirs from the start in each session."""
+_OUTCOMES = frozenset({"exec_command_end", "patch_apply_end", "mcp_tool_call_end"})
 
 
 def is_bare_header(value: Json) -> bool:
@@ -38,27 +46,24 @@ def read_session(source: Source) -> Session:
     return _Reader(source).read()
 
 
-class _Log(SessionLog):
-    counted: int | None = None
-
-    def totals(self) -> Totals:
-        """A request that was cut off before it reported usage is a step, but is not counted."""
-        totals = super().totals()
-        return totals if self.counted is None else replace(totals, requests=self.counted)
-
-
 @dataclass
 class _Turn:
     id: str = ""
     failed: bool = False
     last_user_item: Entry | None = None
+    compactions: int = 0
     typed: str | None = None
     """A prompt that an event announced before its item came."""
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
-        self.log = _Log(source)
+    def __init__(self, source: Source, descendants: tuple[str, ...] = ()) -> None:
+        """`descendants` are the forks for whose history it is read."""
+        self.log = SessionLog(source)
+        self.descendants = descendants
+        self.ancestors: list[str] = []
+        self.own_from = 0
+        """The ordinal before which a subagent's records are only the context that it was handed."""
         self.meter = Meter(self.log)
         self.requests = Requests(self.log, self._add)
         self.tip: Entry | None = None
@@ -68,17 +73,45 @@ class _Reader:
         self.replaying = False
         self.opened_at: float | None = None
         self.turn = _Turn()
-        self.exit_codes: dict[str, object] = {}
+        self.outputs = Outputs(self.log)
         self.spawned: set[str] = set()
 
     def read(self) -> Session:
         for record in self.log.source.records():
             self._take(record)
-        if self.meter.in_use:
-            self.log.counted = self.requests.counted
-        names = files_in(self.log.source, ".") if self.spawned else []
-        files = [name for name in names if name.removesuffix(".jsonl")[-36:] in self.spawned]
-        return Session(self.log, self.origin, self.label or "session", subagent_files=files)
+        if self.meter.in_use:  # A request that was cut off before its usage is a step, but is not counted.
+            for request in (entry.request for entry in self.log.entries if entry.request):
+                request.weight = int(request in self.requests.paid)
+        files = [file for thread in sorted(self.spawned) for file in rollouts_of(self.log.source, thread)[:1]]
+        return Session(self.log, self.origin, self.label or "session", {}, files, self.ancestors)
+
+    def _history(self, base: Json) -> list[Entry] | None:
+        """What the parent had sent by the point of the fork."""
+        thread, end = as_str(base.get("thread_id")), as_count(base.get("end_ordinal_exclusive"))
+        lineage = (*self.descendants, self.origin[0])
+        files = rollouts_of(self.log.source, thread)
+        if not files or end is None or thread in lineage or len(lineage) > MAX_ANCESTORS:
+            return None
+        try:
+            parent = _Reader(unwrap(files[0].afresh()), lineage)
+            for record in parent.log.source.records():
+                if (as_count(record.value.get("ordinal")) or record.line - 1) >= end:
+                    break
+                parent._take(record)
+        except InputError:
+            return None
+        self.ancestors += [str(files[0].path), *parent.ancestors]
+        return history_at(parent.log, parent.tip) if parent.tip else None
+
+    def _inherit(self, record: Record, base: Json) -> None:
+        inherited = self._history(base)
+        own = [entry.message.body for entry in self.instructions if entry.message]
+        if inherited and own:
+            messages = ((entry, entry.message) for entry in inherited)
+            inherited = [
+                entry for entry, sent in messages if sent and sent.role != "system" and sent.body not in own
+            ]
+        self._add(inheritance(self.log, record, as_str(base.get("thread_id")), inherited))
 
     def _add(self, entry: Entry) -> Entry:
         entry.replayed = self.replaying
@@ -95,6 +128,8 @@ class _Reader:
                 self._add(self.log.malformed(record, f"a record of type {kind} has no payload"))
             case "session_meta":
                 self._meta(record, payload)
+            case "response_item" | "event_msg" | "token_usage_record" if self._is_handed_on(value):
+                self._handed_on(record, kind, payload)
             case "turn_context":
                 self._turn_context(record, payload)
             case "response_item":
@@ -102,9 +137,7 @@ class _Reader:
             case "event_msg":
                 self._event(record, payload)
             case "compacted":
-                self.requests.cut_off("")
-                self.meter.compacted = True
-                self._input(record, history.compaction(self.log, record, payload, self.instructions))
+                self._compact(record, payload)
             case "token_usage_record":
                 self._pay(record, kind, self.meter.usage_record(payload))
             case "inter_agent_communication":
@@ -114,6 +147,31 @@ class _Reader:
             case _ if "record_type" not in value:
                 self._item(record, value)
 
+    def _is_handed_on(self, value: Json) -> bool:
+        return (as_count(value.get("ordinal")) or self.own_from) < self.own_from
+
+    def _handed_on(self, record: Record, kind: str, item: Json) -> None:
+        if kind == "response_item" and item.get("type") == "message" and item.get("role") != "assistant":
+            self._item(record, item)
+        elif kind == "response_item" and (message := history.message_of(self.log, item, "")):
+            self._input(record, Entry(record.line, message))
+
+    def _compact(self, record: Record, payload: Json) -> None:
+        writer = self.requests.take_summariser(self.tip, as_str(payload.get("message")))
+        self.requests.cut_off("")
+        self.meter.compacted = True
+        self.turn.compactions += 1
+        entry = history.compaction(self.log, record, payload, self.instructions)
+        # A fork's replay has new times, but keeps the ids of the turns.
+        turn = self.turn.id if _TIME_ORDERED.match(self.turn.id) else f"{self.origin[0]}:{record.line}"
+        event = entry.event and replace(entry.event, keys=(f"{turn}:{self.turn.compactions}",))
+        if event and writer:
+            cost = f" (cost {writer.usage.total:,} tokens)" if writer.usage else ""
+            weight = int(writer in self.requests.paid)
+            event = replace(event, title=event.title + cost, usage=writer.usage, weight=weight)
+        entry.event = event
+        self._input(record, entry)
+
     def _meta(self, record: Record, meta: Json) -> None:
         log, session = self.log, as_str(meta.get("id"))
         if self.label:
@@ -122,6 +180,8 @@ class _Reader:
                 log.set("forked from", session)
             return
         self.origin = [session, as_str(meta.get("timestamp"))]
+        self.requests.session = session
+        self.own_from = as_count(meta.get("subagent_history_start_ordinal")) or 0
         subagent = dig(meta, "source", "subagent")
         name = as_str(
             meta.get("agent_nickname") or dig(subagent, "thread_spawn", "agent_nickname") or subagent
@@ -140,7 +200,9 @@ class _Reader:
             self.instructions = [self._add(log.said(record, "system prompt", text, role="system"))]
         else:
             self._add(Entry(record.line))
-        self.replaying = bool(meta.get("forked_from_id"))
+        if base := as_dict(meta.get("history_base")):
+            self._inherit(record, base)
+        self.replaying = bool(meta.get("forked_from_id")) and not base
         self.opened_at = moment(record.value.get("timestamp"))
 
     def _start_turn(self, record: Record, payload: Json) -> None:
@@ -172,11 +234,15 @@ class _Reader:
         if kind in items.OUTPUTS:
             self._output(record, item)
         elif kind == "message" and item.get("role") != "assistant":
-            self._message(record, as_str(item.get("role")) or "user", content_text(item.get("content")))
+            text = content_text(item.get("content"))
+            if not self._restates_instructions(item, text):
+                self._message(record, as_str(item.get("role")) or "user", text)
         elif kind in ("message", "reasoning") or kind in items.CALLS or kind in items.HOSTED:
             self._from_model(record, kind, item)
         elif kind == "agent_message":
             self._input(record, self._from_agent(record, item))
+        elif kind == "additional_tools":
+            self._add(log.event(record, "notice", "tools declared", content_text(item.get("tools"))))
         elif kind == "tool_search_output":
             self._input(record, log.said(record, "tools found", content_text(item.get("tools"))))
         elif kind in items.OPAQUE_SUMMARIES:
@@ -184,26 +250,37 @@ class _Reader:
         elif kind not in _BOOKKEEPING:
             self._add(log.unknown(record, kind))
 
+    def _restates_instructions(self, item: Json, text: str) -> bool:
+        """Newer releases write the header's instructions again, as the item that is sent in their place."""
+        kinds = as_list(dig(item, "internal_chat_message_metadata_passthrough", "content_item_kinds"))
+        for entry in self.instructions:
+            same = entry.message is not None and entry.message.body.text == text
+            if entry.event and not same and "model.base_instructions" in kinds and not self.requests.latest:
+                entry.message = Message("system", self.log.put(text))
+                entry.event, same = replace(entry.event, body=entry.message.body), True
+            return same and item.get("role") != "user"
+        return False
+
     def _from_model(self, record: Record, kind: str, item: Json) -> None:
         log, joins = self.log, kind in items.CALLS and self.meter.in_use
         request = self.requests.for_item(record, may_follow_results=joins, timed=not self.replaying)
         self.turn.failed = False
         if kind in items.CALLS:
             log.call(request, *items.call_parts(item))
+            if len(call_id := items.call_id(item)) >= _RANDOM_ID_LENGTH:
+                request.keys += (call_id,)
         elif kind in items.HOSTED:
-            detail = log.put(content_text(item.get("action") or item.get("arguments")))
-            request.events.append(Event("notice", f"hosted call in this reply: {kind}", detail, record.raw))
+            arguments = item.get("action") or item.get("arguments") or item.get("revised_prompt")
+            log.hosted_call(request, items.call_id(item), kind.removesuffix("_call"), arguments)
         elif kind == "reasoning":
             log.extend(request, reasoning=items.reasoning(item))
         else:
             log.extend(request, content_text(item.get("content")))
 
     def _output(self, record: Record, item: Json) -> None:
-        call_id, text = items.call_id(item), items.output_text(item)
-        failed = items.failed(text, self.exit_codes.pop(call_id, None))
-        self._add(self.log.result(record, call_id, text, failed))
+        entry = self._add(self.outputs.entry(record, item))
         self.requests.result(record)
-        if text.startswith('{"agent_id"'):
+        if entry.message and (text := entry.message.body.text).startswith('{"agent_id"'):
             self._note_spawn(dig(parse_or_none(text), "agent_id"))
 
     def _note_spawn(self, thread: object) -> None:
@@ -240,6 +317,7 @@ class _Reader:
                 self._pay(record, kind, self.meter.token_count(event, record.line))
             case "task_started" | "turn_started":
                 self.requests.cut_off("")
+                self.outputs.new_turn()
                 self.turn = _Turn(as_str(event.get("turn_id")))
                 self._start_turn(record, event)
             case "task_complete" | "turn_complete" | "turn_aborted" | "error":
@@ -249,9 +327,9 @@ class _Reader:
             case "item_completed":
                 if dig(event, "item", "type") == "UserMessage":
                     self._typed(content_text(event["item"].get("content")))
-                self.exit_codes[as_str(dig(event, "item", "id"))] = dig(event, "item", "exit_code")
-            case "exec_command_end":
-                self.exit_codes[as_str(event.get("call_id"))] = event.get("exit_code")
+                self.outputs.note(dig(event, "item", "id"), as_dict(event.get("item")))
+            case _ if kind in _OUTCOMES:
+                self.outputs.note(event.get("call_id"), event)
             case "thread_rolled_back":
                 self._input(record, history.rollback(self.log, record, event))
             case _ if kind in _NOTICES:

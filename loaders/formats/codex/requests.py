@@ -7,6 +7,7 @@ or before them all.
 from collections.abc import Callable
 
 from reverpi_tui.forensics.model import Request
+from reverpi_tui.forensics.shapes import as_str
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog
@@ -19,9 +20,11 @@ class Requests:
         self._log = log
         self._add = add
         self.model = ""
-        self.counted = 0
-        """Requests that reported usage."""
+        self.session = ""
         self.latest: Request | None = None
+        self.paid: set[Request] = set()
+        self._entry: Entry | None = None
+        self._begun = 0
         self._open = False
         """Whether further items belong to the latest request."""
         self._unpaid = False
@@ -39,6 +42,7 @@ class Requests:
         else:
             request = self._begin(record)
         if timed:
+            request.started = self._asked
             request.seconds = elapsed(self._asked, moment(record.value.get("timestamp")))
         return request
 
@@ -56,7 +60,7 @@ class Requests:
             self._paid_first = True
         request.usage = usage
         self._unpaid, self._last_payment = False, (kind, usage)
-        self.counted += 1
+        self.paid.add(request)
 
     def result(self, record: Record) -> None:
         self._has_results = True
@@ -76,9 +80,25 @@ class Requests:
             self.latest.error = why
         self._open = self._unpaid = False
 
+    def take_summariser(self, tip: Entry | None, summary: str) -> Request | None:
+        """The request that wrote a compaction's summary, taken out of the agent's own."""
+        request, entry = self.latest, self._entry
+        if request is None or request.reply is None or entry is None or entry is not tip or request.calls:
+            return None
+        text = request.reply.text.text.strip()
+        if not (
+            summary.rstrip().endswith(text) if text else self._paid_first and not request.reply.reasoning
+        ):
+            return None
+        entry.request = self.latest = None
+        return request
+
     def _begin(self, record: Record) -> Request:
-        entry, self.latest = self._log.reply(record, self.model)
-        self._add(entry)
+        self._begun += 1
+        time = as_str(record.value.get("timestamp"))
+        keys = [f"{self.session}:{self._begun}:{time}"] if self.session else []
+        self._entry, self.latest = self._log.reply(record, self.model, *keys)
+        self._add(self._entry)
         self._open = self._unpaid = True
         self._paid_first = self._has_results = False
         self._asked = self._input_time

@@ -1,6 +1,6 @@
 """Finds the usage of each request among Codex's repeated, cumulative token counts."""
 
-from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, as_tokens, dig
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.formats.session_log.log import SessionLog
 
@@ -9,7 +9,7 @@ _FIELDS = ("input_tokens", "cached_input_tokens", "cache_write_input_tokens", "o
 
 def usage_of(counts: Json) -> Usage | None:
     """`input_tokens` includes cache reads and writes."""
-    given = [as_count(counts.get(name) or 0 if "cache" in name else counts.get(name, 0)) for name in _FIELDS]
+    given = [as_tokens(counts.get(name) or 0 if "cache" in name else counts.get(name, 0)) for name in _FIELDS]
     sent, cached, written, output = (count or 0 for count in given)
     if None in given or cached + written > sent or not (sent or output):
         return None
@@ -21,7 +21,8 @@ class Meter:
 
     def __init__(self, log: SessionLog) -> None:
         self._log = log
-        self._total: Json = {}
+        self._totals: dict[str, Json] = {}
+        """A rollout can hold several running totals, one for each rate limit. The latest comes last."""
         self._responses: set[str] = set()
         self.in_use = False
         self.compacted = False
@@ -33,16 +34,19 @@ class Meter:
             return payload
         info = as_dict(payload.get("info"))
         total, last = as_dict(info.get("total_token_usage")), as_dict(info.get("last_token_usage"))
-        if not any(total.values()) or total == self._total:
+        if not any(total.values()) or total in self._totals.values():
             return None
-        before, self._total = self._total, total
-        growth = {name: _count(total, name) - _count(before, name) for name in _FIELDS}
+        limit, earlier = as_str(dig(payload, "rate_limits", "limit_id")), [{}, *self._totals.values()]
+        continued = (one for one in reversed(earlier) if last and _ends(_growth(one, total)) == _ends(last))
+        before = next(continued, self._totals.pop(limit, earlier[-1]))
+        self._totals[limit] = total
+        growth = _growth(before, total)
         comparable = usage_of(before) and usage_of(total) and usage_of(last)
         compacted, self.compacted = self.compacted, False
         if not last:
             return growth
         # A fork or a resumed session may inherit the total or start it again.
-        if comparable and not compacted and _ends(last) not in (_ends(growth), _ends(total)):
+        if comparable and not compacted and _ends(last) != _ends(growth):
             moved, own = sum(_ends(growth)), sum(_ends(last))
             detail = f"the running total moves by {moved:,} tokens where the request reports {own:,}"
             self._log.report("totals", detail, line)
@@ -59,8 +63,12 @@ class Meter:
 
 
 def _count(counts: Json, name: str) -> int:
-    return as_count(counts.get(name)) or 0
+    return as_tokens(counts.get(name)) or 0
+
+
+def _growth(before: Json, total: Json) -> Json:
+    return {name: _count(total, name) - _count(before, name) for name in _FIELDS}
 
 
 def _ends(counts: Json) -> tuple[int, int]:
-    return counts.get("input_tokens", 0), counts.get("output_tokens", 0)
+    return _count(counts, "input_tokens"), _count(counts, "output_tokens")

@@ -88,7 +88,10 @@ class Transcript:
         return self.source.texts.put(content_text(content))
 
     def note(self, kind: EventKind, title: str, body: Body = EMPTY, raw: Raw | None = None) -> None:
-        self._events.append(Event(kind, title, body, raw))
+        self.add_event(Event(kind, title, body, raw))
+
+    def add_event(self, event: Event) -> None:
+        self._events.append(event)
 
     def note_prompt(self, message: Message, raw: Raw | None) -> None:
         if message.change == SUMMARY:

@@ -3,13 +3,25 @@
 from collections import Counter
 from typing import NamedTuple
 
-from reverpi_tui.forensics.model import EventKind, Raw, Reply, Request, ToolCall, ToolResult
-from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_number, as_str, dicts, dig
+from reverpi_tui.forensics.model import Event, EventKind, Raw, Reply, Request, ToolCall, ToolResult
+from reverpi_tui.forensics.shapes import (
+    Json,
+    as_count,
+    as_dict,
+    as_list,
+    as_number,
+    as_str,
+    as_tokens,
+    dicts,
+    dig,
+)
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.formats.content import reasoning_text
-from reverpi_tui.loaders.formats.describing import one_line
+from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE, one_line
 from reverpi_tui.loaders.formats.documents.reading import Place
 from reverpi_tui.loaders.formats.inspect_ai.inputs import Known, Lane
+from reverpi_tui.loaders.reading.parsing import tool_arguments
+from reverpi_tui.loaders.reading.times import moment
 from reverpi_tui.loaders.source import Source
 
 _SIDE_SPANS = ("tool", "handoff", "subtask", "scorer")
@@ -38,13 +50,19 @@ class _Span(NamedTuple):
 
 def read_usage(value: object) -> Usage | None:
     usage = as_dict(value)
-    sent, output = (as_count(usage.get(key)) for key in TOKEN_FIELDS)
-    read, written = (as_count(usage.get(f"input_tokens_cache_{key}")) for key in ("read", "write"))
+    sent, output, total = (as_tokens(usage.get(key)) for key in (*TOKEN_FIELDS, "total_tokens"))
+    read, written = (as_tokens(usage.get(f"input_tokens_cache_{key}")) for key in ("read", "write"))
     if sent is None or output is None or not (sent or output or read or written):
         return None
+    cache, reasoning = (read or 0) + (written or 0), as_tokens(usage.get("reasoning_tokens")) or 0
+    # Some providers bill reasoning beside the output. Only the total shows it.
+    if total != sent + cache + output and total in (
+        sent + cache + output + reasoning,
+        sent + output + reasoning,
+    ):
+        output += reasoning
     # Before 0.3.184 some providers counted cache reads inside the input.
-    included = read and read <= sent and sent + output == as_count(usage.get("total_tokens"))
-    uncached = sent - (read or 0) if included else sent
+    uncached = sent - read if read and read <= sent and sent + output == total else sent
     return Usage(uncached, read or 0, output, written or 0, cache_known=(read, written) != (None, None))
 
 
@@ -60,6 +78,11 @@ class Events:
         self.solver_tokens: Counter[str] = Counter()
         """The same without scorers and cached replies, which a sample's totals may leave out."""
         self._spans: dict[str, _Span] = {}
+        self._helpers: dict[tuple[Lane, str], Lane] = {}
+        self._sample = (
+            as_str(sample.get("uuid")) and f"{sample['uuid']}:{sample.get('id')}:{sample.get('epoch')}"
+        )
+        self._with_event: set[ToolCall] = set()
         self._made_by: dict[ToolCall, Request] = {}
 
     def read(self, events: object, place: Place, outer: Lane) -> None:
@@ -70,7 +93,7 @@ class Events:
             self.counts[kind] += 1
             lane = self._spans.get(as_str(event.get("span_id")), _Span(current)).lane
             if kind == "model":
-                self._model(event, lane, raw)
+                self._model(event, self._asker(event, lane), raw)
             elif kind == "span_begin":
                 self._begin_span(event, current)
             elif kind == "step":  # Older logs, which have no spans.
@@ -105,6 +128,23 @@ class Events:
         lane.scores = parent.scores or kind == "scorer"
         return lane
 
+    def _asker(self, event: Json, lane: Lane) -> Lane:
+        """An approver or a summariser asks the model from within the agent's span, and is not the agent."""
+        origin = one_line(event.get("origin"))
+        if origin in ("", "agent") or lane.scores:
+            return lane
+        if (lane, origin) not in self._helpers:
+            helper = self._helpers[lane, origin] = self._side_lane(origin, {}, lane)
+            helper.is_helper = True
+        return self._helpers[lane, origin]
+
+    def tool_counts(self) -> tuple[int, int]:
+        """Calls and errors. A bridged agent runs its tools itself, so its calls have no tool event."""
+        rest = [call for call in self._made_by if call not in self._with_event and not call.hosted]
+        results = [call.result for call in rest if call.result]
+        calls = len(rest) if results and not self.counts["tool"] else len(results)
+        return self.counts["tool"] + calls, self.counts["tool_error"] + sum(bool(r.is_error) for r in results)
+
     def _model(self, event: Json, lane: Lane, raw: Raw) -> None:
         if not lane.requests and lane is not self.main:
             self.lanes.append(lane)
@@ -114,6 +154,12 @@ class Events:
         output = as_dict(event.get("output"))
         request.model = as_str(event.get("model"))
         request.usage = read_usage(output.get("usage"))
+        if request.usage is None and any(dig(output, "usage", key) for key in TOKEN_FIELDS):
+            lane.source.warn(f"{raw.label}: {UNREADABLE_USAGE}", check="usage")
+        request.started = moment(as_str(event.get("timestamp")))
+        # A retry carries a finished sample over with its uuid. Older logs have only the times to go by.
+        name = self._sample or (request.started and f"{request.started}:{request.usage}")
+        request.keys = (f"{name}:{self.counts['model']}",) if name else ()
         request.seconds = as_number(event.get("working_time")) or as_number(output.get("time"))
         request.error = self.known.references.text(event.get("error") or output.get("error"))
         if event.get("pending") is True and not request.error:
@@ -123,7 +169,7 @@ class Events:
         reply.stop = as_str(choice.get("stop_reason"))
         if request.error and not (reply.text or reply.calls):
             request.reply = None
-        spent = {key: as_count(dig(output, "usage", key)) or 0 for key in TOKEN_FIELDS}
+        spent = {key: as_tokens(dig(output, "usage", key)) or 0 for key in TOKEN_FIELDS}
         self.tokens.update(spent)
         if not lane.scores and event.get("cache") != "read":
             self.solver_tokens.update(spent)
@@ -133,11 +179,13 @@ class Events:
         calls = [self.known.call(call) for call in dicts(message.get("tool_calls"))]
         self.known.calls.update((call.id, call) for call in reversed(calls))
         self._made_by.update(dict.fromkeys(calls, request))
-        thinking = reasoning_text(references.resolve(message.get("content")))
+        content = references.resolve(message.get("content"))
+        hosted = [_hosted_call(lane, block) for block in dicts(content) if block.get("type") == "tool_use"]
+        thinking = reasoning_text(content)
         request.reply = Reply(
-            lane.body(references.text(message.get("content"))),
+            lane.body(content),
             lane.body(thinking or references.text(message.get("reasoning"))),
-            calls,
+            [*hosted, *calls],
         )
         return request.reply
 
@@ -153,6 +201,7 @@ class Events:
             return
         if call.result:  # The calls of one reply may share an id.
             call = next((other for other in request.calls if other.id == call.id and not other.result), call)
+        self._with_event.add(call)
         if event.get("pending") is not True:
             call.result = ToolResult(body, bool(error))
         request.raw.append(raw)
@@ -163,7 +212,8 @@ class Events:
         lane = _speaking(lane)
         if kind == "compaction":
             lane.compacted = True
-            lane.note("compaction", _compaction_title(event), raw=raw)
+            keys = (f"{self._sample}:{self.counts[kind]}",) if self._sample else ()
+            lane.add_event(Event("compaction", _compaction_title(event), raw=raw, keys=keys))
         elif kind in _NOTICES:
             title, detail, field = _NOTICES[kind]
             title = ": ".join(filter(None, [title, one_line(event.get(detail))]))
@@ -172,6 +222,13 @@ class Events:
             lane.note(shown_as, title, lane.body(self.known.references.text(text)), raw)
         else:
             lane.note("unknown", f"Event of the unknown type {kind[:60]!r}", raw=raw)
+
+
+def _hosted_call(lane: Lane, block: Json) -> ToolCall:
+    """A tool that the provider ran is part of the reply's content, result and all."""
+    result = ToolResult(lane.body(block.get("error") or block.get("result")), bool(block.get("error")))
+    arguments = tool_arguments(block.get("arguments"))
+    return ToolCall(as_str(block.get("id")), as_str(block.get("name")), arguments, result, hosted=True)
 
 
 def _speaking(lane: Lane) -> Lane:

@@ -57,6 +57,8 @@ class Lane(Transcript):
         self.known = known
         self.scores: bool = parent is not None and parent.scores
         """Whether this is a scorer, or works for one."""
+        self.is_helper = False
+        """Whether this is an approver, a summariser or the like."""
         self.compacted = False
         self.limit: Json = {}
         self._thread = _Thread()

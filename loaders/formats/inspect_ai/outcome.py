@@ -52,6 +52,15 @@ def limit_ending(limit: Json) -> Ending:
     return Ending(Endpoint.CAP, f"{one_line(kind)} limit".strip(), detail)
 
 
+def invalidate(run: Run, invalidation: Json) -> None:
+    """Whatever it scored, and even if it met a limit, the sample says nothing about the agent."""
+    reason = one_line(invalidation.get("reason")).rstrip(".") or "no reason is given"
+    ending = run.arms[MAIN].ending
+    ending.endpoint, ending.reason = Endpoint.ERROR, "invalidated"
+    ending.detail = f"The sample was invalidated, so its score does not count: {reason}."
+    run.settings["invalidated"] = reason
+
+
 def judge(scored: list[tuple[Run, Json]]) -> None:
     """Give a verdict where every scorer says the same. On a scale that goes past 1, a 1 is no pass."""
     on_a_scale = {

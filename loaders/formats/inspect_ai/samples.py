@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.hashing import canonical, digest
-from reverpi_tui.forensics.model import MAIN, Problem, Run, ToolResult, Totals
-from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, Problem, Run, ToolResult, Totals
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, as_tokens, dicts, dig
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.usage import sum_usage
 from reverpi_tui.loaders.formats import describing
 from reverpi_tui.loaders.formats.documents.reading import Place
 from reverpi_tui.loaders.formats.documents.sniffing import INSPECT
 from reverpi_tui.loaders.formats.inspect_ai.events import TOKEN_FIELDS, Events, read_usage
-from reverpi_tui.loaders.formats.inspect_ai.outcome import sample_ending, side_ending
+from reverpi_tui.loaders.formats.inspect_ai.outcome import invalidate, sample_ending, side_ending
 from reverpi_tui.loaders.reading.times import seconds_between
 from reverpi_tui.loaders.source import Source
 
@@ -40,6 +40,9 @@ def read_sample(source: Source, header: Json, stored: Stored) -> Sample:
     events = _read_events(source.quietly(), stored)
     scores = _scores(sample)
     run = _main_run(events, header, stored, scores)
+    if invalidation := as_dict(sample.get("invalidation")):
+        scores = {}
+        invalidate(run, invalidation)
     runs = [run, *_side_runs(events, run)]
     if missing := events.known.references.missing:
         detail = f"{len(missing):,} references lead nowhere, such as {min(missing)}"
@@ -48,7 +51,8 @@ def read_sample(source: Source, header: Json, stored: Stored) -> Sample:
         _check_usage(events, sample)
     totals = count_totals(runs)
     if events.counts["model"]:
-        totals = replace(totals, tool_calls=events.counts["tool"], tool_errors=events.counts["tool_error"])
+        calls, errors = events.tool_counts()
+        totals = replace(totals, tool_calls=calls, tool_errors=errors)
     problems = [
         replace(problem, detail=f"{one.label}: {problem.detail}")
         for one, lane in zip(runs, events.lanes, strict=True)
@@ -152,7 +156,10 @@ def _answer(events: Events, sample: Json) -> Body | None:
 def _side_runs(events: Events, main: Run) -> list[Run]:
     labels = {events.main: main.label}
     runs = []
-    for number, lane in enumerate(events.lanes[1:], 1):
+    # Helpers are numbered last, which keeps the other runs' ids the same with or without them.
+    numbers = {lane: at for at, lane in enumerate(sorted(events.lanes, key=lambda lane: lane.is_helper))}
+    for lane in events.lanes[1:]:
+        number = numbers[lane]
         labels[lane] = f"{main.label}, {lane.name} ({number})"
         first = lane.requests[0]
         prompts = [event.body for event in first.events if event.kind == "user"]
@@ -166,7 +173,7 @@ def _side_runs(events: Events, main: Run) -> list[Run]:
             model=first.model,
             scripted=describing.scripted(first.model),
             settings={
-                describing.SUBAGENT_OF: labels.get(lane.parent or events.main, main.label),
+                SUBAGENT_OF: labels.get(lane.parent or events.main, main.label),
                 **inherited,
             },
         )
@@ -181,7 +188,7 @@ def _check_usage(events: Events, sample: Json) -> None:
         return
     may_exceed = sample.get("error_retries") or events.counts["compaction"]
     for key in TOKEN_FIELDS:
-        recorded = sum(as_count(dig(usage, key)) or 0 for usage in by_model.values())
+        recorded = sum(as_tokens(dig(usage, key)) or 0 for usage in by_model.values())
         if recorded < events.solver_tokens[key] or (recorded > events.tokens[key] and not may_exceed):
             detail = f"model_usage has {recorded:,} {key}, but the requests add up to {events.tokens[key]:,}"
             events.main.problem("totals", detail, at_request=False)

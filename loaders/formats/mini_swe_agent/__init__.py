@@ -43,6 +43,8 @@ def load(source: Source) -> Recording:
 
     run = _run(conversation, document, ending)
     arm = run.arms[MAIN]
+    for request in arm.requests:  # Runs of two tasks are never copies.
+        request.keys = tuple(f"{document.get('instance_id')}:{key}" for key in request.keys)
     results = [call.result for _, call in arm.calls()]
     flags = [result.is_error for result in results if result and result.is_error is not None]
     totals = Totals(

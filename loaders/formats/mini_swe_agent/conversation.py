@@ -24,6 +24,8 @@ SUBMITTED = "Submitted"
 _SUBMITS = re.compile("COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT")
 _TAGGED_CODE = re.compile(r"<returncode>(-?\d{1,9})</returncode>")
 _TRAILING_CODE = re.compile(r"'returncode': (-?\d{1,9})\}\s*$")
+_NOT_EXECUTED = "action was not executed"
+_RANDOM_ID_LENGTH = 20
 _TIMED_OUT = "</command> timed out and has been killed"
 
 
@@ -88,6 +90,9 @@ class Conversation(Transcript):
         request.model = as_str(response.get("model"))
         time = extra.get("timestamp", message.get("timestamp"))
         request.seconds = seconds_between(self.times[1], time)
+        request.started = self.times[1] if request.seconds is not None else as_number(response.get("created"))
+        if time or len(as_str(response.get("id"))) >= _RANDOM_ID_LENGTH:
+            request.keys = (f"{response.get('id')}:{time or response.get('created')}:{request.usage}",)
         if not self.first_reply:
             self.first_reply = [response.get("id"), time, message.get("content"), extra.get("actions")]
         self._open.clear()
@@ -177,6 +182,8 @@ class Conversation(Transcript):
 
 def _failed(extra: Json, text: str) -> bool | None:
     """Version 2 records the return code; version 1 only renders it into the text."""
+    if extra.get("exception_info") == _NOT_EXECUTED:
+        return None  # The run ended on it, as it does on the command that submits.
     code = as_number(extra.get("returncode"))
     if code is not None:
         return code != 0

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from reverpi_tui.loaders.reading.walking import OnUnreachable, walk
+
 PHASES = ("capture", "full", "projected")
 
 _RUN_FILES = {"PLAN.json", "summary.json", "tape.json", "boundary.json", "accounting.sqlite", "capture"}
@@ -12,7 +14,6 @@ _OTHER_PARTS = {
 }
 _PHASE_FILES = {"phase.json", "events.json", "study.json", "gateway"}
 _GATEWAY_FILES = {"ledger.sqlite", "projection.sqlite", "archive.sqlite", "sessions.sqlite"}
-_NEVER_EVIDENCE = {".git", ".venv", "node_modules", "__pycache__", "__MACOSX"}
 _SUMMARY_START = 1 << 16
 
 
@@ -48,32 +49,22 @@ def _is_gateway(names: set[str]) -> bool:
     return len(names & _GATEWAY_FILES) >= 2
 
 
+def is_run(folder: Path, names: set[str]) -> bool:
+    return _is_paired(folder, names) or _is_gateway(names)
+
+
 def is_paired_run(folder: Path) -> bool:
     """Whether the folder is a paired or a single-arm run, even one that lacks files."""
     return _is_paired(folder, _names(folder))
 
 
-def find_runs(folder: Path) -> list[Path]:
+def find_runs(folder: Path, unreachable: OnUnreachable | None = None) -> list[Path]:
     """Every run at or below a folder, at any depth, in path order. A run linked twice is listed once."""
     runs = []
-    seen = set()
-    pending = [folder]
-    while pending:
-        current = pending.pop()
-        try:
-            status = current.stat()
-            entries = list(os.scandir(current))
-        except OSError:
-            continue
-        if (status.st_dev, status.st_ino) in seen:
-            continue
-        seen.add((status.st_dev, status.st_ino))
-        names = {entry.name for entry in entries}
-        if _is_paired(current, names) or _is_gateway(names):
+    for current, folders, files in walk(folder, unreachable) if os.path.isdir(folder) else ():  # noqa: PTH112 - it never raises
+        if is_run(current, {*folders, *files}):
             runs.append(current)
-            continue
-        below = sorted(entry.name for entry in entries if os.path.isdir(entry))  # noqa: PTH112
-        pending.extend(current / name for name in reversed(below) if name not in _NEVER_EVIDENCE)
+            folders.clear()
     return runs
 
 

@@ -123,7 +123,7 @@ class Branches:
         reply = last.request.reply if last.request else None
         if reply is None:
             return Ending(Endpoint.INTERRUPTED, "no_reply", "The last prompt has no reply.")
-        if reply.calls or not reply.text:
+        if not all(call.hosted for call in reply.calls) or not reply.text:
             return Ending(Endpoint.INTERRUPTED, "mid_turn", "The record ends in the middle of a turn.")
         return Ending(Endpoint.ANSWERED, reply.stop, answer=reply.text)
 

@@ -63,6 +63,10 @@ class Conversation:
             self._positions[entry] = len(self._history.messages)
             self._history.append(entry.message)
 
+    def handed_on(self) -> list[Entry]:
+        """What is being sent, as entries that another session can start from."""
+        return [Entry(0, self._message(entry), prompt=entry.prompt) for entry in self._positions]
+
     def holds(self, entry: Entry) -> bool:
         return entry.depth < len(self.path) and self.path[entry.depth] is entry
 

@@ -17,9 +17,11 @@ from reverpi_tui.forensics.model import (
     ToolResult,
     Totals,
 )
-from reverpi_tui.forensics.shapes import as_count, as_dict, as_str
-from reverpi_tui.forensics.usage import Usage, sum_usage
+from reverpi_tui.forensics.shapes import as_dict, as_str, as_tokens
+from reverpi_tui.forensics.totals import tally
+from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.formats.calls import tool_call
+from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.source import Record, Source
 
@@ -42,12 +44,11 @@ class SessionLog:
         self.roots: list[Entry] = []
         self.problems: list[Problem] = []
         self.settings: dict[str, str] = {}
-        self.other_usage: list[Usage] = []
-        """Tokens that belong to no request, such as those of writing a summary."""
         self.calls: dict[str, tuple[Request, ToolCall]] = {}
         """The latest call with each id: some providers start their ids afresh in every reply."""
         self.results: dict[str, Entry] = {}
         self.starts_midway = False
+        self._finished = False
         self._errors = 0
         self._orphans: dict[str, tuple[Entry, ToolResult]] = {}
         self._later_parts: dict[Reply, tuple[list[Body], list[Body]]] = {}
@@ -101,8 +102,8 @@ class SessionLog:
         event = Event("user", "user prompt", body, record.raw)
         return Entry(record.line, Message("user", body), event=event, prompt=True)
 
-    def reply(self, record: Record, model: str) -> tuple[Entry, Request]:
-        request = Request(0, reply=Reply(), model=model, raw=[record.raw])
+    def reply(self, record: Record, model: str, *keys: str) -> tuple[Entry, Request]:
+        request = Request(0, reply=Reply(), model=model, raw=[record.raw], keys=keys)
         return Entry(record.line, request=request), request
 
     def usage(self, record: Record, raw: object, names: tuple[str, str, str, str]) -> Usage | None:
@@ -115,7 +116,7 @@ class SessionLog:
             fields.get(names[2], 0),
             fields.get(names[3]) or 0,
         ]
-        counts = [count for count in map(as_count, given) if count is not None]
+        counts = [count for count in map(as_tokens, given) if count is not None]
         if len(counts) < len(given):
             self.unreadable_usage(record)
             return None
@@ -127,9 +128,7 @@ class SessionLog:
         )
 
     def unreadable_usage(self, record: Record) -> None:
-        self.report(
-            "usage", "the token counts make no sense, so this usage is unknown", record.line, warn=True
-        )
+        self.report("usage", UNREADABLE_USAGE, record.line, warn=True)
 
     def never_resend(self, entry: Entry) -> None:
         self._unsent.add(entry)
@@ -159,6 +158,12 @@ class SessionLog:
             entry.message = entry.message and replace(entry.message, answers=call)
             entry.event = None
 
+    def hosted_call(self, request: Request, call_id: str, name: str, arguments: object) -> ToolCall:
+        call = tool_call(self.source.texts, call_id, name, arguments)
+        call.hosted = True
+        request.calls.append(call)
+        return call
+
     def result(self, record: Record, call_id: str, text: str, is_error: bool | None) -> Entry:
         result = ToolResult(self.put(text), is_error)
         self._errors += is_error is True
@@ -179,6 +184,9 @@ class SessionLog:
 
     def finish(self) -> None:
         """Close the replies, now that no record can add to them."""
+        if self._finished:
+            return
+        self._finished = True
         for reply, (texts, thoughts) in self._later_parts.items():
             reply.text, reply.reasoning = self._join(texts), self._join(thoughts)
         for entry in self.entries:
@@ -195,15 +203,16 @@ class SessionLog:
                 detail = f"no call has the result's id {quote(call_id)!r}"
                 self.report("result_without_call", detail, entry.line)
 
+    @property
+    def events(self) -> list[Event]:
+        own = (entry.event for entry in self.entries if entry.event)
+        of_replies = (event for entry in self.entries if entry.request for event in entry.request.events)
+        return list(dict.fromkeys([*own, *of_replies]))
+
     def totals(self) -> Totals:
+        """Of the whole file. An error counts even where its call is not in the file."""
         requests = [entry.request for entry in self.entries if entry.request]
-        return Totals(
-            requests=len(requests),
-            tool_calls=sum(len(request.calls) for request in requests),
-            tool_errors=self._errors,
-            usage=sum_usage([*(request.usage for request in requests), *self.other_usage]),
-            compactions=sum(entry.event.kind == "compaction" for entry in self.entries if entry.event),
-        )
+        return replace(tally(requests, self.events), tool_errors=self._errors)
 
     def _join(self, parts: Iterable[Body]) -> Body:
         return self.put("\n".join(part.text for part in parts if part))

@@ -2,15 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import Recording, Run
+from reverpi_tui.forensics.model import SUBAGENT_OF, Recording, Run
 from reverpi_tui.forensics.usage import sum_usage
-from reverpi_tui.loaders.formats.describing import SUBAGENT_OF, scripted, users_file
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.containers import unwrap
+from reverpi_tui.loaders.formats.describing import scripted
+from reverpi_tui.loaders.formats.neighbours import at_home
 from reverpi_tui.loaders.formats.session_log.branches import Branches, events_below, subtree
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog
@@ -29,8 +32,9 @@ class Session:
     label: str
     subagents: Mapping[Entry, str] = field(default_factory=dict)
     """The labels of the roots that are not the session's own conversation."""
-    subagent_files: Iterable[str] = ()
-    """Where subagents may have written, relative to the file's folder."""
+    subagent_files: Iterable[Source] = ()
+    attachments: Iterable[str] = ()
+    """The files of its ancestors, where its history was read."""
 
 
 def read_with_subagents(name: str, source: Source, read: Callable[[Source], Session]) -> Recording:
@@ -39,38 +43,28 @@ def read_with_subagents(name: str, source: Source, read: Callable[[Source], Sess
     runs = _runs(name, session)
     recording = Recording(name, source.label, runs, session.log.totals(), partial=source.partial)
     recording.problems += session.log.problems
-    seen = {users_file(source).resolve()}
+    recording.attachments += session.attachments
+    seen = {at_home(source).path.resolve()}
     waiting = [] if source.partial else [(source, file) for file in session.subagent_files]
     for parent, file in waiting:
+        if file.path.resolve() in seen:
+            continue
+        seen.add(file.path.resolve())
         try:
-            child = _at_home(parent).inside(file).quietly()
-            if not child.path.is_file() or child.path.resolve() in seen:
-                continue
-            seen.add(child.path.resolve())
+            child = unwrap(file.quietly())
             session = read(child)
+            helpers = _runs(name, session)
         except (InputError, OSError) as error:
             source.warn(f"skipped a subagent file: {error}")
             continue
-        for run in _runs(name, session):
+        for run in helpers:
             run.settings[SUBAGENT_OF] = parent.label
-            recording.runs.append(run)
+        recording.runs += helpers
         recording.problems += session.log.problems
         recording.partial |= child.partial
+        recording.included.append(str(file.path))
         waiting += [(child, file) for file in session.subagent_files]
     return recording
-
-
-def files_in(source: Source, folder: str) -> list[str]:
-    """The names in a folder beside the session; none if it is absent or leads outside."""
-    try:
-        return sorted(path.name for path in _at_home(source).inside(folder).path.iterdir())
-    except (InputError, OSError):
-        return []
-
-
-def _at_home(source: Source) -> Source:
-    """A compressed session has its subagents beside the original, not beside the unpacked copy."""
-    return replace(source, path=users_file(source))
 
 
 def _runs(name: str, session: Session) -> list[Run]:
@@ -122,8 +116,10 @@ def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
     if replayed:
         usage = sum_usage(request.usage for request in replayed)
         tokens = f" ({usage.total:,} tokens)" if usage else ""
-        run.settings["replayed from the parent"] = f"{len(replayed)} of {len(requests)} requests{tokens}"
-    if other := sum_usage(log.other_usage):
+        run.settings["replayed from the parent"] = (
+            f"{len(replayed)} of {counted(len(requests), 'request')}{tokens}"
+        )
+    if other := sum_usage(event.usage for event in log.events):
         run.settings["tokens outside requests"] = f"{other.total:,} in the whole file"
     if len(run.arms) > 1:
         run.settings["active branch"] = list(run.arms)[-1]

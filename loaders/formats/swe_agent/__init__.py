@@ -5,7 +5,17 @@ import re
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import MAIN, Ending, Endpoint, Problem, Recording, Run, Totals
-from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_number, as_str, dicts, dig
+from reverpi_tui.forensics.shapes import (
+    Json,
+    as_count,
+    as_dict,
+    as_list,
+    as_number,
+    as_str,
+    as_tokens,
+    dicts,
+    dig,
+)
 from reverpi_tui.forensics.usage import Usage, sum_usage
 from reverpi_tui.loaders.formats import describing
 from reverpi_tui.loaders.formats.documents.reading import Place, read_document
@@ -77,7 +87,7 @@ def _api_calls(document: Json) -> int:
 
 def _usage(document: Json) -> Usage | None:
     stats = as_dict(dig(document, "info", "model_stats"))
-    sent, received = as_count(stats.get("tokens_sent")), as_count(stats.get("tokens_received"))
+    sent, received = as_tokens(stats.get("tokens_sent")), as_tokens(stats.get("tokens_received"))
     if sent is None or received is None or sent + received == 0:
         return None
     return Usage(uncached=sent, output=received, cache_known=False)
@@ -109,6 +119,10 @@ def _run(source: Source, document: Json, place: Place, incomplete: bool, problem
     arm.cap = as_count(model.get("per_instance_call_limit")) or None
     processors = dicts(dig(config, "agent", "history_processors"))
     times = [as_number(step.get("execution_time")) for step in dicts(document.get("trajectory"))]
+    if any(times):  # No reply has an id, but no two runs take just as long.
+        timing = digest([times, dig(config, "problem_statement", "id")])
+        for request in arm.requests:
+            request.keys = (f"{timing}:{request.number}",)
     settings = {
         "agent": f"SWE-agent {as_str(info.get('swe_agent_version'))}",
         "history processors": ", ".join(map(_processor, processors)),

@@ -13,6 +13,8 @@ def trajectory(folder, task, name=None, **ending):
     document = mini_document() | {"instance_id": task}
     document["info"] |= ending
     document["messages"][-1]["extra"] |= ending
+    for message in document["messages"] if name else ():
+        message.get("extra", {}).get("response", {})["id"] = name  # Another run, and not a copy.
     folder.mkdir(exist_ok=True)
     (folder / f"{name or task}.traj.json").write_text(json.dumps(document))
 

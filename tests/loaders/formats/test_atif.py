@@ -1,5 +1,3 @@
-import gzip
-
 import pytest
 
 from reverpi_tui.forensics.model import Endpoint
@@ -169,56 +167,6 @@ def test_verify_finds_what_the_format_forbids(loaded):
     assert found[4:] == [("totals", None)] * 2
 
 
-def trial(reward=None, exception=None, **fields):
-    return {
-        "task_name": "count-lines",
-        "trial_name": "count-lines__Ab3dEf9",
-        "verifier_result": None if reward is None else {"rewards": {"reward": reward}},
-        "exception_info": exception and {"exception_type": exception, "exception_message": "It broke."},
-        **fields,
-    }
-
-
-@pytest.mark.parametrize(
-    ("result", "endpoint"),
-    [
-        (trial(1.0), Endpoint.CORRECT),
-        (trial(0), Endpoint.INCORRECT),
-        (trial(0.5), Endpoint.ANSWERED),
-        (trial(0, "AgentTimeoutError"), Endpoint.CAP),
-        (trial(1, "AgentTimeoutError"), Endpoint.CORRECT),
-        (trial(0, "ApiRateLimitError"), Endpoint.ERROR),
-        (trial(1, "VerifierTimeoutError", reward_valid=False), Endpoint.ERROR),
-        (trial(None, "CancelledError"), Endpoint.INTERRUPTED),
-    ],
-)
-def test_the_trial_result_gives_the_task_and_the_ending(result, endpoint, loaded, tmp_path):
-    path = write(tmp_path / "trial/result.json", result)
-    recording = loaded(atif_document(), "trial/agent/trajectory.json")
-    assert (recording.runs[0].task, main_arm(recording).ending.endpoint) == ("count-lines", endpoint)
-    assert recording.attachments == [str(path)]
-
-
-def test_a_step_of_a_trial_has_its_own_reward(loaded, tmp_path):
-    steps = [
-        {"step_name": name, "verifier_result": {"rewards": {"reward": int(name == "a")}}} for name in "ab"
-    ]
-    write(tmp_path / "result.json", trial(0.5, step_results=steps))
-    endings = [
-        main_arm(loaded(atif_document(), f"steps/{name}/agent/trajectory.json")).ending for name in "ab"
-    ]
-    assert [ending.endpoint for ending in endings] == [Endpoint.CORRECT, Endpoint.INCORRECT]
-
-
-def test_a_result_is_found_beside_a_compressed_original_but_not_above_an_archive(tmp_path):
-    write(tmp_path / "trial/result.json", trial(1))
-    inner = write(tmp_path / "trial/agent/trajectory.json", atif_document())
-    assert main_arm(read(inner, root=inner.parent)).ending.verdict is None
-    packed = write(inner.with_suffix(".json.gz"), gzip.compress(inner.read_bytes()))
-    copy = write(tmp_path / "scratch/trajectory.json", atif_document())
-    assert main_arm(read(copy, root=copy.parent, origin=packed)).ending.endpoint is Endpoint.CORRECT
-
-
 @pytest.mark.parametrize(
     ("path", "task"),
     [
@@ -238,10 +186,27 @@ def test_a_step_without_prompt_tokens_has_unknown_usage(loaded):
 
 
 def test_a_packed_trajectory_keeps_its_continuation_and_its_reward(cli, tmp_path):
-    write(tmp_path / "trial/result.json", trial(1))
+    write(
+        tmp_path / "trial/result.json",
+        {"task_name": "count-lines", "trial_name": "a", "verifier_result": {"rewards": {"reward": 1}}},
+    )
     write(tmp_path / "trial/agent/next.json", atif_of([DONE]))
     first = atif_of([USER, atif_step(1, "old")], continued_trajectory_ref="next.json")
     cli("pack", write(tmp_path / "trial/agent/trajectory.json", first), "-o", tmp_path / "run.db")
     recording = load(tmp_path / "run.db")
     arm = main_arm(recording)
     assert (len(arm.requests), arm.ending.endpoint, recording.warnings) == (2, Endpoint.CORRECT, [])
+
+
+def test_steps_that_hold_only_a_call_join_the_reply_before_them(loaded):
+    reply = {"source": "agent", "message": "Two things.", "metrics": atif_step(0, "")["metrics"]}
+    calls = [atif_step(number, f"result {number}") for number in (1, 2)]
+    for step in calls:
+        del step["metrics"]
+        step["message"] = f"Executed bash {step['tool_calls'][0]['tool_call_id']}"
+    unmetered = {key: value for key, value in atif_step(3, "late").items() if key != "metrics"}
+    recording = loaded(atif_of([{"source": "user", "message": TASK}, reply, *calls, unmetered]))
+    first, second = main_arm(recording).requests
+    assert (recording.totals.requests, recording.totals.tool_calls) == (2, 3)
+    assert [call.result.body.text for call in first.calls] == ["result 1", "result 2"]
+    assert sent_texts(second) == [TASK, "Two things.", "result 1", "result 2"]

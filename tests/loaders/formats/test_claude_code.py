@@ -186,3 +186,73 @@ def test_qwen_code_is_not_taken_for_it(tmp_path):
     session = ClaudeSession()
     session.add("user", message={"role": "user", "parts": [{"text": "hello"}]})
     assert not claude_code.sniff(Source(session.write(tmp_path / "qwen.jsonl"), "qwen.jsonl"))
+
+
+def test_a_fork_is_sent_its_parents_history_up_to_the_fork(cli, tmp_path):
+    parent = ClaudeSession()
+    parent.user("Early.")
+    point = parent.answer("Noted.")
+    parent.user("Late.")
+    parent.answer()
+    fork = ClaudeSession(isSidechain=True, agentId="f")
+    fork.records.append(
+        {"type": "fork-context-ref", "parentSessionId": "claude-session", "parentLastUuid": point}
+    )
+    fork.user("Own.")
+    fork.answer()
+    file = fork.write(tmp_path / "claude-session/subagents/flows/one/agent-f.jsonl")
+    alone = load(file)
+    assert texts(requests_of(alone)[0].context.messages) == ["Own."]
+    assert "lack that history" in alone.warnings[0].detail
+    session = parent.write(tmp_path / "claude-session.jsonl")
+    cli("pack", file, "-o", tmp_path / "run.db")
+    for run in (load(session).runs[1], load(file).runs[0], load(tmp_path / "run.db").runs[0]):
+        assert texts(run.arms["main"].requests[0].context.messages) == ["Early.", "Noted.", "Own."]
+        assert run.identity == alone.runs[0].identity
+
+
+def test_a_compressed_subagent_is_found(tmp_path):
+    lines = to_lines(started(isSidechain=True, agentId="a1").records)
+    (tmp_path / "agent-a1.jsonl.gz").write_bytes(gzip.compress(b"".join(lines)))
+    assert [run.label for run in spawning("a1").load(tmp_path).runs][1:] == ["subagent a1"]
+
+
+def test_replies_that_a_gateway_gave_one_id_stay_apart(tmp_path):
+    session = ClaudeSession()
+    session.user("Go.")
+    for call in "ab":  # One reply, with a result between its lines.
+        session.call(call, id="same")
+        session.result(call)
+    session.reply(
+        {"type": "text", "text": "Done."}, id="same", usage={"input_tokens": 500, "output_tokens": 9}
+    )
+    assert [len(request.calls) for request in requests_of(session.load(tmp_path))] == [2, 0]
+
+
+@pytest.mark.parametrize(
+    ("content", "result"),
+    [
+        ({"type": "advisor_result", "text": "Wait."}, ("Wait.", False)),
+        ({"type": "advisor_tool_result_error", "error_code": "overloaded"}, ("overloaded", True)),
+        ([{"url": "u", "encrypted_content": "x"}], ('{"url": "u"}', False)),
+    ],
+)
+def test_a_server_tool_is_a_call_and_an_advisors_tokens_count_once(tmp_path, content, result):
+    session = ClaudeSession()
+    session.user("Go.")
+    own = {"input_tokens": 10, "output_tokens": 5}
+    iterations = [
+        own | {"type": "message"},
+        {"type": "advisor_message", "input_tokens": 900, "output_tokens": 85},
+    ]
+    for block in (
+        {"type": "server_tool_use", "id": "s", "name": "advisor", "input": {}},
+        {"type": "advisor_tool_result", "tool_use_id": "s", "content": content},
+        {"type": "text", "text": "Done."},
+    ):
+        session.reply(block, id="one", usage=own | {"iterations": iterations})
+    recording = session.load(tmp_path)
+    [request] = requests_of(recording)
+    assert [(call.result.body.text, call.result.is_error) for call in request.calls] == [result]
+    assert (request.reply.text.text, ending_of(recording).endpoint) == ("Done.", "answered")
+    assert (request.usage.total, recording.totals.usage.total, recording.totals.requests) == (15, 1_000, 1)

@@ -1,8 +1,9 @@
 import pytest
 
+from reverpi_tui import load
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.usage import Usage
-from reverpi_tui.loaders.formats.codex.items import failed
+from reverpi_tui.loaders.formats.codex.outputs import failed
 from reverpi_tui.loaders.formats.codex.tokens import usage_of
 from support.session_files import CodexSession, ending_of, requests_of, small_session, stamp, texts
 
@@ -57,7 +58,7 @@ def test_cache_writes_are_part_of_the_input():
         ("Process running with session ID 4\nOutput:\n", 1, None),
         ('{"output": "", "metadata": {"exit_code": 2}}', None, True),
         ("apply_patch verification failed: no such line", None, True),
-        ("plain output", 3, True),
+        ("plain output", True, True),
         ("Plan updated", None, None),
     ],
 )
@@ -172,3 +173,131 @@ def test_files_without_the_envelope(tmp_path):
     recording = session.load(tmp_path)
     assert (recording.totals.requests, recording.totals.tool_calls, recording.totals.usage) == (3, 2, None)
     assert ending_of(recording).answer.text == "done"
+
+
+def numbered(session, start=0):
+    for ordinal, record in enumerate(session.records, start):
+        record["ordinal"] = ordinal
+    return session
+
+
+def forked(name, parent, end, prompt):
+    fork = CodexSession(
+        id=name, forked_from_id=parent, history_base={"thread_id": parent, "end_ordinal_exclusive": end}
+    )
+    fork.user(prompt)
+    fork.answer(f"{prompt} done")
+    return numbered(fork, end)
+
+
+def test_a_fork_of_a_fork_is_sent_each_ancestors_history_up_to_its_point(cli, tmp_path):
+    root = CodexSession(id="root")
+    root.user("First.")
+    root.answer("One.")
+    end = len(root.records)
+    root.user("Later.")
+    root.answer()
+    numbered(root).write(tmp_path / "archived_sessions/rollout-root.jsonl")
+    child = forked("child", "root", end, "Second.")
+    child.write(tmp_path / "sessions/2026/01/01/rollout-child.jsonl")
+    path = forked("last", "child", end + len(child.records), "Third.").write(
+        tmp_path / "sessions/2026/02/02/rollout-last.jsonl"
+    )
+    cli("pack", path, "-o", tmp_path / "packed/run.db")
+    for recording in (load(path), load(tmp_path / "packed/run.db")):
+        [request] = requests_of(recording)
+        assert texts(request.context.messages) == [
+            "Be brief.",
+            "First.",
+            "One.",
+            "Second.",
+            "Second. done",
+            "Third.",
+        ]
+        assert not request.context.dropped
+
+
+def test_forks_that_name_each_other_still_open(tmp_path):
+    paths = [
+        numbered(forked(name, parent, 99, name)).write(tmp_path / f"rollout-{name}.jsonl")
+        for name, parent in ("xy", "yx")
+    ]
+    assert texts(requests_of(load(paths[0]))[0].context.messages) == ["Be brief.", "y", "y done", "x"]
+
+
+def test_what_a_subagent_was_handed_is_context_and_no_request(tmp_path):
+    session = CodexSession(subagent_history_start_ordinal=3)
+    session.say("user", "Parent's prompt.")
+    session.say("assistant", "Parent's answer.")
+    session.user("Own.")
+    session.answer()
+    [request] = requests_of(numbered(session).load(tmp_path))
+    assert texts(request.context.messages) == ["Be brief.", "Parent's prompt.", "Parent's answer.", "Own."]
+
+
+def test_instructions_that_are_written_again_were_sent_once(tmp_path):
+    session = CodexSession()
+    session.say("developer", "Be brief.")
+    session.user("Go.")
+    session.answer()
+    assert texts(requests_of(session.load(tmp_path))[0].context.messages) == ["Be brief.", "Go."]
+
+
+def test_an_output_is_sent_as_codex_cut_it_and_kept_whole(tmp_path):
+    session = CodexSession()
+    session.user("Go.")
+    session.step([{"type": "input_text", "text": text} for text in ("head", "a" * 20 + "é" * 20, "more")])
+    session.records[-1]["metadata"] = {"fallback_token_limit_override": 4}
+    session.answer()
+    first, second = requests_of(session.load(tmp_path))
+    sent = second.context.messages[-1]
+    assert sent.body.text == "head\naaaaaa…12 tokens truncated…ééé\n[omitted 1 text items ...]"
+    assert sent.original == first.calls[0].result.body
+
+
+@pytest.mark.parametrize(
+    ("codes", "output", "is_error"),
+    [
+        ([0, 2], "Script completed", True),
+        ([], "Script failed", True),
+        ([0], "Script completed\nExit code: 1\nOutput:", False),
+    ],
+)
+def test_a_script_fails_when_it_throws_or_one_of_its_commands_does(tmp_path, codes, output, is_error):
+    session = CodexSession()
+    session.user("Go.")
+    session.call("script")
+    for number, code in enumerate(codes):
+        session.event(
+            "item_completed", item={"type": "CommandExecution", "id": f"exec-{number}", "exit_code": code}
+        )
+    session.tokens()
+    session.result("script", output)
+    session.step("Script completed")
+    assert [request.calls[0].result.is_error for request in requests_of(session.load(tmp_path))] == [
+        is_error,
+        False,
+    ]
+
+
+def test_two_running_totals_that_alternate_are_told_apart(tmp_path):
+    session = CodexSession()
+    session.user("Go.")
+    for limit, total, last in (("a", 10, 10), ("b", 7, 7), ("a", 10, 10), ("a", 30, 20), ("b", 7, 7)):
+        info = {"total_token_usage": {"input_tokens": total}, "last_token_usage": {"input_tokens": last}}
+        session.event("token_count", info=info, rate_limits={"limit_id": limit})
+    recording = session.load(tmp_path)
+    assert (recording.totals.requests, recording.totals.usage.total, recording.problems) == (3, 37, [])
+
+
+def test_the_summariser_is_counted_but_is_no_turn_of_the_agent(tmp_path):
+    session = CodexSession()
+    session.user("Go.")
+    session.step()
+    session.say("assistant", "So far.")
+    session.tokens()
+    session.add("compacted", message="Another model wrote: So far.")
+    session.answer()
+    recording = session.load(tmp_path)
+    assert [request.reply.text.text for request in requests_of(recording)] == ["", "done"]
+    assert (recording.totals.requests, recording.totals.usage.total) == (3, 345)

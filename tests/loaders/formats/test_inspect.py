@@ -245,3 +245,33 @@ def test_verify_finds_stray_results_wrong_totals_and_lost_samples(loaded):
     recording = loaded(inspect_of(sample, inspect_sample(), results={"completed_samples": 3}))
     checks = [problem.check for problem in recording.problems]
     assert checks == ["result_without_call", "totals", "totals", "duplicate_id"]
+
+
+def test_a_bridged_agents_calls_count_without_tool_events(loaded):
+    sample = inspect_sample()
+    sample["events"] = [event for event in sample["events"] if event["event"] != "tool"]
+    sample["messages"][3]["error"] = {"message": "No."}
+    totals = loaded(inspect_of(sample, inspect_sample(id="native"))).totals
+    assert (totals.tool_calls, totals.tool_errors) == (6, 1)
+
+
+@pytest.mark.parametrize(("total", "output"), [(110, 10), (140, 40), (100, 40)])
+def test_reasoning_is_added_only_where_the_total_shows_it_outside_the_output(loaded, total, output):
+    event = model_event([])
+    event["output"]["usage"] |= {"reasoning_tokens": 30, "total_tokens": total}
+    usage = loaded(inspect_of(inspect_sample(events=[event]))).totals.usage
+    assert (usage.output, usage.total) == (output, total)
+
+
+def test_an_approvers_request_is_no_turn_of_the_agent(loaded):
+    sample = inspect_sample()
+    sample["events"].insert(1, model_event([{"role": "user", "content": "Allow it?"}], origin="approval"))
+    recording = loaded(inspect_of(sample))
+    assert [len(run.arms["main"].requests) for run in recording.runs] == [3, 1]
+    assert (recording.totals.requests, recording.runs[1].label.split(", ")[-1]) == (4, "approval (1)")
+
+
+def test_an_invalidated_sample_has_no_verdict(loaded):
+    ending = main_arm(loaded(inspect_of(inspect_sample(invalidation={"reason": "The answer leaked"})))).ending
+    assert (ending.endpoint.success, ending.verdict) == (None, None)
+    assert "The answer leaked" in ending.detail

@@ -139,3 +139,9 @@ def test_verify_finds_stray_results_and_low_totals(loaded):
         "totals",
         "totals",
     ]
+
+
+def test_the_command_that_submits_is_no_error(loaded):
+    document = mini_document()
+    document["messages"][-2]["extra"] |= {"returncode": -1, "exception_info": "action was not executed"}
+    assert loaded(document).totals.tool_errors == 0

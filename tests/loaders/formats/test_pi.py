@@ -81,7 +81,8 @@ def test_system_messages_and_their_checkpoint(tmp_path):
     )
     session.answer()
     before, after = requests_of(session.load(tmp_path))
-    assert texts(before.context.messages) == ["Be brief.\n[tools added: read]", "question"]
+    assert texts(before.context.messages) == ["Be brief.", "question"]
+    assert before.events[0].body.text == "Be brief.\n[tools added: read]"
     assert texts(after.context.messages) == ["All rules.", "summary", "question", "done"]
 
 
@@ -255,3 +256,44 @@ def test_the_event_stream_is_refused_by_name(tmp_path):
     session.records += [{"type": "agent_start"}, {"type": "message_end", "message": {"role": "user"}}]
     with pytest.raises(InputError, match="event stream"):
         session.load(tmp_path)
+
+
+def test_later_system_entries_patch_the_one_prompt_on_their_own_branch(tmp_path):
+    session = PiSession()
+    session.message("system", "", sections={"rules": "Tabs.", "cwd": "Here."})
+    point = session.user("question")
+    session.message("system", "", sections={"rules": "Spaces.", "extra": "Short."})
+    session.answer()
+    session.message("system", "", sections={"cwd": None})
+    session.add("compaction", summary="summary")
+    session.answer()
+    session.user("other", parent=point)
+    session.answer()
+    arms = session.load(tmp_path).runs[0].arms.values()
+    assert [texts(request.context.messages) for arm in arms for request in arm.requests] == [
+        ["Spaces.\n\nHere.\n\nShort.", "question"],
+        ["Spaces.\n\nShort.", "summary"],
+        ["Tabs.\n\nHere.", "question", "other"],
+    ]
+
+
+@pytest.mark.parametrize("commits", [False, True])
+def test_version_4_counts_a_replys_usage_once_and_a_failed_attempt_too(tmp_path, commits):
+    session = PiSession()
+    session.user("question")
+    reply = session.answer()
+    kind = {"kind": "usage"} if commits else {"kind": "record", "type": "usage"}
+    spent = [{"input": 1_000}, session.records[-1]["message"]["usage"]]
+    writes = [{"kind": "entry"} | record for record in session.records[1:]]
+    writes += [kind | {"id": f"u{at}", "entryId": reply, "usage": usage} for at, usage in enumerate(spent)]
+    writes.append({"kind": "value", "namespace": "pi.session.name", "value": "Named"})
+    session.records = [
+        {"kind": "header", "v": 4, "id": "four", "createdAt": 1e12},
+        *([writes] if commits else writes),
+    ]
+    recording = session.load(tmp_path)
+    assert (recording.totals.requests, recording.totals.usage.total, recording.warnings) == (1, 1_115, [])
+    assert (recording.runs[0].label, texts(requests_of(recording)[0].context.messages)) == (
+        "Named",
+        ["question"],
+    )

@@ -106,3 +106,8 @@ def test_bytes_that_are_not_text_are_reported_with_their_line(tmp_path):
 def test_a_cut_is_told_from_a_mistake(text, cause):
     with pytest.raises(ValueError, match=cause):
         parse_json(text)
+
+
+def test_whole_values_after_the_first_are_not_called_cut_off():
+    with pytest.raises(ValueError, match="extra data"):
+        parse_json(b'{"a": 1}\n42\n')

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import re
 
 import pytest
 
@@ -214,3 +215,11 @@ def test_a_legacy_code_page_is_not_misread_silently(name, loaded):
     recording = loaded(text.encode("cp1252"))
     assert result_texts(main_arm(recording)) == ["caf\ufffd"]
     assert [warning.line for warning in recording.warnings] == [text.partition("é")[0].count("\n") + 1]
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_token_counts_written_as_strings_are_read(loaded, name):
+    text = json.dumps(FORMATS[name]())
+    quoted = re.sub(r'(tokens\w*": )(\d+)', r'\1"\2"', text)
+    assert quoted != text
+    assert loaded(quoted.encode()).totals == loaded(text.encode()).totals

@@ -103,7 +103,7 @@ def test_a_folder_of_run_dbs_counts_each_run_once(cli, scenario, small, tmp_path
         ("b.db", "cap"),
     ]
     assert found["totals"]["total_tokens"] == tokens(cli, small) + tokens(cli, capped)
-    assert "c.db: holds the same runs as a.db" in found["warnings"][0]
+    assert "set aside 1 copy of a run: c.db (of a.db)" in found["warnings"][0]
     assert json.loads(cli("show", tmp_path, "--run", "b.db", "--request", 1, "--json").stdout)["sent"]
     assert verified(cli, tmp_path)["runs"] == 3
 

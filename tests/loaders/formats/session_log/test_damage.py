@@ -78,7 +78,7 @@ def test_a_record_of_the_wrong_shape_is_kept_raw(tmp_path, format):
 
 
 @every_format
-@pytest.mark.parametrize("count", [b"NaN", b'"5"', b"null", b"-5"])
+@pytest.mark.parametrize("count", [b"NaN", b'"five"', b"null", b"-5"])
 def test_unreadable_token_counts_are_unknown_not_zero(tmp_path, format, count):
     session = small_session(format)
     path = session.write(tmp_path / "counts.jsonl")
@@ -172,3 +172,13 @@ def test_fuzz_ends_in_a_result_or_a_clean_error(tmp_path, format, rounds):
             for request in part.requests:
                 check_context(request.context)
     assert loaded > rounds / 2
+
+
+@every_format
+def test_token_counts_written_as_strings_are_read(tmp_path, format):
+    session = small_session(format)
+    path = session.write(tmp_path / "counts.jsonl")
+    expected = read(session.loader, path).totals
+    path.write_bytes(re.sub(rb'((?:tokens|input|output|cacheRead)": )(\d+)', rb'\1"\2"', path.read_bytes()))
+    recording = read(session.loader, path)
+    assert (recording.totals, recording.warnings, recording.problems) == (expected, [], [])

@@ -1,45 +1,51 @@
-"""Sessions of the Pi coding agent, versions 1 to 3, also as OpenClaw writes them."""
+"""Reads the entries of a Pi session into a tree."""
 
 from dataclasses import replace
 from functools import partial
 
-from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Recording, Request
-from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Request
+from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_str, dicts, dig
 from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.content import content_text, reasoning_text
-from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
+from reverpi_tui.loaders.formats.pi.context import (
+    EDIT,
+    SystemPrompt,
+    apply_edit,
+    calls_in,
+    compact,
+    compact_to,
+    text_of,
+)
+from reverpi_tui.loaders.formats.pi.usage_records import is_usage_record, unaccounted
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.links import Links
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
-from reverpi_tui.loaders.formats.session_log.runs import Session, read_with_subagents
-from reverpi_tui.loaders.reading.times import elapsed, moment
+from reverpi_tui.loaders.formats.session_log.runs import Session
+from reverpi_tui.loaders.reading.times import elapsed, iso_time, moment
 from reverpi_tui.loaders.source import Record, Source
 
-NAME = "pi"
-
-_NEWEST_VERSION = 3
+_NEWEST_VERSION = 4
 _BOOKKEEPING = frozenset({"custom", "leaf", "active_tools_change"})
-_STREAM_EVENTS = frozenset({"agent_start", "turn_start", "message_start", "message_update", "message_end"})
+_STATE_KINDS = ("value", "list", "record", "lane", "fact")
+"""What version 4 writes beside its entries."""
 _GATEWAY_MODELS = frozenset({"gateway-injected", "delivery-mirror"})
 _STOPS = {"error": Endpoint.ERROR, "aborted": Endpoint.INTERRUPTED, "length": Endpoint.CAP}
 _USAGE_FIELDS = ("input", "cacheRead", "output", "cacheWrite")
-_EDIT = "context edit"
 
 
-def sniff(source: Source) -> bool:
-    """By the header or, where that line is damaged, by a message entry."""
-    return any(
-        (record.get("type") == "session" and "id" in record and ("cwd" in record or "timestamp" in record))
-        or (record.get("type") == "message" and "stopReason" in as_dict(record.get("message")))
-        for record in source.first_records[:20]
+def is_header(value: Json) -> bool:
+    return value.get("type") == "session" or (
+        value.get("kind") == "header" and ("v" in value or "version" in value)
     )
 
 
-def load(source: Source) -> Recording:
-    kinds = {as_str(record.get("type")) for record in source.first_records}
-    if kinds & _STREAM_EVENTS and "message" not in kinds:
-        raise InputError(source.label, "is Pi's event stream (--mode json); open the session file instead")
-    return read_with_subagents(NAME, source, lambda file: _Reader(file).read())
+def read_session(source: Source) -> Session:
+    return _Reader(source).read()
+
+
+def _keys(value: Json) -> tuple[str, ...]:
+    """An id has only eight digits, but with its time it tells an entry from any other."""
+    return (f"{value['id']}:{value['timestamp']}",) if value.get("id") and value.get("timestamp") else ()
 
 
 class _Reader:
@@ -53,13 +59,25 @@ class _Reader:
         self.forked_at: float | None = None
         self.name = ""
         self.has_request = False
+        self.prompts: dict[Entry | None, SystemPrompt] = {}
+        """The system prompt as it stands after each entry."""
 
     def read(self) -> Session:
-        for record in self.log.source.records():
-            if record.value.get("type") == "session":
+        booked = []
+        for record in self.log.source.records(batches=True):
+            value = record.value
+            if is_header(value):
                 self._header(record)
-            elif not self.links.is_repeat(as_str(record.value.get("id")), record):
+            elif is_usage_record(value):
+                if usage := self.log.usage(record, value.get("usage"), _USAGE_FIELDS):
+                    booked.append((record, usage))
+            elif value.get("kind") in _STATE_KINDS:
+                named = value.get("value") if value.get("namespace") == "pi.session.name" else None
+                self.name = as_str(named) or self.name
+            elif not self.links.is_repeat(as_str(value.get("id")), record):
                 self._place(record, self._entry(record))
+        for event in unaccounted(booked, self.links.get):
+            self.previous = self.log.add(Entry(booked[-1][0].line, event=event), self.previous)
         self.links.check(ordered=True)
         if self.origin and not self.log.entries:
             self.log.add(Entry(1), None)
@@ -72,14 +90,17 @@ class _Reader:
         header, log = record.value, self.log
         self.origin = self.origin or [as_str(header.get("id")), as_str(header.get("timestamp"))]
         self.previous, self.by_index = None, [None]
-        version = as_count(header.get("version")) or 1
+        version = as_count(header.get("version") or header.get("v")) or 1
         if version > _NEWEST_VERSION:
             log.source.warn(f"session version {version} is read as version {_NEWEST_VERSION}", record.line)
-        parent = header.get("parentSession") or header.get("branchedFrom")
-        self.forked_at = moment(header.get("timestamp")) if parent else None
+        if "kind" in header:
+            log.add(Entry(record.line), None)  # Roots are numbered in run ids, and this header is one.
+        parent = header.get("parentSession") or header.get("parentSessionId") or header.get("branchedFrom")
+        started = header.get("timestamp") or header.get("createdAt")
+        self.forked_at = moment(started) if parent else None
         log.set("session", header.get("id"))
         log.set("session version", str(version))
-        log.set("started", header.get("timestamp"))
+        log.set("started", as_str(started) or iso_time(moment(started)))
         log.set("directory", header.get("cwd"))
         log.set("forked from", parent)
         log.set("provider", header.get("provider"))
@@ -97,9 +118,24 @@ class _Reader:
         if self.forked_at is not None:
             entry.replayed = (moment(value.get("timestamp")) or self.forked_at) < self.forked_at
         self.origin = self.origin or [key, as_str(value.get("timestamp"))]
+        self._follow_prompt(value, entry, parent)
         self.previous = self.log.add(entry, parent)
         self.by_index.append(entry)
         self.links.add(key, parent_key, record, entry)
+
+    def _follow_prompt(self, value: Json, entry: Entry, parent: Entry | None) -> None:
+        if entry in self.prompts:
+            return
+        prompt = self.prompts.get(parent)
+        if entry.message and entry.message.role == "system":
+            prompt = (prompt or SystemPrompt(entry)).patched(value["message"])
+            entry.message = Message("system", self.log.put(prompt.text))
+            if prompt.holder is not entry and entry.event:
+                holder, patched = prompt.holder, replace(entry.message, change="patched")
+                entry.event = replace(entry.event, title="system prompt patched")
+                entry.message, entry.change = None, lambda conversation: conversation.swap(holder, patched)
+        if prompt:
+            self.prompts[entry] = prompt
 
     def _entry(self, record: Record) -> Entry:
         value, log = record.value, self.log
@@ -111,11 +147,11 @@ class _Reader:
             case "context_edit":
                 return self._edit(record)
             case "branch_summary":
-                title = "summary of the branch that was left" + self._spend(record, value)
+                title = "summary of the branch that was left"
                 summary = as_str(value.get("summary"))
                 if not summary:
-                    return log.event(record, "notice", title)
-                return log.said(record, title, summary, change="branch summary")
+                    return self._spend(record, value, log.event(record, "notice", title))
+                return self._spend(record, value, log.said(record, title, summary, change="branch summary"))
             case "custom_message":
                 return self._custom(record, value)
             case "model_change":
@@ -125,7 +161,7 @@ class _Reader:
                 return self._setting(record, "thinking level", value.get("thinkingLevel"))
             case "usage":
                 title = f"usage outside a request: {quote(as_str(value.get('kind')) or 'unnamed')}"
-                return log.event(record, "notice", title + self._spend(record, value))
+                return self._spend(record, value, log.event(record, "notice", title))
             case "label" if as_str(value.get("label")):
                 return log.event(record, "notice", f"label: {quote(value['label'])}")
             case "session_info" | "label":
@@ -140,13 +176,13 @@ class _Reader:
             self.log.settings[name] = as_str(value)
         return Entry(record.line)
 
-    def _spend(self, record: Record, holder: Json) -> str:
-        """Count usage that is not a reply's, and word it for a title."""
+    def _spend(self, record: Record, holder: Json, entry: Entry) -> Entry:
+        """Put usage that is not a reply's on the entry's event."""
         usage = self.log.usage(record, holder.get("usage"), _USAGE_FIELDS)
-        if usage is None:
-            return ""
-        self.log.other_usage.append(usage)
-        return f" (cost {usage.total:,} tokens)"
+        if event := entry.event or (usage and Event("notice", "the tool used a model", raw=record.raw)):
+            cost = f" (cost {usage.total:,} tokens)" if usage else ""
+            entry.event = replace(event, title=event.title + cost, usage=usage, keys=_keys(record.value))
+        return entry
 
     def _message(self, record: Record, message: Json) -> Entry:
         log = self.log
@@ -154,40 +190,40 @@ class _Reader:
             case "assistant":
                 return self._reply(record, message)
             case "toolResult":
-                self._spend(record, message)
                 call_id, flag = as_str(message.get("toolCallId")), as_bool(message.get("isError"))
-                return log.result(record, call_id, _text(message), flag)
+                return self._spend(record, message, log.result(record, call_id, text_of(message), flag))
             case "user":
-                return log.prompt(record, _text(message))
+                return log.prompt(record, text_of(message))
             case "system":
-                return log.said(record, "system prompt", _text(message), role="system")
+                return log.said(record, "system prompt", text_of(message), role="system")
             case "custom" | "hookMessage":
                 return self._custom(record, message)
             case "bashExecution" if message.get("excludeFromContext") is True:
-                return log.event(record, "notice", "the user's own command, not sent", _text(message))
+                return log.event(record, "notice", "the user's own command, not sent", text_of(message))
             case "bashExecution":
-                return log.said(record, "the user's own command", _text(message))
+                return log.said(record, "the user's own command", text_of(message))
             case "":
                 return log.malformed(record, "a message entry has no message with a role")
         return log.unknown(record, "message", role)
 
     def _custom(self, record: Record, message: Json) -> Entry:
         title = f"extension message: {quote(as_str(message.get('customType')) or 'unnamed')}"
-        return self.log.said(record, title, _text(message))
+        return self.log.said(record, title, text_of(message))
 
     def _reply(self, record: Record, message: Json) -> Entry:
         log, content = self.log, message.get("content")
         self.has_request = True
-        entry, request = log.reply(record, as_str(message.get("model")))
+        entry, request = log.reply(record, as_str(message.get("model")), *_keys(record.value))
         log.extend(request, content_text(content), reasoning_text(content))
-        for call in _calls(content):
+        for call in calls_in(content):
             log.call(request, *call)
         request.usage = log.usage(record, message.get("usage"), _USAGE_FIELDS)
         if request.model in _GATEWAY_MODELS:
             entry.event = Event("notice", "the gateway wrote this reply; no model was called")
         else:
             log.set("provider", message.get("provider"))
-            request.seconds = elapsed(moment(message.get("timestamp")), moment(record.value.get("timestamp")))
+            request.started = moment(message.get("timestamp"))
+            request.seconds = elapsed(request.started, moment(record.value.get("timestamp")))
         self._stop(entry, request, message)
         return entry
 
@@ -205,18 +241,20 @@ class _Reader:
     def _compaction(self, record: Record) -> Entry:
         value, log = record.value, self.log
         before = as_count(value.get("tokensBefore"))
-        title = "compaction" + (f" at {before:,} tokens" if before else "") + self._spend(record, value)
+        title = "compaction" + (f" at {before:,} tokens" if before else "")
         summary = log.put(as_str(value.get("summary")))
-        entry = Entry(record.line, event=Event("compaction", title, summary, record.raw))
+        entry = self._spend(
+            record, value, Entry(record.line, event=Event("compaction", title, summary, record.raw))
+        )
         opening = [Entry(record.line, Message("user", summary, change=SUMMARY))]
         if system := as_dict(value.get("systemMessage")):
-            opening.insert(
-                0, Entry(record.line, Message("system", log.put(_text(system | {"role": "system"}))))
-            )
+            prompt = self.prompts[entry] = SystemPrompt(Entry(record.line)).patched(system)
+            prompt.holder.message = Message("system", log.put(prompt.text))
+            opening.insert(0, prompt.holder)
         if isinstance(value.get("retainedTail"), list):
-            entry.change = partial(_compact_to, opening, [*map(self._retained, dicts(value["retainedTail"]))])
+            entry.change = partial(compact_to, opening, [*map(self._retained, dicts(value["retainedTail"]))])
         else:
-            entry.change = partial(_compact, opening, self._first_kept(record))
+            entry.change = partial(compact, opening, self._first_kept(record))
         return entry
 
     def _first_kept(self, record: Record) -> Entry | None:
@@ -237,8 +275,10 @@ class _Reader:
         """A message that a compaction carries as a copy."""
         role = {"toolResult": "tool", "assistant": "assistant"}.get(as_str(message.get("role")), "user")
         _, answers = self.log.calls.get(as_str(message.get("toolCallId")), (None, None))
-        calls = [tool_call(self.log.source.texts, *call) for call in _calls(message.get("content"))]
-        return Message(role, self.log.put(_text(message)), calls, answers=answers if role == "tool" else None)
+        calls = [tool_call(self.log.source.texts, *call) for call in calls_in(message.get("content"))]
+        return Message(
+            role, self.log.put(text_of(message)), calls, answers=answers if role == "tool" else None
+        )
 
     def _edit(self, record: Record) -> Entry:
         log, key = self.log, record.value.get("targetId")
@@ -252,52 +292,8 @@ class _Reader:
         content = dig(replacement, "content")
         text = content_text(content)
         verb = "dropped" if replacement is None else "replaced"
-        entry = log.event(record, "context_edit", f"{_EDIT}: {verb} the message of line {target.line}", text)
+        entry = log.event(record, "context_edit", f"{EDIT}: {verb} the message of line {target.line}", text)
         new = Message("", log.put(text), reasoning=log.put(reasoning_text(content)))
-        call_ids = {call_id for call_id, _, _ in _calls(content)}
-        entry.change = partial(_apply_edit, target, None if replacement is None else new, call_ids)
+        call_ids = {call_id for call_id, _, _ in calls_in(content)}
+        entry.change = partial(apply_edit, target, None if replacement is None else new, call_ids)
         return entry
-
-
-def _apply_edit(target: Entry, new: Message | None, call_ids: set[str], conversation: Conversation) -> None:
-    old = target.message
-    if old is None or new is None:
-        conversation.swap(target, None)
-    elif old.role != "system":
-        calls = [call for call in old.calls if call.id in call_ids]
-        edited = replace(
-            new, role=old.role, calls=calls, answers=old.answers, original=old.body, change=_EDIT
-        )
-        conversation.swap(target, edited)
-
-
-def _compact(opening: list[Entry], first: Entry | None, conversation: Conversation) -> None:
-    kept = (entry for entry in conversation.since(first) if entry.message and entry.message.role != "system")
-    conversation.keep([*opening, *kept])
-
-
-def _compact_to(opening: list[Entry], tail: list[Message], conversation: Conversation) -> None:
-    conversation.keep([*opening, *conversation.matching(tail)])
-
-
-def _calls(content: object) -> list[tuple[str, str, object]]:
-    return [
-        (as_str(block.get("id")), as_str(block.get("name")), block.get("arguments"))
-        for block in dicts(content)
-        if block.get("type") == "toolCall"
-    ]
-
-
-def _text(message: Json) -> str:
-    parts = [content_text(message.get("content"))]
-    if message.get("role") == "bashExecution":
-        code = message.get("exitCode")
-        outcome = "[cancelled]" if message.get("cancelled") is True else f"[exit code {code}]" if code else ""
-        parts += [f"$ {as_str(message.get('command'))}", as_str(message.get("output")), outcome]
-    elif message.get("role") == "system":
-        for name, section in as_dict(message.get("sections")).items():
-            parts.append(f"[section removed: {name}]" if section is None else content_text(section))
-        for key, verb in (("toolsRemoved", "removed"), ("toolsAdded", "added")):
-            if names := [as_str(dig(tool, "name") or tool) for tool in as_list(message.get(key))]:
-                parts.append(f"[tools {verb}: {', '.join(names)}]")
-    return "\n".join(filter(None, parts))

@@ -1,0 +1,114 @@
+"""The output of a call: whether it is a failure, for which there is no flag, and how much of it was sent."""
+
+import re
+from dataclasses import replace
+
+from reverpi_tui.forensics.hashing import utf8_size
+from reverpi_tui.forensics.mechanism.projection import excerpts
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dig
+from reverpi_tui.loaders.formats.codex import items
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog
+from reverpi_tui.loaders.reading.parsing import parse_or_none
+from reverpi_tui.loaders.source import Record
+
+_EXIT_CODE = re.compile(r"^(?:Process exited with code|Exit code:) (-?\d{1,10})\r?$", re.MULTILINE)
+_HEADER_END = re.compile(r"^Output:", re.MULTILINE)
+_FAILURE = re.compile(
+    r"(?:[\w.-]{1,80}|apply_patch verification) failed\b|unsupported (?:custom tool )?call: "
+    r"|failed to parse function arguments|(?:exec command|patch) rejected"
+)
+_SCRIPT_FAILED = "Script failed"
+_BYTES_PER_TOKEN = 4
+
+
+class Outputs:
+    def __init__(self, log: SessionLog) -> None:
+        self._log = log
+        self._reported: dict[str, bool] = {}
+        """What events said of the calls that have no output yet, and of the commands in them."""
+
+    def new_turn(self) -> None:
+        self._reported.clear()
+
+    def note(self, call_id: object, event: Json) -> None:
+        if (failure := _reported_failure(event)) is not None:
+            self._reported[as_str(call_id)] = failure
+
+    def entry(self, record: Record, item: Json) -> Entry:
+        log, call_id, text = self._log, items.call_id(item), items.output_text(item)
+        reported = self._reported.pop(call_id, None)
+        if _ends_script(text):
+            commands = [key for key in self._reported if key not in log.calls]
+            reported = True in [self._reported.pop(key) for key in commands]
+        entry = log.result(record, call_id, text, failed(text, reported))
+        limit = as_count(dig(record.value, "metadata", "fallback_token_limit_override"))
+        if limit and entry.message and (sent := _as_sent(item, limit)) != text:
+            whole = entry.message
+            entry.message = replace(whole, body=log.put(sent), original=whole.body, change="cut by Codex")
+        return entry
+
+
+def _as_sent(item: Json, token_limit: int) -> str:
+    """The rollout keeps an output whole. Its text parts were sent within one budget, cut in the middle."""
+    output = as_dict(item.get("output")).get("content", item.get("output"))
+    sent: list[object] = []
+    left, omitted = token_limit, 0
+    for part in output if isinstance(output, list) else [output]:
+        text = part if isinstance(part, str) else dig(part, "text")
+        if not isinstance(text, str):
+            sent.append(part)
+        elif left:
+            sent.append(_without_middle(text, left * _BYTES_PER_TOKEN))
+            left = max(left - _tokens(utf8_size(text)), 0)
+        else:
+            omitted += 1
+    return content_text([*sent, f"[omitted {omitted} text items ...]" if omitted else ""])
+
+
+def _without_middle(text: str, budget: int) -> str:
+    size = utf8_size(text)
+    if size <= budget:
+        return text
+    head, tail = excerpts(text, budget)
+    return f"{head}…{_tokens(size - budget)} tokens truncated…{tail}"
+
+
+def _tokens(size: int) -> int:
+    return -(-size // _BYTES_PER_TOKEN)
+
+
+def _reported_failure(event: Json) -> bool | None:
+    """Whether an event about a command, a patch or an MCP call says that it failed."""
+    code, status = event.get("exit_code"), as_str(event.get("status"))
+    if isinstance(code, int):
+        return code != 0
+    result = as_dict(event.get("result"))
+    if status in ("failed", "declined") or event.get("success") is False or "Err" in result:
+        return True
+    if "Ok" in result:
+        return dig(result, "Ok", "isError") is True
+    return False if status == "completed" or event.get("success") is True else None
+
+
+def failed(text: str, reported: bool | None) -> bool | None:
+    """There is no flag, so this reads the exit code. None where there is none and no failure is named."""
+    if _ends_script(text):
+        return bool(reported) or text.startswith(_SCRIPT_FAILED)
+    if header := _HEADER_END.search(text):
+        found = _EXIT_CODE.findall(text, 0, header.start())
+        if found:
+            return int(found[-1]) != 0
+        if "Process running" in text[: header.start()]:
+            return None  # Its exit code comes with a later call, and counts there.
+    if text.startswith("{") and '"exit_code"' in text:
+        code = dig(parse_or_none(text), "metadata", "exit_code")
+        if isinstance(code, int):
+            return code != 0
+    return True if reported is None and _FAILURE.match(text) else reported
+
+
+def _ends_script(text: str) -> bool:
+    """In code mode a call is a script, whose commands have ids of their own."""
+    return text.startswith(("Script completed", _SCRIPT_FAILED))

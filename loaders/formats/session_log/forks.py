@@ -1,0 +1,44 @@
+"""The history that a fork was sent, but that only its parent's file holds."""
+
+from functools import partial
+
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.source import Record
+
+MAX_ANCESTORS = 32
+"""Forks of forks that are followed."""
+
+
+def history_at(parent: SessionLog, tip: Entry) -> list[Entry]:
+    """What the parent would have sent after this entry."""
+    parent.finish()
+    above = {child: entry for entry in parent.entries for child in entry.children}
+    path = [tip]
+    while path[-1] in above:
+        path.append(above[path[-1]])
+    conversation = Conversation()
+    for entry in reversed(path):
+        conversation.follow(entry)
+    return conversation.handed_on()
+
+
+def inheritance(log: SessionLog, record: Record, parent: str, history: list[Entry] | None) -> Entry:
+    """The entry that puts the parent's history into the context; None is one that cannot be found."""
+    log.set("forked from", parent)
+    if history is None:
+        detail = (
+            f"it continues session {quote(parent)}, which was not found, so its contexts lack that history"
+        )
+        log.source.warn(detail, check="reference")
+        return log.event(record, "notice", "the history inherited from the parent session is not on record")
+    entry = log.event(
+        record, "notice", f"inherited {counted(len(history), 'message')} from the parent session"
+    )
+    entry.change = partial(_inherit, history)
+    return entry
+
+
+def _inherit(history: list[Entry], conversation: Conversation) -> None:
+    conversation.keep([*conversation.sent, *history])

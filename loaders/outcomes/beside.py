@@ -1,0 +1,51 @@
+"""Applies what lies beside a file to its runs, the same way for every format."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from reverpi_tui.forensics.model import SUBAGENT_OF, Recording
+from reverpi_tui.forensics.shapes import as_str
+from reverpi_tui.loaders.outcomes import harbor
+from reverpi_tui.loaders.source import Source
+
+if TYPE_CHECKING:
+    from reverpi_tui.loaders.outcomes.verdicts import Reports
+
+
+class Beside:
+    """For one input, so that a report is read once however many runs it scores."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._recorded: set[tuple[Path, str]] = set()
+
+    def judged(self, file: Source, recording: Recording) -> Recording:
+        if not recording.runs or recording.partial or file.path.is_dir():
+            return recording
+        if trial := harbor.find_trial(file):
+            harbor.settle(recording, trial)
+            if SUBAGENT_OF not in recording.runs[0].settings:
+                self._recorded.add((trial.path, trial.step))
+        else:
+            self._reports.apply(file, recording)
+        return recording
+
+    def unrecorded_trials(self, files: Iterable[str]) -> dict[str, Recording]:
+        """The trials among a folder's files that no log has stood for."""
+        found = {}
+        for file in (file for file in files if Path(file).name == harbor.RESULT):
+            result = self._source.at(self._source.path / file)
+            trial = None if (result.path, "") in self._recorded else harbor.read_trial(result)
+            for step in harbor.steps_of(trial) if trial else ():
+                if (step.path, step.step) not in self._recorded:
+                    name = file.rpartition("/")[0] or as_str(step.result["trial_name"])
+                    found[f"{name}/{step.step}".rstrip("/")] = harbor.unrecorded_run(step, result.label)
+        return found
+
+    @cached_property
+    def _reports(self) -> "Reports":
+        from reverpi_tui.loaders.outcomes.verdicts import Reports
+
+        return Reports(self._source)

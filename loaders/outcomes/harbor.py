@@ -1,0 +1,168 @@
+"""Harbor's `result.json`, which says how a trial ended, whatever format its agent logged in, or none."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest
+from reverpi_tui.forensics.model import (
+    MAIN,
+    SUBAGENT_OF,
+    Arm,
+    Ending,
+    Endpoint,
+    Recording,
+    Run,
+    Totals,
+    Verdict,
+)
+from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, as_tokens, dicts, dig
+from reverpi_tui.forensics.track import final_arm
+from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.loaders.formats import describing
+from reverpi_tui.loaders.formats.neighbours import at_home, attached
+from reverpi_tui.loaders.reading.times import seconds_between
+from reverpi_tui.loaders.source import Source
+
+FORMAT = "harbor"
+"""Of a run that is known only from its result."""
+RESULT = "result.json"
+
+_CONTEXT_WINDOW = "The conversation outgrew the model's context window."
+_LIMITS = {
+    "AgentTimeoutError": "The agent's time limit was reached.",
+    "ContextLengthExceededError": _CONTEXT_WINDOW,
+    "ContextWindowExceededError": _CONTEXT_WINDOW,
+    "OutputLengthExceededError": "The limit on output tokens was reached.",
+    "OutputTokenExceededError": "The limit on output tokens was reached.",
+    "BudgetExceededError": "The cost limit was reached.",
+}
+
+
+class Trial(NamedTuple):
+    path: Path
+    result: Json
+    step: str
+    """In a trial of several steps, the one that the trajectory belongs to."""
+
+
+def find_trial(file: Source) -> Trial | None:
+    """An agent logs below `agent/`, or `steps/NAME/agent/`, in the folder that has the `result.json`."""
+    home = at_home(file)
+    places = [(home.path.parent, "")]
+    for agent in (folder for folder in home.folders_above if folder.name == "agent"):
+        in_step = agent.parent.parent.name == "steps"
+        places += [(agent.parent, ""), *([(agent.parents[2], agent.parent.name)] if in_step else [])]
+    found = [
+        (result, step)
+        for folder, step in places
+        if folder in home.folders_above
+        for result in home.matching(RESULT, folder)
+    ]
+    for result, step in [*found, *((result, "") for result in attached(file, RESULT))]:
+        if result.path != home.path and (trial := read_trial(result)):
+            return trial._replace(step=step)
+    return None
+
+
+def read_trial(file: Source) -> Trial | None:
+    """None for any other file of that name, such as a job's own."""
+    try:
+        result = as_dict(file.document())
+    except InputError as error:
+        file.warn(f"the trial's outcome is not read: {error.cause}")
+        return None
+    return Trial(file.path, result, "") if "task_name" in result and "trial_name" in result else None
+
+
+def steps_of(trial: Trial) -> list[Trial]:
+    names = [as_str(step.get("step_name")) for step in dicts(trial.result.get("step_results"))]
+    return [trial._replace(step=name) for name in dict.fromkeys(names)] or [trial]
+
+
+def unrecorded_run(trial: Trial, location: str) -> Recording:
+    """A trial whose agent left no readable log is a run all the same. Often it is one that timed out."""
+    agent = as_dict(dig(trial.result, "config", "agent"))
+    spent = as_dict(_own_result(trial).get("agent_result"))
+    sent, cached, output = (as_tokens(spent.get(f"n_{kind}_tokens")) for kind in ("input", "cache", "output"))
+    arm = Arm(MAIN, [], Ending(Endpoint.INTERRUPTED), on_record=False)
+    if sent and output is not None and (cached or 0) <= sent:
+        arm.reported_usage = Usage(sent - (cached or 0), cached or 0, output, cache_known=cached is not None)
+    model = describing.one_line(
+        dig(trial.result, "agent_info", "model_info", "name") or agent.get("model_name")
+    )
+    identity = digest([FORMAT, trial.result.get("id"), trial.result["trial_name"], trial.step])
+    run = Run(
+        "", identity, FORMAT, {MAIN: arm}, location=location, model=model, scripted=describing.scripted(model)
+    )
+    run.settings = describing.shown(
+        {"agent": agent.get("name"), "cost": describing.dollars(spent.get("cost_usd"))}
+    )
+    recording = Recording(FORMAT, location, [run], Totals(None, 0, None, arm.reported_usage, 0))
+    settle(recording, trial)
+    arm.ending.detail = f"{arm.ending.detail} The trial left no trajectory.".strip()
+    return recording
+
+
+def settle(recording: Recording, trial: Trial) -> None:
+    """Name the runs of a file after the trial, and give the agent's own the trial's outcome."""
+    recording.attachments.append(str(trial.path))
+    for run in recording.runs:
+        run.task = describing.one_line(trial.result["task_name"]) or run.task
+        run.settings |= describing.shown({"trial": trial.result["trial_name"], "step": trial.step})
+    run = recording.runs[0]
+    if SUBAGENT_OF in run.settings or "parent" in run.settings or run.label.startswith("subagent"):
+        return
+    result = _own_result(trial)
+    rewards = as_dict(dig(result, "verifier_result", "rewards"))
+    exception = as_dict(result.get("exception_info"))
+    ending = final_arm(run).ending
+    if exception:
+        _stop(ending, exception)
+    elif rewards and ending.endpoint is not Endpoint.CAP:  # The verifier ran, so the work was handed in.
+        ending.endpoint, ending.detail = Endpoint.ANSWERED, ""
+    if not _is_void(trial):
+        describing.apply_verdict(ending, _verdict(rewards))
+    elif not exception:
+        ending.detail = "Harbor marks the trial's reward as not valid."
+    timing = as_dict(result.get("agent_execution"))
+    seconds = seconds_between(timing.get("started_at"), timing.get("finished_at"))
+    run.label = trial.step
+    run.settings |= describing.shown(
+        {"duration": describing.duration(seconds)}
+        | {"reward" if name == "reward" else f"reward {name}": value for name, value in rewards.items()}
+    )
+
+
+def _own_result(trial: Trial) -> Json:
+    steps = (step for step in dicts(trial.result.get("step_results")) if step.get("step_name") == trial.step)
+    return next(steps, {}) if trial.step else trial.result
+
+
+def _is_void(trial: Trial) -> bool:
+    """`reward_valid` stands only at the top. The steps before the one that failed keep their rewards."""
+    if trial.result.get("reward_valid") is not False:
+        return _own_result(trial).get("reward_valid") is False
+    steps = dicts(trial.result.get("step_results"))
+    faults = (as_str(dig(step, "exception_info", "exception_type")) for step in steps)
+    first = next((at for at, fault in enumerate(faults) if fault and fault not in _LIMITS), 0)
+    return trial.step not in [step.get("step_name") for step in steps[:first]]
+
+
+def _stop(ending: Ending, exception: Json) -> None:
+    ending.reason = as_str(exception.get("exception_type"))
+    ending.detail = _LIMITS.get(ending.reason) or describing.one_line(exception.get("exception_message"))
+    if ending.reason in _LIMITS:
+        ending.endpoint = Endpoint.CAP
+    else:
+        ending.endpoint = Endpoint.INTERRUPTED if ending.reason == "CancelledError" else Endpoint.ERROR
+
+
+def _verdict(rewards: Json) -> Verdict | None:
+    """Only a reward of exactly 1 or 0 says whether the task was solved."""
+    values = {
+        as_number(value) for value in ([rewards["reward"]] if "reward" in rewards else rewards.values())
+    }
+    if values not in ({0}, {1}):
+        return None
+    return Verdict(values == {1}, "recorded reward", detail=f"The trial's reward is {int(values == {1})}.")

@@ -1,0 +1,49 @@
+"""Walks a folder so that nothing in it is passed over in silence."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+_NEVER_EVIDENCE = frozenset({".git", ".venv", "node_modules", "__pycache__", "__MACOSX"})
+
+OnUnreachable = Callable[[Path, str], None]
+"""Told of a place that cannot be reached, and why."""
+
+
+class Listing(NamedTuple):
+    folder: Path
+    folders: list[str]
+    """Take a name out, and that folder is not entered."""
+    files: list[str]
+
+
+def walk(top: Path, unreachable: OnUnreachable | None = None) -> Iterator[Listing]:
+    """In path order, through links too. A folder is entered once, and a link to above the top never."""
+    tell = unreachable or (lambda path, cause: None)
+    seen = set()
+    pending = [top]
+    real_top = Path(os.path.realpath(top))
+    while pending:
+        listing = Listing(pending.pop(), [], [])
+        try:
+            status = listing.folder.stat()
+            if (status.st_dev, status.st_ino) in seen:
+                continue
+            seen.add((status.st_dev, status.st_ino))
+            entries = sorted(os.scandir(listing.folder), key=lambda entry: entry.name)
+        except OSError as error:
+            tell(listing.folder, error.strerror or str(error))
+            continue
+        for entry in (entry for entry in entries if entry.name not in _NEVER_EVIDENCE):
+            try:
+                if entry.is_symlink():
+                    entry.stat()
+                    if real_top.is_relative_to(os.path.realpath(entry)):
+                        continue
+                (listing.folders if entry.is_dir() else listing.files).append(entry.name)
+            except OSError as error:
+                dangling = isinstance(error, FileNotFoundError)
+                tell(Path(entry), "a link that leads nowhere" if dangling else error.strerror or str(error))
+        yield listing
+        pending.extend(listing.folder / name for name in reversed(listing.folders))
