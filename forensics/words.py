@@ -84,6 +84,14 @@ def size(bytes_: int) -> str:
     return f"{bytes_ / 1e3:.1f} kB" if bytes_ < 999_950 else f"{bytes_ / 1e6:.1f} MB"
 
 
+def duration(seconds: float) -> str:
+    """In the unit that a person would use."""
+    for unit, length, least in (("day", 86_400, 2), ("hour", 3_600, 2), ("minute", 60, 2)):
+        if seconds >= least * length:
+            return counted(round(seconds / length), unit)
+    return counted(round(seconds), "second")
+
+
 def flag(is_error: bool | None) -> str:
     return "no error flag recorded" if is_error is None else f"isError={str(is_error).lower()}"
 

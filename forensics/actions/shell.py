@@ -29,6 +29,11 @@ _SEPARATORS = frozenset(("&&", "||", ";", "\n"))
 _SCENERY = frozenset(("cd", "echo", "printf", "export", "source", "set", "true", "pwd", "sleep"))
 _PRINTERS = frozenset(("cat", "nl", "less", "more", "bat", "head", "tail"))
 _SEARCHERS = frozenset(("grep", "egrep", "rg", "ag", "find", "fd", "find_file", "search_dir", "search_file"))
+_LOOKS = re.compile(
+    r"(?:ls|wc|tree|stat|file|du|which|diff|echo|pwd|git (?:diff|status|log|show|grep|blame)"
+    r"|(?:python[\d.]* -m )?(?:pytest|unittest)|(?:go|cargo|npm|make) test)(?: [^>]*)?"
+)
+_ACTS_ON_HITS = re.compile(r" -(?:delete|exec)| xargs ")
 _WINDOW = 100
 
 _Words = list[str]
@@ -37,6 +42,15 @@ _Words = list[str]
 def actions_of(call: ToolCall) -> list[Action]:
     """The call as one action or, for a shell command or a patch, as one for each thing it does."""
     return _split(action_of(call))
+
+
+def only_looks(action: Action) -> bool:
+    """Whether it is known to change nothing."""
+    if action.kind == "search":
+        return not _ACTS_ON_HITS.search(action.target)
+    return action.kind in ("read", "archive_search", "archive_recover") or (
+        action.kind == "shell" and bool(_LOOKS.fullmatch(action.target))
+    )
 
 
 def _split(action: Action) -> list[Action]:

@@ -1,14 +1,14 @@
 """Findings about tool calls: refusals, forbidden reads, errors and repeats."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from posixpath import normpath
 
-from reverpi_tui.forensics.actions.action import action_of, call_key
+from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.files import same_file
 from reverpi_tui.forensics.actions.names import call_name
-from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.findings.finding import Finding, Made, Stretch
+from reverpi_tui.forensics.findings.repeats import repeats
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, QUOTA
 from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
 from reverpi_tui.forensics.model import Endpoint, Request, Run
@@ -80,27 +80,19 @@ def _archive(stretch: Stretch, calls: list[Made]) -> Iterator[Finding]:
 
 
 def _repeats(stretch: Stretch, calls: list[Made]) -> Iterator[Finding]:
-    """The same call with another result, such as a test run after an edit, is no repeat."""
-    earlier = [Made(request, call) for _, request in stretch.steps[: stretch.start] for call in request.calls]
-    by_result: dict[Body | None, list[Made]] = defaultdict(list)
-    for made in earlier + calls if calls else ():
-        by_result[made.call.result.body if made.call.result else None].append(made)
-    groups: dict[object, list[Made]] = defaultdict(list)
-    for result, alike in by_result.items():
-        for made in alike if len(alike) > 1 else ():
-            groups[call_key(made.call), result].append(made)
+    groups = repeats(request for _, request in stretch.steps) if calls else []
     own = {made.call: position for position, made in enumerate(calls)}
-    repeated = [(group, [made for made in group[1:] if made.call in own]) for group in groups.values()]
-    repeated = [(group, repeats) for group, repeats in repeated if repeats]
+    repeated = [(group, [made for made in group[1:] if made.call in own]) for group in groups]
+    repeated = [(group, again) for group, again in repeated if again]
     if not repeated:
         return
-    group, repeats = max(repeated, key=lambda item: (len(item[1]), -own[item[1][0].call]))
+    group, again = max(repeated, key=lambda item: (len(item[1]), -own[item[1][0].call]))
     times = "twice" if len(group) == 2 else f"{len(group):,} times"
     outcome = "with the same result" if group[0].call.result else "(results not recorded)"
-    text = f"“{call_name(group[0].call)}” was called {times} {outcome}, again at {_where(repeats)}."
-    if others := [made for _, more in repeated if more is not repeats for made in more]:
+    text = f"“{call_name(group[0].call)}” was called {times} {outcome}, again at {_where(again)}."
+    if others := [made for _, more in repeated if more is not again for made in more]:
         text += f" {counted(len(others), 'other call')} repeated an earlier one, at {_where(others)}."
-    yield stretch.about_calls("repeated_call", repeats + others, text)
+    yield stretch.about_calls("repeated_call", again + others, text)
 
 
 def _flag(made: Made) -> bool | None:

@@ -8,33 +8,34 @@ from reverpi_tui.forensics.actions.names import message_label
 from reverpi_tui.forensics.alignment.token_gap import passing, spending, token_gap
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
 from reverpi_tui.forensics.history import same_message, shared_start
-from reverpi_tui.forensics.model import Context, Endpoint, Run
-from reverpi_tui.forensics.words import request_numbers, subject
+from reverpi_tui.forensics.model import Context, Endpoint, Request, Run
+from reverpi_tui.forensics.words import brief, duration, request_numbers, subject
 
 # Providers cache in blocks, so the count wavers a little without anything having happened.
 _SMALLEST_DROP = 256
 _SMALLEST_SHARE = 0.1
 _DROPS_TOLD_APART = 3
+_SHORTEST_CACHE_LIFE = 300
 
 
 class _Drop(NamedTuple):
     number: int
     before: int
     after: int
-    changed: bool
-    """Whether a message of the previous request is known to have changed."""
-    change: str
+    explained: bool
+    """Whether the record has a reason, a long pause or a changed message for it."""
+    account: str
 
 
 def cache_findings(stretch: Stretch) -> Iterator[Finding]:
-    """One finding for the drops that came with a change in the context, and one for the others."""
+    """The drops that the record explains are told apart, unless they are many. The others are one finding."""
     drops = list(_drops(stretch))
-    changed = [drop for drop in drops if drop.changed]
-    told_apart = [[drop] for drop in changed] if len(changed) <= _DROPS_TOLD_APART else [changed]
-    for group in filter(None, [*told_apart, [drop for drop in drops if not drop.changed]]):
+    explained = [drop for drop in drops if drop.explained]
+    told_apart = [[drop] for drop in explained] if len(explained) <= _DROPS_TOLD_APART else [explained]
+    for group in filter(None, [*told_apart, [drop for drop in drops if not drop.explained]]):
         drop = max(group, key=lambda drop: drop.before - drop.after)
         text = f"Cached tokens fell from {drop.before:,} to {drop.after:,} at request {drop.number}."
-        text += f" {drop.change}"
+        text += f" {drop.account}"
         if rest := [other.number for other in group if other is not drop]:
             text += f" This was the largest fall; they also fell at {request_numbers(rest)}."
         yield stretch.finding("cache_drop", [drop.number, *rest], text)
@@ -50,10 +51,21 @@ def _drops(stretch: Stretch) -> Iterator[_Drop]:
             earlier = None  # Each model has a cache of its own.
         fall = before - usage.cached
         if earlier and index >= stretch.start and fall >= max(_SMALLEST_DROP, before * _SMALLEST_SHARE):
-            yield _Drop(
-                request.number, before, usage.cached, *_first_change(earlier.context, request.context)
-            )
+            changed, change = _first_change(earlier.context, request.context)
+            circumstances = " ".join(_circumstances(earlier, request))
+            explained = changed or bool(circumstances)
+            account = f"{circumstances} {change if changed or not circumstances else ''}".strip()
+            yield _Drop(request.number, before, usage.cached, explained, account)
         earlier, before = request, usage.cached
+
+
+def _circumstances(earlier: Request, later: Request) -> Iterator[str]:
+    if later.cache_miss:
+        yield f"The provider recorded the reason: {brief(later.cache_miss.replace('_', ' '))}."
+    if earlier.started is not None and later.started is not None:
+        pause = later.started - earlier.started - (earlier.seconds or 0)
+        if pause >= _SHORTEST_CACHE_LIFE:
+            yield f"It came after a pause of {duration(pause)}, in which a cache can expire."
 
 
 def _first_change(earlier: Context | None, later: Context | None) -> tuple[bool, str]:

@@ -12,6 +12,7 @@ from reverpi_tui.forensics.words import request_numbers
 from reverpi_tui.loaders.opening import load
 from reverpi_tui.views.run.findings import findings_page
 from support.analysis_runs import bash, call, compact, elide, printed, read, targets, trajectory
+from support.session_files import ClaudeSession
 
 
 def of_kind(run, kind):
@@ -172,3 +173,46 @@ def test_findings_do_not_load_the_diff_library():
 def test_every_kind_is_documented():
     manual = (Path(__file__).parents[3] / "docs/findings.md").read_text(encoding="utf-8")
     assert [kind for kind in KINDS if f"`{kind}`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("between", "repeats"),
+    [
+        ("cat a.py", True),
+        ("git diff && grep -r zone .", True),
+        ("sed -i s/a/b/ a.py", False),
+        ("cat > a.py <<EOF\nx = 1\nEOF", False),
+        ("python fix.py", False),
+        ("find . -name '*.pyc' -delete", False),
+    ],
+)
+def test_a_rerun_is_a_repeat_only_if_nothing_may_have_changed(between, repeats):
+    steps = [bash("./check", "1 failed"), bash(between), bash("./check", "1 failed")]
+    assert bool(of_kind(trajectory(*steps), "repeated_call")) == repeats
+
+
+def test_two_commands_in_turn_are_a_loop():
+    steps = [bash(command, "no") for command in ("./start", "./check") * 3]
+    [finding] = of_kind(trajectory(*steps), "repeated_call")
+    assert finding.requests == (4, 5, 6)
+
+
+@pytest.mark.parametrize(
+    ("pause", "reason", "words"),
+    [
+        (1, "tools_changed", "reason: tools changed."),
+        (2_820, "", "pause of 47 minutes"),
+        (200, "", "No earlier message"),
+    ],
+)
+def test_a_cache_drop_gives_the_recorded_reason_or_the_pause(tmp_path, pause, reason, words):
+    session = ClaudeSession()
+    for cached, wait in ((9_000, 0), (0, pause)):
+        session.count += wait
+        session.user("Go.")
+        usage = {"input_tokens": 5, "cache_read_input_tokens": cached, "output_tokens": 1}
+        session.reply(
+            {"type": "text", "text": "Yes."}, usage=usage, diagnostics={"cache_miss_reason": {"type": reason}}
+        )
+    [finding] = of_kind(session.load(tmp_path).runs[0], "cache_drop")
+    assert words in finding.text
