@@ -10,7 +10,7 @@ from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, dig
 from reverpi_tui.forensics.words import brief, listed
 from reverpi_tui.loaders.outcomes.sheet import read_sheet
-from reverpi_tui.loaders.outcomes.table import ENDPOINTS, spelling
+from reverpi_tui.loaders.outcomes.table import ENDPOINTS, runs_and_totals, spelling
 from reverpi_tui.loaders.reading.numbers import is_blank
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.source import Source
@@ -57,9 +57,9 @@ def read_results(file: Source) -> Results:
     sheet = read_sheet(file, _missing)
     column = next(name for name in _VERDICT_COLUMNS if name in sheet.columns)
     results = Results()
-    for line in sheet.lines:
+    for line in runs_and_totals(sheet.lines, [column])[0]:
         task, cell = line.cells.get("task", ""), line.cells.get(column, "")
-        if is_blank(cell) or line.is_total:
+        if is_blank(cell):
             continue
         verdict = ENDPOINTS.get(spelling(cell))
         given = line.cells.get("epoch", "")

@@ -1,17 +1,21 @@
-"""Reads CSV, TSV or JSON Lines into named cells, however a spreadsheet saved it."""
+"""Reads CSV, TSV, JSON or JSON Lines into named cells, however a spreadsheet saved it."""
 
 import csv
 import io
+import json
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
+from typing import Any
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.loaders.outcomes.detect import HEADER_WITHIN
+from reverpi_tui.loaders.outcomes.detect import HEADER_WITHIN, JSON_START, WRAPPED_WITHIN
+from reverpi_tui.loaders.outcomes.headings import TASK_COLUMNS, column_name, column_names
 from reverpi_tui.loaders.reading.limits import MIB, in_words
-from reverpi_tui.loaders.reading.parsing import detect_encoding, parse_json
+from reverpi_tui.loaders.reading.parsing import check_nesting, detect_encoding, parse_json
 from reverpi_tui.loaders.source import Source
 
 MAX_TABLE_BYTES = 64 * MIB
@@ -21,10 +25,10 @@ MAX_TABLE_COLUMNS = 500
 _DELIMITERS = ",;\t|"
 _END = "\ud800"
 """No decoded text holds this. It is added as a last row, which an open quote would swallow."""
-_ALIASES = {"task_id": "task", "task_name": "task", "instance_id": "task", "source_group": "source"}
 _GUARDED_FORMULA = re.compile(r"""(^|;)'(?=[ "]*[=+\-@'＝＋－＠])""")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _TOTALS = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
+_VALUE_START = re.compile(r"[^\s\ufeff]")
 
 _Rows = Iterator[tuple[int, list[str]]]
 HeaderCheck = Callable[[Collection[str]], str | None]
@@ -38,7 +42,7 @@ class Line:
     """By column name; empty cells are left out."""
 
     @property
-    def is_total(self) -> bool:
+    def named_like_total(self) -> bool:
         return self.cells.get("task", "").lower().rstrip(":") in _TOTALS
 
 
@@ -49,26 +53,48 @@ class Sheet:
     delimiter: str = ""
 
 
-def column_name(title: str) -> str:
-    name = re.sub(r"[\W_]+", "_", title.lower()).strip("_")
-    return _ALIASES.get(name, name)
-
-
 def read_sheet(source: Source, missing: HeaderCheck) -> Sheet:
     text = _text(source)
     if not text.strip():
         raise InputError(source.label, "the file is empty")
-    if text.lstrip().startswith("{"):
-        lines = _bounded(source, _json_lines(source, text))
-        columns = list(dict.fromkeys(name for line in lines for name in line.cells))
-        if absent := missing(columns):
-            raise InputError(source.label, f"its records lack {absent}")
-        return Sheet(columns, [Line(line.number, _filled(line.cells)) for line in lines])
+    sheet = (_json_sheet if JSON_START.match(text) else _delimited_sheet)(source, text, missing)
+    _settle_tasks(sheet)
+    return sheet
+
+
+def _json_sheet(source: Source, text: str, missing: HeaderCheck) -> Sheet:
+    lines = _bounded(source, _json_lines(source, text, missing))
+    if not lines:
+        raise InputError(source.label, "the table has no rows")
+    columns = list(dict.fromkeys(name for line in lines for name in line.cells))
+    if absent := missing(columns):
+        raise InputError(source.label, f"its records lack {absent}")
+    return Sheet(columns, [Line(line.number, _filled(line.cells)) for line in lines])
+
+
+def _delimited_sheet(source: Source, text: str, missing: HeaderCheck) -> Sheet:
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_TABLE_BYTES))
     try:
         columns, rows, delimiter = _find_header(source, text, missing)
         return Sheet(columns, _bounded(source, _delimited(source, columns, rows, missing)), delimiter)
     except csv.Error as error:
         raise InputError(source.label, f"not a readable table: {error}") from None
+
+
+def _settle_tasks(sheet: Sheet) -> None:
+    """Of an id and a name the id is the task, unless it is empty or only numbers the names."""
+    other = next((name for name in TASK_COLUMNS[1:] if name in sheet.columns), None)
+    if other is None:
+        return
+    pairs = {
+        (line.cells["task"], line.cells[other])
+        for line in sheet.lines
+        if "task" in line.cells and other in line.cells and not line.named_like_total
+    }
+    numbered = all(task.isdecimal() for task, _ in pairs) and len({name for _, name in pairs}) == len(pairs)
+    for line in sheet.lines:
+        if other in line.cells and ("task" not in line.cells or (numbered and not line.named_like_total)):
+            line.cells["task"] = line.cells[other]
 
 
 def _text(source: Source) -> str:
@@ -109,17 +135,63 @@ def _filled(cells: dict[str, str]) -> dict[str, str]:
     return {name: cell for name, cell in cells.items() if cell and name}
 
 
-def _json_lines(source: Source, text: str) -> Iterator[Line]:
-    for number, line in enumerate(io.StringIO(text, newline=None), 1):
-        if not line.strip():
-            continue
-        try:
-            record = parse_json(line.lstrip("\ufeff"))
-        except ValueError as error:
-            raise InputError(source.label, f"row {number}: {str(error).replace('line 1, ', '')}") from None
+def _json_lines(source: Source, text: str, missing: HeaderCheck) -> Iterator[Line]:
+    records = _json_values(source, text)
+    if len(records) == 1 and (rows := _rows_within(records[0][1], missing)) is not None:
+        records = list(enumerate(rows, 1))
+    names = cache(column_names)
+    for number, record in records:
         if not isinstance(record, dict):
             raise InputError(source.label, f"row {number}: not a JSON object")
-        yield Line(number, {column_name(name): _json_cell(value) for name, value in record.items()})
+        _refuse_wide(source, record)
+        yield Line(number, dict(zip(names(tuple(record)), map(_json_cell, record.values()), strict=True)))
+
+
+def _json_values(source: Source, text: str) -> list[tuple[int, Any]]:
+    """The values that follow one another, on one line each or on many, with the line where each starts."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    decoder = json.JSONDecoder(strict=False)
+    values: list[tuple[int, Any]] = []
+    number, start, end = 1, 0, 0
+    while len(values) <= MAX_TABLE_ROWS and (found := _VALUE_START.search(text, end)):
+        number += text.count("\n", start, found.start())
+        start = found.start()
+        try:
+            value, end = decoder.raw_decode(text, start)
+            values.append((number, check_nesting(value)))
+        except (ValueError, RecursionError):
+            try:  # Again, for a cause that is fit to show.
+                if not values:
+                    return [(number, parse_json(text))]
+                line = text[start:].partition("\n")[0]
+                values.append((number, parse_json(text[start:] if line == "{" else line)))
+                end = start + len(line)
+            except ValueError as error:
+                cause = f"row {number}: {str(error).replace('line 1, ', '')}" if values else str(error)
+                raise InputError(source.label, cause) from None
+    return values
+
+
+def _rows_within(document: Any, missing: HeaderCheck) -> list[Any] | None:
+    """The array itself or, of those in an object, the first with the required columns or else some."""
+
+    def lacking(rows: list[Any]) -> str | None:
+        titles = dict.fromkeys(key for row in rows[:HEADER_WITHIN] if isinstance(row, dict) for key in row)
+        return missing(column_names(list(titles)[:MAX_TABLE_COLUMNS]))
+
+    if isinstance(document, list):
+        return document
+    if lacking([document]) is None:
+        return None
+    level, nearest = [document], None
+    for _ in range(WRAPPED_WITHIN):
+        level = [value for wrapper in level if isinstance(wrapper, dict) for value in wrapper.values()]
+        for rows in (value for value in level if isinstance(value, list)):
+            if (absent := lacking(rows)) is None:
+                return rows
+            if nearest is None and absent != missing([]):
+                nearest = rows
+    return nearest
 
 
 def _json_cell(value: object) -> str:
@@ -142,7 +214,7 @@ def _find_header(source: Source, text: str, missing: HeaderCheck) -> tuple[list[
         rows = _rows(text, delimiter)
         try:
             for number, cells in islice(rows, HEADER_WITHIN):
-                columns = [column_name(cell) for cell in cells[: MAX_TABLE_COLUMNS + 1]]
+                columns = column_names(cells[: MAX_TABLE_COLUMNS + 1])
                 absent = missing(columns)
                 if absent is None:
                     return _checked_header(source, number, columns), rows, delimiter
@@ -153,12 +225,23 @@ def _find_header(source: Source, text: str, missing: HeaderCheck) -> tuple[list[
     raise InputError(source.label, nearest or f"not a table: no early row names {missing([])}")
 
 
-def _checked_header(source: Source, number: int, columns: list[str]) -> list[str]:
+def _refuse_wide(source: Source, columns: Collection[str]) -> None:
     if len(columns) > MAX_TABLE_COLUMNS:
         raise InputError(source.label, f"has more than {MAX_TABLE_COLUMNS} columns, which is the limit")
+
+
+def _checked_header(source: Source, number: int, columns: list[str]) -> list[str]:
+    _refuse_wide(source, columns)
     if twice := next((name for name in columns if name and columns.count(name) > 1), None):
         raise InputError(source.label, f"row {number}: two columns are named {twice}")
     return columns
+
+
+def _repeats_header(cells: list[str], columns: list[str]) -> bool:
+    at = next((at for at, name in enumerate(columns[: len(cells)]) if name), 0)
+    if column_name(cells[at]) not in (column_name(columns[at]), *TASK_COLUMNS, "source_group"):
+        return False  # Most rows, without naming every cell.
+    return column_names(cells[: len(columns)]) == columns[: len(cells)]
 
 
 def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderCheck) -> Iterator[Line]:
@@ -169,7 +252,7 @@ def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderC
             raise InputError(source.label, f"row {number}: a quote is never closed")
         if not any(cells) or (cells[0].startswith(("#", "```")) and not any(cells[1:])):
             continue
-        if all(column_name(cell) == name for cell, name in zip(cells, columns, strict=False)):
+        if _repeats_header(cells, columns):
             continue  # The header again, where tables were joined.
         if any(cells[len(columns) :]):
             cause = (
@@ -177,6 +260,6 @@ def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderC
             )
             raise InputError(source.label, f"row {number}: {cause}")
         line = Line(number, _filled(dict(zip(columns, cells, strict=False))))
-        if (absent := missing(columns[: len(cells)])) and not line.is_total:
+        if (absent := missing(columns[: len(cells)])) and not line.named_like_total:
             raise InputError(source.label, f"row {number}: ends before {absent}")
         yield line

@@ -1,7 +1,7 @@
 """An outcome table: one row for each run, from any harness. Only task and two endpoints are required."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, TypeVar
@@ -11,7 +11,8 @@ from reverpi_tui.forensics.campaign.rule import FEATURES
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Endpoint
 from reverpi_tui.forensics.usage import Usage
-from reverpi_tui.loaders.outcomes.sheet import Line, Sheet, column_name, read_sheet
+from reverpi_tui.loaders.outcomes.headings import TASK_COLUMNS, column_name, exact_name
+from reverpi_tui.loaders.outcomes.sheet import Line, Sheet, read_sheet
 from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
 from reverpi_tui.loaders.source import Source
 
@@ -24,7 +25,7 @@ _SPELLINGS = {
     Endpoint.CAP: "capped cap_no_answer limit",
     Endpoint.ERROR: "provider_error",
     Endpoint.INTERRUPTED: "killed",
-    Endpoint.UNEXECUTED: "never_executed not_executed not_run skipped",
+    Endpoint.UNEXECUTED: "never_executed not_executed not_run skipped absent",
 }
 ENDPOINTS = {word: end for end, words in _SPELLINGS.items() for word in (end.value, *words.split())}
 _WORDS = {word for word in ENDPOINTS if not word[0].isdigit()}
@@ -39,7 +40,17 @@ _KINDS: dict[str, Literal["paired", "single-arm", "trajectory"]] = {
 }
 _CATEGORIES = ("uncached", "cached", "output")
 _COUNTS = ("requests", "tokens", "tokens_at_least", "cap", "cache_write", *_CATEGORIES)
-_NOT_FEATURES = {"task", "label", "run_kind", "source", "first", "fitting", "seed", "model", "scripted"}
+_NOT_FEATURES = {
+    *TASK_COLUMNS,
+    "label",
+    "run_kind",
+    "source",
+    "first",
+    "fitting",
+    "seed",
+    "model",
+    "scripted",
+}
 _RESULTS = {"ratio", "findings", "notes"}
 _FRACTION = "last_cached_fraction"
 
@@ -48,23 +59,49 @@ def read_outcome_table(source: Source) -> Campaign:
     sheet = read_sheet(source, _missing)
     names = _arm_names(sheet.columns)
     reader = _Reader(source, sheet, (names[0], names[1]))
-    rows = []
-    for line in sheet.lines:
-        if line.is_total and not any(
-            column_name(line.cells.get(f"{n}_endpoint", "")) in _WORDS for n in names
-        ):
-            source.warn("skipped a row of totals", line.number)
-        else:
-            rows.append(reader.row(line))
+    runs, totals = runs_and_totals(sheet.lines, [f"{name}_endpoint" for name in names])
+    rows = [reader.row(line) for line in runs]
+    for line in totals:
+        source.warn("skipped a row of totals", line.number)
     if not rows:
         raise InputError(source.label, "the table has a header but no rows")
     return Campaign(source.label, _told_apart(rows), "table", reader.names, warnings=tuple(source.warnings))
 
 
+def runs_and_totals(lines: Sequence[Line], outcomes: Sequence[str]) -> tuple[list[Line], list[Line]]:
+    """A task may be called `sum`. With outcomes of 1 or 0 it is a total only at the end, where it adds up."""
+    last_run = max((at for at, line in enumerate(lines) if not line.named_like_total), default=-1)
+    runs: list[Line] = []
+    totals: list[Line] = []
+    correct: Counter[str] = Counter()
+
+    def is_total(task: str, words: dict[str, str], *, at_end: bool) -> bool:
+        if _WORDS.intersection(words.values()):
+            return False
+        if task.endswith((":", "subtotal", "grand total")) or not {*words.values()} <= {"0", "1"}:
+            return True
+        if not words:
+            return at_end or task.startswith("total")
+        divisor = len(runs) if task in ("mean", "average") else 1
+        adds_up = all(int(word) * divisor == correct[column] for column, word in words.items())
+        return at_end and bool(runs) and adds_up
+
+    for at, line in enumerate(lines):
+        words = {name: spelling(cell) for name in outcomes if not is_blank(cell := line.cells.get(name, ""))}
+        if line.named_like_total and is_total(line.cells["task"].lower(), words, at_end=at > last_run):
+            totals.append(line)
+        else:
+            runs.append(line)
+            correct.update(name for name, word in words.items() if ENDPOINTS.get(word) is Endpoint.CORRECT)
+    return runs, totals
+
+
 def _arm_names(columns: Collection[str]) -> list[str]:
     """Full and projected, or whichever two other arms have an endpoint column."""
     names = [name.removesuffix("_endpoint") for name in columns if name.endswith("_endpoint")]
-    names = [name for name in names if name != PREFIX and not name.endswith("_strict")]
+    if len(names) != 2 or {FULL, PROJECTED}.intersection(names):  # Otherwise they are the arms, by any name.
+        strict = {f"{name}_strict" for name in (*names, PREFIX)}
+        names = [name for name in names if name != PREFIX and name not in strict]
     return [FULL, PROJECTED] if len(names) != 2 or {*names} == {FULL, PROJECTED} else names
 
 
@@ -111,7 +148,7 @@ class _Reader:
         cells = line.cells
         if "task" not in cells:
             raise InputError(self._source.label, f"row {line.number}: the task is empty")
-        prefix = self._arm(line, PREFIX, _PREFIX_ENDPOINTS)
+        prefix = self._arm(Line(line.number, {}) if PREFIX in self.names else line, PREFIX, _PREFIX_ENDPOINTS)
         return Row(
             cells["task"],
             self._arm(line, self.names[0], ENDPOINTS),
@@ -120,13 +157,19 @@ class _Reader:
             kind=self._word(line, "run_kind", _KINDS) or "paired",
             prefix=replace(prefix, endpoint=prefix.endpoint or Endpoint.BOUNDARY),
             source=cells.get("source", ""),
-            first=self._word(line, "first", self._first),
+            first=self._first_arm(line),
             features=self._features(line),
             fitting=bool(self._word(line, "fitting", _FLAGS)),
             seed=cells.get("seed", ""),
             models=tuple(filter(None, cells.get("model", "").split(" | "))),
             scripted=self._word(line, "scripted", _FLAGS),
         )
+
+    def _first_arm(self, line: Line) -> str | None:
+        """By its very name first, which may be `none` or `c++`."""
+        cell = line.cells.get("first", "")
+        named = self._first.get(exact_name(cell)) or self._first.get(spelling(cell))
+        return named or self._first.get(column_name(cell)) or self._word(line, "first", self._first)
 
     def _arm(self, line: Line, name: str, endpoints: Mapping[str, Endpoint]) -> ArmRow:
         endpoint = self._word(line, f"{name}_endpoint", endpoints)
@@ -147,7 +190,9 @@ class _Reader:
             tokens=usage.total if usage else tokens,
             usage=usage,
             cap=count["cap"],
-            strict=self._word(line, f"{name}_strict_endpoint", endpoints),
+            strict=None
+            if f"{name}_strict" in self.names
+            else self._word(line, f"{name}_strict_endpoint", endpoints),
             later=line.cells.get(f"{name}_executed_later"),
             at_least=count["tokens_at_least"],
         )
