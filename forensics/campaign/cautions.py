@@ -151,7 +151,8 @@ def _mixed_models(paired: Sequence[Row]) -> Iterator[str]:
         yield f"Models are mixed: {_shares(models)}."
     scripted = sum(row.scripted is True for row in paired)
     if scripted and any(row.scripted is False for row in paired):
-        yield f"Scripted and real models are mixed: {scripted:,} of {len(paired):,} runs are scripted."
+        are = "is" if scripted == 1 else "are"
+        yield f"Scripted and real models are mixed: {scripted:,} of {len(paired):,} runs {are} scripted."
 
 
 def _mixed_caps(paired: Sequence[Row], frame: Sequence[Row]) -> Iterator[str]:

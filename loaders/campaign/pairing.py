@@ -9,6 +9,7 @@ from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Campaign, Or
 from reverpi_tui.forensics.campaign.rows import arm_row
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, UNREADABLE, Arm, Endpoint, Problem, Run
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.campaign.light import count_findings
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.outcomes.detect import is_outcome_table
@@ -121,8 +122,9 @@ class _Side:
 
     def warn_of_unused_results(self, tasks: set[str]) -> None:
         if unused := self.results.tasks - tasks:
-            share = f"{len(unused):,} of the {len(self.results.tasks):,} tasks in its results file"
-            self._warn(f"{share} have no run on either side, and are left out")
+            share = f"{len(unused):,} of the {counted(len(self.results.tasks), 'task')} in its results file"
+            have, are = ("has", "is") if len(unused) == 1 else ("have", "are")
+            self._warn(f"{share} {have} no run on either side, and {are} left out")
 
 
 def pair_sides(

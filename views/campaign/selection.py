@@ -143,7 +143,7 @@ def _refit(selector: Selector) -> Item:
     missing = (
         f"; not recorded, so not searched: {', '.join(fit.missing_features)}" if fit.missing_features else ""
     )
-    found = f"{figures.rule(fit.rule)}, the cheapest harmless one of {fit.candidates:,} candidates"
+    found = f"{figures.rule(fit.rule)}, the cheapest harmless one of {counted(fit.candidates, 'candidate')}"
     return statement(
         f"Refitting on {counted(fit.runs, 'run')}", f"{found} (mean token ratio {fit.ratio:.3f}){missing}"
     )

@@ -75,7 +75,7 @@ def test_results_files(sides, tmp_path, cli):
         "three": "answered/correct",
         "two": "incorrect/cap",
     }
-    assert "1 of the 3 tasks in its results file have no run" in campaign.warnings[0].detail
+    assert "1 of the 3 tasks in its results file has no run" in campaign.warnings[0].detail
     found = as_json(cli, *sides, "--results-a", results[0], "--results-b", results[1])
     assert found["bounds"] == {"lower": -2, "upper": 1}
 
