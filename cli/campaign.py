@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from reverpi_tui.cli.common import (
+    INPUT_FILE,
     Decorated,
     force_option,
     json_option,
@@ -50,13 +51,12 @@ class CampaignOptions:
 
 def campaign_options(command: Decorated) -> Decorated:
     """Adds one parameter for each field of `CampaignOptions`."""
-    results = click.Path(exists=True, dir_okay=False, path_type=Path)
     for option in (
-        click.option("--results-b", metavar="FILE", type=results, help="The same for the second side."),
+        click.option("--results-b", metavar="FILE", type=INPUT_FILE, help="The same for the second side."),
         click.option(
             "--results-a",
             metavar="FILE",
-            type=results,
+            type=INPUT_FILE,
             help="The first side's verdicts: a SWE-bench report or a table.",
         ),
         click.option(

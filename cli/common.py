@@ -14,12 +14,16 @@ from rich.console import Console, RenderableType
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
 from reverpi_tui.forensics.track import Track, default_tracks
+from reverpi_tui.loaders.containers.pipes import drained, is_pipe, pipe_label
 from reverpi_tui.loaders.opening import load, open_source
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.views.kit.sanitise import visible
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 _MOST_LISTED = 12
+_INPUTS = ("path", "path2", "results_a", "results_b", "rule")
+
+INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 force_option = click.option("--force", is_flag=True, help="Replace what is already there.")
@@ -31,14 +35,14 @@ run_option = click.option(
 gold_option = click.option(
     "--gold",
     metavar="DIR",
-    type=click.Path(exists=True, path_type=Path),
+    type=click.Path(exists=True, allow_dash=True, path_type=Path),
     help="Look here for gold files too.",
 )
 _results_option = click.option(
     "--results",
     metavar="FILE",
     multiple=True,
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=INPUT_FILE,
     help="Verdicts by task: a SWE-bench report or a table. With two paths, give it again for the second.",
 )
 _scoring_option = click.option(
@@ -51,7 +55,7 @@ _scoring_option = click.option(
 
 
 def scoring_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Hands the options to the command as one, `loading`, and as `loading2` for a PATH2."""
+    """Hands the options to the command as one, `loading`, and as `loading2` for a PATH2. Reads its pipes."""
 
     @wraps(command)
     def with_loading(gold: Path | None, results: tuple[Path, ...], scoring: Scoring, **others: Any) -> None:
@@ -60,7 +64,13 @@ def scoring_options(command: Callable[..., None]) -> Callable[..., None]:
             raise click.UsageError("give --results once for each PATH")
         for name, file in zip_longest(names, results):
             others[name] = LoadOptions(gold=gold, scoring=scoring, results=file)
-        command(**others)
+        inputs = [*map(others.get, _INPUTS), gold, *results]
+        pipes = [given for given in inputs if given is not None and is_pipe(given)]
+        if pipes and others.get("follow"):
+            cause = f"{visible(pipe_label(pipes[0]))} is read once, as any pipe is"
+            raise click.UsageError(f"--follow needs a file or a folder; {cause}")
+        with drained(pipes):
+            command(**others)
 
     return gold_option(_results_option(_scoring_option(with_loading)))
 

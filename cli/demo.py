@@ -12,7 +12,8 @@ from reverpi_tui.cli.launching import theme_option
 from reverpi_tui.cli.open import open_runs
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.opening import load_source, open_source
-from reverpi_tui.loaders.reading.scratch import scratch_folder
+from reverpi_tui.loaders.reading.scratch import scratch_folder, temporary_folder
+from reverpi_tui.store.atomic import keep_mode, move_into
 
 
 @click.command()
@@ -52,6 +53,11 @@ def _deliver(written: Path, out: Path, *, force: bool) -> None:
     taken = [out / entry.name for entry in written.iterdir() if os.path.lexists(out / entry.name)]
     if taken and not force:
         raise InputError(taken[0], "already exists; add --force to replace it")
-    if (out / "run") in taken:
-        shutil.rmtree(out / "run")
-    shutil.copytree(written, out, dirs_exist_ok=True)
+    out.mkdir(parents=True, exist_ok=True)
+    with temporary_folder(".demo-", out) as staging:
+        shutil.copytree(written, staging, dirs_exist_ok=True)
+        for path in sorted(staging.rglob("*"), reverse=True):
+            keep_mode(out / path.relative_to(staging), path)
+        if (out / "run") in taken:
+            shutil.rmtree(out / "run")
+        move_into(staging, out)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from reverpi_tui.loaders.reading.scratch import clean_up_when_killed
+
 if TYPE_CHECKING:
     from textual.screen import Screen
 
@@ -26,6 +28,7 @@ def launch(first_screen: "Callable[[], Screen[Any]]", theme: str, *, follow: boo
 
     app = ForensicsApp(first_screen, light=theme == "light", follow=follow)
     app.run()
+    clean_up_when_killed()  # The app had handlers of its own, and leaves none.
     sys.exit(app.return_code or 0)
 
 

@@ -70,6 +70,9 @@ def _describe(error: InputError | OSError) -> str:
 @click.version_option(package_name="reverpi-tui", prog_name="reverpi-tui")
 def main() -> None:
     """Find out why one agent trajectory went wrong where its twin did not."""
+    from reverpi_tui.loaders.reading.scratch import clean_up_when_killed
+
+    clean_up_when_killed()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A terminal that is not UTF-8 must not end the command.

@@ -16,7 +16,7 @@ from reverpi_tui.forensics.model import Recording
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.campaign.detect import is_campaign
 from reverpi_tui.loaders.formats.reverpi.locate import find_runs
-from reverpi_tui.loaders.opening import STANDARD_INPUT, load_source, open_source
+from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.reading.limits import MIB
 from reverpi_tui.loaders.source import LoadOptions, Source
 
@@ -55,8 +55,6 @@ def command(
     """
     gc.disable()  # Start-up makes many objects and no garbage; the app turns it on again.
     paths = [path] if path2 is None else [path, path2]
-    if follow and STANDARD_INPUT in paths:
-        raise click.UsageError("--follow needs a file or a folder; standard input is read once")
     preview = None if run_name or arms else _PREVIEW_BYTES
     may_be_campaign = path2 is None and run_name is None
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from reverpi_tui.cli.common import force_option, warn
+from reverpi_tui.loaders.containers.pipes import pipe_label
 from reverpi_tui.store.unpack import unpack
 from reverpi_tui.views.kit.sanitise import visible
 
@@ -23,7 +24,7 @@ def command(path: Path, output: Path, attachments: Path | None, salvage: bool, f
     Its notes are copied to your data folder, so that they show on the restored run.
     """
     done = unpack(path, output, attachments=attachments, force=force, salvage=salvage)
-    warn(f"{path}: {damage}" for damage in done.damage)
+    warn(f"{pipe_label(path)}: {damage}" for damage in done.damage)
     click.echo(f"Wrote {visible(str(output))} (files {done.files:,}, notes {done.notes})")
     if done.attachments and attachments is None:
         hint = "--attachments DIR writes them, and --gold DIR then scores with them"

@@ -1,13 +1,15 @@
 """From a path that the user gave to a recording."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.scoring import apply_scoring
 from reverpi_tui.forensics.model import Recording
-from reverpi_tui.loaders.containers import from_stdin, unwrap
+from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
+from reverpi_tui.loaders.containers.pipes import is_drained, is_pipe, piped_source
 from reverpi_tui.loaders.folders import load_folder, warn_of_other_logs
 from reverpi_tui.loaders.formats import reverpi
 from reverpi_tui.loaders.formats.neighbours import attached
@@ -17,20 +19,27 @@ from reverpi_tui.loaders.outcomes.beside import Beside
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import LoadOptions, Source
 
-STANDARD_INPUT = "-"
-
 _NO_FORMAT = "not a format that reverpi-tui reads"
 
 
 def open_source(path: str | Path, options: LoadOptions | None = None) -> Source:
-    """The readable form of a path: itself or, for an archive, a run.db or `-`, an unpacked copy."""
-    if str(path) == STANDARD_INPUT:
-        source = from_stdin(options)
-    else:
-        _require(path)
-        source = unwrap(Source(_absolute(Path(path)), str(path), options or LoadOptions()))
+    """The readable form of a path: itself or, for an archive, a run.db or a pipe, an unpacked copy."""
+    source = unwrap(given_source(path, options))
     source.unpacking_warnings = tuple(source.warnings)
     return source
+
+
+def given_source(path: str | Path, options: LoadOptions | None = None) -> Source:
+    """What the user named, still packed. Pipes, those in the options too, are replaced by copies."""
+    options = options or LoadOptions()
+    if options.gold and is_pipe(options.gold):
+        options = replace(options, gold=open_source(options.gold).path)
+    if options.results and is_pipe(options.results):
+        options = replace(options, results=piped_source(options.results).path)
+    if is_drained(path) or is_pipe(path):
+        return piped_source(path, options)
+    _require(path)
+    return Source(_absolute(Path(path)), str(path), options)
 
 
 def _require(path: str | Path) -> None:

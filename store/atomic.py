@@ -2,11 +2,16 @@
 
 import os
 import secrets
+import shutil
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.reading.scratch import temporary
+
+_SIDE_FILES = ("-wal", "-shm", "-journal")
 
 
 def refuse_existing(path: Path, *, force: bool) -> None:
@@ -16,20 +21,52 @@ def refuse_existing(path: Path, *, force: bool) -> None:
 
 @contextmanager
 def atomic_file(path: Path, *, force: bool) -> Iterator[Path]:
-    """Yield a temporary path beside `path`; it takes that name once the block has succeeded."""
+    """Yield a temporary path beside `path`; it takes that name, and its mode, once the block succeeds."""
     refuse_existing(path, force=force)
     if path.is_dir():
         raise InputError(path, "is a folder, not a file")
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        temporary.touch(exist_ok=False)
-        try:
-            yield temporary
-            with temporary.open("r+b") as file:
+        with temporary(path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")) as written:
+            # What replaces a private file is never open to others, not even while it is written.
+            written.touch(0o600 if path.is_file() else 0o666, exist_ok=False)
+            yield written
+            with written.open("r+b") as file:
                 os.fsync(file.fileno())
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
+            keep_mode(path, written)
+            written.replace(path)
     except OSError as error:
         raise InputError(path, f"cannot be written: {error.strerror or error}") from None
+
+
+def keep_mode(old: Path, new: Path) -> None:
+    """Give `new` the permissions of what it replaces, if that is of its kind."""
+    with suppress(OSError):  # There is none, or the file system has no modes.
+        mode = old.stat().st_mode
+        if stat.S_IFMT(mode) == stat.S_IFMT(new.stat().st_mode):
+            new.chmod(mode & (0o7777 if stat.S_ISDIR(mode) else 0o777))
+
+
+def move_into(folder: Path, destination: Path) -> None:
+    """Other files in the destination stay. A link in the way is replaced, never followed."""
+    if not destination.is_dir():
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(folder, destination)
+        return
+    children = sorted(folder.iterdir())
+    for child in children:
+        for suffix in _SIDE_FILES:  # A stale log would be played back into the restored database.
+            if (stale := destination / (child.name + suffix)).is_file():
+                stale.unlink()
+    for child in children:
+        target = destination / child.name
+        if target.is_file() and not target.is_symlink():
+            keep_mode(target, child)
+        if target.is_symlink() or target.is_file():
+            target.unlink()
+        if child.is_dir():
+            move_into(child, target)
+        elif target.exists():
+            raise InputError(target, "is a folder, where a file is to be written")
+        else:
+            shutil.move(child, target)

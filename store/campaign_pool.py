@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -15,6 +16,7 @@ from typing import NamedTuple
 from reverpi_tui.loaders.campaign.gold_lookup import pointed_at_gold
 from reverpi_tui.loaders.campaign.light import read_fully, read_lightly
 from reverpi_tui.loaders.campaign.reading import Reading
+from reverpi_tui.loaders.reading.scratch import scratch_folder
 from reverpi_tui.loaders.source import LoadOptions, Source
 
 _MOST_WORKERS = 16
@@ -66,7 +68,9 @@ def _read_here(job: Job, folders: Sequence[Path]) -> Iterator[Reading]:
 def _in_processes(job: Job, folders: Sequence[Path], workers: int, method: str) -> Iterator[Reading]:
     # Starting a process passes on standard error, for which a TUI has put a stand-in without a descriptor.
     with redirect_stderr(sys.__stderr__):
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context(method), _start_worker)
+        pool = ProcessPoolExecutor(
+            workers, multiprocessing.get_context(method), _start_worker, (scratch_folder(),)
+        )
         readings = pool.map(partial(read_folder, job), folders, chunksize=1 if job.findings else 4)
     try:
         yield from readings
@@ -74,7 +78,8 @@ def _in_processes(job: Job, folders: Sequence[Path], workers: int, method: str) 
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker() -> None:
+def _start_worker(scratch: Path) -> None:
+    tempfile.tempdir = str(scratch)  # The parent removes it, however a worker ends.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl+C means.
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

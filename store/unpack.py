@@ -1,8 +1,6 @@
 """Restores the evidence in a run.db, byte for byte."""
 
 import os
-import shutil
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,11 +8,12 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.containers import PackedSource, is_run_db, unwrap
 from reverpi_tui.loaders.containers.extraction import safe_parts
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE, Member, altered_files, restore
+from reverpi_tui.loaders.opening import given_source
+from reverpi_tui.loaders.reading.scratch import temporary_folder
 from reverpi_tui.loaders.source import Source
+from reverpi_tui.store.atomic import move_into
 from reverpi_tui.store.note_table import read_notes
 from reverpi_tui.store.notes import NoteStore
-
-_SIDE_FILES = ("-wal", "-shm", "-journal")
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,7 @@ def unpack(
         output.parent.mkdir(parents=True, exist_ok=True)
         # On the destination's file system, so that nothing shows there before it has been checked.
         beside = output if output.is_dir() else output.parent
-        with tempfile.TemporaryDirectory(prefix=".unpacking-", dir=beside) as name:
-            staging = Path(name)
+        with temporary_folder(".unpacking-", beside) as staging:
             meta, members = restore(database, staging)
             damage = [warning.detail for warning in database.warnings]
             damage += [f"{member.path}: {cause}" for member, cause in altered_files(staging, members)]
@@ -48,9 +46,9 @@ def unpack(
                 raise InputError(database.label, f"{damage[0]}; add --salvage to write what is readable")
             notes = [note for note in read_notes(database.path) if not note.removed]
             _restore_times_and_modes(staging, members)
-            _move(evidence, output)
+            move_into(evidence, output)
             if attachments is not None and (staging / ATTACHMENTS).is_dir():
-                _move(staging / ATTACHMENTS, attachments)
+                move_into(staging / ATTACHMENTS, attachments)
     except OSError as error:
         raise InputError(output, f"cannot be written: {error.strerror or error}") from None
     NoteStore().adopt(notes)
@@ -59,13 +57,13 @@ def unpack(
 
 
 def _database(path: Path) -> Source:
-    source = Source(path.absolute(), str(path))
+    source = given_source(path)
     if is_run_db(source.magic):
         return source
     inner = unwrap(source)
     if isinstance(inner, PackedSource) and inner.database is not None:
         return inner.database
-    raise InputError(path, "not a run.db that `reverpi-tui pack` wrote")
+    raise InputError(source.label, "not a run.db that `reverpi-tui pack` wrote")
 
 
 def _evidence_folder(database: Source, staging: Path, name: str) -> Path:
@@ -91,26 +89,3 @@ def _restore_times_and_modes(staging: Path, members: list[Member]) -> None:
             path.chmod(member.mode & 0o755 | 0o400)
         if member.modified_ns is not None:
             os.utime(path, ns=(member.modified_ns, member.modified_ns))
-
-
-def _move(folder: Path, destination: Path) -> None:
-    """Other files in the destination stay. A link in the way is replaced, never followed."""
-    if not destination.is_dir():
-        destination.parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(folder, destination)
-        return
-    children = sorted(folder.iterdir())
-    for child in children:
-        for suffix in _SIDE_FILES:  # A stale log would be played back into the restored database.
-            if (stale := destination / (child.name + suffix)).is_file():
-                stale.unlink()
-    for child in children:
-        target = destination / child.name
-        if target.is_symlink() or target.is_file():
-            target.unlink()
-        if child.is_dir():
-            _move(child, target)
-        elif target.exists():
-            raise InputError(target, "is a folder, where the run.db has a file")
-        else:
-            shutil.move(child, target)

@@ -1,21 +1,18 @@
 """Archives, compressed files and run.db: recognised by content, and read from an unpacked copy."""
 
-import sys
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.loaders.reading.scratch import scratch_folder
-from reverpi_tui.loaders.source import LoadOptions, Source
+from reverpi_tui.loaders.reading.scratch import scratch_folder as scratch_folder
+from reverpi_tui.loaders.source import LoadOptions as LoadOptions
+from reverpi_tui.loaders.source import Source
 
 APPLICATION_ID = b"RVPT"
 """Marks a run.db, at the place in the header that SQLite keeps for this."""
 
 MAX_LAYERS = 4
 """Containers within containers, such as a run.db in a tar in a zip."""
-
-_STANDARD_INPUT = "standard input"
 
 
 @dataclass
@@ -64,17 +61,3 @@ def unwrap(source: Source) -> Source:
             return source
         source = inner
     raise InputError(source.label, f"packed more than {MAX_LAYERS} layers deep, which is the limit")
-
-
-def from_stdin(options: LoadOptions | None = None) -> Source:
-    """Whatever is piped in, unwrapped."""
-    from reverpi_tui.loaders.containers.extraction import Extraction
-    from reverpi_tui.loaders.reading.limits import MAX_EXPANDED_BYTES
-
-    if sys.stdin is None or sys.stdin.isatty():
-        raise InputError(_STANDARD_INPUT, "nothing is piped in")
-    root = scratch_folder()
-    source = Source(Path(root, "stdin"), _STANDARD_INPUT, options or LoadOptions(), root=root)
-    if not Extraction(source, root, MAX_EXPANDED_BYTES).write(source.path, sys.stdin.buffer.read):
-        raise InputError(_STANDARD_INPUT, "it is empty")
-    return unwrap(source)

@@ -6,13 +6,13 @@ files. So a settled file is opened as immutable, and one with a log is read from
 
 import shutil
 import sqlite3
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.reading.scratch import temporary_folder
 from reverpi_tui.loaders.source import Source
 
 SQLITE_MAGIC = b"SQLite format 3\0"
@@ -29,7 +29,7 @@ def read_only(source: Source) -> Iterator[sqlite3.Connection]:
         with ExitStack() as stack:
             path = source.path.resolve()
             if _logs(path):
-                folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="reverpi-tui-")))
+                folder = stack.enter_context(temporary_folder("reverpi-tui-"))
                 uri = _copy_with_logs(path, folder).as_uri()
             else:
                 uri = f"{path.as_uri()}?immutable=1"

@@ -8,6 +8,8 @@ from reverpi_tui.forensics.campaign.rule import parse_rule, rule_from_record
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem
 from reverpi_tui.forensics.shapes import as_dict, as_list, as_str
+from reverpi_tui.loaders.containers import unwrap
+from reverpi_tui.loaders.containers.pipes import is_drained, piped_source
 from reverpi_tui.loaders.source import Source
 
 _NAME = "RULE.json"
@@ -15,15 +17,24 @@ _SCHEMA = "reverpi.s4.rule.v1"
 
 
 def given_rule(text: str) -> FrozenRule:
-    """A rule in words, or the path of a RULE.json or of its folder."""
+    """A rule in words, or the path of a RULE.json or of its folder.
+
+    Only a pipe that is already drained is read, so that a name typed on a screen never blocks it.
+    """
+    if is_drained(text):
+        return _rule_in(piped_source(text))
     try:
         return FrozenRule(parse_rule(text))
     except ValueError as error:
         path = Path(os.path.expanduser(text))  # noqa: PTH111 - pathlib raises on an unknown user
         if not os.path.exists(path):  # noqa: PTH110 - and on a name that is too long
             raise InputError(text, "no such file" if text.endswith(".json") else str(error)) from None
-    file = Source(path.absolute(), text)
-    return read_rule(file.inside(_NAME) if path.is_dir() else file)
+    return _rule_in(Source(path.absolute(), text))
+
+
+def _rule_in(given: Source) -> FrozenRule:
+    source = unwrap(given)
+    return read_rule(source.inside(_NAME) if source.path.is_dir() else source)
 
 
 def read_rule(file: Source) -> FrozenRule:

@@ -14,7 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reverpi_tui.forensics.errors import CancelledError, InputError
-from reverpi_tui.loaders.containers import from_stdin, unwrap
+from reverpi_tui.loaders.containers import unwrap
+from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.loaders.source import LoadOptions, Source
@@ -229,8 +230,8 @@ def test_damage_ends_in_a_result_or_a_clean_error(opened, kind, edits):
 
 def test_standard_input_is_unwrapped(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(tar(FILES)))))
-    source = from_stdin(LoadOptions())
+    source = open_source("-", LoadOptions())
     assert content(source) == FILES
     assert (source.label, source.origin) == ("standard input/task", None)
     with pytest.raises(InputError, match="standard input: it is empty"):
-        from_stdin(LoadOptions())
+        open_source("-", LoadOptions())
