@@ -11,7 +11,7 @@ from reverpi_tui.forensics.mechanism.archive import SEARCH_MODES, ArchiveSetting
 from reverpi_tui.forensics.mechanism.projection import INTERFACES, Policy
 from reverpi_tui.forensics.model import FULL, PROJECTED
 from reverpi_tui.recorder.pair import Pair
-from reverpi_tui.recorder.plan import Design
+from reverpi_tui.recorder.plan import PAPER_TOOL_CAP, Design
 from reverpi_tui.recorder.provider.protocols import CHAT, OUTPUT_FIELDS, RESPONSES, Provider
 from reverpi_tui.recorder.tasks.task import Task, balanced_order
 from reverpi_tui.recorder.tasks.taskfile import TaskReader, read_gold, read_text
@@ -46,6 +46,7 @@ _ONE_TASK = ("question", "question_file", "gold", "task", "source_group", "inclu
 )
 @count_option("--prefix-cap", _PAPER.prefix_cap, "The most requests before the boundary.")
 @count_option("--suffix-cap", _PAPER.suffix_cap, "The most requests in each arm.")
+@count_option("--tool-cap", PAPER_TOOL_CAP, "The most tool calls in each arm, with the prefix's.")
 @count_option(
     "--min-observation-bytes", _PAPER.policy.min_observation_bytes, "Keep smaller results whole.", 0
 )
@@ -85,7 +86,8 @@ def _design(options: dict[str, Any]) -> Design:
         archive = ArchiveSettings(options["quota"], options["recovery_chars"], options["search_mode"])
     except ValueError:
         raise click.UsageError("A projection or archive setting is too large.") from None
-    return Design(provider, policy, archive, options["prefix_cap"], options["suffix_cap"], options["seed"])
+    settings = {name: options[name] for name in ("prefix_cap", "suffix_cap", "tool_cap", "seed")}
+    return Design(provider, policy, archive, **settings)
 
 
 def _tasks(path: Path, output: Path, options: dict[str, Any]) -> list[Task]:

@@ -12,10 +12,11 @@ from reverpi_tui.cli.common import Decorated, force_option, warn
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.recorder.completion import Completion
 from reverpi_tui.recorder.pair import Pair
 from reverpi_tui.recorder.provider.client import DEFAULT_TIMEOUT, HttpTransport
-from reverpi_tui.recorder.provider.faults import IN_DOUBT, UNUSABLE_ENDPOINT, may_continue
+from reverpi_tui.recorder.provider.faults import IN_DOUBT, SETTING_REJECTED, UNUSABLE_ENDPOINT, may_continue
 from reverpi_tui.recorder.provider.link import DEFAULT_ATTEMPTS, DEFAULT_TOKEN_BUDGET, Link
 from reverpi_tui.recorder.writing.disk import encode
 from reverpi_tui.views.kit.sanitise import visible
@@ -124,7 +125,7 @@ class Spending:
             "Endpoint": transport.base_url,
             "Key": key,
             "Model": ", ".join(dict.fromkeys(_model(job) for job in jobs)),
-            "Runs": f"{len(jobs):,}, whose model may read {len(files):,} source files",
+            "Runs": f"{len(jobs):,}, whose model may read {counted(len(files), 'source file')}",
             "Requests": f"at most {sum(caps):,}, or {sum(caps) * self.attempts:,} with every retry",
             "Tokens": f"at most {len(caps) * self.token_budget:,} (see --token-budget)",
         }
@@ -141,6 +142,8 @@ class Spending:
         click.echo(visible(f"{job.folder}: " + "; ".join(_ending(state) for state in states)))
         for state in states:
             reason = state.get("reason", "")
+            if reason == SETTING_REJECTED:
+                continue
             if reason in IN_DOUBT:
                 warn_of(f"{state['phase']}: {state['detail']}; --repeat-in-doubt sends it again")
             elif may_continue(reason, repeat_in_doubt=False):
@@ -150,8 +153,19 @@ class Spending:
         last = states[-1].get("reason")
         # One rejected request after good replies is about that request, and must not hold up the other runs.
         answered = any(state["completed_responses"] for state in states)
+        for state in states:
+            if state.get("reason") == SETTING_REJECTED:
+                raise InputError(self.base_url, f"{state['detail']}. {_after_rejection(job, states)}")
         if last in UNUSABLE_ENDPOINT or (last == "invalid_request" and not answered):
             raise InputError(self.base_url, f"{states[-1]['detail']}; nothing more was sent")
+
+
+def _after_rejection(job: Job, states: list[Json]) -> str:
+    if isinstance(job, Completion):
+        return "That is an option of `record`: `complete` needs an endpoint that takes the recorded settings"
+    if any(state["central_cost"]["accounted_tokens"] for state in states):
+        return "A run has one setting throughout, so add --force to start again, or give another -o"
+    return "Nothing was sampled, so the same command goes on with that change"
 
 
 def _refuse_key_in(job: Job, transport: HttpTransport) -> None:
@@ -168,8 +182,7 @@ def _model(job: Job) -> str:
 
 
 def _ending(state: Json) -> str:
-    count = state["completed_responses"]
-    replies = f"{count} {'reply' if count == 1 else 'replies'}"
+    replies = counted(state["completed_responses"], "reply", "replies")
     if state["state"] != "stopped":
         words = "answered" if state["state"] == "completed" else "reached the boundary"
     else:

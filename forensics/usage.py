@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from reverpi_tui.forensics.shapes import as_dict, as_tokens, dig
+from reverpi_tui.forensics.shapes import Json, as_dict, as_tokens, dig
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,4 +59,15 @@ def openai_usage(raw: object) -> Usage | None:
     cached = 0 if cache_detail is None else as_tokens(cache_detail)
     if sent is None or output is None or cached is None or cached > sent:
         return None
-    return Usage(sent - cached, cached, output, cache_known=cache_detail is not None)
+    details = as_dict(record.get("input_tokens_details") or record.get("prompt_tokens_details"))
+    # A token that was written and read in one request counts as read.
+    written = min(as_tokens(details.get("cache_write_tokens")) or 0, sent - cached)
+    output += _unlisted_reasoning(record, sent + output)
+    return Usage(sent - cached - written, cached, output, written, cache_detail is not None or written > 0)
+
+
+def _unlisted_reasoning(record: Json, listed: int) -> int:
+    """Gemini and xAI bill reasoning that only the total includes. Anthropic's rest may be input."""
+    if record.get("cache_creation_input_tokens") or record.get("cache_read_input_tokens"):
+        return 0
+    return max(0, (as_tokens(record.get("total_tokens")) or 0) - listed)

@@ -9,6 +9,8 @@ from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, Answer, Archi
 from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.model import PROJECTED
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.reverpi.endings import TOOL_CAP_REACHED
 from reverpi_tui.recorder.provider.faults import FaultError
 from reverpi_tui.recorder.tools import READ, Result, read_file
 
@@ -32,6 +34,8 @@ class Experiment:
     suffix_cap: int
     flag_refusals: bool = True
     """False reproduces the paper's runs, which recorded archive refusals as successes."""
+    tool_cap: int | None = None
+    """The most tool calls in a phase, counting the prefix's."""
 
     def cap(self, phase: str) -> int:
         return self.prefix_cap if phase == CAPTURE else self.suffix_cap
@@ -67,6 +71,7 @@ class Agent:
         self._projector = Projector(Policy.from_settings(self.study["online_projection"]))
         self._messages: list[Json] = list(experiment.opening["messages"])
         self._observations: list[Observation] = []
+        self._offered = {tool["name"] for tool in experiment.opening["tools"]}
 
     def prepare(self, operation: str) -> Prepared:
         """The next request. Its messages are in the archive from here on."""
@@ -86,11 +91,15 @@ class Agent:
         self._projector.complete(prepared.outcomes)
         calls = reply["calls"]
         state = {key: reply.get(key) for key in ("reasoning", "response_items")}
+        state |= {"echo": reply["echo"]} if "echo" in reply else {}
         self._messages.append({"role": "assistant", "content": reply["text"], "calls": calls, **state})
+        blocked = self._past_cap(calls)
         turn = Turn(violation=None if recorded else self._violation(calls))
         for call in calls:
             if recorded:
                 result = self._replay(call, recorded[call["id"]], turn)
+            elif call in blocked:
+                result = Result(TOOL_CAP_REACHED, is_error=True)
             else:
                 result = _ABORTED if turn.violation else self._run(call, turn)
             turn.results.append((call, result))
@@ -98,17 +107,27 @@ class Agent:
             self._observations.append(Observation(call["id"], call["name"], *result))
         return turn
 
+    def _past_cap(self, calls: Sequence[Json]) -> list[Json]:
+        """Pi does not count the call of a tool that it lacks."""
+        if self.experiment.tool_cap is None:
+            return []
+        left = self.experiment.tool_cap - sum(item.tool in self._offered for item in self._observations)
+        return [call for call in calls if call["name"] in self._offered][max(0, left) :]
+
     def _violation(self, calls: Sequence[Json]) -> FaultError | None:
         ids = [item.call_id for item in self._observations] + [call["id"] for call in calls]
         if len(set(ids)) < len(ids):
-            return FaultError("tool_pairing", "the model used a tool call id twice")
+            return FaultError("tool_pairing", "the model used a tool call id twice in one reply")
+        if self._past_cap(calls):
+            most = counted(self.experiment.tool_cap or 0, "tool call")
+            return FaultError("pi_actor", f"the model passed the limit of {most}")
         paths = (as_str(call["arguments"].get("path")) for call in calls if call["name"] == READ)
         outside = next((path for path in paths if path and path not in self.experiment.files), None)
         return FaultError("pi_actor", f"{outside} is outside the allowlist") if outside else None
 
     def _run(self, call: Json, turn: Turn) -> Result:
         name, arguments = call["name"], call["arguments"]
-        offered = any(tool["name"] == name for tool in self.experiment.opening["tools"])
+        offered = name in self._offered
         if offered and name in ARCHIVE_TOOLS:
             answer = self.archive.call(name, arguments)
             if answer.refusal is None:

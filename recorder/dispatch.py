@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, seal_holds
+from reverpi_tui.forensics.mechanism.chat import with_unique_ids
 from reverpi_tui.forensics.shapes import Json, as_number
 from reverpi_tui.recorder.provider.faults import (
     IN_DOUBT,
@@ -17,13 +18,26 @@ from reverpi_tui.recorder.provider.faults import (
     retry_after,
 )
 from reverpi_tui.recorder.provider.link import HttpReply, Link
-from reverpi_tui.recorder.provider.protocols import PATHS, Provider, json_object, parse_reply, request_body
+from reverpi_tui.recorder.provider.protocols import (
+    PATHS,
+    Provider,
+    ignores_output_limit,
+    json_object,
+    json_value,
+    parse_reply,
+    request_body,
+)
+from reverpi_tui.recorder.provider.rejections import inner_failure
 from reverpi_tui.recorder.writing.disk import encode
 from reverpi_tui.recorder.writing.ledger import Ledger
 from reverpi_tui.recorder.writing.wire import Wire
 
 LONGEST_WAIT = 300
 _LONGEST_BACKOFF = 60
+_LIMIT_IGNORED = (
+    "this server seems to ignore max_completion_tokens, so a reply may pass the output limit and the token "
+    "budget; record with --chat-output-field max_tokens"
+)
 
 
 class _Request(NamedTuple):
@@ -42,6 +56,7 @@ class Dispatcher:
         self._link = link
         self._ledger = ledger
         self._wire = wire
+        self._told_of_limit = False
         self._path = PATHS[provider.protocol]
         self._profile = digest(ledger.bind(f"provider:{provider.name}", link.describe(provider)))
 
@@ -58,6 +73,7 @@ class Dispatcher:
             self._ledger.fail(op, fault)
             raise
         if self._ledger.operation(op)["state"] != "complete":
+            reply = with_unique_ids(reply, messages)
             self._ledger.finish(op, self._provider.name, reply)
         return reply
 
@@ -153,17 +169,24 @@ class Dispatcher:
 
     def _interpret(self, attempt: int, response: HttpReply) -> Json:
         """Book the usage first: a reply that turns out unusable was still paid for."""
-        raw = json_object(response.body)
+        body = json_value(response.body)
+        raw = body if isinstance(body, dict) else None
+        wait = retry_after(response.headers, self._link.clock.now())
         fault = None
         if not 200 <= response.status < 300:
-            fault = http_fault(response.status, raw, retry_after(response.headers, self._link.clock.now()))
+            fault = http_fault(response.status, body, wait)
+        elif failure := inner_failure(raw or {}):
+            fault = http_fault(*failure, wait)
         elif raw is None:
             fault = FaultError("malformed_json", "the reply is not one whole JSON object", response.status)
         usage, request_id = (raw or {}).get("usage"), response.headers.get("x-request-id")
         self._ledger.settle(attempt, usage, response.status, fault.kind if fault else None, request_id)
         if fault:
             raise fault
-        return parse_reply(self._provider.protocol, raw or {})
+        if not self._told_of_limit and ignores_output_limit(self._provider, raw or {}):
+            self._told_of_limit = True
+            self._link.notify(f"{self._cell}: {_LIMIT_IGNORED}")
+        return parse_reply(self._provider.protocol, raw or {}, self._provider.max_output_tokens)
 
 
 def _backoff(tries: int) -> float:

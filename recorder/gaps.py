@@ -74,19 +74,20 @@ class GapFinder:
         plan = as_dict(source.inside("PLAN.json").document(exact=True))
         experiment, provider = read_recorded(source, plan, arm)
         provider = replace(provider, model=self.model or provider.model)
-        attachments = self._attachments(recording, target)
+        attachments = self._attachments(folder, recording, target)
         return Completion(folder, run.identity, arm, experiment, provider, target, attachments, self.force)
 
-    def _attachments(self, recording: Recording, target: Path) -> dict[Path, bytes]:
+    def _attachments(self, folder: Path, recording: Recording, target: Path) -> dict[Path, bytes]:
         """The gold; failing that the score file, so that the first arm keeps its verdict."""
         run = recording.runs[0]
         contents = [Path(path).read_bytes() for path in recording.attachments]
         for content in contents:
             if sha256(content) == run.hashes.get("gold"):
                 return {gold_path(self.output, re.sub(r"[^\w-]", "_", run.task)[:60], content): content}
-        self.warn(
-            f"{run.location}: no gold was found, so the new arm's answer will not be scored; see --gold"
-        )
+        if not (folder / "FIXTURE.json").exists():  # It holds the answer, and is copied with the run.
+            self.warn(
+                f"{run.location}: no gold was found, so the new arm's answer will not be scored; see --gold"
+            )
         return {target.parent / f"score-{sha256(content)[:12]}.json": content for content in contents}
 
 

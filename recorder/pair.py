@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.shapes import Json, as_dict
+from reverpi_tui.forensics.shapes import Json, as_dict, dig
 from reverpi_tui.recorder.agent import CAPTURE, Experiment
-from reverpi_tui.recorder.plan import Design, plan_record, write_plan
+from reverpi_tui.recorder.plan import Design, plan_record, tool_cap_of, write_plan
 from reverpi_tui.recorder.provider.link import Link
 from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.run import RunWriter, is_settled, open_run
@@ -19,6 +19,8 @@ from reverpi_tui.recorder.writing.disk import Disk, empty, exclusive, holds_file
 
 _MAY_CHANGE = {"budget", "provider.base_url", "provider.retry"}
 """Between a run and its rerun. None of these changes a request."""
+_WORDING = {f"provider.{name}" for name in ("effort", "max_output_tokens", "chat_output_field", "protocol")}
+"""These may change too, for as long as the endpoint has turned every request away."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,9 @@ class Pair:
 
     def open_caps(self, link: Link) -> list[int]:
         """The cap of each phase that may still send requests. Refuses a folder that holds something else."""
-        self._check_folder(link)
+        afresh = self._starts_afresh(link)
         names = (CAPTURE, *self.order)
-        states = {
-            name: {} if self.force else read_object(self.folder / name / "phase.json") for name in names
-        }
+        states = {name: {} if afresh else read_object(self.folder / name / "phase.json") for name in names}
         if is_settled(states[CAPTURE], link) and states[CAPTURE]["state"] != "boundary_captured":
             return []
         return [self.experiment.cap(name) for name in names if not is_settled(states[name], link)]
@@ -64,12 +64,12 @@ class Pair:
         """The folder with its plan and workspace, ready for its phases."""
         provider = self.provider
         with exclusive(self.folder):
-            self._check_folder(link)
-            if self.force:
+            if self._starts_afresh(link):
                 empty(self.folder)
             plan = read_object(self.folder / "PLAN.json") or self._plan(link)
             write_plan(self.folder, self.root, plan, self.task, Disk(durable=not provider.mock))
-            with open_run(self.folder, self.experiment, provider, link, self.order) as run:
+            experiment = replace(self.experiment, tool_cap=tool_cap_of(plan))
+            with open_run(self.folder, experiment, provider, link, self.order) as run:
                 run.bench.ledger.bind("budget", plan["budget"])
                 run.bench.ledger.bind("paired_plan", plan)
                 if not (self.folder / "summary.json").exists():
@@ -80,19 +80,28 @@ class Pair:
     def _plan(self, link: Link) -> Json:
         return plan_record(self.task, self.design, self.order, link)
 
-    def _check_folder(self, link: Link) -> None:
+    def _starts_afresh(self, link: Link) -> bool:
+        """Whether what the folder holds is discarded. Refuses what can be neither that nor continued."""
         if not holds_files(self.folder):
-            return
+            return False
         earlier = read_object(self.folder / "PLAN.json")
         if "recorder" not in earlier or (self.folder / "COMPLETION.json").exists():
             raise InputError(self.folder, "holds files that `record` did not write; choose another folder")
         before, now = _flat(earlier), _flat(self._plan(link))
+        if self.force:
+            return True
+        before.setdefault("recorder.tool_cap", now.get("recorder.tool_cap"))  # A run without one keeps none.
         changed = sorted(key for key in now.keys() - _MAY_CHANGE if before.get(key) != now[key])
-        if changed and not self.force:
+        if changed and not (_WORDING.issuperset(changed) and self._nothing_sampled()):
             cause = f"holds a run with another {', '.join(changed)}"
             raise InputError(
                 self.folder, f"{cause}; repeat its options to continue, or replace it with --force"
             )
+        return bool(changed)
+
+    def _nothing_sampled(self) -> bool:
+        state = read_object(self.folder / CAPTURE / "phase.json")
+        return state.get("completed_responses") == 0 and dig(state, "central_cost", "accounted_tokens") == 0
 
 
 def _flat(plan: Json) -> Json:

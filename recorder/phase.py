@@ -7,6 +7,7 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, seal, sha256
 from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.recorder.agent import CAPTURE, NAMESPACE, Agent, Experiment, Prepared
 from reverpi_tui.recorder.dispatch import Dispatcher
 from reverpi_tui.recorder.prefix import Prefix
@@ -130,7 +131,7 @@ class Phase:
         done, cap = index - self._replays, self._bench.experiment.cap(self._name)
         if done >= cap:
             kind = "prefix_cap" if self._name == CAPTURE else "suffix_cap"
-            raise FaultError(kind, f"no answer within {cap} requests")
+            raise FaultError(kind, f"no answer within {counted(cap, 'request')}")
         op, sent = f"rc7:{self._name}:{done:03d}", prepared.record["sent_messages"]
         self._bench.link.notify(f"{self._name}: request {done + 1} of at most {cap}")
         reply = self._dispatcher.reply(op, sent, prepared.source["tools"], partial(self._announce, op))

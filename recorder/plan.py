@@ -7,7 +7,7 @@ from pathlib import Path
 from reverpi_tui.forensics.hashing import digest, sha256
 from reverpi_tui.forensics.mechanism.archive import ArchiveSettings
 from reverpi_tui.forensics.mechanism.projection import Policy
-from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.shapes import Json, as_count, dig
 from reverpi_tui.recorder.agent import Experiment
 from reverpi_tui.recorder.provider.link import Link
 from reverpi_tui.recorder.provider.protocols import Provider
@@ -20,12 +20,14 @@ SYSTEM_PROMPT = (
     "You answer questions about source code by reading it. You cannot run or change anything. "
     "Read what you need with the tools, then answer in the form that the question asks for."
 )
+PAPER_TOOL_CAP = 30
+"""Fixed in ReVerPi's runners, so their plans do not name it."""
 _EXECUTOR: Json = {"core": {"reverpi-tui/recorder": digest(RECORDER_VERSION)}, "research": {}}
 
 
 @dataclass(frozen=True)
 class Design:
-    """The settings of a pair. The defaults are the paper's."""
+    """The settings of a pair. The defaults are the paper's, except that tool calls have no limit."""
 
     provider: Provider
     policy: Policy = field(default_factory=Policy)
@@ -34,6 +36,7 @@ class Design:
     suffix_cap: int = 12
     seed: str = "reverpi-tui"
     flag_refusals: bool = True
+    tool_cap: int | None = None
 
     def study(self) -> Json:
         compression = asdict(self.archive)
@@ -54,12 +57,24 @@ class Design:
             "tools": tool_schemas(ArchiveSettings.from_study(self.study())),
         }
         return Experiment(
-            opening, task.files, self.study(), self.prefix_cap, self.suffix_cap, self.flag_refusals
+            opening,
+            task.files,
+            self.study(),
+            self.prefix_cap,
+            self.suffix_cap,
+            self.flag_refusals,
+            self.tool_cap,
         )
+
+
+def tool_cap_of(plan: Json) -> int | None:
+    """The limit on tool calls that a run was recorded under."""
+    return as_count(dig(plan, "recorder", "tool_cap")) if "recorder" in plan else PAPER_TOOL_CAP
 
 
 def plan_record(task: Task, design: Design, order: Sequence[str], link: Link) -> Json:
     study = design.study()
+    recorder = {"name": "reverpi-tui", "version": RECORDER_VERSION, "archive": study["compression"]}
     return {
         "branch_order": list(order),
         "budget": {"max_total_tokens": 3 * link.token_budget, "per_cell_tokens": link.token_budget},
@@ -68,7 +83,7 @@ def plan_record(task: Task, design: Design, order: Sequence[str], link: Link) ->
         "max_suffix_requests": design.suffix_cap,
         "policy": study["online_projection"],
         "provider": link.describe(design.provider),
-        "recorder": {"name": "reverpi-tui", "version": RECORDER_VERSION, "archive": study["compression"]},
+        "recorder": recorder | ({"tool_cap": design.tool_cap} if design.tool_cap else {}),
         "research_sha256": digest(_EXECUTOR["research"]),
         "schema_version": "reverpi.s4.source-pair.v1",
         "seed": design.seed,

@@ -8,6 +8,7 @@ from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, refusal_kind
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.recorder.agent import CAPTURE, Agent, Experiment
+from reverpi_tui.recorder.plan import tool_cap_of
 from reverpi_tui.recorder.prefix import Prefix, read_prefix
 from reverpi_tui.recorder.provider.protocols import OUTPUT_FIELDS, PATHS, Provider, is_storable, request_body
 from reverpi_tui.recorder.tasks.sources import regular_files
@@ -40,7 +41,9 @@ def _experiment(run: Source, plan: Json, prefix: Prefix) -> Experiment:
     cap = as_count(plan["max_suffix_requests"])
     if not cap:
         raise ValueError("max_suffix_requests is not a positive whole number")
-    return Experiment(opening, _workspace(run, prefix), study, len(prefix.entries), cap)
+    return Experiment(
+        opening, _workspace(run, prefix), study, len(prefix.entries), cap, tool_cap=tool_cap_of(plan)
+    )
 
 
 def _workspace(run: Source, prefix: Prefix) -> dict[str, bytes]:

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 
 from reverpi_tui.forensics.model import PREFIX
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
-from reverpi_tui.forensics.usage import openai_usage
-from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, Operation, read_ledger
+from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, Operation, booked_usage, read_ledger
 from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
 from reverpi_tui.loaders.verify.replies import check_reply
 from reverpi_tui.loaders.verify.stores import check_database
@@ -115,7 +114,7 @@ def _check_attempt(
         checker.expect(known, "plan", file, f"{what} names a provider that the ledger is not bound to", step)
     state, tokens = attempt.get("state"), attempt.get("actual_tokens")
     raw = parse_exactly(attempt.get("raw_usage"))
-    usage = openai_usage(raw)
+    usage = booked_usage(attempt) if raw else None
     if state == "known" and usage:
         holds = tokens == usage.total
     elif state == "known":

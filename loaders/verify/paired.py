@@ -6,6 +6,7 @@ from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import FULL, PROJECTED
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts
 from reverpi_tui.loaders.formats.reverpi.boundary import boundary_features
+from reverpi_tui.loaders.formats.reverpi.gold import is_marker
 from reverpi_tui.loaders.formats.reverpi.locate import PHASES
 from reverpi_tui.loaders.formats.reverpi.paired import run_identity
 from reverpi_tui.loaders.verify import prefix
@@ -17,6 +18,7 @@ from reverpi_tui.loaders.verify.summary import check_ending, check_summary
 
 _DECISION = "DEPLOY_DECISION.json"
 _COMPLETION = "COMPLETION.json"
+_FIXTURE = "FIXTURE.json"
 _PHASE_NEEDED_FOR = "sequence history projection archive recovery wire ending"
 
 
@@ -50,6 +52,7 @@ def check_run(checker: Checker) -> Iterator[None]:
             check_ending(checker, phase, {file: item for file, item in records.items() if item}, ledger)
     if tape is not None and CAPTURE not in live:
         checker.claim("boundary", prefix.PREFIX_LENGTH, prefix.TAPE, len(tape))
+    _check_marker(checker, states)
     completion = _check_completion(checker, states, plan, first_operation)
     decision = _check_decision(checker, boundary, [name for name in started if name != completion.get("arm")])
     if summary:
@@ -65,6 +68,15 @@ def _is_live(summary: Json, state: Json) -> bool:
     if summary:
         return summary.get("status") == "running" or state.get("state") == "running"
     return state.get("state") in (None, "running")
+
+
+def _check_marker(checker: Checker, states: dict[str, Json]) -> None:
+    scored = {name: state for name, state in states.items() if "owned_marker_exact" in state}
+    if scored and (marker := as_str(checker.document(_FIXTURE).get("marker"))):
+        for name, state in scored.items():
+            holds = state["owned_marker_exact"] is is_marker(as_str(state.get("answer")), marker)
+            detail = "owned_marker_exact is not what the answer and the marker give"
+            checker.expect(holds, "ending", (f"{name}/phase.json", _FIXTURE), detail)
 
 
 def _check_decision(checker: Checker, boundary: Json, started: list[str]) -> Json:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import PREFIX
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts, dig
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify import prefix, stores
 from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
@@ -149,7 +150,7 @@ class Phase:
         checker.expect(possible, "sequence", self.events, detail, step)
         replays = self._setting.replays
         if self.name != CAPTURE and replays is not None and state != "intent" and route != _HELD:
-            detail = f"{what} is {route!r}, though the prefix has {replays} requests"
+            detail = f"{what} is {route!r}, though the prefix has {counted(replays, 'request')}"
             checker.expect((route == _REPLAY) == (index < replays), "tape", self.events, detail, step)
         if row is not None and not self.live:
             logged = ([self._records.log], [row.get("op"), row.get("state"), row.get("reason")])

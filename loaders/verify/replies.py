@@ -1,5 +1,6 @@
 """Holds a recorded reply to the provider's own response, which it carries as `raw`."""
 
+from reverpi_tui.forensics.mechanism.chat import as_given, call_extra, read_message
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
 from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
 
@@ -8,7 +9,9 @@ def check_reply(checker: Checker, file: str, operation: str, response: Json, ste
     """Every field follows from `raw`, so other files need only agree on that."""
     raw = as_dict(response.get("raw"))
     claim_raw(checker, file, operation, raw, step)
-    derived = _derive(raw)
+    derived = _derive(raw, echoes="echo" in response)
+    if (calls := dicts(response.get("calls"))) == response.get("calls"):
+        response = {**response, "calls": [as_given(call) for call in calls]}
     wrong = [name for name, value in derived.items() if (response.get(name) or None) != (value or None)]
     detail = f"the reply to {operation} is not what its raw response says: {', '.join(wrong)}"
     return checker.expect(not wrong, "usage" if wrong == ["usage"] else "reply", file, detail, step)
@@ -18,14 +21,18 @@ def claim_raw(checker: Checker, file: str, operation: str, raw: object, step: St
     checker.claim("reply", f"the reply to {operation}", file, as_dict(raw), step)
 
 
-def _derive(raw: Json) -> Json:
+def _derive(raw: Json, *, echoes: bool) -> Json:
+    """A reply without an `echo` was read by ReVerPi's rule, which passes over what servers add."""
+    added: Json = {}
     items = dicts(raw.get("output"))
     if "choices" in raw:
         message = as_dict(next(iter(dicts(raw["choices"])), {}).get("message"))
         text, reasoning = as_str(message.get("content")), as_str(message.get("reasoning_content"))
         calls = [
-            _call(call.get("id"), as_dict(call.get("function"))) for call in dicts(message.get("tool_calls"))
+            _call(call.get("id"), as_dict(call.get("function"))) | (call_extra(call) if echoes else {})
+            for call in dicts(message.get("tool_calls"))
         ]
+        added = {"echo": None, **read_message(message)} if echoes else {}
     else:
         parts = [
             part for item in items if item.get("type") == "message" for part in dicts(item.get("content"))
@@ -41,6 +48,7 @@ def _derive(raw: Json) -> Json:
         "model": as_str(raw.get("model")),
         "response_id": as_str(raw.get("id")),
         "usage": as_dict(raw.get("usage")),
+        **added,
     }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from reverpi_tui.forensics.shapes import Json, as_count, as_list, as_str, dicts, dig
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step
 from reverpi_tui.loaders.verify.documents import SUMMARY
@@ -74,7 +75,8 @@ def _from_events(phase: Phase, last: Json, records: list[Json]) -> Json:
 
 def _check_cap(checker: Checker, phase: Phase, step: Step) -> None:
     if phase.cap is not None and dig(phase.last, "error_kind") in CAPS:
-        detail = f"it ends at the cap after {phase.dispatched} requests, but the plan allows {phase.cap}"
+        made = counted(phase.dispatched, "request")
+        detail = f"it ends at the cap after {made}, but the plan allows {phase.cap}"
         checker.expect(phase.dispatched == phase.cap, "ending", phase.events, detail, step)
 
 

@@ -123,8 +123,8 @@ class Trajectory:
         if not self._checker.expect(grown, "history", files, detail, step) or self._reply is None:
             return grown
         response, holder = self._reply
-        said = [history[known].get(key) for key in ("role", "content", "calls")]
-        replied = ["assistant", response.get("text"), response.get("calls")]
+        said = [history[known].get(key) for key in ("role", "content", "calls", "echo")]
+        replied = ["assistant", response.get("text"), response.get("calls"), response.get("echo")]
         if not self._linear and said[0] != "assistant":
             return True  # The user broke off before the reply arrived.
         topic = f"the reply that {what} continues"

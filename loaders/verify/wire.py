@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, sha256
+from reverpi_tui.forensics.mechanism.chat import ECHOED, call_extra, chat_message, with_given_ids
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.formats.reverpi.wire import wire_body
@@ -151,13 +152,13 @@ class _Body(NamedTuple):
 
 
 def _check_sent(checker: Checker, request: _Body, sent: Sent, step: Step) -> None:
-    body = request.value
+    body, messages = request.value, with_given_ids(sent.messages)
     if "messages" in body:
         found = [_chat_message(message) for message in dicts(body["messages"])]
-        expected = [{**message, "response_items": None} for message in sent.messages]
+        expected = [_chat_message(chat_message(message)) for message in messages]
     else:
         found = [_responses_item(item) for item in dicts(body.get("input"))]
-        expected = [_responses_item(item) for message in sent.messages for item in _as_items(message)]
+        expected = [_responses_item(item) for message in messages for item in _as_items(message)]
     checker.compare(
         "wire", f"what {sent.operation} sent", (sent.files, expected), (request.file, found), step
     )
@@ -172,12 +173,13 @@ def _tool(tool: object) -> list[object]:
 
 
 def _chat_message(message: Json) -> Json:
-    """Back in the form of `sent_messages`."""
+    """What it says, however its arguments are spelled."""
     calls = [
         {
             "id": call.get("id"),
             "name": dig(call, "function", "name"),
             "arguments": parse_exactly(dig(call, "function", "arguments")),
+            **call_extra(call),
         }
         for call in dicts(message.get("tool_calls"))
     ]
@@ -186,8 +188,7 @@ def _chat_message(message: Json) -> Json:
         "content": message.get("content"),
         "calls": calls,
         "call_id": message.get("tool_call_id"),
-        "reasoning": message.get("reasoning_content"),
-        "response_items": None,
+        **{name: message.get(name) for name in ECHOED},
     }
 
 

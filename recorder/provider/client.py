@@ -3,6 +3,7 @@
 import ipaddress
 import json
 import os
+import ssl
 import time
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -59,8 +60,11 @@ class HttpTransport:
     def _client(self) -> "openai.OpenAI":
         import openai
 
+        # Loading the root certificates is slow, and plain HTTP has no use for them. This context trusts none.
+        plain = urlsplit(self.base_url).scheme == "http"
         http = openai.DefaultHttpxClient(
             follow_redirects=False,  # A redirect would send the sources to a host that the user never named.
+            verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if plain else True,
             trust_env=not self.is_local,
             event_hooks={"request": [self._set_headers]},
         )

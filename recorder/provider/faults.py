@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from datetime import UTC
 from email.utils import parsedate_to_datetime
 
-from reverpi_tui.forensics.shapes import Json, as_dict
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.recorder.provider.rejections import advice, error_of
 
 IN_DOUBT = frozenset({"operation_in_doubt", "transport_ambiguous"})
 """The endpoint may have answered, and billed, without the reply arriving."""
@@ -19,7 +20,10 @@ UNUSABLE_ENDPOINT = frozenset(
 )
 """Every other request would meet the same refusal."""
 
-UNBILLED = UNUSABLE_ENDPOINT | {"rate_limit", "invalid_request", "context_overflow"}
+SETTING_REJECTED = "setting_rejected"
+"""The endpoint does not take the effort or the output limit. The message says what to change."""
+
+UNBILLED = UNUSABLE_ENDPOINT | {"rate_limit", "invalid_request", "context_overflow", SETTING_REJECTED}
 """Turned away before the model ran."""
 
 _BY_STATUS = {
@@ -37,6 +41,8 @@ _BY_STATUS = {
     504: "transport_ambiguous",  # A proxy gave up waiting; the model behind it may have finished.
 }
 _OVERFLOW_WORDS = ("context_length", "context length", "context window", "context size")
+_UNPARSED_WORDS = ("failed to parse tool call", "failed to parse input at", "output that does not match")
+"""llama.cpp's 500 for a reply that the model did produce."""
 _LONGEST_QUOTE = 300
 
 
@@ -68,22 +74,27 @@ def may_continue(kind: str, *, repeat_in_doubt: bool) -> bool:
     """
     if kind in IN_DOUBT:
         return repeat_in_doubt
-    return kind in TRANSIENT | UNUSABLE_ENDPOINT | {"invalid_request", "http_error", "budget_exhausted"}
+    refused = {"invalid_request", "http_error", "budget_exhausted", SETTING_REJECTED}
+    return kind in TRANSIENT | UNUSABLE_ENDPOINT | refused
 
 
 def http_fault(status: int, body: object, wait: float | None) -> FaultError:
-    error = as_dict(body).get("error")
-    details = as_dict(error) or as_dict(body)
-    said = str(error if isinstance(error, str) else details.get("message", ""))
-    clues = f"{details.get('type')} {details.get('code')} {said}".lower()
+    details = error_of(body)
+    quote = details["message"][:_LONGEST_QUOTE].encode("utf-8", "replace").decode()
+    labels = " ".join(str(details.get(name)) for name in ("type", "code", "param"))
+    clues = f"{labels} {details['message']}".lower()
     kind = _BY_STATUS.get(status, "upstream_transient" if status >= 500 else "http_error")
     if 300 <= status < 400:
         kind = "redirect_rejected"
     elif status == 429 and "insufficient_quota" in clues:
         kind = "quota"  # Out of credit: the same status as a rate limit, but waiting does not help.
+    elif status == 500 and any(words in clues for words in _UNPARSED_WORDS):
+        kind = "tool_arguments"
+    # Only the start counts here: some servers go on to repeat the request, with every setting's name.
+    elif kind == "invalid_request" and (changes := advice(f"{labels} {quote}".lower())):
+        kind, quote = SETTING_REJECTED, "; ".join([quote.rstrip("."), *changes])
     elif kind == "invalid_request" and any(words in clues for words in _OVERFLOW_WORDS):
         kind = "context_overflow"
-    quote = said[:_LONGEST_QUOTE].encode("utf-8", "replace").decode()
     return FaultError(kind, f"HTTP {status}: {quote}" if quote else f"HTTP {status}", status, wait)
 
 

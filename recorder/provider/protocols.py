@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from reverpi_tui.forensics.hashing import canonical
-from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.forensics.mechanism.chat import call_extra, chat_message, read_message, with_given_ids
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, as_tokens, dicts, dig
 from reverpi_tui.loaders.reading.parsing import parse_json
 from reverpi_tui.recorder.provider.faults import FaultError
 
@@ -49,7 +49,7 @@ class Provider:
 def request_body(provider: Provider, messages: Sequence[Json], tools: Sequence[Json]) -> Json:
     functions = [{key: tool.get(key) for key in ("name", "description", "parameters")} for tool in tools]
     build = _chat_body if provider.protocol == CHAT else _responses_body
-    fields = build(provider, messages, functions)
+    fields = build(provider, with_given_ids(messages), functions)
     return {**provider.extra_body, "model": provider.model, "stream": False, **fields}
 
 
@@ -76,7 +76,7 @@ def _responses_items(message: Json) -> list[Json]:
 
 def _chat_body(provider: Provider, messages: Sequence[Json], functions: list[Json]) -> Json:
     body: Json = {
-        "messages": [_chat_message(message) for message in messages],
+        "messages": [chat_message(message) for message in messages],
         provider.chat_output_field: provider.max_output_tokens,
         "tools": [{"type": "function", "function": function} for function in functions],
     }
@@ -85,24 +85,6 @@ def _chat_body(provider: Provider, messages: Sequence[Json], functions: list[Jso
     if provider.reasoning_style in ("thinking", "thinking_only"):
         body["thinking"] = {"type": "enabled"}
     return body
-
-
-def _chat_message(message: Json) -> Json:
-    sent = {"role": message["role"], "content": message["content"]}
-    if message["call_id"] is not None:
-        sent["tool_call_id"] = message["call_id"]
-    if message["reasoning"] is not None:
-        sent["reasoning_content"] = message["reasoning"]
-    if message["calls"]:
-        sent["tool_calls"] = [
-            {
-                "id": call["id"],
-                "type": "function",
-                "function": {"name": call["name"], "arguments": canonical(call["arguments"])},
-            }
-            for call in message["calls"]
-        ]
-    return sent
 
 
 def is_storable(value: object) -> bool:
@@ -114,19 +96,36 @@ def is_storable(value: object) -> bool:
     return True
 
 
-def json_object(data: bytes | str) -> Json | None:
+def json_value(data: bytes | str) -> object:
+    """None unless it is JSON that can be stored."""
     try:
         value = parse_json(data, exact=True)
     except ValueError:
         return None
-    return value if isinstance(value, dict) and is_storable(value) else None
+    return value if is_storable(value) else None
 
 
-def parse_reply(protocol: str, raw: Json) -> Json:
+def json_object(data: bytes | str) -> Json | None:
+    value = json_value(data)
+    return value if isinstance(value, dict) else None
+
+
+def ignores_output_limit(provider: Provider, raw: Json) -> bool:
+    """Whether a reply shows that `max_completion_tokens` has no effect, as with Ollama."""
+    if (provider.protocol, provider.chat_output_field) != (CHAT, OUTPUT_FIELDS[0]):
+        return False
+    output = as_tokens(dig(raw, "usage", "completion_tokens")) or 0
+    return output > provider.max_output_tokens or raw.get("system_fingerprint") == "fp_ollama"
+
+
+def parse_reply(protocol: str, raw: Json, output_limit: int | None = None) -> Json:
     """The reply in ReVerPi's form. Raises `FaultError` for one that the agent cannot act on."""
     if raw.get("error"):
         raise FaultError("response_error", "the reply is an error object, despite its HTTP status")
     reply = _chat_reply(raw) if protocol == CHAT else _responses_reply(raw)
+    if protocol == RESPONSES and output_limit and dig(raw, "usage", "output_tokens") == output_limit:
+        # llama.cpp calls such a reply completed, and half an answer would be scored as a wrong one.
+        raise FaultError("output_incomplete", "the reply was cut short (it used the whole output limit)")
     if not reply["calls"] and not reply["text"].strip():
         raise FaultError("empty_completion", "the reply has neither text nor a tool call")
     return {
@@ -170,11 +169,9 @@ def _chat_reply(raw: Json) -> Json:
     if finish not in _WHOLE_REPLY:
         raise FaultError("output_incomplete", f"the reply was cut short ({as_str(finish) or 'no reason'})")
     calls = [as_dict(call) for call in as_list(message.get("tool_calls"))]
-    reasoning = message.get("reasoning_content")
     return {
-        "text": as_str(message.get("content")),
-        "calls": [_call(call.get("id"), as_dict(call.get("function"))) for call in calls],
-        "reasoning": reasoning if isinstance(reasoning, str) else None,
+        **read_message(message),
+        "calls": [_call(call.get("id"), as_dict(call.get("function"))) | call_extra(call) for call in calls],
         "response_items": None,
     }
 

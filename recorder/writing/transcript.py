@@ -93,5 +93,5 @@ def _reasoning(reply: Json) -> str:
 
 
 def _pi_usage(usage: Usage) -> Json:
-    counts = {"input": usage.uncached, "output": usage.output, "cacheRead": usage.cached, "cacheWrite": 0}
-    return {**counts, "totalTokens": usage.total}
+    counts = {"input": usage.uncached, "output": usage.output, "cacheRead": usage.cached}
+    return {**counts, "cacheWrite": usage.cache_write, "totalTokens": usage.total}

@@ -6,6 +6,9 @@ from reverpi_tui.loaders.formats.reverpi.phase import CAP_REASONS
 from reverpi_tui.loaders.formats.reverpi.requests import CUT_OFF
 from reverpi_tui.loaders.reading.texts import TextStore
 
+TOOL_CAP_REACHED = "Task tool limit reached"
+"""The result of a call past the limit, in ReVerPi's words."""
+
 
 def recorded_ending(
     record: Json, requests: list[Request], allowlist: frozenset[str] | None, texts: TextStore
@@ -29,6 +32,8 @@ def _fault(reason: str, requests: list[Request], allowlist: frozenset[str] | Non
     last = requests[-1] if requests else None
     if last and last.error:
         return f"Provider error at request {last.number}: {last.error}."
+    if last and any(call.result and call.result.body.text == TOOL_CAP_REACHED for call in last.calls):
+        return f"Request {last.number} passed the limit on tool calls."
     if last and reason == "pi_actor" and allowlist is not None:
         paths = (as_str(as_dict(call.arguments).get("path")) for call in last.calls if call.name == "read")
         if outside := [path for path in paths if path.removeprefix("./") not in allowlist]:

@@ -1,6 +1,6 @@
 """Finds the gold and score files that belong to a run. Names only order the search; hashes decide."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -83,6 +83,26 @@ def apply_score(run: Run, score: Found) -> None:
             fields = tuple(FieldCheck(name, ok is True) for name, ok in as_dict(row.get("fields")).items())
             part.ending.verdict = Verdict(correct, f"{score.path.name}, which does not name its rule", fields)
             part.ending.endpoint = Endpoint.CORRECT if correct else Endpoint.INCORRECT
+
+
+def is_marker(answer: str, marker: str) -> bool:
+    """The rule of an `rc7` plan, whose answer is one string."""
+    return answer.strip() == marker
+
+
+def apply_marker(run: Run, marker: str, records: Mapping[str, Json]) -> None:
+    """Score by FIXTURE.json's marker; without one, by what each phase recorded."""
+    for part in run.parts:
+        ending = part.ending
+        if ending.endpoint is not Endpoint.ANSWERED or ending.answer is None:
+            continue
+        correct = records.get("capture" if part is run.prefix else part.name, {}).get("owned_marker_exact")
+        basis = "owned_marker_exact, as recorded"
+        if marker:
+            correct, basis = is_marker(ending.answer.text, marker), "exact match with FIXTURE.json's marker"
+        if isinstance(correct, bool):
+            ending.verdict = Verdict(correct, basis)
+            ending.endpoint = Endpoint.CORRECT if correct else Endpoint.INCORRECT
 
 
 def _nearby(source: Source) -> Iterator[list[Path]]:

@@ -29,7 +29,7 @@ class Operation:
 
     @property
     def usage(self) -> Usage | None:
-        return sum_usage(openai_usage(parse_or_none(attempt.get("raw_usage"))) for attempt in self.attempts)
+        return sum_usage(map(booked_usage, self.attempts))
 
     @property
     def failure(self) -> str:
@@ -57,6 +57,13 @@ class Ledger:
     def of_cell(self, cell: str) -> list[Operation]:
         """A phase's or a session's operations, in order."""
         return [operation for operation in self.operations.values() if operation.cell == cell]
+
+
+def booked_usage(attempt: Json) -> Usage | None:
+    """A ledger that booked only input plus listed output keeps that figure, whatever `total_tokens` says."""
+    raw = as_dict(parse_or_none(attempt.get("raw_usage")))
+    listed = openai_usage({**raw, "total_tokens": None})
+    return listed if listed and listed.total == attempt.get("actual_tokens") else openai_usage(raw)
 
 
 def is_ledger(source: Source) -> bool:

@@ -7,6 +7,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Ending, Endpoint, Run
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi import endings, gold
 from reverpi_tui.loaders.formats.reverpi.boundary import boundary_features
 from reverpi_tui.loaders.formats.reverpi.conversation import Conversation
@@ -70,6 +71,7 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
     study = read_object(folder, f"{started[-1]}/study.json", "the quota is unknown") if started else {}
     describe_policy(run, as_dict(plan.get("policy")), study)
     mark_completion(run, folder)
+    gold.apply_marker(run, as_str(task.get("marker")), records)
     _attach_gold(run, folder, attachments)
     return run
 
@@ -104,7 +106,9 @@ def load_tape(file: Source) -> Run:
     except InputError as error:
         if not capture.requests:
             raise
-        file.warn(f"{error.cause}; the {len(capture.requests)} requests before that are shown")
+        file.warn(
+            f"{error.cause}; what came before that is shown ({counted(len(capture.requests), 'request')})"
+        )
         ending = Ending(Endpoint.INTERRUPTED, "unrecorded", "The rest of the tape is lost.")
     if not capture.requests:
         raise InputError(file.label, "a tape without entries")

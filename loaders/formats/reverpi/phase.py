@@ -10,6 +10,7 @@ from itertools import islice
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Raw, Request
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_str, dicts, dig
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi.conversation import Conversation
 from reverpi_tui.loaders.formats.reverpi.events import read_events, read_tape
 from reverpi_tui.loaders.formats.reverpi.files import tolerating
@@ -74,7 +75,8 @@ class Phase:
         booked = len(self.ledger.of_cell(self.name))
         if booked > len(self.requests):
             run.at(run.path / self.name / "events.json").warn(
-                f"has {len(self.requests)} of the {booked} requests in the ledger; {_READ_ELSEWHERE}"
+                f"has {len(self.requests)} of the {counted(booked, 'request')} in the ledger; "
+                f"{_READ_ELSEWHERE}"
             )
         return booked > len(self.requests)
 
