@@ -6,9 +6,12 @@ from typing import NamedTuple
 import click
 
 from reverpi_tui.cli.common import json_option, pick_arm, pick_run, print_json, run_option
+from reverpi_tui.forensics.anchors import placed
+from reverpi_tui.forensics.endings import no_request
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording, Run
-from reverpi_tui.forensics.notes import Note, Target, call_of, in_reading_order, request_of, search
+from reverpi_tui.forensics.notes import Note, Target, call_of, request_of, search
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.reading.parsing import decode
 from reverpi_tui.store.notes import NoteStore
@@ -37,11 +40,16 @@ class _Opened(NamedTuple):
         cause = f"has several notes that start with {note_id!r}" if matches else f"has no {kind} {note_id!r}"
         raise InputError(self.recording.location, f"{cause}; `note list` shows the ids")
 
+    def runs_of(self, note: Note) -> list[Run]:
+        return [run for run in self.recording.runs if run.identity == note.run]
+
     def report(self, verb: str, note: Note, as_json: bool) -> None:
+        found = [now for run in self.runs_of(note) for now in placed(run, [note])]
+        note = min(found, key=lambda now: now.was is not None, default=note)
         if as_json:
             print_json({"schema": 1, **note.as_json()})
         else:
-            click.echo(visible(f"{verb} note {note.id} on {note.target}, in {self.store.saved_in}"))
+            click.echo(visible(f"{verb} note {note.id} on {note.where}, in {self.store.saved_in}"))
 
 
 def _open(path: str) -> _Opened:
@@ -71,7 +79,7 @@ def _target(
     part = pick_arm(run, arm)
     request = request_of(run, Target(part.name, number))
     if request is None:
-        raise InputError(run.location, f"{part.name} has no request {number}; it has {len(part.requests)}")
+        raise InputError(run.location, no_request(part, number))
     by_number = {str(position): item.id for position, item in enumerate(request.calls, 1)}
     call_id = None if wanted is None else by_number.get(wanted, wanted)
     target = Target(part.name, number, call_id, observation is not None)
@@ -114,7 +122,7 @@ def add(
     opened = _open(path)
     run = pick_run(opened.recording, run_name)
     target = _target(run, arm, request, call, observation)
-    opened.report("Saved", opened.store.add(run.identity, target, text, tags, quote or ""), as_json)
+    opened.report("Saved", opened.store.add(run, target, text, tags, quote or ""), as_json)
 
 
 @command.command("list")
@@ -132,11 +140,14 @@ def list_notes(
     runs = recording.runs if run_name is None else [pick_run(recording, run_name)]
     query = " ".join([query, *(f"#{tag.lstrip('#')}" for tag in tags)])
     wanted = search((note for note in store.everything() if note.removed == removed), query)
-    found = [
-        (run, note)
-        for run in {run.identity: run for run in runs}.values()
-        for note in in_reading_order(run, (note for note in wanted if note.run == run.identity))
-    ]
+    by_id: dict[str, tuple[Run, Note]] = {}
+    for run in runs:
+        for note in placed(run, (note for note in wanted if note.run == run.identity)):
+            if note.id not in by_id or by_id[note.id][1].was:
+                by_id[note.id] = run, note
+    found, identities = list(by_id.values()), {run.identity for run in runs}
+    if others := sum(note.run in identities and note.id not in by_id for note in wanted):
+        click.echo(f"Left out: {counted(others, 'note')} on a twin that began like this run.", err=True)
     if as_json:
         notes = [{**note.as_json(), "task": run.task, "label": run.label} for run, note in found]
         print_json({"schema": 1, "notes": notes})
@@ -148,7 +159,7 @@ def list_notes(
 
 
 def _listed(note: Note, run: str) -> str:
-    heading = [note.id, run, str(note.target), " ".join(f"#{tag}" for tag in note.tags), note.updated[:10]]
+    heading = [note.id, run, note.where, " ".join(f"#{tag}" for tag in note.tags), note.updated[:10]]
     quoted = [f"> {line}" for line in note.quote.split("\n")] if note.quote else []
     lines = (f"    {visible(line)}" for line in [*quoted, *note.text.split("\n")])
     return "\n".join(["  ".join(one_line(part) for part in heading if part), *lines])
@@ -169,7 +180,9 @@ def edit(
         raise click.UsageError("nothing to change: give TEXT, --tag or --quote")
     text = None if text is None else _text(text)
     opened = _open(path)
-    opened.report("Saved", opened.store.edit(opened.find(note_id).id, text, tags or None, quote), as_json)
+    note = opened.find(note_id)
+    opened.store.migrate(opened.runs_of(note)[0])
+    opened.report("Saved", opened.store.edit(note.id, text, tags or None, quote), as_json)
 
 
 @command.command("remove")

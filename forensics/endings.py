@@ -35,6 +35,15 @@ def ending_text(arm: Arm) -> str:
     return sentence
 
 
+def request_count(arm: Arm) -> str:
+    """To follow "it has"."""
+    return counted(len(arm.requests), "request") if arm.on_record else "an unknown number of requests"
+
+
+def no_request(arm: Arm, number: int | str) -> str:
+    return f"{arm.name} has no request {number}; it has {request_count(arm)}"
+
+
 def _headline(arm: Arm) -> str:
     end = arm.ending
     match end.endpoint:
@@ -48,7 +57,7 @@ def _headline(arm: Arm) -> str:
             return "Answered. No gold or score was found, so whether it is right is unknown."
         case Endpoint.CAP if arm.cap is not None and len(arm.requests) >= arm.cap and not end.answer:
             before = ", before any boundary" if arm.name == PREFIX else ""
-            return f"Hit the cap of {arm.cap:,} requests with no answer{before}."
+            return f"Hit the cap of {counted(arm.cap, 'request')} with no answer{before}."
         case Endpoint.CAP:
             return "Stopped at a limit."
         case Endpoint.ERROR if end.reason == "invalidated":

@@ -1,7 +1,7 @@
 """A user's notes, and the places in a run that they are attached to."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from reverpi_tui.forensics.model import Request, Run, ToolCall
@@ -55,15 +55,24 @@ class Note:
     updated: str = ""
     removed: bool = False
     """A removed note is kept, so that removing can be undone."""
+    anchor: Json | None = field(default=None, hash=False)
+    """What was recorded at the target; see `anchors`. A note of format 1 has none."""
+    was: Target | None = None
+    """Set by `anchors.placed` when the note's place is gone. Its target is then the run."""
+
+    @property
+    def where(self) -> str:
+        return f"a place that is gone (it was {self.was})" if self.was else str(self.target)
 
     def as_json(self) -> Json:
         return {
             "id": self.id,
             "run": self.run,
-            "target": self.target.kind,
+            "target": (self.was or self.target).kind,
             "arm": self.target.arm,
             "request": self.target.request,
             "call": self.target.call,
+            "gone": self.was and {"arm": self.was.arm, "request": self.was.request, "call": self.was.call},
             "text": self.text,
             "tags": list(self.tags),
             "quote": self.quote or None,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,7 +38,7 @@ def load_campaign(
                 watcher(done, total, None)
 
         sides = source.afresh(progress), other.afresh(progress)
-        return with_notes(pair_sides(*sides, results, findings=findings), source)
+        return with_notes(pair_sides(*sides, results, findings=findings), source, other)
     from reverpi_tui.loaders.outcomes.detect import is_outcome_table
 
     if not is_outcome_table(source):
@@ -139,19 +139,32 @@ def _placed(row: Row, place: str) -> Row:
     return replace(row, label=label, origins=(replace(row.origins[0], path=place),))
 
 
-def with_notes(campaign: Campaign, source: Source) -> Campaign:
+def with_notes(campaign: Campaign, source: Source, other: Source | None = None) -> Campaign:
     """The campaign with its rows' note counts as they are now."""
+    from reverpi_tui.forensics.anchors import may_be_a_twins, placed
+    from reverpi_tui.loaders.opening import load_source
     from reverpi_tui.store.notes import NoteStore
 
     try:
-        counts = NoteStore.for_source(source).counts()
+        notes = [note for note in NoteStore.for_source(source).everything() if not note.removed]
     except InputError as error:
         problem = Problem(error.file, "notes", f"{error.cause}; notes are not counted")
         return replace(campaign, warnings=tuple(dict.fromkeys([*campaign.warnings, problem])))
+    noted = {note.run for note in notes}
+
+    def ids(origin: Origin) -> set[str]:
+        """Only the run itself can tell its notes from a twin's, so it may have to be read."""
+        if origin.identity not in noted:
+            return set()
+        own = [note for note in notes if note.run == origin.identity]
+        if any(map(may_be_a_twins, own)):
+            with suppress(InputError):
+                runs = load_source(source_of(origin, source, other)).runs
+                own = [note for run in runs if run.identity == origin.identity for note in placed(run, own)]
+        return {note.id for note in own}
+
     rows = (
-        replace(row, notes=sum(counts[run] for run in {origin.identity for origin in row.origins}))
-        if row.origins
-        else row
+        replace(row, notes=len(set().union(*map(ids, row.origins)))) if row.origins else row
         for row in campaign.rows
     )
     return replace(campaign, rows=tuple(rows))

@@ -1,4 +1,4 @@
-"""The `notes` table, which is the same in the data folder and in a run.db.
+"""The `notes` and `note_anchors` tables, which are the same in the data folder and in a run.db.
 
 Both files use SQLite's rollback journal: a killed writer is undone, and no side file stays behind.
 """
@@ -9,21 +9,26 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from reverpi_tui.forensics.anchors import ANCHOR_FORMAT
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.notes import Note, Target
-from reverpi_tui.forensics.shapes import Json, as_count, as_list
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list
 from reverpi_tui.loaders.containers.columns import from_column, to_column
 from reverpi_tui.loaders.containers.database import read_only
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.source import Source
 
 NOTES_VERSION = 1
+"""Of the `notes` table. A run.db has it in the same `user_version` as its own, so anchors carry theirs."""
 
 _WAIT_SECONDS = 30
 _SCHEMA = """CREATE TABLE IF NOT EXISTS notes (
     id TEXT PRIMARY KEY, run TEXT NOT NULL, target TEXT NOT NULL, arm TEXT, request INTEGER, call TEXT,
     text TEXT NOT NULL, tags TEXT NOT NULL, quote TEXT NOT NULL,
     created TEXT NOT NULL, updated TEXT NOT NULL, removed INTEGER NOT NULL)"""
+# A table apart, since the first release writes `notes` by position and would fail on a new column.
+_ANCHORS = """CREATE TABLE IF NOT EXISTS note_anchors (
+    id TEXT PRIMARY KEY, format INTEGER NOT NULL, anchor TEXT NOT NULL)"""
 
 
 class ReadOnlyError(InputError):
@@ -49,11 +54,18 @@ def select(database: sqlite3.Connection, path: Path, column: str, value: str | N
     cursor = database.cursor()
     cursor.row_factory = sqlite3.Row
     _refuse_newer(cursor, path)
-    if not cursor.execute("SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = 'notes'").fetchall():
+    if not _has_table(cursor, "notes"):
         return []
     wanted = None if value is None else to_column(value)
+    anchored = cursor.execute("SELECT * FROM note_anchors") if _has_table(cursor, "note_anchors") else ()
+    anchors = {row.get("id"): from_column(row.get("anchor")) for row in map(dict, anchored)}
     rows = cursor.execute(f"SELECT * FROM notes WHERE :v IS NULL OR {column} = :v", {"v": wanted})
-    return [_note(dict(row)) for row in rows]
+    return [_note(row, anchors.get(row.get("id"), "")) for row in map(dict, rows)]
+
+
+def _has_table(cursor: sqlite3.Cursor, name: str) -> bool:
+    query = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ?"
+    return bool(cursor.execute(query, [name]).fetchall())
 
 
 @contextmanager
@@ -71,6 +83,7 @@ def transaction(path: Path, *, create: bool) -> Iterator[sqlite3.Connection]:
             if _refuse_newer(database.cursor(), path) == 0:
                 database.execute(f"PRAGMA user_version = {NOTES_VERSION}")
             database.execute(_SCHEMA)
+            database.execute(_ANCHORS)
             yield database
             database.execute("COMMIT")
     except (sqlite3.Error, OSError) as error:
@@ -95,17 +108,24 @@ def put(database: sqlite3.Connection, notes: Sequence[Note]) -> None:
         ]
         values = [to_column(value) if isinstance(value, str) else value for value in row]
         database.execute(f"INSERT OR REPLACE INTO notes VALUES ({', '.join('?' * len(row))})", values)
+        if note.anchor:
+            anchor = [values[0], ANCHOR_FORMAT, json.dumps(note.anchor)]
+            database.execute("INSERT OR REPLACE INTO note_anchors VALUES (?, ?, ?)", anchor)
 
 
 def _refuse_newer(cursor: sqlite3.Cursor, path: Path) -> int:
     [(version,)] = cursor.execute("PRAGMA user_version").fetchall()
-    if version > NOTES_VERSION:
-        cause = f"its notes have format {version}, and this reverpi-tui reads format {NOTES_VERSION}"
-        raise InputError(path, f"{cause}; upgrade to use them")
+    newer = "SELECT 1 FROM note_anchors WHERE format > ?"
+    if version > NOTES_VERSION or (
+        _has_table(cursor, "note_anchors") and cursor.execute(newer, [ANCHOR_FORMAT]).fetchall()
+    ):
+        raise InputError(
+            path, "its notes have a newer format than this reverpi-tui reads; upgrade to use them"
+        )
     return int(version)
 
 
-def _note(row: Json) -> Note:
+def _note(row: Json, anchor: str) -> Note:
     def text(column: str) -> str:
         return from_column(row.get(column))
 
@@ -122,4 +142,5 @@ def _note(row: Json) -> Note:
         created=text("created"),
         updated=text("updated"),
         removed=bool(row.get("removed")),
+        anchor=as_dict(parse_or_none(anchor)) or None,
     )

@@ -4,7 +4,6 @@ Nothing is cached, so every call sees what other copies of the program have save
 """
 
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +11,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from reverpi_tui.forensics import notes as model
+from reverpi_tui.forensics.anchors import Places, placed
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.notes import Note, Target, clean_tags
 from reverpi_tui.loaders.containers import PackedSource, is_run_db
 from reverpi_tui.loaders.source import Source
@@ -21,7 +22,7 @@ from reverpi_tui.store.note_table import ReadOnlyError, put, read_notes, select,
 
 
 class NoteStore:
-    """`run` is always a `Run.identity`. A method that changes a note returns once it is committed.
+    """A run is named by its `Run.identity`. A method that changes a note returns once it is committed.
 
     Every failure is an `InputError`. `NoteStore()` is the data folder alone.
     """
@@ -47,17 +48,17 @@ class NoteStore:
         return cls(file.path) if file.path.is_file() and is_run_db(file.magic) else cls()
 
     def notes(self, run: str, *, removed: bool = False) -> list[Note]:
-        """Oldest first; `forensics.notes.in_reading_order` sorts them by place."""
+        """As they are stored, oldest first, with those of twins. To show notes, use `on`."""
         return [note for note in self.everything(run) if note.removed == removed]
+
+    def on(self, run: Run, *, removed: bool = False) -> list[Note]:
+        """The notes of this very run, each where its place is now, in reading order."""
+        return placed(run, self.notes(run.identity, removed=removed))
 
     def search(self, query: str, runs: Iterable[str]) -> list[Note]:
         wanted = set(runs)
         found = (note for note in self.everything() if note.run in wanted and not note.removed)
         return model.search(found, query)
-
-    def counts(self) -> Counter[str]:
-        """The number of notes on every run that has any."""
-        return Counter(note.run for note in self.everything() if not note.removed)
 
     def everything(self, run: str | None = None) -> list[Note]:
         """Removed notes too. Where both files have a note, the later version."""
@@ -65,11 +66,26 @@ class NoteStore:
         versions = sorted((note for place in places for note in read_notes(place, run)), key=_updated)
         return sorted({note.id: note for note in versions}.values(), key=lambda note: (note.created, note.id))
 
-    def add(self, run: str, target: Target, text: str, tags: Iterable[str] = (), quote: str = "") -> Note:
+    def add(
+        self, run: Run | str, target: Target, text: str, tags: Iterable[str] = (), quote: str = ""
+    ) -> Note:
+        """Given only an identity, the note gets no anchor and stays at its number."""
         now = _now()
+        if isinstance(run, Run):
+            self.migrate(run)
+        identity, anchor = (run, None) if isinstance(run, str) else (run.identity, Places(run).anchor(target))
         # Random, so that notes made on different machines can meet in one file.
-        note = Note(os.urandom(5).hex(), run, target, text, clean_tags(tags), quote, now, now)
+        note = Note(
+            os.urandom(5).hex(), identity, target, text, clean_tags(tags), quote, now, now, anchor=anchor
+        )
         return self._save(note, lambda same: same)
+
+    def migrate(self, run: Run) -> None:
+        """Anchor the run's notes of format 1 where they stand now. That is no edit, so their times stay."""
+        places = Places(run)
+        for note in self.notes(run.identity):
+            if note.anchor is None and places.pinned(note).anchor:
+                self._save(note, places.pinned)
 
     def edit(
         self,
@@ -107,8 +123,8 @@ class NoteStore:
         """Copy notes into the data folder, unless it has a later version of them."""
         if notes:
             with transaction(self._personal, create=True) as database:
-                known = {note.id: note.updated for note in select(database, self._personal, "id", None)}
-                put(database, [note for note in notes if note.updated > known.get(note.id, "")])
+                known = {note.id: _updated(note) for note in select(database, self._personal, "id", None)}
+                put(database, [note for note in notes if _updated(note) > known.get(note.id, ("", False))])
 
     def _change(self, note_id: str, change: Callable[[Note], Note]) -> Note:
         note = next((note for note in self.everything() if note.id == note_id), None)
@@ -138,8 +154,8 @@ def _may_write(path: Path) -> bool:
         return False
 
 
-def _updated(note: Note) -> str:
-    return note.updated
+def _updated(note: Note) -> tuple[str, bool]:
+    return note.updated, note.anchor is not None
 
 
 def _now() -> str:

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
+from reverpi_tui.forensics.anchors import Places
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Problem, Recording
+from reverpi_tui.forensics.model import Problem, Recording, Run
 from reverpi_tui.forensics.notes import Note
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.loaders.containers import APPLICATION_ID, is_run_db
@@ -71,7 +72,7 @@ def pack(source: Source, output: Path, *, force: bool = False) -> Packed:
                 _write_tables(database, recording)
         except sqlite3.Error as error:
             raise InputError(output, f"cannot be written: {error}") from None
-        notes = _notes(source, output, {run.identity for run in recording.runs})
+        notes = _notes(source, output, original.runs)
         with transaction(temporary, create=False) as connection:
             put(connection, notes)
     attachments = sum(name.startswith("attachments/") for name in sizes)
@@ -199,8 +200,15 @@ def _insert(database: Database, table: str, rows: list[Row]) -> None:
         database.conn.executemany(f"INSERT INTO [{table}] VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
 
-def _notes(source: Source, output: Path, runs: set[str]) -> list[Note]:
+def _notes(source: Source, output: Path, runs: list[Run]) -> list[Note]:
     store = NoteStore.for_source(source)
     if _is_run_db(output):
         store.adopt(read_notes(output))  # The file that is about to be replaced may be their only home.
-    return [note for note in store.everything() if note.run in runs and not note.removed]
+    stored = [note for note in store.everything() if not note.removed]
+    packed: dict[str, Note] = {}
+    for run in runs:
+        places = Places(run)
+        for note in stored:
+            if note.run == run.identity and places.place(note):
+                packed[note.id] = places.pinned(packed.get(note.id, note))
+    return list(packed.values())

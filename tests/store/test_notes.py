@@ -133,7 +133,7 @@ def test_search_tags_and_counts(cli, listed, run):
     assert listed(run, "--tag", "archive") == listed(run, "--search", "OUT quota") == ["The Quota ran out"]
     identity = load(run).runs[0].identity
     assert [note.quote for note in NoteStore().search("halted", [identity])] == ["ReVer halted"]
-    assert NoteStore().counts() == {identity: 2}
+    assert len(NoteStore().notes(identity)) == 2
 
 
 def test_listing_creates_nothing_and_adding_leaves_the_evidence_alone(cli, run):

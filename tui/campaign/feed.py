@@ -47,7 +47,7 @@ class Feed:
             self.shell.spawn(partial(follow, self.sources, self._catch_up), "follow")
 
     def count_notes(self) -> None:
-        if self.loaded and (counted := with_notes(self.campaign, self.source)) != self.campaign:
+        if self.loaded and (counted := with_notes(self.campaign, self.source, self.other)) != self.campaign:
             self._receive(counted)
 
     def _receive(self, campaign: Campaign) -> None:

@@ -10,7 +10,7 @@ from reverpi_tui.forensics.findings import Finding, findings
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.model import Problem, Recording, Request, Run
-from reverpi_tui.forensics.notes import Note, in_reading_order, request_of
+from reverpi_tui.forensics.notes import Note, request_of
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.report import Report
 from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
@@ -116,7 +116,7 @@ class Inspection:
         failures = []
         for subject in self.subjects:
             try:
-                subject.notes = in_reading_order(subject.run, subject.store.notes(subject.run.identity))
+                subject.notes = subject.store.on(subject.recorded.run)
             except InputError as error:
                 failures.append(f"Notes cannot be read. {error}")
         self.mark_timeline()

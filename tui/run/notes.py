@@ -56,7 +56,7 @@ class Notes:
         observation = bool(call and (place.message or quote))
         target = Target(place.arm, place.request if place.arm else None, call, observation)
         self._write(
-            subject, target, partial(subject.store.add, subject.run.identity, target, quote=quote), quote
+            subject, target, partial(subject.store.add, subject.recorded.run, target, quote=quote), quote
         )
 
     def _write(
@@ -68,7 +68,7 @@ class Notes:
             self.reload()
             self.shell.notify("Note saved.", timeout=2)
 
-        title = f"Note on {note_place_name(subject.run, target)}"
+        title = f"Note on {old.where if old and old.was else note_place_name(subject.run, target)}"
         self.shell.form(NoteEditor(title, save, quote, old), saved)
 
     def action_note(self) -> None:

@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from reverpi_tui.forensics.alignment.rows import align
+from reverpi_tui.forensics.anchors import placed
 from reverpi_tui.forensics.model import Run
-from reverpi_tui.forensics.notes import Note, in_reading_order
+from reverpi_tui.forensics.notes import Note
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.source import Source
@@ -44,8 +45,8 @@ def export_case_study(
     if notes is None:
         notes = {run: NoteStore.for_source(source).notes(run.identity) for run, source in origins.items()}
     suffix = destination.suffix.lower()
-    ordered = {run: in_reading_order(run, found) for run, found in notes.items()}
-    study = Study(tracks, ordered, ROOM[suffix], options.annotated)
+    ordered = {run: placed(run, found) for run, found in notes.items()}
+    study = Study(tracks, ordered, ROOM[suffix], options.annotated, exact=suffix == ".json")
 
     share = 60 // len(origins)
     evidence = [

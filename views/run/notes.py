@@ -29,8 +29,9 @@ def note_blocks(run: Run, note: notes.Note) -> list[Block]:
     place = Place(run, note.target.arm, note.target.request, note.target.call)
     target = Target(place, item=note)
     tags = " ".join(f"#{tag}" for tag in note.tags)
+    name = note.where if note.was else note_place_name(run, note.target)
     title = styled(
-        (f"✎ note on {one_line(note_place_name(run, note.target))}", f"bold {palette.ACCENT}"),
+        (f"✎ note on {one_line(name)}", f"bold {palette.WARNING if note.was else palette.ACCENT}"),
         (f"  {one_line(tags)}", palette.ARCHIVE),
     )
     return [

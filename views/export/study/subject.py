@@ -42,6 +42,8 @@ class Study:
     notes: Mapping[Run, Sequence[Note]]
     room: Room
     annotated: bool = False
+    exact: bool = False
+    """Whether results keep their redrawn lines, as a script needs them."""
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -117,7 +119,8 @@ class Study:
         return doc.Span(text, link=self.anchors.get(request, "") if request else "")
 
     def note(self, run: Run, note: Note) -> doc.Note:
-        return doc.Note(note.text, self._about(run, note.target), note.tags, note.quote)
+        about = note.where if note.was else self._about(run, note.target)
+        return doc.Note(note.text, about, note.tags, note.quote)
 
     def _about(self, run: Run, target: Target) -> doc.Inline:
         if target.arm is None:

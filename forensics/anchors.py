@@ -1,0 +1,253 @@
+"""Ties a note to what was recorded at its place, and finds that place again in any reading of the run.
+
+Arm names and request numbers shift as a session branches, and twins can share a run id. Anchors hold hashes
+only. They are stored, so a change to what is hashed needs a new `ANCHOR_FORMAT`.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from reverpi_tui.forensics.hashing import digest
+from reverpi_tui.forensics.model import PARTIAL, PREFIX, Arm, Endpoint, Reply, Request, Run, ToolCall
+from reverpi_tui.forensics.notes import Note, Target, call_of, in_reading_order, request_of
+from reverpi_tui.forensics.shapes import Json, as_count, as_list
+from reverpi_tui.forensics.track import final_arm
+
+ANCHOR_FORMAT = 2
+"""Notes of format 1 have a number and no anchor."""
+
+_TWINNING = ("atif", "mini-swe-agent", "swe-agent")
+"""The formats whose run id comes from how the run began alone. The others record an id of their own."""
+_FINISHED = (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.ANSWERED, Endpoint.CAP)
+
+
+class _Spot(NamedTuple):
+    """A request on the way to the end of an arm."""
+
+    part: Arm
+    request: Request
+    trails: list[str]
+    """A hash of all calls so far, before the request and after each of its own. Unlike a count of requests,
+    it stays when a loader groups the calls otherwise."""
+
+
+def placed(run: Run, notes: Iterable[Note]) -> list[Note]:
+    """The notes of this run where they stand now, in reading order. Those of its twins are left out."""
+    places = Places(run)
+    return in_reading_order(run, filter(None, map(places.place, notes)))
+
+
+def may_be_a_twins(note: Note) -> bool:
+    """If not, `placed` keeps the note for every run with its id."""
+    return bool(note.anchor and note.anchor.get("twins"))
+
+
+class Places:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._paths: dict[Arm, list[_Spot]] = {}
+        # A planned arm is what its name says, and its requests' keys are made up by the loader.
+        self._planned = run.kind != "trajectory"
+
+    def anchor(self, target: Target) -> Json:
+        """A note on an arm or on the run hangs on the last request of it."""
+        part = final_arm(self._run) if target.arm is None else self._run.part(target.arm)
+        anchor: Json = {"home": self._home, "first": self._first, "twins": self._run.format in _TWINNING}
+        if part is None or not part.requests:
+            return anchor | {"prompt": part and _prompt(part)}
+        request = request_of(self._run, target) or part.requests[0 if target.arm == PREFIX else -1]
+        path = self._path(part)
+        depth = next(depth for depth, spot in enumerate(path) if spot.request is request)
+        reply, calls = request.reply or Reply(), _calls(request)
+        text = (reply.text.text or ("" if calls else reply.reasoning.text)).strip()
+        anchor |= {
+            "keys": self._keys(request),
+            "depth": depth,
+            "trail": path[depth].trails[0],
+            "calls": [_call_hash(call) for call in calls],
+            "chars": len(text),
+            "text": _hash(text),
+            "open": request is part.requests[-1] and not any(call.result for call in calls),
+            "call": next((at for at, call in enumerate(calls) if call.id == target.call), None),
+        }
+        return anchor | {"repeat": sum(_follows(anchor, spot) for spot in path[:depth])}
+
+    def place(self, note: Note) -> Note | None:
+        """None for a twin's note, and for one whose place may be in the part that is not loaded yet."""
+        anchor = note.anchor
+        target = self._by_number(note) if anchor is None else self._by_anchor(anchor, note.target)
+        if target is not None:
+            return replace(note, target=target)
+        if any(part.ending.reason == PARTIAL for part in self._run.parts) or self._is_twin(anchor or {}):
+            return None
+        return note if note.target.arm is None else replace(note, target=Target(), was=note.target)
+
+    def pinned(self, note: Note) -> Note:
+        """A stored note with today's name for its place, and an anchor if it had none."""
+        found = self.place(note)
+        if found is None or found.was:
+            return note
+        # Which of two twins an old note was written on is unknown, so it gets no home and neither hides it.
+        return replace(found, anchor=note.anchor or self.anchor(found.target) | {"home": None})
+
+    @cached_property
+    def _home(self) -> str:
+        return _hash(self._run.location)
+
+    @cached_property
+    def _first(self) -> list[str]:
+        return next((self._keys(part.requests[0]) for part in self._run.parts if part.requests), [])
+
+    def _keys(self, request: Request) -> list[str]:
+        return [] if self._planned else [_hash(key) for key in request.keys]
+
+    def _path(self, part: Arm) -> list[_Spot]:
+        if part not in self._paths:
+            path = self._paths[part] = [] if part is self._run.prefix else [*self._path(self._run.prefix)]
+            for request in part.requests:
+                trails = [path[-1].trails[-1] if path else ""]
+                for call in _calls(request):
+                    trails.append(_hash([trails[-1], _call_hash(call)]))
+                path.append(_Spot(part, request, trails))
+        return self._paths[part]
+
+    def _is_twin(self, anchor: Json) -> bool:
+        """Whether this is another file, in which the run went another way rather than stopping short."""
+        if not anchor.get("twins") or anchor.get("home") in (None, self._home):
+            return False
+        depth = as_count(anchor.get("depth")) or 0
+        return any(
+            len(self._path(arm)) > depth or arm.ending.endpoint in _FINISHED for arm in self._run.parts
+        )
+
+    def _by_anchor(self, anchor: Json, target: Target) -> Target | None:
+        run = self._run
+        if "trail" not in anchor:
+            if target.arm is None or self._planned or not (prompt := anchor.get("prompt")):
+                return target if target.arm is None or run.part(target.arm) else None
+            return next((Target(arm.name) for arm in run.parts if _prompt(arm) == prompt), None)
+        named = run.part(target.arm or "")
+        parts = [part for part in run.parts if not (self._planned and target.arm) or part is named]
+        found = self._find(anchor, sorted(parts, key=lambda part: part is not named))
+        if not found:
+            return None
+        if target.request is not None:
+            return self._within(anchor, target, found[0][1])
+        if target.arm is None or target.arm == PREFIX:
+            return target
+        arms = [(arm, spot) for arm, spot in found if arm is not run.prefix] or found
+        # Of the branches that pass through the arm's end: one that ends there, or else the earliest.
+        ended = (arm for arm, spot in arms if self._path(arm)[-1] is spot)
+        return Target(next(ended, min((arm for arm, _ in arms), key=run.parts.index)).name)
+
+    def _find(self, anchor: Json, parts: list[Arm]) -> list[tuple[Arm, _Spot]]:
+        """The request, on the way to each of these parts that passes through it."""
+        by_key = [
+            (part, spot)
+            for part in parts
+            for spot in self._path(part)
+            if _meet(self._keys(spot.request), anchor, "keys") and _offsets(anchor, spot.request)
+        ]
+        if len({spot.request for _, spot in by_key}) == 1:
+            return by_key
+        # Other ids mean another request, unless ids are now spelt otherwise or this one was not complete.
+        ids_hold = anchor.get("keys") and not anchor.get("open") and _meet(self._first, anchor, "first")
+        if ids_hold and not by_key:
+            return []
+        may_grow = anchor.get("open") or anchor.get("home") == self._home
+        repeat = as_count(anchor.get("repeat")) or 0
+        return [
+            (part, spot)
+            for part in parts
+            for spot in [spot for spot in self._path(part) if _follows(anchor, spot)][repeat : repeat + 1]
+            if may_grow or _is_no_longer(anchor, spot.request)
+        ]
+
+    def _within(self, anchor: Json, target: Target, spot: _Spot) -> Target | None:
+        target = replace(target, arm=spot.part.name, request=spot.request.number)
+        if (position := as_count(anchor.get("call"))) is not None:
+            calls = _calls(spot.request)[_offsets(anchor, spot.request)[0] + position :]
+            return replace(target, call=calls[0].id) if calls else None
+        return target if target.call is None or call_of(self._run, target) else None
+
+    def _by_number(self, note: Note) -> Target | None:
+        """Format 1: the number as that release counted, unless a call id or a quote says otherwise."""
+        run, target = self._run, note.target
+        part = run.part(target.arm or "")
+        if target.request is None:
+            return target if target.arm is None or part else None
+        # An arm that is no more has become the prefix and the branches.
+        counted = [*_as_first_counted(run, part or run.prefix)] if part or not self._planned else []
+        request = counted[target.request - 1] if 0 < target.request <= len(counted) else None
+        here = replace(target, arm=(part or run.prefix).name, request=request.number) if request else None
+        if target.call is None and not note.quote:
+            return here
+        if here and request and (call_of(run, here) if target.call else _quotes(note, request, sent=True)):
+            return here
+        holders = {
+            other: replace(target, arm=arm.name, request=other.number)
+            for arm in run.parts
+            for other in (arm.requests if arm is part or not self._planned else ())
+            if (any(call.id == target.call for call in other.calls) if target.call else _quotes(note, other))
+        }
+        return next(iter(holders.values())) if len(holders) == 1 else None if target.call else here
+
+
+def _as_first_counted(run: Run, part: Arm) -> Iterator[Request | None]:
+    """Format 1 numbered each ATIF step that only calls tools, and the request for a Codex summary."""
+    for request in part.requests:
+        if run.format == "codex":
+            yield from (None for event in request.events if event.kind == "compaction" and event.usage)
+        yield from [request] * (len(request.raw) if run.format == "atif" else 1)
+
+
+def _quotes(note: Note, request: Request, *, sent: bool = False) -> bool:
+    reply = request.reply or Reply()
+    bodies = [reply.text, reply.reasoning, *(call.result.body for call in reply.calls if call.result)]
+    bodies += [event.body for event in request.events]
+    bodies += [message.body for message in request.context.messages] if sent and request.context else []
+    return any(note.quote.strip() in body.text for body in bodies)
+
+
+def _hash(value: object) -> str:
+    return digest(value)[:16]
+
+
+def _call_hash(call: ToolCall) -> str:
+    return _hash([call.name, call.arguments])
+
+
+def _calls(request: Request) -> list[ToolCall]:
+    return [call for call in request.reply.calls if not call.hosted] if request.reply else []
+
+
+def _prompt(part: Arm) -> str | None:
+    events = part.requests[0].events if part.requests else part.closing_events
+    return next((_hash(event.body.text) for event in events if event.kind == "user"), None)
+
+
+def _meet(keys: list[str], anchor: Json, field: str) -> bool:
+    return any(key in as_list(anchor.get(field)) for key in keys)
+
+
+def _offsets(anchor: Json, request: Request) -> list[int]:
+    """Where the anchored calls start among the request's. Empty unless its words start as they did, too."""
+    reply, chars = request.reply or Reply(), as_count(anchor.get("chars")) or 0
+    if all(_hash(body.text.strip()[:chars]) != anchor.get("text") for body in (reply.text, reply.reasoning)):
+        return []
+    wanted, calls = as_list(anchor.get("calls")), [_call_hash(call) for call in _calls(request)]
+    return [at for at in range(len(calls)) if calls[at : at + len(wanted)] == wanted] if wanted else [0]
+
+
+def _follows(anchor: Json, spot: _Spot) -> bool:
+    """Whether the request has the anchored content, after the same calls."""
+    trail = anchor.get("trail")
+    return trail in spot.trails and any(spot.trails[at] == trail for at in _offsets(anchor, spot.request))
+
+
+def _is_no_longer(anchor: Json, request: Request) -> bool:
+    text = request.reply.text.text.strip() if request.reply else ""
+    same_calls = len(_calls(request)) == len(as_list(anchor.get("calls")))
+    return same_calls and len(text) <= (as_count(anchor.get("chars")) or 0)
