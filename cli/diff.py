@@ -18,6 +18,7 @@ from reverpi_tui.cli.common import (
 )
 from reverpi_tui.forensics.alignment.rows import align
 from reverpi_tui.forensics.alignment.tasks import tasks_differ
+from reverpi_tui.forensics.endings import no_request
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.model import PREFIX, Recording, Run
@@ -162,7 +163,5 @@ def _index(track: Track, request: str) -> int:
     part = track.run.prefix if named[1] else track.arm
     index = track.index(PREFIX if named[1] else part.name, int(named[2]))
     if index is None:
-        raise InputError(
-            track.run.location, f"{part.name} has no request {named[2]}; it has {len(part.requests)}"
-        )
+        raise InputError(track.run.location, no_request(part, named[2]))
     return index

@@ -3,8 +3,7 @@
 import click
 
 from reverpi_tui.cli import common
-from reverpi_tui.forensics import words
-from reverpi_tui.forensics.endings import ending_text
+from reverpi_tui.forensics.endings import ending_text, request_count
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.source import LoadOptions
@@ -33,8 +32,8 @@ def command(
     track = Track(run, common.pick_arm(run, arm))
     index = track.index(track.arm.name, number)
     if index is None:
-        has = words.counted(len(track.arm.requests), "request") if track.arm.executed else "none"
-        why = "" if track.arm.executed else f" ({ending_text(track.arm)})"
+        has = request_count(track.arm) if track.arm.executed else "none"
+        why = "" if track.arm.requests else f" ({ending_text(track.arm)})"
         raise InputError(path, f"no request {number} in {track.arm.name}, which has {has}{why}")
     if as_json:
         common.print_json(request_json(track, index))

@@ -122,6 +122,11 @@ def logical_tokens(run: Run, arm: Arm) -> str:
     return UNKNOWN if tokens is None or not arm.on_record else f"{at_least(run.prefix, arm)}{tokens.total:,}"
 
 
+def tokens_text(figure: str) -> str:
+    """For what `logical_tokens` gave."""
+    return "tokens unknown" if figure == UNKNOWN else f"{figure} token{'s' * (figure != '1')}"
+
+
 def model(run: Run) -> str:
     if run.scripted:
         return "scripted model"

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from rich.text import Text
 
+from reverpi_tui.forensics import words
 from reverpi_tui.forensics.model import Problem, Run
 from reverpi_tui.forensics.report import CAVEAT, CHECKS, Report
 from reverpi_tui.forensics.shapes import Json
@@ -43,7 +44,7 @@ def badge(report: Report) -> Text:
 
 def report_page(report: Report, run: Run | None = None) -> Page:
     """For the command and for the TUI. With `run`, a problem's line leads to its step."""
-    runs = f" · {report.runs:,} runs" if report.runs > 1 else ""
+    runs = f" · {words.counted(report.runs, 'run')}" if report.runs > 1 else ""
     title = Line(styled((report.location, palette.HEADING), runs, " · ", badge(report)))
     sections = [*_problems(report, run), _checks(report), *_remarks(report)]
     blocks = (block for section in sections for block in (Line(), *section))

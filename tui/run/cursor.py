@@ -6,7 +6,7 @@ from functools import partial
 
 from textual.binding import Binding
 
-from reverpi_tui.forensics import words
+from reverpi_tui.forensics.endings import request_count
 from reverpi_tui.forensics.navigation import landmarks
 from reverpi_tui.tui.run.inspection import Inspection
 from reverpi_tui.tui.run.stepper import Stepper
@@ -64,7 +64,7 @@ class Cursor:
             digits = text.strip().replace(",", "")
             index = track.index(track.arm.name, int(digits)) if digits.isdecimal() else None
             if index is None:
-                raise ValueError(f"{track.name} has {words.counted(len(track.arm.requests), 'request')}.")
+                raise ValueError(f"{track.name} has {request_count(track.arm)}.")
             return index
 
         go = partial(self.action_step, self.inspection.stepper.active)

@@ -42,7 +42,7 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
         number = listed.index(active.recorded.run) + 1
         badges.append(_clickable(Text(f"run {number} of {len(listed)} (s)", palette.ACCENT), "pick_run"))
     if len(arms := inspection.all_tracks) > len(inspection.tracks):
-        badges.append(_clickable(Text(f"{len(arms)} arms (a)", palette.ACCENT), "pick_arm"))
+        badges.append(_clickable(Text(f"{words.counted(len(arms), 'arm')} (a)", palette.ACCENT), "pick_arm"))
     least = min(_SHORTEST_NAME * len(runs), width // 4)
     if _joined(badges).cell_len + least >= width:  # The models' names go first, but never "scripted".
         which = "" if all(run.scripted for run in runs) else "B " if runs[-1].scripted else "A "

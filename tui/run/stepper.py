@@ -42,7 +42,7 @@ class Stepper:
         shown = [
             track.steps[index : index + 1] for track, index in zip(self.tracks, self.indices, strict=True)
         ]
-        return all(steps and steps[0].request is shown[0][0].request for steps in shown)
+        return len(shown) == 1 or all(steps and steps[0].request is shown[0][0].request for steps in shown)
 
     @property
     def at_end(self) -> bool:

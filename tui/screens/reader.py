@@ -29,6 +29,7 @@ class ReaderScreen(PaneScreen):
         Binding("full_stop", "match(1)", "Next match", id="reader.next"),
         Binding("comma", "match(-1)", "Previous match", id="reader.previous"),
         Binding("n", "note", "Add a note here, quoting the selection", id="reader.note"),
+        Binding("w", "raw", "The raw text of folded lines", id="reader.raw"),
     ]
 
     def __init__(
@@ -70,6 +71,10 @@ class ReaderScreen(PaneScreen):
     def action_note(self) -> None:
         if self._host:
             self._host.add_note((self.pane.target or Target()).place, self.pane.selected_text)
+
+    def action_raw(self) -> None:
+        if self._host and self.pane.page.raw:
+            self._host.choose(Target(detail=self.pane.page.raw))
 
     def action_find(self) -> None:
         self.shell.ask("Find in this page", str, self.find, self._query)

@@ -138,6 +138,6 @@ def _ending(track: Track) -> Block:
     if track.arm.executed and track.arm.on_record:
         facts += [words.counted(len(track.arm.requests), "request")]
         tokens = words.logical_tokens(track.run, track.arm)
-        facts += ["tokens unknown" if tokens == words.UNKNOWN else f"{tokens} tokens"]
+        facts += [words.tokens_text(tokens)]
         facts[-1] += " with the prefix" if track.boundary and tokens != words.UNKNOWN else ""
     return Line(styled((f"{sign} ", style), (facts[0], "bold"), " · ".join(["", *facts[1:]])), indent=2)

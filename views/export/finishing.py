@@ -74,7 +74,7 @@ def _code(code: Code, redactor: Redactor) -> Code:
     if tail - head < _CHARS_PER_LINE and hidden_lines < 4:  # Saying so would take as much room.
         return replace(code, text=redactor.mask(text), label=label, lines=None)
     lines = f" in {words.counted(hidden_lines, 'line')}" if hidden_lines else ""
-    cut = f"shortened here: {tail - head:,} of {len(text):,} characters{lines} left out"
+    cut = f"shortened here: {tail - head:,} of {words.counted(len(text), 'character')}{lines} left out"
     start, end = redactor.mask(text, 0, head), redactor.mask(text, tail) if tail < len(text) else ""
     return replace(code, text=start, label=label, lines=None, cut=cut, end=end)
 

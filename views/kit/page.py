@@ -220,6 +220,8 @@ class Page(Block):
         """`start` is the unit to show first."""
         self.title = title or Text()
         self.start = start
+        self.raw: Callable[[], Page] | None = None
+        """The text as recorded, when this page shows it folded."""
         self._blocks = [block for block in blocks if len(block)]
         self._starts = [0, *accumulate(map(len, self._blocks))]
 

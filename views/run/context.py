@@ -12,8 +12,9 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt
 from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Target, fit, heading
+from reverpi_tui.views.kit.redraws import fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
-from reverpi_tui.views.run.details import message_page, result_language
+from reverpi_tui.views.run.details import fold_notice, message_page, result_language
 from reverpi_tui.views.run.step import context_figures, step_page, step_title
 
 _GIST_COLUMN = 24
@@ -34,7 +35,11 @@ def context_page(track: Track, index: int, *, whole: bool = False) -> Page:
     if whole:
         for position, message in enumerate(context.messages):
             language = "" if message.original else result_language(message.answers)
-            blocks += [row(position), Excerpt(message.body.text, language=language, margin="    │ ")]
+            text = shown = message.body.text
+            blocks.append(row(position))
+            if message.answers and (shown := fold(text)) is not text:
+                blocks.append(fold_notice(message.answers, text, place))
+            blocks.append(Excerpt(shown, language=language, margin="    │ "))
     else:
         blocks.append(Lazy(len(context.messages), row))
     if context.dropped:

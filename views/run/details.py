@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 
 from rich.text import Text
@@ -19,6 +20,7 @@ from reverpi_tui.forensics.model import Event, Message, Raw, ToolCall
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt, Mark
 from reverpi_tui.views.kit.page import Beside, Block, Line, Page, Part, Place, Target, heading
+from reverpi_tui.views.kit.redraws import FOLDED, fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.syntax import language_of
 
@@ -57,13 +59,29 @@ def text_page(
 def call_page(call: ToolCall, place: Place) -> Page:
     target = Target(place)
     blocks: list[Block] = [heading("Arguments"), *_arguments(call, target), Line(), heading("Result")]
+    title = safe(f"{one_line(call.name)} {one_line(call_target(call))}")
     if call.result is None:
-        blocks.append(Line(safe("No result is recorded.", palette.WARNING), target))
-    else:
-        facts = f"{words.size(call.result.body.size)} · {words.flag(call.result.is_error)}"
-        blocks.append(Line(safe(facts, palette.MUTED), target))
-        blocks.append(_result(call, call.result.body.text, target))
-    return Page(blocks, safe(f"{one_line(call.name)} {one_line(call_target(call))}"))
+        return Page([*blocks, Line(safe("No result is recorded.", palette.WARNING), target)], title)
+    facts = f"{words.size(call.result.body.size)} · {words.flag(call.result.is_error)}"
+    blocks.append(Line(safe(facts, palette.MUTED), target))
+    return _result_page(blocks, call, call.result.body.text, place, title)
+
+
+def _result_page(above: list[Block], call: ToolCall, text: str, place: Place, title: Text) -> Page:
+    if (shown := fold(text)) is text:
+        return Page([*above, _result(call, text, Target(place))], title)
+    page = Page([*above, fold_notice(call, text, place), _result(call, shown, Target(place))], title)
+    page.raw = partial(_unfolded_page, call, text, place)
+    return page
+
+
+def fold_notice(call: ToolCall, text: str, place: Place) -> Line:
+    target = Target(place, partial(_unfolded_page, call, text, place))
+    return Line(Text(f"  ↻ {FOLDED} (raw: w, or --json)", palette.MUTED), target, indent=4)
+
+
+def _unfolded_page(call: ToolCall, text: str, place: Place) -> Page:
+    return Page([_result(call, text, Target(place))], safe(f"raw · result of {one_line(call.name)}"))
 
 
 def _result(call: ToolCall | None, text: str, target: Target, marks: Sequence[Mark] = ()) -> Excerpt:
@@ -90,7 +108,7 @@ def message_page(message: Message, place: Place) -> Page:
     target = Target(place)
     title = safe(f"{one_line(message_name(message))} · {words.size(message.body.size)}")
     if message.answers is not None:
-        return Page([_result(message.answers, message.body.text, target)], title)
+        return _result_page([], message.answers, message.body.text, place, title)
     blocks: list[Block] = []
     if message.reasoning:
         blocks += [heading("Reasoning"), Excerpt(message.reasoning.text, target, prose=True), Line()]
@@ -109,8 +127,8 @@ def replacement_page(message: Message, place: Place) -> Page:
     left = Excerpt(sent, target, prose=True)
     right = _result(message.answers, text, target, [Mark(start, end, palette.MUTED, "░")])
     sizes = (
-        f"{_sent_label(message, place)} · {message.body.size:,} bytes",
-        f"Original · {original.size:,} bytes",
+        f"{_sent_label(message, place)} · {words.counted(message.body.size, 'byte')}",
+        f"Original · {words.counted(original.size, 'byte')}",
     )
     blocks: list[Block] = [Beside(Line(Text(sizes[0], "bold")), Line(Text(sizes[1], "bold")), target)]
     if (start, end) == (0, len(text)):

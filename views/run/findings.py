@@ -80,7 +80,7 @@ def _draw_coverage(run: Run, item: Coverage, width: int) -> list[Text]:
     cells = max(min(width - 4, _WIDEST_BAR), 1)
     followed = "" if item.arm == item.step.part.name else f", followed in {item.arm}"
     since = words.request_name(item.step.part, item.step.request.number)
-    facts = styled((f" · {item.chars:,} characters · from {since}{followed}", palette.MUTED))
+    facts = styled((f" · {words.counted(item.chars, 'character')} · from {since}{followed}", palette.MUTED))
     title = wrap(Text.assemble((one_line(message_name(item.message), 100), "bold"), facts), width, indent=3)
     rows = [Text(), *title, Text.assemble("  [", coverage_bar(item, cells), "]")]
     refused = [sighting.segment for sighting in item.sightings if sighting.segment.state == "refused"]

@@ -23,7 +23,11 @@ def hits_page(hits: Sequence[Hit], query: str) -> Page:
         return Drawn(partial(_hit_row, hits[position]), Target(item=position))
 
     matches = words.counted(sum(hit.matches for hit in hits), "match", "matches")
-    texts = f"the first {len(hits):,} texts" if len(hits) == MOST_HITS else words.counted(len(hits), "text")
+    texts = (
+        f"the first {words.counted(len(hits), 'text')}"
+        if len(hits) == MOST_HITS
+        else words.counted(len(hits), "text")
+    )
     return Page([Lazy(len(hits), row)], safe(f"“{one_line(query)}” · {matches} in {texts}"))
 
 

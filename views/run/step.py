@@ -18,9 +18,17 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import preview
 from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.kit.redraws import fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.archive import archive_call_blocks
-from reverpi_tui.views.run.details import call_page, event_page, replacement_page, result_language, text_page
+from reverpi_tui.views.run.details import (
+    call_page,
+    event_page,
+    fold_notice,
+    replacement_page,
+    result_language,
+    text_page,
+)
 
 ROOMY_HEIGHT = 24
 _FEWEST_LINES = 3
@@ -135,8 +143,19 @@ def _after_the_end(track: Track) -> list[Block]:
             Line(safe(command, palette.ACCENT)),
         ]
     else:
-        blocks += [block for event in arm.closing_events for block in _event(event, Place(run, arm.name), 6)]
+        blocks += _without_requests(run, arm)
     return blocks
+
+
+def _without_requests(run: Run, arm: Arm) -> list[Block]:
+    place, events = Place(run, arm.name), arm.closing_events
+    blocks: list[Block] = []
+    if arm.executed:
+        said = "No request is recorded." if arm.on_record else "Its requests are unknown: none is on record."
+        blocks += [Line(safe(said, palette.MUTED), Target(place)), Line()]
+    if run.question and not run.prefix.requests and not any(event.kind == "user" for event in events):
+        events = [Event("user", "Prompt", run.question), *events]
+    return [*blocks, *(block for event in events for block in _event(event, place, 6))]
 
 
 def _fields(run: Run, arm: Arm) -> list[Block]:
@@ -167,7 +186,7 @@ def _context_changes(track: Track, index: int, place: Place, lines: int | None) 
     for message in replaced[:most]:
         call_id = message.answers.id if message.answers else None
         here = Place(place.run, place.arm, place.request, call_id, message)
-        sizes = f" {message.original_size:,} → {message.body.size:,} bytes"
+        sizes = f" {message.original_size:,} → {words.counted(message.body.size, 'byte')}"
         text = styled(
             ("↓ replaced ", palette.WARNING),
             one_line(message_name(message, 38), 44),
@@ -232,5 +251,8 @@ def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> li
         language = "bash" if action_of(call).kind == "shell" else ""
         blocks += preview(rest, lines, target, language=language, margin="  ┆ ")
     if result is not None:
-        blocks += preview(result.body.text, lines, target, language=result_language(call))
+        text = result.body.text
+        shown = fold(text, lines and lines + 1)
+        blocks += [fold_notice(call, text, place)] if shown is not text else []
+        blocks += preview(shown, lines, target, language=result_language(call))
     return blocks

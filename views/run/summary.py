@@ -159,13 +159,13 @@ def _total_tokens(recording: Recording) -> str:
         return words.usage(None)
     parts = (part for run in recording.runs for part in run.parts if part.reported_usage is None)
     incomplete = any(requests_without_usage(part) or not part.on_record for part in parts)
-    return f"{'at least ' * incomplete}{usage.total:,} tokens ({words.usage(usage)})"
+    return f"{'at least ' * incomplete}{words.counted(usage.total, 'token')} ({words.usage(usage)})"
 
 
 def _run_blocks(run: Run) -> list[Block]:
     facts = [run.label if run.label != run.task else "", run.format, run.kind, words.model(run)]
     if run.history_bytes is not None:
-        facts.append(f"{run.history_bytes:,} history bytes at the boundary")
+        facts.append(f"{words.counted(run.history_bytes, 'history byte')} at the boundary")
     title = styled((one_line(run.task), "bold"), "".join(f" · {one_line(fact)}" for fact in facts if fact))
     blocks: list[Block] = [
         Line(title, indent=2),

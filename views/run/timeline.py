@@ -125,7 +125,7 @@ class Timeline:
         roomy = width >= _ROOMY
         counts = [_requests(track, roomy=roomy) for track in self._tracks]
         tokens = [
-            ("tokens unknown" if figure == words.UNKNOWN else f"{figure} tokens") * track.arm.executed
+            words.tokens_text(figure) * track.arm.executed
             for track, figure in zip(self._tracks, self._tokens, strict=True)
         ]
         rows = []
@@ -144,4 +144,4 @@ def _requests(track: Track, *, roomy: bool) -> str:
         return ""
     number = f"{len(arm.requests):,}" + ("" if arm.cap is None else f"/{arm.cap:,}")
     number = "≥" * (arm.ending.reason == PARTIAL) + number
-    return f"{number} requests" if roomy else f"{number} req"
+    return f"{number} request{'s' * (number != '1')}" if roomy else f"{number} req"

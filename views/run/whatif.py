@@ -46,9 +46,10 @@ def _facts(result: WhatIf) -> Iterator[tuple[str, str]]:
     policy = result.policy
     yield (
         "Policy",
-        f"Replace a tool result of {policy.min_observation_bytes:,} bytes or more once it was sent whole "
+        f"Replace a tool result of {words.counted(policy.min_observation_bytes, 'byte')} or more "
+        "once it was sent whole "
         f"{words.counted(policy.full_exposures, 'time')}, unless it is among the last "
-        f"{policy.keep_recent_results:,}; keep {policy.excerpt_bytes:,} bytes of it.",
+        f"{policy.keep_recent_results:,}; keep {words.counted(policy.excerpt_bytes, 'byte')} of it.",
     )
     if not result.known:
         yield "Result", "Unknown: the record does not hold what the requests sent."

@@ -125,7 +125,7 @@ def _sentences(run: Run, part: Arm) -> Iterator[str]:
         yield _calls(run, part)
         yield from _archive(part)
     if at_boundary and run.history_bytes is not None:
-        yield f"At the boundary the history was {run.history_bytes:,} bytes."
+        yield f"At the boundary the history was {words.counted(run.history_bytes, 'byte')}."
     if at_boundary and (contract := boundary_contract(run)) and contract.matched is not None:
         yield contract.text.replace("The first requests", "The first requests of the arms", 1)
 
@@ -187,7 +187,8 @@ def _comparison(study: Study) -> Iterator[str]:
     ]
     if gap := token_gap(*spent):
         unit = "suffix tokens" if shares_prefix and study.runs[0].prefix.requests else "tokens"
-        means = f"The means are {gap.higher.mean:,.0f} and {gap.lower.mean:,.0f} tokens per request."
+        lower = words.counted(round(gap.lower.mean), "token")
+        means = f"The means are {gap.higher.mean:,.0f} and {lower} per request."
         stopped = (Endpoint.ERROR, Endpoint.INTERRUPTED)
         unfinished = [study.name(t.run, t.arm) for t in study.tracks if t.arm.ending.endpoint in stopped]
         caveat = f" {_capital(listed(unfinished))} did not finish." if unfinished else ""

@@ -42,7 +42,8 @@ def _example(study: Study, track: Track, item: Coverage) -> list[doc.Block]:
     start, end = omitted_span(original.text, message.body.text)
     kept = "none of the text"
     if end - start < original.chars:
-        kept = f"the first {start:,} and the last {original.chars - end:,} of {original.chars:,} characters"
+        whole = words.counted(original.chars, "character")
+        kept = f"the first {start:,} and the last {original.chars - end:,} of {whole}"
     sentence: doc.Inline = [
         "From ",
         study.link(study.request_name(track.run, item.step.part, request), request),
@@ -52,7 +53,10 @@ def _example(study: Study, track: Track, item: Coverage) -> list[doc.Block]:
     ]
     left, right = (
         doc.Code(
-            body.text, [doc.Span(title, "strong"), f", {body.size:,} bytes"], _LINES_BESIDE, keep_end=True
+            body.text,
+            [doc.Span(title, "strong"), f", {words.counted(body.size, 'byte')}"],
+            _LINES_BESIDE,
+            keep_end=True,
         )
         for title, body in (("Original", original), ("Sent instead", message.body))
     )

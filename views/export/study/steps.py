@@ -16,6 +16,7 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.losses import archive_result
 from reverpi_tui.views.export.study.subject import Study, ending_tone, left_out, short_name
+from reverpi_tui.views.kit.redraws import FOLDED, fold
 
 _MOST_IN_ONE_REQUEST = 30
 _LONGEST_TARGET = 120
@@ -43,7 +44,9 @@ def request_steps(study: Study) -> list[doc.Block]:
                 start = len(steps)
             steps.append(_step(study, row, lines))
     which = "those with notes" if study.annotated else "the first, the last and those with notes or findings"
-    notice = doc.Paragraph(f"[shortened: {shown:,} of {total:,} requests are shown, {which}]", "muted")
+    notice = doc.Paragraph(
+        f"[shortened: {shown:,} of {words.counted(total, 'request')} are shown, {which}]", "muted"
+    )
     return [*([notice] if shown < total else []), doc.Steps(steps, start)]
 
 
@@ -116,7 +119,7 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
         if text := body.text.strip():
             yield _prose(title, text, max(lines, 12))
     for call in shown:
-        yield from _call(track, call, lines)
+        yield from _call(track, call, lines, exact=study.exact)
         yield from (study.note(track.run, note) for note in notes if note.target.call == call.id)
     yield from left_out(len(calls) - len(shown), "call")
     if request is part.requests[-1]:
@@ -151,7 +154,7 @@ def _changes(track: Track, index: int) -> Iterator[doc.Block]:
     replaced = newly_replaced(earlier, context)
     for message in replaced[:_MOST_IN_ONE_REQUEST]:
         name = doc.Span(message_name(message), "code", limit=_LONGEST_TARGET)
-        sizes = f": {(message.original or message.body).size:,} → {message.body.size:,} bytes"
+        sizes = f": {(message.original or message.body).size:,} → {words.counted(message.body.size, 'byte')}"
         yield doc.Paragraph([doc.Span("Replaced", tone="warning"), " ", name, sizes])
     yield from left_out(len(replaced) - _MOST_IN_ONE_REQUEST, "replacement")
     if dropped := newly_dropped(earlier, context):
@@ -167,7 +170,7 @@ def _prose(title: str, text: str, lines: int) -> doc.Block:
     return doc.Code(text, doc.Span(title, "strong"), lines, folded=title == "Reasoning")
 
 
-def _call(track: Track, call: ToolCall, lines: int) -> Iterator[doc.Block]:
+def _call(track: Track, call: ToolCall, lines: int, *, exact: bool) -> Iterator[doc.Block]:
     archive = archive_use(track.run, track.arm)
     target = archive.target(call)
     label: list[str | doc.Span] = [doc.Span(call.name, "strong", limit=60), " "]
@@ -186,6 +189,9 @@ def _call(track: Track, call: ToolCall, lines: int) -> Iterator[doc.Block]:
     if used and used.returned:  # The JSON around them hides their lines.
         label.append(" · shown without its JSON")
         text = "\n\n".join(f"[{_place(archive, span)}]\n{span.text}" for span in used.returned)
+    if not exact and (last := fold(text)) is not text:
+        text = last
+        label.append(f" · {FOLDED}; a .json export has them raw")
     yield doc.Code(text, label, lines, folded=not (used and used.refusal))
 
 
@@ -195,7 +201,7 @@ def _place(archive: ArchiveUse, span: Span) -> str:
 
 
 def other_notes(study: Study) -> list[doc.Block]:
-    """Those on arms that are not followed, and on requests that this copy of the run lacks."""
+    """Those on arms that are not followed."""
     blocks: list[doc.Block] = []
     for run in study.runs:
         wholes = {Target(), *(Target(part.name) for part in study.parts(run))}
