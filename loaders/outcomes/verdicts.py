@@ -9,7 +9,7 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import SUBAGENT_OF, Endpoint, Recording, Run, Verdict
 from reverpi_tui.forensics.track import final_arm
-from reverpi_tui.forensics.words import counted, listed
+from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.formats.neighbours import at_home, attached, literally
 from reverpi_tui.loaders.outcomes.results import TASK_REPORT, Results, is_report, read_results
 from reverpi_tui.loaders.source import Source
@@ -32,8 +32,7 @@ def apply_named(source: Source, file: Source, runs: Sequence[Run]) -> None:
             f"{file.label} cannot tell the runs of {listed(twice)} apart, so they keep their outcomes"
         )
     elif not scored:
-        tasks = counted(len(results.tasks), "task")
-        source.warn(f"{file.label} is not used: none of its {tasks} is that of a single trajectory here")
+        source.warn(f"{file.label} is not used: it names no task of a single trajectory here")
 
 
 class Reports:
