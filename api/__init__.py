@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from reverpi_tui.forensics.findings import findings as findings
     from reverpi_tui.forensics.model import Endpoint as Endpoint
     from reverpi_tui.forensics.track import Track as Track
+    from reverpi_tui.loaders.formats.messages import load_messages as load_messages
     from reverpi_tui.loaders.opening import load as load
     from reverpi_tui.loaders.opening import open_source as open_source
     from reverpi_tui.loaders.source import LoadOptions as LoadOptions
@@ -32,6 +33,7 @@ _HOMES = {
     "align": "forensics.alignment.rows",
     "findings": "forensics.findings",
     "load": "loaders.opening",
+    "load_messages": "loaders.formats.messages",
     "open_source": "loaders.opening",
     "request_json": "views.run.request",
     "summary_json": "views.run.summary",

@@ -12,6 +12,7 @@ from reverpi_tui.forensics.totals import events_of, tally
 
 CONVERTED = "atif"
 """The format that other harnesses' logs are converted into."""
+_PLAIN_LISTS = ("openai-chat", "openai-responses", "anthropic-messages", "messages")
 
 
 class Copies(NamedTuple):
@@ -122,7 +123,10 @@ def _conversions(runs: Sequence[Run], requests: dict[Run, list[Request]]) -> dic
             if value := run.settings.get(name):
                 related[name, value, run.settings.get("step", "")].append(run)
     found: dict[Run, Run] = {}
-    for group in (group for group in related.values() if len({run.format for run in group}) > 1):
+    for group in related.values():
+        formats = {run.format for run in group}
+        if len(formats) < 2 and formats.isdisjoint(_PLAIN_LISTS):
+            continue
         kept: dict[Run, set[Hashable]] = {}
         for run in sorted(group, key=lambda run: _preference(run, requests[run]), reverse=True):
             marks = set(_marks(requests[run]))
@@ -136,10 +140,14 @@ def _conversions(runs: Sequence[Run], requests: dict[Run, list[Request]]) -> dic
 
 def _may_convert(one: Run, other: Run) -> bool:
     trials = {run.settings["trial"] for run in (one, other) if "trial" in run.settings}
-    return one.format != other.format and len(trials) < 2
+    if one.format != other.format:
+        return len(trials) < 2
+    # Some agents also save the conversation so far at every step.
+    openings = {tuple(map(_likeness, requests_of(run)[:1])) for run in (one, other)}
+    return one.format in _PLAIN_LISTS and len(trials) == len(openings) == 1
 
 
-def _preference(run: Run, requests: list[Request]) -> tuple[bool, ...]:
+def _preference(run: Run, requests: list[Request]) -> tuple[int, ...]:
     """The harness's own log has more, but a trial is known by its conversion. A saved stream has least."""
     metered = any(request.usage for request in requests)
     prompted = run.question is not None
@@ -148,6 +156,7 @@ def _preference(run: Run, requests: list[Request]) -> tuple[bool, ...]:
         metered,
         (run.format == CONVERTED) == ("trial" in run.settings),
         prompted,
+        len(requests),
     )
 
 

@@ -300,6 +300,8 @@ class Run:
     settings: dict[str, str] = field(default_factory=dict)
     """Whatever else a reader should know about the set-up, in display order."""
     hashes: dict[str, str] = field(default_factory=dict)
+    trial: str = ""
+    """Which of several attempts at the task this is, where the record numbers them."""
 
     @property
     def parts(self) -> list[Arm]:

@@ -15,7 +15,7 @@ from reverpi_tui.loaders.formats.reverpi.locate import is_run
 from reverpi_tui.loaders.outcomes import harbor
 from reverpi_tui.loaders.outcomes.beside import Beside
 from reverpi_tui.loaders.reading.walking import OnUnreachable, walk
-from reverpi_tui.loaders.registry import detect
+from reverpi_tui.loaders.registry import CATCH_ALL, detect
 from reverpi_tui.loaders.source import Source
 
 _ENDINGS = (
@@ -38,7 +38,10 @@ def load_folder(folder: Source, without: Collection[str] = ()) -> Recording:
         try:
             source = open_member(folder, file)
             if loader := detect(source):
-                recordings[file] = beside.judged(source, loader.load(source))
+                recording = loader.load(source)
+                # Settings and prompts hold lists of messages too, but no reply.
+                if loader.NAME != CATCH_ALL or recording.totals.requests:
+                    recordings[file] = beside.judged(source, recording)
             elif source.path.is_dir():
                 source.warn("holds a folder of its own, which is read only when this file is opened")
             elif _NAMED_AS_A_RUN.search(source.path.name) and not _ONLY_BOOKKEEPING.match(source.head):

@@ -11,7 +11,18 @@ ENTRY_POINT_GROUP = "reverpi_tui.loaders"
 
 # Named here and not as entry points, since scanning those would cost every start some tens of milliseconds.
 # The formats that are one JSON document come first: they can decline a file without parsing a line of it.
-_BUILT_IN = ("reverpi", "mini_swe_agent", "swe_agent", "atif", "inspect_ai", "pi", "codex", "claude_code")
+_BUILT_IN = (
+    "reverpi",
+    "mini_swe_agent",
+    "swe_agent",
+    "atif",
+    "inspect_ai",
+    "pi",
+    "codex",
+    "claude_code",
+)
+CATCH_ALL = "messages"
+"""Asked last, after the plug-ins too, since many formats hold a plain list of messages."""
 
 
 def detect(source: Source, *, but: str = "") -> Loader | None:
@@ -34,3 +45,4 @@ def _loaders(source: Source) -> Iterator[Loader]:
             source.warn(f"the loader plug-in {entry.name!r} cannot be used: {error}")
         else:
             yield loader
+    yield cast(Loader, import_module(f"reverpi_tui.loaders.formats.{CATCH_ALL}"))

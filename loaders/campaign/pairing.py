@@ -67,7 +67,7 @@ class _Side:
             self._warn(f"{run.label or run.task} has several branches, of which {arm.name} is used")
         return _Attempt(
             task=run.task,
-            epoch=run.settings.get("epoch", "1"),
+            epoch=run.trial or "1",
             suite=run.settings.get("eval", ""),
             arm=_whole_arm(run, arm),
             answer_at_cap=bool(arm.ending.answer)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Ending, Endpoint, Verdict
 from reverpi_tui.forensics.shapes import as_number, as_str
@@ -19,6 +20,7 @@ _STAND_IN_MODEL = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_SETTING = 300
+_LONGEST_TITLE = 60
 
 
 def task_from_name(source: Source) -> str:
@@ -78,3 +80,12 @@ def refuse_newer(source: Source, version: object, prefix: str, newest: int) -> N
     if major and int(major[1]) > newest:
         cause = f"{one_line(version)} is newer than {prefix}{newest}, the newest version that is read"
         raise InputError(source.label, cause)
+
+
+def title(question: Body | None) -> str:
+    """The start of a prompt, for a run whose task has no name."""
+    words = " ".join(question.text[:2000].split()) if question else ""
+    if len(words) <= _LONGEST_TITLE:
+        return words
+    last_space = words.rfind(" ", _LONGEST_TITLE * 2 // 3, _LONGEST_TITLE)
+    return words[: last_space if last_space > 0 else _LONGEST_TITLE] + "…"

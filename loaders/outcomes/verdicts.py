@@ -94,7 +94,7 @@ def _scorable(runs: Sequence[Run]) -> list[Run]:
 
 
 def _name(run: Run, results: Results) -> tuple[str, str]:
-    epoch = run.settings.get("epoch", "1")
+    epoch = run.trial or "1"
     return run.task, epoch if (run.task, epoch) in results.verdicts else ""
 
 

@@ -4,6 +4,9 @@ from datetime import UTC, datetime
 
 from reverpi_tui.forensics.shapes import as_number
 
+_LATEST = 1e10
+"""In seconds, the year 2286."""
+
 
 def moment(timestamp: object) -> float | None:
     """Seconds since the epoch, from an ISO string or from epoch milliseconds."""
@@ -15,6 +18,18 @@ def moment(timestamp: object) -> float | None:
     except ValueError:
         return None
     return (parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)).timestamp()
+
+
+def epoch_seconds(timestamp: object) -> float | None:
+    """Like `moment`, for a writer whose unit is not known: from seconds down to nanoseconds, by the size."""
+    if isinstance(timestamp, str) and not (
+        timestamp.isascii() and timestamp.isdigit() and len(timestamp) < 20
+    ):
+        return moment(timestamp)
+    number = int(timestamp) if isinstance(timestamp, str) else timestamp
+    if isinstance(number, bool) or not isinstance(number, int | float) or not 0 < number < _LATEST * 1e9:
+        return None
+    return next(number / unit for unit in (1, 1e3, 1e6, 1e9) if number < _LATEST * unit)
 
 
 def elapsed(start: float | None, end: float | None) -> float | None:

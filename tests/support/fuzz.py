@@ -20,8 +20,10 @@ from reverpi_tui.views.run.context import context_page
 from reverpi_tui.views.run.step import step_page
 from reverpi_tui.views.run.summary import summary_json, summary_page
 from support import document_files, session_files
+from support.examples import every_example
 
-FORMATS = ["reverpi", "gateway", "eval", *session_files.BUILDERS, *document_files.FORMATS]
+EXAMPLES = every_example()
+FORMATS = ["reverpi", "gateway", "eval", *session_files.BUILDERS, *document_files.FORMATS, *EXAMPLES]
 MEMORY_BYTES = 1 << 30
 CPU_SECONDS_PER_INPUT = 10
 
@@ -70,6 +72,8 @@ def originals(name, folder):
     file = folder / "input"
     if name in session_files.BUILDERS:
         session_files.rich_session(name).write(file)
+    elif name in EXAMPLES:
+        document_files.write(file, EXAMPLES[name].content())
     elif name == "eval":
         document_files.write(
             file, document_files.zip_bytes(document_files.eval_members(document_files.inspect_document()))
@@ -85,7 +89,7 @@ def damage(name, file, seed):
         file.write_bytes(flip_bytes(data, chance))
     elif file.suffix == ".sqlite":
         edit_row(file, chance, seed)
-    elif name in session_files.BUILDERS:
+    elif name in session_files.BUILDERS or (name in EXAMPLES and b"}\n{" in data):
         records = [json.loads(line) for line in data.splitlines()]
         file.write_bytes(b"".join(session_files.to_lines(session_files.mutate(records, seed))))
     else:

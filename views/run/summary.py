@@ -74,6 +74,7 @@ def _run_json(run: Run) -> Json:
         "task": run.task,
         "label": run.label or None,
         "id": run.identity,
+        "trial": run.trial or None,
         "kind": run.kind,
         "model": run.model or None,
         "scripted": run.scripted,

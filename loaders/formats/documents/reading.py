@@ -2,7 +2,8 @@
 
 import codecs
 import json
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -17,10 +18,14 @@ from reverpi_tui.loaders.reading.parsing import (
     decode,
     detect_encoding,
     parse_json,
+    parse_or_none,
 )
 from reverpi_tui.loaders.reading.salvage import MOST_GAPS, Salvage, salvage
 from reverpi_tui.loaders.source import Source
 
+SNIFFED = "_sniffed_value"
+_INDENTED_OBJECT = re.compile(r"\s*\{\s*\n")
+_BETWEEN_OBJECTS = re.compile(r"(?<=\n\})\s*(?=\{)")
 _HANDED_OVER = "_parsed_document"
 
 
@@ -79,6 +84,7 @@ def hand_over(source: Source, parsed: Parsed) -> None:
 
 
 def read_document(source: Source) -> Parsed:
+    vars(source).pop(SNIFFED, None)
     parsed: Parsed = vars(source).pop(_HANDED_OVER, None) or parse(source.label, source.read())
     for detail, line in parsed.damage:
         source.warn(detail, line)
@@ -104,6 +110,56 @@ class Place:
         path = (*self.keys, *keys)
         label = f"{self.name}#/{'/'.join(map(str, path))}" if path else self.name
         return Raw(label, partial(_record, self.name, self.reread, path))
+
+
+class Value(NamedTuple):
+    """One of the JSON values at the top of a file."""
+
+    value: Any
+    place: Place
+    incomplete: bool = False
+
+
+def is_json_lines(source: Source) -> bool:
+    """Whether the first line is a whole object, and more follows."""
+    lines = source.head.lstrip("\ufeff \t\r\n").split("\n", 1)
+    if not lines[0].startswith("{") or not source.first_records:
+        return False
+    if len(lines) == 1:  # The line is longer than the head.
+        return len(source.first_records) > 1
+    return bool(lines[1].strip()) and isinstance(parse_or_none(lines[0]), dict)
+
+
+def read_values(source: Source) -> Iterator[Value]:
+    """The one document, the objects of JSON Lines, or indented objects that follow each other."""
+    if is_json_lines(source):
+        for record in source.records():
+            yield Value(record.value, Place(record.raw.label, partial(_parse_raw, record.raw)))
+    elif several := _several(source):
+        name = Path(source.label).name
+        yield from (
+            Value(item, Place(name, partial(_several, source), (at,))) for at, item in enumerate(several)
+        )
+    else:
+        value, _, incomplete = read_document(source)
+        yield Value(value, Place.of(source), incomplete)
+
+
+def _parse_raw(raw: Raw) -> Any:
+    return parse_or_none(raw.read())
+
+
+def _several(source: Source) -> list[Any]:
+    """Empty unless the file is two or more indented objects, each of which starts a line."""
+    if not _INDENTED_OBJECT.match(source.head):
+        return []
+    pieces = _BETWEEN_OBJECTS.split(decode(source.read()))
+    values = [parse_or_none(piece) for piece in pieces] if pieces[1:] else []
+    if not values or values[0] is None:
+        return []
+    for number in (number for number, value in enumerate(values, 1) if value is None):
+        source.warn(f"skipped object {number}, which is not valid JSON")
+    return [value for value in values if value is not None]
 
 
 @lru_cache(maxsize=1)  # Whoever looks at one raw record is about to look at its neighbours.

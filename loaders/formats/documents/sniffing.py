@@ -1,8 +1,12 @@
 """Tells the document formats apart by their top-level keys: from the head, or else from the whole file."""
 
+import re
+from typing import Any
+
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts
-from reverpi_tui.loaders.formats.documents.reading import hand_over, parse
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.documents.reading import SNIFFED, hand_over, is_json_lines, parse
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.salvage import salvage
 from reverpi_tui.loaders.source import Source
@@ -13,6 +17,10 @@ SWE_AGENT = "swe-agent"
 INSPECT = "inspect"
 
 _VERDICT = "_document_format"
+_RECORDS_SNIFFED = 20
+_MINI_SWE_AGENT_WORDS = re.compile(
+    r"<returncode>|'returncode':|COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT|```mswea_"
+)
 _SWE_AGENT_KEYS = frozenset({"history", "info", "environment", "replay_config"})
 
 
@@ -25,10 +33,18 @@ def document_format(source: Source) -> str | None:
     return verdict
 
 
+def top_values(source: Source) -> list[Any]:
+    """For sniffing: the file's one document, or the objects on its first lines."""
+    if document_format(source) is None and (value := vars(source).get(SNIFFED)) is not None:
+        return source.first_records[:_RECORDS_SNIFFED] if is_json_lines(source) else [value]
+    return []
+
+
 def _detect(source: Source) -> str | None:
     start = salvage(source.head)
     if start.value is None:
         return None
+    vars(source)[SNIFFED] = start.value
     name = _format_of(start.value)
     if name or start.stopped is None or not _may_show_later(source):
         return name
@@ -36,10 +52,9 @@ def _detect(source: Source) -> str | None:
         parsed = parse(source.label, source.read())
     except InputError:
         return None
-    name = _format_of(parsed.value)
-    if name:
-        hand_over(source, parsed)
-    return name
+    hand_over(source, parsed)
+    vars(source)[SNIFFED] = parsed.value
+    return _format_of(parsed.value)
 
 
 def _may_show_later(source: Source) -> bool:
@@ -55,7 +70,11 @@ def _may_show_later(source: Source) -> bool:
 def _format_of(value: object) -> str | None:
     if isinstance(value, list):
         roles = [as_dict(message).get("role") for message in value[:2]]
-        return MINI_SWE_AGENT if roles == ["system", "user"] else None
+        return (
+            MINI_SWE_AGENT
+            if roles == ["system", "user"] and any(map(_by_mini_swe_agent, dicts(value)))
+            else None
+        )
     document = as_dict(value)
     if as_str(document.get("schema_version")).startswith("ATIF-v"):
         return ATIF
@@ -65,6 +84,17 @@ def _format_of(value: object) -> str | None:
         return SWE_AGENT
     spec = as_dict(document.get("eval"))
     return INSPECT if "task" in spec and ("model" in spec or "status" in document) else None
+
+
+def _by_mini_swe_agent(message: Json) -> bool:
+    """What tells its bare list of messages from any other agent's."""
+    if message.get("role") == "exit" or not as_dict(message.get("extra")).keys().isdisjoint(
+        ("actions", "response")
+    ):
+        return True
+    return message.get("role") != "tool" and bool(
+        _MINI_SWE_AGENT_WORDS.search(content_text(message.get("content")))
+    )
 
 
 def _is_mini_swe_agent(document: Json) -> bool:

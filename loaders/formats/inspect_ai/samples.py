@@ -127,6 +127,7 @@ def _main_run(events: Events, header: Json, stored: Stored, scores: Json) -> Run
         task=task,
         identity=digest([INSPECT, spec.get("run_id"), spec.get("task_id"), spec.get("created"), task, epoch]),
         format=INSPECT,
+        trial=str(epoch),
         arms={MAIN: arm},
         label=f"sample {task}, epoch {epoch}",
         location=lane.source.label,

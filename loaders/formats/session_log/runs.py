@@ -5,21 +5,18 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import SUBAGENT_OF, Recording, Run
 from reverpi_tui.forensics.usage import sum_usage
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.containers import unwrap
-from reverpi_tui.loaders.formats.describing import scripted
+from reverpi_tui.loaders.formats.describing import scripted, title
 from reverpi_tui.loaders.formats.neighbours import at_home
 from reverpi_tui.loaders.formats.session_log.branches import Branches, events_below, subtree
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog
 from reverpi_tui.loaders.source import Source
-
-_LONGEST_TITLE = 60
 
 
 @dataclass
@@ -102,7 +99,7 @@ def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
     prompts = [(entry.replayed, entry.message.body) for entry in entries if entry.prompt and entry.message]
     # A fork is about what it was asked itself, not about what its parent was.
     run.question = min(prompts, key=lambda prompt: prompt[0])[1] if prompts else None
-    run.task = _title(run.question) or Path(log.source.label).stem
+    run.task = title(run.question) or Path(log.source.label).stem
     requests = [entry.request for entry in entries if entry.request]
     replayed = [entry.request for entry in entries if entry.request and entry.replayed]
     own = [entry.request for entry in entries if entry.request and not entry.replayed] or requests
@@ -124,11 +121,3 @@ def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
     if len(run.arms) > 1:
         run.settings["active branch"] = list(run.arms)[-1]
     run.scripted = scripted(run.model)
-
-
-def _title(question: Body | None) -> str:
-    words = " ".join(question.text[:2000].split()) if question else ""
-    if len(words) <= _LONGEST_TITLE:
-        return words
-    last_space = words.rfind(" ", _LONGEST_TITLE * 2 // 3, _LONGEST_TITLE)
-    return words[: last_space if last_space > 0 else _LONGEST_TITLE] + "…"

@@ -1,0 +1,87 @@
+"""Plain lists of messages: bare or wrapped, one conversation a line, or one message a line."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Recording
+from reverpi_tui.forensics.shapes import Json, too_deep
+from reverpi_tui.loaders.formats.describing import task_from_name
+from reverpi_tui.loaders.formats.documents.reading import Place, Value, is_json_lines, read_values
+from reverpi_tui.loaders.formats.documents.sniffing import top_values
+from reverpi_tui.loaders.formats.messages.runs import Placed, read_conversations
+from reverpi_tui.loaders.formats.messages.turns import is_message
+from reverpi_tui.loaders.formats.messages.wrappers import Conversation, conversations, holds_messages
+from reverpi_tui.loaders.source import Source
+
+NAME = "messages"
+
+_IN_MEMORY = "the given messages"
+
+
+def sniff(source: Source) -> bool:
+    values = top_values(source)
+    return _one_a_line(source) or any(next(conversations(value), None) for value in values)
+
+
+def load(source: Source) -> Recording:
+    found = (
+        [_of_lines(read_values(source))] if _one_a_line(source) else _of_values(source, read_values(source))
+    )
+    return read_conversations(source, found, task_from_name(source))
+
+
+def load_messages(messages: object, **about: object) -> Recording:
+    """Read what would otherwise be in a file. `about` are a wrapper's fields, such as `outcome`."""
+    try:
+        value = json.loads(
+            json.dumps({**about, "messages": messages} if about else messages, default=_dumped)
+        )
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(_IN_MEMORY, f"they are not JSON: {error}") from None
+    if too_deep(value):
+        raise InputError(_IN_MEMORY, "they are nested too deep")
+    source = Source(Path(_IN_MEMORY), _IN_MEMORY)
+    found = _of_values(source, iter([Value(value, Place(_IN_MEMORY, lambda: value))]))
+    recording = read_conversations(source, found, "conversation")
+    recording.warnings = source.warnings
+    return recording
+
+
+def _dumped(value: Any) -> object:
+    """The SDKs' replies are Pydantic models."""
+    if not hasattr(value, "model_dump"):
+        raise TypeError(f"a {type(value).__name__} cannot be written")
+    return value.model_dump(mode="json")
+
+
+def _one_a_line(source: Source) -> bool:
+    """One message alone is how such a log begins, but also what any stray reply looks like."""
+    values = top_values(source)
+    if is_json_lines(source):
+        return holds_messages(values)
+    return source.path.suffix == ".jsonl" and all(map(is_message, values)) and bool(values)
+
+
+def _of_values(source: Source, values: Iterator[Value]) -> Iterator[Placed]:
+    for value, place, _ in values:
+        found = None
+        for found in conversations(value):
+            yield found, [place] * len(found.messages)
+        if found is None and source.label != _IN_MEMORY:
+            source.warn(f"skipped {place.name}, which holds no messages")
+
+
+def _of_lines(values: Iterator[Value]) -> Placed:
+    """A line that is no message, such as a header or a last one with the outcome, is the wrapper."""
+    messages, places = [], []
+    wrapper: Json = {}
+    for value, place, _ in values:
+        if is_message(value):
+            messages.append(value)
+            places.append(place)
+        else:
+            wrapper |= value
+    return Conversation(messages, [()] * len(messages), wrapper), places

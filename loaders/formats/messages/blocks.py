@@ -1,0 +1,111 @@
+"""Calls and results, as each dialect writes them among the blocks of a message."""
+
+from typing import Any, NamedTuple
+
+from reverpi_tui.forensics.shapes import Json, as_bool, as_dict, as_str
+from reverpi_tui.loaders.formats.content import content_text, hosted_result, is_hosted_call
+
+_CALL_TYPES = frozenset({"tool_use", "tool_call", "tool-call", "toolCall"})
+_RESULT_TYPES = frozenset({"tool_result", "tool_call_response", "tool-result"})
+_CALL_KEYS = ("toolUse", "functionCall", "function_call")
+_RESULT_KEYS = ("toolResult", "functionResponse", "function_response")
+_ID_KEYS = ("tool_call_id", "tool_use_id", "toolCallId", "toolUseId", "call_id")
+
+
+class Result(NamedTuple):
+    call_id: str
+    name: str
+    text: str
+    is_error: bool | None = None
+
+
+class Call(NamedTuple):
+    id: str
+    name: str
+    arguments: Any
+    hosted: bool = False
+    result: Result | None = None
+    """Only a hosted call has its result with it."""
+
+
+def split_blocks(content: object) -> tuple[object, list[Call], list[Result]]:
+    """What is left for `content_text`, the calls, and the results."""
+    if not isinstance(content, list):
+        return content, [], []
+    rest: list[object] = []
+    calls: list[Call] = []
+    results: list[Result] = []
+    for block in content:
+        fields = as_dict(block)
+        kind = as_str(fields.get("type"))
+        if call := fields if kind in _CALL_TYPES or is_hosted_call(fields) else _under(fields, _CALL_KEYS):
+            calls.append(call_in(call)._replace(hosted=is_hosted_call(fields)))
+        elif result := fields if kind in _RESULT_TYPES else _under(fields, _RESULT_KEYS):
+            results.append(_block_result(result))
+        elif outcome := hosted_result(fields):
+            hosted = Result(as_str(fields.get("tool_use_id")), "", *outcome)
+            calls = [call._replace(result=hosted) if call.id == hosted.call_id else call for call in calls]
+        else:
+            rest.append(_plain(block))
+    return rest, calls, results
+
+
+def call_in(record: Json) -> Call:
+    inner = as_dict(record.get("function")) or as_dict(record.get("custom")) or record
+    arguments = next(
+        (inner[key] for key in ("arguments", "input", "args", "parameters") if key in inner), None
+    )
+    name = as_str(inner.get("name") or inner.get("toolName") or record.get("function"))
+    return Call(_id(record, "id"), name, arguments)
+
+
+def result_in(message: Json, text: str) -> Result:
+    """Of a tool's own message."""
+    return Result(_id(message), as_str(message.get("name") or message.get("toolName")), text, _flag(message))
+
+
+def _block_result(block: Json) -> Result:
+    given = next((block[key] for key in ("content", "response", "result", "output") if key in block), None)
+    fields, flag = as_dict(given), _flag(block)
+    if "value" in fields and as_str(fields.get("type")):  # The AI SDK's typed output.
+        given, flag = fields["value"], flag or fields["type"].startswith("error")
+    elif len(fields) == 1 and not fields.keys().isdisjoint(("output", "error")):  # Gemini's convention.
+        [given], flag = fields.values(), flag or "error" in fields
+    if flag is None and block.get("type") == "tool_result":
+        flag = False  # Anthropic's API leaves the flag out when it is false.
+    text = content_text([_plain(part) for part in given] if isinstance(given, list) else given)
+    return Result(_id(block, "id"), as_str(block.get("name") or block.get("toolName")), text, flag)
+
+
+def _plain(block: object) -> object:
+    """A block of text or thought in the spelling that `content_text` knows."""
+    fields = as_dict(block)
+    kind = fields.get("type")
+    if kind in ("text", "reasoning") and "text" not in fields and isinstance(fields.get("content"), str):
+        return {"type": kind, "text": fields["content"]}
+    if fields.get("thought") is True or "reasoningContent" in fields:
+        return {
+            "type": "reasoning",
+            "text": as_dict(as_dict(fields.get("reasoningContent")).get("reasoningText")).get("text")
+            or fields.get("text"),
+        }
+    if kind == "file" and isinstance(fields.get("content"), str):
+        return f"{as_str(fields.get('path'))}\n{fields['content']}".lstrip()
+    if inline := _under(fields, ("inlineData", "inline_data")):
+        return {"type": "file", **inline}
+    return fields["json"] if fields.keys() == {"json"} else block
+
+
+def _under(fields: Json, keys: tuple[str, ...]) -> Json:
+    return next((fields[key] for key in keys if isinstance(fields.get(key), dict)), {})
+
+
+def _id(record: Json, *more: str) -> str:
+    found = next((record[key] for key in (*_ID_KEYS, *more) if record.get(key) not in (None, "")), "")
+    return str(found) if isinstance(found, str | int) else ""
+
+
+def _flag(record: Json) -> bool | None:
+    flags = (as_bool(record.get(key)) for key in ("is_error", "isError", "error"))
+    status = {"error": True, "success": False}.get(as_str(record.get("status")))
+    return next((flag for flag in flags if flag is not None), status)

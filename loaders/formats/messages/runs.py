@@ -1,0 +1,190 @@
+"""Each conversation as a run."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest
+from reverpi_tui.forensics.model import MAIN, Arm, Ending, Endpoint, Problem, Recording, Request, Run
+from reverpi_tui.forensics.shapes import Json, as_number, as_str, dicts, dig
+from reverpi_tui.forensics.totals import count_totals
+from reverpi_tui.loaders.formats import describing
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.sniffing import MINI_SWE_AGENT
+from reverpi_tui.loaders.formats.messages import outcome
+from reverpi_tui.loaders.formats.messages.dialogue import Dialogue
+from reverpi_tui.loaders.formats.messages.turns import Turn, turns_of
+from reverpi_tui.loaders.formats.messages.usage import any_usage, given_usage
+from reverpi_tui.loaders.formats.messages.wrappers import Conversation
+from reverpi_tui.loaders.reading.times import elapsed, epoch_seconds
+from reverpi_tui.loaders.source import Source
+
+Placed = tuple[Conversation, list[Place]]
+"""A conversation, with the place that each of its paths starts from."""
+
+_CHAT = "openai-chat"
+_TIME_KEYS = ("timestamp", "ts", "created_at", "created")
+_RANDOM_ID_LENGTH = 24
+
+
+class _Read(NamedTuple):
+    run: Run
+    wrapper: Json
+    last: Turn
+    is_exchange: bool
+    """Whether it is one stored request with its response."""
+
+
+def read_conversations(source: Source, found: Iterable[Placed], name: str) -> Recording:
+    """`name` stands for the task of a single conversation whose wrapper names none."""
+    problems: list[Problem] = []
+    read = [_read(source, *placed, problems) for placed in found]
+    read = _without_earlier_requests(read)
+    if not read:
+        raise InputError(source.label, "holds no readable messages")
+    scores = [item for _, wrapper, *_ in read for item in outcome.verdict_values(wrapper).items()]
+    on_a_scale = {key for key, value in scores if not 0 <= (as_number(value) or 0) <= 1}
+    seen: Counter[str] = Counter()
+    for number, (run, wrapper, last, _) in enumerate(read, 1):
+        outcome.settle(run.arms[MAIN], wrapper, last, on_a_scale=on_a_scale)
+        if read[1:]:
+            trial = f", trial {run.trial}" if run.trial else ""
+            run.label = f"task {run.task}{trial}" if run.task else f"conversation {number}"
+        run.task = run.task or (describing.title(run.question) if read[1:] else "") or name
+        seen[run.identity] += 1
+        if seen[run.identity] > 1:
+            run.identity = digest([run.identity, seen[run.identity]])
+    runs = [item.run for item in read]
+    formats = Counter(run.format for run in runs)
+    # A conversation without a call shows no dialect, so the others speak for it.
+    format_ = max(formats, key=lambda dialect: (dialect != _CHAT, formats[dialect]))
+    for run in runs:
+        run.format = format_
+    return Recording(format_, source.label, runs, count_totals(runs), problems=problems)
+
+
+def _without_earlier_requests(read: list[_Read]) -> list[_Read]:
+    """A log of every request and response repeats the conversation. Each line continues an earlier one."""
+    by_replies: dict[Hashable, _Read] = {}
+    continued: set[Run] = set()
+    for item in (item for item in read if item.is_exchange):
+        requests = item.run.arms[MAIN].requests
+        replies = [(one.reply and one.reply.text, *(call.id for call in one.calls)) for one in requests]
+        start = item.run.task, item.run.trial, item.run.question
+        if earlier := by_replies.get((start, *replies[:-1])):
+            for request, own in zip(requests, earlier.run.arms[MAIN].requests, strict=False):
+                if earlier.run in continued:  # A second way on from there, whose start is counted already.
+                    request.weight = 0
+                else:
+                    request.usage, request.model, request.weight = own.usage, own.model, own.weight
+            continued.add(earlier.run)
+        by_replies[start, *replies] = item
+    return [item for item in read if item.run not in continued]
+
+
+def _read(source: Source, found: Conversation, places: list[Place], problems: list[Problem]) -> _Read:
+    dialogue, wrapper = Dialogue(source), found.wrapper
+    raws = [place.raw(*path) for place, path in zip(places, found.paths, strict=True)]
+    errors_by_text, last, asked = outcome.is_tau_bench(wrapper), Turn(""), None
+    for turn in turns_of(found.messages):
+        if turn.result and errors_by_text:
+            turn.result = turn.result._replace(is_error=turn.text.startswith("Error"))
+        dialogue.add(turn, [raws[position] for position in turn.positions])
+        time = next(filter(None, (epoch_seconds(turn.record.get(key)) for key in _TIME_KEYS)), None)
+        if turn.role == "assistant":
+            _describe(source, dialogue.requests[-1], turn.record)
+            dialogue.requests[-1].started, dialogue.requests[-1].seconds = asked or time, elapsed(asked, time)
+        last, asked = turn if turn.role else last, time
+    arm = dialogue.arm(Ending(Endpoint.INTERRUPTED))
+    if found.response and arm.requests:
+        _describe(source, arm.requests[-1], found.response)
+    elif arm.usage is None:
+        arm.reported_usage = any_usage(given_usage(wrapper))
+    problems += dialogue.problems
+    # Only the fields that decide the outcome are kept, so that a large file is let go line by line.
+    kept = {key: [] if isinstance(value, list) else value for key, value in wrapper.items()}
+    return _Read(_run(source, found, arm, dialogue), kept, Turn(last.role, last.text), bool(found.response))
+
+
+def _describe(source: Source, request: Request, record: Json) -> None:
+    counts = given_usage(record)
+    request.usage = any_usage(counts) or request.usage
+    if request.usage is None and any(value for value in counts.values() if not isinstance(value, dict)):
+        source.warn(f"{request.raw[0].label}: {describing.UNREADABLE_USAGE}", check="usage")
+    names = (
+        record.get("model"),
+        dig(record, "modelInfo", "id"),
+        dig(record, "response_metadata", "model_name"),
+    )
+    request.model = next(filter(None, map(as_str, names)), request.model)
+    if request.reply:
+        request.reply.stop = (
+            as_str(record.get("finish_reason") or record.get("stop_reason")) or request.reply.stop
+        )
+
+
+def _run(source: Source, found: Conversation, arm: Arm, dialogue: Dialogue) -> Run:
+    wrapper = found.wrapper
+    task, trial = outcome.task_of(wrapper, stored_response=bool(found.response)), outcome.trial_of(wrapper)
+    model = as_str(wrapper.get("model")) or next((item.model for item in arm.requests if item.model), "")
+    ids = [call.id for _, call in arm.calls()]
+    if any(len(call_id) >= _RANDOM_ID_LENGTH for call_id in ids):  # No other run has all these ids.
+        name = digest([task, trial, ids])
+        for request in arm.requests:
+            request.keys = (f"{name}:{request.number}",)
+    settings = {
+        "trial number": trial,
+        **outcome.verdict_values(wrapper),
+        "cost": describing.dollars(wrapper.get("cost")),
+        "temperature": wrapper.get("temperature"),
+        "tools": ", ".join(
+            as_str(dig(tool, "function", "name") or tool.get("name")) for tool in dicts(wrapper.get("tools"))
+        ),
+    }
+    return Run(
+        task=task,
+        identity=_identity(found, task, trial, arm, dialogue),
+        format=_dialect(found),
+        arms={MAIN: arm},
+        location=source.label,
+        question=dialogue.question,
+        model=model,
+        scripted=True if wrapper.get("scripted") is True else describing.scripted(model),
+        settings=describing.shown(settings),
+        trial=trial,
+    )
+
+
+def _identity(found: Conversation, task: str, trial: str, arm: Arm, dialogue: Dialogue) -> str:
+    messages = dicts(found.messages)
+    if not found.wrapper and [message.get("role") for message in messages[:2]] == ["system", "user"]:
+        # Such a list was once read as mini-swe-agent's, and notes hang on the id that it had.
+        reply = next((message for message in messages if message.get("role") == "assistant"), None)
+        first = [None, reply.get("timestamp"), reply.get("content"), None] if reply else []
+        return digest([MINI_SWE_AGENT, "", content_text(messages[1].get("content")), first])
+    opening = [
+        [request.reply and request.reply.text.text, [call.id for call in request.calls]]
+        for request in arm.requests[:1]
+    ]
+    return digest(["messages", task, trial, dialogue.question.text if dialogue.question else "", opening])
+
+
+def _dialect(found: Conversation) -> str:
+    for message in dicts(found.messages):
+        kinds = {
+            as_str(message.get("type")),
+            *(as_str(block.get("type")) for block in dicts(message.get("content"))),
+        }
+        if "from" in message:
+            return "sharegpt"
+        if kinds & {"tool_use", "tool_result", "thinking"}:
+            return "anthropic-messages"
+        if kinds & {"function_call", "function_call_output", "input_text", "output_text"}:
+            return "openai-responses"
+        if "tool_calls" in message and "role" in message:
+            return _CHAT
+        if "parts" in message or "lc" in message or kinds & {"ai", "human", "tool-call"}:
+            return "messages"
+    return "anthropic-messages" if "max_tokens" in found.wrapper and "system" in found.wrapper else _CHAT

@@ -1,0 +1,116 @@
+"""Finds the conversations in a JSON value, however their messages are wrapped."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list, dicts, dig
+from reverpi_tui.loaders.formats.messages.turns import is_message
+from reverpi_tui.loaders.reading.parsing import parse_or_none
+
+Path = tuple[str | int, ...]
+
+_USUAL_KEYS = (
+    "messages",
+    "traj",
+    "trajectory",
+    "conversations",
+    "conversation",
+    "input",
+    "contents",
+    "history",
+    "data",
+)
+_NOT_THE_CONVERSATION = frozenset({"choices", "candidates", "output", "tools", "examples", "few_shot"})
+_DEEPEST = 2
+_LOOKED_AT = 8
+
+
+class Conversation(NamedTuple):
+    messages: list[Any]
+    paths: list[Path]
+    """Where each message stands in the value."""
+    wrapper: Json
+    """The object around them; empty for a bare list."""
+    response: Json = {}  # noqa: RUF012 - never changed
+    """The stored response that ends it, whose usage is that of the last request alone."""
+
+
+def conversations(value: object, at: Path = (), depth: int = 0) -> Iterator[Conversation]:
+    """One list, bare or wrapped; or a list of those, which may itself stand in an object."""
+    if holds_messages(value):
+        yield Conversation(as_list(value), [(*at, index) for index in range(len(as_list(value)))], {})
+    elif isinstance(value, dict) and (found := _wrapped(value, at)):
+        yield found
+    elif depth < _DEEPEST and isinstance(value, list | dict):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            for one in conversations(item, (*at, key), depth + 1) if isinstance(item, list | dict) else ():
+                # An object of runs by task names each by its key.
+                named = (
+                    {"id": key}
+                    if isinstance(key, str)
+                    and len(one.paths[0]) <= len(at) + 3
+                    and not _is_list_of_runs(item)
+                    else {}
+                )
+                yield one._replace(wrapper=named | one.wrapper)
+
+
+def _is_list_of_runs(value: object) -> bool:
+    return isinstance(value, list) and not holds_messages(value)
+
+
+def holds_messages(value: object) -> bool:
+    start = as_list(value)[:_LOOKED_AT]
+    return bool(start) and 2 * sum(map(is_message, start)) >= len(start) + (len(start) == 1)
+
+
+def _wrapped(wrapper: Json, at: Path) -> Conversation | None:
+    inner = next(
+        (key for key in ("responses_create_params", "request", "body") if isinstance(wrapper.get(key), dict)),
+        None,
+    )
+    request, base = (wrapper[inner], (*at, inner)) if inner else (wrapper, at)
+    keys = [*_USUAL_KEYS, *(key for key in request if key not in _NOT_THE_CONVERSATION)]
+    key = next((key for key in keys if holds_messages(_listed(request.get(key), key))), None)
+    response, ending = _response(wrapper, at)
+    if key is None and not (ending and isinstance(request.get("input"), str)):
+        return None
+    listed = as_list(_listed(request[key], key)) if key else [{"role": "user", "content": request["input"]}]
+    place = (*base, key or "input")
+    stored_as_list = isinstance(request.get(key or ""), list)
+    found = [(message, (*place, index) if stored_as_list else place) for index, message in enumerate(listed)]
+    system = next(
+        (
+            name
+            for name in ("system", "system_prompt", "instructions", "systemInstruction")
+            if request.get(name)
+        ),
+        None,
+    )
+    if system and as_dict(listed[0]).get("role", as_dict(listed[0]).get("from")) != "system":
+        text = as_dict(request[system]).get("parts", request[system])
+        found.insert(0, ({"role": "system", "content": text}, (*base, system)))
+    messages, paths = zip(*found, *ending, strict=True)
+    return Conversation(list(messages), list(paths), request | wrapper, response)
+
+
+def _listed(value: object, key: str) -> object:
+    """Exports of tables keep the list as JSON in a string."""
+    return (
+        parse_or_none(value)
+        if isinstance(value, str) and key in _USUAL_KEYS and value.startswith("[")
+        else value
+    )
+
+
+def _response(wrapper: Json, at: Path) -> tuple[Json, list[tuple[Any, Path]]]:
+    """A stored response, and the messages in it."""
+    outer = as_dict(wrapper.get("response"))
+    response, base = (outer, (*at, "response")) if outer else (wrapper, at)
+    for key, field in (("choices", "message"), ("candidates", "content")):
+        if (first := dicts(response.get(key))[:1]) and is_message(first[0].get(field)):
+            stop = {"finish_reason": first[0].get("finish_reason")}
+            return response, [(stop | first[0][field], (*base, key, 0, field))]
+    if holds_messages(response.get("output")):
+        return response, [(item, (*base, "output", index)) for index, item in enumerate(response["output"])]
+    return (response, [(response, base)]) if outer and dig(outer, "role") == "assistant" else ({}, [])
