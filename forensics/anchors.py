@@ -18,8 +18,8 @@ from reverpi_tui.forensics.track import final_arm
 ANCHOR_FORMAT = 2
 """Notes of format 1 have a number and no anchor."""
 
-_TWINNING = ("atif", "mini-swe-agent", "swe-agent")
-"""The formats whose run id comes from how the run began alone. The others record an id of their own."""
+_OWN_ID = ("reverpi", "pi", "claude-code", "codex", "inspect", "harbor")
+"""The formats known to record an id for a run. In the others, twins that began alike may share one."""
 _FINISHED = (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.ANSWERED, Endpoint.CAP)
 
 
@@ -54,7 +54,7 @@ class Places:
     def anchor(self, target: Target) -> Json:
         """A note on an arm or on the run hangs on the last request of it."""
         part = final_arm(self._run) if target.arm is None else self._run.part(target.arm)
-        anchor: Json = {"home": self._home, "first": self._first, "twins": self._run.format in _TWINNING}
+        anchor: Json = {"home": self._home, "first": self._first, "twins": self._run.format not in _OWN_ID}
         if part is None or not part.requests:
             return anchor | {"prompt": part and _prompt(part)}
         request = request_of(self._run, target) or part.requests[0 if target.arm == PREFIX else -1]

@@ -246,6 +246,8 @@ class Arm:
     executed_later: LaterExecution | None = None
     on_record: bool = True
     """False when the input holds nothing of this arm's requests, so that even their number is unknown."""
+    patch: Body | None = None
+    """The diff that it handed in, where the harness asks for one. Empty when it handed in nothing."""
 
     @property
     def executed(self) -> bool:

@@ -84,7 +84,9 @@ def candidates(folder: Source, unreachable: OnUnreachable | None = None) -> Iter
     for parent, folders, files in walk(folder.path, unreachable):
         folders[:] = [name for name in folders if name != "agent-config"]
         for name in files:
-            if name.lower().endswith(_ENDINGS) and name != "auth.json":
+            # Harbor saves what an agent printed, which may be its only log, as `agent/NAME.txt`.
+            printed = parent.name == "agent" and name.endswith(".txt")
+            if (printed or name.lower().endswith(_ENDINGS)) and name != "auth.json":
                 yield (parent / name).relative_to(folder.path).as_posix()
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.scoring import apply_scoring
 from reverpi_tui.forensics.model import Recording
+from reverpi_tui.forensics.words import brief, counted, listed
 from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
 from reverpi_tui.loaders.containers.pipes import is_drained, is_pipe, piped_source
@@ -20,6 +21,11 @@ from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import LoadOptions, Source
 
 _NO_FORMAT = "not a format that reverpi-tui reads"
+_ADVICE = (
+    'The smallest JSON that is read is [{"role": "user", "content": "…"}, {"role": "assistant", "content": '
+    '"…"}]; '
+    "docs/formats/messages.md adds calls, usage and the outcome"
+)
 
 
 def open_source(path: str | Path, options: LoadOptions | None = None) -> Source:
@@ -106,8 +112,26 @@ def _why_unread(source: Source) -> str:
         return "an outcome table, which holds no requests; `campaign`, `open` and `export` read it"
     if source.head.lstrip().startswith(("{", "[")) and len(source.first_records) < 2:
         try:
-            source.document()
+            value = source.document()
         except InputError as error:
             return error.cause
-        return f"valid JSON, but {_NO_FORMAT}"
-    return _NO_FORMAT
+        return f"valid JSON, but {_NO_FORMAT}: it holds {_described(value)}. {_ADVICE}"
+    if records := source.first_records:
+        return f"JSON Lines, but {_NO_FORMAT}: the first line holds {_described(records[0])}. {_ADVICE}"
+    start = brief(source.head.strip().partition("\n")[0], 40)
+    found = "binary data" if "\0" in source.head or "\ufffd" in start else f"text that starts “{start}”"
+    return f"{_NO_FORMAT}: it holds {found}, and no JSON. {_ADVICE}"
+
+
+def _described(value: object) -> str:
+    if isinstance(value, dict):
+        keys = [brief(key, 30) for key in value]
+        return (
+            f"an object with the {'keys' if keys[1:] else 'key'} {listed(keys, 6)}"
+            if keys
+            else "an empty object"
+        )
+    if isinstance(value, list):
+        first = f", the first {_described(value[0])}" if value and not isinstance(value[0], list) else ""
+        return f"a list of {counted(len(value), 'item')}{first}"
+    return "a text" if isinstance(value, str) else "a single value"

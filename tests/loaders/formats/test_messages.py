@@ -218,3 +218,19 @@ def test_every_result_finds_its_call_in_any_order_even_when_ids_start_again(coun
     arm = main_arm(load_messages(messages))
     assert [len(request.calls) for request in arm.requests] == counts
     assert all(call.result.body.text == call.name for _, call in arm.calls())
+
+
+@pytest.mark.parametrize(
+    ("content", "found"),
+    [
+        (b'{"steps": [], "who": 1}', "an object with the keys steps and who"),
+        (b'[{"say": "hi"}, 2]', "a list of 2 items, the first an object with the key say"),
+        (b'{"a": 1}\n{"a": 2}\n', "the first line holds an object with the key a"),
+        (b"USER: hello\n", "text that starts “USER: hello”"),
+    ],
+)
+def test_a_refusal_says_what_was_found_and_shows_json_that_is_read(opened, content, found):
+    with pytest.raises(InputError) as refusal:
+        opened(content)
+    assert found in refusal.value.cause
+    assert opened(re.search(r"\[\{.*\}\]", refusal.value.cause)[0].encode()).totals.requests == 1

@@ -8,6 +8,7 @@ from reverpi_tui.fixtures.scenarios import SCENARIOS
 from reverpi_tui.tui.screens.keys import described_bindings
 from support import document_files as documents
 from support import session_files as sessions
+from support.examples import every_example
 from support.rounds import slow_except
 from support.screens import LARGE, SMALL, run_app, settle, using
 
@@ -16,6 +17,7 @@ INPUTS = [
     *(("scenario", getattr(item, "name", item)) for item in SCENARIOS),
     *((name, case) for name in sessions.BUILDERS for case in SESSION_CASES),
     *((name, case) for name in documents.FORMATS for case in documents.CASES),
+    *(("example", name) for name in every_example()),
     ("atif", "prompt"),
     ("harbor", "no-trajectory"),
     ("beside", "left"),
@@ -26,6 +28,8 @@ CROSSED = [("pi", "header"), ("pi", "rich"), *INPUTS[-3:], INPUTS[0]]
 
 
 def write_input(kind, case, folder):
+    if kind == "example":
+        return documents.write(folder / "log.json", every_example()[case].content())
     if kind == "harbor":
         failure = {"exception_type": "AgentTimeoutError", "exception_message": "timed out"}
         result = {"id": "1", "task_name": "t", "trial_name": "t__1", "agent_info": {"name": "a"}}
