@@ -80,13 +80,20 @@ def open_member(folder: Source, file: str) -> Source:
 
 
 def candidates(folder: Source, unreachable: OnUnreachable | None = None) -> Iterator[str]:
-    """The files that are worth a look, by their paths within the folder."""
+    """The files that are worth a look, by their paths within the folder.
+
+    Of a conversation that is stored one event a file, one file stands for all.
+    """
+    from reverpi_tui.loaders.formats.openhands.files import CACHE, EVENTS, STATE, event_files
+
     for parent, folders, files in walk(folder.path, unreachable):
-        folders[:] = [name for name in folders if name != "agent-config"]
+        unread = ("agent-config", CACHE) if EVENTS in folders else ("agent-config",)
+        folders[:] = [name for name in folders if name not in unread]
+        passed_over = {"auth.json", STATE, *event_files(folder.at(parent), files)[1:]}
         for name in files:
             # Harbor saves what an agent printed, which may be its only log, as `agent/NAME.txt`.
             printed = parent.name == "agent" and name.endswith(".txt")
-            if (printed or name.lower().endswith(_ENDINGS)) and name != "auth.json":
+            if (printed or name.lower().endswith(_ENDINGS)) and name not in passed_over:
                 yield (parent / name).relative_to(folder.path).as_posix()
 
 
@@ -151,11 +158,19 @@ def _distinct_runs(folder: Source, recordings: dict[str, Recording]) -> dict[Run
         for run in recordings[file].runs:
             if run in own and len(own) > 1:
                 run.label = f"{file}:{run.label}" if run.label else file
+            elif run in own and _is_a_folder_above(run, Path(folder.label, file)):
+                # A run that is a whole folder goes by that folder, not by the file that stood for it.
+                inner = os.path.relpath(run.location, folder.label)
+                run.label = run.label if inner.startswith("..") or inner == "." else inner
             else:
                 run.label = file if run in own else os.path.relpath(run.location, folder.label)
             if (run.identity, run.location) not in runs or SUBAGENT_OF in run.settings:
                 runs[run.identity, run.location] = run, file
     return dict(runs.values())
+
+
+def _is_a_folder_above(run: Run, file: Path) -> bool:
+    return run.format == "openhands" and set(Path(os.path.relpath(run.location, file)).parts) == {".."}
 
 
 def _own_runs(recording: Recording) -> list[Run]:

@@ -17,8 +17,11 @@ _UNREAD_FOLDERS = {"workspace", "home", "agent-config", ".git"}
 
 def fingerprint(source: Source) -> int:
     """A value that changes when any file of the input does."""
+    from reverpi_tui.loaders.formats.openhands.files import files_beside
+
     path = source.origin or enclosing_run(source.path, source.root) or source.path
     files = [path, path.with_name(f"{path.name}-wal")] if path.name else []
+    files += [] if source.origin else files_beside(source)
     for parent, folders, names in os.walk(path):
         folders[:] = set(folders) - _UNREAD_FOLDERS
         files += [Path(parent, name) for name in names if not name.endswith("-shm")]

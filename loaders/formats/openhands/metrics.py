@@ -1,0 +1,111 @@
+"""Token counts, which OpenHands keeps in responses and in lists apart from the events."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, as_tokens, dicts, dig
+from reverpi_tui.forensics.usage import Usage
+
+
+@dataclass(eq=False)
+class Spending:
+    """One response's counts."""
+
+    counts: Json
+    response: str = ""
+    model: str = ""
+    role: str = ""
+
+    @property
+    def by_condenser(self) -> bool:
+        return "condens" in self.role.lower()
+
+    @property
+    def writes_apart(self) -> bool:
+        """Whether it shows that this release leaves cache writes out of `prompt_tokens`."""
+        prompt, read, written = (count or 0 for count in self._input)
+        return read <= prompt < read + written
+
+    def usage(self, *, writes_apart: bool) -> Usage | None:
+        prompt, read, written = self._input
+        output = as_tokens(self.counts.get("completion_tokens"))
+        if prompt is None or output is None:
+            return None
+        uncached = prompt - (read or 0) - (0 if writes_apart else written or 0)
+        usage = Usage(uncached, read or 0, output, written or 0, read is not None)
+        return usage if uncached >= 0 and usage.total else None
+
+    @property
+    def _input(self) -> tuple[int | None, int | None, int | None]:
+        def most(*paths: str) -> int | None:
+            counts = (as_tokens(dig(self.counts, *path.split("."))) for path in paths)
+            return max((count for count in counts if count is not None), default=None)
+
+        return (
+            most("prompt_tokens"),
+            most("cache_read_tokens", "cache_read_input_tokens", "prompt_tokens_details.cached_tokens"),
+            most("cache_write_tokens", "cache_creation_input_tokens"),
+        )
+
+
+def of_response(response: Json, role: str = "") -> Spending:
+    return Spending(
+        as_dict(response.get("usage")), as_str(response.get("id")), as_str(response.get("model")), role
+    )
+
+
+def metrics_by_role(about: Json) -> dict[str, Json]:
+    stats = as_dict(about.get("stats"))
+    roles = as_dict(stats.get("usage_to_metrics") or stats.get("service_to_metrics"))
+    merged = as_dict(about.get("metrics"))
+    given = {"": merged} if merged.get("token_usages") or not roles else roles
+    return {role: as_dict(metrics) for role, metrics in given.items()}
+
+
+def listed_spending(roles: Mapping[str, Json]) -> list[Spending]:
+    """An evaluation keeps the summariser's responses under `condenser`, and may list their counts too."""
+    summaries = [
+        of_response(as_dict(batch["response"]), "condenser")
+        for metrics in roles.values()
+        for batch in dicts(metrics.get("condenser"))
+        if batch.get("response")
+    ]
+    known = {summary.response for summary in summaries} - {""}
+    return summaries + [
+        Spending(counts, as_str(counts.get("response_id")), as_str(counts.get("model")), role)
+        for role, metrics in roles.items()
+        for counts in dicts(metrics.get("token_usages"))
+        if as_str(counts.get("response_id")) not in known
+    ]
+
+
+def latencies(roles: Mapping[str, Json]) -> dict[str, float | None]:
+    items = (item for metrics in roles.values() for item in dicts(metrics.get("response_latencies")))
+    return {key: as_number(item.get("latency")) for item in items if (key := as_str(item.get("response_id")))}
+
+
+def match(responses: list[str], listed: Iterable[Spending]) -> list[Spending | None]:
+    """By id. Replies without one go by order, where just as many counts lie between the same neighbours."""
+    waiting = list(listed)
+    places: dict[str, list[int]] = {}
+    for at, spending in enumerate(waiting):
+        places.setdefault(spending.response, []).append(at)
+    found: list[Spending | None] = [None] * len(responses)
+    nameless: list[int] = []
+    start = 0
+
+    def fill(end: int) -> None:
+        if len(nameless) == end - start:
+            for index, spending in zip(nameless, waiting[start:end], strict=True):
+                found[index] = spending
+        nameless.clear()
+
+    for index, response in enumerate(responses):
+        if not response:
+            nameless.append(index)
+        elif places.get(response):
+            at = places[response].pop(0)
+            fill(at)
+            found[index], start = waiting[at], max(start, at + 1)
+    fill(len(waiting))
+    return found

@@ -1,0 +1,189 @@
+"""From a file or a folder of events to runs, with what the evaluation or the saved state says of them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Arm, Ending, Endpoint, Recording, Verdict
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_number, as_str, dig
+from reverpi_tui.forensics.totals import add_totals, count_totals
+from reverpi_tui.loaders.formats.describing import apply_verdict, dollars, one_line, scripted, shown
+from reverpi_tui.loaders.formats.documents.reading import Place, read_document, read_values
+from reverpi_tui.loaders.formats.openhands import condensers, files, sdk
+from reverpi_tui.loaders.formats.openhands.metrics import metrics_by_role
+from reverpi_tui.loaders.formats.openhands.older import Older
+from reverpi_tui.loaders.formats.openhands.stream import Stream, condenser_config, first_of, stopped_by
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.runs import Session, read_with_subagents
+from reverpi_tui.loaders.source import Record, Source
+
+_SECRET_NAME = re.compile(r"api_?key|secret|password|authorization|access_key|(?:^|_)token$", re.IGNORECASE)
+_KEY_WARNING = "seems to hold a key or secret. It is never shown, but `pack` copies this file whole"
+_VERDICTS = ("report.resolved", "test_result.report.resolved", "test_result.resolved", "resolved")
+
+
+def read_recording(name: str, source: Source) -> Recording:
+    stored = files.stored_events(source)
+    parts = [_of_folder(name, source, stored)] if stored else list(_of_file(name, source))
+    if not parts:
+        raise InputError(source.label, "holds no readable event")
+    recording = Recording(name, source.label, [], add_totals(part.totals for part in parts))
+    for part in parts:
+        recording.runs += part.runs
+        recording.problems += part.problems
+        recording.attachments += part.attachments
+    return recording
+
+
+def _of_file(name: str, source: Source) -> Iterator[Recording]:
+    loose: list[Record] = []
+    for value, place, _ in read_values(source):
+        if files.is_event(value) or (loose and isinstance(value, dict) and not files.events_in(value)):
+            loose.append(Record(value, len(loose) + 1, place.raw()))
+        elif (events := files.events_in(value)) or files.is_instance(value):
+            records = [Record(event, at, place.raw(*keys)) for at, (keys, event) in enumerate(events, 1)]
+            if _holds_secret(dig(value, "metadata")):
+                _warn_once(source, _KEY_WARNING)
+            yield _conversation(name, source, records, as_dict(value))
+        else:
+            source.warn(f"skipped {place.name}, which holds no events")
+    if loose:
+        yield _with_state(name, source, loose, files.state_file(source))
+
+
+def _of_folder(name: str, source: Source, stored: list[Source]) -> Recording:
+    folder = stored[0].at(stored[0].path.parent)
+    found = []
+    for file in stored:
+        try:
+            event = as_dict(read_document(folder.inside(file.path.name)).value)
+        except InputError as error:
+            file.warn(f"skipped an event: {error.cause}")
+        else:
+            found.append((files.number_of(file.path.name), event, Place.of(file).raw()))
+    found.sort(key=lambda item: (item[0] or 0, as_str(item[1].get("timestamp"))))
+    numbers = {number for number, _, _ in found if number is not None}
+    if numbers and files.is_sdk_event(found[0][1]) and (missing := max(numbers) + 1 - len(numbers)):
+        folder.warn(f"skipped {missing} of its numbered events, which are missing or unreadable")
+    records = [Record(event, at, raw) for at, (_, event, raw) in enumerate(found, 1)]
+    home = source.at(files.conversation_folder(folder.path))
+    return _with_state(name, home, records, files.state_file(stored[0]))
+
+
+def _with_state(name: str, source: Source, records: list[Record], file: Source | None) -> Recording:
+    state: Json = {}
+    if file:
+        try:
+            state = as_dict(read_document(file).value)
+        except InputError as error:
+            file.warn(f"skipped, so usage is unknown: {error.cause}")
+        if _holds_secret(state):
+            file.warn(_KEY_WARNING)
+    recording = _conversation(name, source, records, state)
+    recording.attachments += [str(file.path)] if file else []
+    return recording
+
+
+def _warn_once(source: Source, detail: str) -> None:
+    """The instances of an evaluation share their settings."""
+    if not any(warning.detail == detail and warning.file == source.label for warning in source.warnings):
+        source.warn(detail)
+
+
+def _holds_secret(value: object, *, named: bool = False) -> bool:
+    if isinstance(value, dict):
+        return any(
+            _holds_secret(
+                item,
+                named=bool(_SECRET_NAME.search(key)) or (named and key != "kind" and key != "description"),
+            )
+            for key, item in value.items()
+        )
+    return named and bool(as_str(value).strip("*"))
+
+
+def _conversation(name: str, source: Source, records: list[Record], about: Json) -> Recording:
+    stream = Stream(source, about)
+    stream.add(Entry(0))
+    older = Older(stream)
+    for record in records:
+        if "kind" in record.value:
+            stream.sdk = True
+            sdk.read_event(stream, record)
+        else:
+            older.read(record)
+    about = stream.about = stream.reported | stream.about
+    total = stream.account()
+    instance, session = one_line(about.get("instance_id")), one_line(about.get("id"))
+    first = records[0].value if records else {}
+    started = as_str(first.get("timestamp") or dig(about, "metadata", "start_time"))
+    model = one_line(first_of(about, "metadata.llm_config.model", "metadata.llm.model", "agent.llm.model"))
+    label = instance or (f"session {session[:8]}" if session else Path(source.label).name)
+    read = Session(stream.log, [instance, one_line(first.get("id")), started or model], label)
+    recording = read_with_subagents(name, source, lambda _: read)
+    run = recording.runs[0]
+    run.task, run.model = instance or run.task, run.model or model
+    run.trial = one_line(about.get("attempt"))
+    run.scripted = scripted(run.model, model)
+    run.settings = shown({"session": session, "started": started}) | _settings(stream) | run.settings
+    (arm,) = run.arms.values()
+    arm.reported_usage, arm.on_record = total, bool(records)
+    _settle(arm, stream)
+    recording.totals = count_totals([run])
+    recording.totals = replace(recording.totals, usage=recording.totals.usage or total)
+    return recording
+
+
+def _settings(stream: Stream) -> dict[str, str]:
+    about, config = stream.about, condenser_config(stream.about)
+    contexts = ""
+    if why := _why_overstated(stream, config):
+        contexts = f"overstate what was sent: {why}"
+        _warn_once(stream.log.source, f"contexts {contexts}")
+    elif any(map(condensers.is_determined, condensers.stages(config))):
+        contexts = "the condenser's effect is reconstructed from its settings"
+    elif not config and not stream.sdk:
+        contexts = "may overstate what was sent: the condenser's settings are not recorded"
+    costs = (as_number(role.get("accumulated_cost")) or 0 for role in metrics_by_role(about).values())
+    return shown(
+        {
+            "agent": first_of(about, "metadata.agent_class", "agent.kind"),
+            "directory": dig(about, "workspace", "working_dir"),
+            "dataset": dig(about, "metadata", "dataset"),
+            "condenser": condensers.described(config) if config else "",
+            "contexts": contexts,
+            "cost": dollars(sum(costs)),
+        }
+    )
+
+
+def _why_overstated(stream: Stream, config: Json) -> str:
+    """The first releases with condensers wrote no event for any of them."""
+    for stage in condensers.stages(config):
+        if condensers.is_determined(stage) or (stream.sdk and stream.condensed):
+            continue
+        limit = as_count(stage.get("max_size"))
+        ran = dig(stream.about, "metrics", "condenser") or (limit and stream.view.longest > limit)
+        if not condensers.leaves_events(stage) or (ran and not stream.condensed):
+            return "the condenser left no record, and its settings do not determine what it did"
+    return stream.overstated
+
+
+def _settle(arm: Arm, stream: Stream) -> None:
+    about = stream.about
+    arm.cap = as_count(first_of(about, "metadata.max_iterations", "max_iterations"))
+    patch = as_dict(about.get("test_result")).get("git_patch", about.get("git_patch"))
+    arm.patch = stream.log.put(patch) if isinstance(patch, str) else None
+    flags = (dig(about, *path.split(".")) for path in _VERDICTS)
+    resolved = next((bool(flag) for flag in flags if flag in (True, False)), None)
+    status = as_str(first_of(about, "execution_status", "agent_status"))
+    open_ended = arm.ending.endpoint is Endpoint.INTERRUPTED and not stream.log.source.partial
+    if error := as_str(about.get("error")):
+        arm.ending = stopped_by(error)
+    elif open_ended and status in ("error", "stuck"):
+        arm.ending = stopped_by(status)
+    elif open_ended and resolved is not None and arm.requests:
+        arm.ending = Ending(Endpoint.ANSWERED)  # What was scored had ended.
+    apply_verdict(arm.ending, None if resolved is None else Verdict(resolved, "recorded resolved"))

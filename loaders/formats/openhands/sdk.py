@@ -1,0 +1,93 @@
+"""Events with a `kind`, as the OpenHands SDK writes them."""
+
+import json
+
+from reverpi_tui.forensics.shapes import Json, as_bool, as_dict, as_list, as_str, dig
+from reverpi_tui.loaders.formats.content import content_text, reasoning_text
+from reverpi_tui.loaders.formats.openhands.stream import Stream, first_of
+from reverpi_tui.loaders.source import Record
+
+_BOOKKEEPING = ("TokenEvent", "LLMCompletionLogEvent", "StreamingDeltaEvent", "CondensationSummaryEvent")
+_NOTICES = {"PauseEvent": "paused by the user", "CondensationRequest": "a condensation was requested"}
+
+
+def read_event(stream: Stream, record: Record) -> None:
+    event, log = record.value, stream.log
+    call_id = as_str(event.get("tool_call_id"))
+    match kind := as_str(event.get("kind")):
+        case "SystemPromptEvent":
+            text = content_text([event.get("system_prompt"), event.get("dynamic_context")])
+            stream.remember(record, log.said(record, "system prompt", text, role="system"))
+        case "MessageEvent":
+            _message(stream, record, as_dict(event.get("llm_message")))
+        case "ActionEvent":
+            _action(stream, record, call_id or as_str(dig(event, "tool_call", "id")))
+        case "ObservationEvent":
+            observation = as_dict(event.get("observation"))
+            stream.result(record, call_id, _observed(observation), as_bool(observation.get("is_error")), kind)
+        case "AgentErrorEvent":
+            stream.result(record, call_id, as_str(event.get("error")), True, kind)
+        case "UserRejectObservation":
+            stream.result(
+                record, call_id, f"Action rejected: {as_str(event.get('rejection_reason'))}", None, kind
+            )
+        case "Condensation":
+            stream.condense(record, event, set(map(as_str, as_list(event.get("forgotten_event_ids")))))
+        case "ConversationErrorEvent":
+            stream.stop(
+                record, ": ".join(filter(None, (as_str(event.get(key)) for key in ("code", "detail"))))
+            )
+        case "ConversationStateUpdateEvent":
+            _update_state(stream, as_str(event.get("key")), event.get("value"))
+        case _ if kind in _NOTICES:
+            stream.add(log.event(record, "notice", _NOTICES[kind]))
+        case _ if kind not in _BOOKKEEPING:
+            stream.add(log.unknown(record, kind))
+
+
+def _update_state(stream: Stream, key: str, value: object) -> None:
+    """It can hold the agent's keys, so it is no raw record."""
+    stream.reported |= as_dict(value) if key == "full_state" else {key: value}
+
+
+def _message(stream: Stream, record: Record, message: Json) -> None:
+    event, log = record.value, stream.log
+    text = content_text([*_blocks(message.get("content")), *as_list(event.get("extended_content"))])
+    if message.get("role") == "assistant":
+        turn, _ = stream.reply(record, as_str(event.get("llm_response_id")))
+        log.extend(turn.request, text, _reasoning(message))
+    elif event.get("source") == "user":
+        stream.remember(record, log.prompt(record, text))
+    else:
+        stream.remember(record, log.said(record, "message from the harness", text))
+
+
+def _action(stream: Stream, record: Record, call_id: str) -> None:
+    event = record.value
+    turn, new = stream.reply(record, as_str(event.get("llm_response_id")), call_id)
+    if new:
+        stream.log.extend(turn.request, content_text(event.get("thought")), _reasoning(event))
+    name = as_str(first_of(event, "tool_name", "tool_call.name", "tool_call.function.name"))
+    stream.call(
+        turn, call_id, name, first_of(event, "tool_call.arguments", "tool_call.function.arguments", "action")
+    )
+    if name == "finish" and event.get("action"):
+        stream.finished(turn, as_str(dig(event, "action", "message")))
+
+
+def _blocks(content: object) -> list[object]:
+    return content if isinstance(content, list) else [content]
+
+
+def _reasoning(holder: Json) -> str:
+    return (
+        as_str(holder.get("reasoning_content"))
+        or reasoning_text(holder.get("thinking_blocks"))
+        or content_text(dig(holder, "responses_reasoning_item", "summary"))
+    )
+
+
+def _observed(observation: Json) -> str:
+    keys = [key for key in ("content", "output", "message") if key in observation]
+    text = content_text(first_of(observation, *keys)) or as_str(observation.get("error"))
+    return text if text or keys else json.dumps(observation, ensure_ascii=False)

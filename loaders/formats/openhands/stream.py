@@ -1,0 +1,192 @@
+"""One conversation's events on their way into a session log, whichever generation wrote them."""
+
+import re
+from collections.abc import Container
+from dataclasses import dataclass, replace
+
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Request
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dig
+from reverpi_tui.forensics.usage import Usage, sum_usage
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE, one_line
+from reverpi_tui.loaders.formats.openhands import metrics
+from reverpi_tui.loaders.formats.openhands.condensers import PLACEHOLDER, Item, View
+from reverpi_tui.loaders.formats.openhands.metrics import Spending
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog
+from reverpi_tui.loaders.reading.times import moment
+from reverpi_tui.loaders.source import Record, Source
+
+_LIMITS = {
+    "max_iterations": re.compile(r"max(?:imum)?[ _]?iteration", re.IGNORECASE),
+    "max_budget": re.compile(r"max(?:imum)?[ _]?budget", re.IGNORECASE),
+    "stuck": re.compile(r"stuck in a loop|AgentStuckInLoop|got stuck|^stuck$", re.IGNORECASE),
+}
+
+
+def stopped_by(error: str) -> Ending:
+    limit = next((name for name, pattern in _LIMITS.items() if pattern.search(error)), "")
+    return Ending(Endpoint.CAP if limit else Endpoint.ERROR, limit or "error", one_line(error))
+
+
+def first_of(about: Json, *paths: str) -> object:
+    return next((found for path in paths if (found := dig(about, *path.split(".")))), None)
+
+
+def condenser_config(about: Json) -> Json:
+    return as_dict(first_of(about, "metadata.condenser_config", "agent.condenser"))
+
+
+@dataclass
+class Turn:
+    entry: Entry
+    request: Request
+    response: str
+    ended: float | None
+    spending: Spending | None = None
+
+
+class Stream:
+    def __init__(self, source: Source, about: Json) -> None:
+        self.log = SessionLog(source)
+        self.about = dict(about)
+        """The evaluation's line or the saved state. It can hold keys, so only named fields are shown."""
+        self.reported: Json = {}
+        """The state as the events last gave it, for where none was saved."""
+        self.view = View(condenser_config(about), self.log.put(PLACEHOLDER))
+        self.turns: list[Turn] = []
+        self.condensations: list[tuple[Entry, str]] = []
+        """Those that a model may have written, each with the id of its response."""
+        self.sdk = False
+        self.condensed = False
+        self.overstated = ""
+        """Why the contexts hold more than was sent."""
+        self.asked_by: dict[str, Entry] = {}
+        self._reconstructing = False
+
+    def add(self, entry: Entry) -> Entry:
+        return self.log.add(entry, self.log.entries[-1] if self.log.entries else None)
+
+    def remember(self, record: Record, entry: Entry, observation: str = "") -> Entry:
+        """Add an event that condensers count."""
+        self.view.add(Item(_id(record), entry, observation))
+        return self.add(entry)
+
+    def reply(self, record: Record, response: str, call_id: str = "") -> tuple[Turn, bool]:
+        """The turn, and whether it is new: each call of a reply is an event of its own."""
+        last = self.turns[-1] if self.turns else None
+        if (
+            last
+            and response
+            and call_id
+            and last.response == response
+            and self.asked_by.get(call_id) is not last.entry
+        ):
+            last.request.raw.append(record.raw)
+            self.view.add(Item(_id(record), last.entry))
+            return last, False
+        if change := self.view.before_request():
+            title = (
+                "the condenser leaves no record: from here on its effect is reconstructed from its settings"
+            )
+            self.add(
+                Entry(
+                    record.line,
+                    change=change,
+                    event=None if self._reconstructing else Event("context_edit", title),
+                )
+            )
+            self._reconstructing = True
+        entry, request = self.log.reply(record, "", *_keys(record))
+        self.turns.append(
+            Turn(self.remember(record, entry), request, response, moment(record.value.get("timestamp")))
+        )
+        return self.turns[-1], True
+
+    def call(self, turn: Turn, call_id: str, name: str, arguments: object) -> None:
+        self.log.call(turn.request, call_id, name, arguments)
+        self.asked_by[call_id] = turn.entry
+
+    def finished(self, turn: Turn, answer: str) -> None:
+        turn.entry.ending = Ending(
+            Endpoint.ANSWERED, "finish", answer=self.log.put(answer) if answer else None
+        )
+
+    def result(self, record: Record, call_id: str, text: str, is_error: bool | None, kind: str) -> Entry:
+        if call_id not in self.asked_by:
+            title = "error reported to the agent" if is_error else "observation without a call"
+            return self.remember(record, self.log.said(record, title, text), kind)
+        entry = self.add(self.log.result(record, call_id, text, is_error))
+        self.view.add(Item(_id(record), entry, kind, self.asked_by[call_id]))
+        return entry
+
+    def stop(self, record: Record, error: str) -> None:
+        entry = self.add(self.log.event(record, "notice", "the run was stopped", error))
+        entry.ending = stopped_by(error)
+
+    def condense(self, record: Record, fields: Json, forgotten: Container[object]) -> None:
+        """A summary without an offset is never sent."""
+        text, offset = fields.get("summary"), as_count(fields.get("summary_offset"))
+        body, summary = self.log.put(as_str(text)), None
+        if isinstance(text, str) and offset is not None:
+            summary = Item(
+                f"{_id(record)}-summary", Entry(record.line, Message("user", body, change=SUMMARY)), "summary"
+            )
+        gone, change = self.view.condense(forgotten, summary, offset or 0)
+        title = f"condensation: {counted(gone, 'event')} {'summarised' if summary else 'dropped'}"
+        event = Event("compaction", title, body, record.raw, keys=_keys(record))
+        entry = self.add(Entry(record.line, event=event, change=change))
+        self.condensed = True
+        response = as_str(fields.get("llm_response_id"))
+        if body or response:
+            self.condensations.append((entry, response))
+
+    def account(self) -> Usage | None:
+        """Give each turn and condensation its tokens. Returns the total where only that is recorded."""
+        roles = metrics.metrics_by_role(self.about)
+        listed, seconds = metrics.listed_spending(roles), metrics.latencies(roles)
+        named = {response for _, response in self.condensations} - {""}
+        summarising = [item for item in listed if item.by_condenser or item.response in named]
+        own = [item for item in listed if item not in summarising]
+        of_turns = metrics.match([turn.response for turn in self.turns], own)
+        of_summaries = metrics.match([response for _, response in self.condensations], summarising)
+        stored = [turn.spending for turn in self.turns if turn.spending]
+        apart = any(item.writes_apart for item in [*listed, *stored])
+        for turn, found in zip(self.turns, of_turns, strict=True):
+            request, spending = turn.request, turn.spending or found
+            request.seconds = seconds.get(turn.response or (found.response if found else ""))
+            if turn.ended is not None and request.seconds is not None:
+                request.started = turn.ended - request.seconds
+            if spending:
+                request.usage = self._usage(spending, apart)
+                request.model = request.model or spending.model
+        for (entry, _), found in zip(self.condensations, of_summaries, strict=True):
+            if entry.event and found and (usage := self._usage(found, apart)):
+                title = f"{entry.event.title} (cost {usage.total:,} tokens)"
+                entry.event = replace(entry.event, title=title, usage=usage)
+        claimed = {*of_turns, *of_summaries}
+        for whose, group in (("the condenser", summarising), ("replies without an event", own)):
+            rest = [item for item in group if item not in claimed]
+            if usage := sum_usage(self._usage(item, apart) for item in rest):
+                keys = tuple(item.response for item in rest if item.response)
+                event = Event("notice", f"usage of {whose}: {usage.total:,} tokens", usage=usage, keys=keys)
+                self.add(Entry(self.log.entries[-1].line, event=event))
+        totals = [Spending(as_dict(role.get("accumulated_token_usage"))) for role in roles.values()]
+        return None if listed or stored else sum_usage(t.usage(writes_apart=t.writes_apart) for t in totals)
+
+    def _usage(self, spending: Spending, writes_apart: bool) -> Usage | None:
+        usage = spending.usage(writes_apart=writes_apart)
+        if usage is None and spending.counts.get("prompt_tokens"):
+            self.log.source.warn(UNREADABLE_USAGE, check="usage")
+        return usage
+
+
+def _id(record: Record) -> object:
+    given = record.value.get("id")
+    return given if isinstance(given, str | int) else None
+
+
+def _keys(record: Record) -> tuple[str, ...]:
+    """Older ids count from zero in every conversation, but the time has microseconds."""
+    time = as_str(record.value.get("timestamp"))
+    return (f"{_id(record)}:{time}",) if time else ()
