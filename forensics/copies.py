@@ -12,6 +12,7 @@ from reverpi_tui.forensics.totals import events_of, tally
 
 CONVERTED = "atif"
 """The format that other harnesses' logs are converted into."""
+_STREAMS = ("claude-stream-json", "codex-exec")
 _PLAIN_LISTS = ("openai-chat", "openai-responses", "anthropic-messages", "messages")
 
 
@@ -130,7 +131,11 @@ def _conversions(runs: Sequence[Run], requests: dict[Run, list[Request]]) -> dic
         kept: dict[Run, set[Hashable]] = {}
         for run in sorted(group, key=lambda run: _preference(run, requests[run]), reverse=True):
             marks = set(_marks(requests[run]))
-            same = (other for other in kept if _may_convert(run, other) and marks & kept[other])
+            same = (
+                other
+                for other in kept
+                if _may_convert(run, other) and (marks & kept[other] or _was_printed_by(run, other))
+            )
             if run not in found and (original := next(same, None)):
                 found[run] = original
             elif run not in found:
@@ -147,6 +152,17 @@ def _may_convert(one: Run, other: Run) -> bool:
     return one.format in _PLAIN_LISTS and len(trials) == len(openings) == 1
 
 
+def _was_printed_by(stream: Run, other: Run) -> bool:
+    """A stream may share nothing with the session's log but its id."""
+    session = stream.settings.get("session")
+    return (
+        stream.format in _STREAMS
+        and session is not None
+        and session == other.settings.get("session")
+        and not any(SUBAGENT_OF in run.settings for run in (stream, other))
+    )
+
+
 def _preference(run: Run, requests: list[Request]) -> tuple[int, ...]:
     """The harness's own log has more, but a trial is known by its conversion. A saved stream has least."""
     metered = any(request.usage for request in requests)
@@ -155,6 +171,7 @@ def _preference(run: Run, requests: list[Request]) -> tuple[int, ...]:
         SUBAGENT_OF not in run.settings,
         metered,
         (run.format == CONVERTED) == ("trial" in run.settings),
+        run.format not in _STREAMS,
         prompted,
         len(requests),
     )

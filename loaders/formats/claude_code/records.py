@@ -16,6 +16,7 @@ from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
 from reverpi_tui.loaders.source import Record
 
 CLEARED = "[Old tool result content cleared]"
+INTERRUPTION = "[Request interrupted by user"
 
 _SYNTHETIC = "<synthetic>"
 _TITLES = {"summary": "summary", "ai-title": "aiTitle", "custom-title": "customTitle"}
@@ -118,7 +119,7 @@ class Translator:
         return self._interruption(record, text) or log.prompt(record, text)
 
     def _interruption(self, record: Record, text: str) -> Entry | None:
-        if not text.startswith("[Request interrupted by user"):
+        if not text.startswith(INTERRUPTION):
             return None
         entry = self._log.said(record, "interrupted by the user", text)
         entry.ending = Ending(Endpoint.INTERRUPTED, "user", "The user interrupted the turn.")

@@ -12,7 +12,7 @@ from reverpi_tui.loaders.source import Record
 
 USAGE_FIELDS = ("input_tokens", "cache_read_input_tokens", "output_tokens", "cache_creation_input_tokens")
 
-_LIMITS = {
+LIMITS = {
     "max_tokens": "The reply reached the output limit.",
     "model_context_window_exceeded": "The reply filled the context window.",
 }
@@ -66,7 +66,7 @@ class Replies:
         stop = as_str(message.get("stop_reason"))
         if stop and request.reply:
             request.reply.stop = stop
-            reply.entry.ending = Ending(Endpoint.CAP, stop, _LIMITS[stop]) if stop in _LIMITS else None
+            reply.entry.ending = Ending(Endpoint.CAP, stop, LIMITS[stop]) if stop in LIMITS else None
         return new
 
     def _is_another(self, reply: _Open, request_id: str, usage: Usage | None) -> bool:

@@ -1,13 +1,14 @@
 """From the log of a session file to its runs, and from a session and its subagents to a recording."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import SUBAGENT_OF, Recording, Run
+from reverpi_tui.forensics.totals import add_totals
 from reverpi_tui.forensics.usage import sum_usage
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.containers import unwrap
@@ -62,6 +63,16 @@ def read_with_subagents(name: str, source: Source, read: Callable[[Source], Sess
         recording.included.append(str(file.path))
         waiting += [(child, file) for file in session.subagent_files]
     return recording
+
+
+def read_together(name: str, source: Source, sessions: Sequence[Session]) -> Recording:
+    """Sessions that share one file, and so its totals."""
+    if not sessions:
+        raise InputError(source.label, "holds no readable record")
+    runs = [run for session in sessions for run in _runs(name, session)]
+    totals = add_totals(session.log.totals() for session in sessions)
+    problems = [problem for session in sessions for problem in session.log.problems]
+    return Recording(name, source.label, runs, totals, problems=problems, partial=source.partial)
 
 
 def _runs(name: str, session: Session) -> list[Run]:

@@ -1,0 +1,113 @@
+"""One agent's lines, respelled as the records of a session file."""
+
+from reverpi_tui.forensics.model import Ending, Endpoint, Request
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dig
+from reverpi_tui.loaders.formats.claude_code.records import INTERRUPTION, Translator
+from reverpi_tui.loaders.formats.claude_code.replies import USAGE_FIELDS
+from reverpi_tui.loaders.formats.claude_stream.pieces import Pieces
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.streams import Thread
+from reverpi_tui.loaders.reading.times import elapsed, moment
+from reverpi_tui.loaders.source import Record, Source
+
+_SUMMARY_START = "This session is being continued"
+
+
+class Agent(Thread):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.requests: list[Request] = []
+        self.in_turn = False
+        """Whether it has replied since its last ending."""
+        self._by_uuid: dict[str, list[Entry]] = {}
+        self._translator = Translator(self.log, lambda key: self._by_uuid.get(as_str(key), []))
+        self._pieces: Pieces | None = None
+        self._input_time: float | None = None
+        self._compacted = False
+
+    def take(self, record: Record) -> None:
+        kind = record.value.get("type")
+        if kind == "stream_event":
+            if dig(record.value, "event", "type") == "message_start":
+                self.close_reply()
+                self._pieces = Pieces(record)
+            elif self._pieces:
+                self._pieces.add(record)
+            return
+        if kind == "user" and self._pieces and not self._pieces.request:
+            self.close_reply()
+        request = self._translate(record)
+        if request and self._pieces and dig(record.value, "message", "id") == self._pieces.message.get("id"):
+            self._pieces.written(request)
+
+    def close_reply(self) -> None:
+        """Complete the latest reply from its pieces."""
+        pieces, self._pieces = self._pieces, None
+        if pieces is None:
+            return
+        rest = pieces.unwritten()
+        request = self._translate(rest) if rest else pieces.request
+        if request and request.reply and pieces.stop:
+            request.reply.stop = pieces.stop
+            request.usage = self.log.usage(pieces.last, pieces.usage, USAGE_FIELDS) or request.usage
+            request.raw.append(pieces.last.raw)
+        elif request and rest:
+            request.error = "The reply was cut off; it is put together from the pieces that arrived."
+
+    def end(self, entry: Entry, ending: Ending) -> None:
+        self.close_reply()
+        entry.ending, self.in_turn = ending, False
+        self.add(entry)
+
+    def finish(self) -> None:
+        """Text that the stream breaks off after is no answer, unless the reply says that it is complete."""
+        self.close_reply()
+        last = next((e for e in reversed(self.log.entries) if e.request or e.ending or e.prompt), None)
+        reply = last.request.reply if last and last.request else None
+        if last and reply and reply.stop != "end_turn" and not last.ending:
+            last.ending = Ending(Endpoint.INTERRUPTED, "no_result", "The stream ends without a result.")
+
+    def _translate(self, record: Record) -> Request | None:
+        """Returns the request that the line belongs to."""
+        record = record._replace(value=record.value | self._respelled(record.value))
+        entries = [self.add(entry) for entry in self._translator.entries(record)]
+        reply, time = self._translator.replies.of(record), moment(record.value.get("timestamp"))
+        if key := as_str(record.value.get("uuid")):
+            self._by_uuid[key] = [reply] if reply else entries
+        if reply is None or reply.request is None:
+            if any(entry.message for entry in entries):
+                self._input_time = time
+            return None
+        if reply in entries:
+            self.requests.append(reply.request)
+            self.in_turn, self._compacted = True, False
+            reply.request.started, self._input_time = self._input_time, None
+        reply.request.seconds = elapsed(reply.request.started, time)
+        return reply.request
+
+    def _respelled(self, value: Json) -> Json:
+        if value.get("type") == "assistant":
+            return {"requestId": value.get("request_id"), "isApiErrorMessage": bool(value.get("error"))}
+        if value.get("subtype") == "compact_boundary":
+            self._compacted = True
+            return {"compactMetadata": _camel_case(as_dict(value.get("compact_metadata")))}
+        if value.get("subtype") == "api_retry":
+            return {"error": " ".join(str(value[key]) for key in ("error_status", "error") if value.get(key))}
+        content = dig(value, "message", "content")
+        if value.get("type") != "user" or not isinstance(content, str | list):
+            return {}
+        text = content_text(content[:1] if isinstance(content, list) else content)
+        # A prompt is printed only on request, and is then marked as a replay.
+        injected = value.get("isSynthetic") is True or (self.in_turn and value.get("isReplay") is not True)
+        return {
+            "isCompactSummary": self._compacted and text.startswith(_SUMMARY_START),
+            "isMeta": injected and not text.startswith(INTERRUPTION),
+        }
+
+
+def _camel_case(fields: Json) -> Json:
+    return {
+        name[:1] + name.title().replace("_", "")[1:]: _camel_case(value) if isinstance(value, dict) else value
+        for name, value in fields.items()
+    }

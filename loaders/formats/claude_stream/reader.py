@@ -1,0 +1,154 @@
+"""Sorts the lines of a stream by session and by agent."""
+
+from collections.abc import Iterable, Iterator
+
+from reverpi_tui.forensics.model import SUBAGENT_OF, Ending, Endpoint
+from reverpi_tui.forensics.shapes import as_str, dicts, dig
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.claude_stream.agents import Agent
+from reverpi_tui.loaders.formats.claude_stream.results import Bill, ending_of
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.describing import dollars
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.log import quote
+from reverpi_tui.loaders.formats.session_log.runs import Session
+from reverpi_tui.loaders.source import Record, Source
+
+_SETTINGS = {
+    "model": "model",
+    "claude_code_version": "Claude Code version",
+    "cwd": "directory",
+    "permissionMode": "permission mode",
+}
+_PROGRESS = frozenset(
+    {
+        "rate_limit_event",
+        "tool_progress",
+        "tool_use_summary",
+        "auth_status",
+        "keep_alive",
+        "prompt_suggestion",
+    }
+    | {"control_request", "control_response", "control_cancel_request"}
+)
+_SYSTEM_PROGRESS = ("thinking_tokens", "task_", "hook_", "status", "session_state_changed", "files_persisted")
+_TASK_ENDS = {"completed": Endpoint.ANSWERED, "failed": Endpoint.ERROR, "stopped": Endpoint.INTERRUPTED}
+
+
+def read_sessions(source: Source, records: Iterable[Record]) -> list[Session]:
+    """A loop may append many sessions to one file. Only `init` opens a further one."""
+    readers: dict[str, _Reader] = {}
+    current = None
+    for record in records:
+        value = record.value
+        if _is_progress(record):
+            continue
+        session = as_str(value.get("session_id"))
+        if session not in readers and (value.get("subtype") == "init" or (current is None and session)):
+            readers[session] = _Reader(source, session, record)
+        if current := readers.get(session, current):
+            current.take(record)
+        else:
+            source.warn("skipped a record that belongs to no session", record.line)
+    return [session for reader in readers.values() for session in reader.sessions()]
+
+
+def _is_progress(record: Record) -> bool:
+    kind, subtype = as_str(record.value.get("type")), as_str(record.value.get("subtype"))
+    quiet = kind == "system" and subtype.startswith(_SYSTEM_PROGRESS) and subtype != "task_notification"
+    return quiet or kind in _PROGRESS
+
+
+class _Reader:
+    def __init__(self, source: Source, session: str, first: Record) -> None:
+        self._source, self._session = source, session
+        self._origin = [session, as_str(first.value.get("uuid"))]
+        self._main = Agent(source)
+        self._agents = {"": self._main}
+        """By the call that started each."""
+        self._billed_until: dict[Agent, int] = {}
+        self._bill = Bill(self._main.log)
+        self._main.log.set("session", session)
+        self._main.notice(first, "a stream lacks the system prompt and, unless it is replayed, the prompt")
+
+    def take(self, record: Record) -> None:
+        value = record.value
+        kind, subtype = value.get("type"), value.get("subtype")
+        if kind == "result":
+            self._result(record)
+        elif (kind, subtype) == ("system", "init"):
+            for field, name in _SETTINGS.items():
+                self._main.log.set(name, value.get(field))
+        elif (kind, subtype) == ("system", "task_notification"):
+            if endpoint := _TASK_ENDS.get(status := as_str(value.get("status"))):
+                self._end_subagent(record, value.get("tool_use_id"), Ending(endpoint, status))
+        else:
+            agent = self._agent(record)
+            agent.log.set("started", value.get("timestamp"))
+            agent.take(record)
+            self._returns(record, agent)
+
+    def _agent(self, record: Record) -> Agent:
+        call = as_str(record.value.get("parent_tool_use_id"))
+        if call not in self._agents:
+            log = self._agents.setdefault(call, Agent(self._source)).log
+            log.set("session", self._session)
+            log.set(SUBAGENT_OF, self._source.label)
+            log.set("started by call", call)
+            log.set("agent", record.value.get("subagent_type"))
+        return self._agents[call]
+
+    def _returns(self, record: Record, caller: Agent) -> None:
+        """A subagent's last reply has no line: it is the result of the call that started it."""
+        if dig(record.value, "tool_use_result", "status") == "async_launched":
+            return
+        for block in dicts(dig(record.value, "message", "content")):
+            if (call := as_str(block.get("tool_use_id"))) and self._agents.get(call, caller) is not caller:
+                text = content_text(block.get("content"))
+                ending = (
+                    Ending(Endpoint.ERROR, "error", text[:500])
+                    if block.get("is_error") is True
+                    else Ending(Endpoint.ANSWERED, "returned", answer=self._main.log.put(text))
+                )
+                self._end_subagent(record, call, ending)
+
+    def _end_subagent(self, record: Record, call: object, ending: Ending) -> None:
+        if as_str(call) and (agent := self._agents.get(as_str(call))):
+            agent.end(Entry(record.line), ending)
+
+    def _result(self, record: Record) -> None:
+        self._main.close_reply()
+        for agent in self._agents.values():
+            self._bill.unbilled += agent.requests[self._billed_until.get(agent, 0) :]
+            self._billed_until[agent] = len(agent.requests)
+        entry = Entry(record.line, event=self._bill.settle(record))
+        self._main.end(entry, ending_of(self._main.log, record.value))
+
+    def sessions(self) -> Iterator[Session]:
+        self._main.log.set("cost", dollars(self._bill.cost))
+        for call, agent in self._agents.items():
+            agent.finish()
+            label = f"subagent {quote(call)}" if call else f"session {self._session[:8]}".strip()
+            if agent.requests or not call:
+                self._own_up_to_stubs(agent, label)
+                yield Session(agent.log, [*self._origin, call], label)
+
+    def _own_up_to_stubs(self, agent: Agent, label: str) -> None:
+        """A line without a stop reason was written before the reply's output was counted."""
+        stubs = [
+            request
+            for request in agent.requests
+            if request.usage and request.reply and not request.reply.stop and request not in self._bill.exact
+        ]
+        if not stubs:
+            return
+        bound = (
+            f"a lower bound in {len(stubs)} of {counted(len(agent.requests), 'request')}, and so in the arm"
+        )
+        totals = (
+            "the file's totals have the true sum, from its result"
+            if self._bill.billed.issuperset(stubs)
+            else "no result has the true sum, so the file's totals are a lower bound too"
+        )
+        agent.log.set("output tokens", bound)
+        self._source.warn(f"{label}: output tokens are {bound}; {totals}", check="lower_bound")

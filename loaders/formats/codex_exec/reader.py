@@ -1,0 +1,151 @@
+"""Groups the items of `codex exec` into requests, of which the stream records nothing."""
+
+from collections.abc import Iterable
+
+from reverpi_tui.forensics.hashing import digest
+from reverpi_tui.forensics.model import Ending, Endpoint, Request
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts, dig
+from reverpi_tui.forensics.usage import Usage, sum_usage
+from reverpi_tui.loaders.formats.codex.tokens import usage_of
+from reverpi_tui.loaders.formats.codex_exec import items
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.runs import Session
+from reverpi_tui.loaders.formats.session_log.streams import Thread, covers
+from reverpi_tui.loaders.source import Record, Source
+
+_OPENINGS = ("thread.started", "session.created")
+_SPLIT = "reconstructed from the order of items; their true number is unknown"
+
+
+def read_threads(source: Source, records: Iterable[Record]) -> list["Turns"]:
+    """A loop may append many threads to one file, and resume some."""
+    threads: dict[str, Turns] = {}
+    current = None
+    for record in records:
+        value = record.value
+        if value.get("type") in _OPENINGS:
+            name = as_str(value.get("thread_id") or value.get("session_id"))
+            current = threads[name] = threads.get(name) or Turns(source, name, record)
+            current.new_turn()
+        elif current or as_str(value.get("type")).startswith(("turn.", "item.")):
+            current = current or threads.setdefault("", Turns(source, "", record))
+            current.take(record)
+        else:
+            source.warn("skipped a record that belongs to no thread", record.line)
+    return list(threads.values())
+
+
+class Turns(Thread):
+    def __init__(self, source: Source, name: str, first: Record) -> None:
+        super().__init__(source)
+        self.usage: Usage | None = None
+        self._name = name
+        self._opening = ""
+        """Tells a resumed thread's stream from the earlier ones, which have the same id."""
+        self._running = Usage()
+        self._requests = 0
+        self._open: Request | None = None
+        self._spoken = False
+        self._calls: set[str] = set()
+        self._answer = self._plan = ""
+        self._unpaid = False
+        self._unfinished: Entry | None = None
+        self.log.set("session", name)
+        self.log.set("requests", _SPLIT)
+        self.notice(first, "the split into requests is reconstructed, and the stream lacks the prompt")
+
+    def session(self) -> Session:
+        if self._unfinished:
+            self._unfinished.ending = Ending(
+                Endpoint.INTERRUPTED, "mid_turn", "The record ends in the middle of a turn."
+            )
+        if self.usage and self._unpaid:
+            self.log.set("tokens", "a lower bound: the last turn reported none")
+            self.log.source.warn("tokens are a lower bound: the last turn reported none", check="lower_bound")
+        return Session(self.log, [self._name, self._opening], f"session {self._name[:13]}".strip())
+
+    def new_turn(self) -> None:
+        """Item ids start again in each process."""
+        self._open, self._answer = None, ""
+        self._calls.clear()
+
+    def take(self, record: Record) -> None:
+        value = record.value
+        match kind := as_str(value.get("type")):
+            case "turn.started":
+                self.new_turn()
+                self._unfinished = self.add(Entry(record.line))
+            case "item.started" | "item.updated" | "item.completed":
+                self._item(record, as_dict(value.get("item")), done=kind == "item.completed")
+            case "turn.completed":
+                self._pay(record, as_dict(value.get("usage")))
+                answer = self.log.put(self._answer) if self._answer else None
+                self._end(self.add(Entry(record.line)), Ending(Endpoint.ANSWERED, kind, answer=answer))
+            case "turn.failed" | "error":  # Codex may retry after an error, and then more follows.
+                message = as_str(dig(value, "error", "message") or value.get("message"))
+                entry = self.notice(record, kind.replace(".", " "), message)
+                self._end(entry, Ending(Endpoint.ERROR, kind, message[:500]))
+            case _ if not kind.endswith(".delta"):
+                self.add(self.log.unknown(record, kind))
+
+    def _end(self, entry: Entry, ending: Ending) -> None:
+        entry.ending, self._open, self._unfinished = ending, None, None
+
+    def _pay(self, record: Record, counts: Json) -> None:
+        """The counts are the thread's running total, unless they have started again."""
+        if total := usage_of(counts):
+            spent = total - self._running if covers(total, self._running) else total
+            self.usage, self._running, self._unpaid = sum_usage([self.usage, spent]), total, False
+        elif counts.get("input_tokens") or counts.get("output_tokens"):
+            self.log.unreadable_usage(record)
+
+    def _item(self, record: Record, item: Json, *, done: bool) -> None:
+        kind, name = items.kind_of(item), as_str(item.get("id"))
+        if call := items.call_of(item):
+            if name not in self._calls:
+                self._calls.add(name)
+                self.log.call(self._request(record, call), name, *call)
+            if done:
+                self.add(self.log.result(record, name, *items.result_of(item)))
+                self._calls.discard(name)
+                self._open = None
+        elif kind == "todo_list":
+            self._todo_list(record, item)
+        elif not done:
+            return
+        elif kind in ("agent_message", "plan", "reasoning"):
+            self._words(record, as_str(item.get("text")), aloud=kind != "reasoning")
+        elif kind == "web_search":
+            query = {key: item[key] for key in ("query", "action") if key in item}
+            self.log.hosted_call(self._request(record, query), name, kind, query)
+        elif kind == "error":
+            self.notice(record, "warning", as_str(item.get("message")))
+        else:
+            self.add(self.log.unknown(record, "item", kind))
+
+    def _words(self, record: Record, text: str, *, aloud: bool) -> None:
+        """A reply thinks, speaks and calls in that order."""
+        if self._open and (self._spoken or any(not call.hosted for call in self._open.calls)):
+            self._open = None
+        self.log.extend(self._request(record, text), text if aloud else "", "" if aloud else text)
+        if aloud:
+            self._answer, self._spoken = text, True
+
+    def _todo_list(self, record: Record, item: Json) -> None:
+        steps = dicts(item.get("items"))
+        plan = "\n".join(f"[{'x' if s.get('completed') else ' '}] {as_str(s.get('text'))}" for s in steps)
+        if plan != self._plan:
+            self._plan, self._open = plan, None
+            self.notice(record, "to-do list", plan)
+
+    def _request(self, record: Record, content: object) -> Request:
+        if self._open:
+            self._open.raw.append(record.raw)
+            return self._open
+        self._opening = self._opening or digest([repr(content)])
+        self._requests += 1
+        keys = [f"{self._name}:{self._opening}:{self._requests}"] if self._name else []
+        entry, self._open = self.log.reply(record, "", *keys)
+        self._open.weight = 0
+        self._unfinished, self._unpaid, self._spoken = self.add(entry), True, False
+        return self._open

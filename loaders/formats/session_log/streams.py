@@ -1,0 +1,67 @@
+"""What a harness prints as it works: events one a line, perhaps among other text, or collected in a list."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from reverpi_tui.forensics.shapes import Json, dicts
+from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.loaders.formats.documents.reading import read_values
+from reverpi_tui.loaders.formats.documents.sniffing import top_values
+from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog
+from reverpi_tui.loaders.reading.salvage import salvage
+from reverpi_tui.loaders.source import Record, Source
+
+IsEvent = Callable[[Json], bool]
+
+_NOT_LINES = re.compile(r"[\s\ufeff]*(?:\[\s*\{|\{\s*\n)")
+_LIST_ON_A_LINE = re.compile(r"^\[\{.*", re.MULTILINE)
+
+
+class Thread:
+    """A conversation that never branches."""
+
+    def __init__(self, source: Source) -> None:
+        self.log = SessionLog(source)
+
+    def add(self, entry: Entry) -> Entry:
+        return self.log.add(entry, self.log.entries[-1] if self.log.entries else None)
+
+    def notice(self, record: Record, title: str, text: str = "") -> Entry:
+        return self.add(self.log.event(record, "notice", title, text))
+
+
+def is_stream(source: Source, is_event: IsEvent) -> bool:
+    if any(map(is_event, source.first_records)) or _is_document(source, is_event):
+        return True
+    line = _LIST_ON_A_LINE.search(source.head, 1)
+    return line is not None and any(map(is_event, dicts(salvage(line[0]).value)))
+
+
+def events_in(source: Source, is_event: IsEvent) -> Iterator[Record]:
+    """In a document, an event's position stands for its line."""
+    if not _is_document(source, is_event):
+        yield from source.records(batches=True)
+        return
+    for number, (value, place, _) in enumerate(read_values(source), 1):
+        if isinstance(value, dict):
+            yield Record(value, number, place.raw())
+        elif isinstance(value, list):
+            yield from (
+                Record(item, at + 1, place.raw(at)) for at, item in enumerate(value) if isinstance(item, dict)
+            )
+
+
+def covers(whole: Usage, part: Usage) -> bool:
+    """Whether a running total can have the other figures in it."""
+    rest = whole - part
+    return min(rest.uncached, rest.cached, rest.cache_write, rest.output) >= 0
+
+
+def _is_document(source: Source, is_event: IsEvent) -> bool:
+    values = top_values(source) if _NOT_LINES.match(source.head) else []
+    return any(
+        is_event(event)
+        for value in values
+        for event in dicts(value[:200] if isinstance(value, list) else [value])
+    )
