@@ -1,0 +1,153 @@
+"""Sorts traces into sessions, and a session's requests into the conversations of its agents."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+
+from reverpi_tui.loaders.formats.messages.turns import Turn
+from reverpi_tui.loaders.formats.spans.tree import Step, Trace
+
+Thread = list[Step]
+
+
+def key_of(turn: Turn) -> Hashable:
+    return turn.role, turn.text, tuple(call.id or call.name for call in turn.calls), answered(turn)
+
+
+def only_new(step: Step, before: Step) -> bool:
+    """Whether the input is what was added since the request before, as where the provider keeps the rest."""
+    turns = _spoken(step)
+    replies = [_mark(turn) for turn in turns if turn.role == "assistant"]
+    if not turns or (replies and (not before.reply or replies != [_mark(before.reply)])):
+        return False
+    if turns[0].role == "tool":
+        return not replies
+    if list(map(key_of, turns[:1])) == list(map(key_of, _spoken(before)[:1])):
+        return False
+    if replies:
+        return turns[0].role == "assistant" and not _system(step)
+    if not (step.usage and before.usage) or _system(step) not in ("", _system(before)):
+        return False
+    # The count has grown by the last reply, and by more than a longer prompt would explain.
+    grown = step.usage.input - before.usage.input
+    return grown >= before.usage.output > 0 and 2 * (_length(step) - _length(before)) < grown
+
+
+def sessions(traces: Iterable[Trace]) -> list[list[Trace]]:
+    """A trace that names no session joins the one whose last reply it sends back."""
+    found: dict[Hashable, list[Trace]] = defaultdict(list)
+    waiting: dict[Hashable, list[Hashable]] = defaultdict(list)
+    for trace in sorted(traces, key=lambda trace: trace.root.start or 0):
+        name: Hashable = trace.session or trace
+        if trace.requests and not trace.session:
+            opening, last = trace.requests[0], trace.requests[-1]
+            said = next((turn for turn in reversed(opening.sent) if turn.role in ("assistant", "tool")), None)
+            earlier = waiting[_link(opening, said)] if said else []
+            name = earlier.pop() if earlier else trace
+            for link in _links(last):
+                waiting[link].append(name)
+        elif not trace.session:
+            calls = (waiting.get(call) for step in trace.steps if (call := step.call_id))
+            name = next(filter(None, calls), [name])[-1]
+        found[name].append(trace)
+    return [session for session in found.values() if any(trace.requests for trace in session)]
+
+
+def threads(session: list[Trace]) -> list[Thread]:
+    """The main agent's comes first."""
+    found: list[Thread] = []
+    main: Thread = []
+    for trace in (trace for trace in session if trace.requests):
+        own = _joined_after_compaction(_by_context(trace.requests))
+        top = min(trace.requests, key=lambda step: step.tool is not None).scope
+        longest = max((thread for thread in own if thread[0].scope == top), key=_extent)
+        main += longest
+        found += (thread for thread in own if thread is not longest)
+    return [main, *found]
+
+
+def _by_context(steps: list[Step]) -> list[Thread]:
+    found: list[Thread] = []
+    holder: dict[Hashable, Thread] = {}
+    latest: dict[Hashable, Thread] = {}
+    for step in steps:
+        marks = [_held(step, turn) for turn in _spoken(step)]
+        thread = next((holder[mark] for mark in reversed(marks) if mark in holder), None)
+        last = latest.get(step.scope)
+        if thread is None and last and (not step.sent or not last[-1].sent or only_new(step, last[-1])):
+            thread = last
+        if thread is None:
+            found.append(thread := [])
+        thread.append(step)
+        latest[step.scope] = thread
+        if step.reply:
+            marks += [
+                _held(step, step.reply),
+                *((step.scope, call.id) for call in step.reply.calls if call.id),
+            ]
+        holder.update(dict.fromkeys(marks, thread))
+    return found
+
+
+def _joined_after_compaction(found: list[Thread]) -> list[Thread]:
+    """An agent that stops in mid-work, and is followed by its own system prompt, had its history replaced."""
+    joined: list[Thread] = []
+    latest: dict[Hashable, Thread] = {}
+    for thread in found:
+        start = thread[0]
+        name = start.tool, start.agent, _system(start)
+        earlier = latest.get(name) if _system(start) else None
+        end = earlier[-1] if earlier else None
+        if (
+            earlier
+            and end
+            and end.reply
+            and end.reply.calls
+            and (end.span.start or 0) <= (start.span.start or 0)
+        ):
+            earlier += thread
+        else:
+            joined.append(thread)
+            latest[name] = thread
+    return joined
+
+
+def _extent(thread: Thread) -> tuple[float, int, bool]:
+    return (thread[-1].span.start or 0) - (thread[0].span.start or 0), len(thread), bool(_system(thread[0]))
+
+
+def _held(step: Step, turn: Turn) -> Hashable:
+    """Agents with different system prompts may be given the same task."""
+    return (step.scope, _system(step), turn.text) if turn.role == "user" else (step.scope, _mark(turn))
+
+
+def _mark(turn: Turn) -> Hashable:
+    """What stays of a message when it is sent again."""
+    return answered(turn) or next((call.id or call.name for call in turn.calls), "") or turn.text.strip()
+
+
+def _link(step: Step, turn: Turn) -> Hashable:
+    call = answered(turn) or next((call.id for call in turn.calls), "")
+    return call or (*(first.text for first in _spoken(step)[:1]), turn.text.strip())
+
+
+def _links(step: Step) -> list[Hashable]:
+    if step.reply is None:
+        return []
+    return [call.id for call in step.reply.calls if call.id] or [_link(step, step.reply)]
+
+
+def answered(turn: Turn) -> str:
+    return turn.result.call_id if turn.result else ""
+
+
+def _spoken(step: Step) -> list[Turn]:
+    return [turn for turn in step.sent if turn.role != "system"]
+
+
+def _system(step: Step) -> str:
+    return step.sent[0].text if step.sent and step.sent[0].role == "system" else ""
+
+
+def _length(step: Step) -> int:
+    """Roughly, in tokens."""
+    return sum(len(turn.text) for turn in step.sent) // 4
