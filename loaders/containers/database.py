@@ -16,6 +16,7 @@ from reverpi_tui.loaders.reading.scratch import temporary_folder
 from reverpi_tui.loaders.source import Source
 
 SQLITE_MAGIC = b"SQLite format 3\0"
+SIDE_FILES = ("-wal", "-shm", "-journal")
 _LOGS = ("-wal", "-journal")
 _COPY_ATTEMPTS = 5
 

@@ -1,12 +1,49 @@
-"""Pi's settings folders, which can hold credentials and so are never packed or unpacked."""
+"""What can hold credentials, and so is never packed: Pi's settings folders, and other clients' files."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
+
+from reverpi_tui.forensics.shapes import as_list, as_str
+from reverpi_tui.loaders.reading.parsing import parse_or_none
 
 SETTINGS = "agent-config"
 HOME = "home"
 
+SESSION_TABLES = ("session", "message", "part")
+"""All that is read or packed of OpenCode's database."""
+EXTRACT = "an extract: only the tables session, message and part, since others can hold credentials"
+EXTRACT_ID = b"RVPX"
+"""The SQLite application id of such an extract."""
+
 _AGENT_FOLDERS = ("capture", "full", "projected", "agent")
+_CREDENTIAL_FILE = re.compile(
+    r"(?:auth|mcp-auth|\.credentials|gemini-credentials|oauth_creds|google_accounts"
+    r"|(?:mcp|a2a)-oauth-tokens(?:-v\d+)?)\.json(?:[.~].*)?|opencode\.jsonc"
+)
+_CAN_HOLD_KEYS = (
+    (".gemini", "settings.json"),
+    (".opencode", "opencode.json"),
+    (".config", "opencode", "opencode.json"),
+    (".config", "opencode", "config.json"),
+    ("storage", "session_share"),
+)
+
+
+def is_credential_file(parts: Sequence[str]) -> bool:
+    """A client's logins, a backup of them, or settings in which it takes API keys."""
+    return bool(parts and _CREDENTIAL_FILE.fullmatch(parts[-1])) or any(
+        tuple(parts[-len(ending) :]) == ending for ending in _CAN_HOLD_KEYS
+    )
+
+
+def extracts_in(meta: Mapping[str, str]) -> list[str]:
+    """The extracts that a run.db lists, by their paths within the folder that was packed."""
+    return [as_str(name).split("/", 2)[-1] for name in as_list(parse_or_none(meta.get("extracts", "[]")))]
+
+
+def is_extract(start: bytes) -> bool:
+    return start[68:72] == EXTRACT_ID
 
 
 def in_workspace(parts: Sequence[str]) -> bool:

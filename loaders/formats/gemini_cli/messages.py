@@ -1,0 +1,180 @@
+"""Turns Gemini CLI's messages into entries. One may be written many times, and what it adds counts once."""
+
+from functools import partial
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Message, Request
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts, dig
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.gemini_cli.parts import (
+    call_result,
+    parts_of,
+    response_text,
+    text_of,
+    thoughts_of,
+    usage_of,
+)
+from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.reading.times import elapsed, moment
+from reverpi_tui.loaders.source import Record
+
+_SNAPSHOT = "<state_snapshot>"
+_ADDED_BY_THE_CLIENT = ("<session_context>", "<hook_context>", "This is the Gemini CLI. We are setting up")
+_FAILED = {"success": False, "error": True}
+
+
+def is_reply(message: Json) -> bool:
+    """What the client writes in the model's name is a list of parts, without a model or tokens."""
+    return message.get("type") == "gemini" and bool(
+        message.get("tokens") or message.get("model") or not isinstance(message.get("content"), list)
+    )
+
+
+class Messages:
+    def __init__(self, log: SessionLog, starting_calls: dict[str, str]) -> None:
+        self.log = log
+        self.entries: dict[str, list[Entry]] = {}
+        """What each message puts into the context. A copy shares the list of its original."""
+        self.summary: Body | None = None
+        """The latest state snapshot that no compaction has claimed."""
+        self._starting_calls = starting_calls
+        self._by_text: dict[tuple[str, Body], list[Entry]] = {}
+        self._by_call: dict[str, list[Entry]] = {}
+        self._results: dict[tuple[Request, str], Entry] = {}
+        self._versions: dict[Entry, set[Body]] = {}
+        self._edits: list[tuple[Entry, Body]] = []
+        self._input_time: float | None = None
+
+    def add(self, entry: Entry) -> Entry:
+        return self.log.add(entry, self.log.entries[-1] if self.log.entries else None)
+
+    def write(self, key: str, record: Record, *, may_be_copy: bool = False) -> None:
+        message = record.value
+        if key not in self.entries:
+            self.entries[key] = (may_be_copy and self._original(message)) or self._new(key, record)
+        entries = self.entries[key]
+        if entries and entries[0].request:
+            self._update_reply(entries, entries[0].request, record)
+        for response in parts_of(message.get("content"), "functionResponse"):
+            self._response(entries, response, record)
+
+    def apply_edits(self, record: Record) -> None:
+        """Masking and truncation write a result again with another text."""
+        if self._edits:
+            entry = self.log.event(record, "context_edit", f"{counted(len(self._edits), 'result')} replaced")
+            entry.change, self._edits = partial(_rewrite, self._edits), []
+            self.add(entry)
+
+    def _original(self, message: Json) -> list[Entry] | None:
+        """A compression writes the messages that it keeps again, under new ids."""
+        if is_reply(message):
+            return None
+        if calls := parts_of(message.get("content"), "functionCall"):
+            return self._by_call.get(as_str(calls[0].get("id")))
+        text = self.log.put(text_of(message.get("content")))
+        return self._by_text.pop((as_str(message.get("type")), text), None) if text else None
+
+    def _new(self, key: str, record: Record) -> list[Entry]:
+        log, message = self.log, record.value
+        kind, text = as_str(message.get("type")), text_of(message.get("content"))
+        time = moment(message.get("timestamp"))
+        if is_reply(message):
+            entry, request = log.reply(record, "", f"{key}:{time}")
+            request.started, request.seconds = self._input_time or time, elapsed(self._input_time, time)
+            self._input_time = None
+        elif kind == "gemini":
+            entry = log.said(record, "reply written by Gemini CLI, not the model", text, role="assistant")
+        elif kind == "user":
+            self._input_time = time
+            if not text:
+                return []
+            entry = self._user(record, text)
+        elif kind in ("info", "warning", "error"):
+            entry = log.event(record, "notice", kind, text)
+            if kind == "error" and text.startswith("[API Error"):
+                entry.ending = Ending(Endpoint.ERROR, "api_error", text[:500])
+        else:
+            entry = log.unknown(record, kind)
+        entries = self._by_text[kind, log.put(text)] = [self.add(entry)]
+        return entries
+
+    def _user(self, record: Record, text: str) -> Entry:
+        if text.lstrip().startswith((_SNAPSHOT, "<scratchpad>")) and _SNAPSHOT in text:
+            self.summary = self.log.put(text)
+            return Entry(record.line, Message("user", self.summary, change=SUMMARY))
+        if text.startswith(_ADDED_BY_THE_CLIENT) or parts_of(record.value.get("content"), "functionResponse"):
+            return self.log.said(record, "added by Gemini CLI", text)
+        return self.log.prompt(record, text)
+
+    def _update_reply(self, entries: list[Entry], request: Request, record: Record) -> None:
+        log, message = self.log, record.value
+        if is_reply(message) and request.reply:
+            request.model = as_str(message.get("model")) or request.model
+            request.reply.text = log.put(text_of(message.get("content"))) or request.reply.text
+            request.reply.reasoning = log.put(thoughts_of(message)) or request.reply.reasoning
+            if request.raw[-1] is not record.raw:
+                request.raw.append(record.raw)
+        if tokens := as_dict(message.get("tokens")):
+            if (usage := usage_of(tokens)) is None:
+                log.unreadable_usage(record)
+            elif usage.total:
+                request.usage = usage
+        for number, call in enumerate(dicts(message.get("toolCalls"))):
+            call_id = as_str(call.get("id")) or f"call {number + 1}"
+            if all(known.id != call_id for known in request.calls):
+                if "name" not in call:
+                    continue
+                log.call(request, call_id, as_str(call["name"]), call.get("args"))
+                self._by_call[call_id] = entries
+            self._finish_call(entries, request, call_id, record, call)
+
+    def _finish_call(
+        self, entries: list[Entry], request: Request, call_id: str, record: Record, call: Json
+    ) -> None:
+        status, text = as_str(call.get("status")), call_result(call)
+        if text is None and status == "error" and (request, call_id) not in self._results:
+            text = as_str(call.get("resultDisplay"))
+        if text is not None:
+            self._result(entries, request, call_id, record, text, _FAILED.get(status))
+            self._input_time = self._input_time or moment(call.get("timestamp"))
+        if agent := as_str(call.get("agentId")):
+            self._starting_calls[agent] = call_id
+        if call.get("name") == "complete_task" and status == "success":
+            answer = self.log.put(content_text(dig(call, "args", "result") or call.get("args")))
+            entries[0].ending = Ending(Endpoint.ANSWERED, "complete_task", answer=answer)
+
+    def _response(self, entries: list[Entry], response: Json, record: Record) -> None:
+        """A result as the user's turn. As a rule its call has it already."""
+        given, text = as_str(response.get("id")), response_text(response)
+        names = (given, f"{as_str(response.get('name'))}__{given}")
+        if call_id := next((name for name in names if name in self.log.calls), ""):
+            failed = "error" in as_dict(response.get("response"))
+            self._result(self._by_call[call_id], self.log.calls[call_id][0], call_id, record, text, failed)
+        elif given and given not in self.log.results:
+            entries.append(self.add(self.log.result(record, quote(given), text, None)))
+
+    def _result(
+        self,
+        entries: list[Entry],
+        request: Request,
+        call_id: str,
+        record: Record,
+        text: str,
+        failed: bool | None,
+    ) -> None:
+        body = self.log.put(text)
+        if (entry := self._results.get((request, call_id))) is None:
+            entry = self._results[request, call_id] = self.add(self.log.result(record, call_id, text, failed))
+            entries.append(entry)
+            self._versions[entry] = {body}
+        elif body not in self._versions[entry]:
+            self._versions[entry].add(body)
+            self._edits.append((entry, body))
+
+
+def _rewrite(edits: list[tuple[Entry, Body]], conversation: Conversation) -> None:
+    for entry, body in edits:
+        why = "tool output masking" if "<tool_output_masked>" in body.text else "rewritten by Gemini CLI"
+        conversation.rewrite(entry, body, why)

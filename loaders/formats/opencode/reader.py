@@ -1,0 +1,213 @@
+"""What the messages of one OpenCode session mean for its context."""
+
+from functools import partial
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Request
+from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, dicts, dig
+from reverpi_tui.forensics.usage import Usage, sum_usage
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.describing import dollars
+from reverpi_tui.loaders.formats.opencode.parts import (
+    USAGE_FIELDS,
+    counts_of,
+    of_type,
+    result_text,
+    steps_of,
+    text_of,
+)
+from reverpi_tui.loaders.formats.opencode.sources import Stored
+from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.reading.times import elapsed, iso_time, moment
+from reverpi_tui.loaders.source import Record, Source
+
+_CLEARED = "[Old tool result content cleared]"
+_UNFINISHED = "[Tool execution was interrupted]"
+_ABORTED = "MessageAbortedError"
+
+
+def time_of(fields: object, name: str = "created") -> float | None:
+    return moment(as_number(dig(fields, "time", name)))
+
+
+class Reader:
+    def __init__(self, source: Source, session: Stored, owners: dict[str, str]) -> None:
+        """`owners` has the session in which each message of the file was first seen."""
+        self.log = SessionLog(source)
+        self.starting_calls: dict[str, str] = {}
+        self._session, self._owners = session, owners
+        self._version = as_str(session.info.get("version"))
+        self._firsts: dict[str, Entry] = {}
+        self._markers: dict[str, tuple[Entry, Json]] = {}
+        self._to_prune: list[tuple[float, Entry]] = []
+        self._not_requests: list[Entry] = []
+        self._cost = 0.0
+
+    def read(self) -> SessionLog:
+        log, info = self.log, self._session.info
+        log.set("session", info.get("id"))
+        log.set("name", info.get("title"))
+        log.set("OpenCode version", self._version)
+        log.set("started", iso_time(time_of(info)))
+        log.set("directory", info.get("directory"))
+        log.add(Entry(0), None)
+        for record in self._session.messages:
+            self._message(record, as_dict(record.value.get("info")), dicts(record.value.get("parts")))
+        self._revert(as_dict(info.get("revert")))
+        log.set("cost", dollars(self._cost))
+        log.finish()
+        for entry in self._not_requests:  # Only now, since their messages are made from them.
+            entry.request = None
+        return log
+
+    def _add(self, entry: Entry) -> Entry:
+        return self.log.add(entry, self.log.entries[-1])
+
+    def _message(self, record: Record, info: Json, parts: list[Json]) -> None:
+        log, created, start = self.log, time_of(info), len(self.log.entries)
+        # A fork copies messages under new ids, with their old times.
+        mark = f"{created}:{time_of(info, 'completed')}:{info.get('modelID')}:{dig(info, 'tokens', 'input')}"
+        keys = tuple(filter(None, (as_str(info.get("id")), mark if created else "")))
+        self._firsts[as_str(info.get("id"))] = self._add(Entry(0))
+        if info.get("role") == "user":
+            self._user(record, info, parts)
+        elif info.get("role") != "assistant":
+            self._add(log.unknown(record, info.get("role")))
+        elif info.get("summary") is True:
+            self._summary(record, info, parts, keys)
+        else:
+            self._prune(record, created)
+            self._reply(record, info, parts, keys)
+        session = as_str(self._session.info.get("id"))
+        owner = self._owners.setdefault(mark, session)
+        if not created or created >= (time_of(self._session.info) or 0):
+            self._cost += as_number(info.get("cost")) or 0
+            return
+        for entry in log.entries[start:]:
+            entry.replayed = True
+            if owner != session:  # The parent is in this file, and has the request.
+                entry.event = None
+                self._not_requests.append(entry)
+                log.settings["forked from"] = owner
+
+    def _user(self, record: Record, info: Json, parts: list[Json]) -> None:
+        log, text = self.log, text_of(parts)
+        log.set("agent", info.get("agent"))
+        if markers := of_type(parts, "compaction"):
+            entry = self._add(Entry(0, Message("user", log.put(text))))
+            self._markers[as_str(info.get("id"))] = entry, markers[0]
+        elif text_of([part for part in parts if not part.get("synthetic")]):
+            self._add(log.prompt(record, text))
+        elif text:
+            self._add(log.said(record, "added by OpenCode", text))
+
+    def _usage(self, record: Record, tokens: object) -> Usage | None:
+        return self.log.usage(record, counts_of(tokens, self._version), USAGE_FIELDS)
+
+    def _summary(self, record: Record, info: Json, parts: list[Json], keys: tuple[str, ...]) -> None:
+        body, failure = self.log.put(text_of(parts)), _failure(info)
+        usage = sum_usage(self._usage(record, tokens) for tokens, _ in steps_of(info, parts))
+        if failure or not (info.get("finish") or time_of(info, "completed")):
+            event = Event("notice", "a compaction that did not finish", body, record.raw, usage, 1, keys)
+            self._add(Entry(0, event=event, ending=failure))
+            return
+        marker, part = self._markers.get(as_str(info.get("parentID")), (None, {}))
+        title = "compaction" + (" (auto)" if part.get("auto") else "")
+        event = Event("compaction", title, body, record.raw, usage, 1, keys)
+        entry = self._add(Entry(0, Message("assistant", body, change=SUMMARY), event=event))
+        tail = self._firsts.get(as_str(part.get("tail_start_id")))
+        entry.change = partial(_compact, [marker, entry] if marker else [entry], tail)
+
+    def _reply(self, record: Record, info: Json, parts: list[Json], keys: tuple[str, ...]) -> None:
+        log, failure, steps = self.log, _failure(info), steps_of(info, parts)
+        said = of_type(parts, "text") or of_type(parts, "tool")
+        resent = not info.get("error") or bool(dig(info, "error", "name") == _ABORTED and said)
+        for number, (tokens, step) in enumerate(steps):
+            entry, request = log.reply(
+                record, as_str(info.get("modelID")), *(f"{key}:{number}" for key in keys)
+            )
+            self._add(entry)
+            request.usage = self._usage(record, tokens)
+            thoughts = "\n".join(
+                filter(None, (as_str(part.get("text")) for part in of_type(step, "reasoning")))
+            )
+            log.extend(request, text_of(step), thoughts)
+            for retry in of_type(step, "retry"):
+                cause = log.put(as_str(dig(retry, "error", "data", "message")))
+                request.events.append(Event("notice", "retry", cause, record.raw))
+            for part in of_type(step, "tool"):
+                self._call(record, request, part, resent=resent)
+            if not resent:
+                log.never_resend(entry)
+        if len(steps) == 1:
+            # A message is complete only when its calls are, so the reply took until the last of them began.
+            starts = [time_of(part.get("state"), "start") for part in of_type(parts, "tool")]
+            request.started = time_of(info)
+            ended = max(filter(None, starts), default=time_of(info, "completed"))
+            request.seconds = elapsed(request.started, ended)
+        if request.reply:
+            request.reply.stop = as_str(info.get("finish"))
+        entry.ending = failure
+        if failure and info.get("error"):
+            request.error = failure.detail or failure.reason
+        elif info.get("finish") == "length":
+            entry.ending = Ending(Endpoint.CAP, "length", "The reply reached the output limit.")
+        elif request.calls and info.get("tokens") and not (request.usage or of_type(parts, "step-start")):
+            names = ", ".join(quote(call.name) for call in request.calls)
+            entry.event = Event("notice", f"the user ran {names}", raw=record.raw)
+            self._not_requests.append(entry)
+
+    def _call(self, record: Record, request: Request, part: Json, *, resent: bool) -> None:
+        log, state, call_id = self.log, as_dict(part.get("state")), as_str(part.get("callID"))
+        log.call(request, call_id, as_str(part.get("tool")), state.get("input"))
+        if child := as_str(dig(state, "metadata", "sessionId")):
+            self.starting_calls.setdefault(child, call_id)
+        if state.get("status") in ("completed", "error"):
+            entry = log.result(record, call_id, result_text(state), state["status"] == "error")
+        else:
+            entry = Entry(0, Message("tool", log.put(_UNFINISHED), answers=request.calls[-1]))
+        if resent:
+            self._add(entry)
+            if pruned := time_of(state, "compacted"):
+                self._to_prune.append((pruned, entry))
+
+    def _prune(self, record: Record, now: float | None) -> None:
+        """A result says when it was cleared; the requests before that still had it."""
+        if now and (due := [entry for time, entry in self._to_prune if time <= now]):
+            self._to_prune = [item for item in self._to_prune if item[0] > now]
+            entry = self.log.event(record, "context_edit", f"pruning: {counted(len(due), 'result')} cleared")
+            entry.change = partial(_clear, due, self.log.put(_CLEARED))
+            self._add(entry)
+
+    def _revert(self, revert: Json) -> None:
+        """OpenCode deletes reverted messages at the next prompt, so only a revert at the end is on record."""
+        if revert and (first := self._firsts.get(as_str(revert.get("messageID")))):
+            gone = [entry for entry in self.log.entries[first.depth :] if entry.message or entry.request]
+            event = Event("context_edit", f"revert: the last {counted(len(gone), 'message')} dropped")
+            self._add(Entry(0, event=event, change=partial(_drop, gone)))
+
+
+def _failure(info: Json) -> Ending | None:
+    if not info.get("error"):
+        return None
+    name = as_str(dig(info, "error", "name")) or "error"
+    endpoint = {_ABORTED: Endpoint.INTERRUPTED, "MessageOutputLengthError": Endpoint.CAP}.get(name)
+    return Ending(endpoint or Endpoint.ERROR, name, as_str(dig(info, "error", "data", "message"))[:500])
+
+
+def _compact(opening: list[Entry], tail: Entry | None, conversation: Conversation) -> None:
+    sent = set(conversation.sent)
+    conversation.keep([*opening, *(entry for entry in conversation.since(tail) if entry in sent)])
+
+
+def _clear(results: list[Entry], stand_in: Body, conversation: Conversation) -> None:
+    sent = set(conversation.sent)
+    for entry in results:
+        if entry in sent:
+            conversation.rewrite(entry, stand_in, "pruning")
+
+
+def _drop(entries: list[Entry], conversation: Conversation) -> None:
+    for entry in entries:
+        conversation.swap(entry, None)

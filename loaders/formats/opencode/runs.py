@@ -1,0 +1,61 @@
+"""The sessions of one file as a recording: the oldest first, each followed by its subagents."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import SUBAGENT_OF, Recording, Run
+from reverpi_tui.forensics.shapes import as_str
+from reverpi_tui.forensics.totals import count_totals
+from reverpi_tui.loaders.containers.private import EXTRACT, is_extract
+from reverpi_tui.loaders.formats.opencode.reader import Reader, time_of
+from reverpi_tui.loaders.formats.opencode.sources import Stored
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.runs import Session, read_with_subagents
+from reverpi_tui.loaders.source import Source
+
+
+def recording_of(name: str, source: Source, stored: list[Stored]) -> Recording:
+    sessions = sorted((item for item in stored if item.messages), key=lambda item: time_of(item.info) or 0)
+    if not sessions:
+        raise InputError(source.label, "holds no OpenCode session with a message")
+    owners: dict[str, str] = {}
+    starting_calls: dict[str, str] = {}
+    runs: dict[str, Run] = {}
+    problems = []
+    for done, session in enumerate(sessions):
+        source.options.progress(done, len(sessions))
+        reader, key = Reader(source, session, owners), as_str(session.info.get("id"))
+        log = reader.read()
+        log.set("parent session", session.info.get("parentID"))
+        log.set("started by call", starting_calls.get(key))
+        log.set("database", is_extract(source.magic) and EXTRACT)
+        starting_calls = reader.starting_calls | starting_calls
+        runs[key] = run = _run(name, log, key)
+        if "parent session" in run.settings:
+            parent = run.settings["parent session"]
+            run.settings[SUBAGENT_OF] = source.label if parent in runs else parent
+        problems += log.problems
+    ordered = list(_in_order(runs))
+    return Recording(name, source.label, ordered, count_totals(ordered), problems=problems)
+
+
+def _run(name: str, log: SessionLog, key: str) -> Run:
+    # An id starts with its time, so its end tells more.
+    label = f"{quote(log.settings.get('name', 'session'))} ({key[-6:]})"
+    return read_with_subagents(name, log.source, lambda _: Session(log, [key], label)).runs[0]
+
+
+def _in_order(runs: dict[str, Run]) -> Iterator[Run]:
+    """Only an earlier session counts as a parent, so there are no cycles."""
+    children: dict[str | None, list[str]] = defaultdict(list)
+    seen = set()
+    for key, run in runs.items():
+        parent = run.settings.get("parent session")
+        children[parent if parent in seen else None].append(key)
+        seen.add(key)
+    waiting = children[None][::-1]
+    while waiting:
+        key = waiting.pop()
+        yield runs[key]
+        waiting += children[key][::-1]

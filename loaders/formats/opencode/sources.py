@@ -1,0 +1,93 @@
+"""An export and the database, both as sessions whose messages have `info` and `parts`."""
+
+import json
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from reverpi_tui.forensics.model import Raw
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str, dig
+from reverpi_tui.loaders.containers.database import read_only
+from reverpi_tui.loaders.formats.documents.reading import read_values
+from reverpi_tui.loaders.formats.session_log.log import quote
+from reverpi_tui.loaders.reading.parsing import parse_or_none
+from reverpi_tui.loaders.source import Record, Source
+
+
+class Stored(NamedTuple):
+    info: Json
+    messages: list[Record]
+
+
+def from_exports(source: Source) -> list[Stored]:
+    """Of several exports of one session, the last stands."""
+    sessions = {}
+    for value, place, _ in read_values(source):
+        listed = [(item, place.at(at)) for at, item in enumerate(as_list(value))]
+        for export, at in listed or [(value, place)]:
+            info = as_dict(dig(export, "info"))
+            if not info:
+                source.warn("skipped a value that is not an exported session")
+                continue
+            messages = enumerate(as_list(export.get("messages")))
+            records = [Record(as_dict(message), 0, at.raw("messages", n)) for n, message in messages]
+            sessions[as_str(info.get("id"))] = Stored(info, records)
+    return list(sessions.values())
+
+
+def from_database(source: Source) -> list[Stored]:
+    """No table is read but these three: others hold credentials."""
+    with read_only(source) as database:
+        sessions = {as_str(row.get("id")): _session(row) for row in _rows(source, database, "session")}
+        parts = defaultdict(list)
+        for row in _rows(source, database, "part"):
+            parts[as_str(row.get("message_id"))].append(_data(source, row))
+        messages = [
+            (as_number(row.get("time_created")) or 0, as_str(row.get("session_id")), _data(source, row))
+            for row in _rows(source, database, "message")
+        ]
+    for _, session, info in sorted(messages, key=lambda item: (item[0], item[2]["id"])):
+        key = info["id"]
+        message = {"info": info, "parts": sorted(parts[key], key=lambda part: part["id"])}
+        raw = Raw(f"{Path(source.label).name}#{quote(key)}", partial(_raw_message, source, key))
+        sessions.setdefault(session, Stored({"id": session}, [])).messages.append(Record(message, 0, raw))
+    return list(sessions.values())
+
+
+def _rows(source: Source, database: sqlite3.Connection, table: str) -> Iterator[Json]:
+    try:
+        yield from database.execute(f"SELECT * FROM {table}")
+    except sqlite3.Error as error:
+        source.warn(f"skipped the rest of the table {table}: {error}")
+
+
+def _parsed(column: object) -> object:
+    return parse_or_none(column) if isinstance(column, str | bytes) else None
+
+
+def _data(source: Source, row: Json) -> Json:
+    data = _parsed(row.get("data"))
+    if not isinstance(data, dict):
+        source.warn(f"skipped the data of {quote(row.get('id'))}, which is not a JSON object")
+    return as_dict(data) | {"id": as_str(row.get("id"))}
+
+
+def _session(row: Json) -> Stored:
+    info = {name: row.get(name) for name in ("id", "title", "directory", "version")}
+    info |= {"parentID": row.get("parent_id"), "revert": _parsed(row.get("revert"))}
+    return Stored(info | {"time": {"created": row.get("time_created")}}, [])
+
+
+def _raw_message(source: Source, key: str) -> str:
+    with read_only(source) as database:
+        found = {
+            table: [
+                row | {"data": _parsed(row.get("data")) or row.get("data")}
+                for row in database.execute(f"SELECT * FROM {table} WHERE {column} = ? ORDER BY id", [key])
+            ]
+            for table, column in (("message", "id"), ("part", "message_id"))
+        }
+    return json.dumps(found, indent=2, ensure_ascii=False, default=repr)
