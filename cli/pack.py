@@ -18,7 +18,8 @@ from reverpi_tui.views.kit.sanitise import visible
 def command(path: str, output: Path, loading: LoadOptions, force: bool) -> None:
     """Write PATH to one portable run.db, with its gold, scores and notes.
 
-    For a file inside a run, the whole run is packed. Pi's agent-config/ and home/ are left out.
+    For a file inside a run, the whole run is packed. Pi's agent-config/ and home/ are left out, and
+    so are clients' credential files. Of OpenCode's database only the session tables are packed.
     Nothing is redacted.
     """
     from reverpi_tui.store.pack import pack

@@ -6,6 +6,7 @@ import click
 
 from reverpi_tui.cli.common import force_option, warn
 from reverpi_tui.loaders.containers.pipes import pipe_label
+from reverpi_tui.loaders.containers.private import EXTRACT
 from reverpi_tui.store.unpack import unpack
 from reverpi_tui.views.kit.sanitise import visible
 
@@ -26,6 +27,8 @@ def command(path: Path, output: Path, attachments: Path | None, salvage: bool, f
     done = unpack(path, output, attachments=attachments, force=force, salvage=salvage)
     warn(f"{pipe_label(path)}: {damage}" for damage in done.damage)
     click.echo(f"Wrote {visible(str(output))} (files {done.files:,}, notes {done.notes})")
+    for name in done.extracts:
+        click.echo(f"{visible(name)} is {EXTRACT}.")
     if done.attachments and attachments is None:
         hint = "--attachments DIR writes them, and --gold DIR then scores with them"
         click.echo(f"Gold and score files not written: {done.attachments}; {hint}.", err=True)

@@ -8,8 +8,15 @@ from typing import IO
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem, Recording
+from reverpi_tui.loaders.containers.database import SIDE_FILES
 from reverpi_tui.loaders.containers.extraction import MAX_DEPTH
-from reverpi_tui.loaders.containers.private import HOME, SETTINGS, in_workspace, is_private
+from reverpi_tui.loaders.containers.private import (
+    HOME,
+    SETTINGS,
+    in_workspace,
+    is_credential_file,
+    is_private,
+)
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE
 from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.outcomes.results import TASK_REPORT
@@ -17,8 +24,7 @@ from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.run_tables import read_runs
 from reverpi_tui.loaders.source import Source
 
-_SIDE_FILES = ("-wal", "-shm", "-journal")
-_NOT_EVIDENCE = {"auth.json", ".credentials.json", ".env", ".git", ".venv"}
+_NOT_EVIDENCE = {".env", ".git", ".venv"}
 
 
 @dataclass
@@ -28,19 +34,29 @@ class Gathered:
     """The file in `folder` that stands for the whole; empty when the folder does."""
     paths: dict[str, Path] = field(default_factory=dict)
     """Files and folders by their names in the run.db."""
-    left_out: list[Problem] = field(default_factory=list)
+    snapshot: set[str] = field(default_factory=set)
+    """The names of those in a run's workspace, which its task has the hashes of."""
+    extracts: dict[str, Path] = field(default_factory=dict)
+    """What is packed in place of a file, by its name."""
+    warnings: list[Problem] = field(default_factory=list)
 
     @property
     def name(self) -> str:
         return self.folder.name or "root"
 
-    def add(self, path: Path) -> None:
-        self.paths[Path(EVIDENCE, self.name, path.relative_to(self.folder)).as_posix()] = path
+    def add(self, path: Path, *, snapshot: bool = False) -> None:
+        name = Path(EVIDENCE, self.name, path.relative_to(self.folder)).as_posix()
+        self.paths[name] = path
+        if snapshot:
+            self.snapshot.add(name)
         if len(self.paths) > limits.MAX_MEMBERS:
             raise InputError(self.folder, f"has more than {limits.MAX_MEMBERS:,} files, the limit")
 
     def leave_out(self, path: Path, why: str) -> None:
-        self.left_out.append(Problem(str(path), "pack", f"left out: {why}"))
+        self.note(path, f"left out: {why}")
+
+    def note(self, path: Path, detail: str) -> None:
+        self.warnings.append(Problem(str(path), "pack", detail))
 
 
 @dataclass
@@ -76,12 +92,18 @@ def gather(source: Source, output: Path) -> tuple[Gathered, Recording]:
 
 
 def _add_files(gathered: Gathered, entry: Path, opened: set[Path]) -> None:
-    beside = [entry.with_name(entry.name + suffix) for suffix in _SIDE_FILES]
+    beside = [entry.with_name(entry.name + suffix) for suffix in SIDE_FILES]
     gathered.add(gathered.folder)
     gathered.add(entry)
     for path in sorted(opened.union(beside) - {entry}):
-        if path.is_relative_to(gathered.folder) and _is_confined_file(path, gathered.folder):
+        confined = path.is_relative_to(gathered.folder) and _is_confined_file(path, gathered.folder)
+        if confined and not _can_hold_credentials(path):
             gathered.add(path)
+
+
+def _can_hold_credentials(path: Path) -> bool:
+    places = (path, Path(os.path.realpath(path))) if path.is_symlink() else (path,)
+    return any(place.name in _NOT_EVIDENCE or is_credential_file(place.parts) for place in places)
 
 
 def _is_confined_file(path: Path, folder: Path) -> bool:
@@ -111,7 +133,7 @@ def _add_tree(gathered: Gathered, runs: list[Path], output: Path) -> None:
         for path in _children(folder):
             if _is_private(path, top) or (path.name == output.name and path.resolve() == output):
                 continue
-            if path.name in _NOT_EVIDENCE and not snapshot:
+            if not snapshot and _can_hold_credentials(path):
                 gathered.leave_out(path, "it is not evidence, and can hold credentials")
             elif len(path.parts) - len(top.parts) > MAX_DEPTH - 2:
                 gathered.leave_out(path, f"it is about {MAX_DEPTH} folders deep, which is the limit")
@@ -120,7 +142,7 @@ def _add_tree(gathered: Gathered, runs: list[Path], output: Path) -> None:
             elif path.is_dir():
                 folders.append(path)
             elif path.is_file():
-                gathered.add(path)
+                gathered.add(path, snapshot=snapshot)
             else:
                 gathered.leave_out(path, "it is not a regular file")
         pending.extend(reversed(folders))

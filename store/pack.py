@@ -1,6 +1,7 @@
 """Writes a run.db: the evidence, tables to query it by, and its notes."""
 
 import hashlib
+import json
 import sqlite3
 import stat
 from collections import defaultdict
@@ -16,14 +17,17 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem, Recording, Run
 from reverpi_tui.forensics.notes import Note
 from reverpi_tui.forensics.progress import Progress
+from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.containers import APPLICATION_ID, is_run_db
 from reverpi_tui.loaders.containers.columns import to_column
 from reverpi_tui.loaders.containers.run_db import FORMAT_VERSION, open_container
 from reverpi_tui.loaders.reading import limits
+from reverpi_tui.loaders.reading.scratch import temporary_folder
 from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.loaders.run_tables import TABLES, Row, read_runs, table_rows
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.store.atomic import atomic_file, refuse_existing
+from reverpi_tui.store.extracts import withhold_credentials
 from reverpi_tui.store.gathering import Gathered, gather
 from reverpi_tui.store.note_table import put, read_notes, transaction
 from reverpi_tui.store.notes import NoteStore
@@ -63,7 +67,8 @@ def pack(source: Source, output: Path, *, force: bool = False) -> Packed:
     refuse_existing(output, force=force)
     gathered, original = gather(source, output)
     _refuse_evidence(source, gathered, output)
-    with atomic_file(output, force=force) as temporary:
+    with temporary_folder("reverpi-tui-") as extracts, atomic_file(output, force=force) as temporary:
+        withhold_credentials(gathered, extracts)
         try:
             with closing(sqlite3.connect(temporary)) as connection:
                 database = Database(connection, execute_plugins=False)
@@ -72,6 +77,13 @@ def pack(source: Source, output: Path, *, force: bool = False) -> Packed:
                 _write_tables(database, recording)
         except sqlite3.Error as error:
             raise InputError(output, f"cannot be written: {error}") from None
+        except InputError as error:
+            if not gathered.warnings:
+                raise
+            # What was left out may be why nothing opens.
+            raise InputError(
+                error.file, f"{error.cause} ({listed(list(map(str, gathered.warnings)))})"
+            ) from None
         notes = _notes(source, output, original.runs)
         with transaction(temporary, create=False) as connection:
             put(connection, notes)
@@ -83,8 +95,15 @@ def pack(source: Source, output: Path, *, force: bool = False) -> Packed:
         notes=len(notes),
         evidence_bytes=sum(sizes.values()),
         packed_bytes=output.stat().st_size,
-        warnings=[*original.warnings, *gathered.left_out],
+        warnings=[*original.warnings, *_as_the_user_names_them(source, gathered.warnings)],
     )
+
+
+def _as_the_user_names_them(source: Source, warnings: list[Problem]) -> list[Problem]:
+    """A file in an archive was met in a temporary folder."""
+    return [
+        replace(item, file=source.at(Path(item.file)).label) if source.root else item for item in warnings
+    ]
 
 
 def _is_run_db(path: Path) -> bool:
@@ -115,6 +134,8 @@ def _write_evidence(database: Database, gathered: Gathered, source: Source) -> d
         "entry": gathered.entry,
         "scoring": source.options.scoring,
     }
+    if gathered.extracts:
+        meta["extracts"] = json.dumps(list(gathered.extracts))
     database.table("meta").insert_all(
         ({"key": key, "value": to_column(value)} for key, value in meta.items()),
         pk="key",
@@ -158,7 +179,10 @@ def _add_files(frames: _Frames, gathered: Gathered, progress: Progress) -> list[
             status = path.stat()
         except OSError as error:
             raise InputError(path, f"{error.strerror}; is the run still being written?") from None
-        about = ("folder", None, None) if stat.S_ISDIR(status.st_mode) else ("file", *_add_file(frames, path))
+        content = gathered.extracts.get(name, path)
+        about = (
+            ("folder", None, None) if stat.S_ISDIR(status.st_mode) else ("file", *_add_file(frames, content))
+        )
         rows.append((to_column(name), *about, status.st_mode & 0o777, status.st_mtime_ns))
     return rows
 

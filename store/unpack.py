@@ -7,6 +7,7 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.containers import PackedSource, is_run_db, unwrap
 from reverpi_tui.loaders.containers.extraction import safe_parts
+from reverpi_tui.loaders.containers.private import extracts_in
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE, Member, altered_files, restore
 from reverpi_tui.loaders.opening import given_source
 from reverpi_tui.loaders.reading.scratch import temporary_folder
@@ -24,6 +25,8 @@ class Unpacked:
     notes: int
     """How many were copied to the data folder, where the restored run finds them."""
     damage: list[str]
+    extracts: list[str]
+    """The databases of which only the session tables were packed."""
 
 
 def unpack(
@@ -53,7 +56,7 @@ def unpack(
         raise InputError(output, f"cannot be written: {error.strerror or error}") from None
     NoteStore().adopt(notes)
     files = [member.path.partition("/")[0] for member in members if not member.is_folder]
-    return Unpacked(files.count(EVIDENCE), files.count(ATTACHMENTS), len(notes), damage)
+    return Unpacked(files.count(EVIDENCE), files.count(ATTACHMENTS), len(notes), damage, extracts_in(meta))
 
 
 def _database(path: Path) -> Source:

@@ -11,6 +11,7 @@ from reverpi_tui.forensics.model import Problem
 from reverpi_tui.forensics.report import Report
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.containers.database import read_only, table_names
+from reverpi_tui.loaders.containers.private import EXTRACT, extracts_in
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, altered_files, read_contents
 from reverpi_tui.loaders.run_tables import TABLES, read_runs, table_rows
 from reverpi_tui.loaders.source import LoadOptions, Source
@@ -27,6 +28,8 @@ def check_packed(evidence: Source, database: Source, root: Path, report: Report)
     for member, cause in altered_files(root, members):
         name = member.path if member.path.startswith(ATTACHMENTS) else member.path.split("/", 2)[-1]
         report.problems.append(Problem(checker.label(name), "container", cause))
+    for name in extracts_in(meta):
+        checker.skip("container", name, f"it is not the original file, but {EXTRACT}")
     if meta.get("written_by") != version("reverpi-tui"):
         why = (
             f"they were made by reverpi-tui {meta.get('written_by')}, which may read the evidence differently"
