@@ -18,7 +18,7 @@ from reverpi_tui.forensics.track import final_arm
 ANCHOR_FORMAT = 2
 """Notes of format 1 have a number and no anchor."""
 
-_OWN_ID = ("reverpi", "pi", "claude-code", "codex", "inspect", "harbor")
+_OWN_ID = ("reverpi", "pi", "claude-code", "codex", "inspect", "harbor", "gemini-cli", "opencode")
 """The formats known to record an id for a run. In the others, twins that began alike may share one."""
 _FINISHED = (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.ANSWERED, Endpoint.CAP)
 

@@ -189,6 +189,8 @@ class Request:
     """When it was sent, in seconds since the epoch."""
     cache_miss: str = ""
     """Why the cache missed, as the provider recorded it."""
+    usage_is_floor: bool = False
+    """The usage was written before the reply was complete, so its output is only a lower bound."""
 
     @property
     def calls(self) -> list[ToolCall]:

@@ -111,9 +111,12 @@ def uncached(tokens: Usage) -> str:
 
 
 def at_least(*parts: Arm) -> str:
-    """The sign to put before a sum of tokens when some request in it reported no usage, or is unread."""
+    """The sign to put before a sum of tokens when some request in it reported too little, or is unread."""
     unread = any(part.ending.reason == PARTIAL for part in parts)
-    return "≥" * (unread or any(requests_without_usage(part) and not part.reported_usage for part in parts))
+    floor = any(request.usage_is_floor for part in parts for request in part.requests)
+    return "≥" * (
+        unread or floor or any(requests_without_usage(part) and not part.reported_usage for part in parts)
+    )
 
 
 def logical_tokens(run: Run, arm: Arm) -> str:

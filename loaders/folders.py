@@ -11,6 +11,7 @@ from reverpi_tui.forensics.model import SUBAGENT_OF, UNREADABLE, Problem, Record
 from reverpi_tui.forensics.totals import add_totals, count_totals, subtract_totals
 from reverpi_tui.forensics.words import counted, listed
 from reverpi_tui.loaders.containers import unwrap
+from reverpi_tui.loaders.containers.private import is_credential_file
 from reverpi_tui.loaders.formats.reverpi.locate import is_run
 from reverpi_tui.loaders.outcomes import harbor
 from reverpi_tui.loaders.outcomes.beside import Beside
@@ -89,11 +90,12 @@ def candidates(folder: Source, unreachable: OnUnreachable | None = None) -> Iter
     for parent, folders, files in walk(folder.path, unreachable):
         unread = ("agent-config", CACHE) if EVENTS in folders else ("agent-config",)
         folders[:] = [name for name in folders if name not in unread]
-        passed_over = {"auth.json", STATE, *event_files(folder.at(parent), files)[1:]}
+        passed_over = {STATE, *event_files(folder.at(parent), files)[1:]}
         for name in files:
             # Harbor saves what an agent printed, which may be its only log, as `agent/NAME.txt`.
             printed = parent.name == "agent" and name.endswith(".txt")
-            if (printed or name.lower().endswith(_ENDINGS)) and name not in passed_over:
+            private = is_credential_file((*parent.parts, name)) or is_credential_file(parent.parts)
+            if (printed or name.lower().endswith(_ENDINGS)) and name not in passed_over and not private:
                 yield (parent / name).relative_to(folder.path).as_posix()
 
 

@@ -105,7 +105,7 @@ def _why_unread(source: Source) -> str:
     if not source.head.strip("\0 \t\r\n"):
         return "the file starts with NUL bytes only" if "\0" in source.head else "the file is empty"
     if source.magic.startswith(SQLITE_MAGIC):
-        return "a SQLite database, but neither a ReVerPi ledger nor a run.db"
+        return "a SQLite database, but neither a ReVerPi ledger nor a run.db, and not OpenCode's"
     from reverpi_tui.loaders.outcomes.detect import is_outcome_table
 
     if is_outcome_table(source):

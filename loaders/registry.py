@@ -17,9 +17,15 @@ _BUILT_IN = (
     "swe_agent",
     "atif",
     "inspect_ai",
+    "opencode",
+    "gemini_cli",
     "pi",
     "codex",
     "claude_code",
+    "claude_stream",
+    "codex_exec",
+    "openhands",
+    "spans",
 )
 CATCH_ALL = "messages"
 """Asked last, after the plug-ins too, since many formats hold a plain list of messages."""

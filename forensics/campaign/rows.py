@@ -59,7 +59,7 @@ def arm_row(run: Run, arm: Arm) -> ArmRow:
 
 
 def _usage_is_whole(arm: Arm) -> bool:
-    reported = [request.usage is not None for request in arm.requests]
+    reported = [request.usage is not None and not request.usage_is_floor for request in arm.requests]
     return arm.on_record and (all(reported) or (arm.reported_usage is not None and not any(reported)))
 
 

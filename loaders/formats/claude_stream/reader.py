@@ -142,6 +142,8 @@ class _Reader:
         ]
         if not stubs:
             return
+        for request in stubs:
+            request.usage_is_floor = True
         bound = (
             f"a lower bound in {len(stubs)} of {counted(len(agent.requests), 'request')}, and so in the arm"
         )

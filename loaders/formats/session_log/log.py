@@ -73,9 +73,9 @@ class SessionLog:
     def report(self, check: str, detail: str, line: int, *, warn: bool = False) -> None:
         """Note an inconsistency; with `warn`, one that changed what is shown."""
         if warn:
-            self.source.warn(detail, line, check)
+            self.source.warn(detail, line or None, check)
         if len(self.problems) < _MOST_PROBLEMS:
-            self.problems.append(Problem(self.source.label, check, detail, line))
+            self.problems.append(Problem(self.source.label, check, detail, line or None))
         elif len(self.problems) == _MOST_PROBLEMS:
             self.problems.append(Problem(self.source.label, check, "further problems are not listed"))
 

@@ -8,6 +8,7 @@ import pytest
 from reverpi_tui import load
 from reverpi_tui.forensics.model import SUBAGENT_OF, SUMMARY
 from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.forensics.words import at_least
 from support.document_files import write
 from support.examples.streams import (
     ANSWER,
@@ -41,6 +42,7 @@ def test_stubs_are_called_a_lower_bound_and_the_result_has_the_sum(read):
     whole, killed = read(claude(500)), read(claude()[:-1])
     assert whole.totals.usage == Usage(20, 200, 500)
     assert "lower bound in 2 of 2" in whole.runs[0].settings["output tokens"]
+    assert at_least(*whole.runs[0].parts) == "≥"
     assert "totals are a lower bound" in killed.warnings[0].detail
     assert (arm(whole).ending.endpoint, arm(killed).ending.endpoint) == ("answered", "interrupted")
 

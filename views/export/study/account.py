@@ -69,7 +69,7 @@ def outcome(study: Study) -> list[doc.Block]:
     caption = "Requests and reported tokens. The categories do not overlap"
     caption += " and cover each part's own requests; logical tokens add the prefix." if branches else "."
     if any(part.usage and words.at_least(part) for _, part in parts):
-        caption += " A sum marked ≥ lacks requests that reported no usage."
+        caption += " A sum marked ≥ lacks tokens that were not reported."
     return study.table(header, rows, range(2, len(header)), caption)
 
 
@@ -137,8 +137,8 @@ def _tokens(run: Run, part: Arm) -> str:
     text = f" and {words.at_least(part)}{part.usage.total:,} {'suffix ' * after_prefix}tokens"
     if after_prefix:
         text += f", or {words.logical_tokens(run, part)} logical tokens with the prefix"
-    if words.at_least(part):
-        text += f"; {words.counted(requests_without_usage(part), 'request')} reported no usage"
+    if words.at_least(part) and (silent := requests_without_usage(part)):
+        text += f"; {words.counted(silent, 'request')} reported no usage"
     return text
 
 
