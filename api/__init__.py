@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from reverpi_tui.forensics.alignment.rows import align as align
     from reverpi_tui.forensics.errors import InputError as InputError
+    from reverpi_tui.forensics.explanation import explanations as explanations
     from reverpi_tui.forensics.findings import findings as findings
     from reverpi_tui.forensics.model import Endpoint as Endpoint
     from reverpi_tui.forensics.track import Track as Track
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from reverpi_tui.loaders.verify import verify as verify
     from reverpi_tui.views.run.request import request_json as request_json
     from reverpi_tui.views.run.summary import summary_json as summary_json
+    from reverpi_tui.views.run.why import explanation_json as explanation_json
 
 _HOMES = {
     "Endpoint": "forensics.model",
@@ -31,6 +33,8 @@ _HOMES = {
     "LoadOptions": "loaders.source",
     "Track": "forensics.track",
     "align": "forensics.alignment.rows",
+    "explanation_json": "views.run.why",
+    "explanations": "forensics.explanation",
     "findings": "forensics.findings",
     "load": "loaders.opening",
     "load_messages": "loaders.formats.messages",

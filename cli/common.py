@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import wraps
 from itertools import zip_longest
 from pathlib import Path
@@ -64,7 +65,7 @@ def scoring_options(command: Callable[..., None]) -> Callable[..., None]:
             raise click.UsageError("give --results once for each PATH")
         for name, file in zip_longest(names, results):
             others[name] = LoadOptions(gold=gold, scoring=scoring, results=file)
-        inputs = [*map(others.get, _INPUTS), gold, *results]
+        inputs = [*map(others.get, _INPUTS), *others.get("twin", ()), gold, *results]
         pipes = [given for given in inputs if given is not None and is_pipe(given)]
         if pipes and others.get("follow"):
             cause = f"{visible(pipe_label(pipes[0]))} is read once, as any pipe is"
@@ -84,6 +85,11 @@ def load_recording(path: str, loading: LoadOptions | None = None) -> Recording:
     recording = load(path, loading)
     warn(recording.warnings)
     return recording
+
+
+def load_twins(paths: Iterable[str], loading: LoadOptions) -> list[Run]:
+    """The verdicts that were given are by task, and so are not theirs."""
+    return [run for path in paths for run in load_recording(path, replace(loading, results=None)).runs]
 
 
 def warn(warnings: Iterable[Problem | str]) -> None:

@@ -15,6 +15,8 @@ COMMANDS = {
     "demo": "Open the built-in example.",
     "open": "Step through a run, two runs or a campaign.",
     "summary": "Outcomes, requests, tokens and findings.",
+    "why": "Ranked suspects for each failed run, from its good twins.",
+    "changes": "What a run changed, and the request behind each hunk.",
     "show": "One request as it was sent, and its reply.",
     "diff": "Align the arms of a run, or two trajectories.",
     "verify": "Check the evidence.",

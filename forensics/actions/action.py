@@ -6,21 +6,24 @@ from dataclasses import dataclass
 from typing import Literal
 
 from reverpi_tui.forensics.model import ToolCall
-from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str
 
 Kind = Literal["read", "edit", "shell", "search", "archive_search", "archive_recover", "other"]
 
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("read", "read_file", "view", "open", "view_file"), "read"),
     **dict.fromkeys(("edit", "multiedit", "write", "write_file", "create", "patch", "apply_patch"), "edit"),
+    **dict.fromkeys(("edit_file", "create_file", "replace", "str_replace", "insert", "notebookedit"), "edit"),
     **dict.fromkeys(("bash", "shell", "exec", "exec_command", "shell_command", "local_shell"), "shell"),
-    **dict.fromkeys(("bash_command", "execute_bash", "terminal", "run_command"), "shell"),
+    **dict.fromkeys(
+        ("bash_command", "execute_bash", "terminal", "run_command", "run_shell_command"), "shell"
+    ),
     **dict.fromkeys(("grep", "glob", "find", "search_files", "search_dir", "search_file"), "search"),
     "search_evidence": "archive_search",
     "recover_evidence": "archive_recover",
 }
 _EDITORS = ("str_replace_editor", "str_replace_based_edit_tool", "text_editor", "file_editor")
-_COMMENTS = ("description", "justification", "explanation")
+COMMENTS = ("description", "justification", "explanation")
 _PATH_KEYS = ("path", "file_path", "filePath", "file", "filename", "notebook_path")
 _TARGET_KEYS: dict[Kind, tuple[str, ...]] = {
     "read": _PATH_KEYS,
@@ -55,6 +58,10 @@ def action_of(call: ToolCall) -> Action:
     return Action("other" if kind == "read" else kind, arguments_text(call))
 
 
+def path_in(arguments: Json) -> str:
+    return next((path for key in _PATH_KEYS if (path := as_str(arguments.get(key)))), "")
+
+
 def verb_of(call: ToolCall) -> str:
     """The tool's name or, for an editor that both views and edits, its command."""
     command = as_dict(call.arguments).get("command")
@@ -79,7 +86,7 @@ def call_key(call: ToolCall) -> Hashable:
     return call.name, frozenset(
         (key, value if isinstance(value, str) else (_in_order(value),))
         for key, value in arguments.items()
-        if key not in _COMMENTS or len(arguments) == 1
+        if key not in COMMENTS or len(arguments) == 1
     )
 
 

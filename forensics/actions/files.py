@@ -17,6 +17,15 @@ def same_file(one: str, other: str) -> bool:
     return short == long or long.endswith("/" + short)
 
 
+def inside(path: str, folder: str) -> bool:
+    """Either may be relative to a folder that is not on record."""
+    parts = folder.strip("/").split("/")
+    if f"/{'/'.join(parts)}/" in f"/{path}":
+        return True
+    ends = range(1, len(parts)) if folder.startswith("/") and not path.startswith("/") else ()
+    return any(path.startswith("/".join(parts[start:]) + "/") for start in ends)
+
+
 def overlap(one: Action, other: Action) -> float:
     """The share of the shorter read's lines that the other read has too."""
     start, end = one.first_line or 1, one.last_line or _LAST_LINE

@@ -4,16 +4,12 @@ This recognises common idioms and runs nothing. Whatever it does not know stays 
 """
 
 import re
-from collections.abc import Iterator
 from functools import lru_cache
 
 from reverpi_tui.forensics.actions.action import Action, action_of
+from reverpi_tui.forensics.actions.commands import Command, pipelines
 from reverpi_tui.forensics.model import ToolCall
 
-_LONGEST_COMMAND = 4_000
-_WRAPPER = re.compile(r"\s*(?:\S*/)?(?:ba|z)?sh\s+-l?c\s+")
-_HEREDOC = re.compile(r"<<-?\s*['\"]?(\w+)['\"]?([^\n]*)\n.*?(?:\n\s*\1\b|\Z)", re.DOTALL)
-_TOKEN = re.compile(r"""&&|\|\||[;|\n]|\d?>>?(?:&\d)?|(?:"[^"]*"|'[^']*'|[^\s;|&>])+""")
 _PATCHED = re.compile(r"^\*\*\* (?:Update|Add|Delete) File: (.+)$", re.MULTILINE)
 # SWE-agent edits the file that is open, and does not name it.
 _WINDOW_EDIT = re.compile(r"(?:edit|insert) [^\n]*\n")
@@ -25,10 +21,9 @@ _PLAIN_READ = re.compile(r"(?:cd [\w./-]+ && )?(?:cat|sed -n '(\d{1,9}),(\d{1,9}
 _SED_LINES = re.compile(r"(\d{1,9})(?:,(\d{1,9}|\$))?p")
 _LINE_COUNT = re.compile(r"(?:^| )-(?:n ?)?(\d{1,9})\b")
 _NUMBER = re.compile(r"\d{1,9}")
-_SEPARATORS = frozenset(("&&", "||", ";", "\n"))
-_SCENERY = frozenset(("cd", "echo", "printf", "export", "source", "set", "true", "pwd", "sleep"))
+SCENERY = frozenset(("cd", "echo", "printf", "export", "source", "set", "true", "pwd", "sleep"))
 _PRINTERS = frozenset(("cat", "nl", "less", "more", "bat", "head", "tail"))
-_SEARCHERS = frozenset(("grep", "egrep", "rg", "ag", "find", "fd", "find_file", "search_dir", "search_file"))
+SEARCHERS = frozenset(("grep", "egrep", "rg", "ag", "find", "fd", "find_file", "search_dir", "search_file"))
 _LOOKS = re.compile(
     r"(?:ls|wc|tree|stat|file|du|which|diff|echo|pwd|git (?:diff|status|log|show|grep|blame)"
     r"|(?:python[\d.]* -m )?(?:pytest|unittest)|(?:go|cargo|npm|make) test)(?: [^>]*)?"
@@ -64,7 +59,7 @@ def _split(action: Action) -> list[Action]:
     if plain := _PLAIN_READ.fullmatch(action.target):  # The commonest by far, so it has a short cut.
         first, last, file = plain.groups()
         return [Action("read", file, int(first), int(last)) if first else Action("read", file)]
-    return list(_shell_actions(action.target[:_LONGEST_COMMAND])) or [action]
+    return list(_shell_actions(action.target)) or [action]
 
 
 def file_actions(call: ToolCall) -> list[Action]:
@@ -79,35 +74,16 @@ def file_actions(call: ToolCall) -> list[Action]:
 
 @lru_cache(maxsize=1024)
 def _shell_actions(command: str) -> tuple[Action, ...]:
-    return tuple(part for pipeline in _pipelines(command) for part in _actions(pipeline))
+    return tuple(part for pipeline in pipelines(command) for part in _actions(pipeline))
 
 
-def _pipelines(command: str) -> Iterator[list[_Words]]:
-    if wrapper := _WRAPPER.match(command):
-        command = command[wrapper.end() :]
-        command = command[1:-1] if command[:1] in ("'", '"') and command[-1] == command[0] else command
-    command = command.replace("\\\n", " ")
-    if "<<" in command:
-        command = _HEREDOC.sub(r"\2", command)
-    stages: list[_Words] = [[]]
-    for token in [*_TOKEN.findall(command), ";"]:
-        if token in _SEPARATORS:
-            if all(stages) and not stages[0][0].startswith("#"):
-                yield stages
-            stages = [[]]
-        elif token == "|":
-            stages.append([])
-        else:
-            stages[-1].append(token.strip("'\""))
-
-
-def _actions(stages: list[_Words]) -> list[Action]:
-    words, written = _without_redirections(stages[0])
-    program = words[0] if words else ""
-    operands = [word for word in words[1:] if word and word[0] not in "-+" and not word.isdigit()]
-    if written and (program in _PRINTERS or program in _SCENERY):
+def _actions(commands: list[Command]) -> list[Action]:
+    words, written, operands = commands[0].words, commands[0].written, commands[0].operands
+    program = commands[0].program
+    stages = [command.words for command in commands if command.words]
+    if written and (program in _PRINTERS or program in SCENERY):
         return [Action("edit", written)]
-    if program in _SCENERY:
+    if program in SCENERY or not program:
         return []
     if program == "sed" and len(operands) > 1 and any(word.startswith("-i") for word in words):
         return [Action("edit", operands[-1])]
@@ -119,26 +95,13 @@ def _actions(stages: list[_Words]) -> list[Action]:
         line = next((int(word) for word in words if _NUMBER.fullmatch(word)), 1)
         return [Action("read", operands[0], max(line - _WINDOW // 2, 1), max(line + _WINDOW // 2, _WINDOW))]
     filters = {stage[0] for stage in stages[1:]}
-    if program in _SEARCHERS or (program in _PRINTERS and filters & _SEARCHERS):
+    if program in SEARCHERS or (program in _PRINTERS and filters & SEARCHERS):
         return [Action("search", " ".join(word for stage in stages for word in stage))]
     files = operands[1:] if program == "sed" and _lines(words) else operands if program in _PRINTERS else []
     if files and all(stage[0] in _PRINTERS or _lines(stage) for stage in stages[1:]):
         lines = next(filter(None, map(_lines, [words, *stages[1:]])), (None, None))
         return [Action("read", file, *lines) for file in files]
     return [Action("shell", " ".join(words))]
-
-
-def _without_redirections(stage: _Words) -> tuple[_Words, str]:
-    """The words of a command, and the file that its output goes to."""
-    words, written = [], ""
-    tokens = iter(stage)
-    for token in tokens:
-        if token in (">", ">>", "2>", "2>>"):
-            file = next(tokens, "")
-            written = file if token[0] == ">" and file != "/dev/null" else written
-        elif ">&" not in token[:3]:
-            words.append(token)
-    return words, written
 
 
 def _lines(words: _Words) -> tuple[int, int | None] | None:

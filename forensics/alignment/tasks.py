@@ -16,8 +16,8 @@ _SHARED_WORDING = 0.8
 
 
 def tasks_differ(one: Run, other: Run) -> bool | None:
-    """By the wording of the questions; None when that is not on record."""
-    if one is other:
+    """By the wording of the questions; None when that is not on record. Trials may word one task anew."""
+    if one is other or (one.task == other.task and one.trial and other.trial):
         return False
     if not one.question or not other.question:
         return None

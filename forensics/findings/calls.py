@@ -8,6 +8,7 @@ from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.files import same_file
 from reverpi_tui.forensics.actions.names import call_name
 from reverpi_tui.forensics.findings.finding import Finding, Made, Stretch
+from reverpi_tui.forensics.findings.loops import longest_loop
 from reverpi_tui.forensics.findings.repeats import repeats
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, QUOTA
 from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
@@ -20,6 +21,7 @@ def call_findings(stretch: Stretch) -> Iterator[Finding]:
     calls = [Made(request, call) for request in requests for call in request.calls]
     yield from _archive(stretch, [made for made in calls if made.call.name in ARCHIVE_TOOLS])
     yield from _repeats(stretch, calls)
+    yield from _loop(stretch, requests)
     if outside := outside_allowlist(stretch.run, requests):
         yield _forbidden(stretch, outside)
     reported = {made.call for made in outside}
@@ -93,6 +95,19 @@ def _repeats(stretch: Stretch, calls: list[Made]) -> Iterator[Finding]:
     if others := [made for _, more in repeated if more is not again for made in more]:
         text += f" {counted(len(others), 'other call')} repeated an earlier one, at {_where(others)}."
     yield stretch.about_calls("repeated_call", again + others, text)
+
+
+def _loop(stretch: Stretch, requests: list[Request]) -> Iterator[Finding]:
+    if loop := longest_loop(requests):
+        numbers = [request.number for request in loop.requests]
+        first = loop.requests[0]
+        doing = f"“{call_name(first.calls[0])}”" if first.calls else "the same reply"
+        rest = f" and {counted(loop.period - 1, 'more step')}" if loop.period > 1 else ""
+        text = (
+            f"{request_numbers(numbers).capitalize()} went round in a loop: {doing}{rest}, "
+            f"{len(numbers) // loop.period:,} times in a row with the same results."
+        )
+        yield stretch.finding("loop", numbers, text, first.calls[0] if first.calls else None)
 
 
 def _flag(made: Made) -> bool | None:

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict, deque
 
+from reverpi_tui.forensics.actions.action import arguments_text
+from reverpi_tui.forensics.changes.patch import starts_as_patch
 from reverpi_tui.forensics.history import History
 from reverpi_tui.forensics.model import Arm, Ending, Event, Message, Raw, Request, ToolCall, ToolResult
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str
@@ -22,6 +24,7 @@ from reverpi_tui.loaders.source import Source
 SUBMITTED = "Submitted"
 
 _SUBMITS = re.compile("COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT")
+_HANDS_IN_PATCH = re.compile(r"FINAL_OUTPUT.*(?:git diff|cat \S*(?:patch|diff))")
 _TAGGED_CODE = re.compile(r"<returncode>(-?\d{1,9})</returncode>")
 _TRAILING_CODE = re.compile(r"'returncode': (-?\d{1,9})\}\s*$")
 _NOT_EXECUTED = "action was not executed"
@@ -80,6 +83,10 @@ class Conversation(Transcript):
     def arm(self, ending: Ending) -> Arm:
         arm = super().arm(ending)
         arm.closing_events += [self._exit_note] if self._exit_note else []
+        asked = (arguments_text(call) for request in self.requests[-3:] for call in request.calls)
+        blank = self.status == SUBMITTED and not self.submission.strip()
+        if starts_as_patch(self.submission) or (blank and any(map(_HANDS_IN_PATCH.search, asked))):
+            arm.patch = self.body(self.submission)
         return arm
 
     def _exchange(self, message: Json, extra: Json, raw: Raw) -> Request:

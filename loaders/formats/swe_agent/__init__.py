@@ -116,6 +116,9 @@ def _run(source: Source, document: Json, place: Place, incomplete: bool, problem
 
     arm = steps.arm(_ending(steps, info, model))
     arm.reported_usage = _usage(document)
+    arm.patch = (
+        steps.body("") if arm.ending.reason == "submitted" and not arm.ending.answer else arm.ending.answer
+    )
     arm.cap = as_count(model.get("per_instance_call_limit")) or None
     processors = dicts(dig(config, "agent", "history_processors"))
     times = [as_number(step.get("execution_time")) for step in dicts(document.get("trajectory"))]

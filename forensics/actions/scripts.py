@@ -1,0 +1,40 @@
+"""Which files a script or a patch would write, from its text."""
+
+import re
+
+_PATH = re.compile(r"(?<![\w./~-])[\w./~-]{0,300}\w\.[A-Za-z]\w{0,7}(?![\w(/.])")
+_QUOTED_PATH = re.compile(r"""["']([\w./~-]{0,300}\w\.[A-Za-z]\w{0,7})["']""")
+_PATCHED = re.compile(r"^\+\+\+ (?:b/)?(\S+)", re.MULTILINE)
+_WRITES = re.compile(
+    r"""\bopen\(\s*([^\n,]{1,200}),\s*(?:mode\s*=\s*)?["'](?:[wax]|r\+)"""
+    r"""|(?<![\w.])([\w.]{1,80}(?:\([^\n()]{1,200}\))?)\.write_(?:text|bytes)\("""
+    r"""|\b(?:writeFileSync|writeFile|File\.write)\(\s*([^\n,]{1,200}),"""
+    r"""|\b(?:input|FileInput)\(\s*([^\n,]{1,200}),[^\n]{0,80}inplace"""
+)
+
+
+def paths_in(text: str) -> list[str]:
+    """Whatever looks like the name of a file."""
+    return list(dict.fromkeys(_PATH.findall(text)))
+
+
+def files_written(script: str, command: str = "") -> list[str]:
+    """For a name that is worked out as it runs: each quoted path with a folder, or else the command's."""
+    files: list[str] = _PATCHED.findall(script) if "\n@@" in script else []
+    for found in _WRITES.finditer(script) if not files else ():
+        expression = next(filter(None, found.groups())).strip()
+        files += _QUOTED_PATH.findall(expression) or _values(expression, script, command)
+    return [file for file in dict.fromkeys(files) if file != "/dev/null"]
+
+
+def _values(name: str, script: str, command: str) -> list[str]:
+    assigned = re.findall(rf"(?m)^[ \t]*(?:const |let )?{re.escape(name)}\s*=(.*)", script)
+    if named := [path for value in assigned for path in _QUOTED_PATH.findall(value)]:
+        return (
+            []
+            if re.search(r"te?mp", "".join(assigned), re.IGNORECASE) and "join" in "".join(assigned)
+            else named
+        )
+    if not name.isidentifier() or any("argv" not in value and "Path(" not in value for value in assigned):
+        return []
+    return [path for path in _QUOTED_PATH.findall(script) if "/" in path] or paths_in(command)[1:]

@@ -1,0 +1,1 @@
+"""What a run changed, and which request made each change."""

@@ -1,0 +1,62 @@
+"""The source files that a run and its twins changed, side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from reverpi_tui.forensics.actions.files import same_file
+from reverpi_tui.forensics.changes.summary import ChangedFile, Changes
+
+
+@dataclass
+class FileComparison:
+    path: str
+    ours: ChangedFile | None = None
+    theirs: list[tuple[Changes, ChangedFile]] = field(default_factory=list)
+    """The twins that changed it."""
+
+    @property
+    def our_definitions(self) -> list[str]:
+        return self.ours.definitions if self.ours else []
+
+    @property
+    def their_definitions(self) -> list[str]:
+        return list(dict.fromkeys(name for _, file in self.theirs for name in file.definitions))
+
+    def shared(self, definition: str) -> int:
+        """How many twins changed it."""
+        return sum(definition in file.definitions for _, file in self.theirs)
+
+    @property
+    def same_lines(self) -> bool:
+        """Whether some twin made the very same change."""
+        ours = self.ours and (self.ours.definitions, self.ours.lines)
+        return any(ours == (file.definitions, file.lines) for _, file in self.theirs)
+
+    def first_lines_apart(self) -> tuple[str, str]:
+        """A line of code that only the run wrote, and one that only the first twin did."""
+        ours, theirs = self.ours.lines if self.ours else [], self.theirs[0][1].lines
+        one, other = (
+            next(
+                (line[1:] for line in lines if line[0] == "+" and line[1] not in "#/" and line not in rest),
+                "",
+            )
+            for lines, rest in ((ours, set(theirs)), (theirs, set(ours)))
+        )
+        return one, other
+
+
+def compare_files(run: Changes, twins: Sequence[Changes]) -> list[FileComparison]:
+    """Scratch files, tests and what no request wrote are left out."""
+    compared: list[FileComparison] = []
+    for changes in (run, *twins):
+        for file in changes.files:
+            if file.role == "source" and file.first_change:
+                path = changes.relative(file.path)
+                item = next((item for item in compared if same_file(item.path, path)), None)
+                if item is None:
+                    compared.append(item := FileComparison(path))
+                if changes is run:
+                    item.ours = file
+                elif not any(twin is changes for twin, _ in item.theirs):
+                    item.theirs.append((changes, file))
+    return compared

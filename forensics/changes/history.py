@@ -1,0 +1,87 @@
+"""A track's effects in order, followed through the scripts and files that it wrote on the way."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from reverpi_tui.forensics.actions.effects import Effect, Verb, effects_of, line_effects
+from reverpi_tui.forensics.actions.files import file_name
+from reverpi_tui.forensics.actions.scripts import files_written, paths_in
+from reverpi_tui.forensics.model import ToolCall
+from reverpi_tui.forensics.track import Step
+
+_LONGEST_TEXT = 500_000
+_LONGEST_COMMAND = 2_000
+
+
+class Change(NamedTuple):
+    """An effect at its place in a track."""
+
+    at: int
+    """The index of the step."""
+    call: ToolCall
+    effect: Effect
+    script: str = ""
+    """The file that was run to make it."""
+
+    @property
+    def failed(self) -> bool:
+        """A call that returned an error had no effect, but for the commands before its last."""
+        return bool(self.call.result and self.call.result.is_error and self.effect.last)
+
+
+def history(steps: Sequence[Step]) -> list[Change]:
+    """Failed attempts too."""
+    files = _Files()
+    return [
+        Change(at, call, effect, script)
+        for at, (_, request) in enumerate(steps)
+        for call in request.calls
+        for own in effects_of(call)
+        for effect, script in files.follow(own)
+    ]
+
+
+class _Files:
+    """All that went into each file so far. They go by name alone, as the working folder is often unknown."""
+
+    def __init__(self) -> None:
+        self._texts: dict[str, str] = {}
+
+    def follow(self, effect: Effect) -> Iterator[tuple[Effect, str]]:
+        if effect.verb != "run":
+            yield self._kept(effect), ""
+            return
+        script = self._texts.get(file_name(effect.target), "")
+        if effect.target.endswith(".sh") and script:
+            inner = [item._replace(last=effect.last) for item in line_effects(script) if item.verb != "run"]
+            yield from ((self._kept(item), effect.target) for item in inner)
+            return
+        patches = effect.text.startswith(("patch ", "git apply"))
+        text = self._with_named(effect.text) if patches else f"{effect.text}\n{script}"
+        written = files_written(text, effect.text[:_LONGEST_COMMAND])
+        if effect.text.startswith("patch ") and not written:
+            written = [path for path in paths_in(effect.text[:200]) if file_name(path) not in self._texts][:1]
+        for file in written:
+            verb: Verb = "revert" if patches and " -R" in effect.text[:200] else "edit"
+            yield self._kept(Effect(verb, file, text, last=effect.last)), effect.target
+
+    def _kept(self, effect: Effect) -> Effect:
+        name = file_name(effect.target)
+        if effect.verb in ("copy", "move"):
+            effect = effect._replace(text=self._texts.get(file_name(effect.old), ""))
+        elif effect.verb not in ("write", "edit"):
+            if effect.verb in ("revert", "delete"):
+                self._texts.pop(name, None)
+            return effect
+        elif not effect.literal:
+            effect = effect._replace(text=self._with_named(effect.text, but=name))
+        earlier = self._texts.get(name, "") if effect.verb == "edit" else ""
+        self._texts[name] = f"{earlier}\n{effect.text}"[-_LONGEST_TEXT:]
+        return effect
+
+    def _with_named(self, text: str, but: str = "") -> str:
+        """A command often takes its lines from a file that was written for it."""
+        names = dict.fromkeys(map(file_name, paths_in(text[:_LONGEST_TEXT])))
+        return "\n".join(
+            [text, *(self._texts[name] for name in names if name in self._texts and name != but)]
+        )

@@ -1,0 +1,94 @@
+"""A unified diff as files and hunks."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+_START = re.compile(r"^(?:diff --git |--- .*\n\+\+\+ )", re.MULTILINE)
+_HEADER = re.compile(r"@@ -(\d{1,9})(?:,(\d{1,9}))? \+(\d{1,9})(?:,(\d{1,9}))? @@ ?(.*)")
+_GIT_NAMES = re.compile(r'diff --git "?a/.*"? "?b/(.*?)"?$')
+_DEFINITION = re.compile(
+    r"([ \t]*)(?:(?:export|pub|async|static|public|private|default) )*"
+    r"(?:def|class|function|func(?: \([^)]*\))?|fn|impl|struct|interface|module|sub) +([\w$]+)"
+)
+
+
+@dataclass(slots=True, eq=False)
+class Hunk:
+    header: str
+    old_start: int = 0
+    heading: str = ""
+    """The line that git names after the numbers."""
+    lines: list[str] = field(default_factory=list)
+    """Each with its sign."""
+
+    @property
+    def added(self) -> list[str]:
+        return [line[1:] for line in self.lines if line[:1] == "+"]
+
+    @property
+    def removed(self) -> list[str]:
+        return [line[1:] for line in self.lines if line[:1] == "-"]
+
+    @property
+    def definitions(self) -> list[str]:
+        """The nearest definition around each change, as far as the hunk shows it."""
+        found: dict[str, None] = {}
+        around = [(-1, named[2])] if (named := _DEFINITION.match(self.heading)) else []
+        for line in self.lines:
+            if text := line[1:].lstrip():
+                depth = len(line) - 1 - len(text)
+                while around and around[-1][0] >= max(depth, 0) and text[0] not in ")]}#":
+                    around.pop()
+                if depth == 0 and around and around[-1][0] < 0 and text[0] not in ")]}#":
+                    around.pop()
+                if named := _DEFINITION.match(line, 1):
+                    around.append((depth, named[2]))
+                if line[0] in "+-" and around:
+                    found[around[-1][1]] = None
+        return list(found)
+
+
+@dataclass(slots=True, eq=False)
+class FilePatch:
+    path: str
+    status: Literal["modified", "new", "deleted", "renamed"] = "modified"
+    hunks: list[Hunk] = field(default_factory=list)
+    """None for a binary or an empty file, or a change of mode."""
+
+
+def starts_as_patch(text: str) -> bool:
+    """A warning of git's may come first."""
+    return bool(_START.search(text, 0, 2_000))
+
+
+def parse_patch(text: str) -> list[FilePatch]:
+    """Whatever is not part of a diff is passed over."""
+    files: list[FilePatch] = []
+    old = new = 0
+    named, before = False, ""
+    for line in text.replace("\r\n", "\n").split("\n"):
+        if (old > 0 or new > 0) and line[:1] in ("+", "-", " ", ""):
+            files[-1].hunks[-1].lines.append(line or " ")
+            old, new = old - (line[:1] != "+"), new - (line[:1] != "-")
+        elif git := _GIT_NAMES.match(line):
+            files.append(FilePatch(git[1]))
+            old = new = 0
+            named = True
+        elif line.startswith("+++ ") and before.startswith("--- "):
+            files += [] if named else [_plain(before[4:], line[4:])]
+            named = False
+        elif files and (header := _HEADER.match(line)):
+            old, new = int(header[2] or 1), int(header[4] or 1)
+            files[-1].hunks.append(Hunk(line, int(header[1]), header[5]))
+        elif files and line.startswith(("new file mode", "deleted file mode", "rename from")):
+            files[-1].status = "new" if line[0] == "n" else "deleted" if line[0] == "d" else "renamed"
+        before = line
+    return files
+
+
+def _plain(*names: str) -> FilePatch:
+    old, new = (re.sub(r"^[ab]/", "", name.partition("\t")[0]) for name in names)
+    if new == "/dev/null":
+        return FilePatch(old, "deleted")
+    return FilePatch(new, "new" if old == "/dev/null" else "modified")

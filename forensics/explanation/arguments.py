@@ -1,0 +1,100 @@
+"""Compares the arguments of two calls, value by value."""
+
+import json
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+from reverpi_tui.forensics.actions.action import COMMENTS
+from reverpi_tui.forensics.model import ToolCall
+from reverpi_tui.forensics.words import brief
+
+_PROSE_WORDS = 8
+_DEEPEST = 12
+ABSENT = object()
+
+
+class Mismatch(NamedTuple):
+    name: str
+    """As in `flights[1].date`."""
+    ours: object
+    theirs: object
+
+    @property
+    def is_wording(self) -> bool:
+        """No two samples word a sentence alike."""
+        return all(isinstance(value, str) and len(value.split()) >= _PROSE_WORDS for value in self[1:])
+
+
+def arguments_of(call: ToolCall) -> object:
+    given = call.arguments
+    if isinstance(given, dict) and len(given) > 1:
+        # A description may well be what a tool stores, so it only goes where it reads as a comment.
+        return {key: value for key, value in given.items() if key not in COMMENTS[1:]}
+    return given
+
+
+def canonical(value: object, *, ordered: bool = True, depth: int = 0) -> Hashable:
+    if depth > _DEEPEST:
+        return repr(value)
+    if isinstance(value, dict):
+        return frozenset(
+            (key, canonical(item, ordered=ordered, depth=depth + 1)) for key, item in value.items()
+        )
+    if isinstance(value, list):
+        items = [canonical(item, ordered=ordered, depth=depth + 1) for item in value]
+        return tuple(items if ordered else sorted(items, key=hash))
+    return value.strip() if isinstance(value, str) else value if isinstance(value, Hashable) else repr(value)
+
+
+def mismatches(ours: object, theirs: object, name: str = "", depth: int = 0) -> Iterator[Mismatch]:
+    if canonical(ours) == canonical(theirs):
+        return
+    if depth < _DEEPEST and isinstance(ours, dict) and isinstance(theirs, dict):
+        for key in ours | theirs:
+            inner = f"{name}.{key}" if name else str(key)
+            yield from mismatches(ours.get(key, ABSENT), theirs.get(key, ABSENT), inner, depth + 1)
+    elif depth < _DEEPEST and isinstance(ours, list) and isinstance(theirs, list):
+        yield from _list_mismatches(ours, theirs, name, depth)
+    else:
+        yield Mismatch(name or "input", ours, theirs)
+
+
+def _list_mismatches(ours: list[object], theirs: list[object], name: str, depth: int) -> Iterator[Mismatch]:
+    """Items that both have are set aside, wherever they stand."""
+    unmatched = list(theirs)
+    own = []
+    for at, item in enumerate(ours):
+        same = next((i for i, other in enumerate(unmatched) if canonical(other) == canonical(item)), None)
+        if same is None:
+            own.append((at, item))
+        else:
+            del unmatched[same]
+    if not own and not unmatched:
+        yield Mismatch(f"the order of {name}", ours, theirs)
+    for at, item in own:
+        yield from mismatches(item, unmatched.pop(0) if unmatched else ABSENT, f"{name}[{at}]", depth + 1)
+    yield from (Mismatch(f"{name}[…]", ABSENT, item) for item in unmatched)
+
+
+def leaves(value: object, depth: int = 0) -> Iterator[object]:
+    if isinstance(value, dict | list):
+        for item in (value.values() if isinstance(value, dict) else value) if depth < _DEEPEST else ():
+            yield from leaves(item, depth + 1)
+    elif value is not ABSENT and value is not None:
+        yield value
+
+
+def shown(value: object, limit: int = 60) -> str:
+    if value is ABSENT:
+        return "none"
+    if isinstance(value, dict | list):
+        return brief(", ".join(map(_plain, leaves(value))), limit) or "none"
+    return (
+        brief(_plain(value), limit)
+        if " " not in str(value) and value != ""
+        else f"“{brief(_plain(value), limit)}”"
+    )
+
+
+def _plain(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=repr)

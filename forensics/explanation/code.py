@@ -1,0 +1,177 @@
+"""Suspects among the changes to files, compared by file and by definition."""
+
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.actions.files import inside, same_file
+from reverpi_tui.forensics.actions.shell import file_actions
+from reverpi_tui.forensics.changes.comparison import FileComparison, compare_files
+from reverpi_tui.forensics.changes.history import Change
+from reverpi_tui.forensics.changes.summary import Changes
+from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, calls_of, sentence
+from reverpi_tui.forensics.words import brief, brief_path, listed, request_numbers
+
+
+def code_suspects(case: Case) -> Iterator[Suspect]:
+    compared = compare_files(case.run, case.twins)
+    yield from _in_a_clone(case)
+    wrong = [item for item in compared if item.ours and not item.theirs]
+    lacking = [item for item in compared if not item.ours]
+    most = max((len(item.theirs) for item in lacking), default=0)
+    if most == len(case.twins):
+        yield from _missing(case, [item for item in lacking if len(item.theirs) == most])
+    yield from _extra(case, wrong)
+    for item in compared:
+        if item.ours and item.theirs:
+            yield from _within(case, item)
+    if 0 < most < len(case.twins):
+        yield from _missing(case, [item for item in lacking if len(item.theirs) == most])
+
+
+def _spot(changes: Changes, change: Change | None) -> Spot | None:
+    return change and Spot(changes.track, change.at, change.call)
+
+
+def _first_source_change(case: Case) -> Spot | None:
+    made = (
+        _spot(twin, file.first_change) for twin in case.twins for file in twin.files if file.role == "source"
+    )
+    return next(filter(None, made), None)
+
+
+def _in_a_clone(case: Case) -> Iterator[Suspect]:
+    edits = [file for file in case.run.edited if file.role != "scratch"]
+    twin = _first_source_change(case)
+    if not edits or not twin or any(file.role != "cloned" for file in edits):
+        return
+    first = edits[0].changes[0]
+    clones = (change for change in case.run.made if change.effect.verb == "clone")
+    clone = next(change for change in clones if inside(f"{edits[0].path}/", change.effect.target))
+    folder, cloned = brief_path(clone.effect.target), Spot(case.track, clone.at, clone.call)
+    gist = f"it only ever edited files in {folder}, a repository that it cloned at {cloned.name}"
+    names = listed(
+        [brief_path(file.path.partition(f"{clone.effect.target}/")[2] or file.path) for file in edits], 3
+    )
+    evidence = (f"It edited {names} there.",)
+    yield Suspect(
+        "wrong_effect",
+        Spot(case.track, first.at, first.call),
+        gist,
+        sentence(gist),
+        evidence,
+        first.call.name,
+        twin,
+    )
+    gist = f"it cloned {brief(clone.effect.old, 100)}"
+    yield Suspect("origin", cloned, gist, sentence(gist), (), clone.call.name, twin)
+
+
+def _missing(case: Case, files: list[FileComparison]) -> Iterator[Suspect]:
+    first, *rest = files
+    twin, theirs = first.theirs[0]
+    made, path = _spot(twin, theirs.first_change), brief_path(first.path)
+    reads = [
+        at
+        for at, call in calls_of(case.track)
+        if any(
+            action.kind == "read" and same_file(action.target, first.path) for action in file_actions(call)
+        )
+    ]
+    tried = [
+        item
+        for item in case.run.attempts
+        if item.effect.verb in ("write", "edit") and same_file(item.effect.target, first.path)
+    ]
+    numbers = [case.track.steps[at].request.number for at in reads]
+    evidence = [
+        f"It read the file at {request_numbers(numbers)}."
+        if reads
+        else "No call of its is seen to read the file."
+    ]
+    if tried:
+        evidence = ["It edited the file here, but nothing of that is left."]
+    spot = _spot(case.run, tried[-1]) if tried else Spot(case.track, reads[-1]) if reads else None
+    if made:
+        where = _names(first.their_definitions)
+        evidence.append(f"The twin changed {where or 'it'} at {made.name}.")
+    if rest:
+        evidence.append(f"It also left {listed([brief_path(item.path) for item in rest], 2)} unchanged.")
+    gist = f"it left {path} unchanged, which {case.share(len(first.theirs))} changed"
+    tool = made.call.name if made and made.call else None
+    weak = len(first.theirs) < len(case.twins)
+    yield Suspect(
+        "missing_effect", spot or case.last, gist, sentence(gist), tuple(evidence), tool, made, weak
+    )
+
+
+def _extra(case: Case, files: list[FileComparison]) -> Iterator[Suspect]:
+    changes = [(item, change) for item in files if item.ours and (change := item.ours.first_change)]
+    if changes:
+        (first, change), *rest = sorted(changes, key=lambda pair: pair[1].at)
+        gist = f"it changed {_changed(first)}, a file that {case.no_twin} changed"
+        evidence = (f"So it did {listed([brief_path(item.path) for item, _ in rest], 2)}.",) if rest else ()
+        spot = Spot(case.track, change.at, change.call)
+        yield Suspect(
+            "wrong_effect", spot, gist, sentence(gist), evidence, change.call.name, _first_source_change(case)
+        )
+
+
+def _within(case: Case, file: FileComparison) -> Iterator[Suspect]:
+    """Two right fixes seldom have the same lines, so a difference within a definition is weak."""
+    twin, theirs = file.theirs[0]
+    path, change = brief_path(file.path), file.ours.first_change if file.ours else None
+    if file.ours is None or change is None or file.same_lines:
+        return
+    lacking = [
+        name
+        for name in file.their_definitions
+        if name not in file.our_definitions and file.shared(name) == len(case.twins)
+    ]
+    extra = [name for name in file.our_definitions if not file.shared(name)] if file.their_definitions else []
+    if extra:
+        change = file.ours.change_in(extra[0]) or change
+        gist = f"it changed {_names(extra)} in {path}, which {case.no_twin} did"
+        evidence = (f"The twin changed {_names(file.their_definitions)} there.",)
+        made = _spot(twin, theirs.first_change)
+        yield Suspect(
+            "wrong_effect",
+            Spot(case.track, change.at, change.call),
+            gist,
+            sentence(gist),
+            evidence,
+            change.call.name,
+            made,
+        )
+    if lacking:
+        made, last = _spot(twin, theirs.change_in(lacking[0])), file.ours.last_change or change
+        gist = f"it left {_names(lacking)} in {path} unchanged, which {case.every_twin} changed"
+        notes = (
+            "This is its last edit of that file.",
+            *([f"The twin did so at {made.name}."] if made else []),
+        )
+        yield Suspect(
+            "missing_effect",
+            Spot(case.track, last.at, last.call),
+            gist,
+            sentence(gist),
+            notes,
+            last.call.name,
+            made,
+        )
+    if not extra and not lacking:
+        gist = f"it changed {_changed(file)} with other lines than {case.share(len(file.theirs))}"
+        ours, other = file.first_lines_apart()
+        notes = tuple(
+            f"Only {who} wrote: {brief(line, 100)}"
+            for who, line in (("it", ours), ("the twin", other))
+            if line
+        )
+        spot, made = Spot(case.track, change.at, change.call), _spot(twin, theirs.first_change)
+        yield Suspect("wrong_effect", spot, gist, sentence(gist), notes, change.call.name, made, weak=True)
+
+
+def _names(definitions: list[str]) -> str:
+    return listed([brief(name) for name in definitions], 3)
+
+
+def _changed(file: FileComparison) -> str:
+    return " in ".join(filter(None, (_names(file.our_definitions), brief_path(file.path))))

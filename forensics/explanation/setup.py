@@ -1,0 +1,92 @@
+"""How a run was set up differently from every one of its twins."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from reverpi_tui.forensics.alignment.tasks import tasks_differ
+from reverpi_tui.forensics.model import PROJECTED, Message
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.forensics.words import brief, counted, listed
+
+_SETTING = re.compile(
+    r"agent|tools|solver|condenser|history processors|temperature|reasoning effort|thinking level"
+    r"|(?:step|cost|message|token|time) limit|sandbox|permission mode|approval policy|.+ version"
+)
+_VARYING = re.compile(r"\d+|/\S+")
+"""Dates, ids and folders differ between any two runs."""
+
+
+class Difference(NamedTuple):
+    name: str
+    """As in "another model"."""
+    text: str
+
+
+def setup_differences(track: Track, twins: Sequence[Track]) -> list[Difference]:
+    """What either side does not record is not compared."""
+    return list(_differences(track, twins)) if twins else []
+
+
+def _differences(track: Track, twins: Sequence[Track]) -> Iterator[Difference]:
+    whose = "the twin" if len(twins) == 1 else "the twins"
+
+    def unlike(read: Callable[[Track], str]) -> list[str]:
+        theirs = list(dict.fromkeys(map(read, twins)))
+        return theirs if read(track) and all(theirs) and read(track) not in theirs else []
+
+    if track.arm.name == PROJECTED and all(twin.arm.name != PROJECTED for twin in twins):
+        yield Difference(
+            "projection", f"Projection: old results were replaced here, and sent whole for {whose}."
+        )
+    if unlike(lambda item: _VARYING.sub("", _system_prompt(item))):
+        ours, theirs = _system_prompt(track), _system_prompt(twins[0])
+        one, other = _first_difference(ours, theirs)
+        sizes = f"{counted(len(ours), 'character')} here and {len(theirs):,} for the twin"
+        yield Difference("another system prompt", f"System prompt: {sizes}; {one} against {other}.")
+    if unlike(lambda item: str(_examples(item))) and not _examples(twins[0]):
+        text = f"Example: its prompt holds a worked one of {counted(_examples(track), 'reply', 'replies')}."
+        yield Difference("an example in its prompt", text)
+    if models := unlike(lambda item: item.run.model):
+        yield Difference(
+            "another model", f"Model: {brief(track.run.model)} here, {listed(models)} for {whose}."
+        )
+    for name in filter(_SETTING.fullmatch, track.run.settings):
+        if values := unlike(lambda item: item.run.settings.get(name, "")):  # noqa: B023 - it is called at once
+            here, there = brief(track.run.settings[name]), listed([brief(value) for value in values], 2)
+            label = f"other {name}" if name.endswith("s") else f"another {name}"
+            yield Difference(label, f"{name[:1].upper()}{name[1:]}: {here} here, {there} for {whose}.")
+    if (
+        track.run.question
+        and twins[0].run.question
+        and all(tasks_differ(track.run, twin.run) for twin in twins)
+    ):
+        one, other = _first_difference(track.run.question.text, twins[0].run.question.text)
+        yield Difference("another task text", f"Task text: {one} against {other}.")
+
+
+def _opening(track: Track) -> Sequence[Message]:
+    context = track.steps[0].request.context if track.steps else None
+    return context.messages if context else ()
+
+
+def _system_prompt(track: Track) -> str:
+    return "\n".join(message.body.text for message in _opening(track) if message.role == "system")
+
+
+def _examples(track: Track) -> int:
+    return sum(message.role == "assistant" for message in _opening(track))
+
+
+def _first_difference(one: str, other: str) -> tuple[str, str]:
+    ours, theirs = one.split(), other.split()
+    pairs = enumerate(zip(ours, theirs, strict=False))
+    same = next(
+        (at for at, (a, b) in pairs if _VARYING.sub("", a) != _VARYING.sub("", b)),
+        min(len(ours), len(theirs)),
+    )
+    start = max(same - 3, 0)
+    left, right = (
+        f"“{'…' * bool(start)}{brief(' '.join(words[start : start + 20]), 50)}”" for words in (ours, theirs)
+    )
+    return left, right

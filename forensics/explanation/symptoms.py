@@ -1,0 +1,71 @@
+"""A run's findings as suspects. One that a good twin has too is weak."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect
+from reverpi_tui.forensics.findings import Finding, findings
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.forensics.words import brief
+
+_TELLING = (
+    *("boundary_mismatch", "empty_patch", "read_outside_allowlist", "quota_refusal", "archive_error"),
+    *("reread_replaced", "tests_edited", "last_check_failed", "no_check_after_change", "loop"),
+    *("cap_exhausted", "incorrect_answer"),
+)
+_COMMON = (
+    "mass_deletion",
+    "request_failed",
+    "repeated_call",
+    "tool_errors",
+    "context_dropped",
+    "context_replaced",
+)
+"""Solved runs have these about as often."""
+_RANKS = {kind: rank for rank, kind in enumerate((*_TELLING, *_COMMON))}
+
+
+def symptoms(case: Case) -> Iterator[Suspect]:
+    own = sorted(_of(case.track), key=lambda item: _RANKS[item[0].kind])
+    shared = Counter(
+        kind for twin in case.twins if own for kind in {item.kind for item, _ in _of(twin.track)}
+    )
+    for finding, at in own:
+        if finding.kind.startswith("context_") and case.twins:
+            continue  # What it lost is compared result by result.
+        share = shared[finding.kind]
+        if case.twins and share == len(case.twins) and finding.kind in _COMMON:
+            continue
+        request = case.track.steps[at].request
+        call = next((call for call in request.calls if call.id == finding.call_id), None)
+        evidence = (f"So it is with {case.share(share)} too.",) if share else ()
+        gist = brief(finding.text.split(". ")[0].rstrip("."), 140)
+        gist = (
+            gist[:1].lower() + gist[1:]
+            if gist.split()[0] in ("The", "No", "Request", "Requests", "Existing")
+            else gist
+        )
+        yield Suspect(
+            finding.kind,
+            Spot(case.track, at, call),
+            gist,
+            finding.text,
+            evidence,
+            call.name if call else None,
+            _matching(case, at),
+            bool(share) or finding.kind in _COMMON,
+        )
+
+
+def _of(track: Track) -> Iterator[tuple[Finding, int]]:
+    verdict = track.arm.ending.verdict
+    for finding in findings(track.run):
+        says_more = finding.kind != "incorrect_answer" or (verdict and (verdict.fields or verdict.detail))
+        at = track.index(finding.arm or "", finding.request or 0)
+        if finding.kind in _RANKS and says_more and at is not None:
+            yield finding, at
+
+
+def _matching(case: Case, at: int) -> Spot | None:
+    theirs = case.twins[0].track if case.twins else None
+    return Spot(theirs, min(at, len(theirs.steps) - 1)) if theirs and theirs.steps else None

@@ -1,0 +1,63 @@
+"""Which arms failed, and which good ones of the same task each can be compared with."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from reverpi_tui.forensics.model import SUBAGENT_OF, Run
+from reverpi_tui.forensics.track import Track, final_arm, tracks_of
+
+_FEW = 20
+
+
+def failures(runs: Sequence[Run], *, assumed: bool = False) -> list[Track]:
+    """An unknown outcome is no failure, unless the user has said so by naming twins."""
+    failed = [track for run in attempts(runs) for track in _failed(run, assumed=assumed)]
+    return failed or [Track(run, final_arm(run)) for run in attempts(runs) if assumed]
+
+
+class Twins:
+    def __init__(self, runs: Sequence[Run], named: Sequence[Run] = ()) -> None:
+        self._by_task: dict[str, list[Track]] = defaultdict(list)
+        for run in attempts(runs):
+            self._by_task[run.task] += (track for track in tracks_of(run) if _success(track))
+        self._named = _taken_as_good(named)
+        self._one_task = len({run.task for run in attempts(runs)}) == 1
+        self._named_tasks = {run.task for run in attempts(named)}
+
+    def of(self, track: Track) -> list[Track]:
+        """The other arm first, then those that were named, then the same model's."""
+        run = track.run
+        # Files name a task in many ways, so a twin that is given for one run is not asked for its name.
+        any_task = self._one_task and run.task not in self._named_tasks and len(self._named) <= _FEW
+        named = [twin for twin in self._named if any_task or twin.run.task == run.task]
+        found = {_place(twin): twin for twin in [*named, *self._by_task.get(run.task, ())]}
+        found.pop(_place(track), None)
+        return sorted(found.values(), key=lambda twin: (twin.run is not run, twin.run.model != run.model))
+
+
+def attempts(runs: Sequence[Run]) -> list[Run]:
+    """A subagent is no attempt at the task."""
+    return [run for run in runs if SUBAGENT_OF not in run.settings] or list(runs)
+
+
+def _success(track: Track) -> bool | None:
+    return track.arm.ending.endpoint.success
+
+
+def _failed(run: Run, *, assumed: bool) -> list[Track]:
+    failed = [track for track in tracks_of(run) if _success(track) is False]
+    last = Track(run, final_arm(run))
+    return [last] if assumed and not failed and _success(last) is None else failed
+
+
+def _taken_as_good(runs: Sequence[Run]) -> list[Track]:
+    """Of a file with good and failed runs, only the good."""
+    lasts = [Track(run, final_arm(run)) for run in attempts(runs)]
+    good = [track for run in attempts(runs) for track in tracks_of(run) if _success(track)]
+    scored = {track.run for track in good}
+    unscored = [track for track in lasts if _success(track) is None and track.run not in scored]
+    return [*good, *unscored] or (lasts if len({track.run.location for track in lasts}) == len(lasts) else [])
+
+
+def _place(track: Track) -> tuple[str, ...]:
+    return track.run.location, track.run.label, track.run.identity, track.arm.name

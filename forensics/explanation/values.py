@@ -1,0 +1,96 @@
+"""Follows a value: who first stated it, where it came from, and whether it was still in view."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from reverpi_tui.forensics.actions.action import arguments_text
+from reverpi_tui.forensics.actions.effects import named_by
+from reverpi_tui.forensics.actions.work import work_of
+from reverpi_tui.forensics.explanation.arguments import leaves
+from reverpi_tui.forensics.explanation.suspect import Spot
+from reverpi_tui.forensics.model import Request, ToolCall
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.forensics.words import brief
+
+_SHORTEST, _LONGEST = 3, 80
+_TOO_COMMON = frozenset(("yes", "true", "false", "none", "null"))
+
+
+class Value(NamedTuple):
+    text: str
+    pattern: re.Pattern[str]
+
+    def within(self, text: str) -> bool:
+        return bool(self.pattern.search(text))
+
+
+def traceable(value: object) -> list[Value]:
+    """Those parts of an argument that would not be found everywhere by chance."""
+    found = []
+    for leaf in leaves(value):
+        text = str(int(leaf) if isinstance(leaf, float) and leaf.is_integer() else leaf).strip()
+        if _SHORTEST <= len(text) <= _LONGEST and text.lower() not in _TOO_COMMON:
+            spelled = ",?".join(text) if text.isdigit() else re.escape(text).replace("_", "[_ ]")
+            found.append(Value(text, re.compile(rf"(?<![\w-]){spelled}(?![\w-])", re.IGNORECASE)))
+    return found
+
+
+def told(request: Request) -> str:
+    """What the model says in a request, to the user or to itself."""
+    said = [arguments_text(call) for call in request.calls if work_of(call) == "talk"]
+    return "\n".join([request.reply.text.text if request.reply else "", *said])
+
+
+def first_stated(spot: Spot, value: Value, rivals: list[Value]) -> Spot | None:
+    """The first request before `spot` whose reply says it, other than as one choice beside its rivals."""
+    for at, (_, request) in enumerate(spot.track.steps[: spot.at]):
+        if value.within(text := told(request)) and not any(rival.within(text) for rival in rivals):
+            return Spot(spot.track, at)
+    return None
+
+
+def source_of(spot: Spot, value: Value) -> str:
+    """The first result or prompt before `spot` that holds it; empty when none does."""
+    return next((name for name, text in _inputs(spot.track, spot.at) if value.within(text)), "")
+
+
+def whereabouts(spot: Spot, value: Value, twin: Spot) -> str:
+    """A clause on the twin's value, as this run had it when it made its call."""
+    context = spot.step.request.context
+    source, theirs = source_of(spot, value), source_of(twin, value)
+    if not source:
+        if theirs.startswith("the result"):
+            return f"was never fetched in this run; the twin had it from {theirs}"
+        if theirs:
+            return f"was never given to this run; the twin had it from {theirs}"
+        return "is in no result or prompt of either run"
+    if context is None:
+        return f"was in {source}; whether that was still sent is not on record"
+    reconstructed = "" if context.recorded else ", as reconstructed"
+    if not any(value.within(message.body.text) for message in context.messages):
+        replaced = any(item.original and value.within(item.original.text) for item in context.messages)
+        if replaced or any(value.within(message.body.text) for message in context.dropped):
+            how = "replaced" if replaced else "dropped"
+            return f"was in {source}, which had been {how} by then{reconstructed}"
+        return f"was in {source}, but not in what this request sent{reconstructed}"
+    return f"was in this run's context{reconstructed}, from {source}"
+
+
+def call_label(call: ToolCall) -> str:
+    return f"{brief(call.name)} {brief(named_by(call), 40)}".strip()
+
+
+def _inputs(track: Track, end: int) -> Iterator[tuple[str, str]]:
+    """The system prompt comes last: it lists every possible value, and so says least."""
+    for at, (_, request) in enumerate(track.steps[: end + 1]):
+        name = Spot(track, at).name
+        for event in request.events:
+            if event.kind == "user":
+                yield f"the user's message before {name}", event.body.text
+        for call in request.calls if at < end else ():
+            if call.result and work_of(call) != "talk":
+                yield f"the result of {call_label(call)} at {name}", call.result.body.text
+    context = track.steps[0].request.context
+    for message in reversed(context.messages) if context else ():
+        yield f"the {'system ' * (message.role == 'system')}prompt", message.body.text

@@ -1,0 +1,141 @@
+"""An explanation, as a page and as JSON."""
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.explanation import Explanation, Spot, Suspect
+from reverpi_tui.forensics.model import Run
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.kit.sanitise import one_line, styled
+
+CAVEAT = "A suspect is evidence, not a proven cause."
+KIND_NAMES = {
+    "lost_context": "lost text",
+    "reread_replaced": "read again",
+    "cap_exhausted": "cap",
+}
+_LONGEST_SENTENCE = 1_000
+
+
+def explanation_json(explanation: Explanation) -> Json:
+    run = explanation.track.run
+    return {
+        "task": run.task,
+        "trial": int(run.trial) if run.trial.isdecimal() and len(run.trial) < 10 else run.trial or None,
+        "label": run.label or None,
+        "id": run.identity,
+        "arm": explanation.track.arm.name,
+        "endpoint": explanation.track.arm.ending.endpoint.value,
+        "scripted": run.scripted,
+        "twins": len(explanation.twins),
+        "twin_runs": [_track_json(twin) for twin in explanation.twins],
+        "headline": explanation.headline,
+        "setup": [difference.text for difference in explanation.setup],
+        "suspects": [_suspect_json(suspect) for suspect in explanation.suspects],
+    }
+
+
+def _track_json(track: Track) -> Json:
+    return {"path": track.run.location, "label": track.run.label or None, "arm": track.arm.name}
+
+
+def _suspect_json(suspect: Suspect) -> Json:
+    twin = suspect.twin
+    return {
+        "kind": suspect.kind,
+        **_spot_json(suspect.spot),
+        "tool": suspect.tool,
+        "text": suspect.text,
+        "evidence": list(suspect.evidence),
+        "weak": suspect.weak,
+        "twin": twin and _track_json(twin.track) | _spot_json(twin),
+    }
+
+
+def _spot_json(spot: Spot) -> Json:
+    return {"arm": spot.step.part.name, "request": spot.step.request.number}
+
+
+def kind_name(suspect: Suspect) -> str:
+    return ("weak: " if suspect.weak else "") + KIND_NAMES.get(suspect.kind, suspect.kind.replace("_", " "))
+
+
+def twin_name(explanation: Explanation, twin: Track) -> str:
+    run = explanation.track.run
+    if twin.run is run:
+        return f"the {twin.arm.name} arm"
+    arm = f" ({twin.arm.name})" if len(twin.run.arms) > 1 else ""
+    if twin.run.trial and twin.run.trial != run.trial and twin.run.location == run.location:
+        return f"trial {twin.run.trial}{arm}"
+    return words.told_apart(run, twin.run)[1] + arm
+
+
+def twins_text(explanation: Explanation) -> str:
+    """Who they are, and which of them is meant by "the twin"."""
+    names = [twin_name(explanation, twin) for twin in explanation.twins]
+    assumed = any(not twin.arm.ending.endpoint.success for twin in explanation.twins)
+    text = f"Compared with {words.listed(names)}" + ", taken as good" * assumed
+    scripted = not explanation.track.run.scripted and any(twin.run.scripted for twin in explanation.twins)
+    return text + "; a twin's model is scripted" * scripted + "."
+
+
+def place_of(spot: Spot) -> Place:
+    part, request = spot.step
+    return Place(spot.track.run, part.name, request.number, spot.call.id if spot.call else None)
+
+
+def explanation_blocks(explanation: Explanation) -> list[Block]:
+    """Each suspect is a jump, and its target's `item`."""
+    blocks: list[Block] = [Line(styled((_sentence(explanation.headline), "bold")))]
+    notes = [twins_text(explanation)] if explanation.twins else []
+    notes += [difference.text for difference in explanation.setup]
+    blocks += [Line(styled((_sentence(note), palette.MUTED)), indent=2) for note in notes]
+    for rank, suspect in enumerate(explanation.suspects, 1):
+        place, style = place_of(suspect.spot), palette.MUTED if suspect.weak else palette.WARNING
+        title = styled(f"{rank:>2}. ", (suspect.spot.name, "bold"), (f" [{kind_name(suspect)}] ", style))
+        blocks += [Line()] if rank == 1 else []
+        blocks.append(
+            Line(
+                title + styled(_sentence(suspect.text)), Target(place, item=suspect, landmark=True), indent=4
+            )
+        )
+        blocks += [
+            Line(styled("    ", (_sentence(text), palette.MUTED)), Target(place, item=suspect), indent=4)
+            for text in suspect.evidence
+        ]
+    return blocks
+
+
+def why_page(explanations: Sequence[Explanation]) -> Page:
+    """Those with twins first. Of many, those with nothing to show are only named."""
+    blocks: list[Block] = []
+    bare = [item for item in explanations if explanations[1:] and not item.twins and not item.suspects]
+    for explanation in sorted(
+        (item for item in explanations if item.twins or item.suspects or not bare),
+        key=lambda item: not item.twins,
+    ):
+        run = explanation.track.run
+        title = styled((_run_name(run), "bold underline"), f" · {one_line(words.model(run))}")
+        blocks += [Line(title, indent=2), *explanation_blocks(explanation), Line()]
+    if bare:
+        names = "; ".join(_run_name(item.track.run) for item in bare)
+        blocks += [
+            Line(styled(("Failed, with no good twin and no symptom: ", "bold"), names), indent=2),
+            Line(),
+        ]
+    if any(explanation.suspects for explanation in explanations):
+        blocks.append(Line(Text(CAVEAT, palette.MUTED)))
+    return Page(blocks, Text("Why"))
+
+
+def _sentence(text: str) -> str:
+    return one_line(text, _LONGEST_SENTENCE)
+
+
+def _run_name(run: Run) -> str:
+    return one_line(run.label if run.task in run.label else " · ".join(filter(None, (run.task, run.label))))
