@@ -36,6 +36,11 @@ def pytest_configure(config):
     gc.set_threshold(50_000)  # Parsed JSON makes many objects and few cycles.
 
 
+def pytest_collection_modifyitems(config, items):
+    for item in items if config.option.markexpr != QUICK else ():
+        item.add_marker(pytest.mark.timeout(900))
+
+
 def pytest_collection_finish():
     gc.freeze()  # Modules and tests live on, and every full collection would walk them.
 

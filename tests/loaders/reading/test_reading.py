@@ -76,9 +76,10 @@ def test_a_path_named_by_the_evidence_stays_inside(tmp_path, name):
         Source(tmp_path / "run", "run").inside(name.format(outside=tmp_path / "secret"))
 
 
-def test_a_pipe_is_refused_and_not_waited_on(tmp_path, cli):
-    os.mkfifo(tmp_path / "pipe")
-    assert "not a regular file" in cli("summary", tmp_path / "pipe", code=2).stderr
+def test_a_device_is_refused_and_a_pipe_in_a_folder_is_not_waited_on(tmp_path, cli):
+    os.mkfifo(tmp_path / "pipe.jsonl")
+    assert "not a regular file" in cli("summary", "/dev/zero", code=2).stderr
+    assert str(tmp_path) in cli("summary", tmp_path, code=2).stderr
 
 
 @given(st.lists(any_text, max_size=6))
