@@ -19,16 +19,23 @@ from reverpi_tui.store.atomic import keep_mode, move_into
 @click.command()
 @click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="Write it there and exit.")
 @click.option("--campaign", is_flag=True, help="The paper's 27 boundary runs, from its published tables.")
+@click.option("--twins", is_flag=True, help="Scripted trials that differ as samples do, at one that failed.")
 @force_option
 @theme_option
-def command(out: Path | None, campaign: bool, force: bool, theme: str) -> None:
+def command(out: Path | None, campaign: bool, twins: bool, force: bool, theme: str) -> None:
     """Open a pair shaped like the paper's pathspec-util, recorded just now with a scripted model."""
-    folder = scratch_folder() / "demo"
+    if campaign and twins:
+        raise click.UsageError("--campaign and --twins are two examples; choose one")
+    folder, run_name = scratch_folder() / "demo", None
     if campaign:
         from reverpi_tui.fixtures import paper
 
         folder.mkdir()
         example = Path(shutil.copy(paper.TABLE, folder))
+    elif twins:
+        from reverpi_tui.fixtures.twins import FIRST_FAILURE, write_trials
+
+        example, run_name = write_trials(folder), FIRST_FAILURE
     else:
         from reverpi_tui.fixtures.scenarios import DEMO, write_scenario
 
@@ -43,7 +50,7 @@ def command(out: Path | None, campaign: bool, force: bool, theme: str) -> None:
 
         open_campaign([source], CampaignOptions(paper.RULE, frozenset(paper.FITTING)), theme)
     else:
-        open_runs([source], [load_source(source)], theme)
+        open_runs([source], [load_source(source)], theme, run_name=run_name)
 
 
 def _deliver(written: Path, out: Path, *, force: bool) -> None:
