@@ -18,6 +18,7 @@ from reverpi_tui.cli.common import (
     warn,
 )
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.explanation.twins import failures
 from reverpi_tui.forensics.model import Recording, Run
 from reverpi_tui.forensics.track import Track, default_tracks
 from reverpi_tui.loaders.campaign.detect import is_campaign
@@ -122,11 +123,12 @@ def _export_runs(
         other = pick_run(recordings[-1], second or (first if len(recordings[-1].runs) > 1 else None))
     tracks = _one_run(run, *arms) if other is None or other is run else pick_tracks(run, other, *arms)
     attachments = [item for recording in recordings for item in recording.attachments]
-    return export_case_study(sources, tracks, destination, options, attachments=attachments)
+    others = [item for recording in recordings for item in recording.runs]
+    return export_case_study(sources, tracks, destination, options, attachments=attachments, others=others)
 
 
 def _load(source: Source, label: str | None) -> Recording:
-    """A run that is named by its folder is read without the rest of its campaign."""
+    """A run that is named by its folder is read without the rest of its campaign, unless it needs twins."""
     if is_outcome_table(source):
         raise InputError(
             source.label, "an outcome table holds no requests, so it has a report but no case study"
@@ -135,7 +137,10 @@ def _load(source: Source, label: str | None) -> Recording:
     named = [path for path in folders if is_paired_run(path) and _label(path, source) == label]
     recording = load_source(source.at(named[0]) if named else source)
     if named:
-        recording.runs[0].label = _label(named[0], source)
+        run = recording.runs[0]
+        run.label = _label(named[0], source)
+        if failures([run]):
+            recording.runs += [other for other in load_source(source).runs if other.identity != run.identity]
     warn(recording.warnings)
     return recording
 

@@ -30,12 +30,13 @@ def export_case_study(
     *,
     attachments: Iterable[str] = (),
     notes: Mapping[Run, Sequence[Note]] | None = None,
+    others: Sequence[Run] = (),
 ) -> Written:
     """Verify the evidence and write the case study of one or two tracks. Failures are `InputError`.
 
     `sources` has the source of each track's run, or the one that they share. `attachments` are those of the
-    recordings, which are never overwritten. `notes` stands in for the stored ones.
-    If `options.progress` raises, nothing is written.
+    recordings, which are never overwritten. `notes` stands in for the stored ones. Good twins are
+    sought in the tracks' own runs and in `others`. If `options.progress` raises, nothing is written.
     """
     if not 1 <= len(tracks) <= 2 or not sources:
         raise ValueError("a case study needs one or two tracks, and their sources")
@@ -46,7 +47,7 @@ def export_case_study(
         notes = {run: NoteStore.for_source(source).notes(run.identity) for run, source in origins.items()}
     suffix = destination.suffix.lower()
     ordered = {run: placed(run, found) for run, found in notes.items()}
-    study = Study(tracks, ordered, ROOM[suffix], options.annotated, exact=suffix == ".json")
+    study = Study(tracks, ordered, ROOM[suffix], options.annotated, exact=suffix == ".json", others=others)
 
     share = 60 // len(origins)
     evidence = [

@@ -4,7 +4,7 @@ Give texts whole and say how much to show (`Span.limit`, `Code.lines`): they are
 so that no cut leaves half a secret.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Literal
@@ -13,6 +13,12 @@ from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.views.export.chart import Chart
 
 Tone = Literal["", "good", "bad", "warning", "muted"]
+
+
+class Quote(str):
+    """A sentence with pieces of `Document.quoted`, which may lack what marks them as secrets there."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Span:
 
 
 BREAK = Span("; ", "break")
-"""A new line within a table cell, or its text where there can be none."""
+"""A new line within a table cell or an item, or its text where there can be none."""
 
 Inline = str | Span | Sequence[str | Span]
 
@@ -144,6 +150,8 @@ class Document:
     subtitle: str = ""
     data: Json | None = None
     """Fields for scripts. They stand at the top level of the JSON and in no other format."""
+    quoted: Iterable[str] = ()
+    """The texts that each `Quote` draws on. They are only searched for secrets, and never written."""
 
 
 def spans(text: Inline) -> list[Span]:

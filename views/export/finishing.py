@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from reverpi_tui.forensics import words
-from reverpi_tui.views.export.document import Code, Document, Inline, Span, Table, plain
+from reverpi_tui.views.export.document import Code, Document, Inline, Quote, Span, Table, plain
 from reverpi_tui.views.export.redaction import Redactor
 
 _NOT_TEXT = frozenset(("anchor", "link", "style", "tone", "colour", "stroke", "shape", "axis", "points"))
@@ -13,13 +13,14 @@ _CHARS_PER_LINE = 100
 
 
 def finish(document: Document, redactor: Redactor) -> Document:
-    finished: Document = _finish(document, redactor)
+    redactor.learn(document.quoted)
+    finished: Document = _finish(replace(document, quoted=()), redactor)
     return finished
 
 
 def _finish(value: Any, redactor: Redactor) -> Any:
     if isinstance(value, str):
-        return redactor.mask(value)
+        return redactor.mask(value, is_quote=isinstance(value, Quote))
     if isinstance(value, list | tuple):
         return [_finish(item, redactor) for item in value]
     if isinstance(value, Mapping):
@@ -58,7 +59,7 @@ def _mapping(value: Mapping[Any, Any], redactor: Redactor) -> dict[str, Any]:
 
 def _span(span: Span, redactor: Redactor) -> Span:
     if span.limit is None or len(span.text) <= span.limit:
-        return replace(span, text=redactor.mask(span.text), limit=None)
+        return replace(span, text=_finish(span.text, redactor), limit=None)
     return replace(span, text=redactor.mask(span.text, 0, span.limit) + "[…]", limit=None)
 
 

@@ -148,6 +148,8 @@ _RULES = (
 )
 _TELLING_NAME = re.compile(rf"(?i:{_SECRET_NAME}|{_URL_NAME}|authorization|token|_key)$")
 _MARGIN = 8_000
+_TELLING_START = 6
+_IDENTIFIER = re.compile(r"\b(?=[^\W\d]*\d)\w{5,}")
 
 
 class Redactor:
@@ -156,17 +158,25 @@ class Redactor:
     def __init__(self, patterns: Iterable[str] = (), *, defaults: bool = True) -> None:
         self._rules = _RULES if defaults else ()
         self._patterns = [_compile(pattern) for pattern in patterns]
+        self._secrets: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
 
     @property
     def active(self) -> bool:
         return bool(self._rules or self._patterns)
 
-    def mask(self, text: str, start: int = 0, end: int | None = None) -> str:
+    def learn(self, texts: Iterable[str]) -> None:
+        """Remember what would be masked in these, to know it again in a quote."""
+        for text in texts if self.active else ():
+            for first, last, kind in self._found(text, 0, len(text)):
+                self._secrets.setdefault(" ".join(text[first:last].split()), kind)
+
+    def mask(self, text: str, start: int = 0, end: int | None = None, *, is_quote: bool = False) -> str:
         """`text[start:end]`, masked. What reaches into that stretch from outside is masked too."""
         end = len(text) if end is None else end
         parts: list[str] = []
-        for first, last, kind in sorted(self._found(text, start, end), key=lambda it: (it[0], -it[1])):
+        found = [*self._found(text, start, end), *(self._learned(text) if is_quote else ())]
+        for first, last, kind in sorted(found, key=lambda it: (it[0], -it[1])):
             if last > start and first < end:
                 if first >= start or not parts:
                     parts += [text[start:first], _KINDS[kind].mark]
@@ -189,6 +199,20 @@ class Redactor:
         yield from self._by_rule(text, max(start - _MARGIN, 0), end + _MARGIN)
         for pattern in self._patterns:
             yield from ((*match.span(), "pattern") for match in pattern.finditer(text) if match[0])
+
+    def _learned(self, quote: str) -> Iterator[tuple[int, int, str]]:
+        """A secret that stands bare or is cut short, and an identifier taken out of one."""
+        identifiers = list(_IDENTIFIER.finditer(quote))
+        for secret, kind in self._secrets.items():
+            plain = secret.replace(",", "")  # A figure is quoted without them.
+            yield from ((*it.span(), kind) for it in identifiers if it[0] in plain)
+            start = secret[:_TELLING_START]
+            # A short secret or a folder's name is often a common word, such as "user".
+            if len(start) == _TELLING_START and kind != "home_folder" and start in quote:
+                for it in re.finditer(re.escape(start), quote):
+                    piece = quote[it.start() : it.start() + len(secret)]
+                    if piece == secret or secret.startswith(piece := piece.partition("…")[0]):
+                        yield it.start(), it.start() + len(piece), kind
 
     def _by_rule(self, text: str, start: int, end: int) -> Iterator[tuple[int, int, str]]:
         lowered = text[start:end].lower()

@@ -8,6 +8,8 @@ from reverpi_tui.forensics.model import Run
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study import account, losses, steps, task
 from reverpi_tui.views.export.study.branches import branch_diff
+from reverpi_tui.views.export.study.explanation import explanation_section, quoted_texts
+from reverpi_tui.views.export.study.patches import patch_section
 from reverpi_tui.views.export.study.provenance import Evidence, damage_warning, provenance
 from reverpi_tui.views.export.study.subject import Study
 from reverpi_tui.views.export.study.tokens import token_figure
@@ -16,7 +18,9 @@ from reverpi_tui.views.export.study.tokens import token_figure
 def case_study(study: Study, alignment: Alignment | None, evidence: Sequence[Evidence]) -> doc.Document:
     """A section with nothing to say is left out."""
     sections = {
+        "Explanation": explanation_section(study),
         "Outcome": [*account.outcome(study), *account.account(study), *token_figure(study)],
+        "Patch": list(patch_section(study)),
         "Findings": account.finding_list(study),
         "Question and answers": task.question_and_answers(study),
         "Branch diff": branch_diff(study, alignment) if alignment else [],
@@ -31,14 +35,16 @@ def case_study(study: Study, alignment: Alignment | None, evidence: Sequence[Evi
     for title, content in sections.items():
         if content:
             blocks += [doc.Heading(title, anchor=title.lower().replace(" ", "-")), *content]
-    tasks = dict.fromkeys(run.task for run in study.runs)
-    return doc.Document(f"Case study: {' and '.join(tasks)}", blocks, _subtitle(study))
+    tasks = dict.fromkeys("task " * run.task.isdecimal() + run.task for run in study.runs)
+    title = f"Case study: {' and '.join(tasks)}"
+    return doc.Document(title, blocks, _subtitle(study), quoted=quoted_texts(study))
 
 
 def _subtitle(study: Study) -> str:
     def about(run: Run) -> str:
         kind = run.kind if run.kind == "trajectory" else f"{run.kind} run"
-        return f"{run.format} {kind} · {words.model(run)}"
+        trial = f"trial {run.trial} · " * bool(run.trial)
+        return f"{trial}{run.format} {kind} · {words.model(run)}"
 
     if len(study.runs) == 1:
         names = [track.arm.name for track in study.tracks]

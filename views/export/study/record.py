@@ -26,8 +26,10 @@ from reverpi_tui.forensics.model import (
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.views.diff.as_json import alignment_json
+from reverpi_tui.views.export.study.explanation import explanations_json
 from reverpi_tui.views.export.study.provenance import Evidence
 from reverpi_tui.views.export.study.subject import Study
+from reverpi_tui.views.run.changes import changes_json
 from reverpi_tui.views.run.request import call_json
 from reverpi_tui.views.run.summary import summary_json, usage_json
 
@@ -38,6 +40,11 @@ def record_json(study: Study, alignment: Alignment | None, evidence: Sequence[Ev
     return {
         "kind": "case_study",
         "annotated_only": study.annotated,
+        "explanations": explanations_json(study),
+        "patches": [
+            {"id": item.track.run.identity, "arm": item.track.arm.name, "files": changes_json(item)["patch"]}
+            for item in study.patched
+        ],
         "runs": runs,
         "notes": [note.as_json() for run in study.runs for note in study.notes.get(run, ())],
         "diff": None if alignment is None else _diff(alignment),

@@ -9,7 +9,7 @@ from reverpi_tui.forensics.actions.names import message_name
 from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
 from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.mechanism.archive_calls import ArchiveUse, Span, archive_use
-from reverpi_tui.forensics.model import Context, Endpoint, Event, ToolCall
+from reverpi_tui.forensics.model import Context, Endpoint, Event, Request, ToolCall
 from reverpi_tui.forensics.navigation.landmarks import has_error, has_refusal
 from reverpi_tui.forensics.notes import Target, request_of
 from reverpi_tui.forensics.track import Track
@@ -17,6 +17,7 @@ from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.losses import archive_result
 from reverpi_tui.views.export.study.subject import Study, ending_tone, left_out, short_name
 from reverpi_tui.views.kit.redraws import FOLDED, fold
+from reverpi_tui.views.run.why import kind_name
 
 _MOST_IN_ONE_REQUEST = 30
 _LONGEST_TARGET = 120
@@ -43,7 +44,7 @@ def request_steps(study: Study) -> list[doc.Block]:
             if any(cell and cell[1] == cell[0].boundary for cell in row):
                 start = len(steps)
             steps.append(_step(study, row, lines))
-    which = "those with notes" if study.annotated else "the first, the last and those with notes or findings"
+    which = "those with notes" if study.annotated else "the first, the last and those that are pointed to"
     notice = doc.Paragraph(
         f"[shortened: {shown:,} of {words.counted(total, 'request')} are shown, {which}]", "muted"
     )
@@ -105,6 +106,7 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
     noted = {note.target.call for note in notes}
     shown = [call for at, call in enumerate(calls) if at < _MOST_IN_ONE_REQUEST or call.id in noted]
     yield doc.Paragraph(f"{_sent(request.context)} · {words.usage(request.usage)}", "muted")
+    yield from _suspected(study, request)
     yield from _events(request.events, lines)
     yield from _changes(track, index)
     unplaced = (note for note in notes if note.target.call not in {call.id for call in shown})
@@ -128,6 +130,15 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
             yield doc.Paragraph(
                 doc.Span(ending_text(part), "strong", ending_tone(part), limit=_LONGEST_PROSE)
             )
+
+
+def _suspected(study: Study, request: Request) -> Iterator[doc.Block]:
+    for explanation in study.explanations:
+        for rank, suspect in enumerate(explanation.suspects, 1):
+            if suspect.spot.step.request is request:
+                name = doc.Span(f"{'Suspect' if explanation.twins else 'Symptom'} {rank}", link="explanation")
+                tone: doc.Tone = "muted" if suspect.weak else "warning"
+                yield doc.Paragraph([name, " · ", doc.Span(kind_name(suspect), "emphasis", tone)])
 
 
 def _sent(context: Context | None) -> str:

@@ -7,6 +7,9 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from reverpi_tui.forensics import words
+from reverpi_tui.forensics.changes.summary import Changes
+from reverpi_tui.forensics.explanation import Explanation, explain
+from reverpi_tui.forensics.explanation.twins import Twins
 from reverpi_tui.forensics.findings import Finding, findings
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.model import Arm, Request, Run
@@ -44,6 +47,8 @@ class Study:
     annotated: bool = False
     exact: bool = False
     """Whether results keep their redrawn lines, as a script needs them."""
+    others: Sequence[Run] = ()
+    """The runs that were read with these, which may be their twins."""
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -52,6 +57,23 @@ class Study:
     @cached_property
     def findings(self) -> dict[Run, list[Finding]]:
         return {run: findings(run) for run in self.runs}
+
+    @cached_property
+    def explanations(self) -> list[Explanation]:
+        """One for each track that is known to have failed."""
+        failed = [track for track in self.tracks if track.arm.ending.endpoint.success is False]
+        return [explain(track, self._twins(track, failed)) for track in failed]
+
+    def _twins(self, track: Track, failed: Sequence[Track]) -> list[Track]:
+        """A run that the user has set beside a failed one is taken as good, as a twin named to `why` is."""
+        beside = [
+            it for it in self.tracks if it.run is not track.run and it not in failed and it.arm.requests
+        ]
+        return beside or Twins(list(dict.fromkeys([*self.others, *self.runs]))).of(track)
+
+    @cached_property
+    def patched(self) -> list[Changes]:
+        return [Changes(track) for track in self.tracks if track.arm.patch is not None]
 
     def side(self, run: Run) -> str:
         """The letter that tells two runs apart; empty when there is one."""
@@ -100,20 +122,27 @@ class Study:
         return {request: f"r{index}" for index, request in enumerate(self.requests, 1) if request in shown}
 
     def _by_interest(self) -> Iterator[Request]:
-        """Those that findings point to, then outwards from each track's boundary, end and start."""
+        """Those that are pointed to, then outwards from each track's boundary, end and start."""
         on_tracks = set(self.requests)
-        pointed = (
-            request_of(run, Target(finding.arm, finding.request))
-            for run in self.runs
-            for finding in self.findings[run][: self.room.requests // 4]
-            if finding.arm is not None
-        )
-        yield from (request for request in pointed if request is not None and request in on_tracks)
+        yield from (request for request in self._pointed_to() if request is not None and request in on_tracks)
         for distance in range(self.room.requests):
             for track in self.tracks:
                 for index in (track.boundary + distance, len(track.steps) - 1 - distance, distance):
                     if 0 <= index < len(track.steps):
                         yield track.steps[index].request
+
+    def _pointed_to(self) -> Iterator[Request | None]:
+        suspects = [suspect for explanation in self.explanations for suspect in explanation.suspects]
+        yield from (suspect.spot.step.request for suspect in suspects)
+        yield from (suspect.twin.step.request for suspect in suspects if suspect.twin)
+        for run in self.runs:
+            for finding in self.findings[run][: self.room.requests // 4]:
+                if finding.arm is not None:
+                    yield request_of(run, Target(finding.arm, finding.request))
+        for changes in self.patched:
+            sources = (file for file in changes.files if file.role == "source")
+            written = dict.fromkeys(by.change.at for file in sources for _, by in file.hunks if by)
+            yield from (changes.track.steps[at].request for at in islice(written, self.room.requests // 8))
 
     def link(self, text: str, request: Request | None) -> doc.Span:
         return doc.Span(text, link=self.anchors.get(request, "") if request else "")

@@ -1,0 +1,57 @@
+"""The source hunks of each patch, with the request that wrote them."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.changes.authors import Author
+from reverpi_tui.forensics.changes.patch import Hunk
+from reverpi_tui.forensics.changes.summary import ChangedFile
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.views.export import document as doc
+from reverpi_tui.views.export.study.subject import Study
+
+_HEADER = ("File", "Hunk", "Lines", "Written by")
+_LONGEST_NAME = 120
+
+
+def patch_section(study: Study) -> Iterator[doc.Block]:
+    for changes in study.patched:
+        track, files = changes.track, changes.patch or []
+        patch = "The patch" + f" of {study.name(track.run, track.arm)}" * (not study.is_lone_arm)
+        sources = [file for file in files if file.role == "source"]
+        others = Counter(file.role for file in files if file.role != "source")
+        counts = [words.counted(number, f"{role} file") for role, number in others.items()]
+        if sources:
+            rest = f", besides {words.listed(counts)}" * bool(counts)
+            yield doc.Paragraph(f"{patch} changes {words.counted(len(sources), 'source file')}{rest}.")
+            yield from study.table(_HEADER, (row for file in sources for row in _rows(study, track, file)))
+        elif files:
+            yield doc.Paragraph(f"{patch} changes no source file, only {words.listed(counts)}.")
+        else:
+            yield doc.Paragraph(f"{patch} is empty.")
+
+
+def _rows(study: Study, track: Track, file: ChangedFile) -> Iterator[list[doc.Inline]]:
+    status = f" ({file.patch.status})" * (file.patch.status != "modified")
+    name: doc.Inline = [doc.Span(file.path, "code", limit=_LONGEST_NAME), status]
+    for hunk, author in file.hunks:
+        lines = f"+{len(hunk.added):,}\u00a0−{len(hunk.removed):,}"
+        yield [name, _place(hunk), lines, _writer(study, track, author)]
+    if not file.hunks:
+        author = file.first_change and Author(file.first_change, "file")
+        yield [name, "–", "–", _writer(study, track, author)]
+
+
+def _place(hunk: Hunk) -> doc.Inline:
+    line = f"line {max(hunk.old_start, 1):,}"
+    names = doc.Span(", ".join(hunk.definitions), "code", limit=_LONGEST_NAME)
+    return [f"{line}, in ", names] if hunk.definitions else line
+
+
+def _writer(study: Study, track: Track, author: Author | None) -> doc.Inline:
+    if author is None:
+        return doc.Span("no request: it was there before, or a program made it", tone="muted")
+    step = track.steps[author.change.at]
+    link = study.link(study.request_name(track.run, *step), step.request)
+    return [link, " (matched by the file alone)" * (author.basis == "file")]
