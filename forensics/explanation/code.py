@@ -83,9 +83,7 @@ def _missing(case: Case, files: list[FileComparison]) -> Iterator[Suspect]:
     ]
     numbers = [case.track.steps[at].request.number for at in reads]
     evidence = [
-        f"It read the file at {request_numbers(numbers)}."
-        if reads
-        else "No call of its is seen to read the file."
+        f"It read the file at {request_numbers(numbers)}." if reads else "It is not seen to read the file."
     ]
     if tried:
         evidence = ["It edited the file here, but nothing of that is left."]

@@ -1,5 +1,6 @@
 """A run's findings as suspects. One that a good twin has too is weak."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -22,6 +23,7 @@ _COMMON = (
     "context_replaced",
 )
 """Solved runs have these about as often."""
+_ASIDE = re.compile(r" \(by .*\)")
 _RANKS = {kind: rank for rank, kind in enumerate((*_TELLING, *_COMMON))}
 
 
@@ -33,13 +35,15 @@ def symptoms(case: Case) -> Iterator[Suspect]:
     for finding, at in own:
         if finding.kind.startswith("context_") and case.twins:
             continue  # What it lost is compared result by result.
+        if finding.kind == "repeated_call" and any(item.kind == "loop" for item, _ in own):
+            continue
         share = shared[finding.kind]
         if case.twins and share == len(case.twins) and finding.kind in _COMMON:
             continue
         request = case.track.steps[at].request
         call = next((call for call in request.calls if call.id == finding.call_id), None)
         evidence = (f"So it is with {case.share(share)} too.",) if share else ()
-        gist = brief(finding.text.split(". ")[0].rstrip("."), 140)
+        gist = brief(_ASIDE.sub("", finding.text).split(". ")[0].rstrip("."), 140)
         gist = (
             gist[:1].lower() + gist[1:]
             if gist.split()[0] in ("The", "No", "Request", "Requests", "Existing")
