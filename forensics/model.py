@@ -24,6 +24,8 @@ SUMMARY = "compaction summary"
 """The `Message.change` of what a compaction puts in place of the history."""
 SUBAGENT_OF = "subagent of"
 """The setting that names the run whose helper this one is."""
+STARTED_BY = "started by call"
+"""The setting with the id of the call that started a subagent."""
 UNREADABLE = "unreadable"
 """The `Problem.check` of a place that may hold a run, and is missing from every figure."""
 

@@ -4,7 +4,16 @@ import re
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, Ending, Endpoint, Problem, Recording, Run
+from reverpi_tui.forensics.model import (
+    MAIN,
+    STARTED_BY,
+    SUBAGENT_OF,
+    Ending,
+    Endpoint,
+    Problem,
+    Recording,
+    Run,
+)
 from reverpi_tui.forensics.shapes import as_str, dig
 from reverpi_tui.forensics.totals import add_totals
 from reverpi_tui.loaders.formats import describing
@@ -90,6 +99,7 @@ def _mark_subagent(run: Run, part: Part, parent: Run, number: int) -> None:
     if part.place.keys:  # One in a file of its own is the same run when that file is opened alone.
         run.identity = digest([parent.identity, run.identity, part.place.keys])
     run.settings[SUBAGENT_OF] = parent.label or parent.task
+    run.settings |= describing.shown({STARTED_BY: part.started_by})
 
 
 def _ending(steps: Steps, *, complete: bool) -> Ending:

@@ -23,6 +23,8 @@ class Part:
     document: Json
     place: Place
     incomplete: bool
+    started_by: str = ""
+    """For a subagent, the id of its parent's call."""
 
     @cached_property
     def steps(self) -> list[Json]:
@@ -79,6 +81,19 @@ def references_of(step: Json) -> list[Json]:
     return [ref for result in results_of(step) for ref in dicts(result.get("subagent_trajectory_ref"))]
 
 
+def _starting_calls(part: Part) -> dict[str, str]:
+    """By a subagent's id and by its path. A result that names no call answers its step's only one."""
+    found: dict[str, str] = {}
+    for step in part.own_steps:
+        calls = dicts(step.get("tool_calls"))
+        only = calls[0].get("tool_call_id") if len(calls) == 1 else None
+        for result in results_of(step):
+            for reference in dicts(result.get("subagent_trajectory_ref")):
+                for name in filter(None, map(reference.get, ("trajectory_id", "trajectory_path"))):
+                    found.setdefault(as_str(name), as_str(result.get("source_call_id") or only))
+    return found
+
+
 class Files:
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -101,12 +116,12 @@ class Files:
         return parts, True
 
     def subagents(self, part: Part) -> Iterator[Part]:
+        calls = _starting_calls(part)
         for index, document in enumerate(as_list(part.document.get("subagent_trajectories"))):
             if isinstance(document, dict):
-                self._embedded.add(as_str(document.get("trajectory_id")))
-                yield Part(
-                    part.source, document, part.place.at("subagent_trajectories", index), part.incomplete
-                )
+                self._embedded.add(name := as_str(document.get("trajectory_id")))
+                place = part.place.at("subagent_trajectories", index)
+                yield Part(part.source, document, place, part.incomplete, calls.get(name, ""))
         for reference in (reference for step in part.own_steps for reference in references_of(step)):
             embedded_as, name = (
                 as_str(reference.get("trajectory_id")),
@@ -117,6 +132,7 @@ class Files:
             if not name and embedded_as:
                 part.source.warn(f"the subagent {embedded_as[:200]!r} is not in the file", check="reference")
             elif name and (subagent := self._follow(part, name, "subagent")):
+                subagent.started_by = calls.get(name, "")
                 yield subagent
 
     def _follow(self, part: Part, name: str, what: str) -> Part | None:

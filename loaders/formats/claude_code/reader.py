@@ -126,8 +126,16 @@ class _Reader:
         if self.translator.title:
             settings["name"] = self.translator.title
         label = self.translator.title or f"session {settings.get('session', '')[:8]}".strip()
+        file = Path(self.log.source.label)
         return Session(
-            self.log, self.origin, quote(label), self.subagents, self._subagent_files(), self.ancestors
+            self.log,
+            self.origin,
+            quote(label),
+            self.subagents,
+            self._subagent_files(),
+            self.ancestors,
+            self.translator.starting_calls,
+            known_as=(file.name.split(".")[0].removeprefix("agent-"), file.parent.name),
         )
 
     def _entries_of(self, key: object) -> list[Entry]:

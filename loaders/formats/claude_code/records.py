@@ -45,6 +45,8 @@ class Translator:
         self._summary_first = True
         self._titles: dict[str, str] = {}
         self.agents: set[str] = set()
+        self.starting_calls: dict[str, str] = {}
+        """By the id of an agent or of a workflow."""
         self.compacted_on = 0
 
     @property
@@ -57,6 +59,10 @@ class Translator:
         value = record.value
         if agent := as_str(dig(value, "toolUseResult", "agentId") or dig(value, "data", "agentId")):
             self.agents.add(agent)
+        if started := agent or as_str(dig(value, "toolUseResult", "runId")):
+            answered = [block.get("tool_use_id") for block in dicts(dig(value, "message", "content"))]
+            if call := as_str(next(filter(None, answered), value.get("parentToolUseID"))):
+                self.starting_calls.setdefault(started, call)
         match kind := as_str(value.get("type")):
             case "user" | "assistant" if not isinstance(value.get("message"), dict):
                 return [self._log.malformed(record, f"a record of type {kind} has no message")]

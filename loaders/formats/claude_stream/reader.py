@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from reverpi_tui.forensics.model import SUBAGENT_OF, Ending, Endpoint
+from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Ending, Endpoint
 from reverpi_tui.forensics.shapes import as_str, dicts, dig
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.claude_stream.agents import Agent
@@ -94,7 +94,7 @@ class _Reader:
             log = self._agents.setdefault(call, Agent(self._source)).log
             log.set("session", self._session)
             log.set(SUBAGENT_OF, self._source.label)
-            log.set("started by call", call)
+            log.set(STARTED_BY, call)
             log.set("agent", record.value.get("subagent_type"))
         return self._agents[call]
 

@@ -74,7 +74,8 @@ class _Reader:
         self.opened_at: float | None = None
         self.turn = _Turn()
         self.outputs = Outputs(self.log)
-        self.spawned: set[str] = set()
+        self.spawned: dict[str, str] = {}
+        """The threads that it started, each with the id of the call, if that is known."""
 
     def read(self) -> Session:
         for record in self.log.source.records():
@@ -83,7 +84,8 @@ class _Reader:
             for request in (entry.request for entry in self.log.entries if entry.request):
                 request.weight = int(request in self.requests.paid)
         files = [file for thread in sorted(self.spawned) for file in rollouts_of(self.log.source, thread)[:1]]
-        return Session(self.log, self.origin, self.label or "session", {}, files, self.ancestors)
+        label = self.label or "session"
+        return Session(self.log, self.origin, label, {}, files, self.ancestors, self.spawned, self.origin[:1])
 
     def _history(self, base: Json) -> list[Entry] | None:
         """What the parent had sent by the point of the fork."""
@@ -281,11 +283,11 @@ class _Reader:
         entry = self._add(self.outputs.entry(record, item))
         self.requests.result(record)
         if entry.message and (text := entry.message.body.text).startswith('{"agent_id"'):
-            self._note_spawn(dig(parse_or_none(text), "agent_id"))
+            self._note_spawn(dig(parse_or_none(text), "agent_id"), items.call_id(item))
 
-    def _note_spawn(self, thread: object) -> None:
-        if as_str(thread) and not self.replaying:
-            self.spawned.add(as_str(thread))
+    def _note_spawn(self, thread: object, call: str) -> None:
+        if (name := as_str(thread)) and not self.replaying and not self.spawned.get(name):
+            self.spawned[name] = call if call in self.log.calls else ""
 
     def _input(self, record: Record, entry: Entry) -> None:
         self._add(entry)
@@ -311,7 +313,8 @@ class _Reader:
             entry.prompt, entry.event = True, replace(entry.event, kind="user", title="user prompt")
 
     def _event(self, record: Record, event: Json) -> None:
-        self._note_spawn(event.get("new_thread_id") or dig(event, "item", "agent_thread_id"))
+        if thread := event.get("new_thread_id") or dig(event, "item", "agent_thread_id"):
+            self._note_spawn(thread, as_str(event.get("call_id") or dig(event, "item", "id")))
         match kind := as_str(event.get("type")):
             case "token_count":
                 self._pay(record, kind, self.meter.token_count(event, record.line))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import Event
+from reverpi_tui.forensics.model import STARTED_BY, Event
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.documents.reading import Place, is_json_lines, read_document
@@ -23,7 +23,7 @@ def read_session(source: Source, starting_calls: dict[str, str]) -> Session:
     reader.flush()
     log = reader.log
     session = log.settings.get("session", "")
-    log.set("started by call", starting_calls.get(session))
+    log.set(STARTED_BY, starting_calls.get(session))
     files = at_home(source).matching(f"{literally(session)}/*.json*") if session.strip("./") else []
     origin = [session, log.settings.get("started", "")]
     return Session(log, origin, quote(f"{reader.kind} {session[:8]}"), subagent_files=files)

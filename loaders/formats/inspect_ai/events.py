@@ -126,6 +126,10 @@ class Events:
         name = f"{kind} {one_line(event.get('name') or event.get('function'))}".strip()
         lane = Lane(parent.source, self.known, name, _speaking(parent))
         lane.scores = parent.scores or kind == "scorer"
+        if event.get("event") == "tool":
+            lane.started_by = as_str(event.get("id"))
+        elif not parent.requests:
+            lane.started_by = parent.started_by
         return lane
 
     def _asker(self, event: Json, lane: Lane) -> Lane:
@@ -199,6 +203,8 @@ class Events:
             title = f"Tool {one_line(event.get('function'))} ran without a call from the model"
             _speaking(lane).note("notice", title, body, raw)
             return
+        if lane is not self.main and not lane.requests:  # The event stands in the span of its own tool.
+            lane.started_by = call.id
         if call.result:  # The calls of one reply may share an id.
             call = next((other for other in request.calls if other.id == call.id and not other.result), call)
         self._with_event.add(call)

@@ -57,6 +57,8 @@ class Lane(Transcript):
         self.known = known
         self.scores: bool = parent is not None and parent.scores
         """Whether this is a scorer, or works for one."""
+        self.started_by = ""
+        """The id of the call that it works for."""
         self.is_helper = False
         """Whether this is an approver, a summariser or the like."""
         self.compacted = False

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.hashing import canonical, digest
-from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, Problem, Run, ToolResult, Totals
+from reverpi_tui.forensics.model import MAIN, STARTED_BY, SUBAGENT_OF, Problem, Run, ToolResult, Totals
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, as_tokens, dicts, dig
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.usage import sum_usage
@@ -175,6 +175,7 @@ def _side_runs(events: Events, main: Run) -> list[Run]:
             scripted=describing.scripted(first.model),
             settings={
                 SUBAGENT_OF: labels.get(lane.parent or events.main, main.label),
+                **describing.shown({STARTED_BY: lane.started_by}),
                 **inherited,
             },
         )

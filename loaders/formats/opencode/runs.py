@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import SUBAGENT_OF, Recording, Run
+from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Recording, Run
 from reverpi_tui.forensics.shapes import as_str
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.loaders.containers.private import EXTRACT, is_extract
@@ -28,7 +28,7 @@ def recording_of(name: str, source: Source, stored: list[Stored]) -> Recording:
         reader, key = Reader(source, session, owners), as_str(session.info.get("id"))
         log = reader.read()
         log.set("parent session", session.info.get("parentID"))
-        log.set("started by call", starting_calls.get(key))
+        log.set(STARTED_BY, starting_calls.get(key))
         log.set("database", is_extract(source.magic) and EXTRACT)
         starting_calls = reader.starting_calls | starting_calls
         runs[key] = run = _run(name, log, key)

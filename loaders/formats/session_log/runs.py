@@ -7,7 +7,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import SUBAGENT_OF, Recording, Run
+from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Recording, Run
 from reverpi_tui.forensics.totals import add_totals
 from reverpi_tui.forensics.usage import sum_usage
 from reverpi_tui.forensics.words import counted
@@ -33,6 +33,10 @@ class Session:
     subagent_files: Iterable[Source] = ()
     attachments: Iterable[str] = ()
     """The files of its ancestors, where its history was read."""
+    starting_calls: Mapping[str, str] = field(default_factory=dict)
+    """The id of the call that started each subagent, or group of them, where it is known."""
+    known_as: Sequence[str] = ()
+    """What the `starting_calls` of its parent may call it."""
 
 
 def read_with_subagents(name: str, source: Source, read: Callable[[Source], Session]) -> Recording:
@@ -44,6 +48,8 @@ def read_with_subagents(name: str, source: Source, read: Callable[[Source], Sess
     recording.attachments += session.attachments
     seen = {at_home(source).path.resolve()}
     waiting = [] if source.partial else [(source, file) for file in session.subagent_files]
+    starting_calls = dict(session.starting_calls)
+    names: dict[Run, Sequence[str]] = {}
     for parent, file in waiting:
         if file.path.resolve() in seen:
             continue
@@ -57,11 +63,19 @@ def read_with_subagents(name: str, source: Source, read: Callable[[Source], Sess
             continue
         for run in helpers:
             run.settings[SUBAGENT_OF] = parent.label
+        names[helpers[0]] = session.known_as
+        starting_calls = {**session.starting_calls, **starting_calls}
         recording.runs += helpers
         recording.problems += session.log.problems
         recording.partial |= child.partial
         recording.included.append(str(file.path))
         waiting += [(child, file) for file in session.subagent_files]
+    for (
+        run,
+        known_as,
+    ) in names.items():  # Last, since one subagent may be read before the one that started it.
+        if call := next(filter(None, map(starting_calls.get, known_as)), None):
+            run.settings[STARTED_BY] = call
     return recording
 
 

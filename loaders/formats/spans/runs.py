@@ -6,7 +6,17 @@ from dataclasses import replace
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, Ending, Endpoint, Recording, Run, ToolCall, Verdict
+from reverpi_tui.forensics.model import (
+    MAIN,
+    STARTED_BY,
+    SUBAGENT_OF,
+    Ending,
+    Endpoint,
+    Recording,
+    Run,
+    ToolCall,
+    Verdict,
+)
 from reverpi_tui.forensics.shapes import Json, as_number, as_str
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.loaders.formats import describing
@@ -72,7 +82,7 @@ def _runs(source: Source, session: list[Trace], label: str) -> list[Run]:
             f"subagent {number} {agent}".strip() + (f" of {main.label}" if label else ""),
         )
         parent, call = _starter(start, lane, ran) or (lanes[0], None)
-        links = {SUBAGENT_OF: runs.get(parent, main).label, "started by call": call and call.id}
+        links = {SUBAGENT_OF: runs.get(parent, main).label, STARTED_BY: call and call.id}
         run.settings = describing.shown(links) | run.settings
     return [replace(run, format=main.format) for run in runs.values()]
 

@@ -90,6 +90,8 @@ def test_subagents_are_runs_and_only_embedded_ones_count_towards_the_file(loaded
     steps = [USER, delegating(trajectory_id="inner"), delegating(trajectory_path="helper.json"), DONE]
     recording = loaded(atif_of(steps, subagent_trajectories=[atif_of([USER, DONE], trajectory_id="inner")]))
     assert [run.settings.get("subagent of") for run in recording.runs] == [None, "run", "run"]
+    calls = [call.id for _, call in main_arm(recording).calls()]
+    assert [run.settings["started by call"] for run in recording.runs[1:]] == calls
     assert len({run.identity for run in recording.runs}) == 3
     assert recording.runs[2].identity == alone.identity
     assert (recording.totals.requests, recording.warnings) == (4, [])

@@ -256,3 +256,15 @@ def test_a_server_tool_is_a_call_and_an_advisors_tokens_count_once(tmp_path, con
     assert [(call.result.body.text, call.result.is_error) for call in request.calls] == [result]
     assert (request.reply.text.text, ending_of(recording).endpoint) == ("Done.", "answered")
     assert (request.usage.total, recording.totals.usage.total, recording.totals.requests) == (15, 1_000, 1)
+
+
+@pytest.mark.parametrize("named_by", ["result", "progress", "workflow"])
+def test_a_subagent_knows_the_call_that_started_it(tmp_path, named_by):
+    started(isSidechain=True, agentId="a1").write(tmp_path / "claude-session/subagents/wf_1/agent-a1.jsonl")
+    session = started()
+    session.call("task")
+    if named_by == "progress":
+        session.add("progress", data={"agentId": "a1"}, parentToolUseID="task")
+    else:
+        session.result("task", toolUseResult={"agentId": "a1"} if named_by == "result" else {"runId": "wf_1"})
+    assert session.load(tmp_path).runs[1].settings["started by call"] == "task"

@@ -301,3 +301,16 @@ def test_the_summariser_is_counted_but_is_no_turn_of_the_agent(tmp_path):
     recording = session.load(tmp_path)
     assert [request.reply.text.text for request in requests_of(recording)] == ["", "done"]
     assert (recording.totals.requests, recording.totals.usage.total) == (3, 345)
+
+
+@pytest.mark.parametrize("named_by", ["output", "event"])
+def test_a_subagent_knows_the_call_that_started_it(tmp_path, named_by):
+    child, parent = CodexSession(id=FORK), started()
+    child.user("own task")
+    child.write(tmp_path / f"rollout-2026-{FORK}.jsonl")
+    parent.call("spawn")
+    if named_by == "event":
+        parent.event("collab_agent_spawn_end", new_thread_id=FORK, call_id="spawn")
+    else:
+        parent.result("spawn", f'{{"agent_id": "{FORK}"}}')
+    assert parent.load(tmp_path).runs[1].settings["started by call"] == "spawn"

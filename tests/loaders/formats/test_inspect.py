@@ -182,6 +182,18 @@ def test_older_logs_nest_events_and_mark_scorers_with_steps(loaded):
     assert json.loads(main_arm(recording, 1).requests[0].raw[0].read())["input"] == ASK
 
 
+@pytest.mark.parametrize("nested", [True, False])
+def test_a_subagent_knows_the_call_that_started_it(loaded, nested):
+    sample = inspect_sample(model_usage={})
+    tool = sample["events"][1]
+    if nested:
+        tool["events"] = [model_event(ASK)]
+    else:
+        inner = [span("reader", "agent", "ask"), model_event(ASK, span_id="reader")]
+        sample["events"][1:2] = [span("ask", "tool"), tool | {"span_id": "ask"}, *inner]
+    assert loaded(inspect_of(sample)).runs[1].settings["started by call"] == tool["id"]
+
+
 def test_span_cycles_and_deep_chains(loaded):
     chain = [span(f"s{depth}", "task", f"s{depth - 1}") for depth in range(10_000)]
     events = [span("a", "task", "b"), span("b", "task", "a"), *chain]
