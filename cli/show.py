@@ -5,6 +5,7 @@ import click
 from reverpi_tui.cli import common
 from reverpi_tui.forensics.endings import ending_text, request_count
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.views.run.request import request_json, request_page
@@ -28,7 +29,8 @@ def command(
     loading: LoadOptions,
 ) -> None:
     """Print one request as it was sent, with its reply and its tool results."""
-    run = common.pick_run(common.load_recording(path, loading), run_name)
+    recording = common.load_recording(path, loading)
+    run = common.pick_run(recording, run_name)
     track = Track(run, common.pick_arm(run, arm))
     index = track.index(track.arm.name, number)
     if index is None:
@@ -38,4 +40,4 @@ def command(
     if as_json:
         common.print_json(request_json(track, index))
     else:
-        common.print_rich(request_page(track, index, whole=full))
+        common.print_rich(request_page(track, index, whole=full, family=Family(recording.runs)))

@@ -75,6 +75,7 @@ def screenshots(folder: Path) -> dict[str, str]:
         "boundary": (run, (138, 24), []),
         "original": (run, (138, 26), ["o"]),
         "run": (run, (138, 22), ["r"]),
+        "suspect": (run, (138, 24), ["W"]),
         "diff": (run, (138, 32), ["4"]),
         "tokens": (run, (110, 34), ["5"]),
         "campaign": (campaign, (110, 28), []),

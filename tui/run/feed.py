@@ -51,8 +51,10 @@ class Feed:
             self._say(_UNCHECKED)  # Files that are being written disagree with each other.
             sources = [subject.source for subject in self.inspection.subjects]
             self.shell.spawn(partial(follow, sources, self._catch_up), "follow")
+        elif self.inspection.partial:
+            self._load_the_rest()
         else:
-            self.action_verify()
+            self._check = self.shell.spawn(self._verify, "verify")
 
     def _say(self, checking: str) -> None:
         self.checking = checking
@@ -108,6 +110,8 @@ class Feed:
             self._check.cancel()
             self._say(_UNCHECKED)
         else:
+            for subject in self.inspection.subjects:
+                subject.report = subject.recorded.report = None
             self._check = self.shell.spawn(self._verify, "verify")
 
     async def _verify(self) -> None:
@@ -118,10 +122,10 @@ class Feed:
         def progress(done: int, total: int) -> None:
             self._say(f"… {done / total:.0%}" if total else "…")
 
-        for subject in subjects:
-            subject.report = subject.recorded.report = None
         progress(0, 0)
         for subject in subjects:
+            if subject.report:  # From the screen below, or from another run of its input.
+                continue
             try:
                 report = await verify_apart(subject.source, progress)
             except (InputError, OSError) as error:

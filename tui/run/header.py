@@ -8,11 +8,12 @@ from rich.style import Style
 from rich.text import Text
 
 from reverpi_tui.forensics import words
-from reverpi_tui.forensics.model import MAIN
+from reverpi_tui.forensics.model import MAIN, Run
 from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import fit
 from reverpi_tui.views.kit.sanitise import one_line, safe
+from reverpi_tui.views.run.timeline import legend_entries
 
 _SHORTEST_NAME = 16
 _CRAMPED = 70
@@ -35,10 +36,11 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
     badges += [models, _clickable(_evidence(subjects, checking), _OPEN_RUN)]
     if inspection.tasks_differ:
         badges.append(_clickable(Text("tasks differ", palette.WARNING), "tab('Diff')"))
-    if warnings := sum(len(subject.recording.warnings) for subject in subjects):
+    if warnings := len(inspection.warnings):
         badges.append(_clickable(Text(f"▲ {words.counted(warnings, 'warning')}", palette.WARNING), _OPEN_RUN))
     active = inspection.subject_of(inspection.stepper.track.run)
-    if len(listed := active.recording.runs) > 1:
+    one_input = len({subject.recording for subject in subjects}) < len(subjects)
+    if len(listed := active.recording.runs) > 1 and not one_input:
         number = listed.index(active.recorded.run) + 1
         badges.append(_clickable(Text(f"run {number} of {len(listed)} (s)", palette.ACCENT), "pick_run"))
     if len(arms := inspection.all_tracks) > len(inspection.tracks):
@@ -50,10 +52,21 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
     tail = _joined(badges)
     room = max(width - tail.cell_len - 1, least if width >= _CRAMPED else len(runs) * 2)
     if len(runs) == 1:
-        return fit(Text.assemble(" ", fit(safe(one_line(runs[0].task), "bold"), room), tail), width)
+        return fit(Text.assemble(" ", fit(safe(one_line(_name(runs[0])), "bold"), room), tail), width)
+    if one_input and runs[0].task == runs[1].task and "" != runs[0].trial != runs[1].trial != "":
+        trials = safe(
+            f" · A trial {one_line(runs[0].trial, 8)}, B trial {one_line(runs[1].trial, 8)}", "bold"
+        )
+        task = safe("task " * runs[0].task.isdecimal() + one_line(runs[0].task), "bold")
+        return fit(Text.assemble(" ", fit(task, max(room - trials.cell_len, 8)), trials, tail), width)
     names = [f"{side} {one_line(name)}" for side, name in zip("AB", words.told_apart(*runs), strict=True)]
     both = Text("  ").join(fit(safe(name, "bold"), room // 2 - 1) for name in names)
     return fit(Text.assemble(" ", both, tail), width)
+
+
+def _name(run: Run) -> str:
+    """A bare number says too little."""
+    return (run.task.isdecimal() and run.label) or run.task
 
 
 def _joined(badges: Sequence[Text]) -> Text:
@@ -62,7 +75,7 @@ def _joined(badges: Sequence[Text]) -> Text:
 
 def _evidence(subjects: Sequence[Subject], checking: str) -> Text:
     reports = [subject.report for subject in subjects if subject.report is not None]
-    if problems := sum(len(report.problems) for report in reports):
+    if problems := sum({id(report): len(report.problems) for report in reports}.values()):
         return Text(f"evidence ✗ {words.counted(problems, 'problem')}", f"bold {palette.BAD}")
     if len(reports) < len(subjects):
         return Text(f"evidence {checking}", palette.MUTED)
@@ -77,7 +90,7 @@ def _evidence(subjects: Sequence[Subject], checking: str) -> Text:
 def pointer_row(inspection: Inspection, width: int) -> Text:
     """The finding that `f` last went to, or else the weightiest; before any finding, the first warning."""
     found, chosen = inspection.located_findings, inspection.finding
-    warnings = [warning for subject in inspection.subjects for warning in subject.recording.warnings]
+    warnings = inspection.warnings
     if warnings and chosen is None:
         first = replace(warnings[0], file=PurePath(warnings[0].file).name)
         row = safe(f" ▲ {one_line(str(first), 400)}", palette.WARNING)
@@ -94,6 +107,17 @@ def pointer_row(inspection: Inspection, width: int) -> Text:
     )
     sentence = Text.assemble((f" ▶ {where}", palette.WARNING), safe(one_line(finding.text, 400)))
     return _clickable(Text.assemble(fit(sentence, width - counter.cell_len, pad=True), counter), "finding(1)")
+
+
+def with_legend(row: Text, inspection: Inspection, width: int) -> Text:
+    """The timeline's signs at the right end of a row, if there is room."""
+    signs = Text("  ").join(legend_entries([inspection.timeline]))
+    gap = width - row.cell_len - signs.cell_len - 1
+    return Text.assemble(row, " " * gap, _clickable(signs, "app.help")) if gap > 1 else row
+
+
+def why_rows(rows: list[Text]) -> list[Text]:
+    return [_clickable(row, "tab('Why')") for row in rows]
 
 
 def _clickable(text: Text, action: str) -> Text:

@@ -10,6 +10,7 @@ from reverpi_tui.forensics.findings import Finding, findings
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.model import Problem, Recording, Request, Run
+from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.notes import Note, request_of
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.report import Report
@@ -18,6 +19,7 @@ from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.watching import reread
 from reverpi_tui.store.notes import NoteStore
 from reverpi_tui.tui.run.stepper import Stepper
+from reverpi_tui.tui.run.tabs import Offers
 from reverpi_tui.views.kit.page import Place
 from reverpi_tui.views.run.timeline import Timeline
 
@@ -46,6 +48,14 @@ class Subject:
     @cached_property
     def findings(self) -> list[Finding]:
         return self.original.findings if self.original else findings(self.run)
+
+    @cached_property
+    def family(self) -> Family:
+        return self.original.family if self.original else Family(self.recording.runs)
+
+    def other_run(self, run: Run) -> "Subject":
+        """Of the same input, whose check holds for it too."""
+        return Subject(self.source, self.recording, run, self.report)
 
     @property
     def length(self) -> int:
@@ -126,6 +136,7 @@ class Inspection:
         self.tracks = list(tracks)
         self.stepper = Stepper(tracks, self._side_to_watch())
         self.timeline = Timeline(tracks)
+        self.offers = Offers(self.tracks)
         self.mark_timeline()
 
     @property
@@ -135,6 +146,11 @@ class Inspection:
     @property
     def partial(self) -> bool:
         return any(subject.recording.partial for subject in self.subjects)
+
+    @property
+    def warnings(self) -> list[Problem]:
+        recordings = dict.fromkeys(subject.recording for subject in self.subjects)
+        return [warning for recording in recordings for warning in recording.warnings]
 
     @cached_property
     def tasks_differ(self) -> bool:
@@ -218,8 +234,9 @@ class Inspection:
     def _side_to_watch(self) -> int:
         """The arm with something to step through that did worst; of equals, the right one."""
 
-        def interest(side: int) -> tuple[bool, bool, int]:
+        def interest(side: int) -> tuple[int, ...]:
             arm = self.tracks[side].arm
-            return bool(arm.requests), arm.ending.endpoint.success is not True, side
+            success = arm.ending.endpoint.success
+            return bool(arm.requests), success is not True, success is False, side
 
         return max(range(len(self.tracks)), key=interest)

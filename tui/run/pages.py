@@ -1,7 +1,10 @@
 """The pages that need only the inspection. Each view is imported when first shown, not at start-up."""
 
+from collections.abc import Container, Sequence
+
 from rich.text import Text
 
+from reverpi_tui.forensics.changes.summary import Changes
 from reverpi_tui.forensics.model import LIVE, PARTIAL
 from reverpi_tui.forensics.notes import request_of
 from reverpi_tui.forensics.track import Track
@@ -21,7 +24,11 @@ def request(inspection: Inspection, tab: Tab, track: Track, index: int, height: 
 
         return context_page(track, index)
     remarks = _remarks(inspection, track, index, roomy=height >= ROOMY_HEIGHT)
-    return step_page(track, index, lines=preview_lines(track, index, height), remarks=remarks)
+    lines, family = preview_lines(track, index, height), inspection.subject_of(track.run).family
+    page = step_page(track, index, lines=lines, remarks=remarks, family=family)
+    if index < len(track.steps) and track in inspection.tracks:
+        page.title = Text.assemble(page.title, "  ", inspection.timeline.mark_name(track, index))
+    return page
 
 
 def _remarks(inspection: Inspection, track: Track, index: int, *, roomy: bool) -> list[Block]:
@@ -44,10 +51,31 @@ def _remarks(inspection: Inspection, track: Track, index: int, *, roomy: bool) -
     return blocks
 
 
-def archive(inspection: Inspection) -> Page:
+def archive(inspection: Inspection, twins: Sequence[Track] = ()) -> Page:
+    """The archive calls, the changes, or both."""
     from reverpi_tui.views.run.archive import archive_page
 
-    return archive_page(inspection.tracks)
+    if not inspection.offers.archive:
+        return changes(inspection, twins)
+    page = archive_page(inspection.tracks)
+    return (
+        Page([page, changes(inspection, twins)], Text("Archive calls and changes"))
+        if inspection.offers.changes
+        else page
+    )
+
+
+def changes(inspection: Inspection, twins: Sequence[Track] = ()) -> Page:
+    """With `twins`, the failed track's files are compared with theirs."""
+    from reverpi_tui.views.run.changes import changes_page
+
+    blocks: list[Block] = []
+    for track in inspection.tracks:
+        own = [twin for twin in twins if twin.arm is track.arm]
+        page = changes_page(Changes(track), [] if own else list(map(Changes, twins)))
+        name = Line(safe(f" {one_line(track.name)} ", "bold reverse"))
+        blocks += [name, page, Line()] if inspection.tracks[1:] else [page]
+    return Page(blocks, Text("Changes"))
 
 
 def tokens(inspection: Inspection, height: int) -> Page:
@@ -56,10 +84,12 @@ def tokens(inspection: Inspection, height: int) -> Page:
     return tokens_page(inspection.tracks, max(min(height - 5, 18), 6))
 
 
-def findings(inspection: Inspection) -> Page:
+def findings(inspection: Inspection, listed: Container[str] = ()) -> Page:
     from reverpi_tui.views.run.findings import findings_page
 
-    page = _per_subject(inspection, [findings_page(subject.recorded.run) for subject in inspection.subjects])
+    page = _per_subject(
+        inspection, [findings_page(subject.recorded.run, listed) for subject in inspection.subjects]
+    )
     still_open = any(track.arm.ending.reason in (LIVE, PARTIAL) for track in inspection.tracks)
     caution = Text("The run may go on: this is only about what has been read so far.", palette.WARNING)
     return Page([Line(caution), page] if still_open else [page], page.title)
@@ -81,6 +111,8 @@ def _per_subject(inspection: Inspection, pages: list[Page]) -> Page:
     if len(pages) == 1:
         return pages[0]
     blocks: list[Block] = []
+    one_input = len({subject.recording for subject in inspection.subjects}) == 1
     for side, subject, page in zip("AB", inspection.subjects, pages, strict=True):
-        blocks += [Line(safe(f" {side} · {one_line(subject.run.location)} ", "bold reverse")), page, Line()]
+        name = subject.run.label if one_input else subject.run.location
+        blocks += [Line(safe(f" {side} · {one_line(name)} ", "bold reverse")), page, Line()] * bool(len(page))
     return Page(blocks, Text("A and B"))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
 
+from rich.text import Text
 from textual import events
 from textual.binding import Binding
 from textual.containers import Container
@@ -15,8 +16,11 @@ from reverpi_tui.tui.run.tabs import STEPPING
 from reverpi_tui.tui.screens.base import SIDE_BY_SIDE
 from reverpi_tui.tui.screens.tabs import Tab, Tabs
 from reverpi_tui.tui.widgets.text_pane import TextPane
+from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Page
 from reverpi_tui.views.kit.syntax import without_colour
+
+_NARROWEST_COMPARISON = 80
 
 
 class Panes(Container):
@@ -32,11 +36,15 @@ class Panes(Container):
         tabs: Tabs,
         whole_run: Mapping[Tab, Callable[[], Page]],
         changed: Callable[[], None],
+        role: Callable[[Track, int], str] = lambda *_: "",
     ) -> None:
+        """`role` says what a step is in a comparison with a twin."""
         self.both = (TextPane(), TextPane())
         super().__init__(*self.both, id="panes")
         self._inspection, self._tabs, self._whole_run, self._changed = inspection, tabs, whole_run, changed
+        self._role = role
         self._zoomed = self._coloured = False
+        self.pointer_rows = 1
 
     @property
     def active(self) -> TextPane:
@@ -46,7 +54,7 @@ class Panes(Container):
     @property
     def rows(self) -> int:
         """What the header and the footer leave. It is known before the first layout."""
-        return self.app.size.height - len(self._inspection.tracks) - 5
+        return self.app.size.height - len(self._inspection.tracks) - self.pointer_rows - 4
 
     @property
     def _paired(self) -> bool:
@@ -54,7 +62,7 @@ class Panes(Container):
 
     @property
     def _stacked(self) -> bool:
-        return self._paired and self.app.size.width < SIDE_BY_SIDE
+        return self._paired and self.app.size.width < SIDE_BY_SIDE and not self.has_class("-beside")
 
     def add_colour(self) -> None:
         """Loading a lexer takes longer than loading a run, so the first screen does not wait for it."""
@@ -63,6 +71,8 @@ class Panes(Container):
 
     def show(self, *, keep_place: bool = False) -> None:
         stepper, paired, tab = self._inspection.stepper, self._paired, self._tabs.current
+        comparing = any(self._role(track, -1) for track in stepper.tracks)
+        self.set_class(comparing and self.app.size.width >= _NARROWEST_COMPARISON, "-beside")
         if tab in STEPPING:
             for pane, side in zip(self.both, range(2) if paired else [stepper.active], strict=False):
                 page = partial(self._request_page, tab, stepper.tracks[side], stepper.indices[side])
@@ -82,12 +92,17 @@ class Panes(Container):
     def _request_page(self, tab: Tab, track: Track, index: int) -> Page:
         thirds = 3 if not self._stacked else 2 if track is self._inspection.stepper.track else 1
         with nullcontext() if self._coloured else without_colour():
-            return pages.request(self._inspection, tab, track, index, self.rows * thirds // 3)
+            page = pages.request(self._inspection, tab, track, index, self.rows * thirds // 3)
+        if role := self._role(track, index):
+            style = palette.WARNING if role == "suspect" else palette.GOOD
+            page.title = Text.assemble((role, f"bold {style}"), " · ", page.title)
+        return page
 
-    def go_to_call(self, call_id: str) -> None:
-        page = self.active.page
+    def go_to_call(self, call_id: str, side: int | None = None) -> None:
+        pane = self.active if side is None or not self._paired else self.both[side]
+        page = pane.page
         places = (target.place if (target := page.target(unit)) else None for unit in range(len(page)))
-        self.active.go(next((unit for unit, at in enumerate(places) if at and at.call_id == call_id), 0))
+        pane.go(next((unit for unit, at in enumerate(places) if at and at.call_id == call_id), 0))
 
     def on_descendant_focus(self, event: events.DescendantFocus) -> None:
         if self._paired and event.widget in self.both and event.widget is self.screen.focused:

@@ -56,4 +56,4 @@ class Picker:
             self.inspection.read_notes()
             self.run_picked()
 
-        self.shell.push(ReaderScreen(lists.runs_page(listed.recording, listed.run), pick=pick))
+        self.shell.push(ReaderScreen(lists.runs_page(listed.recording, listed.run, listed.family), pick=pick))

@@ -8,6 +8,8 @@ from rich.text import Text
 from textual.app import ComposeResult
 
 from reverpi_tui.forensics.endings import ENDPOINT_LABELS
+from reverpi_tui.forensics.model import Run, ToolCall
+from reverpi_tui.forensics.track import Track, final_arm
 from reverpi_tui.loaders.watching import mark_live
 from reverpi_tui.tui.run import header, pages, tabs
 from reverpi_tui.tui.run.closeups import Closeups
@@ -21,6 +23,7 @@ from reverpi_tui.tui.run.panes import Panes
 from reverpi_tui.tui.run.picker import Picker
 from reverpi_tui.tui.run.search import Search
 from reverpi_tui.tui.run.what_if import WhatIf
+from reverpi_tui.tui.run.why import Comparison, Why
 from reverpi_tui.tui.screens.base import PaneScreen
 from reverpi_tui.tui.screens.reader import Host, ReaderScreen
 from reverpi_tui.tui.screens.tabs import Tab, Tabs
@@ -30,6 +33,8 @@ from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, heading
 from reverpi_tui.views.kit.table import pairs
 from reverpi_tui.views.run.timeline import LEGEND
+
+_MOST_POINTER_ROWS = 3
 
 
 class RunScreen(PaneScreen):
@@ -42,25 +47,31 @@ class RunScreen(PaneScreen):
         *,
         follow: bool = False,
         pick_first: bool = False,
+        comparison: Comparison | None = None,
     ) -> None:
-        """`names` chooses the tracks. With `pick_first` the list of runs opens at once."""
+        """`names` chooses the tracks. With `pick_first` the list of runs opens at once.
+
+        With `comparison` it opens on that suspect.
+        """
         super().__init__()
         for subject in subjects if follow else ():
             mark_live(subject.recording)
         self.inspection = shown = Inspection(subjects, names)
         self._pick_first, self._note_failures = pick_first, shown.read_notes()
+        self._comparison, self._started, self._below_another = comparison, False, False
         shell, changed = self.shell, partial(self._redraw, keep_place=True)
         whole_run: dict[Tab, Callable[[], Page]] = {
-            tabs.ARCHIVE: lambda: pages.archive(shown),
+            tabs.ARCHIVE: lambda: pages.archive(shown, self.why.found[0].twins if self.why.found else ()),
             tabs.DIFF: lambda: self.diff.page(),
             tabs.TOKENS: lambda: pages.tokens(shown, self.panes.rows),
-            tabs.FINDINGS: lambda: pages.findings(shown),
+            tabs.FINDINGS: lambda: self.why.page(partial(pages.findings, shown)),
             tabs.NOTES: lambda: self.notes.page(),
             tabs.RUN: lambda: pages.about(shown),
             tabs.WHAT_IF: lambda: self.what_if.page(),
         }
-        self.tabs = Tabs([*tabs.STEPPING, *whole_run], self._tab_opened)
-        self.panes: Panes = Panes(shown, self.tabs, whole_run, self._redraw_bars)
+        self.tabs = Tabs(tabs.ALL, self._tab_opened)
+        self.why: Why = Why(shown, shell, changed, self._go_to, self._compared, self._open_beside)
+        self.panes: Panes = Panes(shown, self.tabs, whole_run, self._redraw_bars, self.why.role)
         self.feed = Feed(shown, shell, follow, self._redraw_bars, changed, self._moved_to_end)
         self.notes: Notes = Notes(shown, shell, self.tabs, lambda: self.panes.active, changed)
         self.search = Search(shown, shell, self._highlight, self._go_to, self._read)
@@ -68,16 +79,26 @@ class RunScreen(PaneScreen):
         self.what_if: WhatIf = WhatIf(shown, shell, partial(self.tabs.open, tabs.WHAT_IF), changed)
         self.picker = Picker(shown, shell, self._redraw, self._run_picked)
         self.parts = (
-            *(Cursor(shown, shell, self._moved, self._go_to), self.panes, self.tabs, self.feed, self.notes),
+            *(
+                Cursor(shown, shell, self._moved, self._go_to),
+                self.why,
+                self.panes,
+                self.tabs,
+                self.feed,
+                self.notes,
+            ),
             *(self.search, Closeups(shown, shell, lambda: self.panes.active, self._read), self.diff),
             *(Export(shown, shell), self.what_if, self.picker),
         )
         self._title_bar = Bar(self._title_rows)
         self._timeline = Bar(lambda width: shown.timeline.rows(width, shown.stepper.indices))
-        self._tab_bar = Bar(lambda width: [header.pointer_row(shown, width), self.tabs.row(width)], height=2)
+        self._tab_bar = Bar(lambda width: [*self._pointer_rows(width), self._tab_row(width)], height=2)
 
     def compose(self) -> ComposeResult:
-        self._redraw()
+        if self._comparison:
+            self.why.compare(self._comparison)
+        else:
+            self._redraw()
         yield from (self._title_bar, self._timeline, self._tab_bar, self.panes, self.footer)
 
     def on_mount(self) -> None:
@@ -91,21 +112,48 @@ class RunScreen(PaneScreen):
             self.notify(failure, severity="warning", timeout=10)
         self.feed.start()
         self.panes.add_colour()
+        self._started = True
+        self.why.refresh()
+
+    def on_screen_resume(self) -> None:
+        if self._below_another:  # Notes may have been written on the run screen above.
+            self._below_another = False
+            self.notes.reload()
 
     def on_resize(self) -> None:
         self._redraw(keep_place=True)
 
     def hints(self) -> Sequence[Hint]:
-        return self.tabs.current.hints
+        shown, tab = self.inspection, self.tabs.current
+        hints = shown.offers.hints(tab, findings=any(subject.findings for subject in shown.subjects))
+        return [*(self.why.hints if tab in (tabs.STEP, tabs.FINDINGS) else ()), *hints]
 
     def help_blocks(self) -> list[Block]:
         endings = [(sign, ENDPOINT_LABELS[end]) for end, (sign, _) in palette.ENDPOINT_MARKS.items()]
-        return [heading("Timeline"), *pairs(LEGEND), Line(), heading("Endings"), *pairs(endings)]
+        signs = [(sign, description) for sign, (_, description) in LEGEND.items()]
+        return [heading("Timeline"), *pairs(signs), Line(), heading("Endings"), *pairs(endings)]
 
     def _title_rows(self, width: int) -> list[Text]:
         return [header.title_row(self.inspection, width, checking=self.feed.checking, modes=self.feed.modes)]
 
+    def _pointer_rows(self, width: int) -> list[Text]:
+        """The Why tab has the headline on its page, and `f` puts a finding in its place."""
+        leads = self.inspection.finding is None and self.tabs.current is not tabs.FINDINGS
+        most = min(max(self.app.size.height // 8, 1), _MOST_POINTER_ROWS)
+        rows = header.why_rows(self.why.rows(width, most)) if leads else []
+        return rows or [header.pointer_row(self.inspection, width)]
+
+    def _tab_row(self, width: int) -> Text:
+        shown = self.inspection
+        notes = any(subject.notes for subject in shown.subjects)
+        names = shown.offers.names(self.tabs.current, failed=bool(self.why.failed), notes=notes)
+        return header.with_legend(self.tabs.row(width, names), shown, width)
+
     def _redraw_bars(self) -> None:
+        if self._started:  # The first frame does not wait for an explanation.
+            self.why.refresh()
+        self.panes.pointer_rows = len(self._pointer_rows(self.app.size.width))
+        self._tab_bar.styles.height = self.panes.pointer_rows + 1
         self._timeline.styles.height = len(self.inspection.tracks)
         for bar in (self._title_bar, self._timeline, self._tab_bar, self.footer):
             bar.redraw()
@@ -153,6 +201,30 @@ class RunScreen(PaneScreen):
         if place.call_id:
             self.panes.go_to_call(place.call_id)
 
+    def _compared(self, calls: Sequence[ToolCall | None]) -> None:
+        self.tabs.current = tabs.STEP
+        self._redraw()
+        self.call_after_refresh(self._point_at, calls)
+
+    def _point_at(self, calls: Sequence[ToolCall | None]) -> None:
+        for side, call in enumerate(calls):
+            if call:
+                self.panes.go_to_call(call.id, side)
+
+    def _open_beside(self, comparison: Comparison) -> None:
+        screen = RunScreen(comparison.subjects, follow=self.feed.following, comparison=comparison)
+        screen.why.assumed = self.why.assumed
+        self._open_above(screen)
+
+    def _open_subagent(self, run: Run) -> None:
+        holders = (subject for subject in self.inspection.subjects if run in subject.recording.runs)
+        if parent := next(holders, None):
+            self._open_above(RunScreen([parent.other_run(run)], follow=self.feed.following))
+
+    def _open_above(self, screen: "RunScreen") -> None:
+        self._below_another = True
+        self.app.push_screen(screen)
+
     def _highlight(self, pattern: re.Pattern[str] | None) -> None:
         for pane in self.panes.both:
             pane.highlight = pattern
@@ -168,7 +240,11 @@ class RunScreen(PaneScreen):
             self._choose(event.target)
 
     def _choose(self, target: Target) -> None:
-        if target.detail is not None:
+        if self.why.choose(target.item):
+            return
+        if isinstance(target.item, Run):
+            self._open_subagent(target.item)
+        elif target.detail is not None:
             self._read(target.detail())
         elif target.place is not None:
             while not self.on_top:
@@ -177,3 +253,22 @@ class RunScreen(PaneScreen):
 
     def action_search(self) -> None:
         (self.notes.ask_filter if self.tabs.current is tabs.NOTES else self.search.ask)()
+
+
+def beside_twin(
+    failed: Subject, twin: Subject, arms: tuple[str, str] | None = None, *, follow: bool = False
+) -> RunScreen:
+    """A screen that explains a track, taken as failed, beside one that is taken as good.
+
+    `arms` names the arm of each; without it, they are those in which the runs ended.
+    """
+    subjects = [failed] if failed.run is twin.run else [failed, twin]
+    runs, sides = (failed.run, twin.run), ("A", "B") if subjects[1:] else ("", "")
+    tracks = [
+        Track(run, run.part(arm) or final_arm(run), side)
+        for run, arm, side in zip(runs, arms or ("", ""), sides, strict=True)
+    ]
+    screen = RunScreen(subjects, [track.name for track in tracks], follow=follow)
+    screen.why.assume(tracks[0])
+    screen.inspection.stepper.active = 0
+    return screen

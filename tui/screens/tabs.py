@@ -1,6 +1,6 @@
 """A screen's tabs: which is open, and the keys and hints that go with them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from rich.text import Text
@@ -16,6 +16,8 @@ EXPORT_HINT = ("x", "export", "export")
 class Tab(NamedTuple):
     name: str
     hints: tuple[Hint, ...]
+    alias: str = ""
+    """Its name where the input gives it something else to show."""
 
 
 class Tabs:
@@ -23,15 +25,19 @@ class Tabs:
         """The tabs are numbered as they are offered. `opened` is told which one was left."""
         self.offered, self.current, self._opened = offered, offered[0], opened
         self.keys = [
-            Binding(str(at), f"tab({tab.name!r})", f"{tab.name} tab") for at, tab in enumerate(offered, 1)
+            Binding(str(at), f"tab({tab.name!r})", f"{tab.name}{tab.alias and ' or '}{tab.alias} tab")
+            for at, tab in enumerate(offered, 1)
         ]
 
     def open(self, tab: Tab) -> None:
         left, self.current = self.current, tab
         self._opened(left)
 
-    def row(self, width: int) -> Text:
-        return tab_row([tab.name for tab in self.offered], self.offered.index(self.current), width)
+    def row(self, width: int, names: Mapping[Tab, str] | None = None) -> Text:
+        """With `names`, only those tabs. Each keeps its number."""
+        names = names or {tab: tab.name for tab in self.offered}
+        numbered = {self.offered.index(tab) + 1: name for tab, name in names.items()}
+        return tab_row(numbered, self.offered.index(self.current) + 1, width)
 
     def action_tab(self, name: str) -> None:
-        self.open(next((tab for tab in self.offered if tab.name == name), self.current))
+        self.open(next((tab for tab in self.offered if name in (tab.name, tab.alias)), self.current))

@@ -1,6 +1,6 @@
 """A few rows that are drawn for the width at hand: the title, the timeline, the tabs, the key hints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 
 from rich.style import Style
@@ -54,14 +54,14 @@ class Bar(Widget):
             await self.screen.run_action(action)
 
 
-def tab_row(names: Sequence[str], active: int, width: int) -> Text:
-    """Numbered tabs. A click runs the screen's `tab(name)` action."""
-    labels = [f"{number} {name}" for number, name in enumerate(names, 1)]
-    if sum(len(label) + 1 for label in labels) > width + 1:
-        labels = [label if index == active else f"{index + 1}" for index, label in enumerate(labels)]
-    pad = " " if sum(len(label) + 2 for label in labels) <= width else ""
+def tab_row(names: Mapping[int, str], active: int, width: int) -> Text:
+    """Tabs by their numbers. A click runs the screen's `tab(name)` action."""
+    labels = {index: f"{index} {name}" for index, name in names.items()}
+    if sum(len(label) + 1 for label in labels.values()) > width + 1:
+        labels = {index: label if index == active else f"{index}" for index, label in labels.items()}
+    pad = " " if sum(len(label) + 2 for label in labels.values()) <= width else ""
     row = Text("" if pad else " ")
-    for index, label in enumerate(labels):
+    for index, label in labels.items():
         click = Style(meta={"click": f"tab({names[index]!r})"})
         if index == active:
             row.append(f"{pad}{label}{pad}", Style(bold=True, reverse=True) + click)

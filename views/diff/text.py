@@ -1,4 +1,4 @@
-"""Two texts side by side, line against line. Words are compared only for the lines that are shown."""
+"""Two texts line against line, side by side or inline. Words are compared only for the lines shown."""
 
 from functools import partial
 
@@ -23,6 +23,13 @@ def text_diff(left: str, right: str, title: Text, place: Place | None = None, *,
     return _TextDiff(split_lines(left), split_lines(right), title, place).page(folded)
 
 
+def inline_diff(left: str, right: str, target: Target, *, context: int | None, margin: str = "") -> Page:
+    """Removed lines above added ones, with `context` equal lines around them, or with all."""
+    ends = [text.removesuffix("\n") for text in (left, right)]
+    ends = [left, right] if ends[0] == ends[1] else ends
+    return _TextDiff(split_lines(ends[0]), split_lines(ends[1]), Text(), None).inline(target, context, margin)
+
+
 class _TextDiff:
     def __init__(self, left: Lines, right: Lines, title: Text, place: Place | None) -> None:
         self._sides = (left, right)
@@ -43,6 +50,26 @@ class _TextDiff:
             blocks.append(self._lines(hunk, range(hidden.stop, length), unit, folded))
             unit += length
         return Page(blocks, self._title, start)
+
+    def inline(self, target: Target, context: int | None, margin: str) -> Page:
+        def lines(hunk: Hunk, side: int, offsets: range) -> Block:
+            return Lazy(len(offsets), lambda index: _Piece(self, hunk, offsets[index], side, margin, target))
+
+        blocks: list[Block] = []
+        for hunk in self._hunks:
+            length = len(hunk.left)
+            if not hunk.equal:
+                blocks += [lines(hunk, 0, range(length)), lines(hunk, 1, range(len(hunk.right)))]
+                continue
+            before, after = (0 if hunk is self._hunks[end] else context or 0 for end in (0, -1))
+            if context is None or length - before - after < 2 * bool(context):
+                blocks.append(lines(hunk, 0, range(length)))
+                continue
+            gap = Text(f"{margin}⋯ {words.counted(length - before - after, 'equal line')}", palette.MUTED)
+            between = hunk not in (self._hunks[0], self._hunks[-1]) or len(self._hunks) == 1
+            blocks += [lines(hunk, 0, range(before)), *[Line(gap, target)] * between]
+            blocks.append(lines(hunk, 0, range(length - after, length)))
+        return Page(blocks)
 
     def _hidden(self, hunk: Hunk, length: int) -> range:
         if hunk.equal:
@@ -85,11 +112,26 @@ class _TextDiff:
 class _Piece(Block):
     """One side of one line."""
 
-    def __init__(self, diff: _TextDiff, hunk: Hunk, offset: int, side: int) -> None:
+    def __init__(
+        self,
+        diff: _TextDiff,
+        hunk: Hunk,
+        offset: int,
+        side: int,
+        margin: str | None = None,
+        target: Target | None = None,
+    ) -> None:
+        """A piece of an inline diff is given its margin; otherwise that is the line's number."""
+        self._target, self._inline = target, margin is not None
         self._texts = diff.texts(hunk, offset)
         self._side = side
         self._equal = hunk.equal
-        self._margin = "" if self._texts[side] is None else diff.margin(hunk, offset, side)
+        if margin is None:
+            margin = "" if self._texts[side] is None else diff.margin(hunk, offset, side)
+        self._margin = margin
+
+    def target(self, index: int) -> Target | None:
+        return self._target
 
     def __len__(self) -> int:
         return int(self._texts[self._side] is not None)
@@ -107,7 +149,7 @@ class _Piece(Block):
         return [
             Text.assemble(
                 (" " * len(self._margin) if position else self._margin, palette.MUTED),
-                (f"{sign} ", style),
+                (f"{'↪' if position and self._inline else sign} ", style),
                 row,
             )
             for position, row in enumerate(wrap(line, width - len(self._margin) - 2))

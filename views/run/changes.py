@@ -150,9 +150,9 @@ def _patch(changes: Changes, folded: bool) -> Iterator[Block]:
 def _hunk(changes: Changes, hunk: Hunk, author: Author | None, lines: int | None) -> Iterator[Block]:
     target = author and _target(changes, author.change)
     size = f"+{len(hunk.added):,} −{len(hunk.removed):,}"
-    where = f" in {words.listed(hunk.definitions, 3)}" if hunk.definitions else ""
+    where = f" in {one_line(words.listed(hunk.definitions, 3))}" if hunk.definitions else ""
     who = (_NO_AUTHOR, palette.WARNING) if author is None else (_author(changes, author), palette.ACCENT)
-    yield Line(styled(f"  {size}{one_line(where)} ← ", who), target, indent=4)
+    yield Line(styled(f"  {size}{where} ← ", who), target, indent=4)
     if lines != 0:
         first = next((at for at, line in enumerate(hunk.lines) if line[0] != " "), 0)
         shown = hunk.lines[max(first - 1, 0) :] if lines else hunk.lines

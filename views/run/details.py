@@ -23,6 +23,7 @@ from reverpi_tui.views.kit.page import Beside, Block, Line, Page, Part, Place, T
 from reverpi_tui.views.kit.redraws import FOLDED, fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.syntax import language_of
+from reverpi_tui.views.run.edits import edit_blocks, edits_of
 
 _MOST_MARKS = 2_000
 _LARGEST_INDENTED = 8_000_000
@@ -59,6 +60,8 @@ def text_page(
 def call_page(call: ToolCall, place: Place) -> Page:
     target = Target(place)
     blocks: list[Block] = [heading("Arguments"), *_arguments(call, target), Line(), heading("Result")]
+    if edits := edits_of(call):
+        blocks[:0] = [heading("Diff"), *edit_blocks(edits, None, target), Line()]
     title = safe(f"{one_line(call.name)} {one_line(call_target(call))}")
     if call.result is None:
         return Page([*blocks, Line(safe("No result is recorded.", palette.WARNING), target)], title)

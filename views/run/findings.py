@@ -1,5 +1,6 @@
 """The findings of a run, and what became of each replaced observation."""
 
+from collections.abc import Container
 from functools import partial
 
 from rich.text import Text
@@ -35,13 +36,21 @@ _WIDEST_BAR = 120
 _DRAWN_LAST: tuple[State, ...] = ("unseen", "refused", "reread", "visible", "recovered", "searched")
 
 
-def findings_page(run: Run) -> Page:
-    lines = [finding_line(run, finding) for finding in findings(run)]
+def findings_page(run: Run, listed: Container[str] = ()) -> Page:
+    """`listed` has the texts of those that stand above it already."""
+    found = findings(run)
+    lines = [finding_line(run, finding) for finding in found if finding.text not in listed]
     nothing = Line(Text("Nothing stands out in what is recorded.", palette.MUTED))
     blocks: list[Block] = [heading("Findings"), *(lines or [nothing])]
+    if len(lines) < len(found):
+        blocks = [heading("Other findings"), *lines] if lines else []
     if covered := run_coverage(run):
         signs = [Text.assemble((sign, style), f" {name}") for sign, style, name in STATE_MARKS.values()]
-        blocks += [Line(), heading("What the model saw of each replaced observation"), legend(signs)]
+        blocks += [
+            *[Line()] * bool(blocks),
+            heading("What the model saw of each replaced observation"),
+            legend(signs),
+        ]
         blocks.append(Lazy(len(covered), lambda index: _coverage_block(run, covered[index])))
     return Page(blocks, Text("Findings"))
 

@@ -9,8 +9,9 @@ from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.names import call_target
 from reverpi_tui.forensics.endings import ending_label
-from reverpi_tui.forensics.model import Recording, Run
+from reverpi_tui.forensics.model import SUBAGENT_OF, Recording, Run
 from reverpi_tui.forensics.navigation.search import MOST_HITS, Hit
+from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.track import Track, default_tracks
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Page, Target, fit
@@ -63,17 +64,36 @@ def _track_cells(track: Track) -> list[Cell]:
     return [f"{len(track.steps):,}", words.logical_tokens(track.run, track.arm), ending_cell(track)]
 
 
-def runs_page(recording: Recording, current: Run) -> Page:
-    rows = [
-        [f"{number}", run.label or "–", run.task, *_track_cells(default_tracks(run)[-1])]
-        for number, run in enumerate(recording.runs, 1)
+def subagent_name(run: Run) -> str:
+    """Without the parent's name, or the folders, that its label may begin with."""
+    name = run.label.removeprefix(f"{run.settings[SUBAGENT_OF]}, ")
+    name = name[name.find(":subagent") + 1 :].rpartition("/")[2]
+    return name or "subagent"
+
+
+def runs_page(recording: Recording, current: Run, family: Family) -> Page:
+    """Subagents stand below their parents. A failed run with good twins is a landmark."""
+    from reverpi_tui.forensics.explanation.twins import Twins, failures
+
+    good = Twins(recording.runs)
+    twins = {track.run: len(found) for track in failures(recording.runs) if (found := good.of(track))}
+    numbers = {run: number for number, run in enumerate(recording.runs, 1)}
+    depths = dict(family.tree())
+    rows: list[list[Cell]] = [
+        [
+            f"{numbers[run]}",
+            safe(f"{'  ' * (depth - 1)}↳ {one_line(subagent_name(run))}") if depth else run.label or "–",
+            run.task,
+            *_track_cells(default_tracks(run)[-1]),
+            *[Text(f"▶ {twins[run]:,}" if run in twins else "", palette.WARNING)] * bool(twins),
+        ]
+        for run, depth in depths.items()
     ]
-    targets = [Target(item=run) for run in recording.runs]
-    blocks = table(
-        ["", "run", "task", "requests", "tokens", "ending"], rows, right={0, 3, 4}, targets=targets
-    )
-    title = safe(f"{one_line(recording.location)} · {words.counted(len(rows), 'run')}")
-    return Page(blocks, title, 1 + recording.runs.index(current))
+    targets = [Target(item=run, landmark=run in twins) for run in depths]
+    header = ["", "run", "task", "requests", "tokens", "ending", *["twins"] * bool(twins)]
+    failed = f"{len(twins):,} failed with a good twin (] next) · " * bool(twins)
+    title = safe(f"{words.counted(len(rows), 'run')} · {failed}{one_line(recording.location)}")
+    return Page(table(header, rows, right={0, 3, 4}, targets=targets), title, 1 + list(depths).index(current))
 
 
 def arms_page(tracks: Sequence[Track], side: str) -> Page:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
 from reverpi_tui.forensics.model import Context, Message, ToolCall
+from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit.page import Line, Page, heading
@@ -79,7 +80,7 @@ def _result_json(call: ToolCall) -> Json:
     }
 
 
-def request_page(track: Track, index: int, *, whole: bool) -> Page:
+def request_page(track: Track, index: int, *, whole: bool, family: Family | None = None) -> Page:
     """With `whole`, every text in full; otherwise a row for each message and the start of each result."""
     run = track.run
     title = styled(
@@ -93,6 +94,6 @@ def request_page(track: Track, index: int, *, whole: bool) -> Page:
             context_page(track, index, whole=whole),
             Line(),
             heading("Reply"),
-            step_page(track, index, lines=None if whole else 6),
+            step_page(track, index, lines=None if whole else 6, family=family),
         ]
     )

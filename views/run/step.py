@@ -13,8 +13,19 @@ from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
 from reverpi_tui.forensics.endings import ending_label, ending_text
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
-from reverpi_tui.forensics.model import Arm, Context, Endpoint, Event, FieldCheck, Request, Run, ToolCall
-from reverpi_tui.forensics.track import Track
+from reverpi_tui.forensics.model import (
+    STARTED_BY,
+    Arm,
+    Context,
+    Endpoint,
+    Event,
+    FieldCheck,
+    Request,
+    Run,
+    ToolCall,
+)
+from reverpi_tui.forensics.navigation.subagents import Family
+from reverpi_tui.forensics.track import Track, final_arm
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import preview
 from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target
@@ -29,6 +40,8 @@ from reverpi_tui.views.run.details import (
     result_language,
     text_page,
 )
+from reverpi_tui.views.run.edits import edit_blocks, edit_target, edits_of, without_commands
+from reverpi_tui.views.run.lists import ending_cell, subagent_name
 
 ROOMY_HEIGHT = 24
 _FEWEST_LINES = 3
@@ -62,7 +75,14 @@ def preview_lines(track: Track, index: int, height: int) -> int:
     return max((height - 12) // calls - 3, _FEWEST_LINES + 1)
 
 
-def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Sequence[Block] = ()) -> Page:
+def step_page(
+    track: Track,
+    index: int,
+    *,
+    lines: int | None = 6,
+    remarks: Sequence[Block] = (),
+    family: Family | None = None,
+) -> Page:
     """`lines` is how much of each result to show; `remarks` go under the figures."""
     if index >= len(track.steps):
         return Page(_after_the_end(track), step_title(track, index))
@@ -90,9 +110,12 @@ def step_page(track: Track, index: int, *, lines: int | None = 6, remarks: Seque
         brief = lines and min(lines, 6)
         for title, body, style in (("reasoning", reply.reasoning, "italic"), ("reply", reply.text, "")):
             room = brief if reply.calls or title == "reasoning" else lines and _ANSWER_LINES
-            blocks += [*gap, *_prose(title, body, style, room, place)] if body else []
+            repeated = reply.calls if title == "reply" and lines is not None else ()
+            blocks += [*gap, *_prose(title, body, style, room, place, repeated)] if body else []
         for call in reply.calls:
-            blocks += [*gap, *_call(track, place, call, lines)]
+            title_line, *rest = _call(track, place, call, lines)
+            subagents = [_subagent(run, call) for run in family.started_by(call)] if family else []
+            blocks += [*gap, title_line, *subagents, *rest]
     if ends:
         blocks += [*gap, *_fields(track.run, part)]
     if request is part.requests[-1]:
@@ -216,10 +239,12 @@ def _event(event: Event, place: Place, lines: int | None) -> list[Block]:
     return [Line(title, target, indent=2), *text]
 
 
-def _prose(title: str, body: Body, style: str, lines: int | None, place: Place) -> list[Block]:
+def _prose(
+    title: str, body: Body, style: str, lines: int | None, place: Place, calls: Sequence[ToolCall]
+) -> list[Block]:
     detail = partial(text_page, title, body, place)
     label = (f"{title} ", palette.MUTED)
-    text = body.text.strip()
+    text = without_commands(body.text.strip(), calls)
     if lines is not None and lines <= _FEWEST_LINES:
         gist = styled(label, (one_line(text, 400), style))
         return [Line(gist, Target(place, detail, landmark=True), indent=2, clip=min(lines, 2))]
@@ -231,6 +256,21 @@ def _prose(title: str, body: Body, style: str, lines: int | None, place: Place) 
     ]
 
 
+def _subagent(run: Run, call: ToolCall) -> Line:
+    """The run is its target's `item`."""
+    track = Track(run, final_arm(run))
+    own = sum(not request.replayed for _, request in track.steps)
+    inherited = f" and {len(track.steps) - own:,} inherited" * (own < len(track.steps))
+    tokens = words.tokens_text(words.logical_tokens(run, track.arm))
+    text = styled(
+        (f"  ↳ {one_line(subagent_name(run), 40)}", f"bold {palette.ACCENT}"),
+        f" · {words.counted(own, 'request')}{inherited} · {tokens} · ",
+        ending_cell(track),
+        (" · matched by its prompt" * (run.settings.get(STARTED_BY) != call.id), palette.MUTED),
+    )
+    return Line(text, Target(item=run, landmark=True), indent=4)
+
+
 def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> list[Block]:
     if used := archive_use(track.run, track.arm).calls.get(call):
         return archive_call_blocks(track, used, lines)
@@ -238,7 +278,8 @@ def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> li
     detail = partial(call_page, call, place)
     target, result = Target(place, detail), call.result
     sign = ("✗ ", palette.BAD) if result and result.is_error else ("→ ", palette.ACCENT)
-    what = call_target(call)
+    edits = edits_of(call)
+    what = edit_target(call, edits) if edits else call_target(call)
     title = styled(sign, (f"{one_line(call.name)} ", "bold"), one_line(what.strip().partition("\n")[0], 160))
     if result is None:
         title.append(" · no result recorded", palette.WARNING)
@@ -250,6 +291,7 @@ def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> li
     if rest:
         language = "bash" if action_of(call).kind == "shell" else ""
         blocks += preview(rest, lines, target, language=language, margin="  ┆ ")
+    blocks += edit_blocks(edits, lines and 2 * lines, target)
     if result is not None:
         text = result.body.text
         shown = fold(text, lines and lines + 1)

@@ -16,10 +16,11 @@ from reverpi_tui.forensics.totals import requests_without_usage
 from reverpi_tui.forensics.track import final_arm, tracks_of
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.legend import legend
 from reverpi_tui.views.kit.page import Block, Drawn, Line, Page
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.about import outcome_blocks
-from reverpi_tui.views.run.timeline import Timeline
+from reverpi_tui.views.run.timeline import Timeline, legend_entries
 
 SCHEMA = 1
 
@@ -126,7 +127,10 @@ def _arm_json(run: Run, arm: Arm) -> Json:
 
 
 def summary_page(recording: Recording) -> Page:
-    blocks = [block for run in recording.runs for block in _run_blocks(run)]
+    timelines = {run: Timeline(tracks_of(run)) for run in recording.runs}
+    blocks = [block for run, timeline in timelines.items() for block in _run_blocks(run, timeline)]
+    if signs := legend_entries(list(timelines.values())):
+        blocks.append(legend([Text("Timeline:", "bold"), *signs]))
     totals = recording.totals
     figures = [
         "requests unknown" if totals.requests is None else words.counted(totals.requests, "request"),
@@ -163,14 +167,14 @@ def _total_tokens(recording: Recording) -> str:
     return f"{'at least ' * incomplete}{words.counted(usage.total, 'token')} ({words.usage(usage)})"
 
 
-def _run_blocks(run: Run) -> list[Block]:
+def _run_blocks(run: Run, timeline: Timeline) -> list[Block]:
     facts = [run.label if run.label != run.task else "", run.format, run.kind, words.model(run)]
     if run.history_bytes is not None:
         facts.append(f"{words.counted(run.history_bytes, 'history byte')} at the boundary")
     title = styled((one_line(run.task), "bold"), "".join(f" · {one_line(fact)}" for fact in facts if fact))
     blocks: list[Block] = [
         Line(title, indent=2),
-        Drawn(Timeline(tracks_of(run)).rows),
+        Drawn(timeline.rows),
         Line(),
         *outcome_blocks(run),
     ]

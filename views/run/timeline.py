@@ -1,6 +1,7 @@
 """The run at a glance: a mark for each request, and how each arm ended."""
 
 from collections.abc import Container, Sequence
+from functools import cache, cached_property
 from itertools import groupby
 
 from rich.style import Style
@@ -8,6 +9,9 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import action_of
+from reverpi_tui.forensics.actions.verbs import Work
+from reverpi_tui.forensics.actions.work import request_work
+from reverpi_tui.forensics.changes.summary import Changes
 from reverpi_tui.forensics.endings import ending_label
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
 from reverpi_tui.forensics.model import PARTIAL, Request
@@ -17,24 +21,41 @@ from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import fit
 from reverpi_tui.views.kit.sanitise import one_line, safe
 
-LEGEND = (
-    ("●", "a request"),
-    ("!", "an archive refusal"),
-    ("×", "a step whose evidence failed a check"),
-    ("e", "a failed request or a tool error"),
-    ("r", "an exact read of the archive"),
-    ("s", "a search of the archive"),
-    ("↓", "messages newly replaced or dropped"),
-    ("✎", "a note; other marks with a note are underlined"),
-    ("[ ]", "where you are"),
-)
+LEGEND = {
+    "·": ("read", "it read something"),
+    "/": ("search", "it searched or listed"),
+    "+": ("effect", "it changed something"),
+    "c": ("check", "it ran tests or a program"),
+    '"': ("talk", "it only talked, planned or answered"),
+    "?": ("unknown", "what its calls do is unknown"),
+    "!": ("refusal", "an archive refusal"),
+    "×": ("flawed", "a step whose evidence failed a check"),
+    "e": ("error", "a failed request or a tool error"),
+    "r": ("recover", "an exact read of the archive"),
+    "s": ("archive search", "a search of the archive"),
+    "↓": ("loss", "messages newly replaced or dropped"),
+    "✎": ("note", "a note; weightier marks with a note are underlined"),
+    "[ ]": ("here", "where you are"),
+}
+"""For each sign, a word and a description."""
+_WORK_MARKS: dict[Work, tuple[str, str]] = {
+    "read": ("·", ""),
+    "search": ("/", ""),
+    "effect": ("+", f"bold {palette.WARNING}"),
+    "check": ("c", palette.ACCENT),
+    "talk": ('"', ""),
+    "unknown": ("?", palette.MUTED),
+}
+_LONGEST_FOLLOWED = 1_000
+"""In a longer track, a script is not followed back to the call that wrote it."""
+_LEGEND_STEPS = 120
 _ROOMY = 110
 _CRAMPED = 70
 _LONGEST_NAME = 18
 
 
-def step_mark(track: Track, index: int) -> tuple[str, str]:
-    """The sign and the style of the weightiest thing that happened at a step."""
+def step_mark(track: Track, index: int) -> tuple[str, str] | None:
+    """The sign and the style of the weightiest thing that happened at a step, if anything did."""
     if has_refusal(track, index):
         return "!", f"bold {palette.BAD}"
     if has_error(track, index):
@@ -42,7 +63,17 @@ def step_mark(track: Track, index: int) -> tuple[str, str]:
     calls = track.steps[index].request.calls
     if kinds := {action_of(call).kind for call in calls if call.name in ARCHIVE_TOOLS}:
         return "r" if "archive_recover" in kinds else "s", f"bold {palette.ARCHIVE}"
-    return ("↓", palette.WARNING) if has_replacement(track, index) else ("●", "")
+    return ("↓", palette.WARNING) if has_replacement(track, index) else None
+
+
+def legend_entries(timelines: Sequence["Timeline"]) -> list[Text]:
+    """For the signs with which they begin."""
+    styles = dict(mark for timeline in timelines for mark in timeline.first_marks)
+    return [
+        Text.assemble((sign, styles[sign]), (f" {word}", palette.MUTED))
+        for sign, (word, _) in LEGEND.items()
+        if sign in styles
+    ]
 
 
 class Timeline:
@@ -52,6 +83,7 @@ class Timeline:
         self._tracks = tracks
         self._tokens = [words.logical_tokens(track.run, track.arm) for track in tracks]
         self._step_marks: dict[tuple[int, int], tuple[str, str]] = {}
+        self._changes = cache(Changes)
         self.noted: Container[Request | None] = ()
         self.flawed: Container[Request] = ()
 
@@ -109,15 +141,37 @@ class Timeline:
         text.pad_right(room + 2 - text.cell_len)
         return text
 
+    @cached_property
+    def first_marks(self) -> set[tuple[str, str]]:
+        return {
+            self._own_mark(side, index)
+            for side, track in enumerate(self._tracks)
+            for part in (range(track.boundary), range(track.boundary, len(track.steps)))
+            for index in part[:_LEGEND_STEPS]
+        }
+
+    def mark_name(self, track: Track, index: int) -> Text:
+        """A step's sign with its word, as in a legend."""
+        sign, style = self._own_mark(self._tracks.index(track), index)
+        return Text.assemble((sign, style), (f" {LEGEND[sign][0]}", palette.MUTED))
+
+    def _own_mark(self, side: int, index: int) -> tuple[str, str]:
+        if (side, index) not in self._step_marks:
+            track = self._tracks[side]
+            self._step_marks[side, index] = step_mark(track, index) or _WORK_MARKS[self._work(track, index)]
+        return self._step_marks[side, index]
+
+    def _work(self, track: Track, index: int) -> Work:
+        work = request_work(track.steps[index].request)
+        may_rewrite = work == "check" and len(track.steps) <= _LONGEST_FOLLOWED
+        return self._changes(track).work(index) if may_rewrite else work
+
     def _mark(self, side: int, index: int) -> tuple[str, str]:
         request = self._tracks[side].steps[index].request
-        if (side, index) not in self._step_marks:
-            self._step_marks[side, index] = step_mark(self._tracks[side], index)
-        sign, style = (
-            ("×", f"bold {palette.BAD}") if request in self.flawed else self._step_marks[side, index]
-        )
+        sign, style = ("×", f"bold {palette.BAD}") if request in self.flawed else self._own_mark(side, index)
         if request in self.noted:
-            return ("✎", palette.ACCENT) if sign == "●" else (sign, f"{style} underline")
+            plain = (sign, style) in _WORK_MARKS.values()
+            return ("✎", palette.ACCENT) if plain else (sign, f"{style} underline")
         return sign, style
 
     def _figures(self, width: int) -> list[Text]:

@@ -85,9 +85,8 @@ def _draw_track(canvas: Canvas, side: int, track: Track, points: list[tuple[floa
         canvas.line(start, end, palette.MUTED if index < track.boundary else style)
     sparse = len(points) <= canvas.width // 2
     for index, point in enumerate(points[1:]):
-        sign, mark_style = step_mark(track, index)
-        if sign in "!rs" or (sparse and sign != "●"):
-            canvas.write(*canvas.cell(*point), sign, mark_style)
+        if (mark := step_mark(track, index)) and (sparse or mark[0] in "!rs"):
+            canvas.write(*canvas.cell(*point), *mark)
         elif sparse:
             in_prefix = index < track.boundary
             canvas.write(

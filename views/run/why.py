@@ -111,6 +111,27 @@ def explanation_blocks(explanation: Explanation) -> list[Block]:
     return blocks
 
 
+def headline_rows(explanation: Explanation, side: str, width: int, most: int) -> list[Text]:
+    """Where room is short its first sentence goes, but for what is only assumed."""
+    opening, _, rest = _sentence(explanation.headline).partition(". ")
+    sure = all(twin.arm.ending.endpoint.success for twin in explanation.twins)
+    sign = (f" ▶ {side}: " if side else " ▶ ", palette.WARNING)
+    text = f"{opening}{'' if sure else ' (taken as good)'}. {rest}"
+    if len(Line(styled(sign, text), indent=3).rows(0, width)) > most:
+        text = "Taken as failed. " * explanation.assumed + "Twin taken as good. " * (not sure) + rest
+    return Line(styled(sign, (text, "bold")), indent=3, clip=most).rows(0, width)
+
+
+def suspect_rows(explanation: Explanation, rank: int, width: int, most: int) -> list[Text]:
+    suspect = explanation.suspects[rank]
+    text = styled(
+        (f" ▶ {rank + 1}/{len(explanation.suspects)} [{kind_name(suspect)}] ", palette.WARNING),
+        (_sentence(suspect.text), "bold"),
+        f" {_sentence(' '.join(suspect.evidence))}".rstrip(),
+    )
+    return Line(text, indent=3, clip=most).rows(0, width)
+
+
 def why_page(explanations: Sequence[Explanation]) -> Page:
     """Those with twins first. Of many, those with nothing to show are only named."""
     blocks: list[Block] = []

@@ -69,7 +69,7 @@ async def test_a_followed_run_has_not_broken_off_and_says_when_it_is_unreadable(
 
 async def test_a_run_chosen_during_a_reading_stays_on_show(tmp_path, gate):
     session(tmp_path / "a.jsonl")
-    write_long_session(tmp_path / "b.jsonl", steps=20, result_bytes=10)
+    small_session("codex").write(tmp_path / "b.jsonl")
     async with using(run_app(tmp_path, follow=True)) as user:
         await user.pilot.pause(0.2)
         assert "run 2 of 2" in await user.press("s", "j", "enter")

@@ -14,6 +14,7 @@ SCREENS = {
     "diff": ["4"],
     "tokens": ["5"],
     "findings": ["6"],
+    "suspect": ["W", "W"],
     "run": ["8"],
     "light": ["T", "l"],
 }

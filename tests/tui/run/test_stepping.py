@@ -166,7 +166,7 @@ async def test_help_palette_and_theme(demo):
 
 async def test_mouse(demo):
     async with using(run_app(demo)) as user:
-        assert "projected · request 3 of" in await user.click("!●●●")
+        assert "projected · request 3 of" in await user.click("!···")
         assert "Cumulative tokens" in await user.click("Tokens")
         await user.click("Step")
         assert "✗ asked for, not returned" in await user.click("recover_evidence", times=2)

@@ -1,0 +1,250 @@
+"""Explains the failed tracks on show in the background, and puts each suspect beside the twin's step."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from rich.text import Text
+from textual.binding import Binding
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import SUBAGENT_OF, Endpoint, Run, ToolCall
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.tui.background.threads import in_thread
+from reverpi_tui.tui.run.inspection import Inspection, Subject
+from reverpi_tui.tui.screens.shell import Shell
+from reverpi_tui.tui.widgets.bar import Hint
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, Place
+
+if TYPE_CHECKING:
+    from reverpi_tui.forensics.explanation import Explanation, Suspect
+
+
+class Comparison(NamedTuple):
+    """A suspect, and the runs that it takes to show it beside its twin."""
+
+    explanation: "Explanation"
+    rank: int
+    twin: Track
+    subjects: list[Subject]
+    inputs: Sequence[Subject]
+    """Every twin is a run of one of their recordings."""
+
+    @property
+    def suspect(self) -> "Suspect":
+        return self.explanation.suspects[self.rank]
+
+    @property
+    def steps(self) -> dict[tuple[str, ...], int]:
+        """Where each of the two tracks stands, by its `_key`."""
+        spot, twin = self.suspect.spot, self.suspect.twin
+        return {_key(self.explanation.track): spot.at, _key(self.twin): (twin or spot).at}
+
+
+@dataclass
+class Why:
+    inspection: Inspection
+    shell: Shell
+    explained: Callable[[], None]
+    go_to: Callable[[Place], None]
+    compared: Callable[[Sequence[ToolCall | None]], None]
+    """Told the call to point at in each pane."""
+    open_beside: Callable[[Comparison], None]
+    assumed: tuple[str, ...] = ()
+    """The `_key` of the track that is taken as failed, whatever its record says."""
+    found: "list[Explanation]" = field(default_factory=list)
+    comparison: Comparison | None = None
+    _rank: int = -1
+    _inputs: Sequence[Subject] = ()
+    _about: object = None
+    _busy: bool = False
+    _wanted: bool = False
+    """The key was pressed before there was an explanation."""
+
+    keys = (Binding("W", "suspect", "Why: the next suspect, beside the twin's step", id="why"),)
+
+    @property
+    def failed(self) -> list[Track]:
+        """As recorded, since a what-if predicts no outcome."""
+        return [
+            track
+            for track in self._tracks
+            if track.arm.ending.endpoint.success is False or _key(track) == self.assumed
+        ]
+
+    @property
+    def _tracks(self) -> list[Track]:
+        shown = self.inspection
+        runs = (shown.subject_of(track.run).recorded.run for track in shown.tracks)
+        return [
+            track if run is track.run else Track(run, run.part(track.arm.name) or track.arm, track.side)
+            for track, run in zip(shown.tracks, runs, strict=True)
+        ]
+
+    @property
+    def _shown(self) -> object:
+        return [(track.run, track.arm) for track in self._tracks], self.assumed
+
+    @property
+    def _assumable(self) -> Track | None:
+        """Of two runs of which none is known to have failed, the first without a verdict."""
+        open_to_doubt = (track for track in self._tracks if not track.arm.ending.endpoint.success)
+        return next(open_to_doubt, None) if self.inspection.subjects[1:] and not self.failed else None
+
+    def assume(self, track: Track) -> None:
+        self.assumed = _key(track)
+
+    def refresh(self) -> None:
+        """Start again if other tracks, or a newer reading of them, are on show."""
+        if (shown := self._shown) == self._about:
+            return
+        failed = [] if self.inspection.partial else self.failed
+        self._about, self._busy = shown, bool(failed)
+        if self.comparison and set(self.comparison.steps) != set(map(_key, self._tracks)):
+            self.comparison = None
+        if [_key(item.track) for item in self.found] != list(map(_key, failed)):
+            self.found, self._rank = [], -1  # Those of an earlier reading stay until the new ones come.
+        if failed:
+            self.shell.spawn(partial(self._work_out, shown), "why")
+
+    async def _work_out(self, shown: object) -> None:
+        inputs = [subject.recorded for subject in self.inspection.subjects]
+        try:
+            found = await in_thread(partial(_explain, self.failed, self._tracks, inputs, self.assumed))
+        except (InputError, OSError) as error:
+            self.shell.notify(str(error), severity="warning")
+            found = []
+        if shown == self._about:
+            self.found, self._inputs, self._busy = found, inputs, False
+            self.explained()
+            if self._wanted and found:
+                self.action_suspect()
+
+    def action_suspect(self) -> None:
+        if track := self._assumable:
+            self.assume(track)
+        self.refresh()
+        self._wanted = self._busy
+        if self._busy:
+            return
+        if self.found and self.found[0].suspects:
+            self._show(self.found[0], (self._rank + 1) % len(self.found[0].suspects))
+        else:
+            self.shell.notify("There is no suspect." if self.found else self._lack, timeout=4)
+
+    @property
+    def _lack(self) -> str:
+        if self.inspection.partial:
+            return "Suspects need the whole file."
+        return "Looking for suspects…" if self._busy else "Nothing on show is known to have failed."
+
+    def choose(self, item: object) -> bool:
+        """Whether it is a suspect, and so has been shown."""
+        for explanation in self.found:
+            for rank, suspect in enumerate(explanation.suspects):
+                if suspect is item:
+                    self._show(explanation, rank)
+                    return True
+        return False
+
+    def _show(self, explanation: "Explanation", rank: int) -> None:
+        from reverpi_tui.views.run.why import place_of
+
+        suspect = explanation.suspects[rank]
+        if not explanation.twins:
+            self._rank = rank
+            self.go_to(place_of(suspect.spot))
+            return
+        self.inspection.finding = None  # The headline is back on return.
+        twin = suspect.twin.track if suspect.twin else explanation.twins[0]
+        runs = list(dict.fromkeys([explanation.track.run, twin.run]))
+        runs.sort(key=lambda run: run is not self._inputs[0].run)  # A stays A.
+        comparison = Comparison(explanation, rank, twin, list(map(self._subject, runs)), self._inputs)
+        (self.compare if self.comparison else self.open_beside)(comparison)
+
+    def _subject(self, run: Run) -> Subject:
+        known = [*(subject.recorded for subject in self.inspection.subjects), *self._inputs]
+        same = (subject for subject in known if subject.run is run)
+        holders = (subject.other_run(run) for subject in known if run in subject.recording.runs)
+        return next(same, None) or next(holders)
+
+    def compare(self, comparison: Comparison) -> None:
+        shown, suspect, ends = self.inspection, comparison.suspect, comparison.steps
+        shown.open(comparison.subjects)
+        shown.show([track for track in shown.all_tracks if _key(track) in ends])
+        shown.read_notes()
+        self.found, self.comparison, self._rank = [comparison.explanation], comparison, comparison.rank
+        self._about, self._inputs = self._shown, comparison.inputs
+        shown.stepper.stand_at([ends[_key(track)] for track in shown.tracks])
+        shown.stepper.active = list(map(_key, shown.tracks)).index(_key(comparison.explanation.track))
+        calls = [suspect.spot.call, suspect.twin.call if suspect.twin else None]
+        self.compared(calls[::-1] if shown.stepper.active else calls)
+
+    def role(self, track: Track, index: int) -> str:
+        """What a pane is in the comparison."""
+        if self.comparison is None:
+            return ""
+        suspect = self.comparison.suspect
+        if _key(track) != _key(self.comparison.twin):
+            return "suspect" if index == suspect.spot.at else ""
+        return "twin's match" if suspect.twin and index == suspect.twin.at else "twin"
+
+    def rows(self, width: int, most: int) -> list[Text]:
+        """The suspect on show, or the headline of a run with twins."""
+        if not self.comparison and not (self.found and self.found[0].twins):
+            return []
+        from reverpi_tui.views.run.why import headline_rows, suspect_rows
+
+        if self.comparison:
+            return suspect_rows(self.comparison.explanation, self.comparison.rank, width, most)
+        sides = (track.side for track in self._tracks if _key(track) == _key(self.found[0].track))
+        return headline_rows(self.found[0], next(sides, ""), width, most)
+
+    @property
+    def hints(self) -> list[Hint]:
+        if self.found and self.found[0].suspects:
+            first = "suspect beside twin" if self.found[0].twins else "symptom"
+            more = self.found[0].suspects[1:]
+            return [("W", ("next suspect" if more else "suspect") if self.comparison else first, "suspect")]
+        track = self._assumable
+        return [("W", f"why, if {track.side} failed", "suspect")] if track else []
+
+    def page(self, findings: Callable[[set[str]], Page]) -> Page:
+        """`findings` is told which of them are already listed as suspects."""
+        if not self.failed:
+            return findings(set())
+        from reverpi_tui.views.run.why import why_page
+
+        lead: Block = why_page(self.found) if self.found else Line(Text(self._lack, palette.MUTED))
+        listed = {suspect.text for explanation in self.found for suspect in explanation.suspects}
+        return Page([lead, Line(), findings(listed)], Text("Why"))
+
+
+def _key(track: Track) -> tuple[str, ...]:
+    """The same for a newer reading of the track."""
+    return track.run.location, track.run.label, track.run.identity, track.arm.name
+
+
+def _explain(
+    failed: Sequence[Track], shown: Sequence[Track], inputs: Sequence[Subject], assumed: tuple[str, ...]
+) -> "list[Explanation]":
+    """Those with twins first. The other pane's run is the nearest twin, if it is correct or has answered."""
+    from reverpi_tui.forensics.explanation import explain
+    from reverpi_tui.forensics.explanation.twins import Twins
+
+    found = []
+    for track in failed:
+        taken = _key(track) == assumed
+        others = [other for other in shown if other not in failed and (taken or _is_good(other, track))]
+        runs = next(subject.recording.runs for subject in inputs if subject.run is track.run)
+        others += [] if SUBAGENT_OF in track.run.settings else Twins(runs).of(track)
+        twins = {_key(twin): Track(twin.run, twin.arm) for twin in others}
+        found.append(replace(explain(Track(track.run, track.arm), list(twins.values())), assumed=taken))
+    return sorted(found, key=lambda explanation: not explanation.twins)
+
+
+def _is_good(other: Track, failed: Track) -> bool:
+    endpoint = other.arm.ending.endpoint
+    return bool(endpoint.success) or (endpoint is Endpoint.ANSWERED and other.run is not failed.run)

@@ -1,0 +1,81 @@
+"""A call of an edit tool as a diff, and a reply without the command that its call repeats."""
+
+import re
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.actions.action import action_of, arguments_text
+from reverpi_tui.forensics.actions.effects import Effect, effects_of
+from reverpi_tui.forensics.model import ToolCall
+from reverpi_tui.views.diff.text import inline_diff
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, Part, Target
+from reverpi_tui.views.kit.sanitise import one_line, styled
+
+_BEGIN, _END = "*** Begin Patch", "*** End Patch"
+_PATCH_HEADING = re.compile(r"\n(?=@@|\*\*\* Move to:)")
+_MARGIN = "  "
+_DONE = {"write": "written whole", "delete": "deleted"}
+_OPENING = re.compile(r"(?:```[\w-]*|<[\w-]+>)\s*\Z")
+_CLOSING = re.compile(r"\s*(?:```|</[\w-]+>)")
+_LONGEST_OPENING = 80
+_MOST_MENTIONS = 20
+
+
+def edits_of(call: ToolCall) -> list[Effect]:
+    """Those whose lines the call holds. A shell command that writes a file is read as the command it is."""
+    action = action_of(call)
+    if action.kind in ("shell", "edit") and _BEGIN in action.target:
+        # As unchanged lines, the headings keep a file's hunks apart.
+        call = ToolCall(call.id, "apply_patch", _PATCH_HEADING.sub("\n ", action.target))
+    elif action.kind != "edit":
+        return []
+    edits = [effect for effect in effects_of(call) if effect.literal]
+    return edits if any(edit.old or edit.text or edit.verb == "delete" for edit in edits) else []
+
+
+def edit_target(call: ToolCall, edits: Sequence[Effect]) -> str:
+    """The files; for a patch in a shell command, the command around it."""
+    action, files = action_of(call), words.listed(list(dict.fromkeys(edit.target for edit in edits)), 3)
+    if action.kind != "shell":
+        return files
+    before, _, rest = action.target.partition(_BEGIN)
+    return f"{before.rstrip()} [patch of {files}]{rest.rpartition(_END)[2] * (_END in rest)}"
+
+
+def edit_blocks(edits: Sequence[Effect], lines: int | None, target: Target) -> list[Block]:
+    """At most `lines` lines, and as few unchanged ones as that calls for."""
+    context = None if lines is None else min(lines // 4, 2)
+    blocks: list[Block] = []
+    for edit in edits:
+        if edits[1:] or edit.verb == "delete":
+            name = f"{_MARGIN}{one_line(edit.target)} {_DONE.get(edit.verb, '')}".rstrip()
+            blocks.append(Line(styled((name, palette.MUTED)), target, indent=4))
+        blocks.append(inline_diff(edit.old, edit.text, target, context=context, margin=_MARGIN))
+    whole = Page(blocks)
+    if lines is None or len(whole) <= lines + 1:
+        return blocks
+    more = Text(f"{_MARGIN}… {words.counted(len(whole) - lines, 'more line')}", palette.MUTED)
+    return [Part(whole, 0, lines), Line(more, target)]
+
+
+def without_commands(text: str, calls: Sequence[ToolCall]) -> str:
+    """A harness without tool calling takes its command from a fenced or tagged block of the reply."""
+    for call in calls if "```" in text or "</" in text else ():
+        command = action_of(call).target.strip()
+        if block := _block(text, command) or _block(text, f"{call.name} {arguments_text(call)}".strip()):
+            text = f"{text[: block.start].rstrip()} [command below]{text[block.stop :]}".strip()
+    return text
+
+
+def _block(text: str, command: str) -> range | None:
+    start = len(text)
+    for _ in range(_MOST_MENTIONS if command else 0):
+        if (start := text.rfind(command, 0, start)) < 0:
+            break
+        opening = _OPENING.search(text, max(start - _LONGEST_OPENING, 0), start)
+        if opening and (closing := _CLOSING.match(text, start + len(command))):
+            return range(opening.start(), closing.end())
+    return None
