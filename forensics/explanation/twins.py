@@ -27,6 +27,8 @@ class Twins:
     def of(self, track: Track) -> list[Track]:
         """The other arm first, then those that were named, then the same model's."""
         run = track.run
+        if SUBAGENT_OF in run.settings:
+            return self._named
         # Files name a task in many ways, so a twin that is given for one run is not asked for its name.
         any_task = self._one_task and run.task not in self._named_tasks and len(self._named) <= _FEW
         named = [twin for twin in self._named if any_task or twin.run.task == run.task]

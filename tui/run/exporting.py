@@ -40,7 +40,12 @@ class Export:
 
             sources = [shown.subject_of(track.run).source for track in shown.tracks]
             options = replace(options, progress=progress)
-            return str(export_case_study(sources, shown.tracks, file, options, attachments=attachments))
+            others = [run for subject in shown.subjects for run in subject.recording.runs]
+            return str(
+                export_case_study(
+                    sources, shown.tracks, file, options, attachments=attachments, others=others
+                )
+            )
 
         name = re.sub(r"[^\w.-]+", "-", shown.subjects[0].run.task[:40]).strip("-.") or "case-study"
         self.shell.form(
