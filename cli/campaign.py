@@ -1,5 +1,6 @@
 """`reverpi-tui campaign`, and the campaign's side of `export`."""
 
+import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -26,9 +27,11 @@ from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_
 from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
 from reverpi_tui.forensics.campaign.listing import SORT_KEYS, Listing
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.outcomes.detect import is_table
+from reverpi_tui.loaders.outcomes.roles import ROLES, parse_column
 from reverpi_tui.loaders.outcomes.rule_file import campaign_rule, given_rule
 from reverpi_tui.loaders.source import LoadOptions, Source
-from reverpi_tui.store.campaign import Watcher, load_campaign
+from reverpi_tui.store.campaign import Inputs, Watcher
 from reverpi_tui.views.kit.sanitise import visible
 
 if TYPE_CHECKING:
@@ -36,6 +39,9 @@ if TYPE_CHECKING:
     from reverpi_tui.views.export.writing import Written
 
 _PROGRESS_STEPS = 100
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
+"""Rows are many and hold no cycles."""
+_COLUMN_HELP = f"A table's column, or several joined by +, for a role: {', '.join(ROLES)}."
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,27 @@ class CampaignOptions:
     prices: Prices | None = None
     results_a: Path | None = None
     results_b: Path | None = None
+    conditions: tuple[str, ...] = ()
+    cap: int | None = None
+    within: tuple[int, ...] | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+
+    def choices(self, source: Source) -> Choices:
+        frozen = campaign_rule(source) if self.rule is None else given_rule(self.rule)
+        paired = Choices(source.options.scoring, frozen, fitting=self.fitting, prices=self.prices)
+        return replace(paired, conditions=self.conditions, cap=self.cap, within=self.within or ())
+
+    def inputs(self, sources: Sequence[Source]) -> Inputs:
+        if len(sources) == 1 and (self.results_a or self.results_b):
+            raise click.UsageError("--results-a and --results-b need two sides to compare")
+        return Inputs(list(sources), (self.results_a, self.results_b), dict(self.columns))
+
+
+def _budgets(text: str) -> tuple[int, ...]:
+    parts = text.replace(",", " ").split()
+    if not parts or not all(part.isdecimal() and len(part) < 10 for part in parts):
+        raise ValueError("give numbers of requests, such as 25,50,100")
+    return tuple(map(int, parts))
 
 
 def campaign_options(command: Decorated) -> Decorated:
@@ -71,17 +98,39 @@ def campaign_options(command: Decorated) -> Decorated:
         click.option(
             "--rule", metavar="RULE", help="A selector such as 'history_bytes>=93641', or a RULE.json."
         ),
+        click.option(
+            "--column", "columns", metavar="ROLE=NAME", type=parse_column, multiple=True, help=_COLUMN_HELP
+        ),
+        click.option(
+            "--within", metavar="N,…", type=_budgets, help="Budgets of requests to count the solved runs at."
+        ),
+        click.option(
+            "--cap", metavar="N", type=click.IntRange(min=1), help="A run of N requests or more is capped."
+        ),
+        click.option(
+            "--condition",
+            "conditions",
+            metavar="NAME",
+            multiple=True,
+            help="Compare only these; the first is the baseline.",
+        ),
     ):
         command = option(command)
     return command
 
 
 @click.command("campaign")
-@click.argument("path")
-@click.argument("path2", required=False)
+@click.argument("paths", metavar="PATH…", nargs=-1, required=True)
 @json_option
 @campaign_options
 @scoring_options
+@click.option(
+    "--max-drop",
+    metavar="POINTS",
+    type=click.FloatRange(0, 100),
+    help="Exit 1 if a condition may be worse than the baseline by more, given its unknown runs.",
+)
+@click.option("--all", "everything", is_flag=True, help="List every run, and draw every budget.")
 @click.option("--sort", type=click.Choice(SORT_KEYS), default="stage", help="The order of the run table.")
 @click.option(
     "--filter", "query", metavar="TERMS", default="", help="Which runs to list, such as 'projected:cap'."
@@ -98,11 +147,11 @@ def campaign_options(command: Decorated) -> Decorated:
 @force_option
 @theme_option
 def command(
-    path: str,
-    path2: str | None,
+    paths: tuple[str, ...],
     as_json: bool,
-    loading: LoadOptions,
-    loading2: LoadOptions,
+    loadings: list[LoadOptions],
+    max_drop: float | None,
+    everything: bool,
     sort: str,
     query: str,
     findings: bool,
@@ -112,44 +161,62 @@ def command(
     theme: str,
     **chosen: Any,
 ) -> None:
-    """The paired analysis of a folder or an archive of runs, or of an outcome table.
+    """Compare conditions over many tasks and trials, with capped and unknown runs counted.
 
-    With PATH2, pair the trajectories of two folders or logs by task.
+    Each PATH is a folder, a job, a log, a run.db or a table. Of several folders or logs each is a
+    condition, and the first is the baseline.
     """
     if as_json + interactive + (output is not None) > 1:
         raise click.UsageError("give only one of --json, --open and --output")
-    options = CampaignOptions(**chosen)
-    sources = open_sources((path, loading), (path2, loading2))
-    listing = Listing(sort, query=query)
+    if interactive and max_drop is not None:
+        raise click.UsageError("--max-drop is for scripts, and does not go with --open")
+    options, listing = CampaignOptions(**chosen), Listing(sort, query=query)
+    sources = open_sources(*zip(paths, loadings, strict=True))
     if interactive:
         open_campaign(sources, options, theme, listing=listing)
-    elif output is not None:
+        return
+    if output is not None:
         from reverpi_tui.views.export.options import ExportOptions
 
         click.echo(visible(str(export_campaign(sources, output, ExportOptions(force=force), options))))
-    elif as_json:
+        if max_drop is None:
+            return
+    analysis = analyse(sources, options, findings=findings)
+    if max_drop is not None and not analysis.contrasts:
+        raise InputError(analysis.campaign.location, "has no two conditions for --max-drop to compare")
+    if as_json:
         from reverpi_tui.views.campaign.as_json import campaign_json
 
-        analysis = analyse(sources, options, findings=findings)
-        print_json(campaign_json(analysis, listing.of(analysis.rows)))
-    else:
+        print_json(campaign_json(analysis, listing.of(analysis.rows), lazily=True))
+    elif output is None:
         from reverpi_tui.views.campaign.pages import whole_page
 
-        print_rich(whole_page(analyse(sources, options, findings=findings), listing))
+        print_rich(whole_page(analysis, listing, everything=everything))
+    if max_drop is not None:
+        _gate(analysis, max_drop)
+
+
+def _gate(analysis: Analysis, max_drop: float) -> None:
+    drops = {one.other.name: -one.bounds.points[0] for one in analysis.contrasts}
+    worse = {name: drop for name, drop in drops.items() if round(drop, 9) > max_drop}
+    for name, drop in worse.items():
+        click.echo(
+            f"{visible(name)} may be worse by {drop:.1f} points, which is over {max_drop:g}.", err=True
+        )
+    if worse:
+        sys.exit(1)
 
 
 def analyse(sources: Sequence[Source], options: CampaignOptions, *, findings: bool = False) -> Analysis:
-    """Of one campaign or of two sides, with progress and warnings on standard error."""
-    source, other = _sides(sources, options)
-    frozen = campaign_rule(source) if options.rule is None else given_rule(options.rule)
+    """With progress and warnings on standard error."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    inputs, choices = options.inputs(sources), options.choices(sources[0])
     with _progress_bar() as watcher:
-        results = (options.results_a, options.results_b)
-        campaign = load_campaign(source, other, results=results, findings=findings, watcher=watcher)
+        campaign = inputs.load(findings=findings, watcher=watcher)
     warn([*campaign.warnings, *campaign.unreadable])
-    choices = Choices(source.options.scoring, frozen, fitting=options.fitting, prices=options.prices)
     if mistake := mistaken_choice(campaign, choices):
         raise InputError(campaign.location, mistake)
-    return Analysis(replace(campaign, credit=credit_for(source.path)), choices)
+    return Analysis(replace(campaign, credit=credit_for(sources[0].path)), choices)
 
 
 def export_campaign(
@@ -178,31 +245,10 @@ def open_campaign(
     """Run the TUI on a campaign. A table or a rule that cannot be read is refused before it starts."""
     from reverpi_tui.tui.campaign.screen import CampaignScreen
 
-    source, other = _sides(sources, options)
-    if options.rule is not None:
-        given_rule(options.rule)
-    if other is None and source.path.is_file():
-        load_campaign(source)
-
-    def screen() -> CampaignScreen:
-        results = (options.results_a, options.results_b)
-        return CampaignScreen(
-            source,
-            other,
-            options.rule,
-            options.fitting,
-            prices=options.prices,
-            results=results,
-            listing=listing,
-        )
-
-    launch(screen, theme, follow=follow)
-
-
-def _sides(sources: Sequence[Source], options: CampaignOptions) -> tuple[Source, Source | None]:
-    if len(sources) == 1 and (options.results_a or options.results_b):
-        raise click.UsageError("--results-a and --results-b need two sides to compare")
-    return sources[0], sources[1] if sources[1:] else None
+    inputs, choices = options.inputs(sources), options.choices(sources[0])
+    if all(map(is_table, sources)):
+        inputs.load()
+    launch(lambda: CampaignScreen(inputs, choices, listing), theme, follow=follow)
 
 
 @contextmanager

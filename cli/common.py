@@ -1,17 +1,15 @@
 """Options and output that the commands share."""
 
-import json
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import wraps
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 from rich.console import Console, RenderableType
 
+from reverpi_tui.cli.printing import print_json as print_json
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
 from reverpi_tui.forensics.track import Track, default_tracks
@@ -56,16 +54,28 @@ _scoring_option = click.option(
 
 
 def scoring_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Hands the options to the command as one, `loading`, and as `loading2` for a PATH2. Reads its pipes."""
+    """Hands the options on as `loading`, `loading2` for a PATH2, or `loadings` for many. Reads its pipes."""
 
     @wraps(command)
     def with_loading(gold: Path | None, results: tuple[Path, ...], scoring: Scoring, **others: Any) -> None:
-        names = ["loading", "loading2"] if "path2" in others else ["loading"]
-        if len(results) > 1 + (others.get("path2") is not None):
+        paths = others.get("paths") or ["path"] * (1 + (others.get("path2") is not None))
+        if len(results) > len(paths):
             raise click.UsageError("give --results once for each PATH")
-        for name, file in zip_longest(names, results):
-            others[name] = LoadOptions(gold=gold, scoring=scoring, results=file)
-        inputs = [*map(others.get, _INPUTS), *others.get("twin", ()), gold, *results]
+        files = [*results, *[None] * (len(paths) + 1 - len(results))]
+        options = [LoadOptions(gold=gold, scoring=scoring, results=file) for file in files]
+        if "paths" in others:
+            others["loadings"] = options[: len(paths)]
+        else:
+            others |= zip(
+                ["loading", "loading2"] if "path2" in others else ["loading"], options, strict=False
+            )
+        inputs = [
+            *map(others.get, _INPUTS),
+            *others.get("twin", ()),
+            *others.get("paths", ()),
+            gold,
+            *results,
+        ]
         pipes = [given for given in inputs if given is not None and is_pipe(given)]
         if pipes and others.get("follow"):
             cause = f"{visible(pipe_label(pipes[0]))} is read once, as any pipe is"
@@ -138,19 +148,6 @@ def pick_tracks(run: Run, other: Run, arm: str | None, arm2: str | None) -> list
         part = pick_arm(usual.run, name) if name else usual.run.part(opposite or "") or usual.arm
         tracks.append(Track(usual.run, part, usual.side))
     return tracks
-
-
-def print_json(value: object) -> None:
-    """ASCII only, so that no recorded control reaches a terminal; NaN, which JSON lacks, as null."""
-    click.echo(json.dumps(_finite(value), indent=2).replace("\x7f", "\\u007f"))
-
-
-def _finite(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_rich(renderable: RenderableType) -> None:

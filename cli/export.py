@@ -25,7 +25,7 @@ from reverpi_tui.loaders.campaign.detect import is_campaign
 from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.formats.reverpi.locate import is_paired_run
 from reverpi_tui.loaders.opening import load_source
-from reverpi_tui.loaders.outcomes.detect import is_outcome_table
+from reverpi_tui.loaders.outcomes.detect import is_table
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.views.export.case_study import export_case_study
 from reverpi_tui.views.export.writing import ExportOptions, Written, check_destination
@@ -87,7 +87,7 @@ def command(
     sources = open_sources((path, loading), (path2, loading2))
     study_options = annotated or any(item is not None for item in (run_name, run2, arm, arm2))
     report_options = destination.suffix.lower() == ".csv" or any(
-        item is not None for item in analysis.values()
+        item not in (None, ()) for item in analysis.values()
     )
     if study_options and report_options:
         raise click.UsageError(
@@ -129,7 +129,7 @@ def _export_runs(
 
 def _load(source: Source, label: str | None) -> Recording:
     """A run that is named by its folder is read without the rest of its campaign, unless it needs twins."""
-    if is_outcome_table(source):
+    if is_table(source):
         raise InputError(
             source.label, "an outcome table holds no requests, so it has a report but no case study"
         )

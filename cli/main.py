@@ -24,7 +24,7 @@ COMMANDS = {
     "unpack": "Restore the evidence in a run.db.",
     "note": "Add, list, edit and remove notes.",
     "export": "Write a case study or a campaign report.",
-    "campaign": "The paired analysis of many runs.",
+    "campaign": "Compare conditions over many tasks and trials.",
     "whatif": "Apply a projection policy to a recorded trajectory.",
     "record": "Record new pairs with a model.",
     "complete": "Run the arm that was never executed.",

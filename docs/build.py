@@ -13,6 +13,7 @@ import click
 from example import write_case_study
 from textual.screen import Screen
 
+from reverpi_tui.cli.campaign import CampaignOptions
 from reverpi_tui.cli.main import COMMANDS, main
 from reverpi_tui.fixtures import paper
 from reverpi_tui.fixtures.scenarios import DEMO, write_scenario
@@ -68,7 +69,8 @@ def screenshots(folder: Path) -> dict[str, str]:
         return RunScreen([Subject(source, recording, recording.runs[0])])
 
     def campaign() -> CampaignScreen:
-        return CampaignScreen(open_source(paper.TABLE), None, paper.RULE, paper.FITTING)
+        table, options = open_source(paper.TABLE), CampaignOptions(paper.RULE, frozenset(paper.FITTING))
+        return CampaignScreen(options.inputs([table]), options.choices(table))
 
     note = ["r", "n", *"The quota is gone before the two reads that mattered.", "ctrl+s"]
     shots = {

@@ -46,9 +46,21 @@ class Endpoint(StrEnum):
     @property
     def success(self) -> bool | None:
         """Whether a correct answer came within the cap; None when the record cannot say."""
-        if self is Endpoint.CORRECT:
-            return True
-        return False if self in (Endpoint.INCORRECT, Endpoint.CAP) else None
+        return SUCCESS.get(self)
+
+
+SUCCESS: dict[Endpoint | None, bool] = {
+    Endpoint.CORRECT: True,
+    Endpoint.INCORRECT: False,
+    Endpoint.CAP: False,
+}
+
+
+class Dollars(str):
+    """A setting that shows an amount rounded, and keeps it whole."""
+
+    __slots__ = ("amount",)
+    amount: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -227,6 +239,8 @@ class Ending:
     """One plain sentence about the cause, where the endpoint alone does not say it."""
     answer: Body | None = None
     verdict: Verdict | None = None
+    passed_at_limit: bool = False
+    """A limit ended it, and the work was judged correct all the same."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -313,6 +327,12 @@ class Run:
     def parts(self) -> list[Arm]:
         """The prefix, then every arm."""
         return [self.prefix, *self.arms.values()]
+
+    @property
+    def cost(self) -> float | None:
+        """In dollars, as the harness recorded it for the whole run."""
+        recorded = self.settings.get("cost")
+        return recorded.amount if isinstance(recorded, Dollars) else None
 
     def part(self, name: str) -> Arm | None:
         return self.prefix if name == PREFIX else self.arms.get(name)

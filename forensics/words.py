@@ -78,6 +78,10 @@ def figure(number: int | None) -> str:
     return UNKNOWN if number is None else f"{number:,}"
 
 
+def dollars(amount: float) -> str:
+    return f"${amount:,.{2 if abs(amount) >= 0.1 or not amount else 4}f}".replace("$-", "−$")
+
+
 def size(bytes_: int) -> str:
     if bytes_ < 1_000:
         return f"{bytes_} B"

@@ -106,9 +106,9 @@ def _why_unread(source: Source) -> str:
         return "the file starts with NUL bytes only" if "\0" in source.head else "the file is empty"
     if source.magic.startswith(SQLITE_MAGIC):
         return "a SQLite database, but neither a ReVerPi ledger nor a run.db, and not OpenCode's"
-    from reverpi_tui.loaders.outcomes.detect import is_outcome_table
+    from reverpi_tui.loaders.outcomes.detect import is_table
 
-    if is_outcome_table(source):
+    if is_table(source):
         return "an outcome table, which holds no requests; `campaign`, `open` and `export` read it"
     if source.head.lstrip().startswith(("{", "[")) and len(source.first_records) < 2:
         try:

@@ -17,8 +17,10 @@ from reverpi_tui.forensics.hashing import sha256, utf8
 from reverpi_tui.forensics.model import Endpoint, Problem
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.loaders.campaign.attempts import Attempt, Attempts, read_attempts
 from reverpi_tui.loaders.campaign.reading import Reading
 from reverpi_tui.loaders.formats.reverpi.locate import PHASES, ancestors
+from reverpi_tui.loaders.reading.walking import walk
 from reverpi_tui.loaders.source import Source
 
 _FILE = "campaign-index-1.sqlite"
@@ -26,6 +28,15 @@ _FILE = "campaign-index-1.sqlite"
 _SCHEMA = "CREATE TABLE IF NOT EXISTS runs (folder BLOB PRIMARY KEY, stamp TEXT, reading TEXT)"
 _BUSY_SECONDS = 2
 _BATCH = 200
+_SCORES = (
+    "*.json",
+    "logs",
+    "logs/run_evaluation/*/*",
+    "eval_outputs",
+    "results/*.json",
+    "sb-cli-reports/*.json",
+)
+_LEVELS_OF_SCORES = 3
 
 
 def index_path() -> Path:
@@ -127,6 +138,57 @@ class Index:
         return self._listings[folder]
 
 
+def indexed_attempts(source: Source, *, findings: bool) -> Attempts:
+    """Copies are found across files, so any change in a folder has all of it read again."""
+    if source.root is not None and source.origin is None:
+        return read_attempts(source, findings=findings)
+    home = source.origin or source.path
+    # No path holds a NUL, so this key is in no range of run folders.
+    key = b"\0".join([b"", os.fsencode(home.resolve()), os.fsencode(source.label), bytes([findings])])
+    files = _whole_tree(home)
+    with suppress(sqlite3.Error, OSError, KeyError, TypeError, ValueError), closing(_connect()) as database:
+        stamp, text = database.execute("SELECT stamp, reading FROM runs WHERE folder = ?", [key]).fetchone()
+        if stamp == _attempts_stamp(source, files, known := _attempts(json.loads(text))):
+            return known
+    read = read_attempts(source, findings=findings)
+    with suppress(sqlite3.Error, OSError), closing(_connect()) as database, database:
+        entry = key, _attempts_stamp(source, files, read), json.dumps(asdict(read))
+        database.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?)", entry)
+    return read
+
+
+def _whole_tree(home: Path) -> str:
+    folders = walk(home) if home.is_dir() else [(home.parent, [], [home.name])]
+    stamps = (f"{folder} {_status(folder / name)}" for folder, _, names in folders for name in names)
+    return sha256(utf8(" ".join([_status(Path(__file__)), *stamps])))
+
+
+def _attempts_stamp(source: Source, files: str, read: Attempts) -> str:
+    """Its files, the scores that were used, and while some are lacking, where they could turn up."""
+    options = source.options
+    others = [str(options.gold), options.scoring, _whole_tree(options.gold) if options.gold else ""]
+    others += [_status(Path(path)) for path in read.attachments if source.root is None]
+    if any(one.arm.success is None for one in read.attempts):
+        for folder in list((source.origin or source.path).resolve().parents)[:_LEVELS_OF_SCORES]:
+            others += [_status(path) for pattern in _SCORES for path in sorted(folder.glob(pattern))]
+    return sha256(utf8(" ".join([files, *others])))
+
+
+def _attempts(record: Json) -> Attempts:
+    attempts = (
+        Attempt(**one | {"arm": _arm(one["arm"]), "origin": Origin(**one["origin"])})
+        for one in record["attempts"]
+    )
+    warnings = (Problem(**warning) for warning in record["warnings"])
+    return Attempts(
+        tuple(attempts),
+        tuple(warnings),
+        tuple(record["attachments"]),
+        record["paired"],
+        tuple(map(_row, record["rows"])),
+    )
+
+
 def _status(path: "Path | os.DirEntry[str]") -> str:
     """The change time gives away even an edit that kept the size and restored the modification time."""
     try:
@@ -179,4 +241,7 @@ def _row(record: Json) -> Row:
 
 def _arm(record: Json) -> ArmRow:
     endings = {name: record[name] and Endpoint(record[name]) for name in ("endpoint", "strict")}
-    return ArmRow(**record | endings | {"usage": record["usage"] and Usage(**record["usage"])})
+    symptoms = None if record["symptoms"] is None else tuple(record["symptoms"])
+    return ArmRow(
+        **record | endings | {"symptoms": symptoms, "usage": record["usage"] and Usage(**record["usage"])}
+    )

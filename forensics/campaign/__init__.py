@@ -1,1 +1,1 @@
-"""The paired analysis of many runs."""
+"""The analysis of many runs: conditions and trials, and the pairs among them."""

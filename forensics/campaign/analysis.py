@@ -1,15 +1,20 @@
 """The whole analysis of a campaign under one choice of scoring, rule, fitting tasks and prices."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from reverpi_tui.forensics.campaign import outcomes
-from reverpi_tui.forensics.campaign.cautions import Caution, cautions
+from reverpi_tui.forensics.campaign.budget import FIGURES, Curve, Figure, Reversal, reversal, usual_budgets
+from reverpi_tui.forensics.campaign.cautions import Caution, cautions, trial_cautions
+from reverpi_tui.forensics.campaign.conditions import Condition, conditions_of, find_condition, trials_of
+from reverpi_tui.forensics.campaign.contrasts import Contrast, contrasts_of
 from reverpi_tui.forensics.campaign.joint import Cost, Joint, Prices, joint_stratum, modelled_cost
-from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row
+from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row, Trial
 from reverpi_tui.forensics.campaign.rule import FEATURES, Rule
 from reverpi_tui.forensics.campaign.selector import Selector
 from reverpi_tui.forensics.model import Scoring
+from reverpi_tui.forensics.words import listed
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,10 @@ class Choices:
     fitting: frozenset[str] | None = None
     """Tasks or labels. None leaves it to the table's column, or to the sources that a RULE.json names."""
     prices: Prices | None = None
+    conditions: tuple[str, ...] = ()
+    """Those to compare, the baseline first; all of them when empty."""
+    cap: int | None = None
+    within: tuple[int, ...] = ()
 
     @property
     def rule(self) -> Rule | None:
@@ -76,6 +85,42 @@ class Analysis:
         return [row.name for row in self.frame if row.fitting]
 
     @cached_property
+    def conditions(self) -> list[Condition]:
+        campaign, choices = self.campaign, self.choices
+        names = campaign.conditions or campaign.names
+        found = (find_condition(wanted, names) for wanted in choices.conditions)
+        chosen = list(dict.fromkeys(matches[0] for matches in found if len(matches) == 1))
+        trials: Iterable[Trial] = (
+            campaign.trials if campaign.conditions else trials_of(self.frame, self.names)
+        )
+        if choices.scoring == "strict":
+            trials = (trial._replace(arm=trial.arm.strictly()) for trial in trials)
+        return conditions_of(trials, chosen or names, choices.cap, caps_known=campaign.caps_known)
+
+    @cached_property
+    def contrasts(self) -> list[Contrast]:
+        return contrasts_of(self.conditions) if any(one.trials for one in self.conditions) else []
+
+    @cached_property
+    def curves(self) -> dict[Figure, list[Curve]]:
+        """Of each condition, for the figures that some condition records."""
+        curves = {figure: [Curve(condition, figure) for condition in self.conditions] for figure in FIGURES}
+        return {figure: found for figure, found in curves.items() if any(curve.known for curve in found)}
+
+    def budgets(self, figure: Figure) -> Sequence[float]:
+        chosen = self.choices.within if figure == "requests" else ()
+        return chosen or usual_budgets(self.curves.get(figure, []))
+
+    @cached_property
+    def reversals(self) -> list[Reversal]:
+        found = []
+        known = [{task for task, score in one.scores.items() if score.known} for one in self.conditions]
+        for at, tasks in enumerate(known[1:], 1):
+            shared = tasks & known[0]
+            found += [reversal(curves[0], curves[at], shared) for curves in self.curves.values()]
+        return list(filter(None, found))
+
+    @cached_property
     def can_rescore(self) -> bool:
         """Whether any answer has gold to be scored against."""
         return any(arm.strict for row in self.rows for arm in (row.prefix, *row.arms))
@@ -103,11 +148,29 @@ class Analysis:
 
     @cached_property
     def cautions(self) -> list[Caution]:
-        return cautions(self.campaign, self.rows, self.choices.scoring)
+        return [
+            *cautions(self.campaign, self.rows, self.choices.scoring),
+            *trial_cautions(self.campaign, self.conditions),
+        ]
 
 
 def mistaken_choice(campaign: Campaign, choices: Choices) -> str | None:
     """What the choices name that the campaign does not have, which is most likely a slip of the hand."""
+    names = campaign.conditions or campaign.names
+    for wanted in choices.conditions:
+        if len(matches := find_condition(wanted, names)) != 1:
+            cause = f"has {len(matches)} conditions like" if matches else "has no condition"
+            numbered = [
+                f"{number} ({name})" for number, name in enumerate(names, 1) if name in (matches or names)
+            ]
+            return f"{cause} {wanted!r}; give a name, a part of one or a number: {listed(numbered, 12)}"
+    if campaign.kind == "trials" and (choices.rule or choices.fitting or choices.prices):
+        return "has no pairs, which --rule, --fitting and --prices are for"
+    arms = (trial.arm for trial in campaign.trials)
+    if campaign.trials and (choices.cap or choices.within) and all(arm.requests is None for arm in arms):
+        return "has no counts of requests for --cap or --within; --column requests=NAME names them"
+    if not choices.rule and not choices.fitting:
+        return None
     features = dict.fromkeys([*FEATURES, *(name for row in campaign.rows for name in row.features)])
     rule = choices.rule
     if rule and not rule.constant and rule.feature not in features:

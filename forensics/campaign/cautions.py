@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from reverpi_tui.forensics.campaign.conditions import Condition
 from reverpi_tui.forensics.campaign.model import Campaign, Row
 from reverpi_tui.forensics.campaign.order import first_arm
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint, Scoring
@@ -40,6 +41,32 @@ def cautions(campaign: Campaign, rows: Sequence[Row], scoring: Scoring) -> list[
     return [Caution(kind, text) for kind, found in texts.items() for text in found]
 
 
+def trial_cautions(campaign: Campaign, conditions: Sequence[Condition]) -> Iterator[Caution]:
+    piles: Counter[int] = Counter()
+    for condition in conditions if campaign.kind != "runs" else ():
+        if condition.cap is None and (pile := condition.pile_up):
+            piles[pile[0]] += pile[1]
+    for requests, _ in piles.most_common(1):
+        runs = sum(trial.arm.requests == requests for one in conditions for trial in one.trials)
+        text = f"{runs:,} runs end at exactly {requests:,} requests, which looks like a cap."
+        yield Caution("pile_up", f"{text} If it is one, give --cap {requests}.")
+    if campaign.kind != "trials":
+        return
+    trials = [trial for condition in conditions for trial in condition.trials]
+    if unscored := sum(trial.arm.endpoint is Endpoint.ANSWERED for trial in trials):
+        yield Caution(
+            "unscored_answers",
+            f"No score for {counted(unscored, 'answer')}, kept as unknown. --results gives verdicts.",
+        )
+    tasks = {trial.task for trial in trials}
+    if short := [tasks_run for one in conditions if (tasks_run := len(one.scores)) < len(tasks)]:
+        text = f"{counted(len(short), 'condition')} ran only some of the {len(tasks):,} tasks."
+        yield Caution(
+            "one_sided_tasks",
+            f"{text} Differences use the tasks that both have; bounds take the rest as unknown.",
+        )
+
+
 def _some(items: Iterable[str]) -> str:
     names = list(items)
     rest = len(names) - _MOST_NAMED
@@ -67,7 +94,7 @@ def _suppressed(frame: Sequence[Row]) -> Iterator[str]:
             first.endpoint in _STOPS and then.endpoint is Endpoint.UNEXECUTED for first, then in orders
         )
 
-    if number := sum(map(suppressed, frame)):
+    if number := sum(suppressed(row) for row in frame if not row.comparable):
         yield (
             f"Companions were suppressed in {counted(number, 'run')}: the first arm stopped, so the second "
             "never ran. No adjustment can supply those outcomes."
@@ -125,6 +152,8 @@ def _unbalanced(paired: Sequence[Row], frame: Sequence[Row], names: tuple[str, s
 
 
 def _off_seed(rows: Sequence[Row]) -> Iterator[str]:
+    if not any(row.seed for row in rows):
+        return
     siblings = defaultdict(set)
     for row in rows:
         siblings[row.source].add(row.task)
@@ -157,7 +186,7 @@ def _mixed_models(paired: Sequence[Row]) -> Iterator[str]:
 
 def _mixed_caps(paired: Sequence[Row], frame: Sequence[Row]) -> Iterator[str]:
     caps = {
-        "Request caps": [cap for row in frame for cap in dict.fromkeys(arm.cap for arm in row.arms)],
+        "Request caps": [cap for row in frame for cap in dict.fromkeys((row.full.cap, row.projected.cap))],
         "Prefix caps": [row.prefix.cap for row in paired],
     }
     for name, values in caps.items():

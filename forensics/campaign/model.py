@@ -1,14 +1,18 @@
-"""A campaign is one row of figures for each run. `None` always means unknown or not recorded."""
+"""A campaign is trials under conditions and, where they come in pairs, a row for each pair.
+
+`None` always means unknown or not recorded.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint, Problem, Scoring
+from reverpi_tui.forensics.model import FULL, PROJECTED, SUCCESS, Endpoint, Problem, Scoring
 from reverpi_tui.forensics.usage import Usage
 
 FINISHED = (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.ANSWERED)
 """The endings of an arm that gave a final answer."""
+_ENDED, _BOUNDARY = (*FINISHED, Endpoint.CAP), Endpoint.BOUNDARY
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +25,8 @@ class NotDefined:
         return f"not defined: {self.reason}"
 
 
-@dataclass(frozen=True, slots=True)
+# Rows are never changed, but freezing them would triple the time that a large table takes to build.
+@dataclass(slots=True, unsafe_hash=True)
 class ArmRow:
     endpoint: Endpoint | None
     requests: int | None = None
@@ -36,10 +41,16 @@ class ArmRow:
     """The model that answered, when this tool executed the arm after the run had ended."""
     at_least: int | None = None
     """Where `tokens` is unknown, those that were reported. They are shown, and never summed."""
+    cost: float | None = None
+    """In dollars."""
+    at_limit: bool = False
+    """It reached a limit, though its endpoint may say something else."""
+    symptoms: tuple[str, ...] | None = None
+    """The kinds of its findings, without those that only say how it ended."""
 
     @property
     def success(self) -> bool | None:
-        return self.endpoint.success if self.endpoint else None
+        return SUCCESS.get(self.endpoint)
 
     @property
     def finished(self) -> bool:
@@ -49,6 +60,7 @@ class ArmRow:
         return replace(self, endpoint=self.strict) if self.strict else self
 
 
+AT_BOUNDARY = ArmRow(Endpoint.BOUNDARY)
 NEVER_RAN = ArmRow(Endpoint.UNEXECUTED, requests=0)
 
 
@@ -59,9 +71,21 @@ class Origin:
     path: str
     identity: str
     side: int = 0
+    label: str = ""
 
 
-@dataclass(frozen=True, slots=True)
+class Trial(NamedTuple):
+    """One run of one task under one condition. Every campaign comes down to these."""
+
+    task: str
+    condition: str
+    arm: ArmRow
+    label: str = ""
+    origin: Origin | None = None
+    scripted: bool | None = None
+
+
+@dataclass(slots=True)
 class Row:
     """One run. When two folders are compared, `full` is the first and `projected` the second."""
 
@@ -71,7 +95,7 @@ class Row:
     label: str = ""
     """Tells apart the runs of one task."""
     kind: Literal["paired", "single-arm", "trajectory"] = "paired"
-    prefix: ArmRow = ArmRow(Endpoint.BOUNDARY)
+    prefix: ArmRow = AT_BOUNDARY
     """What came before the boundary. A trajectory has nothing else."""
     source: str = ""
     first: str | None = None
@@ -100,11 +124,11 @@ class Row:
 
     @property
     def at_boundary(self) -> bool:
-        return self.prefix.endpoint is Endpoint.BOUNDARY
+        return self.prefix.endpoint is _BOUNDARY
 
     @property
     def completed(self) -> bool:
-        return self.full.finished and self.projected.finished
+        return self.full.endpoint in FINISHED and self.projected.endpoint in FINISHED
 
     @property
     def comparable(self) -> bool:
@@ -127,7 +151,7 @@ class Row:
     @property
     def ratio(self) -> float | None:
         """Projected over full logical tokens, unless a fault cut an arm short."""
-        ended = all(arm.finished or arm.endpoint is Endpoint.CAP for arm in self.arms)
+        ended = self.full.endpoint in _ENDED and self.projected.endpoint in _ENDED
         if not ended or not self.full.tokens or self.projected.tokens is None:
             return None
         return self.projected.tokens / self.full.tokens
@@ -152,7 +176,8 @@ class Campaign:
 
     location: str
     rows: tuple[Row, ...]
-    kind: Literal["runs", "table", "sides"] = "runs"
+    kind: Literal["runs", "table", "sides", "trials"] = "runs"
+    """Only `trials` has no pairs, and so no rows."""
     names: tuple[str, str] = (FULL, PROJECTED)
     """What to call the two arms."""
     unreadable: tuple[Problem, ...] = ()
@@ -162,6 +187,16 @@ class Campaign:
     credit: str = ""
     pending: int = 0
     """How many runs are still to be read."""
+    trials: tuple[Trial, ...] = ()
+    conditions: tuple[str, ...] = ()
+    """These two are empty where the conditions are the two arms of the rows."""
+    caps_known: bool = True
+    roles: Mapping[str, str] = field(default_factory=dict)
+    """The column, or the trait of a run, that was taken for each role."""
+
+    @property
+    def has_runs(self) -> bool:
+        return bool(self.rows or self.trials)
 
     def lacks(self, what: str, *columns: str) -> NotDefined:
         """Why a result is missing, in the terms of this kind of input."""

@@ -26,8 +26,8 @@ def tally(arms: Iterable[ArmRow]) -> Tally:
 class Bounds:
     """An identification interval: the least and the most that the unknown outcomes allow, out of `of`."""
 
-    lower: int
-    upper: int
+    lower: float
+    upper: float
     of: int
 
     @property

@@ -3,10 +3,16 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Origin, Row
 from reverpi_tui.forensics.mechanism.scoring import score
-from reverpi_tui.forensics.model import FULL, PROJECTED, Arm, Endpoint, Problem, Run
+from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Endpoint, Problem, Run
+
+if TYPE_CHECKING:
+    from reverpi_tui.forensics.findings import Finding
+
+_RESTATEMENTS = {"incorrect_answer", "cap_exhausted", "fails_strict_scoring", "token_gap", "token_crossing"}
 
 
 def row_of(run: Run) -> Row:
@@ -55,7 +61,13 @@ def arm_row(run: Run, arm: Arm) -> ArmRow:
         strict=strict,
         later=later,
         at_least=reported.total if reported and not whole else None,
+        at_limit=ending.passed_at_limit,
     )
+
+
+def with_symptoms(row: ArmRow, arm: str, found: Sequence["Finding"]) -> ArmRow:
+    kinds = {item.kind for item in found if item.arm in (arm, PREFIX)} - _RESTATEMENTS
+    return replace(row, symptoms=tuple(sorted(kinds)))
 
 
 def _usage_is_whole(arm: Arm) -> bool:

@@ -6,8 +6,10 @@ event files stay unread. Any other run goes to the full loader, which knows how 
 
 import re
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from reverpi_tui.forensics.campaign.rows import row_of
+from reverpi_tui.forensics.campaign.model import Row
+from reverpi_tui.forensics.campaign.rows import row_of, with_symptoms
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.mechanism.scoring import apply_scoring
@@ -32,6 +34,9 @@ from reverpi_tui.loaders.formats.reverpi.plan import (
 )
 from reverpi_tui.loaders.source import Source
 
+if TYPE_CHECKING:
+    from reverpi_tui.forensics.findings import Finding
+
 _FIRST_OPERATION = re.compile(rb'\[\{"central_op":"[^"\\]*","gateway_op":"([\w.:-]+)"')
 
 
@@ -51,18 +56,22 @@ def read_fully(folder: Source, *, findings: bool = True) -> Reading:
         recording = reverpi.load(folder)
     except InputError as error:
         return Reading(failure=error.cause)
-    rows = [
-        replace(row_of(run), findings=count_findings(run) if findings else None) for run in recording.runs
-    ]
+    rows = [with_findings(run) if findings else row_of(run) for run in recording.runs]
     has_gold = all(run.gold is not None for run in recording.runs)
     return Reading(tuple(rows), tuple(folder.warnings), tuple(recording.attachments), has_gold)
 
 
-def count_findings(run: Run) -> int:
+def with_findings(run: Run) -> Row:
+    row, found = row_of(run), scored_findings(run)
+    full, projected = with_symptoms(row.full, FULL, found), with_symptoms(row.projected, PROJECTED, found)
+    return replace(row, findings=len(found), full=full, projected=projected)
+
+
+def scored_findings(run: Run) -> list["Finding"]:
     from reverpi_tui.forensics.findings import findings
 
     apply_scoring(run, "extracted")
-    return len(findings(run))
+    return findings(run)
 
 
 def settled_run(folder: Source, attachments: list[str]) -> Run | None:

@@ -1,5 +1,6 @@
 """Archives, compressed files and run.db: recognised by content, and read from an unpacked copy."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 
@@ -11,6 +12,7 @@ from reverpi_tui.loaders.source import Source
 APPLICATION_ID = b"RVPT"
 """Marks a run.db, at the place in the header that SQLite keeps for this."""
 
+WORKBOOK = "xl/workbook.xml"
 MAX_LAYERS = 4
 """Containers within containers, such as a run.db in a tar in a zip."""
 
@@ -29,6 +31,16 @@ def is_run_db(start: bytes) -> bool:
 
 def is_tar(start: bytes) -> bool:
     return start[257:263] in (b"ustar\0", b"ustar ")
+
+
+def is_workbook(source: Source) -> bool:
+    if not source.magic.startswith(b"PK\x03\x04"):
+        return False
+    import zipfile
+
+    with suppress(zipfile.BadZipFile, ValueError, NotImplementedError), source.open() as file:
+        return WORKBOOK in zipfile.ZipFile(file).namelist()
+    return False
 
 
 def compression(start: bytes) -> str | None:

@@ -7,6 +7,7 @@ import sys
 from functools import partial
 from typing import IO
 
+from reverpi_tui.loaders.containers import WORKBOOK
 from reverpi_tui.loaders.containers.extraction import Extraction
 from reverpi_tui.loaders.containers.zip_members import BROKEN, ENCRYPTED, HEADER, Extractor, list_members
 from reverpi_tui.loaders.source import Source
@@ -29,7 +30,7 @@ _DAMAGE = (
 
 
 def open_container(source: Source) -> Source:
-    """An Inspect log is a zip too, but has a loader of its own and so is left as it is."""
+    """An Inspect log and a workbook are zips too, but have readers of their own, so they stay whole."""
     if source.magic.startswith(b"_journal/", HEADER.size):
         return source
     with source.open() as file:
@@ -40,7 +41,7 @@ def open_container(source: Source) -> Source:
             _salvage(extraction)
             extraction.damaged("the zip is cut off or damaged; what comes before that is read")
         else:
-            if _INSPECT_MEMBERS & set(archive.namelist()):
+            if {*_INSPECT_MEMBERS, WORKBOOK} & set(archive.namelist()):
                 return source
             extraction = Extraction.in_scratch(source)
             _extract(archive, extraction)

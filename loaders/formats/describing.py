@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 
+from reverpi_tui.forensics import words
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Ending, Endpoint, Verdict
+from reverpi_tui.forensics.model import Dollars, Ending, Endpoint, Verdict
 from reverpi_tui.forensics.shapes import as_number, as_str
 from reverpi_tui.loaders.formats.neighbours import at_home
 from reverpi_tui.loaders.source import Source
@@ -42,7 +43,7 @@ def scripted(*model_names: str) -> bool | None:
 
 def shown(values: Mapping[str, object]) -> dict[str, str]:
     """Settings as single lines, without those that are not recorded."""
-    lines = {name: one_line(value) for name, value in values.items()}
+    lines = {name: value if isinstance(value, Dollars) else one_line(value) for name, value in values.items()}
     return {name: line for name, line in lines.items() if line}
 
 
@@ -55,8 +56,11 @@ def one_line(value: object) -> str:
 
 def dollars(value: object) -> str:
     """Zero is how these harnesses write a cost that they do not know, or a limit that is off."""
-    amount = as_number(value)
-    return f"${amount:,.{2 if amount >= 0.1 else 4}f}" if amount else ""
+    if not (amount := as_number(value)):
+        return ""
+    text = Dollars(words.dollars(amount))
+    text.amount = amount
+    return text
 
 
 def duration(seconds: float | None) -> str:
@@ -69,6 +73,7 @@ def apply_verdict(ending: Ending, verdict: Verdict | None) -> None:
     if verdict is None:
         return
     if verdict.correct:
+        ending.passed_at_limit |= ending.endpoint is Endpoint.CAP
         ending.endpoint = Endpoint.CORRECT
     elif ending.endpoint is Endpoint.ANSWERED:
         ending.endpoint = Endpoint.INCORRECT

@@ -2,6 +2,8 @@
 
 import re
 
+from reverpi_tui.loaders.containers import is_workbook
+from reverpi_tui.loaders.outcomes.headings import column_name
 from reverpi_tui.loaders.source import Source
 
 _ENDPOINT_COLUMN = re.compile(r"(?<=\S)[ _.-]+endpoint\b", re.IGNORECASE)
@@ -12,6 +14,7 @@ _TASK_COLUMN = re.compile(r"""[\s"']*(task|(task|instance)[ _.-]*(id|name))[\s"'
 
 _JSON_TOKEN = re.compile(r'"((?:[^"\\]|\\.)*+)"?(\s*:)?|[][{}]')
 
+_JSON_KEY = re.compile(r'"([^"\\]{1,100})"\s*:')
 JSON_START = re.compile(r"\s*(\{|\[\s*([]{]|$))")
 WRAPPED_WITHIN = 3
 """How many objects may lie around an array of rows."""
@@ -28,6 +31,26 @@ def is_outcome_table(source: Source) -> bool:
         return "endpoint" in source.head.lower() and _has_json_row(source.head)
     lines = source.head.strip().splitlines()
     return any(_is_header(_CELL_BREAK.split(line[:4096])) for line in lines[:HEADER_WITHIN])
+
+
+def is_table(source: Source) -> bool:
+    """An outcome table, a workbook, or what names a task and an outcome early on and is no trajectory."""
+    if source.path.is_dir():
+        return False
+    if is_outcome_table(source) or is_workbook(source):
+        return True
+    from reverpi_tui.loaders.outcomes.roles import candidates, split_name
+    from reverpi_tui.loaders.registry import detect
+
+    if JSON_START.match(source.head):
+        rows = [_JSON_KEY.findall(source.head[:2_000])]
+    else:
+        rows = [_CELL_BREAK.split(line[:4096]) for line in source.head.strip().splitlines()[:HEADER_WITHIN]]
+    for names in ([column_name(cell) for cell in row if len(cell) < 100] for row in rows if row[1:]):
+        outcome = candidates("outcome", names) or any(map(split_name, names)) or "task" in names[0]
+        if candidates("task", names) and outcome:
+            return detect(source) is None
+    return False
 
 
 def _has_json_row(start: str) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 TASK_COLUMNS = ("task", "instance_id", "task_id", "task_name")
 """The first of these that a table has is named `task`."""
@@ -11,6 +12,7 @@ _ALIASES = (TASK_COLUMNS, ("source", "source_group"))
 _DECIMAL = re.compile(r"[-+]?\d+[.,]\d")
 
 
+@lru_cache(maxsize=4096)
 def column_name(title: str) -> str:
     return re.sub(r"[\W_]+", "_", title.lower()).strip("_")
 

@@ -6,12 +6,14 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.words import listed
+from reverpi_tui.loaders.containers import is_workbook
 from reverpi_tui.loaders.outcomes.detect import HEADER_WITHIN, JSON_START, WRAPPED_WITHIN
 from reverpi_tui.loaders.outcomes.headings import TASK_COLUMNS, column_name, column_names
 from reverpi_tui.loaders.reading.limits import MIB, in_words
@@ -35,8 +37,7 @@ HeaderCheck = Callable[[Collection[str]], str | None]
 """Given column names, says which columns are missing."""
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     number: int
     cells: dict[str, str]
     """By column name; empty cells are left out."""
@@ -51,13 +52,17 @@ class Sheet:
     columns: list[str]
     lines: list[Line]
     delimiter: str = ""
+    titles: dict[str, str] = field(default_factory=dict)
+    """The headings as they are written, by column name."""
 
 
 def read_sheet(source: Source, missing: HeaderCheck) -> Sheet:
-    text = _text(source)
-    if not text.strip():
+    if is_workbook(source):
+        sheet = _workbook_sheet(source, missing)
+    elif (text := _text(source)).strip():
+        sheet = (_json_sheet if JSON_START.match(text) else _delimited_sheet)(source, text, missing)
+    else:
         raise InputError(source.label, "the file is empty")
-    sheet = (_json_sheet if JSON_START.match(text) else _delimited_sheet)(source, text, missing)
     _settle_tasks(sheet)
     return sheet
 
@@ -75,10 +80,19 @@ def _json_sheet(source: Source, text: str, missing: HeaderCheck) -> Sheet:
 def _delimited_sheet(source: Source, text: str, missing: HeaderCheck) -> Sheet:
     csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_TABLE_BYTES))
     try:
-        columns, rows, delimiter = _find_header(source, text, missing)
-        return Sheet(columns, _bounded(source, _delimited(source, columns, rows, missing)), delimiter)
+        return _first_table(source, ((_rows(text, mark), mark) for mark in _DELIMITERS), missing)
     except csv.Error as error:
         raise InputError(source.label, f"not a readable table: {error}") from None
+
+
+def _workbook_sheet(source: Source, missing: HeaderCheck) -> Sheet:
+    """The first sheet that holds such a table."""
+    from reverpi_tui.loaders.outcomes.workbook import sheets_of
+
+    def rows(values: list[list[object]]) -> _Rows:
+        return ((number, list(map(_json_cell, row))) for number, row in enumerate(values, 1))
+
+    return _first_table(source, ((rows(values), "") for _, values in sheets_of(source)), missing)
 
 
 def _settle_tasks(sheet: Sheet) -> None:
@@ -127,6 +141,8 @@ def _bounded(source: Source, lines: Iterator[Line]) -> list[Line]:
 
 
 def _clean(cell: str) -> str:
+    if cell.isascii() and "'" not in cell:
+        return cell.strip()
     cell = unicodedata.normalize("NFC", cell.replace("\ufeff", "").replace("\u200b", "").strip())
     return _GUARDED_FORMULA.sub(r"\1", cell) if "'" in cell else cell
 
@@ -196,7 +212,8 @@ def _rows_within(document: Any, missing: HeaderCheck) -> list[Any] | None:
 
 def _json_cell(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.17e}"  # Unlike 1.234, this cannot be taken for grouped digits.
+        # Unlike 1.234, the second form cannot be taken for grouped digits.
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else f"{value:.17e}"
     return "" if value is None else _clean(str(value))
 
 
@@ -204,25 +221,32 @@ def _rows(text: str, delimiter: str) -> _Rows:
     reader = csv.reader(
         io.StringIO(f"{text}\n{_END}", newline=""), delimiter=delimiter, skipinitialspace=True
     )
-    return ((number, [_clean(cell) for cell in cells]) for number, cells in enumerate(reader, 1))
+    clean = lru_cache(maxsize=4096)(_clean)  # Equal cells are then stored once, too.
+    return ((number, list(map(clean, cells))) for number, cells in enumerate(reader, 1))
 
 
-def _find_header(source: Source, text: str, missing: HeaderCheck) -> tuple[list[str], _Rows, str]:
-    """The delimiter is the one under which some early row names the required columns."""
+def _first_table(source: Source, readings: Iterator[tuple[_Rows, str]], missing: HeaderCheck) -> Sheet:
+    """Of the delimiters or the sheets, the first under which some early row names the required columns."""
     nearest = ""
-    for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter)
+    widest: list[str] = []
+    for rows, delimiter in readings:
         try:
             for number, cells in islice(rows, HEADER_WITHIN):
                 columns = column_names(cells[: MAX_TABLE_COLUMNS + 1])
-                absent = missing(columns)
-                if absent is None:
-                    return _checked_header(source, number, columns), rows, delimiter
+                if (absent := missing(columns)) is None:
+                    header = _checked_header(source, number, columns)
+                    break
                 if not nearest and absent != missing([]):
                     nearest = f"row {number}: the header lacks {absent}"
+                widest = max(widest, list(filter(None, columns)), key=len)
+            else:
+                continue
         except csv.Error:
             continue  # Another delimiter may make sense of the quotes.
-    raise InputError(source.label, nearest or f"not a table: no early row names {missing([])}")
+        lines = _bounded(source, _delimited(source, header, rows, missing))
+        return Sheet(header, lines, delimiter, dict(zip(header, cells, strict=False)))
+    found = f"; its columns seem to be {listed([name[:40] for name in widest], 12)}" if widest[1:] else ""
+    raise InputError(source.label, nearest or f"not a table: no early row names {missing([])}{found}")
 
 
 def _refuse_wide(source: Source, columns: Collection[str]) -> None:
@@ -238,6 +262,8 @@ def _checked_header(source: Source, number: int, columns: list[str]) -> list[str
 
 
 def _repeats_header(cells: list[str], columns: list[str]) -> bool:
+    if cells[-1][-1:].isdecimal() and len(cells) == len(columns) and columns[-1][-1:].isalpha():
+        return False
     at = next((at for at, name in enumerate(columns[: len(cells)]) if name), 0)
     if column_name(cells[at]) not in (column_name(columns[at]), *TASK_COLUMNS, "source_group"):
         return False  # Most rows, without naming every cell.
@@ -259,7 +285,11 @@ def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderC
                 f"has {len(cells)} cells, but the header has {len(columns)}; quote any cell with a separator"
             )
             raise InputError(source.label, f"row {number}: {cause}")
-        line = Line(number, _filled(dict(zip(columns, cells, strict=False))))
-        if (absent := missing(columns[: len(cells)])) and not line.named_like_total:
+        line = Line(number, {name: cell for name, cell in zip(columns, cells, strict=False) if cell and name})
+        if (
+            len(cells) < len(columns)
+            and (absent := missing(columns[: len(cells)]))
+            and not line.named_like_total
+        ):
             raise InputError(source.label, f"row {number}: ends before {absent}")
         yield line

@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal, TypeVar
 
-from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Campaign, Row
+from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, NEVER_RAN, ArmRow, Campaign, Row
 from reverpi_tui.forensics.campaign.rule import FEATURES
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Endpoint
@@ -19,10 +20,10 @@ from reverpi_tui.loaders.source import Source
 _Meaning = TypeVar("_Meaning")
 
 _SPELLINGS = {
-    Endpoint.CORRECT: "pass passed resolved solved success true yes 1",
-    Endpoint.INCORRECT: "wrong fail failed failure unresolved unsolved false no 0",
+    Endpoint.CORRECT: "pass passed resolved solved success succeeded true yes y wahr vrai 1",
+    Endpoint.INCORRECT: "wrong fail failed failure unresolved unsolved not_resolved false no n falsch faux 0",
     Endpoint.ANSWERED: "submitted unscored",
-    Endpoint.CAP: "capped cap_no_answer limit",
+    Endpoint.CAP: "capped cap_no_answer limit timeout timed_out max_steps max_turns",
     Endpoint.ERROR: "provider_error",
     Endpoint.INTERRUPTED: "killed",
     Endpoint.UNEXECUTED: "never_executed not_executed not_run skipped absent",
@@ -30,7 +31,7 @@ _SPELLINGS = {
 ENDPOINTS = {word: end for end, words in _SPELLINGS.items() for word in (end.value, *words.split())}
 _WORDS = {word for word in ENDPOINTS if not word[0].isdigit()}
 _PREFIX_ENDPOINTS = {Endpoint.BOUNDARY.value: Endpoint.BOUNDARY, **ENDPOINTS}
-_FLAGS = dict.fromkeys(["1", "true", "yes", "y", "x", "wahr", "vrai"], True) | dict.fromkeys(
+FLAGS = dict.fromkeys(["1", "true", "yes", "y", "x", "wahr", "vrai"], True) | dict.fromkeys(
     ["0", "false", "no", "n", "falsch", "faux"], False
 )
 _KINDS: dict[str, Literal["paired", "single-arm", "trajectory"]] = {
@@ -55,21 +56,37 @@ _RESULTS = {"ratio", "findings", "notes"}
 _FRACTION = "last_cached_fraction"
 
 
-def read_outcome_table(source: Source) -> Campaign:
-    sheet = read_sheet(source, _missing)
+def read_outcome_table(source: Source, sheet: Sheet | None = None) -> Campaign:
+    sheet = sheet or read_sheet(source, lacks_arms)
     names = _arm_names(sheet.columns)
     reader = _Reader(source, sheet, (names[0], names[1]))
     runs, totals = runs_and_totals(sheet.lines, [f"{name}_endpoint" for name in names])
-    rows = [reader.row(line) for line in runs]
+    sheet.lines.clear()
+    runs.reverse()
+    rows = [reader.row(runs.pop()) for _ in range(len(runs))]  # Each line is let go once it is a row.
     for line in totals:
         source.warn("skipped a row of totals", line.number)
     if not rows:
         raise InputError(source.label, "the table has a header but no rows")
-    return Campaign(source.label, _told_apart(rows), "table", reader.names, warnings=tuple(source.warnings))
+    campaign = Campaign(
+        source.label, _told_apart(rows), "table", reader.names, warnings=tuple(source.warnings)
+    )
+    arms = (arm for row in rows for arm in row.arms)
+    return replace(campaign, caps_known=any(arm.cap or arm.endpoint is Endpoint.CAP for arm in arms))
+
+
+def has_two_arms(columns: Collection[str]) -> bool:
+    """Whether a header sets out to be that of an outcome table, even if it lacks a column."""
+    names = [name.removesuffix("_endpoint") for name in columns if name.endswith("_endpoint")]
+    return bool(names) and (
+        not {FULL, PROJECTED}.isdisjoint(names) or len(names) < 3 or lacks_arms(columns) is None
+    )
 
 
 def runs_and_totals(lines: Sequence[Line], outcomes: Sequence[str]) -> tuple[list[Line], list[Line]]:
     """A task may be called `sum`. With outcomes of 1 or 0 it is a total only at the end, where it adds up."""
+    if not any(line.named_like_total for line in lines):
+        return list(lines), []
     last_run = max((at for at, line in enumerate(lines) if not line.named_like_total), default=-1)
     runs: list[Line] = []
     totals: list[Line] = []
@@ -105,7 +122,7 @@ def _arm_names(columns: Collection[str]) -> list[str]:
     return [FULL, PROJECTED] if len(names) != 2 or {*names} == {FULL, PROJECTED} else names
 
 
-def _missing(columns: Collection[str]) -> str | None:
+def lacks_arms(columns: Collection[str]) -> str | None:
     required = ["task", *(f"{name}_endpoint" for name in _arm_names(columns))]
     absent = [name for name in required if name not in columns]
     return f"the column{'s' if absent[1:] else ''} {', '.join(absent)}" if absent else None
@@ -137,9 +154,24 @@ class _Reader:
             (cell, name in self._whole)
             for line in sheet.lines
             for name, cell in line.cells.items()
-            if name in self._whole or name == _FRACTION
+            if ("." in cell or "," in cell)
+            and (name in self._whole or name == _FRACTION or name.endswith("_cost"))
         )
         self._numbers = Numbers(numeric, sheet.delimiter)
+        self._counts = {
+            part: [(name, f"{part}_{name}") for name in _COUNTS if f"{part}_{name}" in sheet.columns]
+            for part in parts
+        }
+        usual = {f"{part}_{name}" for part in parts for name in ("endpoint", "requests", "tokens")}
+        self._plain = {
+            part
+            for part in parts
+            if all(name in usual for name in sheet.columns if name.startswith(f"{part}_"))
+        }
+        self._known_features = [name for name in FEATURES if name in sheet.columns]
+        self._has_prefix = PREFIX not in names and any(
+            name.startswith(f"{PREFIX}_") for name in sheet.columns
+        )
         self._first = {names[0]: FULL, names[1]: PROJECTED}
         if names == (FULL, PROJECTED):
             self._first |= {"f": FULL, "p": PROJECTED}
@@ -148,75 +180,87 @@ class _Reader:
         cells = line.cells
         if "task" not in cells:
             raise InputError(self._source.label, f"row {line.number}: the task is empty")
-        prefix = self._arm(Line(line.number, {}) if PREFIX in self.names else line, PREFIX, _PREFIX_ENDPOINTS)
+        prefix = self._arm(line, PREFIX, _PREFIX_ENDPOINTS) if self._has_prefix else AT_BOUNDARY
         return Row(
             cells["task"],
             self._arm(line, self.names[0], ENDPOINTS),
             self._arm(line, self.names[1], ENDPOINTS),
             label=cells.get("label", ""),
             kind=self._word(line, "run_kind", _KINDS) or "paired",
-            prefix=replace(prefix, endpoint=prefix.endpoint or Endpoint.BOUNDARY),
+            prefix=prefix if prefix.endpoint else replace(prefix, endpoint=Endpoint.BOUNDARY),
             source=cells.get("source", ""),
             first=self._first_arm(line),
             features=self._features(line),
-            fitting=bool(self._word(line, "fitting", _FLAGS)),
+            fitting=bool(self._word(line, "fitting", FLAGS)),
             seed=cells.get("seed", ""),
             models=tuple(filter(None, cells.get("model", "").split(" | "))),
-            scripted=self._word(line, "scripted", _FLAGS),
+            scripted=self._word(line, "scripted", FLAGS),
         )
 
     def _first_arm(self, line: Line) -> str | None:
         """By its very name first, which may be `none` or `c++`."""
-        cell = line.cells.get("first", "")
+        if not (cell := line.cells.get("first")):
+            return None
         named = self._first.get(exact_name(cell)) or self._first.get(spelling(cell))
         return named or self._first.get(column_name(cell)) or self._word(line, "first", self._first)
 
     def _arm(self, line: Line, name: str, endpoints: Mapping[str, Endpoint]) -> ArmRow:
         endpoint = self._word(line, f"{name}_endpoint", endpoints)
-        if endpoint is Endpoint.UNEXECUTED:
+        if endpoint is NEVER_RAN.endpoint:
             return NEVER_RAN
-        count = {figure: self._count(line, f"{name}_{figure}") for figure in _COUNTS}
-        uncached, cached, output = (count[category] for category in _CATEGORIES)
-        usage, tokens = None, count["tokens"]
+        count = {figure: self._count(line, column) for figure, column in self._counts[name]}
+        if name in self._plain:  # Most tables, and so worth the short cut.
+            return ArmRow(endpoint, count.get("requests"), count.get("tokens"))
+        uncached, cached, output = map(count.get, _CATEGORIES)
+        usage, tokens = None, count.get("tokens")
         if uncached is not None and cached is not None and output is not None:
-            usage = Usage(uncached, cached, output, count["cache_write"] or 0)
+            usage = Usage(uncached, cached, output, count.get("cache_write") or 0)
             if tokens is not None and tokens != usage.total:
                 problem = f"{name}_tokens is {tokens:,}, but its categories add up to {usage.total:,}"
                 self._source.warn(f"{problem}, so they are left out", line.number)
                 usage = None
         return ArmRow(
             endpoint,
-            requests=count["requests"],
+            requests=count.get("requests"),
             tokens=usage.total if usage else tokens,
             usage=usage,
-            cap=count["cap"],
+            cap=count.get("cap"),
             strict=None
             if f"{name}_strict" in self.names
             else self._word(line, f"{name}_strict_endpoint", endpoints),
             later=line.cells.get(f"{name}_executed_later"),
-            at_least=count["tokens_at_least"],
+            at_least=count.get("tokens_at_least"),
+            cost=self._number(line, f"{name}_cost"),
         )
 
     def _features(self, line: Line) -> dict[str, float]:
-        values = {name: self._number(line, name) for name in FEATURES}
+        if not self._known_features and not self._other:
+            return {}
+        values = {name: self._number(line, name) for name in self._known_features}
         for name in self._other:
             with suppress(ValueError):  # A column of the user's own, which need not hold numbers.
                 values[name] = self._numbers.read(line.cells.get(name, ""), whole=False)
         return {name: value for name, value in values.items() if value is not None}
 
     def _count(self, line: Line, column: str) -> int | None:
+        if (cell := line.cells.get(column, "")).isdecimal() and len(cell) < 16:
+            return int(cell)
         value = self._number(line, column)
         return None if value is None else int(value)
 
     def _number(self, line: Line, column: str) -> float | None:
+        if not (cell := line.cells.get(column)):
+            return None
         try:
-            return self._numbers.read(line.cells.get(column, ""), whole=column in self._whole)
+            return self._numbers.read(cell, whole=column in self._whole)
         except ValueError as error:
             raise self._refusal(line, column, str(error)) from None
 
     def _word(self, line: Line, column: str, meanings: Mapping[str, _Meaning]) -> _Meaning | None:
         cell = line.cells.get(column, "")
-        if is_blank(cell):
+        if cell in meanings:
+            return meanings[cell]
+        if not cell or is_blank(cell):
             return None
         if (word := spelling(cell)) not in meanings:
             usual = {meaning: word for word, meaning in reversed(list(meanings.items()))}
@@ -229,6 +273,7 @@ class _Reader:
         )
 
 
+@lru_cache(maxsize=1024)
 def spelling(cell: str) -> str:
     """A word as the lists above spell it. A spreadsheet's 1.00 is 1."""
     with suppress(ValueError):

@@ -111,6 +111,7 @@ def _apply(run: Run, results: Results, file: Source) -> bool:
     known = endpoint.success
     ending.verdict = None if known is None else Verdict(known, f"by {_short_name(file)}", detail=detail)
     if ending.endpoint is not Endpoint.CAP or endpoint is not Endpoint.INCORRECT:
+        ending.passed_at_limit |= ending.endpoint is Endpoint.CAP and endpoint is Endpoint.CORRECT
         ending.endpoint = endpoint
     return True
 

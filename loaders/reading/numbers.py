@@ -6,6 +6,8 @@ from collections.abc import Iterable
 _LARGEST = 2**53
 _SPACING = re.compile(r"(?<=\d)[\s'’_](?=\d{3})")
 _DECIMAL_POINT = re.compile(r"(\d+|\d{1,3}(,\d{2,3})*,\d{3})?(\.\d*)?(e[-+]?\d+)?", re.IGNORECASE)
+_PLAIN_DECIMAL = re.compile(r"[0-9]{1,15}\.[0-9]{1,20}")
+_SHAPE = str.maketrans("23456789", "11111111")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _NOT_RECORDED = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown", "\\n"}
 
@@ -44,17 +46,21 @@ class Numbers:
 
     def __init__(self, cells: Iterable[tuple[str, bool]], delimiter: str = "") -> None:
         """Each cell comes with whether it must be a whole number."""
-        readings = (_readings(cell, whole=whole) for cell, whole in cells if "." in cell or "," in cell)
+        # Only the shape of a number says which mark is which, and there are few shapes.
+        shapes = {(cell.translate(_SHAPE), whole) for cell, whole in cells if "." in cell or "," in cell}
+        readings = (_readings(cell, whole=whole) for cell, whole in shapes)
         marks = {next(iter(reading)) for reading in readings if len(reading) == 1}
         self._delimiter = delimiter
         self._decimal_mark = marks.pop() if len(marks) == 1 else None
 
     def read(self, cell: str, *, whole: bool) -> float | None:
         """None for a blank. Raises ValueError with a cause fit to show."""
-        if is_blank(cell):
-            return None
         if cell.isdecimal() and len(cell) < 16:
             return int(cell)
+        if is_blank(cell):
+            return None
+        if self._decimal_mark == "." and not whole and _PLAIN_DECIMAL.fullmatch(cell):
+            return float(cell)
         readings = _readings(cell, whole=whole)
         if not readings:
             raise ValueError("is not a whole number from zero up" if whole else "is not a number")

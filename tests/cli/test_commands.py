@@ -129,6 +129,8 @@ def test_an_outcome_table_is_sent_to_the_commands_that_read_it(cli, tmp_path):
     assert "an outcome table, which holds no requests" in cli("diff", table, code=2).stderr
 
 
-def test_a_folder_of_packed_runs_says_how_to_make_it_a_campaign(cli, scenario, tmp_path):
-    cli("pack", scenario("no-boundary"), "-o", tmp_path / "run.db")
-    assert "`unpack` its run.db files" in cli("campaign", tmp_path, code=2).stderr
+def test_packed_runs_are_a_campaign_in_a_folder_or_by_name(cli, scenario, tmp_path):
+    for name in ("pathspec-util", "first-arm-cap"):
+        cli("pack", scenario(name), "-o", tmp_path / f"{name}.db")
+    for paths in ([tmp_path], sorted(tmp_path.glob("*.db"))):
+        assert "All 2 boundary runs" in cli("campaign", *paths).stdout

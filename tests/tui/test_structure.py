@@ -17,6 +17,7 @@ from textual.screen import Screen
 from reverpi_tui import tui
 from reverpi_tui.fixtures import paper
 from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.tui.campaign.screen import CampaignScreen
 from reverpi_tui.tui.run.screen import RunScreen
 from support.screens import subjects_of
@@ -77,7 +78,9 @@ def test_no_private_name_of_textual_is_called_or_overridden():
 @pytest.fixture(params=["run", "campaign"])
 def screen(request, demo):
     return (
-        RunScreen(subjects_of(demo)) if request.param == "run" else CampaignScreen(open_source(paper.TABLE))
+        RunScreen(subjects_of(demo))
+        if request.param == "run"
+        else CampaignScreen(Inputs([open_source(paper.TABLE)]))
     )
 
 

@@ -13,8 +13,9 @@ from textual.worker import Worker
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.model import Campaign
 from reverpi_tui.forensics.errors import CancelledError, InputError
+from reverpi_tui.loaders.formats.reverpi.locate import find_runs
 from reverpi_tui.loaders.source import Source
-from reverpi_tui.store.campaign import ResultFiles, Watcher, load_campaign, with_notes
+from reverpi_tui.store.campaign import Inputs, Watcher, with_notes
 from reverpi_tui.tui.background.threads import in_thread
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.views.campaign.figures import progress_bar
@@ -24,9 +25,7 @@ _SECONDS_BETWEEN_UPDATES = 0.25
 
 @dataclass
 class Feed:
-    source: Source
-    other: Source | None
-    results: ResultFiles
+    inputs: Inputs
     shell: Shell
     status_changed: Callable[[], None]
     received: Callable[[Campaign], None]
@@ -47,7 +46,7 @@ class Feed:
             self.shell.spawn(partial(follow, self.sources, self._catch_up), "follow")
 
     def count_notes(self) -> None:
-        if self.loaded and (counted := with_notes(self.campaign, self.source, self.other)) != self.campaign:
+        if self.loaded and (counted := with_notes(self.campaign, *self.sources)) != self.campaign:
             self._receive(counted)
 
     def _receive(self, campaign: Campaign) -> None:
@@ -56,7 +55,7 @@ class Feed:
 
     @property
     def sources(self) -> list[Source]:
-        return [self.source] if self.other is None else [self.source, self.other]
+        return self.inputs.sources
 
     def action_reload(self) -> None:
         """Read what has changed, in the background. The tab, the cursor and every choice stay."""
@@ -76,23 +75,24 @@ class Feed:
         from reverpi_tui.loaders.opening import open_source
 
         try:
-            if self.source.origin is not None:
-                unpacked = open_source(self.source.origin, self.source.options)
-                self.source = replace(unpacked, label=self.source.label)
+            for at, source in enumerate(self.sources):
+                if source.origin is not None:
+                    self.sources[at] = replace(open_source(source.origin, source.options), label=source.label)
         except InputError:
             return  # Caught between two writes; the next change brings it back.
 
     def read(self, watcher: Watcher, *, findings: bool = True) -> Campaign:
         """This blocks."""
-        campaign = load_campaign(
-            self.source, self.other, results=self.results, findings=findings, watcher=watcher
-        )
-        return replace(campaign, credit=credit_for(self.source.path))
+        campaign = self.inputs.load(findings=findings, watcher=watcher)
+        return replace(campaign, credit=credit_for(self.sources[0].path))
+
+    def _has_a_light_reading(self) -> bool:
+        return all(source.path.is_dir() and find_runs(source.path) for source in self.sources)
 
     async def _load(self, stop: threading.Event) -> None:
         """The figures come first, from small files; findings need every run in full, and follow."""
         try:
-            await self._pass(stop, findings=self.loaded or self.other is not None)
+            await self._pass(stop, findings=self.loaded or not await in_thread(self._has_a_light_reading))
             if any(row.origins and row.findings is None for row in self.campaign.rows):
                 await self._pass(stop, findings=True)
         except CancelledError:

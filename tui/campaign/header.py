@@ -20,17 +20,20 @@ _SHORTEST_NAME = 12
 
 
 def rows(analysis: Analysis, tabs: Tabs, listing: Listing, status: str, width: int) -> list[Text]:
-    results = headline_rows(analysis) if analysis.rows else [Text(), Text()]
+    results = headline_rows(analysis) if analysis.campaign.has_runs else [Text(), Text()]
     lines = [Text(" ") + line for line in (_title(analysis, width), *results)]
     listed = _listed(analysis, listing) if tabs.current is RUNS and not status else Text()
     state = safe(status, palette.WARNING) if status else listed
-    return [fit(line, width) for line in (*lines, tabs.row(width) + Text("  ") + state)]
+    needed = state.cell_len + 2 if status or listing.query else 0
+    row = tabs.row(width - needed)
+    fits = needed or row.cell_len + 2 + state.cell_len <= width
+    return [fit(line, width) for line in (*lines, row + Text("  ") + state if fits else row)]
 
 
 def _title(analysis: Analysis, width: int) -> Text:
     campaign = analysis.campaign
     name = " and ".join(campaign.names) if campaign.kind == "sides" else PurePath(campaign.location).name
-    tail = Text(f" · {subtitle(analysis)}" if analysis.rows else "", palette.MUTED)
+    tail = Text(f" · {subtitle(analysis)}" if campaign.has_runs else "", palette.MUTED)
     tail.highlight_regex(r"scripted model|strict scoring", palette.WARNING)
     if campaign.pending:
         tail = Text.assemble(" ", (" partial ", f"bold reverse {palette.WARNING}"), tail)

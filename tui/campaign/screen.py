@@ -1,6 +1,6 @@
 """The campaign screen: it puts its parts together, and passes on what one has to tell another."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from rich.text import Text
@@ -8,61 +8,54 @@ from textual import events
 from textual.app import ComposeResult
 
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice
-from reverpi_tui.forensics.campaign.joint import Prices
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.forensics.campaign.model import Campaign, Row
-from reverpi_tui.loaders.outcomes.rule_file import campaign_rule, given_rule
-from reverpi_tui.loaders.source import Source
-from reverpi_tui.store.campaign import ResultFiles
+from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.tui.campaign import header, tabs
 from reverpi_tui.tui.campaign.chooser import Chooser
 from reverpi_tui.tui.campaign.exporting import Export
 from reverpi_tui.tui.campaign.feed import Feed
 from reverpi_tui.tui.campaign.panes import Panes
 from reverpi_tui.tui.campaign.run_list import RunList
+from reverpi_tui.tui.campaign.task_grid import TaskGrid
 from reverpi_tui.tui.screens.base import PaneScreen
-from reverpi_tui.tui.screens.tabs import Tab, Tabs
+from reverpi_tui.tui.screens.tabs import Tab
 from reverpi_tui.tui.widgets.bar import Bar, Hint
 from reverpi_tui.tui.widgets.text_pane import TextPane
+from reverpi_tui.views.campaign.grid import TaskRow
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Line, Page
 from reverpi_tui.views.kit.sanitise import safe
 
+_FOR_PAIRS = ("prices", "rule", "fitting", "threshold", "optimum", "refit", "reset", "sort", "reverse")
+
 
 class CampaignScreen(PaneScreen):
     def __init__(
-        self,
-        source: Source,
-        other: Source | None = None,
-        rule: str | None = None,
-        fitting: Iterable[str] | None = None,
-        *,
-        prices: Prices | None = None,
-        results: ResultFiles = (None, None),
-        listing: Listing | None = None,
+        self, inputs: Inputs, choices: Choices | None = None, listing: Listing | None = None
     ) -> None:
-        """`rule` and `fitting` are as on the command line; without them the campaign's own are used."""
         super().__init__()
-        frozen = campaign_rule(source) if rule is None else given_rule(rule)
-        named = None if fitting is None else frozenset(fitting)
-        empty, shell = Campaign(source.label, ()), self.shell
-        analysis = Analysis(empty, Choices(source.options.scoring, frozen, None, named, prices))
+        empty, shell = Campaign(inputs.sources[0].label, ()), self.shell
+        analysis = Analysis(empty, choices)
         self._pages: dict[Tab, Callable[[Analysis], Page]] = {
             tabs.OVERVIEW: tabs.overview_page,
             tabs.RUNS: lambda shown: tabs.runs_page(shown, self.runs.listing, self.size.width),
             tabs.JOINT: tabs.joint_page,
             tabs.SELECTOR: tabs.selector_page,
+            tabs.TASKS: lambda _: self.tasks.page(self.runs.listing.query),
+            tabs.BUDGET: tabs.budget_page,
         }
         self._header = Bar(self._header_rows, height=header.HEIGHT)
-        self.tabs = Tabs(list(self._pages), self._tab_opened)
+        self.tabs = tabs.CampaignTabs(tabs.ALL, self._tab_opened)
         self.panes = Panes(self.tabs, self._page)
-        self.feed = Feed(source, other, results, shell, self._header.redraw, self._received, empty)
+        self.feed = Feed(inputs, shell, self._header.redraw, self._received, empty)
         self.chooser = Chooser(analysis, shell, self.tabs, self.panes.show, self._show_prices)
         self.runs: RunList = RunList(
             listing or Listing(), shell, lambda: self.chooser.analysis.rows, self._listed
         )
+        self.tasks: TaskGrid = TaskGrid(lambda: self.chooser.analysis, self._tasks_changed)
         export = Export(self.feed, self.chooser, shell)
-        self.parts = (self.tabs, self.panes, self.runs, self.chooser, export, self.feed)
+        self.parts = (self.tabs, self.panes, self.runs, self.tasks, self.chooser, export, self.feed)
         self._choices_checked = False
 
     def compose(self) -> ComposeResult:
@@ -88,11 +81,23 @@ class CampaignScreen(PaneScreen):
 
     @property
     def _filtered(self) -> bool:
-        return self.tabs.current is tabs.RUNS and bool(self.runs.listing.query)
+        return self.tabs.current in (tabs.RUNS, tabs.TASKS) and bool(self.runs.listing.query)
+
+    @property
+    def _paired(self) -> bool:
+        return self.feed.campaign.kind != "trials"
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
+        return (self._paired or action not in _FOR_PAIRS) and super().check_action(action, parameters)
 
     def hints(self) -> Sequence[Hint]:
+        campaign = self.feed.campaign
+        figures_only = campaign.kind == "table" or any(not trial.origin for trial in campaign.trials[:1])
         useless = {
-            tabs.OPEN_HINT: self.feed.campaign.kind == "table",
+            **dict.fromkeys(
+                tabs.OPENING_HINTS, figures_only or (not self._paired and self.tabs.current is tabs.OVERVIEW)
+            ),
+            tabs.CONDITION_HINT: len(self.chooser.analysis.choices.conditions or campaign.conditions) < 3,
             tabs.SCORING_HINT: not self.chooser.analysis.can_rescore,
         }
         hints = [hint for hint in self.tabs.current.hints if not useless.get(hint)]
@@ -110,7 +115,7 @@ class CampaignScreen(PaneScreen):
 
     def _page(self, tab: Tab) -> Page:
         error = [Line(safe(self.feed.failure, palette.BAD)), Line()] if self.feed.failure else []
-        if not self.chooser.analysis.campaign.rows:
+        if not self.chooser.analysis.campaign.has_runs:
             return Page(error or [Line(Text("Reading…", palette.MUTED))])
         page = self._pages[tab](self.chooser.analysis)
         return Page([*error, page], page.title, page.start)
@@ -118,7 +123,10 @@ class CampaignScreen(PaneScreen):
     def _received(self, campaign: Campaign) -> None:
         before, choices = self.chooser.analysis.campaign, self.chooser.analysis.choices
         self.chooser.analysis = Analysis(campaign, choices)
-        self.panes.show(keep_place=(bool(before.rows) and not before.pending) or self.touched)
+        self.tabs.offered = tabs.ALL if self._paired else tabs.WITHOUT_PAIRS
+        if self.tabs.current not in self.tabs.offered:
+            self.tabs.open(tabs.OVERVIEW)
+        self.panes.show(keep_place=(before.has_runs and not before.pending) or self.touched)
         self._header.redraw()
         self.footer.redraw()
         if self.feed.loaded and not self._choices_checked:
@@ -134,19 +142,24 @@ class CampaignScreen(PaneScreen):
         self.footer.redraw()
 
     def _listed(self, *, keep_place: bool = False) -> None:
-        self.tabs.open(tabs.RUNS)
-        self.panes.show(tabs.RUNS, keep_place=keep_place)
+        self.tabs.open(tabs.RUNS if self._paired and self.tabs.current is not tabs.TASKS else tabs.TASKS)
+        self.panes.show(tabs.RUNS, tabs.TASKS, keep_place=keep_place)
+
+    def _tasks_changed(self) -> None:
+        self.tabs.open(tabs.TASKS)
+        self.panes.show(tabs.TASKS)
 
     def _show_prices(self) -> None:
         self.call_after_refresh(self.panes.active.action_bottom)
 
     def on_text_pane_chosen(self, event: TextPane.Chosen) -> None:
-        from reverpi_tui.tui.campaign.opening import open_row
+        from reverpi_tui.tui.campaign.opening import open_row, open_trials
 
-        if self.on_top and isinstance(row := event.target.item, Row):
-            open_row(
-                self.feed, self.shell, row, self.chooser.analysis.choices.scoring, follow=self._following
-            )
+        item, scoring = event.target.item, self.chooser.analysis.choices.scoring
+        if self.on_top and isinstance(item, Row):
+            open_row(self.feed, self.shell, item, scoring, follow=self._following)
+        elif self.on_top and isinstance(item, TaskRow):
+            open_trials(self.feed, self.shell, self.tasks.pair(item.name), scoring, follow=self._following)
 
     def on_click(self, event: events.Click) -> None:
         if column := event.style.meta.get("sort"):

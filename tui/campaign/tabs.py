@@ -4,7 +4,11 @@ from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.forensics.campaign.model import Row
 from reverpi_tui.forensics.endings import ENDPOINT_LABELS
-from reverpi_tui.tui.screens.tabs import EXPORT_HINT, MOVE_HINT, Tab
+from reverpi_tui.tui.screens.tabs import EXPORT_HINT, MOVE_HINT, Tab, Tabs
+from reverpi_tui.views.campaign.budget import budgets, order_warnings
+from reverpi_tui.views.campaign.conditions import full_names
+from reverpi_tui.views.campaign.grid import TaskRow
+from reverpi_tui.views.campaign.items import remark
 from reverpi_tui.views.campaign.overview import overview, reading_warnings
 from reverpi_tui.views.campaign.pages import blocks
 from reverpi_tui.views.campaign.run_table import RunTable, all_runs
@@ -30,6 +34,24 @@ RUNS = Tab("Runs", (OPEN_HINT, *_LIST, *_LAST))
 JOINT = Tab("Both correct", (MOVE_HINT, OPEN_HINT, ("p", "prices", "prices"), *_LAST))
 SELECTOR = Tab("Selector", (*_RULE, *_FIT, *_LAST))
 
+CONDITION_HINT = ("[/]", "condition", "condition(1)")
+_WHY_HINT = ("enter", "why", "focused.choose")
+TASKS = Tab(
+    "Tasks", (_WHY_HINT, ("v", "which tasks", "kind"), CONDITION_HINT, ("/", "find", "filter"), *_LAST)
+)
+BUDGET = Tab("Budget", (MOVE_HINT, *_LAST))
+OPENING_HINTS = (OPEN_HINT, _WHY_HINT)
+ALL = (OVERVIEW, RUNS, JOINT, SELECTOR, TASKS, BUDGET)
+WITHOUT_PAIRS = (OVERVIEW, TASKS, BUDGET)
+
+
+class CampaignTabs(Tabs):
+    def action_tab(self, name: str) -> None:
+        """A number key stands for a place in the row, whichever tabs are offered."""
+        at = [tab.name for tab in ALL].index(name)
+        self.open(self.offered[at] if at < len(self.offered) else self.current)
+
+
 FILTER_TERMS = [
     ("pathspec", "Part of a run's name or source"),
     ("cap", "An ending: correct, incorrect, cap, error, interrupted, notrun, unscored, failed, unknown"),
@@ -42,7 +64,7 @@ FILTER_TERMS = [
 
 
 def overview_page(analysis: Analysis) -> Page:
-    drawn = Page(blocks([*overview(analysis), *reading_warnings(analysis)], analysis))
+    drawn = Page(blocks([*overview(analysis), *full_names(analysis), *reading_warnings(analysis)], analysis))
     near_top = range(min(len(drawn), _FIRST_SCREEN))
     return Page([drawn], start=next((unit for unit in near_top if run_at(drawn, unit)), 0))
 
@@ -64,9 +86,16 @@ def selector_page(analysis: Analysis) -> Page:
     return Page(blocks(items[1:], analysis))
 
 
+def budget_page(analysis: Analysis) -> Page:
+    items = [*order_warnings(analysis), *budgets(analysis)]
+    return Page(
+        blocks(items or [remark("No solved run has its requests, tokens or cost on record.")], analysis)
+    )
+
+
 def run_at(drawn: Page, unit: int) -> str | None:
     target = drawn.target(unit)
-    return target.item.name if target and isinstance(target.item, Row) else None
+    return target.item.name if target and isinstance(target.item, Row | TaskRow) else None
 
 
 def help_blocks() -> list[Block]:

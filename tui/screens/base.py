@@ -63,7 +63,8 @@ class PaneScreen(Screen[None]):
         namespace, name, arguments = actions.parse(action)
         for part in () if namespace else self.parts:
             if method := getattr(part, f"action_{name}", None):
-                method(*arguments)
+                if self.check_action(name, arguments):
+                    method(*arguments)
                 return
         await super().run_action(action, namespaces)
 

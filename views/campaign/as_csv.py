@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.model import ArmRow, Row
@@ -18,15 +18,31 @@ _FORMULA_STARTS = tuple("=+-@'＝＋－＠")
 def run_table_csv(analysis: Analysis, mask: Callable[[str], str] = str) -> str:
     """Unknown is an empty cell. The byte-order mark tells Excel that it is UTF-8."""
     names = ("a", "b") if analysis.campaign.kind == "sides" else analysis.names
-    records = [_record(row, names) for row in analysis.rows]
+    records = [_record(row, names) for row in analysis.rows] or list(_trial_records(analysis))
     every = dict.fromkeys(name for record in records for name in record)
-    required = {f"{name}_endpoint" for name in names}
+    required = {f"{name}_endpoint" for name in names} | {"outcome"}
     columns = [name for name in every if name in required or _is_used(name, records)]
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(_cell(name, mask) for name in columns)
     writer.writerows((_cell(record.get(name), mask) for name in columns) for record in records)
     return "\ufeff" + text.getvalue()
+
+
+def _trial_records(analysis: Analysis) -> Iterator[Json]:
+    for condition in analysis.conditions:
+        for task, name, arm, label, _, scripted in condition.trials:
+            yield {
+                "task": task,
+                "condition": name,
+                "trial": label,
+                "outcome": arm.endpoint and arm.endpoint.value,
+                "capped": None if condition.capped is None else condition.is_capped(arm),
+                "requests": arm.requests,
+                "tokens": arm.tokens,
+                "cost": arm.cost,
+                "scripted": scripted,
+            }
 
 
 def _is_used(column: str, records: Sequence[Json]) -> bool:

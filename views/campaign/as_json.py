@@ -1,6 +1,6 @@
 """The analysis for scripts. What is not defined is null, and `not_defined` says why."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import Any, TypeVar
 
@@ -17,24 +17,41 @@ from reverpi_tui.forensics.campaign.rule import plain_number
 from reverpi_tui.forensics.model import FULL, PROJECTED, Problem
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.views.campaign.trials_json import trials_json
 
 SCHEMA = 1
 
 _Result = TypeVar("_Result")
+_Many = Callable[[Iterable[Json]], Iterable[Json]]
+_NO_USAGE: Json = dict.fromkeys(("uncached", "cached", "cache_write", "output"))
 _IDENTIFICATION = "identification interval"
 
 
-def campaign_json(analysis: Analysis, rows: Sequence[Row] | None = None) -> Json:
-    """`rows` are the runs to list, if not all of them."""
-    campaign, completed = analysis.campaign, analysis.completed
-    listed = telling_first(analysis.rows) if rows is None else rows
+def campaign_json(analysis: Analysis, rows: Sequence[Row] | None = None, *, lazily: bool = False) -> Json:
+    """`rows` are the runs to list, if not all of them. `lazily` leaves the long lists as iterators."""
+    campaign = analysis.campaign
     record = {
         "schema": SCHEMA,
         "input": campaign.location,
-        "names": dict(zip((FULL, PROJECTED), analysis.names, strict=True)),
         "scoring": analysis.choices.scoring,
         "credit": campaign.credit or None,
-        "scripted_runs": sum(row.scripted is True for row in analysis.rows),
+        "scripted_runs": sum(run.scripted is True for run in analysis.rows or campaign.trials),
+        **trials_json(analysis),
+        **({} if campaign.kind == "trials" else _pairs(analysis, rows, iter if lazily else list)),
+        "unreadable": [_problem(problem) for problem in campaign.unreadable],
+        "superseded": [_problem(problem) for problem in campaign.superseded],
+        "warnings": [caution._asdict() for caution in analysis.cautions]
+        + [{"kind": problem.check, "text": str(problem)} for problem in campaign.warnings],
+    }
+    reasons: dict[str, str] = {}
+    return {**_without_undefined(record, "", reasons), "not_defined": reasons}
+
+
+def _pairs(analysis: Analysis, rows: Sequence[Row] | None, many: _Many) -> Json:
+    completed = analysis.completed
+    listed = telling_first(analysis.rows) if rows is None else rows
+    return {
+        "names": dict(zip((FULL, PROJECTED), analysis.names, strict=True)),
         "boundary_runs": len(analysis.frame),
         "completed_pairs": completed.pairs,
         "completed": asdict(completed)
@@ -50,17 +67,11 @@ def campaign_json(analysis: Analysis, rows: Sequence[Row] | None = None) -> Json
         "removed": [row.name for row in analysis.removed],
         "flow": asdict(analysis.flow),
         "first_arm": _then(analysis.first_arms, _first_arms),
-        "joint": _joint(analysis),
-        "selector": _selector(analysis),
-        "runs": [_row(row) for row in listed if row.kind == "paired"],
+        "joint": _joint(analysis, many),
+        "selector": _selector(analysis, many),
+        "runs": many(_row(row) for row in listed if row.kind == "paired"),
         "single_arm": [_row(row) for row in listed if row.kind != "paired"],
-        "unreadable": [_problem(problem) for problem in campaign.unreadable],
-        "superseded": [_problem(problem) for problem in campaign.superseded],
-        "warnings": [caution._asdict() for caution in analysis.cautions]
-        + [{"kind": problem.check, "text": str(problem)} for problem in campaign.warnings],
     }
-    reasons: dict[str, str] = {}
-    return {**_without_undefined(record, "", reasons), "not_defined": reasons}
 
 
 def _without_undefined(record: Json, path: str, reasons: dict[str, str]) -> Json:
@@ -97,7 +108,7 @@ def _directions(compared: Comparison) -> Json:
 
 def _usage(usage: Usage | None) -> Json:
     split = usage if usage and usage.cache_known else None
-    return {name: getattr(split, name, None) for name in ("uncached", "cached", "cache_write", "output")}
+    return {name: getattr(split, name) for name in _NO_USAGE} if split else _NO_USAGE
 
 
 def _categories(split: Categories) -> Json:
@@ -114,7 +125,7 @@ def _sign_test(compared: Comparison) -> float | NotDefined:
     return NotDefined("every pair ties") if chance is None else chance
 
 
-def _joint(analysis: Analysis) -> Json:
+def _joint(analysis: Analysis, many: _Many) -> Json:
     joint = analysis.joint
     return {
         "runs": joint.runs,
@@ -132,10 +143,10 @@ def _joint(analysis: Analysis) -> Json:
         "sign_test_p": _then(joint.tokens, _sign_test),
         "categories": _then(joint.categories, _categories),
         "cost": _then(analysis.cost, _cost),
-        "pairs": [
+        "pairs": many(
             {"run": pair.row.name, "ratio": pair.row.ratio, "sum_ratio_without": pair.sum_ratio_without}
             for pair in joint.pairs
-        ],
+        ),
     }
 
 
@@ -179,7 +190,7 @@ def _calibration(calibration: Calibration) -> Json:
     return {"kind": "one-sided Clopper-Pearson confidence bound", "alpha": ALPHA, **asdict(calibration)}
 
 
-def _selector(analysis: Analysis) -> Json:
+def _selector(analysis: Analysis, many: _Many) -> Json:
     selector = analysis.selector
     policies = {
         "always_full": selector.always_full,
@@ -197,7 +208,7 @@ def _selector(analysis: Analysis) -> Json:
         "hindsight_threshold": _then(selector.hindsight, _threshold),
         "policies": {name: _then(policy, _policy) for name, policy in policies.items()},
         "prefix_tokens": _then(selector.always_full, lambda policy: policy.prefix_tokens),
-        "thresholds": _then(selector.thresholds, lambda thresholds: list(map(_policy, thresholds.steps))),
+        "thresholds": _then(selector.thresholds, lambda thresholds: many(map(_policy, thresholds.steps))),
         "leave_one_source_out": _then(selector.held_out, _held_out),
         "refit": _then(selector.refit, _fit),
         "any_harm": _then(selector.any_harm, _any_harm),
@@ -207,7 +218,7 @@ def _selector(analysis: Analysis) -> Json:
 
 def arm_fields(arm: ArmRow) -> Json:
     return {
-        "endpoint": arm.endpoint and arm.endpoint.value,
+        "endpoint": arm.endpoint and str(arm.endpoint),
         "requests": arm.requests,
         "tokens": arm.tokens,
         "tokens_at_least": arm.at_least,

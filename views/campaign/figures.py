@@ -48,9 +48,13 @@ def rule(selector: Rule) -> str:
     return f"{selector.feature} {test} {threshold(selector.threshold)}"
 
 
+def tasks(difference: float) -> str:
+    """With several trials, a task counts by its share of them."""
+    return signed(difference, "," if isinstance(difference, int) else ",.2f")
+
+
 def span(bounds: Bounds) -> str:
-    same = bounds.lower == bounds.upper
-    return signed(bounds.lower) if same else f"{signed(bounds.lower)} to {signed(bounds.upper)}"
+    return " to ".join(dict.fromkeys(map(tasks, (bounds.lower, bounds.upper))))
 
 
 def out_of(bounds: Bounds) -> str:

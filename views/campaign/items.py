@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from reverpi_tui.forensics.campaign.budget import Curve, Figure
 from reverpi_tui.forensics.campaign.joint import Joint
 from reverpi_tui.forensics.campaign.model import NotDefined, Row
 from reverpi_tui.forensics.campaign.outcomes import Bounds
@@ -28,6 +29,7 @@ class IntervalPlot:
 @dataclass(frozen=True)
 class RatioPlot:
     joint: Joint
+    each_pair: bool = True
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,13 @@ class ThresholdPlot:
     rule: Rule | None
 
 
-Item = Heading | Paragraph | Table | Runs | IntervalPlot | RatioPlot | ThresholdPlot
+@dataclass(frozen=True)
+class BudgetPlot:
+    figure: Figure
+    curves: Sequence[tuple[str, Curve]]
+
+
+Item = BudgetPlot | Heading | Paragraph | Table | Runs | IntervalPlot | RatioPlot | ThresholdPlot
 
 
 def remark(text: str) -> Paragraph:

@@ -8,7 +8,8 @@ from reverpi_tui.forensics.campaign.model import NotDefined
 from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.model import Problem
 from reverpi_tui.forensics.words import counted
-from reverpi_tui.views.campaign import figures
+from reverpi_tui.views.campaign import conditions, figures
+from reverpi_tui.views.campaign.budget import order_warnings
 from reverpi_tui.views.campaign.items import IntervalPlot, Item, Runs, remark, statement
 from reverpi_tui.views.export.document import Heading, Paragraph, Table
 
@@ -17,6 +18,12 @@ INTERVAL_KIND = "identification interval, not a confidence interval"
 
 def subtitle(analysis: Analysis) -> str:
     campaign, rows = analysis.campaign, analysis.rows
+    if campaign.kind == "trials":
+        trials = [trial for condition in analysis.conditions for trial in condition.trials]
+        sizes = [counted(len(trials), "run"), counted(len(analysis.conditions), "condition")]
+        scripted = sum(trial.scripted is True for trial in trials)
+        note = "scripted model" if scripted == len(trials) else f"{scripted:,} with a scripted model"
+        return " · ".join(sizes + [note] * bool(scripted))
     parts = [counted(len(rows), "pair" if campaign.kind == "sides" else "run")]
     if scripted := sum(row.scripted is True for row in rows):
         parts.append("scripted model" if scripted == len(rows) else f"{scripted:,} with a scripted model")
@@ -33,6 +40,8 @@ def frame_name(analysis: Analysis) -> str:
 
 def headline(analysis: Analysis) -> list[tuple[str, str]]:
     """The two results that belong side by side, each with its subject."""
+    if analysis.campaign.kind == "trials":
+        return conditions.trial_headline(analysis)
     return [
         (counted(analysis.completed.pairs, "completed pair"), _completed(analysis)),
         (frame_name(analysis).capitalize(), _whole_frame(analysis)),
@@ -62,9 +71,11 @@ def _whole_frame(analysis: Analysis) -> str:
 
 
 def overview(analysis: Analysis) -> Iterator[Item]:
+    campaign, paired = analysis.campaign, analysis.campaign.kind != "trials"
     yield from _intervals(analysis)
     for caution in analysis.cautions:
         yield Paragraph(caution.text, "warning")
+    yield from order_warnings(analysis)
     if analysis.removed:
         yield Heading(f"{counted(len(analysis.removed), 'run')} that the completed pairs leave out")
         yield Runs(telling_first(analysis.removed))
@@ -72,9 +83,14 @@ def overview(analysis: Analysis) -> Iterator[Item]:
         yield Heading(f"{counted(len(analysis.later), 'run')} with an arm executed later")
         yield Runs(analysis.later)
     yield from _outcomes(analysis)
-    yield from _flow(analysis)
-    yield from _first_arms(analysis)
-    campaign = analysis.campaign
+    if any(condition.trials for condition in analysis.conditions):
+        yield from conditions.comparisons(analysis)
+        yield from conditions.each_condition(analysis)
+        yield from conditions.how_it_was_read(analysis)
+        yield from conditions.common_findings(analysis)
+    if paired:
+        yield from _flow(analysis)
+        yield from _first_arms(analysis)
     yield from _problems("Unreadable runs", campaign.unreadable)
     yield from _problems("Counted once", campaign.superseded)
     if campaign.credit:

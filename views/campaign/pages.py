@@ -7,7 +7,18 @@ from rich.text import Text
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.views.campaign import figures, plots
-from reverpi_tui.views.campaign.items import IntervalPlot, Item, RatioPlot, Runs, ThresholdPlot
+from reverpi_tui.views.campaign.budget import budget_plot, budgets
+from reverpi_tui.views.campaign.conditions import full_names
+from reverpi_tui.views.campaign.grid import Grid
+from reverpi_tui.views.campaign.items import (
+    BudgetPlot,
+    IntervalPlot,
+    Item,
+    RatioPlot,
+    Runs,
+    ThresholdPlot,
+    remark,
+)
 from reverpi_tui.views.campaign.overview import headline, overview, subtitle
 from reverpi_tui.views.campaign.run_table import RunTable, all_runs
 from reverpi_tui.views.campaign.selection import selection
@@ -26,6 +37,7 @@ _TONES = {
     "muted": palette.MUTED,
 }
 _LONGEST_TITLE = 16
+_MOST_LISTED, _FIRST_LISTED = 30, 5
 
 
 def blocks(items: Iterable[Item], analysis: Analysis) -> list[Block]:
@@ -57,13 +69,15 @@ def _blocks(item: Item, analysis: Analysis) -> Iterator[Block]:
             yield plots.interval_plot(item, analysis.names)
         case RatioPlot():
             yield from plots.ratio_plot(item)
-            legend = figures.legend([pair.row for pair in item.joint.pairs])
+            legend = figures.legend([pair.row for pair in item.joint.pairs if item.each_pair])
             yield Line(
                 Text(
                     f"log scale · sum w/o: the sum ratio without that pair · {legend}".rstrip(" ·"),
                     palette.MUTED,
                 )
             )
+        case BudgetPlot():
+            yield from budget_plot(item)
         case ThresholdPlot():
             yield plots.threshold_plot(item)
 
@@ -84,24 +98,46 @@ def headline_rows(analysis: Analysis) -> list[Text]:
     return [styled(subject.ljust(room), (result.replace("\n", " "), "bold")) for subject, result in results]
 
 
-def whole_page(analysis: Analysis, listing: Listing) -> Page:
-    """Every section, for the `campaign` command."""
+def whole_page(analysis: Analysis, listing: Listing, *, everything: bool = False) -> Page:
+    """Every section, for the `campaign` command. Long lists are cut unless `everything` is asked for."""
+    paired = analysis.campaign.kind != "trials"
+    wanted = None if everything else list(analysis.curves)[:1]
     items = [
         *overview(analysis),
-        *stratum(analysis, "Give them with --prices."),
-        *selection(analysis, "Give one with --rule."),
+        *budgets(analysis, wanted, plotted=not paired or everything),
+        *full_names(analysis),
     ]
-    runs = RunTable(analysis.rows, analysis.names, listing)
-    return Page(
-        [
-            Line(title_row(analysis, analysis.campaign.location)),
-            Line(),
-            *map(Line, headline_rows(analysis)),
-            Line(),
-            *blocks(items, analysis),
-            Line(),
-            heading("Runs"),
-            runs.header_block(),
-            *all_runs(analysis, listing, runs),
+    if paired:
+        items += [
+            *stratum(analysis, "Give them with --prices."),
+            *selection(analysis, "Give one with --rule."),
         ]
-    )
+    drawn = [
+        Line(title_row(analysis, analysis.campaign.location)),
+        Line(),
+        *map(Line, headline_rows(analysis)),
+        Line(),
+        *blocks(items if everything else _shortened(items), analysis),
+        Line(),
+    ]
+    if not paired and everything:
+        drawn += [heading("Tasks"), Grid(analysis).page("all", 0)]
+    elif paired and (everything or listing != Listing() or len(analysis.rows) <= _MOST_LISTED):
+        runs = RunTable(analysis.rows, analysis.names, listing)
+        drawn += [heading("Runs"), runs.header_block(), *all_runs(analysis, listing, runs)]
+    else:
+        drawn.append(Line(Text("--all lists every run.", palette.MUTED)))
+    return Page(drawn)
+
+
+def _shortened(items: Iterable[Item]) -> Iterator[Item]:
+    for item in items:
+        if isinstance(item, Runs) and len(item.rows) > _MOST_LISTED:
+            yield from (
+                Runs(item.rows[:_FIRST_LISTED]),
+                remark(f"… and {len(item.rows) - _FIRST_LISTED:,} more."),
+            )
+        elif isinstance(item, RatioPlot):
+            yield RatioPlot(item.joint, each_pair=len(item.joint.pairs) <= _MOST_LISTED)
+        else:
+            yield item

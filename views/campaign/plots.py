@@ -146,7 +146,7 @@ class _RatioRows:
 def ratio_plot(plot: RatioPlot) -> list[Block]:
     rows = _RatioRows(plot.joint)
     summaries = [Drawn(partial(rows.summary, name, value)) for name, value in rows.summaries]
-    return [Drawn(rows.header), Lazy(len(plot.joint.pairs), rows.pair), *summaries]
+    return [Drawn(rows.header), Lazy(len(plot.joint.pairs) * plot.each_pair, rows.pair), *summaries]
 
 
 def threshold_plot(plot: ThresholdPlot) -> Block:

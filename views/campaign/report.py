@@ -11,7 +11,17 @@ from reverpi_tui.store.atomic import atomic_file
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.as_csv import run_table_csv
 from reverpi_tui.views.campaign.as_json import campaign_json
-from reverpi_tui.views.campaign.items import IntervalPlot, Item, RatioPlot, Runs, ThresholdPlot, statement
+from reverpi_tui.views.campaign.budget import budget_picture, budgets
+from reverpi_tui.views.campaign.conditions import full_names
+from reverpi_tui.views.campaign.items import (
+    BudgetPlot,
+    IntervalPlot,
+    Item,
+    RatioPlot,
+    Runs,
+    ThresholdPlot,
+    statement,
+)
 from reverpi_tui.views.campaign.overview import headline, overview, reading_warnings, subtitle
 from reverpi_tui.views.campaign.selection import selection
 from reverpi_tui.views.campaign.stratum import stratum
@@ -41,13 +51,15 @@ def write_campaign(
 
 
 def campaign_document(analysis: Analysis) -> Document:
+    paired = analysis.campaign.kind != "trials"
     items: list[Item] = [
-        Heading("Completed pairs and the whole frame"),
+        Heading("Completed pairs and the whole frame" if paired else "The answer"),
         *(statement(subject, result) for subject, result in headline(analysis)),
         *overview(analysis),
-        *stratum(analysis),
-        *selection(analysis),
+        *budgets(analysis),
+        *full_names(analysis),
     ]
+    items += [*stratum(analysis), *selection(analysis)] if paired else []
     for title, rows in (("Paired runs", analysis.paired), ("Single-arm runs", analysis.apart)):
         items += [Heading(title), Runs(telling_first(rows))] if rows else []
     items += reading_warnings(analysis)
@@ -67,6 +79,8 @@ def _blocks(item: Item, names: tuple[str, str]) -> Iterator[Block]:
             yield _intervals(item, names)
         case RatioPlot():
             yield from _ratios(item, names)
+        case BudgetPlot():
+            yield budget_picture(item)
         case ThresholdPlot():
             yield from _thresholds(item)
         case _:

@@ -136,6 +136,7 @@ def _run(source: Source, found: Conversation, arm: Arm, dialogue: Dialogue) -> R
             request.keys = (f"{name}:{request.number}",)
     settings = {
         "trial number": trial,
+        "condition": wrapper.get("condition") or wrapper.get("experiment") or wrapper.get("variant"),
         **outcome.verdict_values(wrapper),
         "cost": describing.dollars(wrapper.get("cost")),
         "temperature": wrapper.get("temperature"),

@@ -152,10 +152,9 @@ def test_samples_of_different_evaluations_are_different_tasks(tmp_path):
     }
 
 
-def test_what_is_no_side_or_no_campaign(sides, study, cli):
+def test_pairs_are_no_side_and_one_side_is_one_condition(sides, study, cli):
     assert "both arms already" in cli("campaign", sides[0], study, code=2).stderr
-    for path in (sides[0], sides[0] / "one.traj.json"):
-        assert "give two folders" in cli("campaign", path, code=2).stderr
+    assert "0 correct, 3 unknown" in cli("campaign", sides[0]).stdout
 
 
 def test_real_trajectories_pair_across_folders_and_subagents_are_no_tasks(samples, tmp_path):

@@ -213,7 +213,7 @@ def test_missing_usage_makes_tokens_a_lower_bound(scenario, cli):
 
 
 def test_a_folder_without_runs(tmp_path, cli):
-    assert "holds no ReVerPi run" in cli("campaign", tmp_path, code=2).stderr
+    assert "holds no run" in cli("campaign", tmp_path, code=2).stderr
 
 
 def test_the_campaigns_own_rule(study, cli):

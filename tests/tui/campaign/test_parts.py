@@ -11,6 +11,7 @@ from reverpi_tui.forensics.campaign.analysis import Analysis, Choices
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.forensics.campaign.model import Campaign
 from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.tui.campaign import tabs
 from reverpi_tui.tui.campaign.chooser import Chooser
 from reverpi_tui.tui.campaign.exporting import Export
@@ -29,7 +30,7 @@ def ui():
 
 @pytest.fixture
 async def feed(ui):
-    feed = Feed(open_source(paper.TABLE), None, (None, None), ui.shell, Mock(), Mock(), Campaign("", ()))
+    feed = Feed(Inputs([open_source(paper.TABLE)]), ui.shell, Mock(), Mock(), Campaign("", ()))
     feed.start(following=False)
     await ui.settle()
     return feed

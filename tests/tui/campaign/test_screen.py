@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 
+from reverpi_tui.cli.campaign import CampaignOptions
 from reverpi_tui.fixtures import paper
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.store import campaign_pool
@@ -26,8 +27,15 @@ def one_process(monkeypatch):
 def app_on(path, other=None, follow=False, **settings):
     source = replace(open_source(path), label=path.name)
     return ForensicsApp(
-        lambda: CampaignScreen(source, other and open_source(other), **settings), follow=follow
+        lambda: campaign_screen(source, *[open_source(other)] if other else [], **settings), follow=follow
     )
+
+
+def campaign_screen(*sources, listing=None, results=(None, None), fitting=None, **settings):
+    options = CampaignOptions(
+        fitting=fitting and frozenset(fitting), results_a=results[0], results_b=results[1], **settings
+    )
+    return CampaignScreen(options.inputs(sources), options.choices(sources[0]), listing)
 
 
 def demo():
@@ -194,7 +202,7 @@ async def test_a_table_that_cannot_be_read_says_why(tmp_path):
 
 
 async def test_the_refusals_of_pathspec_util_are_three_keys_away(samples, monkeypatch):
-    monkeypatch.setattr("reverpi_tui.loaders.campaign.light.count_findings", lambda run: 0)
+    monkeypatch.setattr("reverpi_tui.loaders.campaign.light.scored_findings", lambda run: [])
     async with using(app_on(samples / "paper"), SMALL) as user:
         assert "recovery_quota" in await user.press("j", "enter", "r")
 

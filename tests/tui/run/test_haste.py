@@ -11,6 +11,7 @@ import sys
 import pytest
 
 from reverpi_tui.loaders.opening import open_source
+from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.tui.app import ForensicsApp
 from reverpi_tui.tui.campaign.screen import CampaignScreen
 from support.monkey import rampage
@@ -88,7 +89,7 @@ async def test_random_keys_and_clicks(scenario, tmp_path, monkeypatch, cli, seed
         app = run_app(*map(scenario, names))
     else:
         table = cli("demo", "--campaign", "--out", "table").output.strip()
-        app = ForensicsApp(lambda: CampaignScreen(open_source(table)))
+        app = ForensicsApp(lambda: CampaignScreen(Inputs([open_source(table)])))
     async with using(app, SMALL) as user:
         await rampage(user, seed, 50)
         assert app.is_running

@@ -67,7 +67,16 @@ def test_names_stay_text(tmp_path, cli):
 
 def test_the_run_table_reads_back_as_the_same_campaign(study, tmp_path, cli):
     cli("export", study, "-o", tmp_path / "runs.csv")
-    bare = [replace(one, origins=(), notes=None, label="") for one in read(study).rows]
+    bare = [
+        replace(
+            one,
+            origins=(),
+            notes=None,
+            label="",
+            **{arm: replace(getattr(one, arm), symptoms=None) for arm in ("full", "projected")},
+        )
+        for one in read(study).rows
+    ]
     assert list(read(tmp_path / "runs.csv").rows) == bare
     cli("export", paper.TABLE, "-o", tmp_path / "paper.csv")
     assert read(tmp_path / "paper.csv").rows == read(paper.TABLE).rows

@@ -1,0 +1,61 @@
+"""JSON on standard output."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import click
+import orjson
+
+_NOT_ASCII = re.compile(r"[^\x00-\x7e]")
+_BATCH = 1_000
+
+
+def print_json(value: object) -> None:
+    """ASCII only, so that no recorded control reaches a terminal; NaN, which JSON lacks, as null.
+
+    An iterator, at the top or within objects, is written as a list without being held whole.
+    """
+    for piece in _pieces(value, "\n"):
+        click.echo(piece, nl=False)
+    click.echo()
+
+
+def _pieces(value: object, line_start: str) -> Iterator[str]:
+    if isinstance(value, Iterator):
+        opening = "["
+        while batch := list(islice(value, _BATCH)):
+            yield opening + _text(batch)[1:-2].replace("\n", line_start)
+            opening = ","
+        yield "[]" if opening == "[" else f"{line_start}]"
+    elif isinstance(value, dict) and _is_lazy(value):
+        for position, (key, item) in enumerate(value.items()):
+            yield f"{',' if position else '{'}{line_start}  {_text(key)}: "
+            yield from _pieces(item, f"{line_start}  ")
+        yield f"{line_start}}}"
+    else:
+        yield _text(value).replace("\n", line_start)
+
+
+def _is_lazy(value: object) -> bool:
+    return isinstance(value, Iterator) or (isinstance(value, dict) and any(map(_is_lazy, value.values())))
+
+
+def _text(value: object) -> str:
+    try:
+        text = orjson.dumps(value, option=orjson.OPT_INDENT_2).decode()
+    except TypeError:  # A lone surrogate, a huge integer, or deep nesting.
+        text = json.dumps(_finite(value), indent=2)
+    if text.isascii() and "\x7f" not in text:
+        return text
+    return _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1].replace("\x7f", "\\u007f"), text)
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

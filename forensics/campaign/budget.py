@@ -1,0 +1,92 @@
+"""How much a condition solves within a budget of requests, tokens or dollars."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Collection, Sequence
+from itertools import accumulate
+from operator import attrgetter
+from typing import Literal, NamedTuple
+
+from reverpi_tui.forensics.campaign.conditions import Condition
+
+Figure = Literal["requests", "tokens", "cost"]
+FIGURES: tuple[Figure, ...] = ("requests", "tokens", "cost")
+_USUAL_BUDGETS = 4
+_LEAST_TASKS, _LEAST_SHARE = 1.5, 0.01
+"""A smaller lead is no change of order worth a word."""
+
+
+class Curve:
+    """A solved run counts from all that it spent, though it might have passed if stopped earlier."""
+
+    def __init__(self, condition: Condition, figure: Figure) -> None:
+        self.condition, self.figure = condition, figure
+        spent = attrgetter(f"arm.{figure}")
+        self.end: float | None = max(filter(None, map(spent, condition.trials)), default=None)
+        """The most that any run spent. Nothing is known beyond it."""
+        self.placed = (
+            sorted((one for one in condition.solved if spent(one) is not None), key=spent) if self.end else []
+        )
+        self.unplaced = len(condition.solved) - len(self.placed)
+        """Solved runs whose spending is unknown."""
+        self.tasks = condition.success.count if condition.success else 0
+        self.budgets: list[float] = list(map(spent, self.placed))
+        self.weights = [1 / condition.scores[trial.task].known for trial in self.placed]
+        self._solved = [0, *accumulate(self.weights)]
+
+    @property
+    def known(self) -> bool:
+        return bool(self.end) and self.tasks > 0
+
+    def correct(self, budget: float) -> int | None:
+        return bisect_right(self.budgets, budget) if self.known else None
+
+    def share(self, budget: float) -> float:
+        """Of the tasks, as in the success rate."""
+        return self._solved[bisect_right(self.budgets, budget)] / (self.tasks or 1)
+
+
+def usual_budgets(curves: Sequence[Curve]) -> list[float]:
+    """Round numbers, up to the first that covers every solved run."""
+    top = max((curve.budgets[-1] for curve in curves if curve.budgets), default=0)
+    if top <= 0:
+        return []
+    decade = math.floor(math.log10(top))
+    steps = [float(f"{digit}e{power}") for power in range(decade - 2, decade + 2) for digit in (1, 2.5, 5)]
+    steps = steps if curves[0].figure == "cost" else [int(step) for step in steps if step.is_integer()]
+    return steps[: next(at for at, step in enumerate(steps, 1) if step >= top)][-_USUAL_BUDGETS:]
+
+
+class Reversal(NamedTuple):
+    """The order of two conditions depends on the budget."""
+
+    figure: Figure
+    early: Condition
+    early_budget: float
+    early_lead: float
+    late: Condition
+    late_budget: float
+    late_lead: float
+    """The leads are the largest, as shares of the tasks that both have."""
+
+
+def reversal(ours: Curve, theirs: Curve, shared: Collection[str]) -> Reversal | None:
+    """On the `shared` tasks."""
+    if not shared or not ours.known or not theirs.known or ours.unplaced or theirs.unplaced:
+        return None
+    baseline, other, figure = ours.condition, theirs.condition, ours.figure
+    rises: dict[float, float] = {}
+    for curve, sign in ((ours, -1 / len(shared)), (theirs, 1 / len(shared))):
+        for trial, budget, weight in zip(curve.placed, curve.budgets, curve.weights, strict=True):
+            if trial.task in shared:
+                rises[budget] = rises.get(budget, 0) + sign * weight
+    budgets = sorted(rises)
+    if not (leads := dict(zip(budgets, accumulate(map(rises.__getitem__, budgets)), strict=True))):
+        return None
+    ahead, behind = max(leads, key=leads.__getitem__), min(leads, key=leads.__getitem__)
+    if min(leads[ahead], -leads[behind]) < max(_LEAST_SHARE, _LEAST_TASKS / len(shared)):
+        return None
+    sides = sorted(
+        [(other, ahead, leads[ahead]), (baseline, behind, -leads[behind])], key=lambda side: side[1]
+    )
+    return Reversal(figure, *sides[0], *sides[1])

@@ -1,0 +1,187 @@
+"""The trials of one condition, and what they say by themselves."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, cached_property
+from typing import NamedTuple
+
+from reverpi_tui.forensics.campaign.model import ArmRow, Row, Trial
+from reverpi_tui.forensics.campaign.student import Mean, mean_of
+from reverpi_tui.forensics.model import Endpoint
+
+_LARGEST_K = 100
+_CAP = Endpoint.CAP
+
+
+class Score(NamedTuple):
+    """Counts of the trials of one task under one condition."""
+
+    runs: int = 0
+    correct: int = 0
+    unknown: int = 0
+    capped: int = 0
+    capped_unsolved: int = 0
+
+    @property
+    def known(self) -> int:
+        return self.runs - self.unknown
+
+    @property
+    def flaky(self) -> bool:
+        return 0 < self.correct < self.known
+
+
+@cache
+def _with(score: Score, endpoint: Endpoint | None, capped: bool) -> Score:
+    """Cached, so that the many tasks with one score share it."""
+    success = endpoint.success if endpoint else None
+    added = (1, success is True, success is None, capped, capped and not success)
+    return Score(*map(sum, zip(score, added, strict=True)))
+
+
+def trials_of(rows: Iterable[Row], names: tuple[str, str]) -> Iterator[Trial]:
+    """Each arm of a pair is a trial, also one that never ran."""
+    for row in rows:
+        origin = row.origins[0] if row.origins else None
+        yield Trial(row.task, names[0], row.full, row.label, origin, row.scripted)
+        yield Trial(row.task, names[1], row.projected, row.label, origin, row.scripted)
+
+
+class Condition:
+    def __init__(
+        self, name: str, trials: Sequence[Trial], cap: int | None = None, *, caps_known: bool = True
+    ) -> None:
+        """`cap` marks as capped each run with so many requests."""
+        self.name, self.trials, self.cap = name, trials, cap
+        self.scores: dict[str, Score] = {}
+        none = Score()
+        for trial in trials:
+            self.scores[trial.task] = _with(
+                self.scores.get(trial.task, none), trial.arm.endpoint, self.is_capped(trial.arm)
+            )
+        self._tasks = Counter(self.scores.values())
+        sums = (sum(score[at] * tasks for score, tasks in self._tasks.items()) for at in range(len(none)))
+        self.total = Score(*sums)
+        self.capped = self.total.capped if caps_known or cap is not None else None
+
+    def is_capped(self, arm: ArmRow) -> bool:
+        return (
+            arm.at_limit or arm.endpoint is _CAP or (self.cap is not None and (arm.requests or 0) >= self.cap)
+        )
+
+    @cached_property
+    def success(self) -> Mean | None:
+        """Each task counts once, by its share of the trials with a known outcome."""
+        shares: Counter[float] = Counter()
+        for score, tasks in self._tasks.items():
+            if score.known:
+                shares[score.correct / score.known] += tasks
+        return mean_of(shares)
+
+    @cached_property
+    def passes(self) -> list[tuple[float, float]]:
+        """pass@k and pass^k from k = 1, over the tasks with k known trials, while those are at least half."""
+        found = []
+        for k in range(1, _LARGEST_K + 1):
+            enough = [(score, tasks) for score, tasks in self._tasks.items() if score.known >= k]
+            count = sum(tasks for _, tasks in enough)
+            if not self.success or 2 * count < self.success.count:
+                break
+            none, every = (
+                math.fsum(
+                    tasks
+                    * math.comb(score.correct if solved else score.known - score.correct, k)
+                    / math.comb(score.known, k)
+                    for score, tasks in enough
+                )
+                for solved in (False, True)
+            )
+            found.append((1 - none / count, every / count))
+        return found
+
+    @cached_property
+    def solved(self) -> list[Trial]:
+        return [trial for trial in self.trials if trial.arm.success]
+
+    @cached_property
+    def costs(self) -> list[float]:
+        return [trial.arm.cost for trial in self.trials if trial.arm.cost is not None]
+
+    @property
+    def mean_cost(self) -> float | None:
+        return math.fsum(self.costs) / len(self.costs) if self.costs else None
+
+    @property
+    def cost_per_success(self) -> float | None:
+        """Failed runs are paid for too. Only runs with a cost and a known outcome count."""
+        if not self.costs:
+            return None
+        arms = [
+            trial.arm for trial in self.trials if trial.arm.cost is not None and trial.arm.success is not None
+        ]
+        correct = sum(arm.success is True for arm in arms)
+        return math.fsum(arm.cost or 0 for arm in arms) / correct if correct else None
+
+    @cached_property
+    def pile_up(self) -> tuple[int, int] | None:
+        """A high count of requests at which far more runs end than just before it, and how many do."""
+        counts = Counter(
+            trial.arm.requests
+            for trial in self.trials
+            if trial.arm.requests and not self.is_capped(trial.arm)
+        )
+        beyond = 0
+        for value in sorted(counts, reverse=True):
+            if beyond > 0.1 * counts.total():
+                break
+            before = sum(counts[value - step] for step in range(1, 4)) / 3
+            if counts[value] >= max(4, 0.01 * counts.total(), 4 * before, beyond) and 4 < value != min(
+                counts
+            ):
+                return value, counts[value]
+            beyond += counts[value]
+        return None
+
+
+def conditions_of(
+    trials: Iterable[Trial], names: Sequence[str], cap: int | None, *, caps_known: bool
+) -> list[Condition]:
+    grouped = defaultdict(list)
+    for trial in trials:
+        grouped[trial.condition].append(trial)
+    return [Condition(name, grouped[name], cap, caps_known=caps_known) for name in names]
+
+
+def find_condition(wanted: str, names: Sequence[str]) -> list[str]:
+    """By its name, its number, or a part of its name. Anything but one match is a mistake."""
+    by_number = [name for number, name in enumerate(names, 1) if str(number) == wanted]
+    lowered = wanted.lower()
+    exact = [name for name in names if name == wanted] or [name for name in names if name.lower() == lowered]
+    return exact or by_number or [name for name in names if lowered in name.lower()]
+
+
+class Symptom(NamedTuple):
+    kind: str
+    failed: int
+    correct: int
+
+
+def symptoms_by_outcome(conditions: Sequence[Condition]) -> tuple[int, int, list[Symptom]]:
+    """Of the runs with known findings: the failed, the correct, and the kinds commoner in the failed."""
+    runs: Counter[bool | None] = Counter()
+    kinds: Counter[tuple[str, bool | None]] = Counter()
+    for arm in (
+        trial.arm for condition in conditions for trial in condition.trials if trial.arm.symptoms is not None
+    ):
+        runs[arm.success] += 1
+        kinds.update((kind, arm.success) for kind in arm.symptoms or ())
+    found = [
+        Symptom(kind, kinds[kind, False], kinds[kind, True]) for kind in sorted({kind for kind, _ in kinds})
+    ]
+    excess = {item: item.failed * runs[True] - item.correct * runs[False] for item in found}
+    return (
+        runs[False],
+        runs[True],
+        sorted((item for item in found if excess[item] > 0), key=lambda item: -excess[item]),
+    )

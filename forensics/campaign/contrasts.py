@@ -1,0 +1,134 @@
+"""One condition against the baseline, task by task."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from reverpi_tui.forensics.campaign.binomial import sign_test
+from reverpi_tui.forensics.campaign.conditions import Condition, Score
+from reverpi_tui.forensics.campaign.outcomes import Bounds
+from reverpi_tui.forensics.campaign.student import Mean, mean_of
+
+_ABSENT = Score(runs=1, unknown=1)
+_Cells = Mapping[tuple[Score, Score], int]
+"""How many tasks have each pair of scores."""
+
+
+@dataclass(frozen=True)
+class Paired:
+    """Over tasks with a known outcome on both sides. Sums of shares are in tasks."""
+
+    tasks: int
+    baseline_correct: float
+    other_correct: float
+    difference: float
+    only_baseline: int
+    only_other: int
+    """With several trials: the tasks where that side has the larger share."""
+    both: int
+    neither: int
+    mean: Mean | None
+    """Of the differences in share."""
+    single: bool
+    """Whether each side has one trial of each task."""
+
+    @property
+    def p(self) -> float | None:
+        if self.single or not self.mean or not self.mean.error:
+            # Equal differences leave a t test nothing to divide by; their signs still say something.
+            return sign_test(self.only_baseline, self.only_other) or (1.0 if self.tasks else None)
+        return self.mean.p
+
+    @property
+    def test(self) -> str:
+        if self.single:
+            return "exact McNemar test"
+        return "paired t test by task" if self.mean and self.mean.error else "exact sign test by task"
+
+
+@dataclass(frozen=True)
+class Contrast:
+    baseline: Condition
+    other: Condition
+    known: Paired
+    bounds: Bounds
+    """Over every task that either has. A task that one lacks is an unknown run of that one."""
+    missing: int
+    uncapped: Paired | None
+    """Without the tasks where any run reached the cap; None when the data do not say which did."""
+    uncapped_or_solved: Paired | None
+    """The same, but a capped run that was solved all the same leaves its task in."""
+    p_holm: float | None = None
+
+
+def contrasts_of(conditions: Sequence[Condition]) -> list[Contrast]:
+    """The first is the baseline."""
+    found = [_contrast(conditions[0], other) for other in conditions[1:]]
+    return [
+        replace(one, p_holm=p) for one, p in zip(found, holm([one.known.p for one in found]), strict=True)
+    ]
+
+
+def holm(chances: Sequence[float | None]) -> list[float | None]:
+    tested = sorted((chance, at) for at, chance in enumerate(chances) if chance is not None)
+    adjusted: list[float | None] = [None] * len(chances)
+    floor = 0.0
+    for rank, (chance, at) in enumerate(tested):
+        adjusted[at] = floor = min(1.0, max(floor, (len(tested) - rank) * chance))
+    return adjusted
+
+
+def _contrast(baseline: Condition, other: Condition) -> Contrast:
+    ours, theirs = baseline.scores, other.scores
+    cells = Counter((score, theirs.get(task, _ABSENT)) for task, score in ours.items())
+    cells.update((_ABSENT, score) for task, score in theirs.items() if task not in ours)
+    lower, upper = (
+        sum(
+            tasks
+            * (
+                Fraction(b.correct + b.unknown * ahead, b.runs)
+                - Fraction(a.correct + a.unknown * (not ahead), a.runs)
+            )
+            for (a, b), tasks in cells.items()
+        )
+        for ahead in (False, True)
+    )
+    caps_known = baseline.capped is not None and other.capped is not None
+    return Contrast(
+        baseline,
+        other,
+        _paired(cells, lambda _: True),
+        Bounds(_plain(lower), _plain(upper), cells.total()),
+        2 * cells.total() - len(ours) - len(theirs),
+        _paired(cells, lambda score: not score.capped) if caps_known else None,
+        _paired(cells, lambda score: not score.capped_unsolved) if caps_known else None,
+    )
+
+
+def _paired(cells: _Cells, keep: Callable[[Score], bool]) -> Paired:
+    kept = {
+        pair: tasks for pair, tasks in cells.items() if all(score.known and keep(score) for score in pair)
+    }
+    shares = [
+        (Fraction(a.correct, a.known), Fraction(b.correct, b.known), tasks) for (a, b), tasks in kept.items()
+    ]
+    differences: Counter[float] = Counter()
+    for a, b, tasks in shares:
+        differences[float(b - a)] += tasks
+    return Paired(
+        tasks=sum(kept.values()),
+        baseline_correct=_plain(sum(a * tasks for a, _, tasks in shares)),
+        other_correct=_plain(sum(b * tasks for _, b, tasks in shares)),
+        difference=_plain(sum((b - a) * tasks for a, b, tasks in shares)),
+        only_baseline=sum(tasks for a, b, tasks in shares if a > b),
+        only_other=sum(tasks for a, b, tasks in shares if a < b),
+        both=sum(tasks for a, b, tasks in shares if a == b == 1),
+        neither=sum(tasks for a, b, tasks in shares if a == b == 0),
+        mean=mean_of(differences),
+        single=all(score.known == 1 for pair in kept for score in pair),
+    )
+
+
+def _plain(value: Fraction | int) -> float:
+    return value.numerator if value.denominator == 1 else float(value)

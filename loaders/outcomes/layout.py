@@ -1,0 +1,132 @@
+"""How a table is laid out: a row for each trial, or one for each task with columns by condition."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.words import listed
+from reverpi_tui.loaders.outcomes.headings import column_name, exact_name
+from reverpi_tui.loaders.outcomes.roles import ROLES, TOKEN_PARTS, Columns, candidates, split_name
+from reverpi_tui.loaders.outcomes.sheet import Sheet
+from reverpi_tui.loaders.outcomes.table import ENDPOINTS, spelling
+from reverpi_tui.loaders.reading.numbers import is_blank
+
+Roles = dict[str, list[str]]
+"""The columns of each role. Names are joined, and numbers added."""
+
+
+class Layout(NamedTuple):
+    shared: Roles
+    by_condition: dict[str, Roles]
+    """Empty for a table with a row for each trial."""
+
+
+def lacks(given: Columns, columns: Collection[str]) -> str | None:
+    """What a header must have. The outcome's column may be known only by its cells."""
+    task = column_name(given.get("task", "").partition("+")[0])
+    if not ((task and task in columns) or candidates("task", columns)):
+        return "a task column (--column task=NAME says which it is)"
+    return None if sum(map(bool, columns)) > 1 else "an outcome column"
+
+
+class Guesser:
+    def __init__(self, sheet: Sheet, given: Columns, file: str) -> None:
+        self._sheet, self._file = sheet, file
+        self._given = {role: self._named(role, name) for role, name in given.items()}
+        taken = {name for names in self._given.values() for name in names}
+        self._free = [name for name in sheet.columns if name and name not in taken]
+
+    def layout(self) -> Layout:
+        task = self._given.get("task") or candidates("task", self._free)[:1]
+        if not task:
+            raise self._refusal("no column is known as the task", "task", self._free)
+        self._free = [name for name in self._free if name not in task]
+        shared = {"task": task, "trial": self._given.get("trial", candidates("trial", self._free)[:1])}
+        outcomes = [name for name in candidates("outcome", self._free) if self._holds_outcomes(name)]
+        if not outcomes and not self._given.get("outcome") and (wide := self._wide(shared)):
+            return Layout(shared, wide)
+        shared["outcome"] = self._given.get("outcome") or self._outcome(outcomes)
+        shared["condition"] = self._given["condition"] if "condition" in self._given else self._condition()
+        for role in ("requests", "tokens", "cost", "capped"):
+            guessed = [name for name in candidates(role, self._free) if name not in shared["outcome"]]
+            shared[role] = self._given.get(role, guessed[:1])
+        if not shared["tokens"] and "tokens" not in self._given:
+            shared["tokens"] = next((list(parts) for parts in TOKEN_PARTS if {*parts} <= {*self._free}), [])
+        return Layout({role: shared[role] for role in ROLES if shared[role]}, {})
+
+    def _named(self, role: str, text: str) -> list[str]:
+        titles = {column_name(title): name for name, title in self._sheet.titles.items()}
+        titles |= {name: name for name in self._sheet.columns if name not in titles}
+        whole = titles.get(exact_name(text)) or titles.get(column_name(text))
+        names = [whole] if whole else [titles.get(column_name(part), "") for part in text.split("+")]
+        if text and not all(names):
+            raise self._refusal(f"has no column {text[:60]!r}", role, self._sheet.columns)
+        return names if text else []
+
+    def _values(self, column: str) -> set[str]:
+        cells = {line.cells.get(column, "") for line in self._sheet.lines if not line.named_like_total}
+        return {cell for cell in cells if not is_blank(cell)}
+
+    def _holds_outcomes(self, column: str) -> bool:
+        values = self._values(column)
+        return bool(values) and all(spelling(cell) in ENDPOINTS for cell in values)
+
+    def _outcome(self, readable: list[str]) -> list[str]:
+        """Where none can be read, the likeliest is taken, so that its bad cell is refused with its row."""
+        if not (named := readable or candidates("outcome", self._free)):
+            raise self._refusal("no column is known as the outcome", "outcome", self._free)
+        rivals = [name for name in readable[1:] if name != "status" and self._disagree(readable[0], name)]
+        if rivals:
+            raise self._refusal("several columns could be the outcome", "outcome", [readable[0], *rivals])
+        return named[:1]
+
+    def _disagree(self, one: str, other: str) -> bool:
+        pairs = {(line.cells.get(one, ""), line.cells.get(other, "")) for line in self._sheet.lines}
+        ends = ([ENDPOINTS.get(spelling(cell)) for cell in pair] for pair in pairs)
+        return any({end and end.success for end in pair} == {True, False} for pair in ends)
+
+    def _condition(self) -> list[str]:
+        """The column that settles all the others that could be it, as an experiment does its model."""
+        named = candidates("condition", self._free)
+        rows = {
+            tuple(line.cells.get(name, "") for name in named)
+            for line in self._sheet.lines
+            if not line.named_like_total
+        }
+        counts = {name: len({row[at] for row in rows}) for at, name in enumerate(named)}
+        finest = [name for name in named if counts[name] == len(rows)]
+        if named and not finest:
+            varying = [name for name in named if counts[name] > 1]
+            raise self._refusal(
+                "several columns could be the condition", "condition", ["+".join(varying), *varying]
+            )
+        return finest[:1]
+
+    def _wide(self, shared: Roles) -> dict[str, Roles]:
+        rest = [name for name in self._free if name not in shared["trial"]]
+        found: dict[str, Roles] = defaultdict(dict)
+        for name in rest:
+            if (parts := split_name(name)) and (parts[1] != "outcome" or self._holds_outcomes(name)):
+                found[parts[0]].setdefault(parts[1], [name])
+        if not any("outcome" in roles for roles in found.values()):
+            plain = [name for name in rest if not split_name(name) and self._holds_outcomes(name)]
+            if len(plain) < 2 or any(candidates(role, rest) for role in ("outcome", "condition")):
+                return {}
+            for name in plain:
+                found[name]["outcome"] = [name]
+        order = {name: at for at, name in enumerate(rest)}
+        wide = sorted(
+            (item for item in found.items() if "outcome" in item[1]),
+            key=lambda item: order[item[1]["outcome"][0]],
+        )
+        return dict(wide)
+
+    def _refusal(self, cause: str, role: str, choices: Collection[str]) -> InputError:
+        names = [self._sheet.titles.get(name, name)[:60] for name in choices if name]
+        flag = f"--column {role}={names[0] if 'several' in cause else 'NAME'}"
+        flag = flag if " " not in flag[9:] else f"--column '{flag[9:]}'"
+        return InputError(
+            self._file,
+            f"{cause}; say which with {flag}. It may be {listed(names, 12).replace(' and ', ' or ')}",
+        )

@@ -1,0 +1,61 @@
+"""Which column of a table plays which role, by the usual names."""
+
+import re
+from collections.abc import Collection, Mapping
+
+from reverpi_tui.loaders.outcomes.headings import TASK_COLUMNS, column_name
+
+_NAMES = {
+    "task": f"{' '.join(TASK_COLUMNS)} instance problem_id problem question_id sample_id example_id case_id "
+    "test_id item_id case scenario question item id name",
+    "condition": "condition experiment arm variant treatment configuration config setting run_name method "
+    "strategy policy system agent scaffold model model_name model_name_or_path",
+    "trial": "trial epoch seed repeat repetition replicate rep attempt run run_id sample",
+    "outcome": "outcome resolved success correct solved passed pass successful reward score accuracy "
+    "result verdict endpoint status",
+    "requests": "requests request turns turn steps step api_calls llm_calls model_calls iterations rounds",
+    "tokens": "tokens token tokens_used",
+    "cost": "cost instance_cost usd dollars price spend",
+    "capped": "capped hit_cap hit_limit truncated timed_out timeout exit_status exit_reason stop_reason "
+    "termination_reason finish_reason status",
+}
+ROLES = tuple(_NAMES)
+_RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in _NAMES.items()}
+_TRIMMINGS = re.compile(
+    r"^(?:n|num|number_of|total|is|was|final)_|_(?:count|total|usd|in_usd|idx|index|no|number)$"
+)
+TOKEN_PARTS = (
+    ("input_tokens", "output_tokens"),
+    ("prompt_tokens", "completion_tokens"),
+    ("tokens_in", "tokens_out"),
+)
+
+Columns = Mapping[str, str]
+"""What the user has said: a column, or several joined by `+`, for each role. An empty name turns it off."""
+
+
+def candidates(role: str, columns: Collection[str]) -> list[str]:
+    """The likeliest first."""
+    ranks = _RANKS[role]
+    named = {name: ranks.get(name, ranks.get(_TRIMMINGS.sub("", name))) for name in columns}
+    return sorted((name for name in columns if named[name] is not None), key=lambda name: named[name] or 0)
+
+
+def split_name(column: str) -> tuple[str, str] | None:
+    """`masking_turn_count` and `cost_masking` hold a condition and a role."""
+    words = column.split("_")
+    for at in range(1, len(words)):
+        start, end = "_".join(words[:at]), "_".join(words[at:])
+        for condition, rest in ((start, end), (end, start)):
+            role = next((role for role in ROLES[3:] if candidates(role, [rest])), None)
+            if role and not candidates(role, [column]):
+                return condition, role
+    return None
+
+
+def parse_column(text: str) -> tuple[str, str]:
+    """Raises ValueError with a cause fit to show."""
+    role, equals, name = text.partition("=")
+    if not equals or column_name(role) not in ROLES:
+        raise ValueError(f"write ROLE=NAME, where ROLE is one of {', '.join(ROLES)}")
+    return column_name(role), name.strip()

@@ -1,0 +1,149 @@
+"""A table of trials under any number of conditions, long or wide."""
+
+import re
+from collections.abc import Callable, Collection
+from functools import cache, partial
+from pathlib import Path
+
+from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Trial
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.loaders.outcomes.layout import Guesser, Layout, Roles, lacks
+from reverpi_tui.loaders.outcomes.roles import Columns
+from reverpi_tui.loaders.outcomes.sheet import Line, Sheet, read_sheet
+from reverpi_tui.loaders.outcomes.table import (
+    ENDPOINTS,
+    FLAGS,
+    has_two_arms,
+    lacks_arms,
+    read_outcome_table,
+    runs_and_totals,
+    spelling,
+)
+from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
+from reverpi_tui.loaders.source import Source
+
+MAX_CONDITIONS = 500
+_CURRENCY = re.compile(r"(?i)^(?:US)?\$\s*|\s*(?:\$|USD)$")
+_LIMIT = re.compile(
+    r"limit|max_?(?:step|turn|iter|req|token)|time_?d?_?out|exit_(?:cost|context)|^cap|budget|truncat"
+)
+_NUMERIC = ("requests", "tokens", "cost")
+
+
+def read_table(source: Source, given: Columns) -> Campaign:
+    """Any table: one of pairs where it has two endpoint columns, else one of trials."""
+
+    def missing(columns: Collection[str]) -> str | None:
+        return lacks_arms(columns) if has_two_arms(columns) and not given else lacks(given, columns)
+
+    sheet = read_sheet(source, missing)
+    if has_two_arms(sheet.columns) and not given:
+        return read_outcome_table(source, sheet)
+    layout = Guesser(sheet, given, source.label).layout()
+    _name_tasks(sheet, layout.shared["task"])
+    parts = {name: layout.shared | own for name, own in layout.by_condition.items()} or {"": layout.shared}
+    lines, totals = runs_and_totals(sheet.lines, [roles["outcome"][0] for roles in parts.values()])
+    for line in totals:
+        source.warn("skipped a row of totals", line.number)
+    if not lines:
+        raise InputError(source.label, "the table has a header but no rows")
+    reader = _Reader(source, sheet, list(parts.values()))
+    names = {name: sheet.titles.get(name, name) for name in parts}
+    trials = [reader.trial(line, names[name], roles) for line in lines for name, roles in parts.items()]
+    conditions = tuple(dict.fromkeys(trial.condition for trial in trials))
+    if len(conditions) > MAX_CONDITIONS:
+        cause = f"has more than {MAX_CONDITIONS} conditions, the limit; see --column condition=NAME"
+        raise InputError(source.label, cause)
+    return Campaign(
+        source.label,
+        (),
+        "trials",
+        warnings=tuple(source.warnings),
+        trials=tuple(trials),
+        conditions=conditions,
+        caps_known=any("capped" in roles for roles in parts.values()) or any(t.arm.at_limit for t in trials),
+        roles=_described(sheet, layout),
+    )
+
+
+def _name_tasks(sheet: Sheet, columns: list[str]) -> None:
+    """A row of totals is known by its task, wherever that stands."""
+    for line in sheet.lines if columns != ["task"] else ():
+        line.cells["task"] = "/".join(filter(None, map(line.cells.get, columns)))
+
+
+def _described(sheet: Sheet, layout: Layout) -> dict[str, str]:
+    roles = dict(layout.shared)
+    for role in ("outcome", *_NUMERIC, "capped") if layout.by_condition else ():
+        roles[role] = [own[role][0] for own in layout.by_condition.values() if role in own]
+    joint = ", " if layout.by_condition else "+"
+    return {
+        role: joint.join(sheet.titles.get(name, name) for name in names)
+        for role, names in roles.items()
+        if names
+    }
+
+
+class _Reader:
+    def __init__(self, source: Source, sheet: Sheet, parts: list[Roles]) -> None:
+        self._source, self._titles = source, sheet.titles
+        self._only_condition = Path(source.label).name.partition(".")[0] or source.label
+        whole = {name: role != "cost" for roles in parts for role in _NUMERIC for name in roles.get(role, ())}
+        cells = {
+            (line.cells.get(name, ""), is_whole) for name, is_whole in whole.items() for line in sheet.lines
+        }
+        numbers = Numbers(((_CURRENCY.sub("", cell), is_whole) for cell, is_whole in cells), sheet.delimiter)
+        self._readers: dict[str, Callable[[str], float | None]] = {
+            role: cache(partial(_number, numbers, whole=role != "cost")) for role in _NUMERIC
+        }
+        self._endpoint, self._is_limit = cache(_endpoint), cache(_is_limit)
+        self._spellings: dict[str, str] = {}
+
+    def trial(self, line: Line, condition: str, roles: Roles) -> Trial:
+        cells = line.cells
+        if not cells.get("task"):
+            raise InputError(self._source.label, f"row {line.number}: the task is empty")
+        if not condition and "condition" in roles:
+            condition = " / ".join(filter(None, map(cells.get, roles["condition"])))
+            if not condition:
+                raise InputError(self._source.label, f"row {line.number}: the condition is empty")
+            condition = self._spellings.setdefault(condition.lower(), condition)
+        figures: dict[str, float] = {}
+        column = roles["outcome"][0]
+        try:
+            endpoint = self._endpoint(cells.get(column, ""))
+            for role in _NUMERIC:
+                values = [self._readers[role](cells.get(column := name, "")) for name in roles.get(role, ())]
+                if values and None not in values:
+                    figures[role] = sum(filter(None, values))
+        except ValueError as error:
+            cause = f"row {line.number}: {self._titles.get(column, column)} {cells[column][:60]!r} {error}"
+            raise InputError(self._source.label, cause) from None
+        capped = endpoint is Endpoint.CAP or any(
+            self._is_limit(cells.get(name, "")) for name in roles.get("capped", ())
+        )
+        requests, tokens = (int(figures[role]) if role in figures else None for role in _NUMERIC[:2])
+        arm = ArmRow(endpoint, requests, tokens, cost=figures.get("cost"), at_limit=capped)
+        label = cells.get(roles["trial"][0], "") if roles.get("trial") else ""
+        return Trial(cells["task"], condition or self._only_condition, arm, label)
+
+
+def _number(numbers: Numbers, cell: str, *, whole: bool) -> float | None:
+    value = numbers.read(_CURRENCY.sub("", cell), whole=whole)
+    if value is not None and value < 0:
+        raise ValueError("is below zero")
+    return value
+
+
+def _endpoint(cell: str) -> Endpoint | None:
+    if not is_blank(cell) and spelling(cell) not in ENDPOINTS:
+        raise ValueError(
+            "is no outcome such as 1, 0, true, correct or cap; --column outcome=NAME takes another"
+        )
+    return ENDPOINTS.get(spelling(cell))
+
+
+def _is_limit(cell: str) -> bool:
+    word = spelling(cell)
+    return FLAGS.get(word, bool(_LIMIT.search(word)) and "rate" not in word)

@@ -1,0 +1,284 @@
+"""The sections on conditions: the answer, each by itself, each against the baseline, and the findings."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.binomial import ALPHA
+from reverpi_tui.forensics.campaign.conditions import Condition, symptoms_by_outcome
+from reverpi_tui.forensics.campaign.contrasts import Contrast, Paired
+from reverpi_tui.forensics.words import UNKNOWN, brief, counted, dollars, listed
+from reverpi_tui.views.campaign import figures
+from reverpi_tui.views.campaign.items import Item, remark, statement
+from reverpi_tui.views.export.document import Heading, Table
+
+_LONGEST_NAME = 34
+_WORD = re.compile(r"(?:\b|(?<=_))[A-Za-z]_\d[\d.]*|[^-_/\s]+")
+"""`N_21` is one."""
+_MOST_IN_WORDS = 2
+_MOST_PASSES = 5
+_MOST_SYMPTOMS = 8
+_TWO_KINDS = (
+    "The 95% interval is a paired t interval over tasks: it speaks of other tasks like these. The bounds are "
+    "no confidence interval: they give each unknown run here first to one side, then to the other."
+)
+
+
+def short_names(conditions: Sequence[Condition]) -> dict[Condition, str]:
+    """A long name keeps the words that the fewest others have. Many names get a number."""
+    names = [one.name for one in conditions]
+    words = [list(dict.fromkeys(_WORD.findall(name))) for name in names]
+    holders = Counter(word for own in words for word in own)
+
+    def telling(own: list[str]) -> str:
+        rare = [word for word in own if holders[word] <= max(len(names) / 3, 1)]
+        ranked = sorted(rare or [word for word in own if holders[word] < len(names)], key=holders.__getitem__)
+        fitting = sum(length <= _LONGEST_NAME + 1 for length in accumulate(len(word) + 1 for word in ranked))
+        return " ".join(word for word in own if word in ranked[:fitting])
+
+    shorten = max(map(len, names), default=0) > _LONGEST_NAME
+    short = (
+        [telling(own) or brief(name, _LONGEST_NAME) for name, own in zip(names, words, strict=True)]
+        if shorten
+        else names
+    )
+    if len(names) > _MOST_IN_WORDS + 1 or len(set(short)) < len(short):
+        short = [f"#{number} {name}" for number, name in enumerate(short, 1)]
+    return dict(zip(conditions, short, strict=True))
+
+
+def trial_headline(analysis: Analysis) -> list[tuple[str, str]]:
+    """Two results, each with its subject."""
+    conditions, names = analysis.conditions, short_names(analysis.conditions)
+    if not analysis.contrasts:
+        [only] = conditions[:1]
+        capped = "which hit a cap is not recorded" if only.capped is None else f"{only.capped:,} hit a cap"
+        rest = f"{only.total.correct:,} correct, {only.total.unknown:,} unknown; {capped}"
+        return [
+            (f"Success on {counted(len(only.scores), 'task')}", _rate(only)),
+            (counted(only.total.runs, "run"), rest),
+        ]
+    if analysis.contrasts[1:]:
+        best = max(conditions, key=lambda one: one.success.value if one.success else -1)
+        signs = [
+            one.known.difference > 0
+            for one in analysis.contrasts
+            if one.p_holm is not None and one.p_holm < ALPHA
+        ]
+        unclear = len(analysis.contrasts) - len(signs)
+        verdict = f"{sum(signs)} better, {len(signs) - sum(signs)} worse, {unclear} not told apart"
+        return [
+            (
+                f"Highest of {len(conditions)}",
+                f"{_rate(best)} on {counted(len(best.scores), 'task')}, {names[best]}",
+            ),
+            (f"Against {brief(names[conditions[0]], 20)}", f"{verdict} (Holm's correction, 5%)"),
+        ]
+    [one] = analysis.contrasts
+    whole = f"{_difference(one.known)} for {names[one.other]}"
+    if one.uncapped is None:
+        return [(counted(one.known.tasks, "task"), whole), ("Without capped tasks", "unknown: give --cap")]
+    return [
+        (f"{counted(one.known.tasks, 'task')}, caps counted", whole),
+        (f"{one.uncapped.tasks:,} without a cap", _difference(one.uncapped)),
+    ]
+
+
+def _rate(condition: Condition) -> str:
+    if condition.success is None:
+        return UNKNOWN
+    error = "" if condition.success.error is None else f" ± {100 * condition.success.error:.1f}"
+    return f"{condition.success.value:.1%}{error}"
+
+
+def _difference(paired: Paired) -> str:
+    if paired.mean is None:
+        return UNKNOWN
+    return f"{figures.tasks(paired.difference)} ({figures.signed(100 * paired.mean.value, '.1f')} points)"
+
+
+def _interval(paired: Paired) -> str:
+    interval = paired.mean and paired.mean.interval
+    return " to ".join(figures.signed(100 * end, ".1f") for end in interval) if interval else "–"
+
+
+def _chance(p: float | None) -> str:
+    return "–" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _detectable(paired: Paired) -> str:
+    return f"{100 * paired.mean.detectable:.1f}" if paired.mean and paired.mean.detectable else "–"
+
+
+def comparisons(analysis: Analysis) -> Iterator[Item]:
+    if not analysis.contrasts:
+        return
+    names = short_names(analysis.conditions)
+    yield Heading(f"Against {names[analysis.conditions[0]]}")
+    if len(analysis.contrasts) <= _MOST_IN_WORDS:
+        for contrast in analysis.contrasts:
+            yield from _in_words(contrast, names, corrected=len(analysis.contrasts) > 1)
+    else:
+        yield from _in_a_table(analysis.contrasts, names)
+    yield remark(_TWO_KINDS)
+
+
+def _in_words(contrast: Contrast, names: dict[Condition, str], *, corrected: bool) -> Iterator[Item]:
+    known, bounds = contrast.known, contrast.bounds
+    if known.tasks:
+        cells = f"{known.only_other:,} better and {known.only_baseline:,} worse"
+        yield statement(
+            names[contrast.other],
+            f"{_difference(known)} on the {counted(known.tasks, 'task')} known on both sides: {cells}",
+        )
+        holm = f", {_chance(contrast.p_holm)} after Holm's correction" * corrected
+        interval = (
+            "not defined, as the differences do not vary"
+            if _interval(known) == "–"
+            else f"{_interval(known)} points"
+        )
+        yield statement("95% interval", f"{interval}; p {_chance(known.p)} by the {known.test}{holm}")
+    else:
+        yield statement(names[contrast.other], "no task has a known outcome on both sides")
+    if _detectable(known) != "–":
+        yield statement(
+            "Detectable", f"a true difference of {_detectable(known)} points would show four times in five"
+        )
+    lacking = f"; one side lacks {counted(contrast.missing, 'task')}" * bool(contrast.missing)
+    reach = f"{figures.span(bounds)} of {bounds.of:,} ({figures.points(bounds)}){lacking}"
+    yield statement(
+        "Bounds for unknown outcomes", "none is unknown" if bounds.lower == bounds.upper else reach
+    )
+    if contrast.uncapped is None or contrast.uncapped_or_solved is None:
+        yield statement(
+            "Without capped tasks", "unknown, as the data do not say which runs hit a cap; --cap N does"
+        )
+        return
+    text = f"{_difference(contrast.uncapped)} on {counted(contrast.uncapped.tasks, 'task')}"
+    if (lenient := contrast.uncapped_or_solved).tasks != contrast.uncapped.tasks:
+        text += (
+            f"; {figures.tasks(lenient.difference)} on {lenient.tasks:,} if runs solved at the cap stay in"
+        )
+    yield statement(
+        "Without capped tasks",
+        text if contrast.uncapped.tasks != known.tasks else "the same, as none of them hit a cap",
+    )
+
+
+def _in_a_table(contrasts: Sequence[Contrast], names: dict[Condition, str]) -> Iterator[Item]:
+    rows = [
+        [
+            names[one.other],
+            f"{one.known.tasks:,}",
+            figures.tasks(one.known.difference) if one.known.tasks else "?",
+            _interval(one.known),
+            _chance(one.p_holm),
+            _detectable(one.known),
+            figures.span(one.bounds),
+            f"{figures.tasks(one.uncapped.difference)} of {one.uncapped.tasks:,}"
+            if one.uncapped and one.uncapped.tasks
+            else "?",
+        ]
+        for one in contrasts
+    ]
+    yield Table(
+        ["condition", "tasks", "diff.", "95% interval", "Holm p", "detects", "bounds", "uncapped"],
+        rows,
+        right=range(1, 8),
+    )
+    tests = listed(list(dict.fromkeys(one.known.test for one in contrasts if one.known.tasks)) or ["no test"])
+    yield remark(
+        "The difference, its bounds and the difference when uncapped are in tasks. The interval and the "
+        f"least true difference that would show four times in five, are in points. p is by the {tests}."
+    )
+
+
+def each_condition(analysis: Analysis) -> Iterator[Item]:
+    conditions, names = analysis.conditions, short_names(analysis.conditions)
+    columns = {
+        "condition": [names[one] for one in conditions],
+        "tasks": [f"{len(one.scores):,}" for one in conditions],
+        "correct": [
+            f"{one.total.correct:,}/{one.total.known:,}" if one.total.known else "?" for one in conditions
+        ],
+        "success": [_rate(one) for one in conditions],
+        "capped": ["?" if one.capped is None else f"{one.capped:,}" for one in conditions],
+        "unknown": [f"{one.total.unknown:,}" for one in conditions],
+    }
+    notes = [
+        "Success is the mean over tasks, of the known outcomes; ± is its standard error, clustered by task."
+    ]
+    if any(one.costs for one in conditions):
+        columns["mean cost"] = [_money(one, one.mean_cost) for one in conditions]
+        columns["per success"] = [_money(one, one.cost_per_success) for one in conditions]
+        notes += ["* Some runs have no cost, and are left out of it."] * any(
+            0 < len(one.costs) < one.total.runs for one in conditions
+        )
+    yield Heading("Conditions" if conditions[1:] else "The condition")
+    yield Table(list(columns), list(zip(*columns.values(), strict=True)), right=range(1, len(columns)))
+    yield remark(" ".join(notes))
+    yield from _passes(conditions, names)
+
+
+def _money(condition: Condition, amount: float | None) -> str:
+    return "?" if amount is None else dollars(amount) + "*" * (len(condition.costs) < condition.total.runs)
+
+
+def _passes(conditions: Sequence[Condition], names: dict[Condition, str]) -> Iterator[Item]:
+    most = max(len(one.passes) for one in conditions)
+    ks = sorted({*range(1, min(most + 1, _MOST_PASSES)), most})
+    if most > 1:
+        rows = [
+            [
+                names[one],
+                *(
+                    f"{one.passes[k - 1][0]:.1%} / {one.passes[k - 1][1]:.1%}"
+                    if k <= len(one.passes)
+                    else "–"
+                    for k in ks[1:]
+                ),
+            ]
+            for one in conditions
+        ]
+        yield Heading("pass@k / pass^k")
+        yield Table(["condition", *(f"k = {k}" for k in ks[1:])], rows, right=range(1, len(ks)))
+        yield remark("The chance that any of k trials is correct, and that all are.")
+
+
+def common_findings(analysis: Analysis) -> Iterator[Item]:
+    failed, correct, found = symptoms_by_outcome(analysis.conditions)
+    if failed and correct:
+        yield Heading("Findings that failed runs have more often")
+        rows = [
+            [
+                item.kind,
+                f"{item.failed:,} ({item.failed / failed:.0%})",
+                f"{item.correct:,} ({item.correct / correct:.0%})",
+            ]
+            for item in found[:_MOST_SYMPTOMS]
+        ]
+        yield (
+            Table(["finding", f"{failed:,} failed", f"{correct:,} correct"], rows, right=(1, 2))
+            if rows
+            else remark("None.")
+        )
+
+
+def how_it_was_read(analysis: Analysis) -> Iterator[Item]:
+    if roles := analysis.campaign.roles:
+        taken = ", ".join(f"{role}={name}" for role, name in roles.items())
+        yield remark(f"Read with {taken}; --column ROLE=NAME changes that.")
+    if analysis.choices.cap:
+        yield remark(f"A run of {analysis.choices.cap:,} requests or more counts as capped.")
+
+
+def full_names(analysis: Analysis) -> Iterator[Item]:
+    names = short_names(analysis.conditions)
+    if shortened := [one for one in analysis.conditions if not names[one].endswith(one.name)]:
+        yield Heading("Names in full")
+        yield from (
+            remark(f"{names[one].split()[0] if names[one][0] == '#' else names[one]}: {one.name}")
+            for one in shortened
+        )

@@ -1,0 +1,137 @@
+"""Tasks by conditions, with one mark for each trial."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+from rich.text import Text
+
+from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.conditions import Condition, Score
+from reverpi_tui.forensics.campaign.model import Trial
+from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.views.campaign.conditions import short_names
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.legend import legend
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Target, fit
+from reverpi_tui.views.kit.sanitise import one_line, safe
+
+_MOST_MARKS = 10
+_LONGEST_TASK = 40
+_CORRECT, _FAILED, _CAPPED = (
+    palette.ENDPOINT_MARKS[end] for end in (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.CAP)
+)
+_SOLVED_AT_CAP, _UNKNOWN, _ABSENT = ("□", palette.GOOD), ("?", palette.WARNING), ("·", palette.MUTED)
+_MEANINGS = {
+    _CORRECT: "correct",
+    _FAILED: "failed",
+    _CAPPED: "capped",
+    _SOLVED_AT_CAP: "solved at the cap",
+    _UNKNOWN: "unknown",
+    _ABSENT: "not run",
+}
+
+
+def _ahead(one: Score, other: Score) -> bool:
+    return one.correct * other.known > other.correct * one.known
+
+
+KINDS: dict[str, Callable[[Score, Score], bool]] = {
+    "all": lambda _, __: True,
+    "regressions": _ahead,
+    "fixes": lambda baseline, chosen: _ahead(chosen, baseline),
+    "flaky": lambda baseline, chosen: baseline.flaky or chosen.flaky,
+    "capped": lambda baseline, chosen: bool(baseline.capped or chosen.capped),
+}
+"""Which tasks to list, by their scores under the baseline and under the chosen condition."""
+
+
+class TaskRow(NamedTuple):
+    name: str
+
+
+class Grid:
+    def __init__(self, analysis: Analysis) -> None:
+        self.conditions = analysis.conditions
+
+    @cached_property
+    def _trials(self) -> dict[str, dict[Condition, list[Trial]]]:
+        found: dict[str, dict[Condition, list[Trial]]] = defaultdict(lambda: defaultdict(list))
+        for condition in self.conditions:
+            for trial in condition.trials:
+                found[trial.task][condition].append(trial)
+        return found
+
+    def tasks(self, kind: str, chosen: int, query: str = "") -> list[str]:
+        baseline, other, none = self.conditions[0].scores, self.conditions[chosen].scores, Score()
+        named = (task for task in self._trials if query.lower() in task.lower())
+        found = [task for task in named if KINDS[kind](baseline.get(task, none), other.get(task, none))]
+        return sorted(found, key=lambda task: (len(task) if task.isdecimal() else 0, task))
+
+    def pair(self, task: str, chosen: int) -> list[Trial]:
+        """A failed trial and then a good twin, as far as there are any that can be opened."""
+        order = dict.fromkeys([self.conditions[chosen], *self.conditions])
+        trials = [trial for one in order for trial in self._trials[task].get(one, ()) if trial.origin]
+        failed = [trial for trial in trials if trial.arm.success is False][:1]
+        good = [trial for trial in trials if trial.arm.success][:1]
+        return failed + good if failed else trials[:1]
+
+    def page(self, kind: str, chosen: int, query: str = "") -> Page:
+        tasks, names = self.tasks(kind, chosen, query), short_names(self.conditions)
+        room = min(max((len(one_line(task)) for task in tasks[:1_000]), default=4), _LONGEST_TASK)
+        most = max((score.runs for one in self.conditions for score in one.scores.values()), default=1)
+        few = len(self.conditions) <= 3
+        titles = [one_line(names[one], 20) if few else f"#{at}" for at, one in enumerate(self.conditions, 1)]
+        widths = [max(Text(title).cell_len, min(most, _MOST_MARKS)) + 2 for title in titles]
+
+        def row(first: Text, cell: Callable[[int], Text], width: int) -> list[Text]:
+            """The baseline stays, and the rest scrolls so that the chosen condition is in view."""
+            left = max(min(room, width - widths[0] - widths[chosen] - 2), 8)
+            shown = max((width - left - 2 - widths[0]) // max(widths), 1)
+            start = max(1, chosen - shown + 1)
+            columns = [0, *range(start, min(start + shown, len(widths)))]
+            return [
+                Text.assemble(
+                    fit(first, left, pad=True), "  ", *(fit(cell(at), widths[at], pad=True) for at in columns)
+                )
+            ]
+
+        def title(at: int) -> Text:
+            return Text.assemble(
+                (titles[at], "bold reverse" if at == chosen and titles[1:] else palette.MUTED)
+            )
+
+        def line(index: int) -> Block:
+            task = tasks[index]
+            name = Text(one_line(task))
+            return Drawn(
+                lambda width: row(name, lambda at: self._marks(task, at), width), Target(item=TaskRow(task))
+            )
+
+        about = f"{kind.capitalize()}: {len(tasks):,} of {len(self._trials):,} tasks"
+        about += f" · {names[self.conditions[chosen]]} against the first" * (chosen > 0)
+        about += f" · “{query}”" * bool(query)
+        blocks: list[Block] = [
+            legend(
+                [Text.assemble(mark, (f" {meaning}", palette.MUTED)) for mark, meaning in _MEANINGS.items()]
+            ),
+            Drawn(lambda width: row(Text("task", palette.MUTED), title, width)),
+            Lazy(len(tasks), line) if tasks else Line(Text("No such task.", palette.MUTED)),
+        ]
+        return Page(blocks, safe(one_line(about)), start=2)
+
+    def _marks(self, task: str, at: int) -> Text:
+        condition = self.conditions[at]
+        trials = self._trials[task].get(condition, ())
+        if len(trials) > _MOST_MARKS:
+            return Text.assemble(f"{condition.scores[task].correct}/{len(trials)}", _CORRECT)
+        return Text.assemble(*(_mark(condition, trial) for trial in trials)) or Text.assemble(_ABSENT)
+
+
+def _mark(condition: Condition, trial: Trial) -> tuple[str, str]:
+    if trial.arm.success is None:
+        return _ABSENT if trial.arm.endpoint is Endpoint.UNEXECUTED else _UNKNOWN
+    if condition.is_capped(trial.arm):
+        return _SOLVED_AT_CAP if trial.arm.success else _CAPPED
+    return _CORRECT if trial.arm.success else _FAILED
