@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import sys
 from collections.abc import Iterator
 from itertools import islice
 
@@ -18,8 +19,7 @@ def print_json(value: object) -> None:
 
     An iterator, at the top or within objects, is written as a list without being held whole.
     """
-    for piece in _pieces(value, "\n"):
-        click.echo(piece, nl=False)
+    sys.stdout.writelines(_pieces(value, "\n"))
     click.echo()
 
 

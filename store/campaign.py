@@ -146,7 +146,7 @@ def _joined_trials(campaigns: Sequence[Campaign]) -> Campaign:
             "condition" not in one.roles
             and sum(other.conditions == one.conditions for other in campaigns) > 1
         )
-        trials += (trial._replace(condition=one.location) for trial in one.trials) if clashes else one.trials
+        trials += (replace(trial, condition=one.location) for trial in one.trials) if clashes else one.trials
     return replace(
         _together(campaigns),
         kind="trials",

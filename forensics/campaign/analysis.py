@@ -53,7 +53,9 @@ class Analysis:
         self.names = campaign.names
         self.fitting_inferred = self.choices.fitting is None and not any(row.fitting for row in campaign.rows)
         """Whether any fitting runs are the completed pairs of the sources that a RULE.json names."""
-        self.rows = [self._marked(row) for row in campaign.scored(self.choices.scoring)]
+        self.rows = campaign.scored(self.choices.scoring)
+        if self.choices.fitting is not None or self.choices.frozen:
+            self.rows = list(map(self._marked, self.rows))
         self.paired = [row for row in self.rows if row.kind == "paired"]
         self.apart = [row for row in self.rows if row.kind != "paired"]
         self.frame = [row for row in self.paired if row.at_boundary]
@@ -65,9 +67,11 @@ class Analysis:
         self.full = outcomes.tally(row.full for row in self.frame)
         self.projected = outcomes.tally(row.projected for row in self.frame)
         self.bounds = outcomes.difference_bounds(self.frame)
-        self.bounds_as_first_recorded = outcomes.difference_bounds(
-            [row.as_first_recorded() if row.executed_later else row for row in self.frame]
-        )
+        self.bounds_as_first_recorded = self.bounds
+        if self.later:
+            self.bounds_as_first_recorded = outcomes.difference_bounds(
+                [row.as_first_recorded() for row in self.frame]
+            )
 
     def _marked(self, row: Row) -> Row:
         named, frozen = self.choices.fitting, self.choices.frozen
@@ -94,7 +98,7 @@ class Analysis:
             campaign.trials if campaign.conditions else trials_of(self.frame, self.names)
         )
         if choices.scoring == "strict":
-            trials = (trial._replace(arm=trial.arm.strictly()) for trial in trials)
+            trials = (replace(trial, arm=trial.arm.strictly()) for trial in trials)
         return conditions_of(trials, chosen or names, choices.cap, caps_known=campaign.caps_known)
 
     @cached_property
@@ -123,7 +127,7 @@ class Analysis:
     @cached_property
     def can_rescore(self) -> bool:
         """Whether any answer has gold to be scored against."""
-        return any(arm.strict for row in self.rows for arm in (row.prefix, *row.arms))
+        return any(row.prefix.strict or row.full.strict or row.projected.strict for row in self.rows)
 
     @cached_property
     def first_arms(self) -> tuple[outcomes.FirstArms, outcomes.FirstArms] | NotDefined:

@@ -12,6 +12,7 @@ from reverpi_tui.forensics.campaign.conditions import Condition
 Figure = Literal["requests", "tokens", "cost"]
 FIGURES: tuple[Figure, ...] = ("requests", "tokens", "cost")
 _USUAL_BUDGETS = 4
+_MOST_PLACES = 1_000
 _LEAST_TASKS, _LEAST_SHARE = 1.5, 0.01
 """A smaller lead is no change of order worth a word."""
 
@@ -19,20 +20,23 @@ _LEAST_TASKS, _LEAST_SHARE = 1.5, 0.01
 class Curve:
     """A solved run counts from all that it spent, though it might have passed if stopped earlier."""
 
-    def __init__(self, condition: Condition, figure: Figure) -> None:
+    def __init__(self, condition: Condition, figure: Figure, tasks: Collection[str] | None = None) -> None:
+        """With `tasks`, only those count."""
         self.condition, self.figure = condition, figure
         spent = attrgetter(f"arm.{figure}")
         self.end: float | None = max(filter(None, map(spent, condition.trials)), default=None)
         """The most that any run spent. Nothing is known beyond it."""
-        self.placed = (
-            sorted((one for one in condition.solved if spent(one) is not None), key=spent) if self.end else []
+        solved = condition.solved if tasks is None else [one for one in condition.solved if one.task in tasks]
+        self.budgets: list[float] = sorted(
+            value for value in map(spent, solved if self.end else ()) if value is not None
         )
-        self.unplaced = len(condition.solved) - len(self.placed)
+        self.unplaced = len(solved) - len(self.budgets)
         """Solved runs whose spending is unknown."""
-        self.tasks = condition.success.count if condition.success else 0
-        self.budgets: list[float] = list(map(spent, self.placed))
-        self.weights = [1 / condition.scores[trial.task].known for trial in self.placed]
-        self._solved = [0, *accumulate(self.weights)]
+        self.tasks = len(tasks) if tasks is not None else condition.success.count if condition.success else 0
+        self._solved: Sequence[float] = range(len(self.budgets) + 1)
+        if condition.weights and self.budgets:
+            placed = sorted((one for one in solved if spent(one) is not None), key=spent)
+            self._solved = [0, *accumulate(condition.weights.get(one.task, 1) for one in placed)]
 
     @property
     def known(self) -> bool:
@@ -75,13 +79,13 @@ def reversal(ours: Curve, theirs: Curve, shared: Collection[str]) -> Reversal | 
     if not shared or not ours.known or not theirs.known or ours.unplaced or theirs.unplaced:
         return None
     baseline, other, figure = ours.condition, theirs.condition, ours.figure
-    rises: dict[float, float] = {}
-    for curve, sign in ((ours, -1 / len(shared)), (theirs, 1 / len(shared))):
-        for trial, budget, weight in zip(curve.placed, curve.budgets, curve.weights, strict=True):
-            if trial.task in shared:
-                rises[budget] = rises.get(budget, 0) + sign * weight
-    budgets = sorted(rises)
-    if not (leads := dict(zip(budgets, accumulate(map(rises.__getitem__, budgets)), strict=True))):
+    ours, theirs = (
+        one if one.tasks == len(shared) else Curve(one.condition, figure, shared) for one in (ours, theirs)
+    )
+    places = {
+        place for one in (ours, theirs) for place in one.budgets[:: -1 - len(one.budgets) // _MOST_PLACES]
+    }
+    if not (leads := {budget: theirs.share(budget) - ours.share(budget) for budget in sorted(places)}):
         return None
     ahead, behind = max(leads, key=leads.__getitem__), min(leads, key=leads.__getitem__)
     if min(leads[ahead], -leads[behind]) < max(_LEAST_SHARE, _LEAST_TASKS / len(shared)):

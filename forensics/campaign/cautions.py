@@ -108,9 +108,8 @@ def _never_ran(frame: Sequence[Row], campaign: Campaign) -> Iterator[str]:
 
 
 def _later(frame: Sequence[Row]) -> Iterator[str]:
-    models = Counter(
-        arm.later or "an unnamed model" for row in frame for arm in row.arms if arm.later is not None
-    )
+    arms = (arm for row in frame if row.executed_later for arm in row.arms)
+    models = Counter(arm.later or "an unnamed model" for arm in arms if arm.later is not None)
     if models:
         yield (
             f"Arms were executed later by reverpi-tui, with {_shares(models)}. "
@@ -119,7 +118,9 @@ def _later(frame: Sequence[Row]) -> Iterator[str]:
 
 
 def _unscored(frame: Sequence[Row], campaign: Campaign) -> Iterator[str]:
-    if number := sum(arm.endpoint is Endpoint.ANSWERED for row in frame for arm in row.arms):
+    if number := sum(
+        arm.endpoint is Endpoint.ANSWERED for row in frame if not row.comparable for arm in row.arms
+    ):
         remedy = {
             "runs": " Give the gold files with --gold.",
             "sides": " Submitted is not solved: give --results-a and --results-b.",
@@ -185,6 +186,8 @@ def _mixed_models(paired: Sequence[Row]) -> Iterator[str]:
 
 
 def _mixed_caps(paired: Sequence[Row], frame: Sequence[Row]) -> Iterator[str]:
+    if not any(row.full.cap or row.projected.cap or row.prefix.cap for row in paired):
+        return
     caps = {
         "Request caps": [cap for row in frame for cap in dict.fromkeys((row.full.cap, row.projected.cap))],
         "Prefix caps": [row.prefix.cap for row in paired],

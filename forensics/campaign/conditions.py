@@ -11,7 +11,7 @@ from reverpi_tui.forensics.campaign.student import Mean, mean_of
 from reverpi_tui.forensics.model import Endpoint
 
 _LARGEST_K = 100
-_CAP = Endpoint.CAP
+_CAP, _CORRECT = Endpoint.CAP, Endpoint.CORRECT
 
 
 class Score(NamedTuple):
@@ -102,7 +102,17 @@ class Condition:
 
     @cached_property
     def solved(self) -> list[Trial]:
-        return [trial for trial in self.trials if trial.arm.success]
+        return [trial for trial in self.trials if trial.arm.endpoint is _CORRECT]
+
+    @cached_property
+    def weights(self) -> dict[str, float]:
+        """What a solved trial adds to its task's share, for the tasks where that is not 1."""
+        several = any(score.known > 1 for score in self._tasks)
+        return (
+            {task: 1 / score.known for task, score in self.scores.items() if score.known > 1}
+            if several
+            else {}
+        )
 
     @cached_property
     def costs(self) -> list[float]:

@@ -49,8 +49,7 @@ class Ratios:
     mean: float | NotDefined
 
 
-@dataclass(frozen=True)
-class Pair:
+class Pair(NamedTuple):
     row: Row
     sum_ratio_without: float | None
     """The ratio of sums when this pair is left out."""
@@ -97,7 +96,8 @@ class Joint:
 
 def joint_stratum(frame: Sequence[Row], campaign: Campaign) -> Joint:
     members = [row for row in frame if row.jointly_correct]
-    possible = sum(row.full.success is not False and row.projected.success is not False for row in frame)
+    open_rows = (row for row in frame if not row.comparable)
+    possible = sum(row.full.success is not False and row.projected.success is not False for row in open_rows)
 
     def lacks(what: str, *figures: str) -> NotDefined:
         return campaign.lacks(f"{what} for these pairs", *campaign.columns(*figures)) if members else EMPTY
@@ -108,7 +108,7 @@ def joint_stratum(frame: Sequence[Row], campaign: Campaign) -> Joint:
     pairs = _pairs(members, tokens) if tokens else []
     return Joint(
         runs=len(members),
-        could_join=possible - len(members),
+        could_join=possible,
         tokens=tokens or no_tokens,
         requests=requests or lacks("request counts", "requests"),
         categories=_categories(members) or lacks("token categories", "uncached", "cached", "output"),
@@ -123,13 +123,13 @@ def _pairs(members: list[Row], tokens: Comparison) -> list[Pair]:
         if row.full.tokens is not None and row.projected.tokens is not None:
             rest = tokens.full - row.full.tokens
             pairs.append(Pair(row, (tokens.projected - row.projected.tokens) / rest if rest else None))
-    return sorted(pairs, key=lambda pair: math.inf if pair.row.ratio is None else pair.row.ratio)
+    return sorted(pairs, key=lambda pair: math.inf if (ratio := pair.row.ratio) is None else ratio)
 
 
 def _ratios(pairs: list[Pair], tokens: Comparison) -> Ratios:
     zero = NotDefined("an arm used zero tokens")
     of_sums = tokens.projected / tokens.full if tokens.full else zero
-    each = [pair.row.ratio for pair in pairs if pair.row.ratio is not None]
+    each = [ratio for pair in pairs if (ratio := pair.row.ratio) is not None]
     if len(each) < len(pairs):
         return Ratios(of_sums, zero, zero, zero)
     geometric_mean = statistics.geometric_mean(each) if all(each) else zero

@@ -73,6 +73,8 @@ def sort_rows(rows: Iterable[Row], key: str, *, reverse: bool = False) -> list[R
     """Rows that lack the figure come last either way."""
     value: Callable[[Row], Any] = _WORDS.get(key) or _FIGURES[key]
     by_name = sorted(rows, key=lambda row: row.name)
+    if key in ("stage", "run"):  # No row lacks these.
+        return sorted(by_name, key=value, reverse=reverse)
     known = [row for row in by_name if value(row) is not None]
     known.sort(key=value, reverse=descends(key) != reverse)
     return known + [row for row in by_name if value(row) is None]

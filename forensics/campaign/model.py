@@ -5,14 +5,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from reverpi_tui.forensics.model import FULL, PROJECTED, SUCCESS, Endpoint, Problem, Scoring
 from reverpi_tui.forensics.usage import Usage
 
 FINISHED = (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.ANSWERED)
 """The endings of an arm that gave a final answer."""
-_ENDED, _BOUNDARY = (*FINISHED, Endpoint.CAP), Endpoint.BOUNDARY
+_ENDED, _BOUNDARY, _CORRECT = (*FINISHED, Endpoint.CAP), Endpoint.BOUNDARY, Endpoint.CORRECT
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +74,8 @@ class Origin:
     label: str = ""
 
 
-class Trial(NamedTuple):
+@dataclass(slots=True)
+class Trial:
     """One run of one task under one condition. Every campaign comes down to these."""
 
     task: str
@@ -132,11 +133,11 @@ class Row:
 
     @property
     def comparable(self) -> bool:
-        return self.full.success is not None and self.projected.success is not None
+        return self.full.endpoint in SUCCESS and self.projected.endpoint in SUCCESS
 
     @property
     def jointly_correct(self) -> bool:
-        return self.full.success is True and self.projected.success is True
+        return self.full.endpoint is self.projected.endpoint is _CORRECT
 
     @property
     def executed_later(self) -> bool:

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
-from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
-from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
+from reverpi_tui.forensics.campaign.model import FINISHED, ArmRow, NotDefined, Row
+from reverpi_tui.forensics.model import FULL, PROJECTED, SUCCESS, Endpoint
 
 NO_FRAME = NotDefined("no paired run reached a boundary")
 
@@ -18,7 +19,7 @@ class Tally:
 
 
 def tally(arms: Iterable[ArmRow]) -> Tally:
-    counts = Counter(arm.success for arm in arms)
+    counts = Counter(map(SUCCESS.get, map(attrgetter("endpoint"), arms)))
     return Tally(counts[True], counts[False], counts[None])
 
 
@@ -78,9 +79,13 @@ class Completed:
 
 
 def completed_pairs(frame: Sequence[Row]) -> Completed:
-    completed = [row for row in frame if row.completed]
-    cells = Counter((row.full.success, row.projected.success) for row in completed)
-    unscored = sum(not row.comparable for row in completed)
+    cells: Counter[tuple[bool | None, bool | None]] = Counter()
+    for (full, projected), runs in Counter(
+        map(attrgetter("full.endpoint", "projected.endpoint"), frame)
+    ).items():
+        if full in FINISHED and projected in FINISHED:
+            cells[SUCCESS.get(full), SUCCESS.get(projected)] += runs
+    unscored = sum(runs for pair, runs in cells.items() if None in pair)
     return Completed(cells[True, True], cells[False, False], cells[True, False], cells[False, True], unscored)
 
 
@@ -98,7 +103,7 @@ class Flow:
 
 def run_flow(paired: Sequence[Row]) -> Flow:
     frame = [row for row in paired if row.at_boundary]
-    early = sum(row.prefix.finished for row in paired)
+    early = sum(row.prefix.finished for row in paired) if len(frame) < len(paired) else 0
     orders = [row.in_order for row in frame if not row.completed]
     return Flow(
         submitted=len(paired),

@@ -221,7 +221,7 @@ def _rows(text: str, delimiter: str) -> _Rows:
     reader = csv.reader(
         io.StringIO(f"{text}\n{_END}", newline=""), delimiter=delimiter, skipinitialspace=True
     )
-    clean = lru_cache(maxsize=4096)(_clean)  # Equal cells are then stored once, too.
+    clean = str.strip if text.isascii() and "'" not in text else lru_cache(maxsize=4096)(_clean)
     return ((number, list(map(clean, cells))) for number, cells in enumerate(reader, 1))
 
 
@@ -262,8 +262,6 @@ def _checked_header(source: Source, number: int, columns: list[str]) -> list[str
 
 
 def _repeats_header(cells: list[str], columns: list[str]) -> bool:
-    if cells[-1][-1:].isdecimal() and len(cells) == len(columns) and columns[-1][-1:].isalpha():
-        return False
     at = next((at for at, name in enumerate(columns[: len(cells)]) if name), 0)
     if column_name(cells[at]) not in (column_name(columns[at]), *TASK_COLUMNS, "source_group"):
         return False  # Most rows, without naming every cell.
@@ -271,7 +269,12 @@ def _repeats_header(cells: list[str], columns: list[str]) -> bool:
 
 
 def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderCheck) -> Iterator[Line]:
+    named = all(columns) and columns[-1][-1].isalpha()
     for number, cells in rows:
+        # A full row that ends in a figure, as most do, is none of the special cases below.
+        if named and len(cells) == len(columns) and all(cells) and cells[-1][-1].isdecimal():
+            yield Line(number, dict(zip(columns, cells, strict=True)))
+            continue
         if cells == [_END]:
             return
         if cells and cells[-1].endswith(_END):

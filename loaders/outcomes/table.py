@@ -129,7 +129,9 @@ def lacks_arms(columns: Collection[str]) -> str | None:
 
 
 def _told_apart(rows: list[Row]) -> tuple[Row, ...]:
-    counts = Counter(row.name for row in rows)
+    counts = Counter(row.label or row.task for row in rows)
+    if len(counts) == len(rows):
+        return tuple(rows)
     seen: Counter[str] = Counter()
     for index, row in enumerate(rows):
         if counts[row.name] > 1:
@@ -162,15 +164,18 @@ class _Reader:
             part: [(name, f"{part}_{name}") for name in _COUNTS if f"{part}_{name}" in sheet.columns]
             for part in parts
         }
-        usual = {f"{part}_{name}" for part in parts for name in ("endpoint", "requests", "tokens")}
+        self._usual = {part: (f"{part}_endpoint", f"{part}_requests", f"{part}_tokens") for part in parts}
         self._plain = {
             part
             for part in parts
-            if all(name in usual for name in sheet.columns if name.startswith(f"{part}_"))
+            if all(name in self._usual[part] for name in sheet.columns if name.startswith(f"{part}_"))
         }
         self._known_features = [name for name in FEATURES if name in sheet.columns]
         self._has_prefix = PREFIX not in names and any(
             name.startswith(f"{PREFIX}_") for name in sheet.columns
+        )
+        self._only_arms = not self._has_prefix and all(
+            name == "task" or name.startswith(own) for name in sheet.columns
         )
         self._first = {names[0]: FULL, names[1]: PROJECTED}
         if names == (FULL, PROJECTED):
@@ -180,6 +185,12 @@ class _Reader:
         cells = line.cells
         if "task" not in cells:
             raise InputError(self._source.label, f"row {line.number}: the task is empty")
+        if self._only_arms:
+            return Row(
+                cells["task"],
+                self._arm(line, self.names[0], ENDPOINTS),
+                self._arm(line, self.names[1], ENDPOINTS),
+            )
         prefix = self._arm(line, PREFIX, _PREFIX_ENDPOINTS) if self._has_prefix else AT_BOUNDARY
         return Row(
             cells["task"],
@@ -205,12 +216,13 @@ class _Reader:
         return named or self._first.get(column_name(cell)) or self._word(line, "first", self._first)
 
     def _arm(self, line: Line, name: str, endpoints: Mapping[str, Endpoint]) -> ArmRow:
-        endpoint = self._word(line, f"{name}_endpoint", endpoints)
+        cells, (ending, requests_column, tokens_column) = line.cells, self._usual[name]
+        endpoint = endpoints.get(cells.get(ending, "")) or self._word(line, ending, endpoints)
         if endpoint is NEVER_RAN.endpoint:
             return NEVER_RAN
-        count = {figure: self._count(line, column) for figure, column in self._counts[name]}
         if name in self._plain:  # Most tables, and so worth the short cut.
-            return ArmRow(endpoint, count.get("requests"), count.get("tokens"))
+            return ArmRow(endpoint, self._count(line, requests_column), self._count(line, tokens_column))
+        count = {figure: self._count(line, column) for figure, column in self._counts[name]}
         uncached, cached, output = map(count.get, _CATEGORIES)
         usage, tokens = None, count.get("tokens")
         if uncached is not None and cached is not None and output is not None:

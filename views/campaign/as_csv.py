@@ -31,17 +31,18 @@ def run_table_csv(analysis: Analysis, mask: Callable[[str], str] = str) -> str:
 
 def _trial_records(analysis: Analysis) -> Iterator[Json]:
     for condition in analysis.conditions:
-        for task, name, arm, label, _, scripted in condition.trials:
+        for trial in condition.trials:
+            arm = trial.arm
             yield {
-                "task": task,
-                "condition": name,
-                "trial": label,
+                "task": trial.task,
+                "condition": condition.name,
+                "trial": trial.label,
                 "outcome": arm.endpoint and arm.endpoint.value,
                 "capped": None if condition.capped is None else condition.is_capped(arm),
                 "requests": arm.requests,
                 "tokens": arm.tokens,
                 "cost": arm.cost,
-                "scripted": scripted,
+                "scripted": trial.scripted,
             }
 
 

@@ -10,7 +10,7 @@ from reverpi_tui.forensics.campaign.fitting import Fit
 from reverpi_tui.forensics.campaign.harm import AnyHarm, Calibration
 from reverpi_tui.forensics.campaign.joint import Categories, Comparison, Cost
 from reverpi_tui.forensics.campaign.listing import telling_first
-from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
+from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, ArmRow, NotDefined, Row
 from reverpi_tui.forensics.campaign.outcomes import Bounds, FirstArms
 from reverpi_tui.forensics.campaign.policies import HeldOut, Policy
 from reverpi_tui.forensics.campaign.rule import plain_number
@@ -217,12 +217,14 @@ def _selector(analysis: Analysis, many: _Many) -> Json:
 
 
 def arm_fields(arm: ArmRow) -> Json:
+    if arm is AT_BOUNDARY:
+        return _AT_BOUNDARY
     return {
         "endpoint": arm.endpoint and str(arm.endpoint),
         "requests": arm.requests,
         "tokens": arm.tokens,
         "tokens_at_least": arm.at_least,
-        **_usage(arm.usage),
+        **(_usage(arm.usage) if arm.usage else _NO_USAGE),
         "cap": arm.cap,
         "executed_later": arm.later,
     }
@@ -236,9 +238,9 @@ def _row(row: Row) -> Json:
         "source": row.source or None,
         "first": row.first,
         "fitting": row.fitting,
-        "models": list(row.models),
+        "models": [*row.models],
         "scripted": row.scripted,
-        "features": {name: plain_number(value) for name, value in row.features.items()},
+        "features": row.features and {name: plain_number(value) for name, value in row.features.items()},
         "prefix": arm_fields(row.prefix),
         FULL: arm_fields(row.full),
         PROJECTED: arm_fields(row.projected),
@@ -246,3 +248,7 @@ def _row(row: Row) -> Json:
         "findings": row.findings,
         "notes": row.notes,
     }
+
+
+_AT_BOUNDARY = arm_fields(ArmRow(AT_BOUNDARY.endpoint))
+"""The prefix of every row of most tables."""
