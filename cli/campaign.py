@@ -16,6 +16,7 @@ from reverpi_tui.cli.common import (
     force_option,
     json_option,
     open_sources,
+    prices_option,
     print_json,
     print_rich,
     scoring_options,
@@ -24,8 +25,8 @@ from reverpi_tui.cli.common import (
 from reverpi_tui.cli.launching import launch, theme_option
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
-from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
 from reverpi_tui.forensics.campaign.listing import SORT_KEYS, Listing
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.outcomes.detect import is_table
 from reverpi_tui.loaders.outcomes.roles import ROLES, parse_column
@@ -86,12 +87,7 @@ def campaign_options(command: Decorated) -> Decorated:
             type=INPUT_FILE,
             help="The first side's verdicts: a SWE-bench report or a table.",
         ),
-        click.option(
-            "--prices",
-            metavar="U,C,O",
-            type=parse_prices,
-            help="Per million uncached, cached and output tokens.",
-        ),
+        prices_option,
         click.option(
             "--fitting", metavar="TASK,…", type=parse_tasks, help="The tasks that the rule was fitted on."
         ),

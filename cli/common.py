@@ -10,6 +10,7 @@ import click
 from rich.console import Console, RenderableType
 
 from reverpi_tui.cli.printing import print_json as print_json
+from reverpi_tui.forensics.cost.prices import parse_prices
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
 from reverpi_tui.forensics.track import Track, default_tracks
@@ -29,8 +30,12 @@ force_option = click.option("--force", is_flag=True, help="Replace what is alrea
 run_option = click.option(
     "--run", "run_name", metavar="RUN", help="Which run, when there are several: its number, label or task."
 )
-
-
+prices_option = click.option(
+    "--prices",
+    metavar="U,C,O",
+    type=parse_prices,
+    help="Dollars per million uncached, cached and output tokens, in place of recorded and listed ones.",
+)
 gold_option = click.option(
     "--gold",
     metavar="DIR",

@@ -83,15 +83,18 @@ def command(
     For a campaign, write its report, or with --run the case study of that run. With two folders of
     trajectories and no --run, the report pairs them by task.
     """
-    options = ExportOptions(title, annotated, fragment, not no_redact, patterns, force)
+    options = ExportOptions(
+        title, annotated, fragment, not no_redact, patterns, force, prices=analysis["prices"]
+    )
     sources = open_sources((path, loading), (path2, loading2))
     study_options = annotated or any(item is not None for item in (run_name, run2, arm, arm2))
-    report_options = destination.suffix.lower() == ".csv" or any(
-        item not in (None, ()) for item in analysis.values()
-    )
+    given = {name for name, item in analysis.items() if item not in (None, ())}
+    if study_options or not any(source.path.is_dir() for source in sources):
+        given.discard("prices")  # They serve a case study too.
+    report_options = destination.suffix.lower() == ".csv" or bool(given)
     if study_options and report_options:
         raise click.UsageError(
-            "--run, --arm and --annotated are for a case study; .csv, --rule, --fitting, --prices and "
+            "--run, --arm and --annotated are for a case study; .csv, --rule, --fitting, --condition and "
             "--results-a or -b are for a campaign's report"
         )
     if not report_options:

@@ -17,6 +17,7 @@ COMMANDS = {
     "summary": "Outcomes, requests, tokens and findings.",
     "why": "Ranked suspects for each failed run, from its good twins.",
     "changes": "What a run changed, and the request behind each hunk.",
+    "cost": "Where the tokens, the money and the time went.",
     "show": "One request as it was sent, and its reply.",
     "diff": "Align the arms of a run, or two trajectories.",
     "verify": "Check the evidence.",

@@ -10,10 +10,14 @@ from reverpi_tui.cli.common import (
     load_recording,
     pick_arm,
     pick_run,
+    prices_option,
     print_json,
     print_rich,
     run_option,
 )
+from reverpi_tui.forensics.cost.money import Pricer
+from reverpi_tui.forensics.cost.prices import Prices
+from reverpi_tui.forensics.cost.saving import saving_of
 from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.mechanism.whatif import what_if
 from reverpi_tui.forensics.model import FULL, Run
@@ -44,6 +48,7 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
 @_setting("excerpt_bytes", "Excerpt: the bytes of head and tail that a replacement keeps.")
 @click.option("--protect-unknown", is_flag=True, help="Never replace a result that has no error flag.")
 @click.option("--decisions", is_flag=True, help="With --json, list every tool result of every request.")
+@prices_option
 @json_option
 def command(
     path: str,
@@ -51,6 +56,7 @@ def command(
     arm: str | None,
     protect_unknown: bool,
     decisions: bool,
+    prices: Prices | None,
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -65,9 +71,11 @@ def command(
     policy = Policy(**settings)
     if as_json:
         result = what_if(track, policy, protect_unknown=protect_unknown)
-        print_json({"schema": 1, **result.as_json(decisions=decisions)})
+        saving = saving_of(result, Pricer(prices))
+        money = saving and {"basis": "estimated", "net": saving.net, **saving._asdict()}
+        print_json({"schema": 1, **result.as_json(decisions=decisions), "saved_cost": money})
     else:
-        print_rich(whatif_page(track, policy, protect_unknown=protect_unknown))
+        print_rich(whatif_page(track, policy, protect_unknown=protect_unknown, prices=prices))
 
 
 def _unasked(run: Run) -> Track:

@@ -166,7 +166,8 @@ class Event:
     """Tokens that are no turn of the agent's, such as those of writing a summary."""
     weight: int = 0
     keys: tuple[str, ...] = ()
-    """These two are as for a `Request`."""
+    model: str = ""
+    """These three are as for a `Request`."""
 
 
 @dataclass(slots=True, eq=False)
@@ -205,6 +206,8 @@ class Request:
     """Why the cache missed, as the provider recorded it."""
     usage_is_floor: bool = False
     """The usage was written before the reply was complete, so its output is only a lower bound."""
+    tools: Body = EMPTY
+    """The definitions of the tools that it offered, where they are recorded."""
 
     @property
     def calls(self) -> list[ToolCall]:

@@ -1,9 +1,9 @@
 """Token usage in categories that never overlap. Unknown usage is `None`, never zeros."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
-from reverpi_tui.forensics.shapes import Json, as_dict, as_tokens, dig
+from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_tokens, dig
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,6 +14,10 @@ class Usage:
     cache_write: int = 0
     cache_known: bool = True
     """False when the record does not split its input, which then all counts as `uncached`."""
+    cache_write_1h: int = field(default=0, compare=False, repr=False)
+    """Those of the cache writes that last an hour, and cost more."""
+    dollars: float | None = field(default=None, compare=False, repr=False)
+    """What the harness says that this one request cost. A sum has none."""
 
     @property
     def input(self) -> int:
@@ -30,6 +34,7 @@ class Usage:
             self.output + other.output,
             self.cache_write + other.cache_write,
             self.cache_known and other.cache_known,
+            self.cache_write_1h + other.cache_write_1h,
         )
 
     def __sub__(self, other: "Usage") -> "Usage":
@@ -43,6 +48,19 @@ def sum_usage(usages: Iterable[Usage | None]) -> Usage | None:
         if usage is not None:
             total = usage if total is None else total + usage
     return total
+
+
+def with_billing(usage: Usage | None, raw: object, cost: object = None) -> Usage | None:
+    """Add what a usage object says beyond its counts. `cost` is for a harness that writes it elsewhere."""
+    record = as_dict(raw)
+    hourly = as_tokens(
+        dig(record, "cache_creation", "ephemeral_1h_input_tokens") or record.get("cacheWrite1h")
+    )
+    given = cost or record.get("cost") or record.get("total_cost") or record.get("cost_usd")
+    amount = as_number(as_dict(given).get("total", given))
+    if usage is None or not (hourly or amount):
+        return usage
+    return replace(usage, cache_write_1h=hourly or 0, dollars=amount if amount and amount > 0 else None)
 
 
 def openai_usage(raw: object) -> Usage | None:

@@ -152,3 +152,13 @@ def told_apart(one: Run, other: Run) -> list[str]:
 
 def request_name(part: Arm, number: int) -> str:
     return f"request {number}" if part.name == MAIN else f"{part.name} request {number}"
+
+
+def compact(number: int | None) -> str:
+    """At most four characters, for a narrow table."""
+    if number is None:
+        return "?"
+    for unit, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if (scaled := number / unit) >= 0.9995:
+            return f"{scaled:.1f}{suffix}" if scaled < 9.95 else f"{scaled:.0f}{suffix}"
+    return str(number)

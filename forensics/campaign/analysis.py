@@ -9,10 +9,11 @@ from reverpi_tui.forensics.campaign.budget import FIGURES, Curve, Figure, Revers
 from reverpi_tui.forensics.campaign.cautions import Caution, cautions, trial_cautions
 from reverpi_tui.forensics.campaign.conditions import Condition, conditions_of, find_condition, trials_of
 from reverpi_tui.forensics.campaign.contrasts import Contrast, contrasts_of
-from reverpi_tui.forensics.campaign.joint import Cost, Joint, Prices, joint_stratum, modelled_cost
+from reverpi_tui.forensics.campaign.joint import Cost, Joint, joint_stratum, modelled_cost
 from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row, Trial
 from reverpi_tui.forensics.campaign.rule import FEATURES, Rule
 from reverpi_tui.forensics.campaign.selector import Selector
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.model import Scoring
 from reverpi_tui.forensics.words import listed
 
@@ -99,6 +100,8 @@ class Analysis:
         )
         if choices.scoring == "strict":
             trials = (replace(trial, arm=trial.arm.strictly()) for trial in trials)
+        if prices := choices.prices:
+            trials = (replace(trial, arm=trial.arm.priced(prices)) for trial in trials)
         return conditions_of(trials, chosen or names, choices.cap, caps_known=campaign.caps_known)
 
     @cached_property
@@ -168,8 +171,8 @@ def mistaken_choice(campaign: Campaign, choices: Choices) -> str | None:
                 f"{number} ({name})" for number, name in enumerate(names, 1) if name in (matches or names)
             ]
             return f"{cause} {wanted!r}; give a name, a part of one or a number: {listed(numbered, 12)}"
-    if campaign.kind == "trials" and (choices.rule or choices.fitting or choices.prices):
-        return "has no pairs, which --rule, --fitting and --prices are for"
+    if campaign.kind == "trials" and (choices.rule or choices.fitting):
+        return "has no pairs, which --rule and --fitting are for"
     arms = (trial.arm for trial in campaign.trials)
     if campaign.trials and (choices.cap or choices.within) and all(arm.requests is None for arm in arms):
         return "has no counts of requests for --cap or --within; --column requests=NAME names them"

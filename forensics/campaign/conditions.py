@@ -118,6 +118,12 @@ class Condition:
     def costs(self) -> list[float]:
         return [trial.arm.cost for trial in self.trials if trial.arm.cost is not None]
 
+    @cached_property
+    def cost_basis(self) -> str | None:
+        if not self.costs:
+            return None
+        return "estimated" if any(trial.arm.cost_estimated for trial in self.trials) else "recorded"
+
     @property
     def mean_cost(self) -> float | None:
         return math.fsum(self.costs) / len(self.costs) if self.costs else None

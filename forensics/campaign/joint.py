@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.campaign.binomial import sign_test
 from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.usage import Usage
 
 EMPTY = NotDefined("no pair is correct in both arms")
@@ -144,37 +145,6 @@ def _categories(members: list[Row]) -> Categories | None:
     return Categories(
         len(split), sum((one for one, _ in split), Usage()), sum((o for _, o in split), Usage())
     )
-
-
-class Prices(NamedTuple):
-    """Per million tokens, in any currency."""
-
-    uncached: float
-    cached: float
-    output: float
-    cache_write: float | None = None
-
-    def of(self, usage: Usage) -> float:
-        return (
-            usage.uncached * self.uncached
-            + usage.cached * self.cached
-            + usage.output * self.output
-            + usage.cache_write * (self.cache_write or 0)
-        ) / 1e6
-
-
-def parse_prices(text: str) -> Prices:
-    """Raises ValueError with a cause fit to show."""
-    try:
-        values = [float(part.lstrip("$€£")) for part in text.replace(",", " ").split()]
-    except ValueError:
-        values = []
-    if len(values) not in (3, 4) or not all(0 <= value < 1e12 for value in values):
-        raise ValueError(
-            "give three prices per million tokens, for uncached input, cached input and output, "
-            "such as 1.25,0.125,10; a fourth is for cache writes"
-        )
-    return Prices(*values)
 
 
 @dataclass(frozen=True)

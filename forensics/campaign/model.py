@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.model import FULL, PROJECTED, SUCCESS, Endpoint, Problem, Scoring
 from reverpi_tui.forensics.usage import Usage
 
@@ -43,6 +44,7 @@ class ArmRow:
     """Where `tokens` is unknown, those that were reported. They are shown, and never summed."""
     cost: float | None = None
     """In dollars."""
+    cost_estimated: bool = False
     at_limit: bool = False
     """It reached a limit, though its endpoint may say something else."""
     symptoms: tuple[str, ...] | None = None
@@ -55,6 +57,9 @@ class ArmRow:
     @property
     def finished(self) -> bool:
         return self.endpoint in FINISHED
+
+    def priced(self, prices: Prices) -> "ArmRow":
+        return replace(self, cost=prices.of(self.usage), cost_estimated=True) if self.usage else self
 
     def strictly(self) -> "ArmRow":
         return replace(self, endpoint=self.strict) if self.strict else self

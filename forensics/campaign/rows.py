@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Origin, Row
+from reverpi_tui.forensics.cost.money import Pricer
 from reverpi_tui.forensics.mechanism.scoring import score
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Endpoint, Problem, Run
+from reverpi_tui.forensics.track import Track
 
 if TYPE_CHECKING:
     from reverpi_tui.forensics.findings import Finding
@@ -50,7 +52,7 @@ def arm_row(run: Run, arm: Arm) -> ArmRow:
             for rule in ("extracted", "strict")
         )
     whole = all(_usage_is_whole(part) for part in (run.prefix, arm))
-    reported = run.logical_usage(arm)
+    reported, money = run.logical_usage(arm), Pricer().of_track(Track(run, arm))
     usage = reported if whole else None
     return ArmRow(
         endpoint,
@@ -61,6 +63,8 @@ def arm_row(run: Run, arm: Arm) -> ArmRow:
         strict=strict,
         later=later,
         at_least=reported.total if reported and not whole else None,
+        cost=money.amount if money.whole else None,
+        cost_estimated=money.whole and money.basis == "estimated",
         at_limit=ending.passed_at_limit,
     )
 

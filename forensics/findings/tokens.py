@@ -4,18 +4,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from reverpi_tui.forensics.actions.names import message_label
 from reverpi_tui.forensics.alignment.token_gap import passing, spending, token_gap
+from reverpi_tui.forensics.cost.misses import SHORTEST_CACHE_LIFE, first_change, pause_before
 from reverpi_tui.forensics.findings.finding import Finding, Stretch
-from reverpi_tui.forensics.history import same_message, shared_start
-from reverpi_tui.forensics.model import Context, Endpoint, Request, Run
+from reverpi_tui.forensics.model import Endpoint, Request, Run
 from reverpi_tui.forensics.words import brief, duration, request_numbers, subject
 
 # Providers cache in blocks, so the count wavers a little without anything having happened.
 _SMALLEST_DROP = 256
 _SMALLEST_SHARE = 0.1
 _DROPS_TOLD_APART = 3
-_SHORTEST_CACHE_LIFE = 300
 
 
 class _Drop(NamedTuple):
@@ -51,7 +49,7 @@ def _drops(stretch: Stretch) -> Iterator[_Drop]:
             earlier = None  # Each model has a cache of its own.
         fall = before - usage.cached
         if earlier and index >= stretch.start and fall >= max(_SMALLEST_DROP, before * _SMALLEST_SHARE):
-            changed, change = _first_change(earlier.context, request.context)
+            changed, change = first_change(earlier.context, request.context)
             circumstances = " ".join(_circumstances(earlier, request))
             explained = changed or bool(circumstances)
             account = f"{circumstances} {change if changed or not circumstances else ''}".strip()
@@ -62,24 +60,8 @@ def _drops(stretch: Stretch) -> Iterator[_Drop]:
 def _circumstances(earlier: Request, later: Request) -> Iterator[str]:
     if later.cache_miss:
         yield f"The provider recorded the reason: {brief(later.cache_miss.replace('_', ' '))}."
-    if earlier.started is not None and later.started is not None:
-        pause = later.started - earlier.started - (earlier.seconds or 0)
-        if pause >= _SHORTEST_CACHE_LIFE:
-            yield f"It came after a pause of {duration(pause)}, in which a cache can expire."
-
-
-def _first_change(earlier: Context | None, later: Context | None) -> tuple[bool, str]:
-    if earlier is None or later is None:
-        return False, "The messages that were sent are not on record."
-    basis = "" if earlier.recorded and later.recorded else " in the reconstructed context"
-    for index in range(shared_start(earlier, later), len(earlier.messages)):
-        old, new = earlier.messages[index], later.messages[index] if index < len(later.messages) else None
-        if new is None or not same_message(old, new):
-            replaced = new is not None and new.original is not None and old.original is None
-            gone = new is None or len(later.dropped) > len(earlier.dropped)
-            how = ", now replaced" if replaced else ", now gone" if gone else ""
-            return True, f"The first change{basis} is message {index + 1}, {message_label(old)}{how}."
-    return False, f"No earlier message changed{basis}."
+    if (pause := pause_before(later, earlier) or 0) >= SHORTEST_CACHE_LIFE:
+        yield f"It came after a pause of {duration(pause)}, in which a cache can expire."
 
 
 def gap_findings(run: Run) -> list[Finding]:

@@ -63,7 +63,7 @@ def read_attempts(source: Source, *, findings: bool) -> Attempts:
 
 def _attempt(source: Source, run: Run, arm: Arm, *, findings: bool) -> Attempt:
     ending, place = arm.ending, _place(source, run)
-    row = replace(_whole_arm(run, arm), cost=run.cost)
+    row = _whole_arm(run, arm)
     found = scored_findings(run) if findings else None
     traits = {name: run.settings.get(name, "") for name in TRAITS}
     return Attempt(

@@ -5,7 +5,8 @@ from typing import Any
 
 import orjson
 
-from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.body import EMPTY, Body
+from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.loaders.reading.parsing import tool_arguments
 from reverpi_tui.loaders.reading.texts import TextStore
@@ -36,3 +37,8 @@ def tool_call(texts: TextStore, call_id: str, name: str, given: object) -> ToolC
     if short:
         return ToolCall(call_id, name, arguments)
     return _StoredCall(call_id, name, texts.put(json.dumps(arguments)))
+
+
+def tools_body(texts: TextStore, tools: object) -> Body:
+    """The definitions that a request offered, as JSON."""
+    return texts.put(canonical(tools)) if isinstance(tools, list) and tools else EMPTY

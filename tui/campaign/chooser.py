@@ -7,9 +7,9 @@ from typing import Any
 from textual.binding import Binding
 
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
-from reverpi_tui.forensics.campaign.joint import Prices, parse_prices
 from reverpi_tui.forensics.campaign.model import NotDefined
 from reverpi_tui.forensics.campaign.rule import FEATURES, Rule
+from reverpi_tui.forensics.cost.prices import Prices, parse_prices
 from reverpi_tui.loaders.outcomes.rule_file import given_rule
 from reverpi_tui.tui.campaign.tabs import JOINT, SELECTOR
 from reverpi_tui.tui.screens.shell import Shell

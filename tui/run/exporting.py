@@ -39,7 +39,7 @@ class Export:
             from reverpi_tui.views.export.case_study import export_case_study
 
             sources = [shown.subject_of(track.run).source for track in shown.tracks]
-            options = replace(options, progress=progress)
+            options = replace(options, progress=progress, prices=shown.prices)
             others = [run for subject in shown.subjects for run in subject.recording.runs]
             return str(
                 export_case_study(

@@ -20,7 +20,7 @@ _CRAMPED = 70
 _OPEN_RUN = "tab('Run')"
 
 
-def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[str]) -> Text:
+def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[str], cost: str = "") -> Text:
     subjects = inspection.subjects
     runs = [subject.run for subject in subjects]
     scripted = any(run.scripted for run in runs)
@@ -34,6 +34,7 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
     named = " / ".join(dict.fromkeys(one_line(words.model(run), 28) for run in runs))
     models = safe(named, palette.WARNING if scripted else palette.MUTED)
     badges += [models, _clickable(_evidence(subjects, checking), _OPEN_RUN)]
+    badges += [_clickable(Text(cost), "tab('Tokens')")] * bool(cost)
     if inspection.tasks_differ:
         badges.append(_clickable(Text("tasks differ", palette.WARNING), "tab('Diff')"))
     if warnings := len(inspection.warnings):

@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.findings import Finding, findings
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
@@ -96,6 +97,9 @@ class Subject:
 
 
 class Inspection:
+    prices: Prices | None = None
+    """Those that the user gave."""
+
     def __init__(self, subjects: Sequence[Subject], names: Sequence[str] = ()) -> None:
         """`names` chooses the tracks; the default ones fill what it leaves open."""
         self.open(subjects, names)
@@ -146,6 +150,15 @@ class Inspection:
     @property
     def partial(self) -> bool:
         return any(subject.recording.partial for subject in self.subjects)
+
+    @property
+    def recorded_tracks(self) -> list[Track]:
+        """Those on show, without any what-if."""
+        runs = (self.subject_of(track.run).recorded.run for track in self.tracks)
+        return [
+            track if run is track.run else Track(run, run.part(track.arm.name) or track.arm, track.side)
+            for track, run in zip(self.tracks, runs, strict=True)
+        ]
 
     @property
     def warnings(self) -> list[Problem]:

@@ -78,10 +78,10 @@ def changes(inspection: Inspection, twins: Sequence[Track] = ()) -> Page:
     return Page(blocks, Text("Changes"))
 
 
-def tokens(inspection: Inspection, height: int) -> Page:
+def tokens(inspection: Inspection, height: int, cost: Sequence[Block] = ()) -> Page:
     from reverpi_tui.views.run.tokens import tokens_page
 
-    return tokens_page(inspection.tracks, max(min(height - 5, 18), 6))
+    return tokens_page(inspection.tracks, max(min(height - 5, 18), 6), cost)
 
 
 def findings(inspection: Inspection, listed: Container[str] = ()) -> Page:

@@ -13,6 +13,7 @@ from reverpi_tui.forensics.track import Track, final_arm
 from reverpi_tui.loaders.watching import mark_live
 from reverpi_tui.tui.run import header, pages, tabs
 from reverpi_tui.tui.run.closeups import Closeups
+from reverpi_tui.tui.run.costs import Costs
 from reverpi_tui.tui.run.cursor import Cursor
 from reverpi_tui.tui.run.diff import Diff
 from reverpi_tui.tui.run.exporting import Export
@@ -63,7 +64,7 @@ class RunScreen(PaneScreen):
         whole_run: dict[Tab, Callable[[], Page]] = {
             tabs.ARCHIVE: lambda: pages.archive(shown, self.why.found[0].twins if self.why.found else ()),
             tabs.DIFF: lambda: self.diff.page(),
-            tabs.TOKENS: lambda: pages.tokens(shown, self.panes.rows),
+            tabs.TOKENS: lambda: pages.tokens(shown, self.panes.rows, self.costs.blocks()),
             tabs.FINDINGS: lambda: self.why.page(partial(pages.findings, shown)),
             tabs.NOTES: lambda: self.notes.page(),
             tabs.RUN: lambda: pages.about(shown),
@@ -71,6 +72,7 @@ class RunScreen(PaneScreen):
         }
         self.tabs = Tabs(tabs.ALL, self._tab_opened)
         self.why: Why = Why(shown, shell, changed, self._go_to, self._compared, self._open_beside)
+        self.costs: Costs = Costs(shown, shell, self._redraw_bars, changed)
         self.panes: Panes = Panes(shown, self.tabs, whole_run, self._redraw_bars, self.why.role)
         self.feed = Feed(shown, shell, follow, self._redraw_bars, changed, self._moved_to_end)
         self.notes: Notes = Notes(shown, shell, self.tabs, lambda: self.panes.active, changed)
@@ -88,7 +90,7 @@ class RunScreen(PaneScreen):
                 self.notes,
             ),
             *(self.search, Closeups(shown, shell, lambda: self.panes.active, self._read), self.diff),
-            *(Export(shown, shell), self.what_if, self.picker),
+            *(Export(shown, shell), self.what_if, self.costs, self.picker),
         )
         self._title_bar = Bar(self._title_rows)
         self._timeline = Bar(lambda width: shown.timeline.rows(width, shown.stepper.indices))
@@ -114,6 +116,7 @@ class RunScreen(PaneScreen):
         self.panes.add_colour()
         self._started = True
         self.why.refresh()
+        self.costs.refresh()
 
     def on_screen_resume(self) -> None:
         if self._below_another:  # Notes may have been written on the run screen above.
@@ -134,7 +137,15 @@ class RunScreen(PaneScreen):
         return [heading("Timeline"), *pairs(signs), Line(), heading("Endings"), *pairs(endings)]
 
     def _title_rows(self, width: int) -> list[Text]:
-        return [header.title_row(self.inspection, width, checking=self.feed.checking, modes=self.feed.modes)]
+        return [
+            header.title_row(
+                self.inspection,
+                width,
+                checking=self.feed.checking,
+                modes=self.feed.modes,
+                cost=self.costs.badge,
+            )
+        ]
 
     def _pointer_rows(self, width: int) -> list[Text]:
         """The Why tab has the headline on its page, and `f` puts a finding in its place."""
@@ -150,8 +161,9 @@ class RunScreen(PaneScreen):
         return header.with_legend(self.tabs.row(width, names), shown, width)
 
     def _redraw_bars(self) -> None:
-        if self._started:  # The first frame does not wait for an explanation.
+        if self._started:  # The first frame waits for neither.
             self.why.refresh()
+            self.costs.refresh()
         self.panes.pointer_rows = len(self._pointer_rows(self.app.size.width))
         self._tab_bar.styles.height = self.panes.pointer_rows + 1
         self._timeline.styles.height = len(self.inspection.tracks)

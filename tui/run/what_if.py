@@ -32,7 +32,11 @@ class WhatIf:
     def page(self) -> Page:
         from reverpi_tui.views.run.whatif import whatif_page
 
-        return whatif_page(self.inspection.recorded().tracks[self.inspection.stepper.active], self.policy)
+        return whatif_page(
+            self.inspection.recorded().tracks[self.inspection.stepper.active],
+            self.policy,
+            prices=self.inspection.prices,
+        )
 
     def action_what_if(self) -> None:
         if self.inspection.simulated:

@@ -76,12 +76,7 @@ class Why:
 
     @property
     def _tracks(self) -> list[Track]:
-        shown = self.inspection
-        runs = (shown.subject_of(track.run).recorded.run for track in shown.tracks)
-        return [
-            track if run is track.run else Track(run, run.part(track.arm.name) or track.arm, track.side)
-            for track, run in zip(shown.tracks, runs, strict=True)
-        ]
+        return self.inspection.recorded_tracks
 
     @property
     def _shown(self) -> object:

@@ -117,7 +117,11 @@ def _categories(split: Categories) -> Json:
 
 
 def _cost(cost: Cost) -> Json:
-    return asdict(cost) | {"prices": cost.prices._asdict()}
+    return asdict(cost) | {
+        "prices": {
+            name: getattr(cost.prices, name) for name in ("uncached", "cached", "output", "cache_write")
+        }
+    }
 
 
 def _sign_test(compared: Comparison) -> float | NotDefined:

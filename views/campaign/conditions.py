@@ -9,6 +9,7 @@ from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.binomial import ALPHA
 from reverpi_tui.forensics.campaign.conditions import Condition, symptoms_by_outcome
 from reverpi_tui.forensics.campaign.contrasts import Contrast, Paired
+from reverpi_tui.forensics.cost.prices import price_list
 from reverpi_tui.forensics.words import UNKNOWN, brief, counted, dollars, listed
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import Item, remark, statement
@@ -213,6 +214,10 @@ def each_condition(analysis: Analysis) -> Iterator[Item]:
     if any(one.costs for one in conditions):
         columns["mean cost"] = [_money(one, one.mean_cost) for one in conditions]
         columns["per success"] = [_money(one, one.cost_per_success) for one in conditions]
+        if any(one.cost_basis == "estimated" for one in conditions):
+            notes.append(
+                f"~ Estimated {'at the given prices' if analysis.choices.prices else f'with {price_list()}'}."
+            )
         notes += ["* Some runs have no cost, and are left out of it."] * any(
             0 < len(one.costs) < one.total.runs for one in conditions
         )
@@ -223,7 +228,13 @@ def each_condition(analysis: Analysis) -> Iterator[Item]:
 
 
 def _money(condition: Condition, amount: float | None) -> str:
-    return "?" if amount is None else dollars(amount) + "*" * (len(condition.costs) < condition.total.runs)
+    return (
+        "?"
+        if amount is None
+        else "~" * (condition.cost_basis == "estimated")
+        + dollars(amount)
+        + "*" * (len(condition.costs) < condition.total.runs)
+    )
 
 
 def _passes(conditions: Sequence[Condition], names: dict[Condition, str]) -> Iterator[Item]:

@@ -7,6 +7,7 @@ from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
 from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.campaign.rule import Rule, plain_number
 from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.forensics.words import compact as compact
 
 FITTING_MARK = "*"
 LATER_MARK = "+"
@@ -25,16 +26,6 @@ def change(share: float | None) -> str:
 
 def ratio(value: float | NotDefined | None) -> str:
     return f"{value:.3f}" if isinstance(value, float | int) else "not defined"
-
-
-def compact(number: int | None) -> str:
-    """At most four characters, for a narrow table."""
-    if number is None:
-        return "?"
-    for unit, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if (scaled := number / unit) >= 0.9995:
-            return f"{scaled:.1f}{suffix}" if scaled < 9.95 else f"{scaled:.0f}{suffix}"
-    return str(number)
 
 
 def threshold(value: float) -> str:

@@ -49,6 +49,7 @@ def _condition(analysis: Analysis, at: int, condition: Condition) -> Json:
         "pass_hat": [all_of for _, all_of in condition.passes],
         "mean_cost": condition.mean_cost,
         "cost_per_success": condition.cost_per_success,
+        "cost_basis": condition.cost_basis,
         "runs_with_cost": len(condition.costs),
     } | {
         _WITHIN[figure]: [

@@ -47,7 +47,15 @@ def export_case_study(
         notes = {run: NoteStore.for_source(source).notes(run.identity) for run, source in origins.items()}
     suffix = destination.suffix.lower()
     ordered = {run: placed(run, found) for run, found in notes.items()}
-    study = Study(tracks, ordered, ROOM[suffix], options.annotated, exact=suffix == ".json", others=others)
+    study = Study(
+        tracks,
+        ordered,
+        ROOM[suffix],
+        options.annotated,
+        exact=suffix == ".json",
+        others=others,
+        prices=options.prices,
+    )
 
     share = 60 // len(origins)
     evidence = [

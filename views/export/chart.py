@@ -45,6 +45,8 @@ class Series:
     colour: Colour = "blue"
     stroke: Stroke = "solid"
     shape: Shape = ""
+    filled: bool = False
+    """Down to zero, over the series before it."""
 
 
 @dataclass(frozen=True)

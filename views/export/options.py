@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.views.export.redaction import Redactor
 
@@ -22,6 +23,7 @@ class ExportOptions:
     """Regular expressions to mask, whatever `redact` says."""
     force: bool = False
     progress: Progress = no_progress
+    prices: Prices | None = None
 
     def redactor(self) -> Redactor:
         return Redactor(self.patterns, defaults=self.redact)

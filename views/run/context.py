@@ -15,7 +15,7 @@ from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Ta
 from reverpi_tui.views.kit.redraws import fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.details import fold_notice, message_page, result_language
-from reverpi_tui.views.run.step import context_figures, step_page, step_title
+from reverpi_tui.views.run.step import context_figures, step_page, step_title, unrecorded_note
 
 _GIST_COLUMN = 24
 _LEAST_BESIDE_STATUS = 60
@@ -28,7 +28,9 @@ def context_page(track: Track, index: int, *, whole: bool = False) -> Page:
     part, request = track.steps[index]
     context = request.context
     place = Place(track.run, part.name, request.number)
-    blocks: list[Block] = [Line(context_figures(context), Target(place))]
+    blocks: list[Block] = [
+        Line(text, Target(place)) for text in (context_figures(context), *unrecorded_note(request))
+    ]
     if context is None:
         return Page(blocks, step_title(track, index))
     row = partial(_sent_row, context, place)

@@ -11,6 +11,7 @@ from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.names import call_target, message_name
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
+from reverpi_tui.forensics.cost.ledger import least_unrecorded
 from reverpi_tui.forensics.endings import ending_label, ending_text
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.model import (
@@ -44,6 +45,7 @@ from reverpi_tui.views.run.edits import edit_blocks, edit_target, edits_of, with
 from reverpi_tui.views.run.lists import ending_cell, subagent_name
 
 ROOMY_HEIGHT = 24
+_MUCH_UNRECORDED, _FEWEST_TOKENS = 0.25, 2_000
 _FEWEST_LINES = 3
 _ANSWER_LINES = 200
 _CRAMPED_HEIGHT = 8
@@ -142,7 +144,21 @@ def _figures(request: Request) -> list[Text]:
     seconds = "" if request.seconds is None else f" · {request.seconds:,.1f} s"
     if request.seconds and request.seconds < 0.1:
         seconds = " · <0.1 s"
-    return [context_figures(request.context), Text(words.usage(request.usage) + seconds)]
+    return [
+        context_figures(request.context),
+        Text(words.usage(request.usage) + seconds),
+        *unrecorded_note(request),
+    ]
+
+
+def unrecorded_note(request: Request) -> list[Text]:
+    share = least_unrecorded(request)
+    if not request.usage or share < _MUCH_UNRECORDED or request.usage.input < _FEWEST_TOKENS:
+        return []
+    text = (
+        f"At least {int(share * 100)}% of the {request.usage.input:,} billed input tokens are not in the log."
+    )
+    return [Text(text, palette.WARNING)]
 
 
 def ending_line(run: Run, arm: Arm) -> Line:

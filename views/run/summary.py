@@ -6,6 +6,9 @@ from dataclasses import asdict
 from rich.text import Text
 
 from reverpi_tui.forensics import words
+from reverpi_tui.forensics.cost.bill import distinct_charges, runs_in_totals
+from reverpi_tui.forensics.cost.money import Money, Pricer
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.findings import findings
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, QUOTA
@@ -20,6 +23,7 @@ from reverpi_tui.views.kit.legend import legend
 from reverpi_tui.views.kit.page import Block, Drawn, Line, Page
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.about import outcome_blocks
+from reverpi_tui.views.run.cost_json import money_json
 from reverpi_tui.views.run.timeline import Timeline, legend_entries
 
 SCHEMA = 1
@@ -27,16 +31,23 @@ SCHEMA = 1
 _UNCOUNTED = {"tool_calls": None, "compactions": None}
 
 
-def summary_json(recording: Recording) -> Json:
+def summary_json(recording: Recording, prices: Prices | None = None) -> Json:
+    pricer = Pricer(prices)
     return {
         "schema": SCHEMA,
         "format": recording.format,
-        "totals": _totals_json(recording.totals) | (_UNCOUNTED if _none_on_record(recording) else {}),
-        "runs": [_run_json(run) for run in recording.runs],
+        "totals": totals_json(recording.totals) | (_UNCOUNTED if _none_on_record(recording) else {}),
+        **money_json(_whole_cost(recording, pricer)),
+        "runs": [_run_json(run) | money_json(pricer.of_run(run)) for run in recording.runs],
         "copies_set_aside": recording.copies,
         "unreadable": [{"path": item.file, "cause": item.detail} for item in recording.unreadable],
         "warnings": [str(warning) for warning in recording.warnings],
     }
+
+
+def _whole_cost(recording: Recording, pricer: Pricer) -> Money:
+    runs = runs_in_totals(recording.runs, recording.location, recording.included)
+    return pricer.of(distinct_charges(runs), runs)
 
 
 def _none_on_record(recording: Recording) -> bool:
@@ -55,7 +66,7 @@ def usage_json(usage: Usage | None) -> Json:
     }
 
 
-def _totals_json(totals: Totals) -> Json:
+def totals_json(totals: Totals) -> Json:
     usage = totals.usage
     return {
         "requests": totals.requests,
@@ -126,9 +137,14 @@ def _arm_json(run: Run, arm: Arm) -> Json:
     }
 
 
-def summary_page(recording: Recording) -> Page:
+def summary_page(recording: Recording, prices: Prices | None = None) -> Page:
+    pricer = Pricer(prices)
     timelines = {run: Timeline(tracks_of(run)) for run in recording.runs}
-    blocks = [block for run, timeline in timelines.items() for block in _run_blocks(run, timeline)]
+    blocks = [
+        block
+        for run, timeline in timelines.items()
+        for block in _run_blocks(run, timeline, pricer.of_run(run))
+    ]
     if signs := legend_entries(list(timelines.values())):
         blocks.append(legend([Text("Timeline:", "bold"), *signs]))
     totals = recording.totals
@@ -144,6 +160,9 @@ def summary_page(recording: Recording) -> Page:
     if _none_on_record(recording):
         figures = [figures[0], figures[-1]]
     blocks.append(Line(styled(("In all: ", "bold"), ", ".join(figures)), indent=2))
+    blocks.append(
+        Line(styled(("Cost: ", "bold"), one_line(str(_whole_cost(recording, pricer)), 400)), indent=2)
+    )
     if recording.copies:
         copies = words.counted(recording.copies, "copy", "copies")
         blocks.append(Line(Text(f"Set aside, so that each request counts once: {copies}.")))
@@ -167,8 +186,8 @@ def _total_tokens(recording: Recording) -> str:
     return f"{'at least ' * incomplete}{words.counted(usage.total, 'token')} ({words.usage(usage)})"
 
 
-def _run_blocks(run: Run, timeline: Timeline) -> list[Block]:
-    facts = [run.label if run.label != run.task else "", run.format, run.kind, words.model(run)]
+def _run_blocks(run: Run, timeline: Timeline, money: Money) -> list[Block]:
+    facts = [run.label if run.label != run.task else "", run.format, run.kind, words.model(run), money.short]
     if run.history_bytes is not None:
         facts.append(f"{words.counted(run.history_bytes, 'history byte')} at the boundary")
     title = styled((one_line(run.task), "bold"), "".join(f" · {one_line(fact)}" for fact in facts if fact))

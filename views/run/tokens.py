@@ -28,8 +28,8 @@ _CATEGORIES = (
 _FIGURES_WIDTH = 36
 
 
-def tokens_page(tracks: Sequence[Track], height: int = 14) -> Page:
-    """`height` is the number of rows for the chart's plot."""
+def tokens_page(tracks: Sequence[Track], height: int = 14, cost: Sequence[Block] = ()) -> Page:
+    """`height` is the number of rows for the chart's plot. `cost` follows the chart."""
     charted = [track for track in tracks if any(step.request.usage for step in track.steps)]
     blocks: list[Block] = []
     if charted:
@@ -40,9 +40,10 @@ def tokens_page(tracks: Sequence[Track], height: int = 14) -> Page:
             blocks.append(
                 Line(safe(f"{one_line(track.name)}: no usage is recorded per request. In all: {total}."))
             )
+    blocks += cost
     if charted:
         blocks += _by_request(charted)
-    return Page(blocks, Text("Cumulative tokens"))
+    return Page(blocks, Text("Cumulative tokens, and the cost below"))
 
 
 def _chart(tracks: Sequence[Track], height: int, width: int) -> list[Text]:

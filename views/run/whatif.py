@@ -7,6 +7,9 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.names import message_name
+from reverpi_tui.forensics.cost.money import Pricer
+from reverpi_tui.forensics.cost.prices import Prices
+from reverpi_tui.forensics.cost.saving import Saving, saving_of
 from reverpi_tui.forensics.mechanism.projection import Policy, decision_text
 from reverpi_tui.forensics.mechanism.whatif import CAVEAT, WhatIf, WhatIfStep, what_if
 from reverpi_tui.forensics.model import Context
@@ -23,7 +26,12 @@ _COLUMN_WIDTH = 11
 
 
 def whatif_page(
-    track: Track, policy: Policy, *, protect_unknown: bool = False, progress: Progress = no_progress
+    track: Track,
+    policy: Policy,
+    *,
+    protect_unknown: bool = False,
+    prices: Prices | None = None,
+    progress: Progress = no_progress,
 ) -> Page:
     """Each request is a jump, and opens the decision about each of its tool results."""
     result = what_if(track, policy, protect_unknown=protect_unknown, progress=progress)
@@ -32,7 +40,7 @@ def whatif_page(
         Line(styled((title.plain, "bold"), (f" · {one_line(words.model(track.run))}", palette.MUTED))),
         Line(Text(CAVEAT, palette.WARNING)),
         Line(),
-        *pairs(list(_facts(result))),
+        *pairs(list(_facts(result, prices))),
     ]
     if result.known:
         width = max(len(_name(result, step)) for step in result.steps)
@@ -42,7 +50,7 @@ def whatif_page(
     return Page(blocks, title)
 
 
-def _facts(result: WhatIf) -> Iterator[tuple[str, str]]:
+def _facts(result: WhatIf, prices: Prices | None) -> Iterator[tuple[str, str]]:
     policy = result.policy
     yield (
         "Policy",
@@ -59,6 +67,7 @@ def _facts(result: WhatIf) -> Iterator[tuple[str, str]]:
         name = f"{part.name if result.track.boundary else ''} request {request.number}".strip()
         yield "First boundary", f"At {name}, with {words.counted(len(first.new), 'result')} to replace."
         yield from _savings(result)
+        yield "Money", _money(saving_of(result, Pricer(prices)))
     else:
         yield (
             "First boundary",
@@ -89,6 +98,14 @@ def _savings(result: WhatIf) -> Iterator[tuple[str, str]]:
     resent = words.size(sum(item.resent_bytes for item in breaks))
     text = f"Would break in {words.counted(len(breaks), 'request')}, with {resent} to send again uncached."
     yield "Cached prefix", text if breaks else "Would not break."
+
+
+def _money(saving: Saving | None) -> str:
+    if saving is None:
+        return "Unknown, for want of usage or of a price for this model."
+    net = f"{'saved' if saving.net >= 0 else 'lost'} an estimated {words.dollars(abs(saving.net))}"
+    gross, cache = map(words.dollars, saving)
+    return f"It would have {net}: {gross} for tokens not sent, less {cache} for the broken cache."
 
 
 def _basis(result: WhatIf) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from reverpi_tui.forensics.model import Totals
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_tokens, dicts, dig
-from reverpi_tui.forensics.usage import Usage, sum_usage
+from reverpi_tui.forensics.usage import Usage, sum_usage, with_billing
 from reverpi_tui.loaders.formats.atif.files import Part, results_of
 
 _CACHE_WRITES = ("cache_creation_input_tokens", "cache_write_input_tokens", "cache_write_tokens")
@@ -25,7 +25,8 @@ def step_usage(step: Json, part: Part) -> Usage | None:
         return None
     if written <= uncached and not part.agent.startswith(_WRITES_BESIDE_PROMPT):
         uncached -= written
-    return Usage(uncached, cached or 0, output or 0, written, part.splits_cache)
+    usage = Usage(uncached, cached or 0, output or 0, written, part.splits_cache)
+    return with_billing(usage, metrics.get("extra"), metrics.get("cost_usd"))
 
 
 def reported_usage(part: Part) -> Usage | None:

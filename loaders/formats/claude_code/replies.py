@@ -104,7 +104,7 @@ class Replies:
                 model = as_str(iteration.get("model")) or as_str(record.value.get("advisorModel"))
                 title = f"{spender}{model and f' ({quote(model)})'} used {usage.total:,} tokens in this reply"
                 keys = tuple(f"{key}:{number}" for key in request.keys)
-                events.append(Event("notice", title, raw=record.raw, usage=usage, keys=keys))
+                events.append(Event("notice", title, raw=record.raw, usage=usage, keys=keys, model=model))
         return events
 
 

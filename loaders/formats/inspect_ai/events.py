@@ -15,7 +15,8 @@ from reverpi_tui.forensics.shapes import (
     dicts,
     dig,
 )
-from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.forensics.usage import Usage, with_billing
+from reverpi_tui.loaders.formats.calls import tools_body
 from reverpi_tui.loaders.formats.content import reasoning_text
 from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE, one_line
 from reverpi_tui.loaders.formats.documents.reading import Place
@@ -63,7 +64,9 @@ def read_usage(value: object) -> Usage | None:
         output += reasoning
     # Before 0.3.184 some providers counted cache reads inside the input.
     uncached = sent - read if read and read <= sent and sent + output == total else sent
-    return Usage(uncached, read or 0, output, written or 0, cache_known=(read, written) != (None, None))
+    return with_billing(
+        Usage(uncached, read or 0, output, written or 0, (read, written) != (None, None)), usage
+    )
 
 
 class Events:
@@ -157,6 +160,7 @@ class Events:
         request = lane.request(lane.context(event, raw), raw)
         output = as_dict(event.get("output"))
         request.model = as_str(event.get("model"))
+        request.tools = tools_body(lane.source.texts, event.get("tools"))
         request.usage = read_usage(output.get("usage"))
         if request.usage is None and any(dig(output, "usage", key) for key in TOKEN_FIELDS):
             lane.source.warn(f"{raw.label}: {UNREADABLE_USAGE}", check="usage")

@@ -10,6 +10,7 @@ from reverpi_tui.forensics.model import MAIN, Arm, Ending, Endpoint, Problem, Re
 from reverpi_tui.forensics.shapes import Json, as_number, as_str, dicts, dig
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.loaders.formats import describing
+from reverpi_tui.loaders.formats.calls import tools_body
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.documents.reading import Place
 from reverpi_tui.loaders.formats.documents.sniffing import MINI_SWE_AGENT
@@ -134,6 +135,9 @@ def _run(source: Source, found: Conversation, arm: Arm, dialogue: Dialogue) -> R
         name = digest([task, trial, ids])
         for request in arm.requests:
             request.keys = (f"{name}:{request.number}",)
+    tools = tools_body(source.texts, wrapper.get("tools"))
+    for request in arm.requests:
+        request.tools = tools
     settings = {
         "trial number": trial,
         "condition": wrapper.get("condition") or wrapper.get("experiment") or wrapper.get("variant"),

@@ -1,7 +1,7 @@
 """A `usage` object in any of the usual spellings."""
 
 from reverpi_tui.forensics.shapes import Json, as_dict, as_tokens, dig
-from reverpi_tui.forensics.usage import Usage, openai_usage
+from reverpi_tui.forensics.usage import Usage, openai_usage, with_billing
 
 _HOLDERS = (
     ("usage",),
@@ -30,7 +30,7 @@ def any_usage(counts: Json) -> Usage | None:
         usage = _apart(counts, "inputTokens", "outputTokens", "cacheReadInputTokens", "cacheWriteInputTokens")
     else:
         usage = openai_usage(_as_openai(counts))
-    return usage if usage and usage.total else None
+    return with_billing(usage, counts) if usage and usage.total else None
 
 
 def _apart(counts: Json, *keys: str) -> Usage | None:

@@ -8,7 +8,7 @@ from reverpi_tui.forensics.changes.patch import starts_as_patch
 from reverpi_tui.forensics.history import History
 from reverpi_tui.forensics.model import Arm, Ending, Event, Message, Raw, Request, ToolCall, ToolResult
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str
-from reverpi_tui.forensics.usage import openai_usage
+from reverpi_tui.forensics.usage import openai_usage, with_billing
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.documents.reading import Place
 from reverpi_tui.loaders.formats.documents.transcript import REJECTED, Transcript
@@ -92,7 +92,7 @@ class Conversation(Transcript):
     def _exchange(self, message: Json, extra: Json, raw: Raw) -> Request:
         response = response_of(message)
         request = self.request(self._history.context(recorded=True), raw)
-        usage = openai_usage(response.get("usage"))
+        usage = with_billing(openai_usage(response.get("usage")), response.get("usage"), extra.get("cost"))
         request.usage = usage if usage and usage.total else None
         request.model = as_str(response.get("model"))
         time = extra.get("timestamp", message.get("timestamp"))

@@ -5,7 +5,7 @@ from functools import partial
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Request
 from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, dicts, dig
-from reverpi_tui.forensics.usage import Usage, sum_usage
+from reverpi_tui.forensics.usage import Usage, sum_usage, with_billing
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.describing import dollars
 from reverpi_tui.loaders.formats.opencode.parts import (
@@ -128,7 +128,9 @@ class Reader:
                 record, as_str(info.get("modelID")), *(f"{key}:{number}" for key in keys)
             )
             self._add(entry)
-            request.usage = self._usage(record, tokens)
+            request.usage = with_billing(
+                self._usage(record, tokens), None, len(steps) == 1 and info.get("cost")
+            )
             thoughts = "\n".join(
                 filter(None, (as_str(part.get("text")) for part in of_type(step, "reasoning")))
             )

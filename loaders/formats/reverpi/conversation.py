@@ -12,12 +12,12 @@ class Conversation:
     """One arm's exchange with the model. A call's result is found in the history of a later request."""
 
     def __init__(self, texts: TextStore) -> None:
-        self._texts = texts
+        self.texts = texts
         self._history = History()
         self._calls: dict[str, ToolCall] = {}
 
     def fork(self) -> "Conversation":
-        twin = Conversation(self._texts)
+        twin = Conversation(self.texts)
         twin._history = self._history.fork()
         twin._calls = dict(self._calls)
         return twin
@@ -25,7 +25,7 @@ class Conversation:
     def reply(self, response: Json) -> Reply:
         calls = [self._new_call(call) for call in dicts(response.get("calls"))]
         return Reply(
-            text=self._texts.put(as_str(response.get("text"))),
+            text=self.texts.put(as_str(response.get("text"))),
             reasoning=self._reasoning(response),
             calls=calls,
             stop=as_str(response.get("stop")),
@@ -60,13 +60,13 @@ class Conversation:
         """Attach a result that no later request carried."""
         call = self._calls.get(call_id)
         if call is not None and call.result is None:
-            call.result = ToolResult(self._texts.put(text), is_error)
+            call.result = ToolResult(self.texts.put(text), is_error)
 
     def _message(self, record: Json, source: Json, observation: Json, earlier: Message | None) -> Message:
         role = as_str(record.get("role"))
         content, source_content = as_str(record.get("content")), as_str(source.get("content"))
-        body = self._texts.put(content)
-        original = None if source_content == content else self._texts.put(source_content)
+        body = self.texts.put(content)
+        original = None if source_content == content else self.texts.put(source_content)
         calls = [
             self._calls.get(as_str(call.get("id"))) or self._new_call(call)
             for call in dicts(record.get("calls"))
@@ -95,7 +95,7 @@ class Conversation:
             if item.get("type") == "reasoning"
             for part in dicts(item.get("content")) or dicts(item.get("summary"))
         ]
-        return self._texts.put(as_str(record.get("reasoning")) or "\n\n".join(filter(None, parts)))
+        return self.texts.put(as_str(record.get("reasoning")) or "\n\n".join(filter(None, parts)))
 
 
 def _decision(observation: Json) -> Decision:

@@ -101,6 +101,7 @@ class Phase:
             if event.get("route") == "central_dispatch":
                 dispatch = Dispatch(
                     prepared=prepared,
+                    tools=dig(event, "source", "tools"),
                     response=as_dict(event.get("response")),
                     error_kind=as_str(event.get("error_kind")),
                     pending=event.get("state") == "intent",

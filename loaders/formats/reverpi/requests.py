@@ -7,6 +7,7 @@ from functools import partial
 from reverpi_tui.forensics.model import Event, Raw, Request
 from reverpi_tui.forensics.shapes import Json, as_str
 from reverpi_tui.forensics.usage import openai_usage
+from reverpi_tui.loaders.formats.calls import tools_body
 from reverpi_tui.loaders.formats.reverpi.conversation import Conversation
 from reverpi_tui.loaders.formats.reverpi.ledger import Operation
 
@@ -18,6 +19,7 @@ class Dispatch:
     """The parts of one request that survive; any may be missing."""
 
     prepared: Json = field(default_factory=dict)
+    tools: object = None
     response: Json = field(default_factory=dict)
     operation: Operation | None = None
     error_kind: str = ""
@@ -31,6 +33,7 @@ class Dispatch:
 def build_request(number: int, dispatch: Dispatch, conversation: Conversation) -> Request:
     operation = dispatch.operation
     request = Request(number, conversation.context(dispatch.prepared), raw=list(dispatch.raw))
+    request.tools = tools_body(conversation.texts, dispatch.tools)
     response = dispatch.response or (operation.response if operation else {})
     if response:
         request.reply = conversation.reply(response)

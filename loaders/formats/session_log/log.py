@@ -19,7 +19,7 @@ from reverpi_tui.forensics.model import (
 )
 from reverpi_tui.forensics.shapes import as_dict, as_str, as_tokens
 from reverpi_tui.forensics.totals import tally
-from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.forensics.usage import Usage, with_billing
 from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
@@ -121,11 +121,8 @@ class SessionLog:
             self.unreadable_usage(record)
             return None
         uncached, cached, output, written = counts
-        return (
-            Usage(uncached, cached, output, written, fields.get(names[1]) is not None)
-            if any(counts)
-            else None
-        )
+        usage = Usage(uncached, cached, output, written, fields.get(names[1]) is not None)
+        return with_billing(usage, fields) if any(counts) else None
 
     def unreadable_usage(self, record: Record) -> None:
         self.report("usage", UNREADABLE_USAGE, record.line, warn=True)

@@ -10,11 +10,11 @@ from pytest import approx
 from rich.console import Console
 
 from reverpi_tui.forensics.campaign.binomial import at_most, sign_test, upper_limit
-from reverpi_tui.forensics.campaign.joint import parse_prices
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
 from reverpi_tui.forensics.campaign.policies import follow
 from reverpi_tui.forensics.campaign.rule import NEVER, Rule, parse_rule
+from reverpi_tui.forensics.cost.prices import parse_prices
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views.campaign.as_json import campaign_json

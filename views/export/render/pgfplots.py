@@ -80,7 +80,10 @@ def _series(layout: Layout, series: Series) -> Iterator[str]:
     shape = _SHAPES[series.shape] if layout.shows_shapes(series) else "no marks"
     if series.shape == "dot" and not series.stroke:
         shape += ", mark size=2.2pt"
-    if points := layout.points(series):
+    if series.filled and (points := layout.points(series)):
+        corners = [(points[0][0], 0), *points, (points[-1][0], 0)]
+        yield from _plot(f"draw=none, fill=rv{series.colour}, no marks, area legend", corners, series.name)
+    elif points := layout.points(series):
         yield from _plot(f"{_style(series.colour, series.stroke, 1.1)}, {shape}", points, series.name)
 
 

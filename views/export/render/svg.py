@@ -94,7 +94,11 @@ def _data(layout: Layout) -> Iterator[str]:
         yield _line([layout.at(end) for end in layout.ends(rule)], rule.colour, rule.stroke, 1.3)
     for series in layout.chart.series:
         points = [layout.at(point) for point in layout.points(series)]
-        if series.stroke:
+        if series.filled and points:
+            corners = [(points[0][0], layout.down(0)), *points, (points[-1][0], layout.down(0))]
+            path = " ".join(f"{x:.1f},{y:.1f}" for x, y in corners)
+            yield f'<polygon points="{path}" {_paint(series.colour)} fill="currentColor"/>'
+        elif series.stroke:
             yield _line(points, series.colour, series.stroke, 2)
         if layout.shows_shapes(series):
             yield from (_shape(series.shape, point, series.colour) for point in points)
@@ -106,7 +110,7 @@ def _data(layout: Layout) -> Iterator[str]:
 
 def _legend(layout: Layout, y: float) -> tuple[list[str], float]:
     """The entries, flowing in rows under the plot, and the height of the whole picture."""
-    entries = [(series, 2.0) for series in layout.chart.series]
+    entries = [(series, 9.0 if series.filled else 2.0) for series in layout.chart.series]
     entries += [(Series(rule.name, (), rule.colour, rule.stroke), 1.3) for rule in layout.rules]
     drawn = []
     x = left = min(layout.plot.left, 80)

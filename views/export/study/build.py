@@ -8,6 +8,7 @@ from reverpi_tui.forensics.model import Run
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study import account, losses, steps, task
 from reverpi_tui.views.export.study.branches import branch_diff
+from reverpi_tui.views.export.study.cost import cost_section
 from reverpi_tui.views.export.study.explanation import explanation_section, quoted_texts
 from reverpi_tui.views.export.study.patches import patch_section
 from reverpi_tui.views.export.study.provenance import Evidence, damage_warning, provenance
@@ -21,6 +22,7 @@ def case_study(study: Study, alignment: Alignment | None, evidence: Sequence[Evi
         "Explanation": explanation_section(study),
         "Outcome": [*account.outcome(study), *account.account(study), *token_figure(study)],
         "Patch": list(patch_section(study)),
+        "Cost": list(cost_section(study)),
         "Findings": account.finding_list(study),
         "Question and answers": task.question_and_answers(study),
         "Branch diff": branch_diff(study, alignment) if alignment else [],

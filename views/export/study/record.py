@@ -30,6 +30,7 @@ from reverpi_tui.views.export.study.explanation import explanations_json
 from reverpi_tui.views.export.study.provenance import Evidence
 from reverpi_tui.views.export.study.subject import Study
 from reverpi_tui.views.run.changes import changes_json
+from reverpi_tui.views.run.cost_json import bill_json
 from reverpi_tui.views.run.request import call_json
 from reverpi_tui.views.run.summary import summary_json, usage_json
 
@@ -44,6 +45,10 @@ def record_json(study: Study, alignment: Alignment | None, evidence: Sequence[Ev
         "patches": [
             {"id": item.track.run.identity, "arm": item.track.arm.name, "files": changes_json(item)["patch"]}
             for item in study.patched
+        ],
+        "costs": [
+            {"id": track.run.identity, "arm": track.arm.name, **bill_json(bill)}
+            for track, bill in study.bills.items()
         ],
         "runs": runs,
         "notes": [note.as_json() for run in study.runs for note in study.notes.get(run, ())],

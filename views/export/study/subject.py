@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.changes.summary import Changes
+from reverpi_tui.forensics.cost.bill import Bill, bill_of_track
+from reverpi_tui.forensics.cost.money import Pricer
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.explanation import Explanation, explain
 from reverpi_tui.forensics.explanation.twins import Twins
 from reverpi_tui.forensics.findings import Finding, findings
@@ -49,6 +52,13 @@ class Study:
     """Whether results keep their redrawn lines, as a script needs them."""
     others: Sequence[Run] = ()
     """The runs that were read with these, which may be their twins."""
+    prices: Prices | None = None
+
+    @cached_property
+    def bills(self) -> dict[Track, Bill]:
+        return {
+            track: bill_of_track(track, Pricer(self.prices)) for track in self.tracks if track.arm.executed
+        }
 
     @cached_property
     def runs(self) -> list[Run]:

@@ -1,0 +1,182 @@
+"""The bill of one track, one run or a whole input: money, sources, heavy results, cache misses and time."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import NamedTuple
+
+from reverpi_tui.forensics.cost.ledger import Ledger, Source, ledger_of
+from reverpi_tui.forensics.cost.misses import Miss, misses
+from reverpi_tui.forensics.cost.money import Charge, Money, Pricer, charges_of
+from reverpi_tui.forensics.cost.prices import Prices
+from reverpi_tui.forensics.cost.times import Span, Use, spans_of
+from reverpi_tui.forensics.model import Request, Run, ToolCall
+from reverpi_tui.forensics.track import Track, tracks_of
+from reverpi_tui.forensics.usage import Usage, sum_usage
+
+UNSPLIT = Source("unsplit")
+"""The input of an arm that records only its total."""
+OTHER_CALLS = Source("other_calls")
+"""The input of summaries, advisors and the like, whose contexts are not on record."""
+
+
+@dataclass(eq=False)
+class Observation:
+    """A tool result, with its stand-ins, over all the requests that carried it."""
+
+    track: Track
+    at: int
+    """The first step that did."""
+    call: ToolCall
+    size: float
+    requests: int = 0
+    tokens: float = 0
+    dollars: float = 0
+
+
+class PricedMiss(NamedTuple):
+    track: Track
+    miss: Miss
+    dollars: float | None
+    """Beyond what a hit would have cost."""
+
+
+@dataclass
+class Bill:
+    money: Money
+    usage: Usage | None
+    sources: Counter[Source] = field(default_factory=Counter)
+    """They add up to the billed input."""
+    source_dollars: dict[Source, float] = field(default_factory=lambda: defaultdict(float))
+    output_dollars: float = 0
+    reading_dollars: float = 0
+    """What all the input would have cost, had the cache served it."""
+    priced: bool = False
+    """Whether any prices are known for the parts. They are estimates, whatever the whole is."""
+    ledgers: dict[Track, Ledger] = field(default_factory=dict)
+    observations: dict[ToolCall, Observation] = field(default_factory=dict)
+    misses: list[PricedMiss] = field(default_factory=list)
+    spans: list[tuple[Track, Span]] = field(default_factory=list)
+
+    @property
+    def seconds(self) -> dict[Use, float]:
+        found: dict[Use, float] = {}
+        for _, span in self.spans:
+            found[span.use] = found.get(span.use, 0) + span.seconds
+        return found
+
+    def heaviest(self, most: int) -> list[Observation]:
+        return sorted(
+            (item for item in self.observations.values() if item.requests), key=lambda item: -item.tokens
+        )[:most]
+
+    def slowest(self, most: int) -> list[tuple[Track, Span]]:
+        working = (item for item in self.spans if item[1].use in ("model", "tools"))
+        return sorted(working, key=lambda item: -item[1].seconds)[:most]
+
+
+def bill_of_track(track: Track, pricer: Pricer) -> Bill:
+    charges = list(charges_of(track.run, dict.fromkeys((track.run.prefix, track.arm))))
+    return _bill([track], charges, pricer.of_track(track), pricer)
+
+
+def bill_of_runs(runs: Sequence[Run], pricer: Pricer) -> Bill:
+    charges = distinct_charges(runs)
+    tracks = [track for run in runs for track in tracks_of(run)]
+    return _bill(tracks, charges, pricer.of(charges, runs), pricer)
+
+
+def distinct_charges(runs: Sequence[Run]) -> list[Charge]:
+    """A request that several runs hold, as a fork does its parent's, was paid for once."""
+    keys: dict[str, Run] = {}
+    found = []
+    for charge in (charge for run in runs for charge in charges_of(run, run.parts)):
+        own = getattr(charge.payer, "keys", ())
+        if all(keys.get(key, charge.run) is charge.run for key in own):
+            found.append(charge)
+            keys.update(dict.fromkeys(own, charge.run))
+    return found
+
+
+def _bill(tracks: Sequence[Track], charges: Sequence[Charge], money: Money, pricer: Pricer) -> Bill:
+    bill = Bill(money, sum_usage(charge.usage for charge in charges))
+    due: dict[Request, Prices | None] = {}
+    for charge in charges:
+        prices = pricer.prices(charge)
+        if isinstance(charge.payer, Request):
+            due[charge.payer] = prices
+        elif charge.usage:
+            source = UNSPLIT if charge.payer in charge.run.parts else OTHER_CALLS
+            _add(bill, {source: charge.usage.input}, charge.usage, prices)
+    for track in tracks:
+        own = {at: due.pop(request) for at, (_, request) in enumerate(track.steps) if request in due}
+        _add_track(bill, track, own)
+    return bill
+
+
+def _add(bill: Bill, sources: dict[Source, int], usage: Usage, prices: Prices | None) -> None:
+    bill.sources.update({source: tokens for source, tokens in sources.items() if tokens})
+    if prices:
+        bill.priced = True
+        bill.output_dollars += usage.output * prices.output / 1e6
+        bill.reading_dollars += usage.input * prices.cached / 1e6
+        each = (prices.of_fresh(usage) + usage.cached * prices.cached / 1e6) / (usage.input or 1)
+        for source, tokens in sources.items():
+            bill.source_dollars[source] += tokens * each
+
+
+def _add_track(bill: Bill, track: Track, own: dict[int, Prices | None]) -> None:
+    """`own` has the steps that no earlier track has put on the bill."""
+    ledger = bill.ledgers[track] = ledger_of(track.steps)
+    for at, prices in own.items():
+        if (entry := ledger.entries[at]) and (usage := track.steps[at].request.usage):
+            _add(bill, entry.sources, usage, prices)
+    for miss in (miss for miss in misses(track.steps) if miss.at in own):
+        prices, usage = own[miss.at], track.steps[miss.at].request.usage
+        bill.misses.append(
+            PricedMiss(track, miss, miss.tokens * prices.premium(usage) if prices and usage else None)
+        )
+    bill.spans += ((track, span) for span in spans_of(track.steps) if span.at in own or not own)
+    _add_observations(bill, track, ledger, own)
+
+
+def token_rates(ledger: Ledger, own: dict[int, Prices | None]) -> Iterator[tuple[float, float]]:
+    """For each step, the dollars for a token that is new in it, and for one that was sent before.
+
+    The cache serves the start of a request, and so the old tokens first.
+    """
+    for at, ((_, request), entry) in enumerate(zip(ledger.steps, ledger.entries, strict=True)):
+        prices, usage = own.get(at), request.usage
+        if not (prices and usage and entry):
+            yield 0, 0
+            continue
+        old = max(usage.input - entry.new, 0)
+        hits = min(max(usage.cached - old, 0) / (entry.new or 1), 1), min(usage.cached / (old or 1), 1)
+        new_rate, old_rate = (prices.per_fresh_token(usage) - hit * prices.premium(usage) for hit in hits)
+        yield new_rate, old_rate
+
+
+def _add_observations(bill: Bill, track: Track, ledger: Ledger, own: dict[int, Prices | None]) -> None:
+    scales = [entry.scale if entry and at in own else 0 for at, entry in enumerate(ledger.entries)]
+    rates = list(token_rates(ledger, own))
+    requests, carried, dollars = (
+        [0, *accumulate(values)]
+        for values in (
+            map(bool, scales),
+            scales,
+            (scale * old for scale, (_, old) in zip(scales, rates, strict=True)),
+        )
+    )
+    for stay in ledger.stays:
+        if call := stay.message.answers:
+            size, start, end = sum(stay.tokens.values()), stay.start, stay.end or len(scales)
+            item = bill.observations.setdefault(call, Observation(track, start, call, size))
+            item.requests += int(requests[end] - requests[start])
+            item.tokens += size * (carried[end] - carried[start])
+            item.dollars += size * (scales[start] * rates[start][0] + dollars[end] - dollars[start + 1])
+
+
+def runs_in_totals(runs: Sequence[Run], location: str, included: Collection[str]) -> list[Run]:
+    """A file's totals leave out the subagents that have files of their own."""
+    return [run for run in runs if not included or run.location == location] or list(runs)

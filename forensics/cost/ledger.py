@@ -1,0 +1,216 @@
+"""Splits each request's billed input by where it came from. The parts are estimates, and add up exactly.
+
+A context grows by a few messages at a time, and the bill says by how many tokens. Those are shared out over
+the new messages, as far as their size makes that likely. The rest was billed, but is not in the record.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from reverpi_tui.forensics.actions.action import arguments_text
+from reverpi_tui.forensics.hashing import utf8_size
+from reverpi_tui.forensics.history import shared_start
+from reverpi_tui.forensics.model import Context, Message, Request
+from reverpi_tui.forensics.track import Step
+
+USUAL_RATIO = 0.27
+"""Tokens for a byte, where the bill does not show it."""
+_LIKELY = (0.12, 0.75)
+_DENSE = 0.4
+_LEEWAY = 1.7
+"""How much denser or thinner than the run's usual one step's text may be."""
+_FRAME_BYTES = 24
+"""What a role, a call id and their delimiters come to."""
+
+
+class Source(NamedTuple):
+    kind: str
+    tool: str = ""
+
+
+SYSTEM, TOOLS, USER, REPLY = map(Source, ("system", "tools", "user", "reply"))
+REASONING, UNRECORDED = Source("reasoning"), Source("unrecorded")
+
+
+@dataclass(eq=False)
+class Stay:
+    """One message, from the step that first sent it to the first that did not."""
+
+    message: Message
+    tokens: dict[Source, float]
+    start: int
+    end: int | None = None
+
+
+class Entry(NamedTuple):
+    """One step."""
+
+    sources: dict[Source, int]
+    new: float
+    """The tokens of messages that no earlier step had sent."""
+    scale: float
+    """Below 1 where the bill was smaller than the estimates, which were shrunk to fit."""
+
+
+class _Move(NamedTuple):
+    added: list[Message]
+    gone: list[Message]
+
+
+@dataclass
+class Ledger:
+    steps: Sequence[Step]
+    ratio: float = USUAL_RATIO
+    calibrated: bool = False
+    entries: list[Entry | None] = field(default_factory=list)
+    """None for a step without usage."""
+    stays: list[Stay] = field(default_factory=list)
+
+
+def ledger_of(steps: Sequence[Step]) -> Ledger:
+    moves = list(_moves(steps))
+    sizes = {message: _bytes(message) for move in moves for message in move.added}
+    ratio = _calibrate(steps, moves, sizes)
+    ledger = Ledger(steps, ratio or USUAL_RATIO, ratio is not None)
+    held: dict[Source, float] = defaultdict(float)
+    present: dict[Hashable, list[Stay]] = defaultdict(list)
+    hidden: float | None = None
+    preamble = 0.0
+    for at, ((_, request), move) in enumerate(zip(steps, moves, strict=True)):
+        for message in move.gone:
+            stay = present[_key(message)].pop()
+            stay.end = at
+            for source, tokens in stay.tokens.items():
+                held[source] -= tokens
+        held[TOOLS] = request.tools.size * ledger.ratio
+        size, billed = sum(sum(sizes[message].values()) for message in move.added), _billed(request)
+        rate = ledger.ratio
+        if size and billed is not None:
+            room = (billed - sum(held.values()) - (hidden or 0)) / size
+            # At first nothing says how much is hidden, so only a rest that is small is taken for text.
+            reach = _LEEWAY if hidden is not None and not move.gone else 1.15
+            rate = min(max(room, rate / _LEEWAY if hidden is not None else 0), rate * reach)
+        for message in move.added:
+            stay = Stay(message, {source: part * rate for source, part in sizes[message].items()}, at)
+            present[_key(message)].append(stay)
+            ledger.stays.append(stay)
+            for source, tokens in stay.tokens.items():
+                held[source] += tokens
+        if billed is None:
+            ledger.entries.append(None)
+            continue
+        known = sum(held.values()) if request.context else 0
+        if request.context:
+            # What the first request hid, such as the system prompt, outlasts cuts that the log does not show.
+            if hidden is None or billed < 2 * preamble:
+                preamble = max(billed - known, 0) if hidden is None else min(preamble, max(billed - known, 0))
+            hidden = billed - known
+        scale = min((billed - preamble) / known, 1) if known > 0 else 0
+        shares = {source: tokens * scale for source, tokens in held.items() if tokens * scale > 0.01}
+        ledger.entries.append(Entry(_whole(shares, billed), size * rate * scale, scale))
+    return ledger
+
+
+def _billed(request: Request) -> int | None:
+    return request.usage.input if request.usage else None
+
+
+def _whole(shares: Mapping[Source, float], billed: int) -> dict[Source, int]:
+    """Rounded along their running sum, so that nothing is lost or gained."""
+    found, running, given = {}, 0.0, 0
+    for source, tokens in shares.items():
+        running += tokens
+        found[source] = min(round(running), billed) - given
+        given += found[source]
+    return {source: tokens for source, tokens in (found | {UNRECORDED: billed - given}).items() if tokens}
+
+
+def _key(message: Message) -> Hashable:
+    return (
+        message.role,
+        message.body,
+        message.reasoning,
+        message.answers,
+        *(call.id for call in message.calls),
+    )
+
+
+def _moves(steps: Sequence[Step]) -> Iterator[_Move]:
+    earlier: Context | None = None
+    for _, request in steps:
+        if (context := request.context) is None:
+            yield _Move([], [])
+            continue
+        start = shared_start(earlier, context) if earlier else 0
+        before = list(earlier.messages[start:]) if earlier else []
+        now, earlier = list(context.messages[start:]), context
+        same = next(
+            (at for at, pair in enumerate(zip(before, now, strict=False)) if pair[0] is not pair[1]),
+            min(len(before), len(now)),
+        )
+        yield _Move(_without(now[same:], before[same:]), _without(before[same:], now[same:]))
+
+
+def _without(messages: list[Message], others: list[Message]) -> list[Message]:
+    if not others or not messages:
+        return messages
+    left, found = Counter(map(_key, others)), []
+    for message in messages:
+        left[key := _key(message)] -= 1
+        found += [message] * (left[key] < 0)
+    return found
+
+
+def _bytes(message: Message) -> dict[Source, int]:
+    size = message.body.size + _FRAME_BYTES
+    if message.answers or message.role == "tool":
+        return {Source("tool_result", message.answers.name if message.answers else ""): size}
+    if message.role != "assistant":
+        return {SYSTEM if message.role in ("system", "developer") else USER: size}
+    calls = (call for call in message.calls if not _is_within(message, arguments_text(call)))
+    size += sum(utf8_size(arguments_text(call)) + _FRAME_BYTES for call in calls)
+    return {REPLY: size, REASONING: message.reasoning.size} if message.reasoning else {REPLY: size}
+
+
+def _is_within(message: Message, arguments: str) -> bool:
+    """Some agents write their command in the reply, from which the call was only parsed."""
+    return message.body.chars >= len(arguments) > 0 and arguments in message.body.text
+
+
+def _calibrate(
+    steps: Sequence[Step], moves: Sequence[_Move], sizes: Mapping[Message, dict[Source, int]]
+) -> float | None:
+    """The median, by bytes, of the tokens that the bill grew by for each new byte."""
+    ratios = []
+    for at in range(1, len(steps)):
+        before, now = _billed(steps[at - 1].request), _billed(steps[at].request)
+        size = sum(sum(sizes[message].values()) for message in moves[at].added)
+        if (
+            before
+            and now
+            and size
+            and not moves[at].gone
+            and _LIKELY[0] <= (now - before) / size <= _LIKELY[1]
+        ):
+            ratios.append(((now - before) / size, size))
+    half = sum(size for _, size in ratios) / 2
+    for ratio, size in sorted(ratios):
+        if (half := half - size) <= 0:
+            return ratio
+    return None
+
+
+def least_unrecorded(request: Request) -> float:
+    """The share of the billed input that even very dense text could not account for. It needs no ledger."""
+    if not request.usage or not request.context or not request.usage.input:
+        return 0
+    most = request.usage.input / _DENSE
+    if request.context.size > most:
+        return 0
+    size = request.tools.size
+    for message in request.context.messages:
+        if (size := size + sum(_bytes(message).values())) > most:
+            return 0
+    return 1 - size / most

@@ -1,0 +1,36 @@
+"""What a projection policy would have saved in money, on the recorded trajectory."""
+
+from typing import NamedTuple
+
+from reverpi_tui.forensics.cost.bill import token_rates
+from reverpi_tui.forensics.cost.ledger import ledger_of
+from reverpi_tui.forensics.cost.money import Charge, Pricer
+from reverpi_tui.forensics.mechanism.whatif import WhatIf
+
+
+class Saving(NamedTuple):
+    gross: float
+    """For the tokens that would not be sent."""
+    cache: float
+    """For those that the cache did serve, and could no longer."""
+
+    @property
+    def net(self) -> float:
+        return self.gross - self.cache
+
+
+def saving_of(result: WhatIf, pricer: Pricer) -> Saving | None:
+    """An estimate, at the run's own tokens for a byte. None without usage or prices."""
+    run, steps = result.track.run, result.track.steps
+    charges = (Charge(item, item.usage, run, item.model or run.model, item.started) for _, item in steps)
+    own = dict(enumerate(pricer.prices(charge) if charge.usage else None for charge in charges))
+    if not any(own.values()):
+        return None
+    ledger = ledger_of(steps)
+    gross = cache = 0.0
+    for item, prices, (_, rate) in zip(result.steps, own.values(), token_rates(ledger, own), strict=True):
+        if prices and (usage := item.step.request.usage):
+            gross += item.saved_bytes * ledger.ratio * rate
+            resent = item.cache_break.resent_bytes * ledger.ratio if item.cache_break else 0
+            cache += resent * (prices.per_fresh_token(usage) - rate)
+    return Saving(gross, cache)

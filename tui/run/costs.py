@@ -1,0 +1,113 @@
+"""Prices the tracks on show in the background, so that the first frame does not wait for the price list."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+from textual.binding import Binding
+
+from reverpi_tui.forensics.cost.prices import Prices, parse_prices
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.track import Track
+from reverpi_tui.tui.background.threads import in_thread
+from reverpi_tui.tui.run.inspection import Inspection
+from reverpi_tui.tui.screens.shell import Shell
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line
+
+if TYPE_CHECKING:
+    from reverpi_tui.forensics.cost.bill import Bill
+    from reverpi_tui.forensics.cost.money import Money
+
+
+@dataclass
+class Costs:
+    inspection: Inspection
+    shell: Shell
+    priced: Callable[[], None]
+    billed: Callable[[], None]
+    money: "list[Money]" = field(default_factory=list)
+    _bills: "list[Bill] | None" = None
+    _about: object = None
+    _bills_about: object = None
+
+    keys = (Binding("dollar_sign", "prices", "Give prices of your own", id="prices"),)
+
+    @property
+    def _tracks(self) -> list[Track]:
+        """As recorded, since a what-if changes no bill."""
+        return [track for track in self.inspection.recorded_tracks if track.arm.executed]
+
+    @property
+    def _shown(self) -> object:
+        return [(track.run, track.arm) for track in self._tracks], self.inspection.prices
+
+    @property
+    def badge(self) -> str:
+        known = any(money.amount is not None for money in self.money)
+        return " / ".join(money.short or "?" for money in self.money) if known else ""
+
+    def refresh(self) -> None:
+        if not self.inspection.partial and (shown := self._shown) != self._about:
+            self._about, self.money = shown, []
+            self.shell.spawn(partial(self._price, shown), "money")
+
+    async def _price(self, shown: object) -> None:
+        money = await in_thread(partial(_money, self._tracks, self.inspection.prices))
+        if shown == self._about:
+            self.money = money
+            self.priced()
+
+    def blocks(self) -> list[Block]:
+        """The bills are worked out only once their tab is looked at."""
+        from reverpi_tui.views.run.cost import bill_blocks, difference_blocks
+
+        if (shown := self._shown) != self._bills_about:
+            self._bills_about, self._bills = shown, None
+            self.shell.spawn(partial(self._bill, shown), "bills")
+        if self._bills is None:
+            return [Line(Text("Working out the cost…", palette.MUTED))]
+        names, blocks = [track.name for track in self._tracks], []
+        if self._bills[1:]:
+            blocks += difference_blocks((names[0], names[1]), self._bills[0], self._bills[1])
+        for name, bill in zip(names, self._bills, strict=False):
+            blocks += [*bill_blocks(bill, name * bool(names[1:])), Line()]
+        return blocks
+
+    async def _bill(self, shown: object) -> None:
+        try:
+            bills = await in_thread(partial(_bills, self._tracks, self.inspection.prices))
+        except (InputError, OSError) as error:
+            self.shell.notify(str(error), severity="warning")
+            bills = []
+        if shown == self._bills_about:
+            self._bills = bills
+            self.billed()
+
+    def action_prices(self) -> None:
+        def use(prices: Prices | None) -> None:
+            self.inspection.prices = prices
+            self.billed()
+
+        given = ", ".join(f"{price:g}" for price in self.inspection.prices or () if price is not None)
+        advice = (
+            "Dollars per million tokens: uncached, cached, output, such as 1.25, 0.125, 10. Empty for none"
+        )
+        self.shell.ask(
+            "Prices", lambda text: parse_prices(text) if text.strip() else None, use, given, advice
+        )
+
+
+def _money(tracks: Sequence[Track], prices: Prices | None) -> "list[Money]":
+    from reverpi_tui.forensics.cost.money import Pricer
+
+    return list(map(Pricer(prices).of_track, tracks))
+
+
+def _bills(tracks: Sequence[Track], prices: Prices | None) -> "list[Bill]":
+    from reverpi_tui.forensics.cost.bill import bill_of_track
+    from reverpi_tui.forensics.cost.money import Pricer
+
+    return [bill_of_track(track, Pricer(prices)) for track in tracks]
