@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PLURAL = re.compile(r" (?:(?:more|other|earlier|later|history|tool) )?([a-z]+[^\Wsui]s)\b")
-VERBS = {"was", "has", "its", "does", "exists", "fails", "uses"}
+VERBS = {"was", "has", "its", "does", "exists", "fails", "uses", "changes"}
 
 
 def bare_plurals(source):

@@ -33,7 +33,7 @@ class Costs:
     _about: object = None
     _bills_about: object = None
 
-    keys = (Binding("dollar_sign", "prices", "Give prices of your own", id="prices"),)
+    keys = (Binding("M", "prices", "Money: give prices of your own", id="prices"),)
 
     @property
     def _tracks(self) -> list[Track]:

@@ -162,7 +162,7 @@ def step_name(bill: Bill, track: Track, at: int) -> str:
 def _sources(bill: Bill) -> Iterator[Block]:
     if not bill.sources:
         return
-    yield heading(f"Billed input by source: {bill.sources.total():,} tokens")
+    yield heading(f"Billed input by source: {words.counted(bill.sources.total(), 'token')}")
     charted = [item for item in bill.ledgers.items() if sum(map(bool, item[1].entries)) > 1]
     if charted and len({track.run for track in bill.ledgers}) == 1:
         track, ledger = charted[-1]
@@ -241,7 +241,9 @@ def _misses(bill: Bill) -> Iterator[Block]:
     yield heading(f"{words.counted(len(bill.misses), 'cache miss', 'cache misses')}{cost}")
     largest = sorted(bill.misses, key=lambda item: -item.miss.tokens)[:MOST_LISTED]
     for track, miss, dollars in (item for item in bill.misses if item in largest):
-        figures = f" {miss.tokens:,} tokens" + ("" if dollars is None else f", {words.dollars(dollars)}")
+        figures = f" {words.counted(miss.tokens, 'token')}" + (
+            "" if dollars is None else f", {words.dollars(dollars)}"
+        )
         cause = (f" [{miss.cause.replace('_', ' ')}] ", palette.WARNING)
         text = styled(
             (one_line(step_name(bill, track, miss.at)), "bold"), figures, cause, one_line(miss.text, 300)

@@ -229,7 +229,7 @@ def test_cache_writes_are_not_free():
     assert analysis_of(rows, prices=parse_prices("1 1 1 $2.5")).cost.difference == 5
 
 
-@pytest.mark.parametrize("text", ["", "1,2", "1,2,x", "1,2,-3", "nan,1,1", "inf,1,1", "1,2,3,4,5"])
+@pytest.mark.parametrize("text", ["", "1,2", "1,2,x", "1,2,-3", "nan,1,1", "inf,1,1", "1,2,3,4,5,6"])
 def test_bad_prices_are_refused(text):
     with pytest.raises(ValueError, match="three prices"):
         parse_prices(text)

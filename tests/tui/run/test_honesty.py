@@ -111,7 +111,9 @@ async def test_input_without_a_cache_split_is_not_called_uncached(demo):
         for part in app.screen.inspection.subjects[0].run.parts:
             for request in part.requests:
                 request.usage = replace(request.usage, cached=0, cache_known=False)
-        assert "≤" in await user.press("5")
+        await user.press("5")
+        await user.wait_for("more tokens than")
+        assert "≤" in await user.press("G")
 
 
 async def test_a_cancelled_diff_stays_cancelled_until_it_is_asked_for(demo):

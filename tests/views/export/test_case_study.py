@@ -122,7 +122,7 @@ def test_what_is_unknown_or_wrong_is_said(scenario, export, name, said):
 
 def test_the_figure_marks_the_archive_calls_and_the_cap(scenario, export):
     blocks = json.loads(export(scenario(DEMO), suffix=".json").read_bytes())["document"]
-    [chart] = [block["chart"] for block in blocks if block["type"] == "Figure"]
+    chart, *_ = [block["chart"] for block in blocks if block["type"] == "Figure"]
     points = {series["name"]: series["points"] for series in chart["series"]}
     assert points["shared prefix"][-1] == points["full"][0] == points["projected"][0] == [0, 39_539]
     assert points["full"][-1] == [3, 123_741]

@@ -68,11 +68,16 @@ def _remarks(study: Study, bill: Bill, track: Track) -> Iterator[doc.Inline]:
 
     for item in bill.heaviest(3):
         cost = f", {words.dollars(item.dollars)}" * bill.priced
-        carried = f" on, in {words.counted(item.requests, 'request')}: about {item.tokens:,.0f} tokens{cost}."
+        tokens = words.counted(round(item.tokens), "token")
+        carried = f" on, in {words.counted(item.requests, 'request')}: about {tokens}{cost}."
         yield [f"The result of {call_name(item.call)} was sent from ", link(item.at), carried]
     for _, miss, dollars in sorted(bill.misses, key=lambda item: -item.miss.tokens)[:_MOST_LISTED]:
         cost = "" if dollars is None else f", about {words.dollars(dollars)} beyond a hit"
-        yield ["The cache missed at ", link(miss.at), f": {miss.tokens:,} tokens{cost}. {miss.text}"]
+        yield [
+            "The cache missed at ",
+            link(miss.at),
+            f": {words.counted(miss.tokens, 'token')}{cost}. {miss.text}",
+        ]
     if more := len(bill.misses[_MOST_LISTED:]):
         yield f"It missed in {words.counted(more, 'more request')}."
     if bill.spans:
