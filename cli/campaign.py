@@ -2,8 +2,7 @@
 
 import gc
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +22,7 @@ from reverpi_tui.cli.common import (
     warn,
 )
 from reverpi_tui.cli.launching import launch, theme_option
+from reverpi_tui.cli.progress import progress_bar
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
 from reverpi_tui.forensics.campaign.listing import SORT_KEYS, Listing
@@ -32,14 +32,13 @@ from reverpi_tui.loaders.outcomes.detect import is_table
 from reverpi_tui.loaders.outcomes.roles import ROLES, parse_column
 from reverpi_tui.loaders.outcomes.rule_file import campaign_rule, given_rule
 from reverpi_tui.loaders.source import LoadOptions, Source
-from reverpi_tui.store.campaign import Inputs, Watcher
+from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.views.kit.sanitise import visible
 
 if TYPE_CHECKING:
     from reverpi_tui.views.export.options import ExportOptions
     from reverpi_tui.views.export.writing import Written
 
-_PROGRESS_STEPS = 100
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 """Rows are many and hold no cycles."""
 _COLUMN_HELP = f"A table's column, or several joined by +, for a role: {', '.join(ROLES)}."
@@ -207,8 +206,8 @@ def analyse(sources: Sequence[Source], options: CampaignOptions, *, findings: bo
     """With progress and warnings on standard error."""
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     inputs, choices = options.inputs(sources), options.choices(sources[0])
-    with _progress_bar() as watcher:
-        campaign = inputs.load(findings=findings, watcher=watcher)
+    with progress_bar("Reading runs") as progress:
+        campaign = inputs.load(findings=findings, watcher=lambda done, total, _: progress(done, total))
     warn([*campaign.warnings, *campaign.unreadable])
     if mistake := mistaken_choice(campaign, choices):
         raise InputError(campaign.location, mistake)
@@ -245,21 +244,3 @@ def open_campaign(
     if all(map(is_table, sources)):
         inputs.load()
     launch(lambda: CampaignScreen(inputs, choices, listing), theme, follow=follow)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Watcher | None]:
-    """It appears only on a terminal, and only when there are runs to read."""
-    with ExitStack() as stack:
-        bars: list[Any] = []
-
-        def watch(done: int, total: int, so_far: object) -> None:
-            if not bars:
-                bars.append(
-                    stack.enter_context(
-                        click.progressbar(length=_PROGRESS_STEPS, label="Reading runs", file=sys.stderr)
-                    )
-                )
-            bars[0].update(max(done * _PROGRESS_STEPS // max(total, 1) - bars[0].pos, 0))
-
-        yield watch if sys.stderr.isatty() else None

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import click
-from rich.console import Console, RenderableType
 
+from reverpi_tui.cli.printing import json_option as json_option
 from reverpi_tui.cli.printing import print_json as print_json
+from reverpi_tui.cli.printing import print_rich as print_rich
 from reverpi_tui.forensics.cost.prices import parse_prices
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
@@ -25,7 +26,6 @@ _INPUTS = ("path", "path2", "results_a", "results_b", "rule")
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 force_option = click.option("--force", is_flag=True, help="Replace what is already there.")
 run_option = click.option(
     "--run", "run_name", metavar="RUN", help="Which run, when there are several: its number, label or task."
@@ -153,10 +153,3 @@ def pick_tracks(run: Run, other: Run, arm: str | None, arm2: str | None) -> list
         part = pick_arm(usual.run, name) if name else usual.run.part(opposite or "") or usual.arm
         tracks.append(Track(usual.run, part, usual.side))
     return tracks
-
-
-def print_rich(renderable: RenderableType) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = max(console.width, 120)
-    console.print(renderable)

@@ -14,6 +14,9 @@ from reverpi_tui.forensics.errors import InputError
 COMMANDS = {
     "demo": "Open the built-in example.",
     "open": "Step through a run, two runs or a campaign.",
+    "list": "All your runs, newest first.",
+    "search": "Find text in all your runs.",
+    "sql": "Query all your runs.",
     "summary": "Outcomes, requests, tokens and findings.",
     "why": "Ranked suspects for each failed run, from its good twins.",
     "changes": "What a run changed, and the request behind each hunk.",
@@ -74,8 +77,10 @@ def _describe(error: InputError | OSError) -> str:
 def main() -> None:
     """Find out why one agent trajectory went wrong where its twin did not."""
     from reverpi_tui.loaders.reading.scratch import clean_up_when_killed
+    from reverpi_tui.store.config import use_config
 
     clean_up_when_killed()
+    use_config()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A terminal that is not UTF-8 must not end the command.

@@ -1,4 +1,4 @@
-"""JSON on standard output."""
+"""JSON and pages on standard output."""
 
 import json
 import math
@@ -6,10 +6,15 @@ import re
 import sys
 from collections.abc import Iterator
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import click
 import orjson
 
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 _NOT_ASCII = re.compile(r"[^\x00-\x7e]")
 _BATCH = 1_000
 
@@ -59,3 +64,12 @@ def _finite(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_rich(renderable: "RenderableType") -> None:
+    from rich.console import Console
+
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 120)
+    console.print(renderable)

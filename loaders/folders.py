@@ -38,17 +38,8 @@ def load_folder(folder: Source, without: Collection[str] = ()) -> Recording:
         folder.options.progress(done, len(files))
         try:
             source = open_member(folder, file)
-            if loader := detect(source):
-                recording = loader.load(source)
-                # Settings and prompts hold lists of messages too, but no reply.
-                if loader.NAME != CATCH_ALL or recording.totals.requests:
-                    recordings[file] = beside.judged(source, recording)
-            elif source.path.is_dir():
-                source.warn("holds a folder of its own, which is read only when this file is opened")
-            elif _NAMED_AS_A_RUN.search(source.path.name) and not _ONLY_BOOKKEEPING.match(source.head):
-                raise InputError(
-                    source.label, "no trajectory can be read in it" if source.magic else "it is empty"
-                )
+            if recording := load_member(source, beside):
+                recordings[file] = recording
             folder.warnings.extend(source.warnings)
         except InputError as error:
             folder.warnings.append(Problem(error.file, UNREADABLE, f"{error.cause}; left out"))
@@ -57,6 +48,20 @@ def load_folder(folder: Source, without: Collection[str] = ()) -> Recording:
         damage = f" ({folder.warnings[0]})" if folder.warnings else ""
         raise InputError(folder.label, f"holds no run or trajectory that reverpi-tui reads{damage}")
     return _merged(folder, dict(sorted(recordings.items(), key=_in_walk_order)))
+
+
+def load_member(source: Source, beside: Beside | None = None) -> Recording | None:
+    """None for a file that does not set out to be a trajectory."""
+    if loader := detect(source):
+        recording = loader.load(source)
+        # Settings and prompts hold lists of messages too, but no reply.
+        if loader.NAME != CATCH_ALL or recording.totals.requests:
+            return (beside or Beside(source)).judged(source, recording)
+    elif source.path.is_dir():
+        source.warn("holds a folder of its own, which is read only when this file is opened")
+    elif _NAMED_AS_A_RUN.search(source.path.name) and not _ONLY_BOOKKEEPING.match(source.head):
+        raise InputError(source.label, "no trajectory can be read in it" if source.magic else "it is empty")
+    return None
 
 
 def warn_of_other_logs(folder: Source) -> None:
@@ -81,22 +86,27 @@ def open_member(folder: Source, file: str) -> Source:
 
 
 def candidates(folder: Source, unreachable: OnUnreachable | None = None) -> Iterator[str]:
-    """The files that are worth a look, by their paths within the folder.
+    """The files that are worth a look, by their paths within the folder."""
+    for parent, folders, files in walk(folder.path, unreachable):
+        for name in candidates_in(folder, parent, folders, files):
+            yield (parent / name).relative_to(folder.path).as_posix()
 
-    Of a conversation that is stored one event a file, one file stands for all.
-    """
+
+def candidates_in(top: Source, parent: Path, folders: list[str], files: list[str]) -> list[str]:
+    """One step of a walk; it prunes `folders`. Of a conversation stored one event a file, one stands for all."""
     from reverpi_tui.loaders.formats.openhands.files import CACHE, EVENTS, STATE, event_files
 
-    for parent, folders, files in walk(folder.path, unreachable):
-        unread = ("agent-config", CACHE) if EVENTS in folders else ("agent-config",)
-        folders[:] = [name for name in folders if name not in unread]
-        passed_over = {STATE, *event_files(folder.at(parent), files)[1:]}
-        for name in files:
-            # Harbor saves what an agent printed, which may be its only log, as `agent/NAME.txt`.
-            printed = parent.name == "agent" and name.endswith(".txt")
-            private = is_credential_file((*parent.parts, name)) or is_credential_file(parent.parts)
-            if (printed or name.lower().endswith(_ENDINGS)) and name not in passed_over and not private:
-                yield (parent / name).relative_to(folder.path).as_posix()
+    unread = ("agent-config", CACHE) if EVENTS in folders else ("agent-config",)
+    folders[:] = [name for name in folders if name not in unread]
+    passed_over, parts = {STATE, *event_files(top.at(parent), files)[1:]}, parent.parts
+    # Harbor saves what an agent printed, which may be its only log, as `agent/NAME.txt`.
+    endings = (*_ENDINGS, ".txt") if parent.name == "agent" else _ENDINGS
+    named = (name for name in files if name.lower().endswith(endings) and name not in passed_over)
+    return (
+        []
+        if is_credential_file(parts)
+        else [name for name in named if not is_credential_file((*parts, name))]
+    )
 
 
 def _in_walk_order(item: tuple[str, Recording]) -> tuple[list[str], str]:

@@ -1,7 +1,7 @@
-"""Remembers what was read from each run, and notices when its files change.
+"""The campaign's part of the index: what was read from each run, until its files change.
 
-The index is only a cache: one that cannot be read or written is done without. It uses `sqlite3` directly,
-because importing sqlite-utils can take longer than opening a whole campaign from it.
+An index that cannot be read or written is done without. This uses `sqlite3` directly, because importing
+sqlite-utils can take longer than opening a whole campaign from it.
 """
 
 import json
@@ -22,11 +22,8 @@ from reverpi_tui.loaders.campaign.reading import Reading
 from reverpi_tui.loaders.formats.reverpi.locate import PHASES, ancestors
 from reverpi_tui.loaders.reading.walking import walk
 from reverpi_tui.loaders.source import Source
+from reverpi_tui.store.index_file import connect, installation, status_of
 
-_FILE = "campaign-index-1.sqlite"
-"""Each version of the format has its own file, so none meets another's."""
-_SCHEMA = "CREATE TABLE IF NOT EXISTS runs (folder BLOB PRIMARY KEY, stamp TEXT, reading TEXT)"
-_BUSY_SECONDS = 2
 _BATCH = 200
 _SCORES = (
     "*.json",
@@ -37,15 +34,6 @@ _SCORES = (
     "sb-cli-reports/*.json",
 )
 _LEVELS_OF_SCORES = 3
-
-
-def index_path() -> Path:
-    chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    if chosen.is_absolute():
-        return chosen / "reverpi-tui" / _FILE
-    from platformdirs import user_cache_path
-
-    return user_cache_path("reverpi-tui", appauthor=False) / _FILE
 
 
 class Index:
@@ -64,8 +52,8 @@ class Index:
         """The readings of the runs whose files have not changed."""
         stored = {}
         if self._enabled:
-            with suppress(sqlite3.Error, OSError), closing(_connect()) as database:
-                query = "SELECT folder, stamp, reading FROM runs WHERE folder >= ? AND folder < ?"
+            with suppress(sqlite3.Error, OSError), closing(connect()) as database:
+                query = "SELECT folder, stamp, reading FROM readings WHERE folder >= ? AND folder < ?"
                 stored = {key: rest for key, *rest in database.execute(query, self._range)}
         found = {}
         for folder in self._stamps:
@@ -91,12 +79,14 @@ class Index:
             for folder, reading in self._fresh.items()
         ]
         present = set(map(self._key, self._stamps))
-        with suppress(sqlite3.Error, OSError), closing(_connect()) as database, database:
-            keys = database.execute("SELECT folder FROM runs WHERE folder >= ? AND folder < ?", self._range)
-            database.executemany(
-                "DELETE FROM runs WHERE folder = ?", [k for k in keys if k[0] not in present]
+        with suppress(sqlite3.Error, OSError), closing(connect()) as database, database:
+            keys = database.execute(
+                "SELECT folder FROM readings WHERE folder >= ? AND folder < ?", self._range
             )
-            database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?)", entries)
+            database.executemany(
+                "DELETE FROM readings WHERE folder = ?", [k for k in keys if k[0] not in present]
+            )
+            database.executemany("INSERT OR REPLACE INTO readings VALUES (?, ?, ?)", entries)
         self._fresh = {}
 
     @property
@@ -107,10 +97,9 @@ class Index:
         return self._base + os.fsencode(os.path.relpath(folder, self._source.path))
 
     def _own_files(self, folder: Path) -> str:
-        # This file's own stamp changes with every installation, and so perhaps with the way runs are read.
-        stamps = [_status(Path(__file__))]
+        stamps = [installation()]
         if self._source.origin is not None:
-            return " ".join([*stamps, _status(self._source.origin)])
+            return " ".join([*stamps, status_of(self._source.origin)])
         for place in (folder, *(folder / phase for phase in PHASES)):
             stamps.extend(_files(place))
         return sha256(utf8(" ".join(stamps)))
@@ -118,7 +107,7 @@ class Index:
     def _stamp(self, folder: Path, reading: Reading) -> str:
         """The run's own files, and its gold or else every place where gold or a score could turn up."""
         if reading.has_gold and self._source.root is None:
-            others: Iterable[str] = (_status(Path(path)) for path in reading.attachments)
+            others: Iterable[str] = (status_of(Path(path)) for path in reading.attachments)
         else:
             others = self._gold_places(folder)
         return sha256(utf8(" ".join([self._stamps[folder], str(self._source.options.gold), *others])))
@@ -126,7 +115,7 @@ class Index:
     def _gold_places(self, folder: Path) -> Iterator[str]:
         chosen, origin = self._source.options.gold, self._source.origin
         if chosen is not None:
-            yield self._listing(chosen, "**/*.json") if chosen.is_dir() else _status(chosen)
+            yield self._listing(chosen, "**/*.json") if chosen.is_dir() else status_of(chosen)
         if origin is None:
             yield self._listing(folder.parent, "*.json")
         for above in ancestors(origin.absolute() if origin else folder)[1:]:
@@ -134,7 +123,7 @@ class Index:
 
     def _listing(self, folder: Path, pattern: str) -> str:
         if folder not in self._listings:
-            self._listings[folder] = sha256(utf8(" ".join(map(_status, sorted(folder.glob(pattern))))))
+            self._listings[folder] = sha256(utf8(" ".join(map(status_of, sorted(folder.glob(pattern))))))
         return self._listings[folder]
 
 
@@ -146,31 +135,33 @@ def indexed_attempts(source: Source, *, findings: bool) -> Attempts:
     # No path holds a NUL, so this key is in no range of run folders.
     key = b"\0".join([b"", os.fsencode(home.resolve()), os.fsencode(source.label), bytes([findings])])
     files = _whole_tree(home)
-    with suppress(sqlite3.Error, OSError, KeyError, TypeError, ValueError), closing(_connect()) as database:
-        stamp, text = database.execute("SELECT stamp, reading FROM runs WHERE folder = ?", [key]).fetchone()
+    with suppress(sqlite3.Error, OSError, KeyError, TypeError, ValueError), closing(connect()) as database:
+        stamp, text = database.execute(
+            "SELECT stamp, reading FROM readings WHERE folder = ?", [key]
+        ).fetchone()
         if stamp == _attempts_stamp(source, files, known := _attempts(json.loads(text))):
             return known
     read = read_attempts(source, findings=findings)
-    with suppress(sqlite3.Error, OSError), closing(_connect()) as database, database:
+    with suppress(sqlite3.Error, OSError), closing(connect()) as database, database:
         entry = key, _attempts_stamp(source, files, read), json.dumps(asdict(read))
-        database.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?)", entry)
+        database.execute("INSERT OR REPLACE INTO readings VALUES (?, ?, ?)", entry)
     return read
 
 
 def _whole_tree(home: Path) -> str:
     folders = walk(home) if home.is_dir() else [(home.parent, [], [home.name])]
-    stamps = (f"{folder} {_status(folder / name)}" for folder, _, names in folders for name in names)
-    return sha256(utf8(" ".join([_status(Path(__file__)), *stamps])))
+    stamps = (f"{folder} {status_of(folder / name)}" for folder, _, names in folders for name in names)
+    return sha256(utf8(" ".join([installation(), *stamps])))
 
 
 def _attempts_stamp(source: Source, files: str, read: Attempts) -> str:
     """Its files, the scores that were used, and while some are lacking, where they could turn up."""
     options = source.options
     others = [str(options.gold), options.scoring, _whole_tree(options.gold) if options.gold else ""]
-    others += [_status(Path(path)) for path in read.attachments if source.root is None]
+    others += [status_of(Path(path)) for path in read.attachments if source.root is None]
     if any(one.arm.success is None for one in read.attempts):
         for folder in list((source.origin or source.path).resolve().parents)[:_LEVELS_OF_SCORES]:
-            others += [_status(path) for pattern in _SCORES for path in sorted(folder.glob(pattern))]
+            others += [status_of(path) for pattern in _SCORES for path in sorted(folder.glob(pattern))]
     return sha256(utf8(" ".join([files, *others])))
 
 
@@ -189,43 +180,12 @@ def _attempts(record: Json) -> Attempts:
     )
 
 
-def _status(path: "Path | os.DirEntry[str]") -> str:
-    """The change time gives away even an edit that kept the size and restored the modification time."""
-    try:
-        status = path.stat()
-    except OSError:
-        return f"{path.name} absent"
-    return f"{path.name} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
-
-
 def _files(folder: Path) -> list[str]:
     try:
         with os.scandir(folder) as entries:
-            return sorted(map(_status, entries))
+            return sorted(map(status_of, entries))
     except OSError:
         return []
-
-
-def _connect() -> sqlite3.Connection:
-    path = index_path()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        return _open(path)
-    except sqlite3.OperationalError:
-        raise
-    except sqlite3.DatabaseError:  # Not busy or read-only, but damaged: start again.
-        path.unlink()
-        return _open(path)
-
-
-def _open(path: Path) -> sqlite3.Connection:
-    database = sqlite3.connect(path, timeout=_BUSY_SECONDS)
-    try:
-        database.execute(_SCHEMA)
-    except sqlite3.Error:
-        database.close()
-        raise
-    return database
 
 
 def _reading(record: Json) -> Reading:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from reverpi_tui.forensics.cost.prices import Prices, listed_prices, price_list
+from reverpi_tui.forensics.cost.prices import Prices, listed_prices, own_prices_of, price_list
 from reverpi_tui.forensics.model import Arm, Event, Request, Run
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.usage import Usage
@@ -53,7 +53,7 @@ class Pricer:
             return self.given
         # A total is no request, so it cannot say which tier its requests were in.
         sent = 0 if isinstance(charge.payer, Arm) else charge.usage.input
-        return listed_prices(charge.model, charge.when, sent)
+        return own_prices_of(charge.model) or listed_prices(charge.model, charge.when, sent)
 
     def price(self, charge: Charge) -> float | None:
         if charge.usage is None:
@@ -87,7 +87,11 @@ class Pricer:
         guessed = [one for one, price in priced if price is not None and not self._recorded(one)]
         note = "as recorded"
         if guessed:
-            note = "at the given prices" if self.given else f"estimated with {price_list()}"
+            own = {own_prices_of(one.model) is not None for one in guessed}
+            lists = ["your config's prices"] * (True in own) + (
+                [price_list()] if False in own and not self.given else []
+            )
+            note = "at the given prices" if self.given else f"estimated with {listed(lists)}"
             note = f"partly recorded, partly {note}" if len(guessed) < len(amounts) else note
             if any(one.usage and not one.usage.cache_known for one in guessed):
                 note += "; input without a cache split counts as uncached"

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import UTC, datetime
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -54,6 +55,16 @@ def parse_prices(text: str) -> Prices:
             "such as 1.25,0.125,10; a fourth is for cache writes, and a fifth for those of one hour"
         )
     return Prices(*values)
+
+
+own_prices: dict[str, Prices] = {}
+"""The user's, by a model's name or a pattern. They come before the listed ones."""
+
+
+def own_prices_of(model: str) -> Prices | None:
+    return own_prices.get(model) or next(
+        (one for name, one in own_prices.items() if fnmatchcase(model, name)), None
+    )
 
 
 def price_list() -> str:

@@ -18,8 +18,8 @@ from reverpi_tui.loaders.campaign.detect import is_campaign
 from reverpi_tui.loaders.formats.reverpi.locate import find_runs
 from reverpi_tui.loaders.opening import load, open_source
 from reverpi_tui.loaders.source import LoadOptions
-from reverpi_tui.store import campaign_pool
-from reverpi_tui.store.campaign_index import index_path
+from reverpi_tui.store import campaign_pool, pool
+from reverpi_tui.store.index_file import index_path
 from support.campaigns import PAIRS, as_json, edit_json, read
 from support.model_server import model_server
 from support.recorded_runs import contents
@@ -83,7 +83,7 @@ def reads(monkeypatch):
         return taken
 
     monkeypatch.setattr(campaign_pool, "read_folder", counting)
-    monkeypatch.setattr(campaign_pool, "_cores", lambda: 1)
+    monkeypatch.setattr(pool, "_cores", lambda: 1)
     return since
 
 
@@ -163,7 +163,7 @@ def test_a_broken_index_is_done_without(study, damage):
     expected = read(study)
     if damage == "entry":
         with closing(sqlite3.connect(index_path())) as database, database:
-            database.execute("UPDATE runs SET reading = '[1]'")
+            database.execute("UPDATE readings SET reading = '[1]'")
     elif damage == "garbage":
         index_path().write_bytes(b"no database" * 100)
     else:
@@ -230,10 +230,10 @@ def test_the_campaigns_own_rule(study, cli):
 def test_several_processes_read_the_same(study, monkeypatch, threads):
     alone = read(study, findings=True)
     index_path().unlink()
-    monkeypatch.setattr(campaign_pool, "_cores", lambda: 2)
+    monkeypatch.setattr(pool, "_cores", lambda: 2)
     monkeypatch.setattr(campaign_pool, "_FULL_READ_WEIGHT", 1_000)
-    monkeypatch.setattr(campaign_pool.threading, "active_count", lambda: threads)
-    monkeypatch.setattr(campaign_pool, "_read_here", lambda *_: pytest.fail("no process was used"))
+    monkeypatch.setattr(pool.threading, "active_count", lambda: threads)
+    monkeypatch.setattr(pool, "_read_here", lambda *_: pytest.fail("no process was used"))
     assert read(study, findings=True) == alone
 
 

@@ -10,7 +10,7 @@ import pytest
 from reverpi_tui.cli.campaign import CampaignOptions
 from reverpi_tui.fixtures import paper
 from reverpi_tui.loaders.opening import open_source
-from reverpi_tui.store import campaign_pool
+from reverpi_tui.store import campaign_pool, pool
 from reverpi_tui.tui.app import ForensicsApp
 from reverpi_tui.tui.campaign import feed
 from reverpi_tui.tui.campaign.screen import CampaignScreen
@@ -21,7 +21,7 @@ from support.screens import LARGE, SMALL, User, settle, using
 
 @pytest.fixture(autouse=True)
 def one_process(monkeypatch):
-    monkeypatch.setattr(campaign_pool, "_cores", lambda: 1)
+    monkeypatch.setattr(pool, "_cores", lambda: 1)
 
 
 def app_on(path, other=None, follow=False, **settings):

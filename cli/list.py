@@ -1,0 +1,27 @@
+"""`reverpi-tui list`."""
+
+from pathlib import Path
+
+import click
+
+from reverpi_tui.cli.library import paths_argument, up_to_date
+from reverpi_tui.cli.printing import json_option, print_json, print_rich
+from reverpi_tui.views.library.as_json import list_json
+
+
+@click.command("list")
+@paths_argument
+@click.option(
+    "--limit", metavar="N", type=click.IntRange(min=0), default=50, show_default=True, help="0 lists all."
+)
+@json_option
+def command(paths: tuple[Path, ...], limit: int, as_json: bool) -> None:
+    """List the runs in each PATH, newest first. Without one, those of your harnesses and your config."""
+    with up_to_date(paths) as (_, listed):
+        shown = listed.entries[: limit or None]
+    if as_json:
+        print_json(list_json(listed, shown))
+    else:
+        from reverpi_tui.views.library.printed import list_page
+
+        print_rich(list_page(listed, shown))

@@ -1,0 +1,42 @@
+"""`reverpi-tui search`."""
+
+from pathlib import Path
+
+import click
+
+from reverpi_tui.cli.library import paths_argument, up_to_date
+from reverpi_tui.cli.printing import json_option, print_json, print_rich
+from reverpi_tui.store.library.search import Found, search
+from reverpi_tui.views.library.as_json import search_json
+
+
+@click.command("search")
+@click.argument("text")
+@paths_argument
+@click.option(
+    "--limit",
+    metavar="N",
+    type=click.IntRange(min=0),
+    default=50,
+    show_default=True,
+    help="Give the hits of so many runs; 0 of all.",
+)
+@json_option
+def command(text: str, paths: tuple[Path, ...], limit: int, as_json: bool) -> None:
+    """Find TEXT in prompts, replies, calls and results. It is literal, and letter case is ignored."""
+    if not text.strip():
+        raise click.UsageError("TEXT is empty")
+    with up_to_date(paths) as (library, listed):
+        first = library.database
+
+        def look() -> Found:
+            entries = listed.entries if library.database is first else library.listed().entries
+            return search(library, entries, text, most_runs=limit or None)
+
+        found = library.mending(look)
+    if as_json:
+        print_json(search_json(listed, found))
+    else:
+        from reverpi_tui.views.library.printed import search_page
+
+        print_rich(search_page(listed, found))

@@ -1,0 +1,74 @@
+"""The one index file. It is only a cache: private, and started afresh when it is damaged or outdated."""
+
+import os
+import sqlite3
+from contextlib import suppress
+from pathlib import Path
+
+from reverpi_tui.forensics.cost.prices import own_prices
+from reverpi_tui.forensics.hashing import sha256, utf8
+
+FORMAT_VERSION = 2
+_BUSY_SECONDS = 20
+_READINGS = "CREATE TABLE IF NOT EXISTS readings (folder BLOB PRIMARY KEY, stamp TEXT, reading TEXT)"
+
+
+def index_path() -> Path:
+    """Each version of the format has its own file, so none meets another's."""
+    folder = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    if not folder.is_absolute():
+        from platformdirs import user_cache_path
+
+        folder = user_cache_path()
+    return folder / "reverpi-tui" / f"index-{FORMAT_VERSION}.sqlite"
+
+
+def status_of(path: "str | Path | os.DirEntry[str]") -> str:
+    """The change time gives away even an edit that kept the size and restored the modification time."""
+    name = os.path.basename(path)  # noqa: PTH119 - it takes all three kinds
+    try:
+        status = os.stat(path)  # noqa: PTH116
+    except (OSError, ValueError):
+        return f"{name} absent"
+    return f"{name} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def installation() -> str:
+    """It changes with every installation, and so perhaps with the way runs are read; and with the prices."""
+    return sha256(utf8(f"{status_of(__file__)} {own_prices}"))[:8]
+
+
+def connect() -> sqlite3.Connection:
+    """Raises `OSError` or `sqlite3.Error` where there can be no index."""
+    path = index_path()
+    path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+    try:
+        return _open(path)
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError:  # Not busy or read-only, but damaged.
+        discard()
+        return _open(path)
+
+
+def discard() -> None:
+    for ending in ("-wal", "-shm", ""):
+        with suppress(OSError):
+            Path(f"{index_path()}{ending}").unlink()
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    if not path.exists():  # Closing a descriptor of an open database would drop this process's locks.
+        os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+        with suppress(OSError):
+            path.with_name("campaign-index-1.sqlite").unlink()
+    database = sqlite3.connect(path, timeout=_BUSY_SECONDS, check_same_thread=False)
+    try:
+        with suppress(sqlite3.OperationalError):  # Another process is setting it at this moment.
+            database.execute("PRAGMA journal_mode = WAL")
+        database.execute("PRAGMA synchronous = NORMAL")
+        database.execute(_READINGS)
+    except sqlite3.Error:
+        database.close()
+        raise
+    return database

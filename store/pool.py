@@ -1,0 +1,80 @@
+"""Reads files on all cores."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import redirect_stderr
+from pathlib import Path
+from typing import TypeVar
+
+from reverpi_tui.forensics.cost.prices import Prices, own_prices
+from reverpi_tui.loaders.reading.scratch import scratch_folder
+
+_MOST_WORKERS = 16
+_FORKS_PER_SPAWN = 6
+"""A process that cannot be forked must import everything again."""
+_Result = TypeVar("_Result")
+
+
+def in_parallel(
+    read: Callable[[Path], _Result], paths: Sequence[Path], worth: float, *, chunk: int
+) -> Generator[_Result, None, None]:
+    """In order. `worth` is how many forked processes the work would repay.
+
+    Where processes cannot be started, or one dies, this process reads the rest.
+    """
+    forks = sys.platform == "linux" and threading.active_count() == 1
+    workers = min(_cores(), _MOST_WORKERS, int(worth if forks else worth / _FORKS_PER_SPAWN))
+    done = 0
+    if workers > 1:
+        try:
+            for reading in _in_processes(read, paths, workers, "fork" if forks else "spawn", chunk):
+                done += 1
+                yield reading
+        except (BrokenExecutor, OSError, NotImplementedError):
+            pass
+    if paths[done:]:
+        yield from _read_here(read, paths[done:])
+
+
+def _read_here(read: Callable[[Path], _Result], paths: Sequence[Path]) -> Iterator[_Result]:
+    return map(read, paths)
+
+
+def _in_processes(
+    read: Callable[[Path], _Result], paths: Sequence[Path], workers: int, method: str, chunk: int
+) -> Iterator[_Result]:
+    # Starting a process passes on standard error, for which a TUI has put a stand-in without a descriptor.
+    with redirect_stderr(sys.__stderr__):
+        pool = ProcessPoolExecutor(
+            workers, multiprocessing.get_context(method), _start_worker, (scratch_folder(), own_prices)
+        )
+        readings = pool.map(read, paths, chunksize=chunk)
+    try:
+        yield from readings
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(scratch: Path, prices: dict[str, Prices]) -> None:
+    own_prices.update(prices)
+    tempfile.tempdir = str(scratch)  # The parent removes it, however a worker ends.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl+C means.
+    gc.set_threshold(50_000)  # Parsed JSON makes many objects and few cycles.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,80 @@
+"""What is said of one run of the library, and of a search."""
+
+import time
+from pathlib import PurePath
+
+from rich.text import Text
+
+from reverpi_tui.forensics import words
+from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.store.library.library import Entry, Listed
+from reverpi_tui.store.library.search import Found, Hit, Rate
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.sanitise import one_line, styled
+
+
+def when(entry: Entry) -> str:
+    """In local time. `~` marks the time of its file, where its start is unknown."""
+    return "~" * (entry.started is None) + time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.sort_time))
+
+
+def task(entry: Entry) -> str:
+    name = "task " * entry.task.isdecimal() + entry.task + (f", trial {entry.trial}" if entry.trial else "")
+    return one_line("↳ " * entry.subagent + name)
+
+
+def project(entry: Entry) -> str:
+    return one_line(PurePath(entry.project.replace("\\", "/")).name) if entry.project else ""
+
+
+def model(entry: Entry) -> str:
+    return "scripted" if entry.scripted else one_line((entry.model or "").rpartition("/")[2])
+
+
+def outcome(entry: Entry) -> Text:
+    if entry.live:
+        return Text("● live", palette.GOOD)
+    sign, style = palette.ENDPOINT_MARKS[Endpoint(entry.endpoint)]
+    return Text(f"{sign} {entry.endpoint}", style)
+
+
+def cost(entry: Entry) -> str:
+    return (
+        "?"
+        if entry.cost is None
+        else "≥" * entry.at_least + "~" * (entry.basis == "estimated") + words.dollars(entry.cost)
+    )
+
+
+def tally(listed: Listed) -> str:
+    parts = [words.counted(len(listed.entries), "run")]
+    parts += [f"{words.counted(listed.copies, 'copy', 'copies')} set aside"] * bool(listed.copies)
+    return ", ".join(parts + [f"{len(listed.unreadable):,} unreadable"] * bool(listed.unreadable))
+
+
+def verdict(listed: Listed, found: Found) -> str:
+    """How many runs match, and whether they failed more often."""
+
+    def rate(one: Rate) -> str:
+        return (
+            f"{one.failed:,} of {one.known:,} ({one.failed / one.known:.0%})" if one.known else "none known"
+        )
+
+    text = f"Found in {len(found.matched):,} of {words.counted(len(listed.entries), 'run')}."
+    if found.matching.known:
+        text += (
+            f" Failed, of those with an outcome: {rate(found.matching)}; of the others: {rate(found.others)}."
+        )
+    partly = sum(not entry.searchable for entry in listed.entries)
+    return text + f" Of {words.counted(partly, 'very long run')} only the start was searched." * bool(partly)
+
+
+def hit_line(hit: Hit) -> Text:
+    start, end = hit.match
+    place = " ".join(
+        filter(None, (hit.arm * (hit.arm != "main"), f"request {hit.request}" * bool(hit.request), hit.kind))
+    )
+    before, match, after = (
+        part.replace("\n", " ") for part in (hit.excerpt[:start], hit.excerpt[start:end], hit.excerpt[end:])
+    )
+    return styled((f"  {one_line(place)}: ", palette.MUTED), before, (match, palette.HIGHLIGHT), after)
