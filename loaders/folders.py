@@ -93,7 +93,7 @@ def candidates(folder: Source, unreachable: OnUnreachable | None = None) -> Iter
 
 
 def candidates_in(top: Source, parent: Path, folders: list[str], files: list[str]) -> list[str]:
-    """One step of a walk; it prunes `folders`. Of a conversation stored one event a file, one stands for all."""
+    """One step of a walk; it prunes `folders`. Of a conversation in many files, one stands for all."""
     from reverpi_tui.loaders.formats.openhands.files import CACHE, EVENTS, STATE, event_files
 
     unread = ("agent-config", CACHE) if EVENTS in folders else ("agent-config",)

@@ -100,7 +100,7 @@ def _prices(config: Config, model: str, given: object) -> Prices:
 
 def _keys(config: Config, given: dict[str, Any], start: str = "") -> dict[str, str]:
     """TOML reads an id with a dot in it as a table."""
-    keys = {}
+    keys: dict[str, str] = {}
     for name, value in given.items():
         if isinstance(value, dict) and not start:
             keys |= _keys(config, value, f"{name}.")

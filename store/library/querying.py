@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
+from operator import attrgetter
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.store.library.library import Library, Listed
@@ -13,7 +14,7 @@ _READING = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION,
 
 
 def query(library: Library, listed: Listed, statement: str) -> tuple[list[str], Iterator[tuple[object, ...]]]:
-    """The names of the columns, and the rows. Views that hide the tables leave out other folders and copies."""
+    """The columns' names, and the rows. Views that hide the tables leave out other folders and copies."""
     database = library.database
     _narrow(database, listed)
     database.execute("PRAGMA query_only = ON")
@@ -51,7 +52,7 @@ def _narrow(database: sqlite3.Connection, listed: Listed) -> None:
     database.execute(f"CREATE TEMP TABLE listed (run INTEGER PRIMARY KEY, {', '.join(_ADJUSTED)})")
     database.execute("CREATE TEMP TABLE copied (run, position, PRIMARY KEY (run, position))")
     with database:
-        figures = ([entry.run, *(getattr(entry, name) for name in _ADJUSTED)] for entry in listed.entries)
+        figures = map(attrgetter("run", *_ADJUSTED), listed.entries)
         database.executemany("INSERT INTO listed VALUES (?, ?, ?, ?, ?, ?)", figures)
         database.executemany("INSERT INTO copied VALUES (?, ?)", listed.copied)
     own = ", ".join(
@@ -61,6 +62,7 @@ def _narrow(database: sqlite3.Connection, listed: Listed) -> None:
     for table, columns in (("requests", REQUESTS), ("calls", CALLS)):
         own = ", ".join(f"t.{name} AS {name}" for name in columns if name not in _HIDDEN)
         database.execute(
-            f"CREATE TEMP VIEW {table} AS SELECT r.path AS path, {own} FROM listed JOIN main.runs r USING (run) "
-            f"JOIN main.{table} t USING (run) WHERE (t.run, t.position) NOT IN (SELECT * FROM copied)"
+            f"CREATE TEMP VIEW {table} AS SELECT r.path AS path, {own} "
+            f"FROM listed JOIN main.runs r USING (run) JOIN main.{table} t USING (run) "
+            "WHERE (t.run, t.position) NOT IN (SELECT * FROM copied)"
         )

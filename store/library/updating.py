@@ -1,4 +1,4 @@
-"""Brings the index up to date with some folders: it reads what changed, newest first, and forgets what is gone."""
+"""Brings the index up to date: it reads what changed, newest first, and forgets what is gone."""
 
 import json
 import os

@@ -28,10 +28,11 @@ def words_in(data: bytes) -> list[bytes]:
 
 
 def vocabulary(data: bytes) -> str:
-    """The same text always gives the same string, as deleting it from the index requires."""
-    words = set(data.translate(_TO_SPACES).lower().split())
-    words = {word if word.isascii() else folded(word) for word in words}
-    return b" ".join(sorted(word if len(word) <= _LONGEST_WORD else OVERLONG for word in words)).decode()
+    """The same text always gives the same words, as deleting it from the index requires."""
+    words = set(data.translate(_TO_SPACES).split())
+    if max(map(len, words), default=0) > _LONGEST_WORD:
+        words = {word if len(word) <= _LONGEST_WORD else OVERLONG for word in words}
+    return folded(b" ".join(words)).decode()
 
 
 def pack(data: bytes) -> bytes:

@@ -18,8 +18,16 @@ _HITS_OF_A_RUN = 3
 def list_page(listed: Listed, shown: Sequence[Entry]) -> Page:
     header = ("started", "task", "project", "model", "outcome", "requests", "tokens", "cost")
     rows: list[list[Cell]] = [
-        [cells.when(entry), cells.task(entry), cells.project(entry), cells.model(entry), cells.outcome(entry)]
-        + [words.figure(entry.requests), words.compact(entry.tokens), cells.cost(entry)]
+        [
+            cells.when(entry),
+            cells.task(entry),
+            cells.project(entry),
+            cells.model(entry),
+            cells.outcome(entry),
+            words.figure(entry.requests),
+            words.compact(entry.tokens),
+            cells.cost(entry),
+        ]
         for entry in shown
     ]
     more = f"; these are the newest {len(shown):,}, and --limit 0 lists all" * (

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 from functools import partial
+from zlib import crc32
 
+from reverpi_tui.forensics.hashing import utf8
 from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Request
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_str, dicts, dig
 from reverpi_tui.loaders.formats.calls import tool_call
@@ -51,6 +53,7 @@ def _keys(value: Json) -> tuple[str, ...]:
 class _Reader:
     def __init__(self, source: Source) -> None:
         self.log = SessionLog(source)
+        self._said = 0
         self.links: Links[Entry] = Links(self.log)
         self.by_index: list[Entry | None] = [None]
         """Version 1 refers to entries by position, the header being 0."""
@@ -213,9 +216,14 @@ class _Reader:
     def _reply(self, record: Record, message: Json) -> Entry:
         log, content = self.log, message.get("content")
         self.has_request = True
-        entry, request = log.reply(record, as_str(message.get("model")), *_keys(record.value))
-        log.extend(request, content_text(content), reasoning_text(content))
-        for call in calls_in(content):
+        text, calls = content_text(content), list(calls_in(content))
+        # Sessions that are made from a template share ids and times, but not what was said.
+        if said := calls[0][0] if calls else text:
+            self._said = crc32(utf8(said))
+        keys = (f"{key}:{self._said}" for key in _keys(record.value))
+        entry, request = log.reply(record, as_str(message.get("model")), *keys)
+        log.extend(request, text, reasoning_text(content))
+        for call in calls:
             log.call(request, *call)
         request.usage = log.usage(record, message.get("usage"), _USAGE_FIELDS)
         if request.model in _GATEWAY_MODELS:

@@ -55,7 +55,9 @@ def is_run(folder: Path, names: set[str]) -> bool:
 
 def is_paired_run(folder: Path) -> bool:
     """Whether the folder is a paired or a single-arm run, even one that lacks files."""
-    return _is_paired(folder, _names(folder))
+    # Every file asks this of each folder above it, and listing those would take time by the square.
+    telling = (os.path.lexists(f"{folder}/{name}") for name in ("PLAN.json", "capture", "summary.json"))
+    return any(telling) and _is_paired(folder, _names(folder))
 
 
 def find_runs(folder: Path, unreachable: OnUnreachable | None = None) -> list[Path]:

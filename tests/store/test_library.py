@@ -1,0 +1,214 @@
+import json
+import shutil
+import sqlite3
+import stat
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from reverpi_tui.fixtures.twins import write_trials
+from reverpi_tui.forensics.errors import CancelledError
+from reverpi_tui.store.config import config_path
+from reverpi_tui.store.index_file import index_path
+from reverpi_tui.store.library import reading
+from reverpi_tui.store.library.homes import harness_homes, opened_before, remember
+from reverpi_tui.store.library.library import Library
+from reverpi_tui.store.library.search import search
+from reverpi_tui.store.library.twins import proposed_twins
+from support.trials import call, messages_of
+
+
+def write(path, result="ok", outcome=None, call_id="c0", **about):
+    messages = messages_of([call("read", result, path="src/a_b.py"), "Done."], prompt=f"About {path.stem}.")
+    messages[-1]["usage"] = {"prompt_tokens": 1_000_000, "completion_tokens": 0}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(
+        json.dumps({"task": path.stem, "outcome": outcome, "messages": messages, **about}).replace(
+            '"c0"', f'"{call_id}"'
+        )
+    )
+    return path
+
+
+@pytest.fixture
+def runs(tmp_path):
+    write(tmp_path / "runs/one.json", 'KeyError: "用户名" in get_user(*)', "incorrect", model="own-1")
+    write(tmp_path / "runs/two.json", "fine", "correct")
+    return tmp_path / "runs"
+
+
+@pytest.fixture
+def ask(cli):
+    return lambda *arguments: json.loads(cli(*arguments, "--json").stdout)
+
+
+def tasks(found):
+    return sorted(run["task"] for run in found["runs"])
+
+
+def test_only_what_changed_is_read_again_and_what_is_gone_is_forgotten(ask, runs, monkeypatch):
+    assert tasks(ask("list", runs)) == ["one", "two"]
+    assert stat.S_IMODE(index_path().stat().st_mode) == 0o600
+    read, original = [], reading.read_file
+    monkeypatch.setattr(reading, "read_file", lambda path: read.append(path.name) or original(path))
+    write(runs / "one.json", "mended")
+    (runs / "two.json").unlink()
+    assert (tasks(ask("list", runs)), read) == (["one"], ["one.json"])
+    assert [ask("search", word, runs)["runs_matched"] for word in ("KeyError", "fine", "mended")] == [0, 0, 1]
+
+
+def test_a_search_says_where_and_whether_those_runs_failed(ask, runs):
+    found = ask("search", 'error: "用户', runs)
+    assert [(hit["task"], hit["arm"], hit["request"], hit["kind"]) for hit in found["hits"]] == [
+        ("one", "main", 1, "result")
+    ]
+    assert found["failures"] == {"matched": {"failed": 1, "known": 1}, "others": {"failed": 0, "known": 1}}
+    assert [
+        ask("search", text, runs)["runs_matched"] for text in ("(*)", "户名", "src/a_b.py", "one OR two", "%")
+    ] == [1, 1, 2, 0, 0]
+
+
+@given(
+    st.text('abAB_ ./"*é語Σ-\n', min_size=1, max_size=14),
+    st.text('abB_ "é語', min_size=1, max_size=3),
+    st.data(),
+)
+def test_a_search_finds_exactly_the_runs_that_hold_the_text(tmp_path_factory, text, other, data):
+    folder = tmp_path_factory.mktemp("any")
+    (folder / "x.json").write_text(
+        json.dumps([{"role": "user", "content": "?"}, {"role": "assistant", "content": f"!{text}!"}])
+    )
+    start = data.draw(st.integers(0, len(text) - 1))
+    part = text[start : data.draw(st.integers(start + 1, len(text)))]
+    with closing(Library([folder])) as library:
+        library.update()
+        for wanted, expected in ((part, True), (part.upper(), True), (other, other.lower() in text.lower())):
+            assert bool(search(library, library.listed().entries, wanted).matched) == expected
+
+
+def test_a_copy_counts_once_and_an_unreadable_file_is_listed(ask, runs):
+    shutil.copy(write(runs / "three.json", call_id="call_" + "x" * 24), runs / "archived.json")
+    (runs / "broken.traj").write_text("{")
+    found = ask("list", runs)
+    assert (tasks(found), found["copies_set_aside"]) == (["one", "three", "two"], 1)
+    assert [item["path"] for item in found["unreadable"]] == [str(runs / "broken.traj")]
+    assert ask("sql", "select count(*) n, sum(tokens) t from requests", runs)["rows"] == [
+        {"n": 6, "t": 3_000_000}
+    ]
+    assert tasks(ask("list", runs / "three.json")) == ["three"]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "delete from main.runs",
+        "drop view runs",
+        "attach 'x.db' as x",
+        "pragma query_only = 0",
+        "vacuum into 'x.db'",
+    ],
+)
+def test_sql_only_reads(cli, ask, runs, statement):
+    assert "only reading" in cli("sql", statement, runs, code=2).stderr
+    assert ask("sql", "select tool, count(*) n from calls, json_each('[1]') group by 1", runs)["rows"] == [
+        {"tool": "read", "n": 2}
+    ]
+
+
+@pytest.mark.parametrize("kept", [0, 8_192])
+def test_a_damaged_index_is_built_again(ask, runs, kept):
+    before = ask("search", "fine", runs)
+    whole = index_path().read_bytes()
+    index_path().write_bytes(whole[:kept] + b"\xff" * (len(whole) - kept))
+    assert ask("search", "fine", runs) == before
+
+
+def test_an_interrupted_update_goes_on_and_two_at_once_agree(ask, runs):
+    def stop(done, total):
+        if done:
+            raise CancelledError
+
+    def listed(_):
+        with closing(Library([runs])) as library:
+            library.update()
+            return sorted(entry.task for entry in library.listed().entries)
+
+    with closing(Library([runs])) as library, pytest.raises(CancelledError):
+        library.update(stop)
+    with ThreadPoolExecutor() as threads:
+        assert list(threads.map(listed, range(3))) == [["one", "two"]] * 3
+    with closing(sqlite3.connect(index_path())) as database:
+        assert database.execute("select count(*) from runs").fetchone() == (2,)
+
+
+def test_the_harnesses_folders_follow_their_variables(ask, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in (
+        "CLAUDE_CONFIG_DIR",
+        "PI_CODING_AGENT_DIR",
+        "PI_CODING_AGENT_SESSION_DIR",
+        "GEMINI_CLI_HOME",
+    ):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("CODEX_HOME", str(tmp_path / "elsewhere"))
+    for name in (
+        ".claude/projects/p/a",
+        "elsewhere/sessions/b",
+        ".codex/sessions/ignored",
+        ".gemini/tmp/p/chats/c",
+    ):
+        write(tmp_path / f"{name}.json")
+    assert tasks(ask("list")) == ["a", "b", "c"]
+    assert {home.owner for home in harness_homes()} == {
+        "Claude Code",
+        "Codex",
+        "Pi",
+        "Gemini CLI",
+        "OpenCode",
+    }
+    remember([tmp_path / "x"])
+    assert [home.path for home in opened_before()] == [tmp_path / "x"]
+
+
+def test_twins_of_the_same_task_are_proposed(tmp_path):
+    with closing(Library([write_trials(tmp_path)])) as library:
+        library.update()
+        first, *rest = library.listed().entries
+        assert [(twin.task, twin.success) for twin, _ in proposed_twins(library, rest, first)] == [
+            (first.task, True)
+        ] * 2
+
+
+def configure(text, encoding="utf-8"):
+    config_path().parent.mkdir(parents=True, exist_ok=True)
+    config_path().write_text(text, encoding)
+
+
+def test_the_config_gives_folders_and_prices(ask, runs, monkeypatch):
+    monkeypatch.setenv("HOME", str(runs.parent))
+    assert ask("sql", "select cost from runs where task = 'one'", runs)["rows"] == [{"cost": None}]
+    configure(
+        'folders = ["~/runs"]\r\n[prices]\r\n"own-*" = {uncached = 3, cached = 1, output = 9}', "utf-16"
+    )
+    assert ask("sql", "select cost from runs where task = 'one'")["rows"] == [{"cost": 3}]
+    assert "your config's prices" in ask("cost", runs / "one.json")["cost_note"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ntheme = 'pink'",
+        "\nfolders = [",
+        "# folder\nfolder = []",
+        "[prices]\nm = {uncached = 1}",
+        "[keys]\nwhy = 1",
+    ],
+)
+def test_a_bad_config_names_its_line(cli, runs, text):
+    configure(text)
+    message = cli("list", runs, code=2).stderr
+    assert "config.toml" in message
+    assert "line 2" in message
