@@ -23,10 +23,11 @@ from reverpi_tui.loaders.reading.parsing import (
     parse_or_none,
 )
 from reverpi_tui.loaders.reading.scratch import scratch_folder
+from reverpi_tui.loaders.reading.tails import Bookmark, Tails
 from reverpi_tui.loaders.reading.texts import TextStore
 
 _HEAD_BYTES = 1 << 16
-_MOST_WARNINGS = 200
+MOST_WARNINGS = 200
 _SNIFFED_BYTES = 32 * limits.MIB
 _PLAIN_NAME = re.compile(r"\w[\w.-]*")
 _NOT_PADDING = re.compile(r"[^ \t\r\n\0]")
@@ -79,12 +80,14 @@ class Source:
     warnings: list[Problem] = field(default_factory=list)
     unpacking_warnings: tuple[Problem, ...] = field(default=(), kw_only=True)
     """Those of `warnings` that reading the unpacked copy again would not bring back."""
+    tails: Tails | None = field(default=None, kw_only=True)
+    """Set while a followed input is read."""
     partial: bool = field(default=False, init=False)
 
     def warn(self, detail: str, line: int | None = None, check: str = "read") -> None:
-        if len(self.warnings) < _MOST_WARNINGS:
+        if len(self.warnings) < MOST_WARNINGS:
             self.warnings.append(Problem(self.label, check, detail, line))
-        elif len(self.warnings) == _MOST_WARNINGS:
+        elif len(self.warnings) == MOST_WARNINGS:
             self.warnings.append(Problem(self.label, check, "further warnings are not listed"))
 
     def leave_out(self, path: Path, cause: str) -> None:
@@ -101,7 +104,8 @@ class Source:
     def afresh(self, progress: Progress = no_progress) -> Self:
         """The same input, to be read again from the start and in full."""
         options = replace(self.options, progress=progress, preview_bytes=None)
-        return replace(self, options=options, texts=TextStore(), warnings=list(self.unpacking_warnings))
+        warnings = list(self.unpacking_warnings)
+        return replace(self, options=options, texts=TextStore(), warnings=warnings, tails=None)
 
     def quietly(self) -> "Source":
         """The same source for one part of a larger job, which reports the progress itself."""
@@ -200,21 +204,33 @@ class Source:
                     found.extend(_salvage(line)[0])
         return found
 
-    def records(self, *, batches: bool = False) -> Iterator[Record]:
+    @property
+    def is_plain(self) -> bool:
+        """Whether lines are read from the user's own file, and not from an unpacked or converted copy."""
+        return self.origin is None and detect_encoding(self.magic).startswith("utf-8")
+
+    def records(self, *, batches: bool = False, bookmark: Bookmark | None = None) -> Iterator[Record]:
         """Stream a JSON Lines file. A damaged line is skipped with a warning that gives its number.
 
-        With `batches`, a line may also be an array of objects.
+        With `batches`, a line may also be an array of objects. With `bookmark`, reading starts there
+        and moves it on, and a half-written last line waits.
         """
         self.open().close()
         path = self._as_utf8
         size, name = path.stat().st_size, Path(self.label).name
         with path.open("rb", buffering=limits.MIB) as file:
-            number = offset = reported = 0
+            number, offset = (bookmark.line, bookmark.offset) if bookmark else (0, 0)
+            reported, ended = file.seek(offset), bookmark is None or bookmark.line_ended
             while line := file.readline(limits.MAX_RECORD_BYTES + 1):
-                number += 1
+                number += ended
                 if len(line) > limits.MAX_RECORD_BYTES:
                     limit = limits.in_words(limits.MAX_RECORD_BYTES)
                     raise InputError(self.label, f"line {number} is longer than {limit}, which is the limit")
+                if bookmark:
+                    if not line.endswith(b"\n") and not isinstance(parse_or_none(line), dict):
+                        break
+                    ended = line.endswith(b"\n")
+                    bookmark.offset, bookmark.line, bookmark.line_ended = offset + len(line), number, ended
                 for value in () if line.isspace() else self._objects(line, number, batches):
                     raw = Raw(f"{name}:{number}", partial(read_span, path, offset, len(line)))
                     yield Record(value, number, raw)
@@ -225,6 +241,10 @@ class Source:
                 if self.options.preview_bytes is not None and self.options.preview_bytes < offset < size:
                     self.partial = True
                     return
+                if not ended:  # What comes now is the rest of this line.
+                    break
+            if bookmark:
+                bookmark.seal(file)
 
     def _objects(self, line: bytes, number: int, batches: bool) -> list[Json]:
         losses: list[str] = []

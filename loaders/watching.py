@@ -4,12 +4,14 @@ It polls, which also works on network file systems and sees a file that was repl
 """
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from reverpi_tui.forensics.model import LIVE, PARTIAL, Endpoint, Recording
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.loaders.formats.reverpi.locate import enclosing_run
 from reverpi_tui.loaders.opening import load_source, open_source
+from reverpi_tui.loaders.reading.tails import Tails, file_state
 from reverpi_tui.loaders.source import Source
 
 _UNREAD_FOLDERS = {"workspace", "home", "agent-config", ".git"}
@@ -25,23 +27,28 @@ def fingerprint(source: Source) -> int:
     for parent, folders, names in os.walk(path):
         folders[:] = set(folders) - _UNREAD_FOLDERS
         files += [Path(parent, name) for name in names if not name.endswith("-shm")]
-    return hash(frozenset(map(_state, files)))
+    return hash(frozenset(map(file_state, files)))
 
 
-def _state(file: Path) -> tuple[object, ...]:
-    try:
-        status = file.stat()
-    except OSError:
-        return (file,)
-    return file, status.st_ino, status.st_size, status.st_mtime_ns
+def reread(source: Source, progress: Progress, tails: Tails | None = None) -> tuple[Source, Recording]:
+    """The input as it stands now.
 
-
-def reread(source: Source, progress: Progress, *, unpack: bool) -> tuple[Source, Recording]:
-    """The input as it stands now. With `unpack`, an archive or a compressed file is opened anew."""
+    `tails` says that it is followed: a session log is read on, and an archive is opened anew.
+    """
     fresh = source.afresh(progress)
-    if unpack and source.origin is not None:
+    if tails is None:
+        return fresh, load_source(fresh)
+    if source.origin is not None:
         fresh = open_source(source.origin, fresh.options)
-    return fresh, load_source(fresh)
+        return fresh, load_source(fresh)
+    if source.path.is_dir():  # Setting copies aside changes requests, which readings would share.
+        return fresh, load_source(fresh)
+    with tails.lock:
+        try:
+            return fresh, load_source(replace(fresh, tails=tails))
+        except BaseException:
+            tails.kept.clear()  # It may have been stopped anywhere.
+            raise
 
 
 def mark_live(recording: Recording) -> None:

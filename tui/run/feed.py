@@ -1,8 +1,10 @@
 """Keeps the inspection current: the rest of a large file, a run that grows, the evidence check."""
 
+import asyncio
+import gc
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from textual.binding import Binding
@@ -10,12 +12,16 @@ from textual.worker import Worker, WorkerCancelled
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.progress import Progress, no_progress
+from reverpi_tui.loaders.reading.tails import Tails
 from reverpi_tui.loaders.watching import mark_live
 from reverpi_tui.tui.background.threads import in_thread
 from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.tui.screens.shell import Shell
 
 _UNCHECKED = "not checked (V)"
+_LONG_RUN = 500
+"""With more requests, a new step is shown before the findings are worked out again."""
+_TIME_TO_DRAW = 0.5
 
 
 @dataclass
@@ -29,6 +35,8 @@ class Feed:
     checking: str = "…"
     _behind: bool = False
     _check: Worker[None] | None = None
+    _finding: Worker[None] | None = None
+    _tails: Tails = field(default_factory=Tails)
 
     keys = (Binding("V", "verify", "Check the evidence again, or stop checking", id="verify"),)
 
@@ -50,7 +58,9 @@ class Feed:
 
             self._say(_UNCHECKED)  # Files that are being written disagree with each other.
             sources = [subject.source for subject in self.inspection.subjects]
-            self.shell.spawn(partial(follow, sources, self._catch_up), "follow")
+            self.shell.spawn(
+                partial(follow, sources, self._catch_up, lambda: bool(self._tails.kept)), "follow"
+            )
         elif self.inspection.partial:
             self._load_the_rest()
         else:
@@ -61,18 +71,45 @@ class Feed:
         self.status_changed()
 
     def _reread(self, progress: Progress = no_progress) -> list[Subject]:
-        subjects = [subject.reread(progress, changed=self.following) for subject in self.inspection.subjects]
-        for subject in subjects:
+        before = [subject.recorded for subject in self.inspection.subjects]
+        subjects = [subject.reread(progress, self._tails if self.following else None) for subject in before]
+        for subject, old in zip(subjects, before, strict=True):
             if self.following:
                 mark_live(subject.recording)
+                if subject.length > _LONG_RUN and not old.recording.partial and subject.continues(old):
+                    subject.earlier_findings = old.findings
             _ = subject.findings  # Worked out here, off the UI thread.
+        if self._tails.started:
+            # A collection that walks all of this can take a second, so it is done now and not again.
+            self._tails.started = False
+            gc.unfreeze()
+            gc.collect()
+            gc.freeze()
         return subjects
+
+    def _with_earlier_findings(self) -> Subject | None:
+        records = (subject.recorded for subject in self.inspection.subjects)
+        return next((record for record in records if record.earlier_findings is not None), None)
+
+    async def _renew_findings(self) -> None:
+        while self._with_earlier_findings():
+            await asyncio.sleep(_TIME_TO_DRAW)
+            for record in [subject.recorded for subject in self.inspection.subjects]:
+                found = await in_thread(partial(getattr, record, "own_findings"))
+                record.earlier_findings = None
+                for shown in (subject.recorded for subject in self.inspection.subjects):
+                    if shown.earlier_findings is not None and shown.continues(record):
+                        shown.earlier_findings = found  # It has grown meanwhile.
+            self.inspection.keep_finding(self.inspection.finding)
+            self.changed()
 
     def _show_reading(self, fresh: Sequence[Subject]) -> None:
         subjects = [old.renewed(new) for old, new in zip(self.inspection.subjects, fresh, strict=True)]
         policy = self.inspection.subjects[0].policy
         self.inspection.renew([subject.simulated(policy) if policy else subject for subject in subjects])
         self.changed()
+        if self._with_earlier_findings() and (self._finding is None or self._finding.is_finished):
+            self._finding = self.shell.spawn(self._renew_findings, "findings")
 
     def _load_the_rest(self) -> Worker[None]:
         def show(subjects: list[Subject]) -> None:

@@ -16,6 +16,7 @@ from reverpi_tui.forensics.notes import Note, request_of
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.report import Report
 from reverpi_tui.forensics.track import Track, default_tracks, tracks_of
+from reverpi_tui.loaders.reading.tails import Tails
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.watching import reread
 from reverpi_tui.store.notes import NoteStore
@@ -37,6 +38,8 @@ class Subject:
     original: "Subject | None" = None
     """The record, when this is a what-if copy of it."""
     policy: Policy | None = None
+    earlier_findings: list[Finding] | None = None
+    """Those of an earlier reading of a growing run, which stand in until its own are worked out."""
 
     @property
     def recorded(self) -> "Subject":
@@ -46,9 +49,14 @@ class Subject:
     def store(self) -> NoteStore:
         return NoteStore.for_source(self.source)
 
-    @cached_property
+    @property
     def findings(self) -> list[Finding]:
-        return self.original.findings if self.original else findings(self.run)
+        record = self.recorded
+        return record.own_findings if record.earlier_findings is None else record.earlier_findings
+
+    @cached_property
+    def own_findings(self) -> list[Finding]:
+        return findings(self.run)
 
     @cached_property
     def family(self) -> Family:
@@ -62,9 +70,9 @@ class Subject:
     def length(self) -> int:
         return sum(len(part.requests) for part in self.run.parts)
 
-    def reread(self, progress: Progress, *, changed: bool) -> "Subject":
-        """The same run from a full reading of its input; `changed` says that the input may have."""
-        source, recording = reread(self.source, progress, unpack=changed)
+    def reread(self, progress: Progress, tails: Tails | None) -> "Subject":
+        """The same run from a new reading of its input; `tails` says that the input is followed."""
+        source, recording = reread(self.source, progress, tails)
         return Subject(source, recording, self._counterpart(recording))
 
     def _counterpart(self, recording: Recording) -> Run:
@@ -87,6 +95,11 @@ class Subject:
         record = self.recorded
         run = simulated_run(record.run, policy, progress=progress)
         return replace(record, run=run, original=record, policy=policy)
+
+    def continues(self, earlier: "Subject") -> bool:
+        """Whether this is the same run with the same arms, and no shorter."""
+        same = self.run.identity == earlier.run.identity and self.run.arms.keys() == earlier.run.arms.keys()
+        return same and self.length >= earlier.length
 
     def looks_cut_short(self, earlier: "Subject") -> bool:
         """Whether this reading caught a file while it was being rewritten."""
@@ -122,8 +135,10 @@ class Inspection:
         self.read_notes()
         if len(earlier.tracks) == len(self.tracks):
             self.stepper.resume(earlier)
-        if finding is not None and finding < len(self.located_findings):
-            self.finding = finding
+        self.keep_finding(finding)
+
+    def keep_finding(self, finding: int | None) -> None:
+        self.finding = finding if finding is not None and finding < len(self.located_findings) else None
 
     def read_notes(self) -> list[str]:
         """Gives what went wrong."""

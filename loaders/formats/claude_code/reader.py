@@ -19,6 +19,7 @@ from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.forks import MAX_ANCESTORS, history_at, inheritance
 from reverpi_tui.loaders.formats.session_log.links import Links
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.resuming import read_on
 from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.reading.times import elapsed, moment
 from reverpi_tui.loaders.source import Record, Source
@@ -71,8 +72,9 @@ class Transcripts:
         self._depth = 0
 
     def read(self, source: Source) -> Session:
-        reader = _Reader(source, self._history)
-        session = reader.read()
+        reader, session = read_on(source, _Reader(source, self._history))
+        # Should it be read on, the files that this reading knows will be out of date.
+        reader.history = Transcripts()._history
         if not self._sessions and not source.partial:
             self._sessions[at_home(source).path] = reader
         return session
@@ -89,8 +91,8 @@ class Transcripts:
         if file.path not in self._sessions:
             self._depth += 1
             try:
-                parent = _Reader(unwrap(file.afresh()), self._history)
-                parent.read()
+                whole = unwrap(file.afresh())
+                parent, _ = read_on(whole, _Reader(whole, self._history))
             except InputError:
                 return None
             finally:
@@ -112,15 +114,16 @@ class _Reader:
         self.origin: list[str] = []
         self.asked: dict[Entry, float | None] = {}
         self.ancestors: list[str] = []
-        self._history = history
+        self.history = history
         self._inherited: list[Entry] = []
 
-    def read(self) -> Session:
-        for record in self.log.source.records():
-            key = as_str(record.value.get("uuid"))
-            # A compaction may write the records that it keeps once more.
-            if not self.links.is_repeat(key, record, expected_before=self.translator.compacted_on):
-                self._place(record, key)
+    def take(self, record: Record) -> None:
+        key = as_str(record.value.get("uuid"))
+        # A compaction may write the records that it keeps once more.
+        if not self.links.is_repeat(key, record, expected_before=self.translator.compacted_on):
+            self._place(record, key)
+
+    def close(self) -> Session:
         self.links.check(ordered=False)
         settings = self.log.settings
         if self.translator.title:
@@ -176,7 +179,7 @@ class _Reader:
         self.links.add(key, as_str(value.get("parentUuid")), record, placed)
 
     def _inherit(self, record: Record) -> None:
-        history, file = self._history(self.log.source, record.value) or (None, "")
+        history, file = self.history(self.log.source, record.value) or (None, "")
         self._inherited = [
             inheritance(self.log, record, as_str(record.value.get("parentSessionId")), history)
         ]

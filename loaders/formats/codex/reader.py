@@ -16,6 +16,7 @@ from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.forks import MAX_ANCESTORS, history_at, inheritance
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.resuming import read_on
 from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.reading.times import elapsed, moment
@@ -43,7 +44,7 @@ def is_bare_header(value: Json) -> bool:
 
 
 def read_session(source: Source) -> Session:
-    return _Reader(source).read()
+    return read_on(source, _Reader(source))[1]
 
 
 @dataclass
@@ -77,9 +78,7 @@ class _Reader:
         self.spawned: dict[str, str] = {}
         """The threads that it started, each with the id of the call, if that is known."""
 
-    def read(self) -> Session:
-        for record in self.log.source.records():
-            self._take(record)
+    def close(self) -> Session:
         if self.meter.in_use:  # A request that was cut off before its usage is a step, but is not counted.
             for request in (entry.request for entry in self.log.entries if entry.request):
                 request.weight = int(request in self.requests.paid)
@@ -99,7 +98,7 @@ class _Reader:
             for record in parent.log.source.records():
                 if (as_count(record.value.get("ordinal")) or record.line - 1) >= end:
                     break
-                parent._take(record)
+                parent.take(record)
         except InputError:
             return None
         self.ancestors += [str(files[0].path), *parent.ancestors]
@@ -120,7 +119,7 @@ class _Reader:
         self.tip = self.log.add(entry, self.tip)
         return entry
 
-    def _take(self, record: Record) -> None:
+    def take(self, record: Record) -> None:
         value = record.value
         kind, payload = as_str(value.get("type")), as_dict(value.get("payload"))
         if not self.origin and kind != "session_meta":

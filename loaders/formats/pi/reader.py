@@ -7,6 +7,7 @@ from zlib import crc32
 from reverpi_tui.forensics.hashing import utf8
 from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Request
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_str, dicts, dig
+from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.content import content_text, reasoning_text
 from reverpi_tui.loaders.formats.pi.context import (
@@ -22,6 +23,7 @@ from reverpi_tui.loaders.formats.pi.usage_records import is_usage_record, unacco
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.links import Links
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.resuming import read_on
 from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.reading.times import elapsed, iso_time, moment
 from reverpi_tui.loaders.source import Record, Source
@@ -42,7 +44,7 @@ def is_header(value: Json) -> bool:
 
 
 def read_session(source: Source) -> Session:
-    return _Reader(source).read()
+    return read_on(source, _Reader(source), batches=True)[1]
 
 
 def _keys(value: Json) -> tuple[str, ...]:
@@ -64,23 +66,28 @@ class _Reader:
         self.has_request = False
         self.prompts: dict[Entry | None, SystemPrompt] = {}
         """The system prompt as it stands after each entry."""
+        self.booked: list[tuple[Record, Usage]] = []
+        self.without_usage: list[Request] = []
 
-    def read(self) -> Session:
-        booked = []
-        for record in self.log.source.records(batches=True):
-            value = record.value
-            if is_header(value):
-                self._header(record)
-            elif is_usage_record(value):
-                if usage := self.log.usage(record, value.get("usage"), _USAGE_FIELDS):
-                    booked.append((record, usage))
-            elif value.get("kind") in _STATE_KINDS:
-                named = value.get("value") if value.get("namespace") == "pi.session.name" else None
-                self.name = as_str(named) or self.name
-            elif not self.links.is_repeat(as_str(value.get("id")), record):
-                self._place(record, self._entry(record))
-        for event in unaccounted(booked, self.links.get):
-            self.previous = self.log.add(Entry(booked[-1][0].line, event=event), self.previous)
+    def take(self, record: Record) -> None:
+        value = record.value
+        if is_header(value):
+            self._header(record)
+        elif is_usage_record(value):
+            if usage := self.log.usage(record, value.get("usage"), _USAGE_FIELDS):
+                self.booked.append((record, usage))
+        elif value.get("kind") in _STATE_KINDS:
+            named = value.get("value") if value.get("namespace") == "pi.session.name" else None
+            self.name = as_str(named) or self.name
+        elif not self.links.is_repeat(as_str(value.get("id")), record):
+            self._place(record, self._entry(record))
+
+    def close(self) -> Session:
+        for request in self.without_usage:  # An earlier close may have given it some.
+            request.usage = None
+        last = self.previous
+        for event in unaccounted(self.booked, self.links.get):
+            last = self.log.add(Entry(self.booked[-1][0].line, event=event), last)
         self.links.check(ordered=True)
         if self.origin and not self.log.entries:
             self.log.add(Entry(1), None)
@@ -226,6 +233,8 @@ class _Reader:
         for call in calls:
             log.call(request, *call)
         request.usage = log.usage(record, message.get("usage"), _USAGE_FIELDS)
+        if request.usage is None:
+            self.without_usage.append(request)
         if request.model in _GATEWAY_MODELS:
             entry.event = Event("notice", "the gateway wrote this reply; no model was called")
         else:

@@ -6,9 +6,13 @@ from dataclasses import dataclass, field, replace
 from reverpi_tui.forensics.model import MAIN, PARTIAL, Arm, Ending, Endpoint, Event, Request, empty_prefix
 from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog
+from reverpi_tui.loaders.formats.session_log.snapshots import Snapshots
 
 MAX_BRANCHES = 256
 """Each arm lists its whole path, so their number is bounded. The most recently used are kept."""
+
+UNSETTLED_ENTRIES = 200
+"""The last entries of a followed branch, which further records are likely to change."""
 
 _OWN_WORK = Event("notice", "the replay of the parent session ends here")
 _REPLAY = Event("notice", "replayed from the parent session, where its usage was spent")
@@ -25,7 +29,7 @@ class _Walk:
     born: int = 0
     """The line on which this path left an older one. Later lines cannot change it, so names hang on it."""
 
-    def step(self) -> None:
+    def step(self, snapshots: Snapshots | None) -> None:
         entry = self.at
         if entry.substantial and entry.replayed != self.replaying:
             self.replaying = entry.replayed
@@ -33,6 +37,9 @@ class _Walk:
         if entry.event:
             self.events.append(entry.event)
         if request := entry.request:
+            if snapshots:
+                request = snapshots.copy(entry, request)
+            request.replayed |= entry.replayed
             request.context = self.conversation.context()
             request.events[:0] = self.events
             self.events = []
@@ -53,36 +60,58 @@ class _Walk:
         )
 
 
+@dataclass
+class Walks:
+    """The walks of a followed file, each stopped where what lies behind it is unlikely to change."""
+
+    settled: dict[Entry, _Walk] = field(default_factory=dict)
+    """By the entry that begins a stretch without forks."""
+    shapes: dict[Entry, object] = field(default_factory=dict)
+    """For each root, the forks and side shoots that its walks met."""
+
+
 class Branches:
-    def __init__(self, log: SessionLog) -> None:
-        self._log = log
+    def __init__(self, log: SessionLog, walks: Walks | None = None) -> None:
+        self._log, self._walks = log, walks
         self.latest: dict[Entry, int] = {}
         """For each entry with something substantial at or below it, how recent the newest such entry is."""
-        tips = []
-        for index in reversed(range(len(log.entries))):
-            entry = log.entries[index]
-            below = [self.latest[child] for child in entry.children if child in self.latest]
-            if below or entry.substantial:
-                self.latest[entry] = max(below, default=index)
-                if not below:
-                    tips.append(index)
-        self._tips = tips
+        self._tips: list[int] = []
+        self._forks: list[Entry] = []
+        latest, index = self.latest, len(log.entries)
+        for entry in reversed(log.entries):
+            index -= 1
+            newest = -1
+            for child in entry.children:
+                if (below := latest.get(child, -1)) > newest:
+                    newest = below
+            if newest >= 0:
+                latest[entry] = newest
+            elif entry.substantial:
+                latest[entry] = index
+                self._tips.append(index)
+            if len(entry.children) > 1:
+                self._forks.append(entry)
+        if walks and log.snapshots:
+            present = set(log.entries[: log.snapshots.unchanged])
+            walks.settled = {start: kept for start, kept in walks.settled.items() if kept.at in present}
 
     def arms(self, root: Entry, opening: list[Event]) -> tuple[Arm, dict[str, Arm]]:
         """The prefix and the arms, the active branch last."""
         prefix = empty_prefix()
         oldest = self._oldest_shown(root)
+        self._check_shape(root, opening, oldest)
         waiting = [_Walk(root, events=list(opening))]
         ended: list[tuple[int, int, Arm]] = []
         forked = False
         while waiting:
-            walk = waiting.pop()
-            while children := self._advance(walk, oldest):
-                if len(children) > 1 and not forked:
+            walk, children = self._stretch(waiting.pop(), oldest)
+            while children:
+                if not forked:
                     forked = True
                     prefix.requests, walk.requests = walk.requests, []
                 waiting.extend(walk.branch(child) for child in children[1:])
                 walk.at = children[0]
+                walk, children = self._stretch(walk, oldest)
             recency = next((self.latest[e] for e in reversed(walk.conversation.path) if e in self.latest), 0)
             arm = Arm(MAIN, walk.requests, self._ending(walk.last_word), closing_events=walk.events)
             ended.append((walk.born, recency, arm))
@@ -93,16 +122,64 @@ class Branches:
         active = max(ended, key=lambda item: item[1])
         return prefix, {arm.name: arm for _, _, arm in sorted(ended, key=lambda item: item is active)}
 
+    def _check_shape(self, root: Entry, opening: list[Event], oldest: int) -> None:
+        """A new fork renames arms and renumbers requests, so the walks begin again."""
+        if self._walks:
+            shape = list(opening), [(fork, self._ways(fork, oldest)) for fork in self._forks]
+            if self._walks.shapes.get(root) != shape:
+                self._walks.shapes[root] = shape
+                for entry in subtree(root):
+                    self._walks.settled.pop(entry, None)
+
+    def _stretch(self, walk: _Walk, oldest: int) -> tuple[_Walk, list[Entry]]:
+        """Walk to the next fork or to the end, and return the ways on."""
+        if self._walks is None:
+            ways = self._advance(walk, oldest)
+        else:
+            walk, ways = self._settle(self._walks, walk, oldest)
+        while len(ways) == 1:
+            walk.at = ways[0]
+            ways = self._advance(walk, oldest)
+        return walk, ways
+
+    def _settle(self, walks: Walks, walk: _Walk, oldest: int) -> tuple[_Walk, list[Entry]]:
+        """Move the kept walk on, and return a copy of it to go the rest of the way."""
+        start = walk.at
+        if kept := walks.settled.pop(start, None):
+            walk = kept
+        else:
+            self._advance(walk, oldest)
+        ahead, last = [], walk.at
+        while len(ways := self._ways(last, oldest)[0]) == 1:
+            ahead.append(last := ways[0])
+        # Before a fork it goes all the way, so that the arms share their requests.
+        for entry in ahead if ways else ahead[:-UNSETTLED_ENTRIES]:
+            walk.at = entry
+            self._advance(walk, oldest)
+        walks.settled[start] = walk
+        twin = replace(
+            walk,
+            conversation=walk.conversation.copy(),
+            requests=list(walk.requests),
+            events=list(walk.events),
+        )
+        return twin, self._ways(walk.at, oldest)[0]
+
     def _advance(self, walk: _Walk, oldest: int) -> list[Entry]:
-        """Take the walk's entry and return the ways on. Side shoots of bookkeeping are no branches."""
-        walk.step()
-        children = walk.at.children
-        if len(children) < 2:
-            return children
-        for child in children:
-            if child not in self.latest:
-                walk.events.extend(events_below(child))
-        return [child for child in children if self.latest.get(child, -1) >= oldest]
+        """Take the walk's entry and return the ways on."""
+        walk.step(self._log.snapshots)
+        if len(walk.at.children) < 2:
+            return walk.at.children
+        ways, events = self._ways(walk.at, oldest)
+        walk.events += events
+        return ways
+
+    def _ways(self, entry: Entry, oldest: int) -> tuple[list[Entry], list[Event]]:
+        """Side shoots of bookkeeping are no branches, and give only their events."""
+        if len(children := entry.children) < 2:
+            return children, []
+        events = [event for child in children if child not in self.latest for event in events_below(child)]
+        return [child for child in children if self.latest.get(child, -1) >= oldest], events
 
     def _oldest_shown(self, root: Entry) -> int:
         if len(self._tips) <= MAX_BRANCHES:

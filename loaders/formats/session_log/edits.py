@@ -1,5 +1,6 @@
 """Edits of a history that are applied only when a context is looked at."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -23,6 +24,11 @@ class Edits:
                 self.size += sign * message.body.size
                 self.original_size += sign * message.original_size
                 self.replaced += sign * (message.original is not None)
+
+    def copy(self) -> "Edits":
+        twin = copy(self)
+        twin.made, twin._recent = list(self.made), {}
+        return twin
 
     def over(self, plain: Context) -> Context:
         applied = partial(self._apply, plain, len(self.made))

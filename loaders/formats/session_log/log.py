@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from reverpi_tui.forensics.body import EMPTY, Body
 from reverpi_tui.forensics.model import (
@@ -23,6 +23,7 @@ from reverpi_tui.forensics.usage import Usage, with_billing
 from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
+from reverpi_tui.loaders.formats.session_log.snapshots import Snapshots, as_message
 from reverpi_tui.loaders.source import Record, Source
 
 _MOST_PROBLEMS = 200
@@ -32,6 +33,13 @@ _LONGEST_QUOTE = 80
 def quote(value: object) -> str:
     """A recorded name or id, short enough for a title or a message."""
     return str(value)[:_LONGEST_QUOTE]
+
+
+@dataclass
+class _Aside:
+    problems: list[Problem]
+    settings: dict[str, str]
+    added_to: list[list[Entry]] = field(default_factory=list)
 
 
 class SessionLog:
@@ -55,8 +63,27 @@ class SessionLog:
         self._namesakes: dict[tuple[Request, str], deque[ToolCall]] = {}
         """Further calls of one reply with the same id, which take their results in turn."""
         self._unsent: set[Entry] = set()
+        self.snapshots: Snapshots | None = None
+        """Set once the file is followed."""
+        self._aside: _Aside | None = None
+
+    def pause(self) -> None:
+        """The file ends here for now. `reopen` takes back the entries, problems and settings added since."""
+        self.snapshots = self.snapshots or Snapshots()
+        self._aside = _Aside(list(self.problems), dict(self.settings))
+
+    def reopen(self, source: Source) -> None:
+        aside, self._aside = self._aside, None
+        self.source, self._finished = source, False
+        if aside:
+            self.problems, self.settings = aside.problems, aside.settings
+            for siblings in aside.added_to:
+                siblings.pop()
+                self.entries.pop()
 
     def add(self, entry: Entry, parent: Entry | None) -> Entry:
+        if self._aside:
+            self._aside.added_to.append(parent.children if parent else self.roots)
         self.entries.append(entry)
         if parent is None:
             self.roots.append(entry)
@@ -186,10 +213,13 @@ class SessionLog:
         self._finished = True
         for reply, (texts, thoughts) in self._later_parts.items():
             reply.text, reply.reasoning = self._join(texts), self._join(thoughts)
-        for entry in self.entries:
-            said = entry.request.reply if entry.request and entry not in self._unsent else None
-            if said and (said.text or said.calls or said.reasoning):
-                entry.message = Message("assistant", said.text, said.calls, said.reasoning)
+        self._later_parts.clear()
+        if self.snapshots:
+            self.snapshots.update(self.entries, self._unsent)
+        else:
+            for entry in self.entries:
+                if entry.request and entry not in self._unsent:
+                    entry.message = as_message(entry.request.reply) or entry.message
         if not self.source.partial:
             self._report_orphans()
 

@@ -14,7 +14,7 @@ from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.formats.describing import scripted, title
 from reverpi_tui.loaders.formats.neighbours import at_home
-from reverpi_tui.loaders.formats.session_log.branches import Branches, events_below, subtree
+from reverpi_tui.loaders.formats.session_log.branches import Branches, Walks, events_below, subtree
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog
 from reverpi_tui.loaders.source import Source
@@ -37,6 +37,8 @@ class Session:
     """The id of the call that started each subagent, or group of them, where it is known."""
     known_as: Sequence[str] = ()
     """What the `starting_calls` of its parent may call it."""
+    walks: Walks | None = None
+    """Of a followed file, how far the reading before walked it."""
 
 
 def read_with_subagents(name: str, source: Source, read: Callable[[Source], Session]) -> Recording:
@@ -95,7 +97,7 @@ def _runs(name: str, session: Session) -> list[Run]:
     if not log.entries:
         raise InputError(log.source.label, "holds no readable record")
     log.finish()
-    branches = Branches(log)
+    branches = Branches(log, session.walks)
     roots = [root for root in log.roots if root in branches.latest] or log.roots[:1]
     own = [root for root in roots if root not in session.subagents]
     active = max(own or roots[:1], key=lambda root: branches.latest.get(root, 0))
@@ -113,7 +115,7 @@ def _runs(name: str, session: Session) -> list[Run]:
         run = Run("", digest([name, session.origin, numbers[root]]), name, arms, prefix)
         run.label = session.subagents.get(root) or labels.get(root) or session.label
         run.location = log.source.label
-        _describe(run, subtree(root), log)
+        _describe(run, subtree(root) if log.roots[1:] else log.entries, log)
         if root in session.subagents and own:
             run.settings[SUBAGENT_OF] = log.source.label
         runs.append(run)
@@ -133,8 +135,6 @@ def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
     run.settings = {name: value for name, value in log.settings.items() if name != "model"}
     if len(models) > 1:
         run.settings["models"] = ", ".join(models)
-    for request in replayed:
-        request.replayed = True
     if replayed:
         usage = sum_usage(request.usage for request in replayed)
         tokens = f" ({usage.total:,} tokens)" if usage else ""

@@ -1,9 +1,11 @@
 import subprocess
 import sys
+import threading
 
 import pytest
 
 from reverpi_tui.loaders.source import LoadOptions
+from reverpi_tui.tui.run import feed, inspection
 from support.screens import run_app, using
 from support.session_files import small_session, to_lines, write_long_session
 
@@ -98,3 +100,28 @@ async def test_a_large_session_shows_its_start_and_then_the_rest(tmp_path):
     async with using(app) as user:
         assert "request 1 of 201" in user.text
         assert "start of the file only" not in user.text
+
+
+async def test_the_new_step_of_a_long_run_does_not_wait_for_its_findings(tmp_path, monkeypatch):
+    lines = to_lines(small_session("pi", steps=5).records)
+    file = tmp_path / "live.jsonl"
+    file.write_bytes(b"".join(lines[:4]))
+    allowed = threading.Event()
+
+    def findings(run):
+        if len(run.arms["main"].requests) > 1:
+            allowed.wait(30)
+        return []
+
+    monkeypatch.setattr(inspection, "findings", findings)
+    monkeypatch.setattr(feed, "_LONG_RUN", 0)
+    monkeypatch.setattr(feed, "_TIME_TO_DRAW", 0)
+    app = run_app(file, follow=True)
+    async with using(app) as user:
+        file.write_bytes(b"".join(lines[:6]))
+        await user.wait_for("request 2 of 2", seconds=10)
+        subject = app.screen.inspection.subjects[0]
+        assert subject.earlier_findings == []
+        allowed.set()
+        await app.screen.feed._finding.wait()
+        assert subject.earlier_findings is None

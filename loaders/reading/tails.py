@@ -1,0 +1,63 @@
+"""How far each followed file has been read, and whether that part still stands."""
+
+import hashlib
+import os
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+_CHECKED_BYTES = 1 << 16
+
+
+@dataclass
+class Bookmark:
+    offset: int = 0
+    line: int = 0
+    line_ended: bool = True
+    """False after a last line that was whole but for its line break."""
+    _seal: object = None
+    _size: int = 0
+    _modified: int = 0
+
+    def seal(self, file: IO[bytes]) -> None:
+        status = os.fstat(file.fileno())
+        self._seal, self._size, self._modified = self._sample(file), status.st_size, status.st_mtime_ns
+
+    def holds(self, file: IO[bytes]) -> bool:
+        """Whether the file has at most grown, as far as its inode, its size and both ends tell."""
+        status = os.fstat(file.fileno())
+        rewritten = status.st_size == self._size and status.st_mtime_ns != self._modified
+        if rewritten or status.st_size < self._size or self._sample(file) != self._seal:
+            return False
+        return self.line_ended or file.readline(2) in (b"", b"\r", b"\n", b"\r\n")
+
+    def _sample(self, file: IO[bytes]) -> object:
+        """It leaves the file at the bookmark."""
+        length, found = min(self.offset, _CHECKED_BYTES), hashlib.sha256()
+        for start in (0, self.offset - length):
+            file.seek(start)
+            found.update(file.read(length))
+        return os.fstat(file.fileno()).st_ino, found.digest()
+
+
+class Tails:
+    """What the loaders keep from one reading of an input to the next, by file and label."""
+
+    def __init__(self) -> None:
+        self.kept: dict[tuple[Path, str], Any] = {}
+        self.started = False
+        """Set whenever a large file that was read in full is kept."""
+        self.lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type["Tails"], tuple[()]]:
+        """Another process starts with none."""
+        return Tails, ()
+
+
+def file_state(file: Path) -> tuple[object, ...]:
+    try:
+        status = file.stat()
+    except OSError:
+        return (file,)
+    return file, status.st_ino, status.st_size, status.st_mtime_ns
