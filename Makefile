@@ -33,6 +33,7 @@ bench: $(VENV)/peer.stamp
 	@test -n "$(SAMPLES)" || { echo "usage: make bench SAMPLES=DIR, a folder with cases/, long/ and paper/"; exit 2; }
 	$(BIN)/python benchmarks/screens.py "$(SAMPLES)" --peer $(VENV)/peer
 	$(BIN)/python benchmarks/campaign.py "$(SAMPLES)/paper"
+	$(BIN)/python benchmarks/following.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,7 @@
 """Builds contexts that share their messages, so a run's memory grows with its length, not its square."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import overload
 
 from reverpi_tui.forensics.model import Context, Decision, Message
@@ -82,8 +83,8 @@ class History:
         )
 
     def fork(self) -> "History":
-        twin = History(self._messages)
-        twin._dropped = list(self._dropped)
+        twin = copy(self)
+        twin._messages, twin._dropped = list(self._messages), list(self._dropped)
         return twin
 
     def context(self, *, recorded: bool, decisions: Mapping[int, Decision] | None = None) -> Context:

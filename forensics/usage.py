@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_tokens, dig
 
@@ -41,13 +42,16 @@ class Usage:
         return self + Usage(-other.uncached, -other.cached, -other.output, -other.cache_write)
 
 
+_COUNTS = attrgetter("uncached", "cached", "output", "cache_write", "cache_known", "cache_write_1h")
+
+
 def sum_usage(usages: Iterable[Usage | None]) -> Usage | None:
     """The sum of what was reported; None when nothing was."""
-    total = None
-    for usage in usages:
-        if usage is not None:
-            total = usage if total is None else total + usage
-    return total
+    known = list(filter(None, usages))
+    if len(known) < 2:
+        return known[0] if known else None
+    uncached, cached, output, written, split, hourly = map(sum, zip(*map(_COUNTS, known), strict=True))
+    return Usage(uncached, cached, output, written, split == len(known), hourly)
 
 
 def with_billing(usage: Usage | None, raw: object, cost: object = None) -> Usage | None:

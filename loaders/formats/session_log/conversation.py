@@ -1,7 +1,6 @@
 """The entries of a session, and the context along one path of them as compactions and edits change it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from copy import copy as shallow_copy
 from dataclasses import dataclass, field, replace
 
 from reverpi_tui.forensics.body import Body
@@ -39,20 +38,12 @@ class Entry:
         return self.message is not None or self.request is not None or self.change is not None
 
 
-class _History(History):
-    def fork(self) -> History:
-        """Without adding up the sizes again."""
-        twin = shallow_copy(self)
-        twin._messages, twin._dropped = list(self._messages), list(self._dropped)
-        return twin
-
-
 class Conversation:
     """Messages are addressed by the entry that added them."""
 
     def __init__(self) -> None:
         self.path: list[Entry] = []
-        self._history: History = _History()
+        self._history = History()
         self._positions: dict[Entry, int] = {}
         self._edited: dict[Entry, Message | None] = {}
         self._left_out: dict[Entry, Message] = {}
@@ -122,7 +113,7 @@ class Conversation:
         self._left_out |= gone
         if any(entry in self._left_out for entry in kept):
             self._left_out = {entry: old for entry, old in self._left_out.items() if entry not in kept}
-            self._history, dropped = _History(), list(self._left_out.values())
+            self._history, dropped = History(), list(self._left_out.values())
         self._history.restart(kept.values(), dropped)
         self._positions = {entry: index for index, entry in enumerate(kept)}
         self._edits = Edits()
