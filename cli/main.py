@@ -30,6 +30,8 @@ COMMANDS = {
     "export": "Write a case study or a campaign report.",
     "campaign": "Compare conditions over many tasks and trials.",
     "whatif": "Apply a projection policy to a recorded trajectory.",
+    "tap": "Record what any agent sends to its model.",
+    "fork": "Make a twin of a tapped run, from any request on.",
     "record": "Record new pairs with a model.",
     "complete": "Run the arm that was never executed.",
 }

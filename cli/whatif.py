@@ -1,6 +1,5 @@
 """`reverpi-tui whatif`."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
@@ -15,6 +14,7 @@ from reverpi_tui.cli.common import (
     print_rich,
     run_option,
 )
+from reverpi_tui.cli.policy import policy_options
 from reverpi_tui.forensics.cost.money import Pricer
 from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.cost.saving import saving_of
@@ -25,28 +25,13 @@ from reverpi_tui.forensics.track import Track, tracks_of
 from reverpi_tui.views.run.whatif import whatif_page
 
 
-def _setting(name: str, text: str) -> Callable[[Any], Any]:
-    return click.option(
-        f"--{name.replace('_', '-')}",
-        metavar="N",
-        type=click.IntRange(0, 10**12),
-        default=getattr(Policy(), name),
-        show_default=True,
-        help=text,
-    )
-
-
 @click.command("whatif")
 @click.argument("path")
 @run_option
 @click.option(
     "--arm", metavar="ARM", help="The arm to follow. By default the full arm, or the last that ran."
 )
-@_setting("min_observation_bytes", "Size: smaller tool results are never replaced.")
-@_setting("full_exposures", "Exposure: how often a result is sent whole first.")
-@_setting("keep_recent_results", "Recency: how many of the latest results stay whole.")
-@_setting("excerpt_bytes", "Excerpt: the bytes of head and tail that a replacement keeps.")
-@click.option("--protect-unknown", is_flag=True, help="Never replace a result that has no error flag.")
+@policy_options
 @click.option("--decisions", is_flag=True, help="With --json, list every tool result of every request.")
 @prices_option
 @json_option

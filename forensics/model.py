@@ -26,6 +26,8 @@ SUBAGENT_OF = "subagent of"
 """The setting that names the run whose helper this one is."""
 STARTED_BY = "started by call"
 """The setting with the id of the call that started a subagent."""
+FORKED_AT = "forked at request"
+"""The setting of a run whose arms are an original and its twins, each an attempt of its own."""
 UNREADABLE = "unreadable"
 """The `Problem.check` of a place that may hold a run, and is missing from every figure."""
 
@@ -208,6 +210,8 @@ class Request:
     """The usage was written before the reply was complete, so its output is only a lower bound."""
     tools: Body = EMPTY
     """The definitions of the tools that it offered, where they are recorded."""
+    fork_command: str = ""
+    """What makes a twin that goes its own way from this request, where the record allows it."""
 
     @property
     def calls(self) -> list[ToolCall]:
@@ -269,6 +273,8 @@ class Arm:
     """False when the input holds nothing of this arm's requests, so that even their number is unknown."""
     patch: Body | None = None
     """The diff that it handed in, where the harness asks for one. Empty when it handed in nothing."""
+    condition: str = ""
+    """Of a fork's arm: the name that it shares with its other trials."""
 
     @property
     def executed(self) -> bool:

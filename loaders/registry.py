@@ -13,6 +13,7 @@ ENTRY_POINT_GROUP = "reverpi_tui.loaders"
 # The formats that are one JSON document come first: they can decline a file without parsing a line of it.
 _BUILT_IN = (
     "reverpi",
+    "tap",
     "mini_swe_agent",
     "swe_agent",
     "atif",

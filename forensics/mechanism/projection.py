@@ -31,6 +31,9 @@ _GUIDANCE = {
     ),
 }
 INTERFACES = tuple(_GUIDANCE)
+NO_ARCHIVE = "none"
+"""The `recovery_interface` of an agent that has no tools to get the original back with."""
+_PLAIN_NOTICE = "The middle of this earlier output is left out of this request."
 HEAD, _MIDDLE, _TAIL = "\n[head]\n", "\n[middle omitted]\n", "\n[tail]"
 
 _REASONS = {
@@ -64,7 +67,7 @@ class Policy:
             if count is None:
                 raise ValueError(f"{name} must be a whole number from 0 up")
             object.__setattr__(self, name, count)  # JSON may spell 2 as 2.0.
-        for name, choices in (("recovery_interface", INTERFACES), ("mode", MODES)):
+        for name, choices in (("recovery_interface", (*INTERFACES, NO_ARCHIVE)), ("mode", MODES)):
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be one of {', '.join(choices)}")
 
@@ -111,6 +114,11 @@ def excerpts(text: str, excerpt_bytes: int) -> tuple[str, str]:
 
 def replacement(text: str, tool: str, policy: Policy) -> str:
     """The stand-in for a tool result."""
+    head, tail = excerpts(text, policy.excerpt_bytes)
+    excerpt = f"{HEAD}{head}{_MIDDLE}{tail}{_TAIL}"
+    if policy.recovery_interface == NO_ARCHIVE:
+        facts = canonical({"original_bytes": utf8_size(text), "tool": tool})
+        return f"{MARKER}{facts}]\n{_PLAIN_NOTICE}{excerpt}"
     header = {
         "handle": digest(text),
         "offset_unit": "unicode_codepoints",
@@ -118,9 +126,8 @@ def replacement(text: str, tool: str, policy: Policy) -> str:
         "tool": tool,
         "total_chars": len(text),
     }
-    head, tail = excerpts(text, policy.excerpt_bytes)
     guidance = _GUIDANCE[policy.recovery_interface]
-    return f"{MARKER}{canonical(header)}]\n{_NOTICE}\n{guidance}{HEAD}{head}{_MIDDLE}{tail}{_TAIL}"
+    return f"{MARKER}{canonical(header)}]\n{_NOTICE}\n{guidance}{excerpt}"
 
 
 class Projector:

@@ -1,11 +1,13 @@
 """The figures of each attempt at a task in a folder or a log of any format. The index keeps them."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from reverpi_tui.forensics.campaign.model import ArmRow, Origin, Row
 from reverpi_tui.forensics.campaign.rows import arm_row, row_of, with_symptoms
-from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, Arm, Endpoint, Problem, Run
+from reverpi_tui.forensics.model import FORKED_AT, MAIN, SUBAGENT_OF, Arm, Endpoint, Problem, Run
 from reverpi_tui.loaders.campaign.light import scored_findings, with_findings
 from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.loaders.source import Source
@@ -41,8 +43,12 @@ class Attempts:
 
 def read_attempts(source: Source, *, findings: bool) -> Attempts:
     recording = load_source(replace(source, options=replace(source.options, results=None)))
-    attempts, warnings, paired = [], list(recording.warnings), False
+    attempts: list[Attempt] = []
+    warnings, paired = list(recording.warnings), False
     for run in (run for run in recording.runs if SUBAGENT_OF not in run.settings):
+        if FORKED_AT in run.settings:
+            attempts += _forked(source, run, findings=findings)
+            continue
         executed = [arm for arm in run.arms.values() if arm.executed]
         arm = run.arms.get(MAIN) or (executed[-1] if executed else run.prefix)
         if executed[1:]:
@@ -77,6 +83,14 @@ def _attempt(source: Source, run: Run, arm: Arm, *, findings: bool) -> Attempt:
         scripted=run.scripted,
         findings=None if found is None else len(found),
     )
+
+
+def _forked(source: Source, run: Run, *, findings: bool) -> Iterator[Attempt]:
+    trials: Counter[str] = Counter()
+    for arm in run.arms.values():
+        trials[arm.condition] += 1
+        one = _attempt(source, run, arm, findings=findings)
+        yield replace(one, epoch=str(trials[arm.condition]), traits=one.traits | {"condition": arm.condition})
 
 
 def _whole_arm(run: Run, arm: Arm) -> ArmRow:

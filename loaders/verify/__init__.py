@@ -12,7 +12,7 @@ from reverpi_tui.forensics.report import Report, Skipped
 from reverpi_tui.loaders.containers import MAX_LAYERS, PackedSource
 from reverpi_tui.loaders.containers.extraction import DAMAGE
 from reverpi_tui.loaders.folders import candidates, load_folder, open_member
-from reverpi_tui.loaders.formats import reverpi
+from reverpi_tui.loaders.formats import reverpi, tap
 from reverpi_tui.loaders.formats.reverpi.events import is_tape
 from reverpi_tui.loaders.formats.reverpi.locate import is_paired_run
 from reverpi_tui.loaders.registry import detect
@@ -123,7 +123,12 @@ def _check_other_format(
     report.checked["structure"] = sum(len(part.requests) for run in recording.runs for part in run.parts)
     report.problems += recording.problems
     _report_warnings([*source.warnings, *recording.warnings], report, has_runs=bool(recording.runs))
-    report.skipped.append(Skipped(source.label, "seal", "only ReVerPi runs have seals and hashes"))
+    if any(run.format == tap.NAME for run in recording.runs):
+        report.checked["tape"] = report.checked.get("tape", 0) + 1
+    if recording.format != tap.NAME:
+        report.skipped.append(
+            Skipped(source.label, "seal", "only ReVerPi runs and tapes have seals and hashes")
+        )
     for run in recording.runs:
         if any(arm.ending.endpoint is Endpoint.INTERRUPTED for arm in run.arms.values()):
             place = run.location or source.label

@@ -122,6 +122,12 @@ def step_page(
         blocks += [*gap, *_fields(track.run, part)]
     if request is part.requests[-1]:
         blocks += [block for event in part.closing_events for block in _event(event, place, lines)]
+    if request.fork_command and lines is not None:
+        blocks += [
+            *gap,
+            Line(safe("To make a twin from here:", palette.MUTED)),
+            Line(safe(one_line(request.fork_command, 2_000), palette.ACCENT)),
+        ]
     return Page(blocks, step_title(track, index))
 
 

@@ -3,14 +3,11 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 
+from reverpi_tui.loaders.formats.messages.resending import answered, key_of
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.formats.spans.tree import Step, Trace
 
 Thread = list[Step]
-
-
-def key_of(turn: Turn) -> Hashable:
-    return turn.role, turn.text, tuple(call.id or call.name for call in turn.calls), answered(turn)
 
 
 def only_new(step: Step, before: Step) -> bool:
@@ -134,10 +131,6 @@ def _links(step: Step) -> list[Hashable]:
     if step.reply is None:
         return []
     return [call.id for call in step.reply.calls if call.id] or [_link(step, step.reply)]
-
-
-def answered(turn: Turn) -> str:
-    return turn.result.call_id if turn.result else ""
 
 
 def _spoken(step: Step) -> list[Turn]:

@@ -1,0 +1,109 @@
+"""Requests whose inputs are on record. Each is compared with the one before, to show what it lost."""
+
+from collections import defaultdict, deque
+from collections.abc import Hashable
+
+from reverpi_tui.forensics.model import Message, Raw, ToolCall, ToolResult
+from reverpi_tui.loaders.formats.messages.blocks import Call, Result
+from reverpi_tui.loaders.formats.messages.dialogue import Dialogue
+from reverpi_tui.loaders.formats.messages.turns import Turn
+from reverpi_tui.loaders.source import Source
+
+_CHANGED = "changed between requests"
+
+
+def key_of(turn: Turn) -> Hashable:
+    return turn.role, turn.text, tuple(call.id or call.name for call in turn.calls), answered(turn)
+
+
+def answered(turn: Turn) -> str:
+    return turn.result.call_id if turn.result else ""
+
+
+class Resending(Dialogue):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self._keys: list[Hashable] = []
+        """Of the messages in the window."""
+        self._asked: list[ToolCall] = []
+        self._first_sent: dict[ToolCall, Message] = {}
+        self._originals: dict[Message, Message] = {}
+        self._whole: dict[str, str] = {}
+        """By call id, the results that were projected on their way."""
+
+    def _send(self, turns: list[Turn], keys: list[Hashable], raw: Raw) -> None:
+        before, wanted = self._keys, set(keys)
+        pairs = enumerate(zip(before, keys, strict=False))
+        kept = next((at for at, (old, new) in pairs if old != new), min(len(before), len(keys)))
+        removed = self.window.cut(kept)
+        earlier: defaultdict[Hashable, deque[Message]] = defaultdict(deque)
+        for key, message in zip(before[kept:], removed, strict=True):
+            earlier[key].append(message)
+        self._keys = before[:kept]
+        for at in range(kept, len(turns)):
+            turn, key = turns[at], keys[at]
+            old = removed[at - kept] if at < len(before) and before[at] not in wanted else None
+            # Without an id, only its place shows that a message stands for an earlier one.
+            in_place = turn.role == "system" or len(keys) > len(before)
+            if earlier[key]:
+                message = earlier[key].popleft()
+                self._asked = list(message.calls) or self._asked
+            elif (
+                old and in_place and old.role == turn.role and not (turn.calls or old.calls or answered(turn))
+            ):
+                message = self._changed(self._originals.get(old, old), turn)
+            else:
+                message = self._message(turn, raw)
+            self._append(message, key)
+
+    def _append(self, message: Message, key: Hashable) -> None:
+        self.window.append(message)
+        self._keys.append(key)
+
+    def _changed(self, original: Message, turn: Turn, why: str = _CHANGED) -> Message:
+        body = self.body(turn.text)
+        if body == original.body:
+            return original
+        message = self.window.stand_in(original, body, why, self.body(turn.reasoning))
+        self._originals[message] = original
+        return message
+
+    def _message(self, turn: Turn, raw: Raw) -> Message:
+        if turn.result:
+            return self._result(turn, turn.result)
+        body = self.body(turn.text)
+        if turn.role == "assistant":
+            calls = [self._made_call(call) for call in turn.calls]
+            self._asked = list(calls) or self._asked
+            return Message("assistant", body, calls, self.body(turn.reasoning))
+        message = Message(turn.role, body)
+        if turn.role == "user" and not self.requests:
+            self.question = self.question or body
+        self.note_prompt(message, raw)
+        return message
+
+    def _made_call(self, call: Call) -> ToolCall:
+        """That of an earlier reply, or a new one where the conversation was given as input."""
+        made = self._by_id.get(call.id) or next(
+            (item for item in self._asked if item.name == call.name), None
+        )
+        if made is None or made.name != call.name:
+            made = self._call(call, "")
+        self._asked = [item for item in self._asked if item is not made]
+        return made
+
+    def _result(self, turn: Turn, result: Result) -> Message:
+        body = self.body(self._whole.get(result.call_id, turn.text))
+        fitting = [call for call in self._asked if call.id == result.call_id]
+        call = next(iter(fitting), self._by_id.get(result.call_id))
+        if call is None:
+            open_calls = [call for call in self._asked if call not in self._first_sent]
+            call = next(iter([call for call in open_calls if call.name == result.name] or open_calls), None)
+        if call is None:
+            return Message("tool", body)
+        if call.result is None:
+            call.result = ToolResult(body, result.is_error)
+        elif not call.result.body:
+            call.result.body = body
+        first = self._first_sent.setdefault(call, Message("tool", body, answers=call))
+        return self._changed(first, turn, "projected" if result.call_id in self._whole else _CHANGED)

@@ -1,0 +1,21 @@
+"""The tape that `tap` and `fork` write. docs/formats/tape.md describes it."""
+
+from reverpi_tui.forensics.model import Recording
+from reverpi_tui.loaders.source import Source
+
+NAME = "tap"
+FORMAT = "reverpi-tui-tape"
+FILE = "tape.jsonl"
+
+
+def sniff(source: Source) -> bool:
+    return FORMAT in source.head[:400] and any(
+        record.get("format") == FORMAT for record in source.first_records[:1]
+    )
+
+
+def load(source: Source) -> Recording:
+    from reverpi_tui.loaders.formats.tap.runs import recording_of
+    from reverpi_tui.loaders.formats.tap.tape import read_tape
+
+    return recording_of(source, read_tape(source))

@@ -1,0 +1,95 @@
+"""One thread's exchanges as requests, each with the context that was sent."""
+
+import json
+from functools import partial
+
+from reverpi_tui.forensics.body import EMPTY, Body
+from reverpi_tui.forensics.model import Context, Event, Raw, Request
+from reverpi_tui.forensics.shapes import as_number, as_str, dicts
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.calls import tools_body
+from reverpi_tui.loaders.formats.describing import one_line
+from reverpi_tui.loaders.formats.messages.resending import Resending, answered, key_of
+from reverpi_tui.loaders.formats.messages.turns import Turn
+from reverpi_tui.loaders.formats.tap.requests import tools_of
+from reverpi_tui.loaders.formats.tap.tape import Exchange
+from reverpi_tui.loaders.source import Source
+
+
+class Conversation(Resending):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.drift: list[str] = []
+        self._stored: dict[str, list[Turn]] = {}
+        """By a reply's id, the history that the provider keeps for `previous_response_id`."""
+        self._tools: tuple[list[object], Body] = [], EMPTY
+
+    def ask(self, exchange: Exchange) -> Request:
+        answer, context = exchange.answer, self._context(exchange)
+        if not self.requests and self.drift:
+            title = (
+                f"Drift: {counted(len(self.drift), 'difference')} from the original in the replayed prefix"
+            )
+            self.note("notice", title, self.body("\n".join(self.drift)), exchange.raw)
+        whole = Raw(f"{exchange.raw.label}, as sent", partial(json.dumps, exchange.sent, ensure_ascii=False))
+        request = self.reply(answer.turn, context, list(filter(None, [whole, exchange.reply_raw])))
+        if request.reply:
+            request.reply.stop, request.reply.delivered = answer.stop, not answer.error
+        if answer.error and not (answer.turn.text or answer.turn.calls or answer.turn.reasoning):
+            request.reply = None
+        if (tools := tools_of(exchange.sent)) != self._tools[0]:
+            self._tools = tools, tools_body(self.source.texts, tools)
+        request.usage, request.error, request.tools = answer.usage, answer.error, self._tools[1]
+        request.model, request.keys = _model(exchange), _keys(exchange)
+        request.started = as_number(exchange.record.get("at"))
+        request.seconds = as_number(exchange.reply.get("seconds"))
+        self._asked = list(request.calls)
+        return request
+
+    def replay(self, exchange: Exchange, original: Request | None) -> None:
+        """Pass over a request of the prefix, so that later ones hold the prefix's own calls."""
+        self._context(exchange)
+        self._events = []
+        self._asked = list(original.calls) if original else []
+        self._by_id.update((call.id, call) for call in self._asked)
+
+    def aside(self, exchange: Exchange) -> None:
+        """An attempt that was made again, or a request that is no turn of the conversation."""
+        answer = exchange.answer
+        if exchange.rejected:
+            self.note("notice", f"Failed attempt: {one_line(answer.error)}", raw=exchange.reply_raw)
+            return
+        asked = next((turn.text for turn in reversed(exchange.turns) if turn.role == "user"), "")
+        body = self.body(f"{answer.error or answer.turn.text}\n\nIn reply to:\n{asked}")
+        keys, model = _keys(exchange), _model(exchange)
+        self.add_event(
+            Event("notice", "Side request", body, exchange.reply_raw, answer.usage, 1, keys, model)
+        )
+
+    def _context(self, exchange: Exchange) -> Context | None:
+        self.drift += (as_str(item.get("detail")) for item in dicts(exchange.record.get("drift")))
+        turns = exchange.turns if exchange.sent is exchange.body else exchange.reader.turns(exchange.sent)
+        pairs = zip(exchange.turns, turns, strict=False) if turns is not exchange.turns else ()
+        self._whole = {answered(own): own.text for own, sent in pairs if own.result and own.text != sent.text}
+        earlier = as_str(exchange.body.get("previous_response_id"))
+        if earlier:
+            system = [turn for turn in turns[:1] if exchange.body.get("instructions")]
+            turns = [*system, *self._stored.get(earlier, []), *turns[len(system) :]]
+        if exchange.body.get("store") is not False and "input" in exchange.body:
+            self._stored[exchange.answer.id] = [
+                *turns[bool(exchange.body.get("instructions")) :],
+                exchange.answer.turn,
+            ]
+        if not turns:
+            return None
+        self._send(turns, [key_of(turn) for turn in turns], exchange.raw)
+        return self.window.context(recorded=not earlier)
+
+
+def _model(exchange: Exchange) -> str:
+    return one_line(exchange.answer.model or exchange.sent.get("model"))
+
+
+def _keys(exchange: Exchange) -> tuple[str, ...]:
+    """A fork's tape repeats the original's exchanges under the hashes that they first had."""
+    return (as_str(exchange.record.get("copy_of") or exchange.record.get("hash")),)

@@ -1,0 +1,148 @@
+"""A reply of the three protocols, streamed or not, put together."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
+from reverpi_tui.forensics.usage import Usage
+from reverpi_tui.forensics.words import brief
+from reverpi_tui.loaders.formats.messages.turns import Turn, turns_of
+from reverpi_tui.loaders.formats.messages.usage import any_usage
+from reverpi_tui.loaders.reading.parsing import parse_or_none
+
+CHAT, RESPONSES, MESSAGES = "chat", "responses", "messages"
+_ROUTES = {"/chat/completions": CHAT, "/responses": RESPONSES, "/messages": MESSAGES}
+_DATA = re.compile(r"^data: ?(.*)", re.MULTILINE)
+_LAST_EVENTS = ("response.completed", "response.incomplete", "response.failed")
+_LONGEST_ERROR = 400
+
+
+@dataclass(slots=True)
+class Answer:
+    messages: list[Any] = field(default_factory=list)
+    counts: Json = field(default_factory=dict)
+    stop: str = ""
+    id: str = ""
+    model: str = ""
+    error: str = ""
+    whole: bool = False
+    turn: Turn = field(default_factory=lambda: Turn("assistant"))
+
+    @property
+    def usage(self) -> Usage | None:
+        """What a stream said before it was cut is not what was billed."""
+        return None if self.error else any_usage(self.counts)
+
+
+def protocol_of(method: str, path: str) -> str:
+    """Empty for a route that asks no model for a reply."""
+    found = (name for route, name in _ROUTES.items() if path.rstrip("/").endswith(route))
+    return next(found, "") if method == "POST" and "/threads/" not in path else ""
+
+
+def read_answer(protocol: str, status: int | None, body: str, failure: str = "") -> Answer:
+    document = as_dict(parse_or_none(body)) if body.lstrip().startswith("{") else {}
+    if status is None or not 200 <= status < 300:
+        said = _complaint(document) or brief(body, _LONGEST_ERROR)
+        return Answer(error=failure if status is None else f"HTTP {status}: {said}".removesuffix(": "))
+    events = [] if document else list(_events(body))
+    answer = {CHAT: _chat, RESPONSES: _responses, MESSAGES: _messages}[protocol](document, events)
+    complaints = (
+        _complaint(item) or _complaint(as_dict(item.get("response"))) for item in [document, *events]
+    )
+    answer.error = next(filter(None, complaints), "")
+    if not answer.error and not answer.whole:
+        answer.error = failure or "the reply ends before it is complete"
+    answer.turn = next((turn for turn in turns_of(answer.messages) if turn.role == "assistant"), answer.turn)
+    return answer
+
+
+def _events(body: str) -> Iterator[Json]:
+    for event in re.split(r"\n\n+", re.sub(r"\r\n?", "\n", body.removeprefix("\ufeff"))):
+        data = "\n".join(_DATA.findall(event)).strip()
+        yield {"type": "done"} if data == "[DONE]" else as_dict(parse_or_none(data))
+
+
+def _complaint(item: Json) -> str:
+    error = item.get("error") or (item if item.get("type") == "error" else None)
+    return brief(as_str(dig(error, "message")) or str(error), _LONGEST_ERROR) if error else ""
+
+
+def _last(items: Iterable[object], *keys: str) -> Any:
+    return next((found for item in reversed(list(items)) if (found := dig(item, *keys))), None)
+
+
+def _extend(whole: Json, piece: Json, keys: Iterable[str]) -> None:
+    for key in keys:
+        if text := as_str(piece.get(key)):
+            whole[key] = as_str(whole.get(key)) + text
+
+
+def _chat(document: Json, events: list[Json]) -> Answer:
+    chunks = events or [document]
+    choices = [item for chunk in chunks for item in dicts(chunk.get("choices")) if not item.get("index")]
+    message: Json = {"role": "assistant", "content": ""} | as_dict(_last(choices, "message"))
+    calls: list[Json] = []
+    by_index: dict[int | None, Json] = {}
+    for delta in (as_dict(choice.get("delta")) for choice in choices):
+        _extend(message, delta, ("content", "reasoning_content", "reasoning", "refusal"))
+        for piece in dicts(delta.get("tool_calls")):
+            index, name = as_count(piece.get("index")), as_str(piece.get("id"))
+            # Some servers give every call the index 0, or none.
+            if index not in by_index or (name and by_index[index]["id"] not in ("", name)):
+                by_index[index] = {"id": "", "function": {}}
+                calls.append(by_index[index])
+            call, function = by_index[index], as_dict(piece.get("function") or piece.get("custom"))
+            call["id"] = name or call["id"]
+            call["function"]["name"] = function.get("name") or call["function"].get("name")
+            _extend(call["function"], function, ("arguments", "input"))
+    stop = as_str(_last(choices, "finish_reason"))
+    return Answer(
+        [message | ({"tool_calls": calls} if calls else {})],
+        as_dict(_last(chunks, "usage")),
+        stop,
+        as_str(_last(chunks, "id")),
+        as_str(_last(chunks, "model")),
+        whole=bool(stop or (document and choices) or _last(events, "type") == "done"),
+    )
+
+
+def _responses(document: Json, events: list[Json]) -> Answer:
+    final = document or as_dict(
+        _last((item for item in events if item.get("type") in _LAST_EVENTS), "response")
+    )
+    done = [item.get("item") for item in events if item.get("type") == "response.output_item.done"]
+    return Answer(
+        as_list(final.get("output")) or done,
+        as_dict(final.get("usage")),
+        as_str(dig(final, "incomplete_details", "reason") or final.get("status")),
+        as_str(final.get("id")),
+        as_str(final.get("model")),
+        whole="output" in document or bool(final and events),
+    )
+
+
+def _messages(document: Json, events: list[Json]) -> Answer:
+    message = document or as_dict(_last(events, "message"))
+    counts = dict(as_dict(message.get("usage")))
+    blocks: dict[int | None, Json] = {}
+    for event in events:
+        index = as_count(event.get("index"))
+        if event.get("type") == "content_block_start":
+            blocks[index] = dict(as_dict(event.get("content_block")))
+        elif index in blocks:
+            _extend(blocks[index], as_dict(event.get("delta")), ("text", "thinking", "partial_json"))
+        counts |= {key: value for key, value in as_dict(event.get("usage")).items() if value is not None}
+    for block in blocks.values():
+        if arguments := block.pop("partial_json", ""):
+            block["input"] = parsed if (parsed := parse_or_none(arguments)) is not None else arguments
+    return Answer(
+        [{"role": "assistant", "content": message.get("content") or list(blocks.values())}],
+        counts,
+        as_str(_last(events, "delta", "stop_reason") or message.get("stop_reason")),
+        as_str(message.get("id")),
+        as_str(message.get("model")),
+        whole="content" in document or any(event.get("type") == "message_stop" for event in events),
+    )

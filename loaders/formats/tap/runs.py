@@ -1,0 +1,151 @@
+"""A tape as a run, which for a fork has a prefix and several arms, and a further run for each subagent."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from shlex import join
+
+from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import digest
+from reverpi_tui.forensics.model import (
+    FORKED_AT,
+    MAIN,
+    STARTED_BY,
+    SUBAGENT_OF,
+    Arm,
+    Recording,
+    Request,
+    Run,
+)
+from reverpi_tui.forensics.shapes import as_count, as_dict, as_list, as_number, as_str
+from reverpi_tui.forensics.totals import count_totals
+from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats import describing
+from reverpi_tui.loaders.formats.tap import FILE, NAME
+from reverpi_tui.loaders.formats.tap.conversation import Conversation
+from reverpi_tui.loaders.formats.tap.endings import by_last_reply, ending_of
+from reverpi_tui.loaders.formats.tap.tape import Exchange, Tape, TapedArm
+from reverpi_tui.loaders.formats.tap.threads import Thread, sort_exchanges
+from reverpi_tui.loaders.reading.times import iso_time
+from reverpi_tui.loaders.source import Source
+
+_Paid = dict[int | None, Request]
+"""By the number of the exchange."""
+
+
+def recording_of(source: Source, tape: Tape) -> Recording:
+    if not tape.arms:
+        raise InputError(source.label, "the tape holds no start of an agent")
+    first = next(iter(tape.arms.values()))
+    at = as_count(tape.header.get("forked_at"))
+    run = Run("", digest([NAME, tape.header.get("hash")]), NAME, {}, location=source.label)
+    runs, paid = [run], _Paid()
+    run.settings = describing.shown({FORKED_AT: at, **_settings(first)})
+    for taped in tape.arms.values():
+        threads = sort_exchanges(taped.exchanges)
+        conversation = _follow(source, threads.main, threads.side, paid)
+        arm = run.arms[taped.name] = conversation.arm(ending_of(taped, conversation.requests))
+        arm.name, arm.condition = taped.name, as_str(taped.fact("arm", "condition"))
+        passed = 0 if taped is first else len(threads.main.requests) - len(arm.requests)
+        _offer_forks(source, tape, taped, arm, passed)
+        if taped is first:
+            run.question = _task(threads.main, conversation)
+            run.task = describing.one_line(tape.header.get("task")) or describing.title(run.question)
+            run.task = run.task or source.path.resolve().parent.name
+            run.model = next((request.model for request in arm.requests if request.model), "")
+            if at:
+                _part(run, arm, at)
+        else:
+            run.settings |= describing.shown({arm.name: _change(taped, conversation)})
+        runs += _subagents(source, run, taped, threads.subagents, paid)
+    run.label = "main agent" if runs[1:] else ""
+    run.scripted = describing.scripted(*(request.model for request in paid.values()))
+    return Recording(NAME, source.label, runs, count_totals(runs), problems=tape.problems)
+
+
+def _follow(source: Source, thread: Thread, side: list[Exchange], paid: _Paid) -> Conversation:
+    conversation, requests = Conversation(source), set(thread.requests)
+    for exchange in sorted([*thread.exchanges, *side], key=lambda item: item.number or 0):
+        if exchange.replays is not None:
+            if exchange in requests:
+                conversation.replay(exchange, paid.get(exchange.replays))
+        elif exchange in requests:
+            paid[exchange.number] = conversation.ask(exchange)
+        else:
+            conversation.aside(exchange)
+    return conversation
+
+
+def _task(thread: Thread, conversation: Conversation) -> Body | None:
+    """Harnesses send what they know of the project first, and the user's words last."""
+    turns = thread.exchanges[0].turns if thread.exchanges else []
+    prompts = [turn.text for turn in turns if turn.role == "user"]
+    return conversation.body(prompts[-1]) if prompts else None
+
+
+def _part(run: Run, original: Arm, at: int) -> None:
+    run.prefix.requests, original.requests = original.requests[: at - 1], original.requests[at - 1 :]
+    for number, request in enumerate(original.requests, 1):
+        request.number = number
+
+
+def _offer_forks(source: Source, tape: Tape, taped: TapedArm, arm: Arm, passed: int) -> None:
+    folder = (
+        str(Path(source.label).parent) if source.path.name == FILE and not source.origin else source.label
+    )
+    chosen = ["--arm", taped.name] if len(tape.arms) > 1 else []
+    url = as_str(taped.fact("arm", "base_url"))
+    port = ["--port", str(fixed)] if (fixed := as_count(taped.fact("arm", "port"))) else []
+    command = [as_str(word) for word in as_list(taped.fact("command", "words"))]
+    rest = join([*chosen, "--base-url", url, *port, *(["--", *command] if command else [])])
+    start = join(["reverpi-tui", "fork", folder])
+    for number, request in enumerate(arm.requests, passed + 1):
+        request.fork_command = f"{start} --at {number} -o DIR {rest}"
+
+
+def _settings(arm: TapedArm) -> dict[str, object]:
+    return {
+        "started": iso_time(as_number(arm.fact("arm", "at"))),
+        "endpoint": arm.fact("arm", "base_url"),
+        "client": next((item.record.get("client") for item in arm.exchanges if item.protocol), None),
+        "projection": _policy(arm),
+        "request cap": arm.fact("arm", "cap"),
+        "token budget": arm.fact("arm", "token_budget"),
+    }
+
+
+def _policy(arm: TapedArm) -> str:
+    policy = as_dict(arm.fact("arm", "policy"))
+    return ", ".join(f"{name} {value}" for name, value in policy.items() if as_count(value) is not None)
+
+
+def _change(arm: TapedArm, conversation: Conversation) -> str:
+    model, policy = as_str(arm.fact("arm", "model")), _policy(arm)
+    changes = filter(None, [model and f"model {model}", policy and f"projected with {policy}"])
+    drift = counted(len(conversation.drift), "difference") if conversation.drift else "none"
+    return f"{'; '.join(changes) or 'nothing changed'}; drift: {drift}"
+
+
+def _subagents(
+    source: Source, main: Run, taped: TapedArm, threads: list[Thread], paid: _Paid
+) -> Iterator[Run]:
+    of_arm = f" of {taped.name}" if FORKED_AT in main.settings else ""
+    labels = {thread: f"subagent {number}{of_arm}" for number, thread in enumerate(threads, 1)}
+    for thread, label in labels.items():
+        conversation = _follow(source, thread, [], paid)
+        if not conversation.requests:
+            continue
+        parent, call = thread.started_by or (Thread(), "")
+        model = conversation.requests[0].model
+        yield Run(
+            task=main.task,
+            identity=digest([NAME, thread.exchanges[0].record.get("hash")]),
+            format=NAME,
+            arms={MAIN: conversation.arm(by_last_reply(conversation.requests[-1]))},
+            label=label,
+            location=source.label,
+            question=_task(thread, conversation),
+            model=model,
+            scripted=describing.scripted(model),
+            settings=describing.shown({SUBAGENT_OF: labels.get(parent, "main agent"), STARTED_BY: call}),
+        )

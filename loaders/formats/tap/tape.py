@@ -1,0 +1,167 @@
+"""A tape's records as the exchanges of its arms, with its hash chain checked."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.hashing import sha256, utf8
+from reverpi_tui.forensics.model import Problem, Raw
+from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str
+from reverpi_tui.loaders.formats.messages.turns import Turn
+from reverpi_tui.loaders.formats.tap.replies import Answer, protocol_of, read_answer
+from reverpi_tui.loaders.formats.tap.requests import TurnReader, tool_names
+from reverpi_tui.loaders.source import Record, Source
+
+VERSION = 1
+ONE, RANGES, TEXT, LITERAL = "$", "$$", "$t", "$="
+"""An object with just this key stands for a stored value, a list of them, a text, or the object in it."""
+_STORAGE = ("texts", "first", "values", "body", "sent")
+_HASH_PREFIX = len('{"hash":"",') + 64
+_MOST_ITEMS = 1_000_000
+
+
+def chained(previous: str, rest: bytes) -> str:
+    """A line's hash covers the hash before it and the line's bytes after its own."""
+    return sha256(previous.encode() + rest)
+
+
+@dataclass(eq=False)
+class Exchange:
+    record: Json
+    body: Json
+    """As the agent wrote it."""
+    sent: Json
+    """As it left the gateway."""
+    raw: Raw
+    reader: TurnReader
+    reply: Json = field(default_factory=dict)
+    reply_raw: Raw | None = None
+
+    @property
+    def number(self) -> int | None:
+        return as_count(self.record.get("n"))
+
+    @property
+    def protocol(self) -> str:
+        return protocol_of(as_str(self.record.get("method")), as_str(self.record.get("path")))
+
+    @property
+    def replays(self) -> int | None:
+        """The number of the exchange whose reply it was given."""
+        return as_count(self.record.get("replays"))
+
+    @property
+    def rejected(self) -> bool:
+        """The endpoint turned it down, or was never reached, so no model worked on it."""
+        return (as_count(self.reply.get("status")) or 0) >= 300 or self.reply.get("unreached") is True
+
+    @cached_property
+    def turns(self) -> list[Turn]:
+        return self.reader.turns(self.body)
+
+    @cached_property
+    def tools(self) -> frozenset[str]:
+        return tool_names(self.body)
+
+    @cached_property
+    def answer(self) -> Answer:
+        failure = as_str(self.reply.get("error")) if self.reply else "no reply is on record"
+        status, body = as_count(self.reply.get("status")), as_str(self.reply.get("body"))
+        return read_answer(self.protocol, status, body, failure or "the reply ends before it is complete")
+
+
+@dataclass(eq=False)
+class TapedArm:
+    """One start of the agent."""
+
+    name: str
+    facts: Json
+    """The fields of its `arm`, `command`, `stop` and `end` records, by the record's type."""
+    exchanges: list[Exchange] = field(default_factory=list)
+
+    def fact(self, kind: str, key: str) -> Any:
+        return as_dict(self.facts.get(kind)).get(key)
+
+
+@dataclass
+class Tape:
+    header: Json = field(default_factory=dict)
+    arms: dict[str, TapedArm] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+
+
+def read_tape(source: Source) -> Tape:
+    reading = _Reading(source)
+    for record in source.records():
+        reading.check(record)
+        try:
+            reading.add(record)
+        except LookupError:
+            source.warn("skipped a record that refers to one that is missing", record.line)
+    return reading.tape
+
+
+class _Reading:
+    def __init__(self, source: Source) -> None:
+        self.source, self.tape = source, Tape()
+        self._previous = ""
+        self._values: dict[int | None, Any] = {}
+        self._texts: Json = {}
+        self._exchanges: dict[int | None, Exchange] = {}
+        self._reader = TurnReader()
+
+    def check(self, record: Record) -> None:
+        line = utf8(record.raw.read().strip().removeprefix("\ufeff"))
+        claimed = as_str(record.value.get("hash"))
+        if line[:_HASH_PREFIX] != f'{{"hash":"{chained(self._previous, line[_HASH_PREFIX:])}",'.encode():
+            detail = "this record, or what stood before it, is not as it was written"
+            self.tape.problems.append(Problem(self.source.label, "tape", detail, record.line))
+        self._previous = claimed if claimed.isascii() else ""
+
+    def add(self, record: Record) -> None:
+        value, kind = record.value, as_str(record.value.get("type"))
+        name = as_str(value.get("arm"))
+        if kind == "tape":
+            if (as_count(value.get("version")) or 0) > VERSION:
+                cause = f"tape version {value['version']} is newer than {VERSION}, the newest that is read"
+                raise InputError(self.source.label, cause)
+            self.tape.header = self.tape.header or value
+        elif kind == "arm":
+            self.tape.arms.setdefault(name, TapedArm(name, {kind: value}))
+        elif kind == "request":
+            self._texts |= as_dict(value.get("texts"))
+            for number, item in enumerate(as_list(value.get("values")), as_count(value.get("first")) or 0):
+                self._values[number] = self._unpacked(item, False)
+            body = as_dict(self._unpacked(value.get("body")))
+            sent = as_dict(self._unpacked(value.get("sent"))) or body
+            facts = {key: item for key, item in value.items() if key not in _STORAGE}
+            exchange = Exchange(facts, body, sent, record.raw, self._reader)
+            if exchange.replays is not None:
+                exchange.reply = self._exchanges[exchange.replays].reply
+            self.tape.arms[name].exchanges.append(exchange)
+            self._exchanges[exchange.number] = exchange
+        elif kind == "reply":
+            exchange = self._exchanges[as_count(value.get("n"))]
+            exchange.reply, exchange.reply_raw = value, record.raw
+        else:
+            self.tape.arms[name].facts[kind] = value
+
+    def _unpacked(self, value: Any, in_body: bool = True) -> Any:
+        """A stored value refers to texts only, so that no chain of references can blow a tape up."""
+        if isinstance(value, list):
+            return [self._unpacked(item, in_body) for item in value]
+        if not isinstance(value, dict):
+            return value
+        if value.keys() == {ONE} and in_body:
+            return self._values[as_count(value[ONE])]
+        if value.keys() == {TEXT}:
+            return as_str(self._texts[str(value[TEXT])])
+        if value.keys() == {RANGES} and in_body:
+            bounds = [as_count(bound) or 0 for bound in as_list(value[RANGES])]
+            ranges = list(map(range, bounds[::2], bounds[1::2]))
+            if sum(map(len, ranges)) > _MOST_ITEMS:
+                raise LookupError
+            return [self._values[number] for numbers in ranges for number in numbers]
+        fields = as_dict(value[LITERAL]) if value.keys() == {LITERAL} else value
+        return {key: self._unpacked(item, in_body) for key, item in fields.items()}

@@ -1,0 +1,1 @@
+"""A local gateway that records any agent, and replays a tape to fork it."""

@@ -1,0 +1,141 @@
+"""Appends to a tape. Each message and each long text of the requests is stored once."""
+
+import json
+import os
+import uuid
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.shapes import Json
+from reverpi_tui.loaders.formats.tap import FILE, FORMAT
+from reverpi_tui.loaders.formats.tap.tape import LITERAL, ONE, RANGES, TEXT, VERSION, TapedArm, chained
+
+_LONG_TEXT = 120
+_HISTORIES = ("messages", "input")
+
+
+def encoded(value: object) -> bytes:
+    try:
+        return orjson.dumps(value)
+    except TypeError:  # A lone surrogate, or an integer of more than 64 bits.
+        return json.dumps(value, separators=(",", ":")).encode()
+
+
+class TapeWriter:
+    def __init__(self, folder: Path, **header: object) -> None:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            descriptor = os.open(folder / FILE, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        except FileExistsError:
+            raise InputError(folder, "holds a tape already; give another -o") from None
+        self._file = os.fdopen(descriptor, "wb")
+        self._previous = ""
+        self._stored: dict[bytes, int] = {}
+        self._texts: dict[bytes, int] = {}
+        self._new: list[Any] = []
+        self._new_texts: dict[str, str] = {}
+        self._requests = 0
+        self.write("tape", format=FORMAT, version=VERSION, id=uuid.uuid4().hex, **header)
+
+    def write(self, kind: str, **fields: object) -> None:
+        given = {key: value for key, value in fields.items() if value is not None}
+        rest = encoded({"type": kind, **given})[1:]
+        self._previous = chained(self._previous, rest)
+        self._file.write(b'{"hash":"%b",%b\n' % (self._previous.encode(), rest))
+        self._file.flush()
+
+    def request(self, body: Json | None, sent: Json | None, **fields: object) -> int:
+        """The number of the exchange. `sent` is what leaves in place of the agent's `body`."""
+        first, self._new, self._new_texts = len(self._stored), [], {}
+        bodies = {"body": body and self._body(body), "sent": sent and self._body(sent)}
+        self._requests += 1
+        self.write(
+            "request",
+            **fields,
+            n=self._requests,
+            texts=self._new_texts,
+            first=first,
+            values=self._new,
+            **bodies,
+        )
+        return self._requests
+
+    def copy(self, arm: TapedArm, name: str) -> dict[int | None, int]:
+        """Write another tape's arm, whole, under this name. Gives the new number of each exchange."""
+        facts = {kind: _fields(record) | {"arm": name} for kind, record in arm.facts.items()}
+        self.write("arm", **facts.pop("arm") | {"condition": name})
+        numbers = {}
+        for item in arm.exchanges:
+            fields = _fields(item.record) | {"arm": name, "replays": None, "drift": None}
+            fields.setdefault("copy_of", item.record.get("hash"))
+            sent = None if item.sent is item.body else item.sent
+            numbers[item.number] = self.request(item.body or None, sent, **fields)
+            if item.reply:
+                self.write("reply", **_fields(item.reply), n=numbers[item.number])
+        for kind, fields in facts.items():
+            self.write(kind, **fields)
+        return numbers
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        with self._file:
+            self.sync()
+
+    def _body(self, body: Json) -> Any:
+        packed = {
+            key: self._history(value) if key in _HISTORIES and isinstance(value, list) else self._part(value)
+            for key, value in body.items()
+        }
+        return _unmistakable(packed)
+
+    def _part(self, value: object) -> Any:
+        large = isinstance(value, dict | list) and len(encoded(value)) >= _LONG_TEXT
+        return {ONE: self._store(value)} if large else self._packed(value)
+
+    def _history(self, items: list[Any]) -> Json:
+        bounds: list[int] = []
+        for number in map(self._store, items):
+            if bounds and bounds[-1] == number:
+                bounds[-1] += 1
+            else:
+                bounds += (number, number + 1)
+        return {RANGES: bounds}
+
+    def _store(self, value: object) -> int:
+        key = _fingerprint(value)
+        if key not in self._stored:
+            self._stored[key] = len(self._stored)
+            self._new.append(self._packed(value))
+        return self._stored[key]
+
+    def _packed(self, value: object) -> Any:
+        """Texts are stored apart, since a message comes again with only a cache mark moved."""
+        if isinstance(value, list):
+            return [self._packed(item) for item in value]
+        if isinstance(value, dict):
+            return _unmistakable({key: self._packed(item) for key, item in value.items()})
+        if not isinstance(value, str) or len(value) < _LONG_TEXT:
+            return value
+        key = _fingerprint(value)
+        if key not in self._texts:
+            self._texts[key] = len(self._texts)
+            self._new_texts[str(self._texts[key])] = value
+        return {TEXT: self._texts[key]}
+
+
+def _fingerprint(value: object) -> bytes:
+    return blake2b(encoded(value), digest_size=20).digest()
+
+
+def _unmistakable(fields: Json) -> Json:
+    return {LITERAL: fields} if len(fields) == 1 and fields.keys() <= {ONE, RANGES, TEXT, LITERAL} else fields
+
+
+def _fields(record: Json) -> Json:
+    return {key: value for key, value in record.items() if key not in ("hash", "type", "n")}
