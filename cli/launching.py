@@ -8,25 +8,27 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from reverpi_tui.loaders.reading.scratch import clean_up_when_killed
+from reverpi_tui.store.config import THEMES, read_config
 
 if TYPE_CHECKING:
     from textual.screen import Screen
 
 theme_option = click.option(
     "--theme",
-    type=click.Choice(["dark", "light"]),
-    default="dark",
+    type=click.Choice(THEMES),
+    default=lambda: read_config().theme,
     envvar="REVERPI_TUI_THEME",
     show_envvar=True,
-    help="The colours to start with.",
+    help="The colours to start with; without it, those of config.toml, or dark.",
 )
 
 
 def launch(first_screen: "Callable[[], Screen[Any]]", theme: str, *, follow: bool = False) -> None:
     _take_terminal()
     from reverpi_tui.tui.app import ForensicsApp
+    from reverpi_tui.tui.screens.keymap import keymap_of
 
-    app = ForensicsApp(first_screen, light=theme == "light", follow=follow)
+    app = ForensicsApp(first_screen, light=theme == "light", follow=follow, keys=keymap_of(read_config()))
     app.run()
     clean_up_when_killed()  # The app had handlers of its own, and leaves none.
     sys.exit(app.return_code or 0)

@@ -55,6 +55,11 @@ class _LazyGroup(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        self.invoke_without_command = not args and os.isatty(0) and sys.stdout.isatty()
+        self.no_args_is_help = not self.invoke_without_command
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -77,7 +82,10 @@ def _describe(error: InputError | OSError) -> str:
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="reverpi-tui", prog_name="reverpi-tui")
 def main() -> None:
-    """Find out why one agent trajectory went wrong where its twin did not."""
+    """Find out why one agent trajectory went wrong where its twin did not.
+
+    Without a command, it opens the library of all your runs.
+    """
     from reverpi_tui.loaders.reading.scratch import clean_up_when_killed
     from reverpi_tui.store.config import use_config
 
@@ -86,3 +94,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A terminal that is not UTF-8 must not end the command.
+    if (context := click.get_current_context()).invoked_subcommand is None:
+        from reverpi_tui.cli.browsing import command
+
+        command.invoke(command.make_context(context.info_name, [], context))

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -62,15 +63,29 @@ def command(
         source = open_source(given, replace(options, preview_bytes=preview))
         if may_be_campaign and (is_campaign(source) or (follow and _is_young_campaign(source))):
             return source, None
+        if may_be_campaign and not arms and not follow and source.path.is_dir():
+            from reverpi_tui.cli.browsing import is_library, open_library
+
+            if is_library(source):
+                _remember([given])
+                open_library(source, theme)  # It ends the program.
         return source, load_source(source)
 
     reads = [partial(read, *given) for given in zip(paths, (loading, loading2), strict=False)]
     readings = [_awaited(one) if follow else one() for one in reads]
     sources = [source for source, _ in readings]
+    _remember(paths)
     if recordings := [recording for _, recording in readings if recording]:
         open_runs(sources, recordings, theme, run_name=run_name, arms=arms, follow=follow)
     else:
         _open_campaign(sources, theme, follow=follow)
+
+
+def _remember(paths: Sequence[str]) -> None:
+    from reverpi_tui.store.library.homes import remember
+
+    named = (Path(path) for path in paths if path != "-" and not path.startswith(("/dev/", "/proc/")))
+    remember(path for path in named if path.is_file() or path.is_dir())
 
 
 def _is_young_campaign(source: Source) -> bool:

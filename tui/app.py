@@ -4,7 +4,7 @@ import asyncio
 import gc
 import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -33,12 +33,18 @@ class ForensicsApp(App[None]):
     ]
 
     def __init__(
-        self, first_screen: Callable[[], Screen[Any]], *, light: bool = False, follow: bool = False
+        self,
+        first_screen: Callable[[], Screen[Any]],
+        *,
+        light: bool = False,
+        follow: bool = False,
+        keys: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__()
         self._first_screen = first_screen
         self._ordered_input = OrderedInput(self, super().on_event)
         self.follow = follow
+        self.own_keys = dict(keys or {})
         self.ansi_theme_dark, self.ansi_theme_light = themes.ANSI_DARK, themes.ANSI_LIGHT
         self.register_theme(themes.DARK)
         self.register_theme(themes.LIGHT)
@@ -55,6 +61,10 @@ class ForensicsApp(App[None]):
         if not self.is_headless and sys.platform != "win32":
             for number in (signal.SIGTERM, signal.SIGHUP):
                 asyncio.get_running_loop().add_signal_handler(number, self.exit, None, 128 + number)
+
+    def on_mount(self) -> None:
+        if self.own_keys:
+            self.set_keymap(self.own_keys)
 
     def on_ready(self) -> None:
         if not gc.isenabled():

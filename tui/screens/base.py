@@ -11,6 +11,7 @@ from textual.screen import ModalScreen, Screen
 from textual.worker import Worker
 
 from reverpi_tui.tui.background.jobs import Jobs
+from reverpi_tui.tui.screens.keymap import key_name, rebound
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.widgets.bar import Bar, Hint, hint_row
 from reverpi_tui.tui.widgets.text_pane import TextPane
@@ -25,6 +26,12 @@ class Part(Protocol):
 
     @property
     def keys(self) -> Sequence[Binding]: ...
+
+
+def own_bindings(node: DOMNode | None) -> list[Binding]:
+    """Those that our classes declare, without Textual's."""
+    own = [kind for kind in type(node).__mro__ if kind.__module__.startswith("reverpi_tui")]
+    return [binding for kind in reversed(own) for binding in vars(kind).get("BINDINGS", ())]
 
 
 class PaneScreen(Screen[None]):
@@ -57,7 +64,38 @@ class PaneScreen(Screen[None]):
 
     @property
     def part_keys(self) -> list[Binding]:
-        return [binding for part in self.parts for binding in part.keys]
+        """A key that the user gave to something else here loses its usual meaning."""
+        usual = [binding for part in self.parts for binding in part.keys]
+        if not self._own_keys:
+            return usual
+        taken = {key for one in self._rebound for key in self._own_keys[one.id or ""].split(",")}
+        left = (
+            one.with_key(",".join(key for key in one.key.split(",") if key not in taken)) for one in usual
+        )
+        return [rebound(binding, self._own_keys) for binding in left]
+
+    @property
+    def _own_keys(self) -> Mapping[str, str]:
+        return getattr(self.app, "own_keys", {}) if self.is_attached else {}
+
+    @property
+    def _rebound(self) -> list[Binding]:
+        """As they are declared."""
+        declared = [binding for part in self.parts for binding in part.keys]
+        declared += [binding for node in (self, self.focused, self.app) for binding in own_bindings(node)]
+        return [binding for binding in declared if binding.id in self._own_keys]
+
+    def key_for(self, usual: str, action: str) -> str:
+        """What a hint shows. It may name several keys, for one action with different arguments."""
+        name = action.partition("(")[0].rpartition(".")[2]
+        names = {
+            key_name(key): key_name(self._own_keys[binding.id or ""].split(",")[0])
+            for binding in (self._rebound if self._own_keys else ())
+            if binding.action.partition("(")[0].rpartition(".")[2] == name or " " in usual
+            for key in binding.key.split(",")
+        }
+        keys = usual.split() if usual.isascii() else list(usual.replace(" ", ""))
+        return " ".join(names.get(key, key) for key in keys) if names.keys() & keys else usual
 
     async def run_action(self, action: str, namespaces: Mapping[str, DOMNode] | None = None) -> None:
         namespace, name, arguments = actions.parse(action)
@@ -84,7 +122,8 @@ class PaneScreen(Screen[None]):
         if self.jobs.running:
             return [self.jobs.running[-1].row()]
         way_out = ("esc", "back", "back") if self.can_go_back else ("q", "quit", "app.quit")
-        return [hint_row([*self.hints(), ("?", "help", "app.help"), way_out], width)]
+        hints = [*self.hints(), ("?", "help", "app.help"), way_out]
+        return [hint_row([(self.key_for(key, act), meaning, act) for key, meaning, act in hints], width)]
 
     def action_back(self) -> None:
         if isinstance(self.focused, TextPane) and self.focused.clear_selection():

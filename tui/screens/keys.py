@@ -5,35 +5,23 @@ from typing import Any
 
 from rich.text import Text
 from textual.binding import Binding
-from textual.keys import key_to_character
 from textual.screen import Screen
 from textual.widget import Widget
 
-from reverpi_tui.tui.screens.base import PaneScreen
+from reverpi_tui.tui.screens.base import PaneScreen, own_bindings
+from reverpi_tui.tui.screens.keymap import key_name, rebound
 from reverpi_tui.views.kit.page import Line, Page, heading
 from reverpi_tui.views.kit.table import pairs
-
-_NAMES = {
-    "slash": "/",
-    "left": "←",
-    "right": "→",
-    "up": "↑",
-    "down": "↓",
-    "escape": "esc",
-    "pagedown": "pgdn",
-    "pageup": "pgup",
-}
 
 
 def described_bindings(screen: Screen[Any]) -> Iterator[tuple[Widget | None, Binding, str]]:
     """Our own actions, each with its owner and its keys: the screen's, the focused widget's, the app's."""
     for node in (screen, screen.focused, screen.app):
-        own = [kind for kind in type(node).__mro__ if kind.__module__.startswith("reverpi_tui")]
-        declared = [binding for kind in reversed(own) for binding in vars(kind).get("BINDINGS", ())]
+        declared = [rebound(binding, getattr(screen.app, "own_keys", {})) for binding in own_bindings(node)]
         for binding in declared + (node.part_keys if isinstance(node, PaneScreen) else []):
             if binding.description:
                 owner = node if isinstance(node, Widget) else None
-                yield owner, binding, " ".join(map(_key_name, binding.key.split(",")))
+                yield owner, binding, " ".join(map(key_name, binding.key.split(",")))
 
 
 def help_page(screen: PaneScreen) -> Page:
@@ -41,10 +29,3 @@ def help_page(screen: PaneScreen) -> Page:
     mouse = "Click tabs, marks and hints; double-click opens; drag selects lines; the wheel scrolls."
     keys += [("ctrl+p", "Command palette"), ("mouse", mouse)]
     return Page([heading("Keys"), *pairs(keys), Line(), *screen.help_blocks()], Text("Help"))
-
-
-def _key_name(key: str) -> str:
-    character = key_to_character(key)
-    return _NAMES.get(key) or (
-        character if character and character.isprintable() and character.strip() else key
-    )

@@ -17,7 +17,7 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from reverpi_tui.forensics import words
-from reverpi_tui.tui.viewport import Viewport
+from reverpi_tui.tui.viewport import Spot, Viewport
 from reverpi_tui.tui.widgets.strips import row_segments
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Page, Target, fit
@@ -43,8 +43,18 @@ class TextPane(Widget, can_focus=True):
         Binding("pageup,ctrl+u", "turn(-1)", "Page up", id="pane.page_up"),
         Binding("g,home", "top", "Top of the page", id="pane.top"),
         Binding("G,end", "bottom", "Bottom of the page", id="pane.bottom"),
-        Binding("right_square_bracket,right_curly_bracket", "landmark(1)", "Next item or difference"),
-        Binding("left_square_bracket,left_curly_bracket", "landmark(-1)", "Previous item or difference"),
+        Binding(
+            "right_square_bracket,right_curly_bracket",
+            "landmark(1)",
+            "Next item or difference",
+            id="pane.next",
+        ),
+        Binding(
+            "left_square_bracket,left_curly_bracket",
+            "landmark(-1)",
+            "Previous item or difference",
+            id="pane.previous",
+        ),
         Binding("enter", "choose", "Open the item, or go to it", id="pane.choose"),
         Binding("v", "select", "Start or end a selection of lines", id="pane.select"),
         Binding("y", "copy", "Copy the selection, or the line", id="pane.copy"),
@@ -57,8 +67,10 @@ class TextPane(Widget, can_focus=True):
 
         target: Target
 
-    def __init__(self, page: Page | None = None) -> None:
+    def __init__(self, page: Page | None = None, *, moved: Callable[[], None] | None = None) -> None:
+        """`moved` is told when the cursor is drawn on another unit."""
         super().__init__()
+        self._moved, self._told = moved, 0
         self.highlight: re.Pattern[str] | None = None
         self._viewport: Viewport | None = None
         self._pending: Callable[[], Page] | None = None
@@ -114,8 +126,11 @@ class TextPane(Widget, can_focus=True):
         self.refresh()
         return selected
 
-    def go(self, unit: int) -> None:
+    def go(self, unit: int, *, above: int | None = None) -> None:
+        """`above` is how many units to show before it."""
         self.viewport.go(unit)
+        if above is not None:
+            self.viewport.top = Spot(max(unit - above, 0))
         self.refresh()
 
     def seek(self, wanted: Callable[[int], bool], direction: int = 1, *, wrap: bool = False) -> bool:
@@ -133,6 +148,9 @@ class TextPane(Widget, can_focus=True):
 
     def render_lines(self, crop: Region) -> list[Strip]:
         self._frame = None
+        if self._moved and self._told != (unit := self.viewport.cursor.unit):
+            self._told = unit
+            self.call_later(self._moved)
         return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:

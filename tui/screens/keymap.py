@@ -1,0 +1,72 @@
+"""The user's own keys, by the `id` of a `Binding`."""
+
+import pkgutil
+from collections.abc import Mapping
+from importlib import import_module
+
+from textual.binding import Binding
+from textual.keys import Keys, key_to_character
+
+from reverpi_tui.store.config import Config
+
+_NAMES = {
+    "slash": "/",
+    "left": "←",
+    "right": "→",
+    "up": "↑",
+    "down": "↓",
+    "escape": "esc",
+    "pagedown": "pgdn",
+    "pageup": "pgup",
+}
+
+
+def key_name(key: str) -> str:
+    character = key_to_character(key)
+    return _NAMES.get(key) or (
+        character if character and character.isprintable() and character.strip() else key
+    )
+
+
+def rebound(binding: Binding, keymap: Mapping[str, str]) -> Binding:
+    return binding.with_key(keymap[binding.id]) if binding.id and binding.id in keymap else binding
+
+
+def declared_bindings() -> dict[str, Binding]:
+    """Of every screen, widget and part, by id. It imports them all."""
+    package = import_module("reverpi_tui.tui")
+    found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    return {
+        binding.id: binding
+        for module in (import_module(item.name) for item in found)
+        for kind in vars(module).values()
+        if isinstance(kind, type) and kind.__module__ == module.__name__
+        for declared in (vars(kind).get("BINDINGS"), vars(kind).get("keys"))
+        if isinstance(declared, list | tuple)
+        for binding in declared
+        if binding.id
+    }
+
+
+def keymap_of(config: Config) -> dict[str, str]:
+    """With Textual's names for the keys. Raises `InputError`, which names the line."""
+    known = declared_bindings() if config.keys else {}
+    keymap = {}
+    for name, given in config.keys.items():
+        if name not in known:
+            from difflib import get_close_matches
+
+            near = "".join(f"; did you mean {one!r}?" for one in get_close_matches(name, known, 1))
+            raise config.mistake(f"{name!r} is not the id of a key{near}", "keys", *name.split("."))
+        parts = ["comma"] if given == "," else [part.strip() for part in given.split(",")]
+        if (wrong := next((part for part in parts if not _is_key(part)), None)) is not None:
+            cause = f'{wrong!r} is not a key, such as "x", "ctrl+n" or "f2"'
+            raise config.mistake(cause, "keys", *name.split("."))
+        keymap[name] = ",".join(one.key for one in Binding.make_bindings((part, "") for part in parts))
+    return keymap
+
+
+def _is_key(name: str) -> bool:
+    *modifiers, key = [name] if len(name) == 1 else name.split("+")
+    named = len(key) == 1 or key in {one.value for one in Keys} or bool(key and key_to_character(key))
+    return named and {*modifiers} <= {"ctrl", "shift", "alt", "meta", "super"}

@@ -1,0 +1,125 @@
+"""The pages of the library's screen. A row is made only when it is drawn."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import groupby
+
+from rich.text import Text
+
+from reverpi_tui.forensics import words
+from reverpi_tui.store.library.homes import Home
+from reverpi_tui.store.library.library import Entry, Listed
+from reverpi_tui.store.library.search import Found
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Block, Line, Page, Target, fit, heading, wrap
+from reverpi_tui.views.kit.sanitise import one_line, styled
+from reverpi_tui.views.library import cells
+from reverpi_tui.views.library.listing import FIGURES, Listing, place_of
+
+_CELLS: dict[str, Callable[[Entry], str | Text]] = {
+    "started": lambda entry: Text(cells.when(entry), palette.MUTED),
+    "task": cells.task,
+    "project": cells.project,
+    "model": cells.model,
+    "outcome": cells.outcome,
+    "requests": lambda entry: words.figure(entry.requests),
+    "tokens": lambda entry: words.compact(entry.tokens),
+    "cost": cells.cost,
+}
+_WIDTHS = {"started": 17, "outcome": 13, "cost": 8, "requests": 9, "project": 14, "tokens": 7, "model": 20}
+"""The last are the first to go where the task would have too little room."""
+_LEAST_FOR_TASK = 24
+_MARGINS = 4
+_HITS_OF_A_RUN = 20
+
+
+class Rows(Block):
+    def __init__(
+        self,
+        entries: Sequence[Entry],
+        width: int,
+        listing: Listing | None = None,
+        marked: Collection[tuple[str, int]] = (),
+        likeness: Mapping[Entry, float] | None = None,
+    ) -> None:
+        self._entries, self._listing, self._marked, self._likeness = entries, listing, marked, likeness
+        room = width - _MARGINS - 6 * bool(likeness)
+        widths = dict(_WIDTHS)
+        if not any(entry.project for entry in entries):
+            del widths["project"]
+        for name in reversed(list(widths)):
+            needed = sum(widths.values()) + len(widths) + _LEAST_FOR_TASK
+            if needed > room and not (listing and name == listing.sort):
+                del widths[name]
+        widths["task"] = max(room - sum(widths.values()) - len(widths), 1)
+        self._widths = {name: widths[name] for name in _CELLS if name in widths}
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    @property
+    def header(self) -> Text:
+        listing = self._listing
+        arrows = {listing.sort: "↓" if listing.descending else "↑"} if listing else {}
+        names = self._joined(lambda name: name + arrows.get(name, ""))
+        return Text.assemble("alike " * bool(self._likeness), names, style=palette.HEADING)
+
+    def _joined(self, cell: Callable[[str], str | Text]) -> Text:
+        parts = []
+        for name, width in self._widths.items():
+            parts.append(text := fit(styled(cell(name)), width))
+            text.align("right" if name in FIGURES else "left", width)
+        return Text(" ").join(parts)
+
+    def rows(self, index: int, width: int) -> list[Text]:
+        entry = self._entries[index]
+        mark = ("*" if place_of(entry) in self._marked else " ", f"bold {palette.WARNING}")
+        alike = f"{self._likeness[entry]:5.0%} " if self._likeness else ""
+        return [fit(styled(mark, alike, self._joined(lambda name: _CELLS[name](entry))), width)]
+
+    def plain(self, index: int) -> str:
+        return f"{self._entries[index].path}\n"
+
+    def target(self, index: int) -> Target:
+        return Target(item=self._entries[index], landmark=not self._entries[index].subagent)
+
+
+def preview_rows(entry: Entry, question: str, width: int, height: int) -> list[Text]:
+    requests = "? requests" if entry.requests is None else words.counted(entry.requests, "request")
+    figures = (requests, f"{words.compact(entry.tokens)} tokens")
+    facts = " · ".join(filter(None, (cells.project(entry), cells.model(entry), *figures, entry.format)))
+    path = one_line(entry.path, 1_000) + f" --run {entry.number}" * (entry.number > 1)
+    path = path if len(path) < width - 1 else f"…{path[3 - width :]}"
+    prompt = wrap(styled(one_line(question, 1_000) or cells.task(entry)), width - 2)
+    rows = [styled(cells.outcome(entry), f" · {facts}"), styled((path, palette.MUTED)), *prompt]
+    return [fit(styled(" ", row), width) for row in rows[:height]]
+
+
+def unreadable_blocks(listed: Listed) -> list[Block]:
+    lines = [
+        Line(styled(" ", (item.file, palette.WARNING), f": {item.detail}"), indent=3)
+        for item in listed.unreadable
+    ]
+    return [Line(), heading("Unreadable"), *lines] if lines else []
+
+
+def nothing_found(homes: Sequence[Home], demo_key: str) -> list[Block]:
+    places = [Line(styled(f"  {owner:<14}", (str(path), palette.MUTED)), indent=16) for owner, path in homes]
+    offer = styled("No runs were found. Press ", (demo_key, f"bold {palette.ACCENT}"), " to open the demo.")
+    advice = styled("`reverpi-tui open PATH` opens any other file or folder.")
+    return [Line(offer), Line(advice), Line(), heading("Looked in"), *places]
+
+
+def hits_page(text: str, listed: Listed, found: Found) -> Page:
+    blocks: list[Block] = [Line(styled(cells.verdict(listed, found)))]
+    groups = [(entry, list(hits)) for entry, hits in groupby(found.hits, lambda hit: hit.entry)]
+    for entry, hits in groups:
+        title = styled(cells.outcome(entry), f" · {cells.when(entry)} · ", (cells.task(entry), "bold"))
+        blocks += [Line(), Line(title, Target(item=hits[0], landmark=True), clip=1)]
+        blocks += [
+            Line(cells.hit_line(hit), Target(item=hit), indent=4, clip=2) for hit in hits[:_HITS_OF_A_RUN]
+        ]
+        if more := len(hits[_HITS_OF_A_RUN:]):
+            blocks.append(Line(styled((f"  and in {words.counted(more, 'more request')}", palette.MUTED))))
+    if len(groups) < len(found.matched):
+        blocks += [Line(), Line(styled((f"These are the newest {len(groups):,} runs.", palette.MUTED)))]
+    return Page(blocks, styled(f"“{one_line(text)}” in all runs"), start=2 if groups else 0)
