@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip --disable-pip-version-check install --quiet --constraint constraints.txt
 SETUP = pyproject.toml constraints.txt
 
-.PHONY: demo test lint docs check-docs check-install bench
+.PHONY: demo test lint docs check-docs check-install check-agents bench
 
 demo: $(VENV)/app.stamp
 	$(BIN)/reverpi-tui demo
@@ -29,11 +29,15 @@ check-docs: $(VENV)/test.stamp
 check-install: | $(BIN)/python
 	$(BIN)/python .ci/check_install.py
 
-bench: $(VENV)/peer.stamp
+check-agents: $(VENV)/test.stamp $(VENV)/agent.stamp
+	$(BIN)/python .ci/check_agents.py mini=$(VENV)/agent/bin/python
+
+bench: $(VENV)/peer.stamp $(VENV)/test.stamp
 	@test -n "$(SAMPLES)" || { echo "usage: make bench SAMPLES=DIR, a folder with cases/, long/ and paper/"; exit 2; }
 	$(BIN)/python benchmarks/screens.py "$(SAMPLES)" --peer $(VENV)/peer
 	$(BIN)/python benchmarks/campaign.py "$(SAMPLES)/paper"
 	$(BIN)/python benchmarks/following.py
+	$(BIN)/python benchmarks/gateway.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -48,6 +52,12 @@ $(VENV)/test.stamp: $(SETUP) | $(BIN)/python
 
 $(VENV)/lint.stamp: $(SETUP) | $(BIN)/python
 	$(PIP) --editable ".[record,lint]"
+	touch $@
+
+# The whole agent, apart, since its model client pins other versions than ours.
+$(VENV)/agent.stamp: | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/agent
+	$(VENV)/agent/bin/pip --disable-pip-version-check install --quiet --no-compile mini-swe-agent==2.4.6 litellm==1.113.5
 	touch $@
 
 # The inspector alone, on our Textual, without the model clients that the rest of its package needs.

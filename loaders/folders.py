@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from reverpi_tui.forensics.copies import CONVERTED, find_copies
@@ -62,6 +63,18 @@ def load_member(source: Source, beside: Beside | None = None) -> Recording | Non
     elif _NAMED_AS_A_RUN.search(source.path.name) and not _ONLY_BOOKKEEPING.match(source.head):
         raise InputError(source.label, "no trajectory can be read in it" if source.magic else "it is empty")
     return None
+
+
+def is_trial_without_log(result: Source) -> bool:
+    """Whether it is Harbor's result of a trial that nothing else in its folder stands for."""
+    if result.path.name != harbor.RESULT or not harbor.read_trial(result):
+        return False
+    folder = result.at(result.path.parent)
+    for file in candidates(folder):
+        with suppress(InputError):
+            if detect(open_member(folder, file)):
+                return False
+    return True
 
 
 def warn_of_other_logs(folder: Source) -> None:

@@ -45,7 +45,8 @@ class Entry:
     sort_time: float
     """When it started or, where that is unknown, when its file last changed."""
     endpoint: str
-    success: bool | None
+    success: int | None
+    """1 or 0, as SQLite keeps it."""
     requests: int | None
     tokens: int | None
     cost: float | None

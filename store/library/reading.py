@@ -17,7 +17,7 @@ from reverpi_tui.forensics.model import SUBAGENT_OF, Arm, Recording, Request, Ru
 from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.track import final_arm, tracks_of
-from reverpi_tui.loaders.folders import load_member
+from reverpi_tui.loaders.folders import is_trial_without_log, load_member
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.reading.times import moment
 from reverpi_tui.store.library import words
@@ -50,7 +50,8 @@ class Indexed(NamedTuple):
 def read_file(path: Path) -> Indexed:
     try:
         source = open_source(path)
-        recording = load_source(source) if source.path.is_dir() else load_member(source)
+        whole = source.path.is_dir() or is_trial_without_log(source)
+        recording = load_source(source) if whole else load_member(source)
         return _indexed(path, recording, packed=source.root is not None) if recording else Indexed([], [], [])
     except InputError as error:
         return Indexed([], [], [], _storable(error.cause))

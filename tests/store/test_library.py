@@ -212,3 +212,17 @@ def test_a_bad_config_names_its_line(cli, runs, text):
     message = cli("list", runs, code=2).stderr
     assert "config.toml" in message
     assert "line 2" in message
+
+
+def test_a_harbor_trial_without_a_log_is_listed(cli, tmp_path):
+    result = {
+        "task_name": "count",
+        "trial_name": "count__Ab3dEf9",
+        "verifier_result": {"rewards": {"reward": 0}},
+    }
+    (tmp_path / "job/count__Ab3dEf9").mkdir(parents=True)
+    (tmp_path / "job/count__Ab3dEf9/result.json").write_text(
+        json.dumps(result | {"agent_info": {"name": "a"}})
+    )
+    [run] = json.loads(cli("list", tmp_path / "job", "--json").stdout)["runs"]
+    assert (run["task"], run["requests"]) == ("count", None)

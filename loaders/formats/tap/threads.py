@@ -1,13 +1,16 @@
 """Sorts the exchanges of one arm into the main conversation, its subagents and side requests."""
 
+from collections import deque
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from reverpi_tui.forensics.hashing import canonical
+from reverpi_tui.loaders.formats.messages.blocks import Call
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.formats.tap.tape import Exchange
 
 _SHORTEST_TASK = 8
+_RECENT_CALLS = 30
 
 
 @dataclass(eq=False)
@@ -17,7 +20,7 @@ class Thread:
     started_by: tuple["Thread", str] | None = None
     """The thread and the id of the call that gave it its task."""
     replies: set[Hashable] = field(default_factory=set)
-    latest: Turn | None = None
+    calls: deque[Call] = field(default_factory=lambda: deque(maxlen=_RECENT_CALLS))
 
     @property
     def requests(self) -> list[Exchange]:
@@ -40,8 +43,8 @@ def sort_exchanges(exchanges: Iterable[Exchange]) -> Threads:
             found.append(thread)
         thread.exchanges.append(exchange)
         if not exchange.answer.error:
-            thread.latest = exchange.answer.turn
-            thread.replies.add(_mark(thread.latest))
+            thread.calls += exchange.answer.turn.calls
+            thread.replies.add(_mark(exchange.answer.turn))
     main = max(
         (thread for thread in found if not thread.started_by),
         key=lambda thread: (bool(thread.exchanges[0].tools), len(thread.requests)),
@@ -90,9 +93,9 @@ def _starter(exchange: Exchange, found: list[Thread]) -> tuple[Thread, str] | No
     task = canonical(last.text.strip())[1:-1]
     taken = {thread.started_by for thread in found}
     for thread in found:
-        for call in thread.latest.calls if thread.latest else ():
+        for call in thread.calls:
             arguments = call.arguments if isinstance(call.arguments, str) else canonical(call.arguments)
-            answered = _set_up(thread.exchanges[-1]) == _set_up(exchange) and any(
+            answered = thread.exchanges[-1].tools == exchange.tools and any(
                 turn.result and turn.result.call_id == call.id for turn in exchange.turns
             )
             if task in arguments and not answered and (thread, call.id) not in taken:

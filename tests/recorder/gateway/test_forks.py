@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from rich.console import Console
 
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.track import tracks_of
@@ -136,7 +137,10 @@ def test_an_edited_tape_fails_verify_and_is_not_forked(cli, tap, fork):
 def test_each_step_has_its_fork_command_without_keys(server, tap):
     tap(*agent(), "--api-key", "not-a-real-key-0123")
     [track] = tracks_of(load("one").runs[0])
-    command = step_page(track, 2).blocks[-1].text.plain
+    command = track.steps[2].request.fork_command
+    console = Console(width=999, record=True)
+    console.print(step_page(track, 2))
+    assert command in console.export_text()
     assert command.startswith(f"reverpi-tui fork one --at 3 -o DIR --base-url {server.url} -- ")
     assert command.endswith("--api-key '[key removed]'")
 

@@ -14,7 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import SUBAGENT_OF, Endpoint
+from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.loaders.formats.tap.replies import read_answer
 from reverpi_tui.loaders.formats.tap.tape import read_tape
 from reverpi_tui.loaders.opening import load, open_source
@@ -169,7 +170,7 @@ def test_side_requests_and_subagents_are_told_apart(tmp_path):
     recording = load(tmp_path)
     main, helper = recording.runs
     assert [len(run.arms["main"].requests) for run in recording.runs] == [2, 1]
-    assert (helper.settings[SUBAGENT_OF], helper.question.text) == (main.label, task)
+    assert Family(recording.runs).started_by(main.arms["main"].requests[0].calls[0]) == [helper]
     assert (recording.totals.requests, recording.totals.usage.total) == (4, 44)
 
 
