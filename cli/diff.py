@@ -110,8 +110,9 @@ def _pairs(
         raise InputError(
             run.location, "has one trajectory and no branches; give a second path to compare with"
         )
-    first, second = list(run.arms.values())[-2:]
-    return [(Track(run, first), Track(run, second))]
+    usual = default_tracks(run)  # It is the prefix alone where the run ended there.
+    first, second = usual if usual[1:] else [Track(run, arm) for arm in run.arms.values()][-2:]
+    return [(first, second)]
 
 
 def _print_alignments(pairs: list[tuple[Track, Track]], lockstep: bool, folded: bool, as_json: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from reverpi_tui.cli.common import Decorated
+from reverpi_tui.cli.common import together
 from reverpi_tui.forensics.mechanism.projection import Policy
 
 
@@ -20,16 +20,10 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
     )
 
 
-_OPTIONS = (
+policy_options = together(
     _setting("min_observation_bytes", "Size: smaller tool results are never replaced."),
     _setting("full_exposures", "Exposure: how often a result is sent whole first."),
     _setting("keep_recent_results", "Recency: how many of the latest results stay whole."),
     _setting("excerpt_bytes", "Excerpt: the bytes of head and tail that a replacement keeps."),
     click.option("--protect-unknown", is_flag=True, help="Never replace a result that has no error flag."),
 )
-
-
-def policy_options(command: Decorated) -> Decorated:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command

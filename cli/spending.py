@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from reverpi_tui.cli.common import Decorated, force_option, warn
+from reverpi_tui.cli.common import Decorated, force_option, together, warn
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.shapes import Json
@@ -38,7 +38,7 @@ def choice_option(name: str, choices: Iterable[str], help: str) -> Callable[[Dec
     return click.option(name, type=kind, default=kind.choices[0], show_default=True, help=help)
 
 
-_OPTIONS = (
+endpoint_options = together(
     click.option(
         "-o",
         "--output",
@@ -69,13 +69,7 @@ _OPTIONS = (
     click.option("-y", "--yes", is_flag=True, help="Do not ask before sending."),
     force_option,
 )
-
-
-def endpoint_options(command: Decorated) -> Decorated:
-    """Adds `output`, `force` and the fields of `Spending`."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+"""Adds `output`, `force` and the fields of `Spending`."""
 
 
 def warn_of(message: str) -> None:

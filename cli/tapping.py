@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from reverpi_tui.cli.common import Decorated, warn
+from reverpi_tui.cli.common import together, warn
 from reverpi_tui.cli.policy import policy_options
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.projection import NO_ARCHIVE, Policy
@@ -20,7 +20,7 @@ from reverpi_tui.views.kit.sanitise import visible
 if TYPE_CHECKING:
     from reverpi_tui.recorder.gateway.running import Exit
 
-_OPTIONS = (
+gateway_options = together(
     click.option(
         "-o",
         "--output",
@@ -53,12 +53,6 @@ _OPTIONS = (
     ),
     policy_options,
 )
-
-
-def gateway_options(command: Decorated) -> Decorated:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def say(message: str) -> None:

@@ -19,6 +19,7 @@ CHECKS = {
     "task": "Task and prompt are the ones the plan names",
     "workspace": "Workspace files have the task's hashes",
     "sequence": "No request is missing, repeated or past the cap",
+    "chain": "Each line of a gateway's tape has its hash, and follows the one before",
     "tape": "The tape is the captured prefix, and each replay equals it",
     "boundary": "Both arms start at the boundary",
     "history": "Each history continues the one before, as Pi's transcript has it",
@@ -59,6 +60,10 @@ class Report:
         return not self.problems
 
     @property
+    def has_hashes(self) -> bool:
+        return bool(self.checked.get("seal") or self.checked.get("chain"))
+
+    @property
     def passed(self) -> list[str]:
         failed = {problem.check for problem in self.problems}
         return [check for check in CHECKS if self.checked.get(check) and check not in failed]
@@ -69,7 +74,7 @@ class Report:
         if self.problems:
             return counted(len(self.problems), "problem")
         remarks = ["incomplete"] * bool(self.incomplete)
-        if not self.checked.get("seal"):
+        if not self.has_hashes:
             remarks.append("unsealed")
         elif self.skipped:
             remarks.append("partly checked")

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from reverpi_tui.forensics.model import Arm, Endpoint, Request, Run
+from reverpi_tui.forensics.model import FORKED_AT, Arm, Endpoint, Request, Run
 
 
 class Step(NamedTuple):
@@ -58,10 +58,20 @@ def final_arm(run: Run) -> Arm:
 def default_tracks(run: Run, other: Run | None = None) -> list[Track]:
     """What to show unasked: a run's last two arms, or one track of each run, of the same name if possible."""
     if other is None:
-        return tracks_of(run)[-2:]
+        return _fork_pair(tracks_of(run)) if FORKED_AT in run.settings else tracks_of(run)[-2:]
     left, right = _executed(tracks_of(run, "A")), _executed(tracks_of(other, "B"))
     namesakes = [[one, two] for one in left for two in right if one.arm.name == two.arm.name]
     return namesakes[-1] if namesakes else [left[-1], right[-1]]
+
+
+def _fork_pair(tracks: list[Track]) -> list[Track]:
+    """The original, and the first twin that ended the other way if there is one."""
+    original, *twins = tracks
+    alike = (None, original.arm.ending.endpoint.success)
+    return [
+        original,
+        *sorted(_executed(twins), key=lambda twin: twin.arm.ending.endpoint.success in alike)[:1],
+    ]
 
 
 def _executed(tracks: list[Track]) -> list[Track]:

@@ -124,11 +124,9 @@ def _check_other_format(
     report.problems += recording.problems
     _report_warnings([*source.warnings, *recording.warnings], report, has_runs=bool(recording.runs))
     if any(run.format == tap.NAME for run in recording.runs):
-        report.checked["tape"] = report.checked.get("tape", 0) + 1
+        report.checked["chain"] = report.checked.get("chain", 0) + 1
     if recording.format != tap.NAME:
-        report.skipped.append(
-            Skipped(source.label, "seal", "only ReVerPi runs and tapes have seals and hashes")
-        )
+        report.skipped.append(Skipped(source.label, "seal", "only ReVerPi runs and tapes have hashes"))
     for run in recording.runs:
         if any(arm.ending.endpoint is Endpoint.INTERRUPTED for arm in run.arms.values()):
             place = run.location or source.label

@@ -11,6 +11,7 @@ from typing import TypeVar
 from textual.binding import Binding
 
 from reverpi_tui.forensics.errors import CancelledError, InputError
+from reverpi_tui.forensics.words import counted
 from reverpi_tui.store.library.homes import Home
 from reverpi_tui.store.library.library import Entry, Library, Listed
 from reverpi_tui.tui.background.threads import in_thread
@@ -70,7 +71,9 @@ class Feed:
                 if done and (began := time.monotonic()) >= due:
                     listed = library.listed()
                     due = began + max(_SECONDS_PER_LISTING, 10 * (time.monotonic() - began))
-                loop.call_soon_threadsafe(self._show, f"indexing {done:,} of {total:,} files", listed)
+                loop.call_soon_threadsafe(
+                    self._show, f"indexing {done:,} of {counted(total, 'file')}", listed
+                )
 
             library.update(progress)
             return library.listed()

@@ -80,7 +80,7 @@ def _evidence(subjects: Sequence[Subject], checking: str) -> Text:
         return Text(f"evidence ✗ {words.counted(problems, 'problem')}", f"bold {palette.BAD}")
     if len(reports) < len(subjects):
         return Text(f"evidence {checking}", palette.MUTED)
-    if not all(report.checked.get("seal") for report in reports):
+    if not all(report.has_hashes for report in reports):
         return Text("evidence unsealed", palette.MUTED)
     if any(report.incomplete for report in reports):
         return Text("evidence ✓ incomplete", palette.GOOD)

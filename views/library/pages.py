@@ -85,7 +85,7 @@ class Rows(Block):
 
 def preview_rows(entry: Entry, question: str, width: int, height: int) -> list[Text]:
     requests = "? requests" if entry.requests is None else words.counted(entry.requests, "request")
-    figures = (requests, f"{words.compact(entry.tokens)} tokens")
+    figures = (requests, words.tokens_text(words.compact(entry.tokens)))
     facts = " · ".join(filter(None, (cells.project(entry), cells.model(entry), *figures, entry.format)))
     path = one_line(entry.path, 1_000) + f" --run {entry.number}" * (entry.number > 1)
     path = path if len(path) < width - 1 else f"…{path[3 - width :]}"
@@ -121,5 +121,8 @@ def hits_page(text: str, listed: Listed, found: Found) -> Page:
         if more := len(hits[_HITS_OF_A_RUN:]):
             blocks.append(Line(styled((f"  and in {words.counted(more, 'more request')}", palette.MUTED))))
     if len(groups) < len(found.matched):
-        blocks += [Line(), Line(styled((f"These are the newest {len(groups):,} runs.", palette.MUTED)))]
+        blocks += [
+            Line(),
+            Line(styled((f"These are the newest {words.counted(len(groups), 'run')}.", palette.MUTED))),
+        ]
     return Page(blocks, styled(f"“{one_line(text)}” in all runs"), start=2 if groups else 0)

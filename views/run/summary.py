@@ -199,8 +199,9 @@ def _run_blocks(run: Run, timeline: Timeline, money: Money) -> list[Block]:
     ]
     if found := findings(run):
         blocks += [Line(), Line(Text("Findings", "bold"))]
+        many = len(run.arms) > 2
         blocks += [
-            Line(Text.assemble(("▶ ", palette.WARNING), safe(one_line(item.text, 1_000))), indent=2)
-            for item in found
+            Line(Text.assemble(("▶ ", palette.WARNING), safe(one_line(text, 1_000))), indent=2)
+            for text in (f"{item.arm}: " * bool(many and item.arm) + item.text for item in found)
         ]
     return [*blocks, Line()]

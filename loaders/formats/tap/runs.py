@@ -97,7 +97,8 @@ def _offer_forks(source: Source, tape: Tape, taped: TapedArm, arm: Arm, passed: 
     url = as_str(taped.fact("arm", "base_url"))
     port = ["--port", str(fixed)] if (fixed := as_count(taped.fact("arm", "port"))) else []
     command = [as_str(word) for word in as_list(taped.fact("command", "words"))]
-    rest = join([*chosen, "--base-url", url, *port, *(["--", *command] if command else [])])
+    check = ["--check", line] if (line := as_str(taped.fact("end", "check"))) else []
+    rest = join([*chosen, "--base-url", url, *port, *check, *(["--", *command] if command else [])])
     start = join(["reverpi-tui", "fork", folder])
     for number, request in enumerate(arm.requests, passed + 1):
         request.fork_command = f"{start} --at {number} -o DIR {rest}"

@@ -116,7 +116,7 @@ class _Reading:
         claimed = as_str(record.value.get("hash"))
         if line[:_HASH_PREFIX] != f'{{"hash":"{chained(self._previous, line[_HASH_PREFIX:])}",'.encode():
             detail = "this record, or what stood before it, is not as it was written"
-            self.tape.problems.append(Problem(self.source.label, "tape", detail, record.line))
+            self.tape.problems.append(Problem(self.source.label, "chain", detail, record.line))
         self._previous = claimed if claimed.isascii() else ""
 
     def add(self, record: Record) -> None:

@@ -10,7 +10,7 @@ import pytest
 from rich.console import Console
 
 from reverpi_tui.forensics.model import Endpoint
-from reverpi_tui.forensics.track import tracks_of
+from reverpi_tui.forensics.track import default_tracks, tracks_of
 from reverpi_tui.loaders.opening import load
 from reverpi_tui.views.run.step import step_page
 from support import wire_client
@@ -71,7 +71,7 @@ def test_a_projected_fork_is_a_pair_over_a_prefix_that_cost_nothing(cli, server,
     assert json.dumps(replaced.body.text).encode() in server.log[-1][2]
     assert "middle omitted" in replaced.body.text and "recover" not in replaced.body.text
     assert "“took 12 ms” is now “took 345 ms”" in requests[0].events[-1].body.text
-    cli("verify", "two")
+    assert "unsealed" not in cli("verify", "two").output
 
 
 def test_another_path_stops_before_anything_is_sent(server, tap, fork):
@@ -104,6 +104,7 @@ def test_trials_are_scored_and_feed_why_and_campaign(cli, server, tap, fork):
     endpoints = [arm.ending.endpoint for arm in load("two").runs[0].arms.values()]
     assert endpoints == [Endpoint.CAP, Endpoint.UNEXECUTED, Endpoint.CORRECT, Endpoint.CORRECT]
     assert {json.loads(sent[2])["model"] for sent in server.log[3:]} == {"scripted-2"}
+    assert [track.arm.name for track in default_tracks(load("two").runs[0])] == ["original", "scripted-2-2"]
     assert "scripted-2" in cli("why", "two").output
     report = cli("campaign", "two").output
     assert "original" in report and "scripted-2" in report

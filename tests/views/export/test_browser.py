@@ -44,6 +44,7 @@ def titles(page):
     return page.locator(".panel:visible h3")
 
 
+@pytest.mark.slow
 def test_stepping_by_button_key_and_link(visit):
     page = visit()
     expect(titles(page)).to_have_text(["full request 1", "projected request 1"])
