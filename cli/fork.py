@@ -12,7 +12,7 @@ import click
 from reverpi_tui.cli.common import warn
 from reverpi_tui.cli.tapping import gateway_options, run_and_report, say, setup_from
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import PROJECTED
+from reverpi_tui.forensics.model import ORIGINAL, PREFIX, PROJECTED
 from reverpi_tui.forensics.words import counted, listed
 from reverpi_tui.loaders.formats import tap
 from reverpi_tui.loaders.formats.tap.endings import DIVERGED, NOT_STARTED
@@ -22,8 +22,6 @@ from reverpi_tui.recorder.gateway.arm import LiveArm, Setup
 from reverpi_tui.recorder.gateway.drift import DEFAULT_MAX_DRIFT
 from reverpi_tui.recorder.gateway.replay import Prefix, Replay
 from reverpi_tui.recorder.gateway.writing import TapeWriter
-
-_ORIGINAL = "original"
 
 
 @click.command("fork")
@@ -65,7 +63,7 @@ def command(path: str, words: tuple[str, ...], at: int, output: Path, trials: in
     _ask(setup, words, at, trials, options)
     condition, code = _condition(setup), 0
     with closing(TapeWriter(output, forked_at=at, task=source.header.get("task"))) as tape:
-        numbers = tape.copy(original, _ORIGINAL)
+        numbers = tape.copy(original, ORIGINAL)
         for trial in range(1, trials + 1):
             name = condition if trials == 1 else f"{condition}-{trial}"
             arm = LiveArm(tape, name, setup, words, Replay(prefix, options["max_drift"]), numbers)
@@ -104,7 +102,7 @@ def _pick(tape: Tape, name: str | None, path: str) -> TapedArm:
 def _condition(setup: Setup) -> str:
     model = re.sub(r"[^\w.-]+", "-", setup.model or "")
     name = "-".join(filter(None, [model, PROJECTED if setup.policy else ""]))
-    return name if name not in ("", _ORIGINAL, "prefix") else "fork"
+    return name if name not in ("", ORIGINAL, PREFIX) else "fork"
 
 
 def _ask(setup: Setup, words: tuple[str, ...], at: int, trials: int, options: dict[str, Any]) -> None:

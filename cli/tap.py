@@ -9,7 +9,7 @@ import click
 
 from reverpi_tui.cli.tapping import gateway_options, run_and_report, say, setup_from
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import MAIN
+from reverpi_tui.forensics.model import MAIN, ORIGINAL, PROJECTED
 from reverpi_tui.loaders.formats.tap import FILE
 from reverpi_tui.recorder.gateway.arm import LiveArm
 from reverpi_tui.recorder.gateway.writing import TapeWriter
@@ -30,7 +30,7 @@ def command(
     setup = setup_from(options)
     with closing(TapeWriter(output, task=task)) as tape:
         arm = LiveArm(tape, MAIN, setup, words)
-        arm.begin()
+        arm.begin(PROJECTED if setup.policy else ORIGINAL)
         try:
             ended = run_and_report(arm, words, check)
         except InputError:

@@ -16,6 +16,8 @@ FULL = "full"
 PROJECTED = "projected"
 MAIN = "main"
 """The name of the only arm of a trajectory that never branches."""
+ORIGINAL = "original"
+"""The arm of a fork that was recorded first."""
 LIVE = "live"
 """The `Ending.reason` of an unfinished arm in a run that is being followed."""
 PARTIAL = "partial"
@@ -274,7 +276,7 @@ class Arm:
     patch: Body | None = None
     """The diff that it handed in, where the harness asks for one. Empty when it handed in nothing."""
     condition: str = ""
-    """Of a fork's arm: the name that it shares with its other trials."""
+    """Of an arm on a gateway's tape: the name that it shares with its other trials."""
 
     @property
     def executed(self) -> bool:

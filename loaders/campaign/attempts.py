@@ -7,7 +7,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.campaign.model import ArmRow, Origin, Row
 from reverpi_tui.forensics.campaign.rows import arm_row, row_of, with_symptoms
-from reverpi_tui.forensics.model import FORKED_AT, MAIN, SUBAGENT_OF, Arm, Endpoint, Problem, Run
+from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, Arm, Endpoint, Problem, Run
 from reverpi_tui.loaders.campaign.light import scored_findings, with_findings
 from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.loaders.source import Source
@@ -44,10 +44,11 @@ class Attempts:
 def read_attempts(source: Source, *, findings: bool) -> Attempts:
     recording = load_source(replace(source, options=replace(source.options, results=None)))
     attempts: list[Attempt] = []
+    seen: set[tuple[str, ...]] = set()
     warnings, paired = list(recording.warnings), False
     for run in (run for run in recording.runs if SUBAGENT_OF not in run.settings):
-        if FORKED_AT in run.settings:
-            attempts += _forked(source, run, findings=findings)
+        if any(arm.condition for arm in run.arms.values()):
+            attempts += _tapped(source, run, seen, findings=findings)
             continue
         executed = [arm for arm in run.arms.values() if arm.executed]
         arm = run.arms.get(MAIN) or (executed[-1] if executed else run.prefix)
@@ -85,9 +86,14 @@ def _attempt(source: Source, run: Run, arm: Arm, *, findings: bool) -> Attempt:
     )
 
 
-def _forked(source: Source, run: Run, *, findings: bool) -> Iterator[Attempt]:
+def _tapped(source: Source, run: Run, seen: set[tuple[str, ...]], *, findings: bool) -> Iterator[Attempt]:
+    """Each arm is an attempt. Every fork repeats its original, which `seen` lets through once."""
     trials: Counter[str] = Counter()
     for arm in run.arms.values():
+        if arm.requests:
+            if arm.requests[-1].keys in seen:
+                continue
+            seen.add(arm.requests[-1].keys)
         trials[arm.condition] += 1
         one = _attempt(source, run, arm, findings=findings)
         yield replace(one, epoch=str(trials[arm.condition]), traits=one.traits | {"condition": arm.condition})

@@ -138,7 +138,8 @@ class _Reading:
             facts = {key: item for key, item in value.items() if key not in _STORAGE}
             exchange = Exchange(facts, body, sent, record.raw, self._reader)
             if exchange.replays is not None:
-                exchange.reply = self._exchanges[exchange.replays].reply
+                paid = self._exchanges[exchange.replays]
+                exchange.reply, facts["copy_of"] = paid.reply, paid.record.get("copy_of")
             self.tape.arms[name].exchanges.append(exchange)
             self._exchanges[exchange.number] = exchange
         elif kind == "reply":

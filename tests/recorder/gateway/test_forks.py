@@ -106,8 +106,21 @@ def test_trials_are_scored_and_feed_why_and_campaign(cli, server, tap, fork):
     assert {json.loads(sent[2])["model"] for sent in server.log[3:]} == {"scripted-2"}
     assert [track.arm.name for track in default_tracks(load("two").runs[0])] == ["original", "scripted-2-2"]
     assert "scripted-2" in cli("why", "two").output
-    report = cli("campaign", "two").output
-    assert "original" in report and "scripted-2" in report
+    assert "4 runs · 2 conditions" in cli("campaign", ".").output
+    cli(
+        "fork",
+        "two",
+        "--arm",
+        "scripted-2-2",
+        "--at",
+        4,
+        "-o",
+        "three",
+        "-y",
+        "--base-url",
+        server.url,
+        *agent(),
+    )
     assert load(".").totals.requests == len(server.log)
 
 
