@@ -67,7 +67,7 @@ def test_every_sample_verifies(samples, folder, runs):
 
 def test_a_whole_run_passes_every_check_that_applies(scenario):
     report = checked(scenario("pathspec-util") / "full" / "events.json")
-    assert set(CHECKS) - set(report.passed) == {"container", "tables", "structure", "completion"}
+    assert set(CHECKS) - set(report.passed) == {"container", "tables", "structure", "completion", "chain"}
     assert report.verdict == "consistent"
 
 

@@ -1,6 +1,7 @@
 """Every key and every tab, over every kind of fixture. The keys are read from the bindings."""
 
 import json
+from itertools import cycle
 
 import pytest
 
@@ -12,11 +13,17 @@ from support.examples import every_example
 from support.rounds import slow_except
 from support.screens import LARGE, SMALL, run_app, settle, using
 
-SESSION_CASES = ["header", "prompt", "rich", *sessions.damaged_files("pi")]
+
+def in_turn(formats, cases):
+    """Each kind of damage in one format. The loaders' tests cross them, and all give the screen one model."""
+    return list(zip(cycle(formats), cases))
+
+
 INPUTS = [
     *(("scenario", getattr(item, "name", item)) for item in SCENARIOS),
-    *((name, case) for name in sessions.BUILDERS for case in SESSION_CASES),
-    *((name, case) for name in documents.FORMATS for case in documents.CASES),
+    *((name, case) for name in sessions.BUILDERS for case in ("header", "prompt", "rich")),
+    *(("pi", case) for case in sessions.damaged_files("pi")),
+    *in_turn(documents.FORMATS, documents.CASES),
     *(("example", name) for name in every_example()),
     ("atif", "prompt"),
     ("harbor", "no-trajectory"),
