@@ -63,6 +63,11 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
 
 
+def output_folder_option(help: str) -> Callable[[Decorated], Decorated]:
+    folder = click.Path(file_okay=False, path_type=Path)
+    return click.option("-o", "--output", required=True, metavar="DIR", type=folder, help=help)
+
+
 def scoring_options(command: Callable[..., None]) -> Callable[..., None]:
     """Hands the options on as `loading`, `loading2` for a PATH2, or `loadings` for many. Reads its pipes."""
 
@@ -110,6 +115,10 @@ def load_recording(path: str, loading: LoadOptions | None = None) -> Recording:
 def load_twins(paths: Iterable[str], loading: LoadOptions) -> list[Run]:
     """The verdicts that were given are by task, and so are not theirs."""
     return [run for path in paths for run in load_recording(path, replace(loading, results=None)).runs]
+
+
+def say(message: str) -> None:
+    click.echo(visible(message), err=True)
 
 
 def warn(warnings: Iterable[Problem | str]) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from reverpi_tui.cli.common import warn
-from reverpi_tui.cli.tapping import gateway_options, run_and_report, say, setup_from
+from reverpi_tui.cli.common import say, warn
+from reverpi_tui.cli.tapping import gateway_options, run_and_report, setup_from
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import ORIGINAL, PREFIX, PROJECTED
 from reverpi_tui.forensics.words import counted, listed

@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from importlib.util import find_spec
-from pathlib import Path
 
 import click
 
-from reverpi_tui.cli.common import Decorated, force_option, together, warn
+from reverpi_tui.cli.common import Decorated, force_option, output_folder_option, say, together, warn
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.shapes import Json
@@ -39,14 +38,7 @@ def choice_option(name: str, choices: Iterable[str], help: str) -> Callable[[Dec
 
 
 endpoint_options = together(
-    click.option(
-        "-o",
-        "--output",
-        required=True,
-        metavar="DIR",
-        type=click.Path(file_okay=False, path_type=Path),
-        help="Write here. The same command again continues what is there.",
-    ),
+    output_folder_option("Write here. The same command again continues what is there."),
     click.option(
         "--base-url", required=True, metavar="URL", help="The endpoint, such as http://localhost:8000/v1."
     ),
@@ -76,10 +68,6 @@ def warn_of(message: str) -> None:
     warn([message])
 
 
-def _say(message: str) -> None:
-    click.echo(visible(message), err=True)
-
-
 @dataclass(frozen=True)
 class Spending:
     base_url: str
@@ -96,7 +84,7 @@ class Spending:
                 "openai", "this package is not installed; install reverpi-tui with its `record` extra"
             )
         with closing(HttpTransport(self.base_url, self.api_key_env, self.timeout)) as transport:
-            link = Link(transport, self.attempts, self.token_budget, self.repeat_in_doubt, notify=_say)
+            link = Link(transport, self.attempts, self.token_budget, self.repeat_in_doubt, notify=say)
             for job in jobs:
                 _refuse_key_in(job, transport)
             caps = [cap for job in jobs for cap in job.open_caps(link)]
@@ -104,10 +92,10 @@ class Spending:
                 self._ask(jobs, caps, transport)
             try:
                 for number, job in enumerate(jobs, 1):
-                    _say(f"{job.folder} ({number} of {len(jobs)})")
+                    say(f"{job.folder} ({number} of {len(jobs)})")
                     self._report(job, job.execute(link))
             except KeyboardInterrupt:
-                _say("Interrupted. The same command continues from here.")
+                say("Interrupted. The same command continues from here.")
                 raise click.exceptions.Exit(_INTERRUPTED) from None
 
     def _ask(self, jobs: Sequence[Job], caps: list[int], transport: HttpTransport) -> None:
@@ -124,7 +112,7 @@ class Spending:
             "Tokens": f"at most {len(caps) * self.token_budget:,} (see --token-budget)",
         }
         for name, fact in facts.items():
-            _say(f"{name:<9} {fact}")
+            say(f"{name:<9} {fact}")
         try:
             agreed = self.yes or click.confirm("Send these requests?", err=True)
         except click.Abort:

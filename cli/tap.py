@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from reverpi_tui.cli.tapping import gateway_options, run_and_report, say, setup_from
+from reverpi_tui.cli.common import say
+from reverpi_tui.cli.tapping import gateway_options, run_and_report, setup_from
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import MAIN, ORIGINAL, PROJECTED
 from reverpi_tui.loaders.formats.tap import FILE

@@ -2,33 +2,24 @@
 
 from collections.abc import Sequence
 from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
-from reverpi_tui.cli.common import together, warn
+from reverpi_tui.cli.common import output_folder_option, say, together, warn
 from reverpi_tui.cli.policy import policy_options
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.projection import NO_ARCHIVE, Policy
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.recorder.gateway.arm import LiveArm, Setup
 from reverpi_tui.recorder.gateway.routes import LOOPBACK, checked_url
-from reverpi_tui.views.kit.sanitise import visible
 
 if TYPE_CHECKING:
     from reverpi_tui.recorder.gateway.running import Exit
 
 gateway_options = together(
-    click.option(
-        "-o",
-        "--output",
-        required=True,
-        metavar="DIR",
-        type=click.Path(file_okay=False, path_type=Path),
-        help="Write the tape here.",
-    ),
+    output_folder_option("Write the tape here."),
     click.option(
         "--base-url", required=True, metavar="URL", help="The endpoint, as the agent would be given it."
     ),
@@ -53,10 +44,6 @@ gateway_options = together(
     ),
     policy_options,
 )
-
-
-def say(message: str) -> None:
-    click.echo(visible(message), err=True)
 
 
 def setup_from(options: dict[str, Any]) -> Setup:
