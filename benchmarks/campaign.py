@@ -33,12 +33,13 @@ def bare_load(folder: Path) -> float:
     return time.perf_counter() - started
 
 
-def start(path: Path, state: Path, *, cold: bool) -> "subprocess.Popen[bytes]":
+def start(path: Path, state: Path, *, cold: bool, command: Path = COMMAND) -> "subprocess.Popen[bytes]":
     """Cold means an empty index. The files themselves are in the system's cache, as they are for T."""
     if cold:
         shutil.rmtree(state, ignore_errors=True)
     environment = os.environ | {"XDG_CACHE_HOME": str(state), "XDG_DATA_HOME": str(state)}
-    return subprocess.Popen([COMMAND, "campaign", path], env=environment, stdout=subprocess.DEVNULL)
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # An installed package has its bytecode.
+    return subprocess.Popen([command, "campaign", path], env=environment, stdout=subprocess.DEVNULL)
 
 
 def finish(process: "subprocess.Popen[bytes]") -> None:
@@ -46,8 +47,8 @@ def finish(process: "subprocess.Popen[bytes]") -> None:
         sys.exit(f"the command failed with exit status {process.returncode}")
 
 
-def seconds(path: Path, state: Path, *, cold: bool) -> float:
-    process = start(path, state, cold=cold)
+def seconds(path: Path, state: Path, *, cold: bool, command: Path = COMMAND) -> float:
+    process = start(path, state, cold=cold, command=command)
     started = time.perf_counter()
     finish(process)
     return time.perf_counter() - started

@@ -20,6 +20,7 @@ FLOOR = Path(__file__).absolute().with_name("floor.py")
 LAUNCHES = 9
 STEPS = 30
 STEP_BYTES = 25_000
+HUGE_STEPS = 20_000
 LARGE_RESULT = 5_000_000
 
 
@@ -31,13 +32,15 @@ class Row(NamedTuple):
 
 
 class Bench:
-    def __init__(self, folder: Path, samples: Path, peer: Path) -> None:
-        self.folder, self.samples, self.peer_folder = folder, samples, peer
+    def __init__(
+        self, folder: Path, samples: Path, peer: Path | None = None, command: Path = COMMAND
+    ) -> None:
+        self.folder, self.samples, self.peer_folder, self.command = folder, samples, peer, command
         self.environment = {f"XDG_{kind}_HOME": str(folder / kind) for kind in ("DATA", "CACHE", "CONFIG")}
         self.environment["PYTHONDONTWRITEBYTECODE"] = ""  # An installed package has its bytecode.
 
     def ours(self, path: Path) -> Terminal:
-        return Terminal([COMMAND, "open", path], self.environment)
+        return Terminal([self.command, "open", path], self.environment)
 
     def peer(self, path: Path) -> Terminal:
         environment = self.environment | {"PYTHONPATH": str(self.peer_folder), "MSWEA_SILENT_STARTUP": "1"}
@@ -47,23 +50,32 @@ class Bench:
         with Terminal([sys.executable, FLOOR], self.environment) as terminal:
             return terminal.wait_for("FLOOR_READY")
 
-    def first_screens(self) -> Iterator[Row]:
+    def openings(self) -> list[tuple[str, Path, str, int]]:
+        """Each with a text of its first screen, and how many floors that may take."""
         run, packed = self.samples / "cases/pathspec-util", self.folder / "run.db"
-        subprocess.run([COMMAND, "pack", run, "-o", packed], check=True, capture_output=True)
-        cases = [
+        subprocess.run([self.command, "pack", run, "-o", packed], check=True, capture_output=True)
+        return [
             ("`pathspec-util` folder", run, "277,168", 2),
             ("`pathspec-util` run.db", packed, "277,168", 2),
             ("`long` (110 MB)", self.samples / "long/atlas-survey", "1,191,285", 3),
         ]
+
+    def first_screen(self, path: Path, text: str) -> tuple[float, float]:
+        """Seconds, and peak memory."""
+        with self.ours(path) as terminal:
+            seconds = terminal.wait_for(text)
+            terminal.rest()
+            return seconds, terminal.peak_megabytes
+
+    def first_screens(self) -> Iterator[Row]:
         peaks = []
-        for name, path, text, limit in cases:
+        for name, path, text, limit in self.openings():
             floors, ours = [], []
             for _ in range(LAUNCHES):
                 floors.append(self.floor())
-                with self.ours(path) as terminal:
-                    ours.append(terminal.wait_for(text))
-                    terminal.rest()
-                    peaks.append(terminal.peak_megabytes)
+                seconds, peak = self.first_screen(path, text)
+                ours.append(seconds)
+                peaks.append(peak)
             ratio = median(ours) / median(floors)
             measured = f"{ratio:.2f} × the floor ({_ms(median(ours))}, {_ms(median(floors))})"
             yield Row(f"First screen, {name}", measured, f"≤ {limit}", ratio <= limit)
@@ -108,14 +120,17 @@ class Bench:
             ours = median(self.our_steps(path, 2, 1)[1] for _ in range(3))
             yield _against_peer(f"Stepping onto {name}", ours, self.peer_steps(path, 2, 1), 40)
 
-    def huge_session(self) -> Iterator[Row]:
-        path = write_pi_session(self.folder / "huge.jsonl", 20_000, STEP_BYTES)
-        size = path.stat().st_size / 1e6
+    def whole_load(self, path: Path) -> tuple[float, float, float]:
+        """Seconds to the first screen and to the last request, and peak memory."""
         with self.ours(path) as terminal:
             first = terminal.wait_for(marker(1))
             terminal.wait_for("Loading the rest")
-            whole = terminal.wait_for("20,000 requests")
-            peak = terminal.peak_megabytes
+            return first, terminal.wait_for(f"{HUGE_STEPS:,} requests"), terminal.peak_megabytes
+
+    def huge_session(self) -> Iterator[Row]:
+        path = write_pi_session(self.folder / "huge.jsonl", HUGE_STEPS, STEP_BYTES)
+        size = path.stat().st_size / 1e6
+        first, whole, peak = self.whole_load(path)
         measured = f"{first / whole:.2f} of the whole load ({_ms(first)}, {_ms(whole)})"
         yield Row(f"First screen, {size:.0f} MB session", measured, "< 0.5", first < whole / 2)
         yield Row(

@@ -1,6 +1,5 @@
 """`reverpi-tui campaign`, and the campaign's side of `export`."""
 
-import gc
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -39,8 +38,6 @@ if TYPE_CHECKING:
     from reverpi_tui.views.export.options import ExportOptions
     from reverpi_tui.views.export.writing import Written
 
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
-"""Rows are many and hold no cycles."""
 _COLUMN_HELP = f"A table's column, or several joined by +, for a role: {', '.join(ROLES)}."
 
 
@@ -204,7 +201,6 @@ def _gate(analysis: Analysis, max_drop: float) -> None:
 
 def analyse(sources: Sequence[Source], options: CampaignOptions, *, findings: bool = False) -> Analysis:
     """With progress and warnings on standard error."""
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     inputs, choices = options.inputs(sources), options.choices(sources[0])
     with progress_bar("Reading runs") as progress:
         campaign = inputs.load(findings=findings, watcher=lambda done, total, _: progress(done, total))

@@ -1,5 +1,7 @@
 """The `reverpi-tui` command group."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -9,6 +11,7 @@ from typing import Any
 import click
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.reading.limits import OBJECTS_PER_COLLECTION
 
 # Help lines stand here so that `--help` imports no command.
 COMMANDS = {
@@ -56,6 +59,8 @@ class _LazyGroup(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        gc.set_threshold(OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)  # Python would walk all that was read once more, only to leave.
         self.invoke_without_command = not args and os.isatty(0) and sys.stdout.isatty()
         self.no_args_is_help = not self.invoke_without_command
         return super().parse_args(ctx, args)

@@ -16,6 +16,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.campaign.detect import is_campaign
+from reverpi_tui.loaders.collection import is_library
 from reverpi_tui.loaders.formats.reverpi.locate import find_runs
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.reading.limits import MIB
@@ -63,12 +64,11 @@ def command(
         source = open_source(given, replace(options, preview_bytes=preview))
         if may_be_campaign and (is_campaign(source) or (follow and _is_young_campaign(source))):
             return source, None
-        if may_be_campaign and not arms and not follow and source.path.is_dir():
-            from reverpi_tui.cli.browsing import is_library, open_library
+        if may_be_campaign and not arms and not follow and is_library(source):
+            from reverpi_tui.cli.browsing import open_library
 
-            if is_library(source):
-                _remember([given])
-                open_library(source, theme)  # It ends the program.
+            _remember([given])
+            open_library(source, theme)  # It ends the program.
         return source, load_source(source)
 
     reads = [partial(read, *given) for given in zip(paths, (loading, loading2), strict=False)]

@@ -1,8 +1,9 @@
 """Typed access to parsed JSON, whose shape a damaged file does not promise."""
 
 import math
-import re
 from typing import Any
+
+from reverpi_tui.forensics.patterns import regex
 
 Json = dict[str, Any]
 
@@ -10,7 +11,7 @@ MAX_NESTING = 254
 """Levels of JSON arrays and objects."""
 
 _LARGEST_COUNT = 2**53
-_DIGITS = re.compile(r"\s*([0-9]{1,16})(?:\.0+)?\s*")
+_DIGITS = regex(r"\s*([0-9]{1,16})(?:\.0+)?\s*")
 
 
 def as_dict(value: object) -> Json:
@@ -23,7 +24,7 @@ def as_list(value: object) -> list[Any]:
 
 def dicts(value: object) -> list[Json]:
     """The objects in a list."""
-    return [item for item in as_list(value) if isinstance(item, dict)]
+    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
 
 
 def as_str(value: object) -> str:
@@ -36,11 +37,12 @@ def as_bool(value: object) -> bool | None:
 
 def as_count(value: object) -> int | None:
     """A whole number from zero up; anything else is unknown."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, int) and not isinstance(value, bool) and 0 <= value <= _LARGEST_COUNT:
-        return value
-    return None
+    if type(value) is int:
+        return value if 0 <= value <= _LARGEST_COUNT else None
+    whole = (
+        value.is_integer() if isinstance(value, float) else isinstance(value, int) and type(value) is not bool
+    )
+    return as_count(int(value)) if whole else None  # type: ignore[call-overload]
 
 
 def as_tokens(value: object) -> int | None:
@@ -72,5 +74,7 @@ def too_deep(value: object) -> bool:
 def dig(value: object, *keys: str) -> Any:
     """Follow keys through nested objects; None where the path ends."""
     for key in keys:
-        value = as_dict(value).get(key)
+        if not isinstance(value, dict):
+            return None
+        value = value.get(key)
     return value

@@ -8,14 +8,15 @@ from collections.abc import Sequence
 from posixpath import commonprefix
 
 from reverpi_tui.forensics.model import MAIN, PARTIAL, PREFIX, Arm, Run
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.totals import requests_without_usage
 from reverpi_tui.forensics.usage import Usage
 
 UNKNOWN = "unknown"
 
 _MOST_LISTED = 4
-_BROKEN_WORD = re.compile(r"""(?<=[\s"',])[^\s"',]{1,32}$""")
-_HOME = re.compile(r"(?i).*?(?:^|[/\\])(?:home|users)[/\\]+[^/\\]+(?=[/\\])")
+_BROKEN_WORD = regex(r"""(?<=[\s"',])[^\s"',]{1,32}$""")
+_HOME = regex(r"(?i).*?(?:^|[/\\])(?:home|users)[/\\]+[^/\\]+(?=[/\\])")
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

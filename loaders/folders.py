@@ -1,7 +1,6 @@
 """A folder of separate files as one recording: other harnesses' logs, run.db files, tapes and ledgers."""
 
 import os
-import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 from reverpi_tui.forensics.copies import CONVERTED, find_copies
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import SUBAGENT_OF, UNREADABLE, Problem, Recording, Run, Totals
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.totals import add_totals, count_totals, subtract_totals
 from reverpi_tui.forensics.words import counted, listed
 from reverpi_tui.loaders.containers import unwrap
@@ -24,10 +24,10 @@ _ENDINGS = (
     *(".json", ".jsonl", ".ndjson", ".traj", ".eval", ".db", ".sqlite", ".sqlite3"),
     *(".gz", ".zst", ".xz", ".bz2"),
 )
-_NAMED_AS_A_RUN = re.compile(
+_NAMED_AS_A_RUN = regex(
     r"(?:\.traj(?:\.json)?|\.eval|^trajectory\.json|^rollout-.*\.jsonl|[0-9a-f]{12}\.jsonl)$"
 )
-_ONLY_BOOKKEEPING = re.compile(r'\s*\{\s*"type"\s*:')
+_ONLY_BOOKKEEPING = regex(r'\s*\{\s*"type"\s*:')
 
 
 def load_folder(folder: Source, without: Collection[str] = ()) -> Recording:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -11,6 +10,7 @@ from typing import IO, Any, NamedTuple, Protocol, Self
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import UNREADABLE, Problem, Raw, Recording, Scoring
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.shapes import Json, dicts
 from reverpi_tui.loaders.reading import limits
@@ -29,8 +29,8 @@ from reverpi_tui.loaders.reading.texts import TextStore
 _HEAD_BYTES = 1 << 16
 MOST_WARNINGS = 200
 _SNIFFED_BYTES = 32 * limits.MIB
-_PLAIN_NAME = re.compile(r"\w[\w.-]*")
-_NOT_PADDING = re.compile(r"[^ \t\r\n\0]")
+_PLAIN_NAME = regex(r"\w[\w.-]*")
+_NOT_PADDING = regex(r"[^ \t\r\n\0]")
 
 
 @dataclass(frozen=True)

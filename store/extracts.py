@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.containers import MAX_LAYERS, is_run_db, unwrap
 from reverpi_tui.loaders.containers.database import SIDE_FILES, SQLITE_MAGIC, read_only, table_names
 from reverpi_tui.loaders.containers.private import (
@@ -18,10 +19,10 @@ from reverpi_tui.loaders.containers.private import (
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.gathering import Gathered
 
-_DATABASE_NAME = re.compile(r"opencode[\w.-]*\.db(?![a-z])", re.IGNORECASE)
+_DATABASE_NAME = regex(r"opencode[\w.-]*\.db(?![a-z])", re.IGNORECASE)
 _DATABASE_ENDINGS = (".db", ".sqlite", ".sqlite3")
 _CREDENTIAL_TABLES = ("credential", "control_account", "account_state", "session_share")
-_CREDENTIAL_SCHEMA = re.compile(rf"CREATE TABLE \W?(?:{'|'.join(_CREDENTIAL_TABLES)})\W".encode())
+_CREDENTIAL_SCHEMA = regex(rf"CREATE TABLE \W?(?:{'|'.join(_CREDENTIAL_TABLES)})\W".encode())
 
 
 def withhold_credentials(gathered: Gathered, folder: Path) -> None:

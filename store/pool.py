@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from reverpi_tui.forensics.cost.prices import Prices, own_prices
+from reverpi_tui.loaders.reading.limits import OBJECTS_PER_COLLECTION
 from reverpi_tui.loaders.reading.scratch import scratch_folder
 
 _MOST_WORKERS = 16
@@ -66,7 +67,7 @@ def _start_worker(scratch: Path, prices: dict[str, Prices]) -> None:
     own_prices.update(prices)
     tempfile.tempdir = str(scratch)  # The parent removes it, however a worker ends.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl+C means.
-    gc.set_threshold(50_000)  # Parsed JSON makes many objects and few cycles.
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -45,10 +45,13 @@ class ForensicsApp(App[None]):
         self._ordered_input = OrderedInput(self, super().on_event)
         self.follow = follow
         self.own_keys = dict(keys or {})
-        self.ansi_theme_dark, self.ansi_theme_light = themes.ANSI_DARK, themes.ANSI_LIGHT
         self.register_theme(themes.DARK)
         self.register_theme(themes.LIGHT)
-        self.theme = (themes.LIGHT if light else themes.DARK).name
+        # Assigning the theme would have every style sheet parsed twice before the first screen.
+        self.set_reactive(App.theme, (themes.LIGHT if light else themes.DARK).name)
+        self.stylesheet.set_variables(self.get_css_variables())
+        self.update_classes({"-dark-mode": not light, "-light-mode": light}, update=False)
+        self.ansi_theme_dark, self.ansi_theme_light = themes.ANSI_DARK, themes.ANSI_LIGHT
 
     def get_default_screen(self) -> Screen[Any]:
         return self._first_screen()

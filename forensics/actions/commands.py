@@ -4,20 +4,20 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from reverpi_tui.forensics.patterns import regex
+
 _LONGEST_LINE = 20_000
 """In characters, without the here-documents."""
-_WRAPPER = re.compile(r"\s*(?:\S*/)?(?:ba|z)?sh\s+-l?c\s+")
-_HEREDOC = re.compile(
+_WRAPPER = regex(r"\s*(?:\S*/)?(?:ba|z)?sh\s+-l?c\s+")
+_HEREDOC = regex(
     r"""(?<!<)<<-?[ \t]*\\?['"]?([A-Za-z_]\w*)['"]?([^\n]*)(\n.*?)??(?:\n[ \t]*\1(?=[ \t\r"')]*$)|\Z)""",
     re.DOTALL | re.MULTILINE,
 )
-_TOKEN = re.compile(
-    r"""#[^\n]*|&&|\|\||[;|\n]|\d?>>?(?:&\d)?|(?:\\.|"(?:[^"\\]|\\[\s\S])*"|'[^']*'|[^\s;|&>])+"""
-)
+_TOKEN = regex(r"""#[^\n]*|&&|\|\||[;|\n]|\d?>>?(?:&\d)?|(?:\\.|"(?:[^"\\]|\\[\s\S])*"|'[^']*'|[^\s;|&>])+""")
 _GIVEN = "\ue000"
 _SEPARATORS = frozenset(("&&", "||", ";", "\n"))
 _REDIRECTIONS = frozenset((">", ">>", "1>", "1>>", "2>", "2>>"))
-_LEAD_IN = re.compile(
+_LEAD_IN = regex(
     r"[A-Za-z_]\w*=.*|sudo|time|timeout|env|nohup|exec|npx|do|then|else|if|[({!]|\d+[smh]?", re.DOTALL
 )
 _LAUNCHERS = frozenset(("uv", "poetry", "pipenv", "pdm", "hatch", "bundle"))

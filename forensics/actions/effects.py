@@ -10,6 +10,7 @@ from reverpi_tui.forensics.actions.action import COMMENTS, action_of, path_in
 from reverpi_tui.forensics.actions.commands import Command, pipelines
 from reverpi_tui.forensics.actions.verbs import work_by_name
 from reverpi_tui.forensics.model import ToolCall
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
 
 Verb = Literal["write", "edit", "delete", "copy", "move", "revert", "clone", "command", "call", "run"]
@@ -27,19 +28,19 @@ _NEW = (
     "text",
 )
 _WHOLE = ("content", "contents", "file_text")
-_SECTION = re.compile(r"^\*\*\* (Update|Add|Delete) File: (.+)$", re.MULTILINE)
+_SECTION = regex(r"^\*\*\* (Update|Add|Delete) File: (.+)$", re.MULTILINE)
 _SECTION_VERBS: dict[str, Verb] = {"Update": "edit", "Add": "write", "Delete": "delete"}
-_OPEN_FILE = re.compile(r"\[File: (\S+) \(\d+|\(Open file: (\S+)\)")
-_WINDOW_EDIT = re.compile(r"(?:edit|insert) [^\n]*\n")
-_INTERPRETER = re.compile(r"python[\d.]*|node|ruby|perl|php|(?:ba|z)?sh|Rscript|deno|bun")
-_CODE_TOOLS = re.compile(r"(?i)(?:execute|run)_?(?:code|python|ipython\w*)|python|code_interpreter")
-_CHANGING = re.compile(
+_OPEN_FILE = regex(r"\[File: (\S+) \(\d+|\(Open file: (\S+)\)")
+_WINDOW_EDIT = regex(r"(?:edit|insert) [^\n]*\n")
+_INTERPRETER = regex(r"python[\d.]*|node|ruby|perl|php|(?:ba|z)?sh|Rscript|deno|bun")
+_CODE_TOOLS = regex(r"(?i)(?:execute|run)_?(?:code|python|ipython\w*)|python|code_interpreter")
+_CHANGING = regex(
     r"(?:python[\d.]* -m )?(?:pip3?|uv(?: pip)?|conda|apt(?:-get)?|apk|brew|npm|pnpm|yarn|cargo|gem|go)"
     r"(?: -\S+){0,5} (?:install|uninstall|add|remove|get|ci)\b"
     r"|git (?:commit|push|pull|merge|rebase|tag|init|cherry-pick|switch|am)\b"
     r"|gh \w+ (?:create|merge|close|comment|edit)\b|(?:mkdir|rmdir|chmod|chown|ln|p?kill|unzip|wget)\b"
 )
-_MAY_CHANGE = re.compile(
+_MAY_CHANGE = regex(
     rf">|<<|\./|\b(?:sed|rm|mv|cp|tee|touch|git|patch|create|str_replace_editor|{_INTERPRETER.pattern})\b"
     rf"|{_CHANGING.pattern}"
 )

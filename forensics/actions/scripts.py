@@ -2,10 +2,12 @@
 
 import re
 
-_PATH = re.compile(r"(?<![\w./~-])[\w./~-]{0,300}\w\.[A-Za-z]\w{0,7}(?![\w(/.])")
-_QUOTED_PATH = re.compile(r"""["']([\w./~-]{0,300}\w\.[A-Za-z]\w{0,7})["']""")
-_PATCHED = re.compile(r"^\+\+\+ (?:b/)?(\S+)", re.MULTILINE)
-_WRITES = re.compile(
+from reverpi_tui.forensics.patterns import regex
+
+_PATH = regex(r"(?<![\w./~-])[\w./~-]{0,300}\w\.[A-Za-z]\w{0,7}(?![\w(/.])")
+_QUOTED_PATH = regex(r"""["']([\w./~-]{0,300}\w\.[A-Za-z]\w{0,7})["']""")
+_PATCHED = regex(r"^\+\+\+ (?:b/)?(\S+)", re.MULTILINE)
+_WRITES = regex(
     r"""\bopen\(\s*([^\n,]{1,200}),\s*(?:mode\s*=\s*)?["'](?:[wax]|r\+)"""
     r"""|(?<![\w.])([\w.]{1,80}(?:\([^\n()]{1,200}\))?)\.write_(?:text|bytes)\("""
     r"""|\b(?:writeFileSync|writeFile|File\.write)\(\s*([^\n,]{1,200}),"""

@@ -9,26 +9,27 @@ from functools import lru_cache
 from reverpi_tui.forensics.actions.action import Action, action_of
 from reverpi_tui.forensics.actions.commands import Command, pipelines
 from reverpi_tui.forensics.model import ToolCall
+from reverpi_tui.forensics.patterns import regex
 
-_PATCHED = re.compile(r"^\*\*\* (?:Update|Add|Delete) File: (.+)$", re.MULTILINE)
+_PATCHED = regex(r"^\*\*\* (?:Update|Add|Delete) File: (.+)$", re.MULTILINE)
 # SWE-agent edits the file that is open, and does not name it.
-_WINDOW_EDIT = re.compile(r"(?:edit|insert) [^\n]*\n")
-_TOUCHES_FILES = re.compile(
+_WINDOW_EDIT = regex(r"(?:edit|insert) [^\n]*\n")
+_TOUCHES_FILES = regex(
     r"(?:^|[;&\n]|-l?c )[ '\"]*(?:cat|nl|head|tail|sed|less|more|bat"
     r"|open|create|str_replace_editor|apply_patch)\s| >"
 )
-_PLAIN_READ = re.compile(r"(?:cd [\w./-]+ && )?(?:cat|sed -n '(\d{1,9}),(\d{1,9})p') ([\w./][\w./-]*)")
-_SED_LINES = re.compile(r"(\d{1,9})(?:,(\d{1,9}|\$))?p")
-_LINE_COUNT = re.compile(r"(?:^| )-(?:n ?)?(\d{1,9})\b")
-_NUMBER = re.compile(r"\d{1,9}")
+_PLAIN_READ = regex(r"(?:cd [\w./-]+ && )?(?:cat|sed -n '(\d{1,9}),(\d{1,9})p') ([\w./][\w./-]*)")
+_SED_LINES = regex(r"(\d{1,9})(?:,(\d{1,9}|\$))?p")
+_LINE_COUNT = regex(r"(?:^| )-(?:n ?)?(\d{1,9})\b")
+_NUMBER = regex(r"\d{1,9}")
 SCENERY = frozenset(("cd", "echo", "printf", "export", "source", "set", "true", "pwd", "sleep"))
 _PRINTERS = frozenset(("cat", "nl", "less", "more", "bat", "head", "tail"))
 SEARCHERS = frozenset(("grep", "egrep", "rg", "ag", "find", "fd", "find_file", "search_dir", "search_file"))
-_LOOKS = re.compile(
+_LOOKS = regex(
     r"(?:ls|wc|tree|stat|file|du|which|diff|echo|pwd|git (?:diff|status|log|show|grep|blame)"
     r"|(?:python[\d.]* -m )?(?:pytest|unittest)|(?:go|cargo|npm|make) test)(?: [^>]*)?"
 )
-_ACTS_ON_HITS = re.compile(r" -(?:delete|exec)| xargs ")
+_ACTS_ON_HITS = regex(r" -(?:delete|exec)| xargs ")
 _WINDOW = 100
 
 _Words = list[str]

@@ -1,8 +1,9 @@
 """What a tool does, as far as the verb in its name says."""
 
-import re
 from functools import lru_cache
 from typing import Literal
+
+from reverpi_tui.forensics.patterns import regex
 
 Work = Literal["read", "search", "effect", "check", "talk", "unknown"]
 
@@ -43,7 +44,7 @@ _ALSO_NOUNS = frozenset(
         "plan",
     }
 )
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_WORD = regex(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _PEOPLE = frozenset(("human", "humans", "agent", "agents", "assistant", "operator"))
 # These keep the agent's own books, or end its turn.
 _OWN = frozenset(("todo", "todos", "plan", "topic"))

@@ -1,6 +1,5 @@
 """The kind of work that a call or a request does: read, search, effect, check or talk."""
 
-import re
 from functools import lru_cache
 
 from reverpi_tui.forensics.actions.action import action_of
@@ -10,25 +9,26 @@ from reverpi_tui.forensics.actions.scripts import files_written
 from reverpi_tui.forensics.actions.shell import SCENERY, SEARCHERS
 from reverpi_tui.forensics.actions.verbs import Work, work_by_name
 from reverpi_tui.forensics.model import Request, ToolCall
+from reverpi_tui.forensics.patterns import regex
 
 _STRONGEST_FIRST: tuple[Work, ...] = ("effect", "check", "unknown", "search", "read", "talk")
-_CHECKS = re.compile(
+_CHECKS = regex(
     r"(?:pytest|py\.test|unittest|tox|nox|nosetests|mypy|pyright|ruff|flake8|pylint|py_compile|compileall"
     r"|doctest|jest|vitest|mocha|eslint|tsc|rspec|phpunit|ctest|make|mvn|gradlew?|gcc|g\+\+|clang|javac"
     r"|rustc|sphinx(?:-build)?)(?: |$)|\S*\b(?:run_?)?tests?(?:\.\w+)?(?: |$)"
     r"|(?:go|cargo|dotnet|swift|mix|npm|pnpm|yarn) (?:run )?(?:test|vet|check|clippy|build|lint|typecheck)"
 )
-_READERS = re.compile(
+_READERS = regex(
     r"cat|nl|less|more|bat|head|tail|sed|awk|wc|stat|file|d[uf]|diff|jq|cut|sort|uniq|tr|od|xxd|strings|ps"
     r"|date|whoami|uname|open|goto|scroll_\w+|str_replace_editor"
 )
 _LISTERS = frozenset(("ls", "tree", "which", "locate")) | SEARCHERS
-_LOOKS = re.compile(
+_LOOKS = regex(
     r"git (?:diff|status|log|show|blame|branch|add|reset|rev-parse|remote)|pip3? (?:show|list|freeze)"
     r"|gh \w+ (?:view|list|diff)"
 )
-_MODULE = re.compile(r"python[\d.]* (?:-[A-Za-ln-z]\S* )*-m ")
-_FAILURES = re.compile(
+_MODULE = regex(r"python[\d.]* (?:-[A-Za-ln-z]\S* )*-m ")
+_FAILURES = regex(
     r"(?m)^=* ?(?:\d+ \w+, )*[1-9]\d* (?:failed|errors?)\b.* in \d|^FAILED \((?:failures|errors)="
 )
 

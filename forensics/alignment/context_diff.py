@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from reverpi_tui.forensics.actions.action import action_of, arguments_text
 from reverpi_tui.forensics.history import same_message, shared_start
 from reverpi_tui.forensics.model import Context, Message
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.sequences import gaps, matches, runs
 
 Change = Literal["same", "changed", "left_only", "right_only"]
@@ -15,7 +16,7 @@ Change = Literal["same", "changed", "left_only", "right_only"]
 _LONGEST_PIECE = 1_000
 _MOST_LINES_MATCHED = 150_000
 _BLOCK = 100
-_WORD = re.compile(r"\w+|\s+|.", re.DOTALL)
+_WORD = regex(r"\w+|\s+|.", re.DOTALL)
 _LEAST_IN_COMMON = 0.3
 
 

@@ -1,6 +1,5 @@
 """How alike two requests are in what their replies did, from 0 to 1."""
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from math import fsum, log
@@ -10,13 +9,14 @@ from reverpi_tui.forensics.actions.action import Action, arguments_text, call_ke
 from reverpi_tui.forensics.actions.files import file_name, overlap, same_file
 from reverpi_tui.forensics.actions.shell import actions_of
 from reverpi_tui.forensics.model import Request, ToolCall
+from reverpi_tui.forensics.patterns import regex
 
 SIMILAR = 0.3
 """From this score up, two requests count as similar."""
 
-_WORD = re.compile(r"[^\W\d_]{2,}|\d+")
+_WORD = regex(r"[^\W\d_]{2,}|\d+")
 # The program of a command, past variables, `timeout 60`, `python -m` and its folder.
-_PROGRAM = re.compile(r"(?:\w+=\S* |timeout \d+ |\S*python[\d.]* -m )*(?:\S*/)?([^\s\d]*)")
+_PROGRAM = regex(r"(?:\w+=\S* |timeout \d+ |\S*python[\d.]* -m )*(?:\S*/)?([^\s\d]*)")
 _CHARS_READ = 1_500
 _ACTIONS_COMPARED = 12
 _SHORTEST_SCRIPT = 12

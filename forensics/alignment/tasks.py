@@ -3,10 +3,11 @@
 import re
 
 from reverpi_tui.forensics.model import Run
+from reverpi_tui.forensics.patterns import regex
 
-_WORD = re.compile(r"\w+")
+_WORD = regex(r"\w+")
 
-_LINE_NUMBER = re.compile(r"^ {0,8}\d+[→\t]", re.MULTILINE)
+_LINE_NUMBER = regex(r"^ {0,8}\d+[→\t]", re.MULTILINE)
 
 _CHARS_COMPARED = 50_000
 

@@ -2,10 +2,10 @@
 
 import math
 import operator
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import as_dict, as_number, as_str
 
 FEATURES = ("eligible_bytes", "history_bytes", "eligible_count", "prefix_requests", "last_cached_fraction")
@@ -15,7 +15,7 @@ HISTORY_BYTES = "history_bytes"
 _TESTS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _SPELLINGS = {"≥": ">=", "≤": "<=", "ge": ">=", "le": "<="}
 _NUMBER = r"-?(?:[1-9]\d{0,2}(?:[,_]\d{3})+(?:\.\d*)?|\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_RULE = re.compile(rf"(\w+)\s*(>=|<=|≥|≤|>|<)\s*({_NUMBER})")
+_RULE = regex(rf"(\w+)\s*(>=|<=|≥|≤|>|<)\s*({_NUMBER})")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Leads a hunk back to the request that wrote it."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -10,12 +9,13 @@ from typing import Literal, NamedTuple
 from reverpi_tui.forensics.actions.files import file_name, inside, same_file
 from reverpi_tui.forensics.changes.history import Change
 from reverpi_tui.forensics.changes.patch import FilePatch, Hunk
+from reverpi_tui.forensics.patterns import regex
 
-_LAYOUT = re.compile(r"""\\+[nt]|[\s\\'"]+""")
-_WORD = re.compile(r"""\w+|[^\s\\'"]""")
+_LAYOUT = regex(r"""\\+[nt]|[\s\\'"]+""")
+_WORD = regex(r"""\w+|[^\s\\'"]""")
 _SHORTEST_LINE = 4
 _MOST_LINES = 400
-_LINE_NUMBER = re.compile(r"\b\d{1,6}(?=[,acdirs ])")
+_LINE_NUMBER = regex(r"\b\d{1,6}(?=[,acdirs ])")
 _LINES_MOVED = 40
 
 

@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal
 
-_START = re.compile(r"^(?:diff --git |--- .*\n\+\+\+ )", re.MULTILINE)
-_HEADER = re.compile(r"@@ -(\d{1,9})(?:,(\d{1,9}))? \+(\d{1,9})(?:,(\d{1,9}))? @@ ?(.*)")
-_GIT_NAMES = re.compile(r'diff --git "?a/.*"? "?b/(.*?)"?$')
-_DEFINITION = re.compile(
+from reverpi_tui.forensics.patterns import regex
+
+_START = regex(r"^(?:diff --git |--- .*\n\+\+\+ )", re.MULTILINE)
+_HEADER = regex(r"@@ -(\d{1,9})(?:,(\d{1,9}))? \+(\d{1,9})(?:,(\d{1,9}))? @@ ?(.*)")
+_GIT_NAMES = regex(r'diff --git "?a/.*"? "?b/(.*?)"?$')
+_DEFINITION = regex(
     r"([ \t]*)(?:(?:export|pub|async|static|public|private|default) )*"
     r"(?:def|class|function|func(?: \([^)]*\))?|fn|impl|struct|interface|module|sub) +([\w$]+)"
 )

@@ -1,26 +1,22 @@
 """Tells a run's work on the sources from its tests and its scratch files."""
 
-import re
 from collections.abc import Sequence
 from typing import Literal
 
 from reverpi_tui.forensics.actions.files import file_name, inside
 from reverpi_tui.forensics.changes.history import Change
+from reverpi_tui.forensics.patterns import regex
 
 Role = Literal["source", "test", "scratch", "cloned"]
 
-_TEST = re.compile(
+_TEST = regex(
     r"(?:^|/)(?:tests?|testing|__tests__|spec)/|(?:^|/)(?:test_[^/]*|tests|conftest|[^/]*[._](?:test|spec))\.\w+$"
 )
-_LEFT_OVER = re.compile(
+_LEFT_OVER = regex(
     r"^/tmp/|(?:^|/)(?:__pycache__|_build|\.\w+_cache)/|\.(?:orig|bak|rej|log|tmp|pyc|diff|patch|backup)$"
 )
-_SCRATCH_NAME = re.compile(
-    r"(?i)repro|debug|scratch|te?mp\b|te?mp_|^(?:verify|check|fix|patch|apply|try|test)_"
-)
-_CODE = re.compile(
-    r"\.(?:pyx?|[cm]?[jt]sx?|go|rs|rb|php|java|kt|swift|scala|cs|[ch](?:c|pp)?|sh|lua|exs?|zig)$"
-)
+_SCRATCH_NAME = regex(r"(?i)repro|debug|scratch|te?mp\b|te?mp_|^(?:verify|check|fix|patch|apply|try|test)_")
+_CODE = regex(r"\.(?:pyx?|[cm]?[jt]sx?|go|rs|rb|php|java|kt|swift|scala|cs|[ch](?:c|pp)?|sh|lua|exs?|zig)$")
 
 
 def role_of(path: str, *, new: bool, in_patch: bool, changes: Sequence[Change], question: str) -> Role:

@@ -1,6 +1,5 @@
 """For each replaced observation: which parts of it the model had before it again, and how."""
 
-import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from reverpi_tui.forensics.context.rereads import Reread, rereads
 from reverpi_tui.forensics.mechanism.archive_calls import ArchiveCall, Span, archive_use
 from reverpi_tui.forensics.mechanism.projection import omitted_span
 from reverpi_tui.forensics.model import Message, Run
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.sequences import matches, runs
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Step, Track, tracks_of
@@ -23,7 +23,7 @@ State = Literal["visible", "recovered", "searched", "reread", "refused", "unseen
 STATES: tuple[State, ...] = ("visible", "recovered", "searched", "reread", "refused", "unseen")
 """Where several hold for a character, the first counts."""
 
-_LINE_NUMBER = re.compile(r"\s*\d+(?:\t|→|:|\|)")
+_LINE_NUMBER = regex(r"\s*\d+(?:\t|→|:|\|)")
 _SHORTEST_MATCH = 3
 _REPEATS_FOLLOWED = 4
 

@@ -9,13 +9,14 @@ from reverpi_tui.forensics.explanation.mentions import Mention
 from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, sentence
 from reverpi_tui.forensics.explanation.values import source_of, traceable, whereabouts
 from reverpi_tui.forensics.model import Endpoint, Request
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import brief, listed
 
-_FACT = re.compile(
+_FACT = regex(
     r"(?<![\w.:/-])(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?![\w:/-])|\b(?=\w*\d)(?=\w*[A-Za-z])\w{5,40}\b"
 )
-_LIST_NUMBER = re.compile(r"(?m)^\W*\d+[.)] ")
+_LIST_NUMBER = regex(r"(?m)^\W*\d+[.)] ")
 _ANSWERS = frozenset(("answer", "finish", "submit", "respond", "done"))
 _MOST_TRACED = 40
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 from reverpi_tui.forensics.actions.verbs import verb_in, words_in
 from reverpi_tui.forensics.explanation.suspect import Spot
 from reverpi_tui.forensics.explanation.values import told
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import brief
 
 _ALTERING = ("update", "modify", "change", "edit", "set", "adjust")
 _VAGUE = ("send", "create", "add", "make", "put", "post", "submit")
-_SENTENCE_END = re.compile(r"\n|(?<=[a-z][.!?]) ")
-_REFUSAL = re.compile(r"(?i)\b(?:cannot|can't|unable|unfortunately|not (?:be |possible|allowed|eligible))")
+_SENTENCE_END = regex(r"\n|(?<=[a-z][.!?]) ")
+_REFUSAL = regex(r"(?i)\b(?:cannot|can't|unable|unfortunately|not (?:be |possible|allowed|eligible))")
 
 
 class Mention(NamedTuple):

@@ -1,19 +1,19 @@
 """How a run was set up differently from every one of its twins."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from reverpi_tui.forensics.alignment.tasks import tasks_differ
 from reverpi_tui.forensics.model import PROJECTED, Message
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import brief, counted, listed
 
-_SETTING = re.compile(
+_SETTING = regex(
     r"agent|tools|solver|condenser|history processors|temperature|reasoning effort|thinking level"
     r"|(?:step|cost|message|token|time) limit|sandbox|permission mode|approval policy|.+ version"
 )
-_VARYING = re.compile(r"\d+|/\S+")
+_VARYING = regex(r"\d+|/\S+")
 """Dates, ids and folders differ between any two runs."""
 
 

@@ -1,11 +1,11 @@
 """A run's findings as suspects. One that a good twin has too is weak."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 
 from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect
 from reverpi_tui.forensics.findings import Finding, findings
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import brief
 
@@ -23,7 +23,7 @@ _COMMON = (
     "context_replaced",
 )
 """Solved runs have these about as often."""
-_ASIDE = re.compile(r" \(by .*\)")
+_ASIDE = regex(r" \(by .*\)")
 _RANKS = {kind: rank for rank, kind in enumerate((*_TELLING, *_COMMON))}
 
 

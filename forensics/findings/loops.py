@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.actions.action import arguments_text, call_key
 from reverpi_tui.forensics.model import Request
+from reverpi_tui.forensics.patterns import regex
 
 _LONGEST_PERIOD = 5
 _FEWEST_ROUNDS = 3
-_WAITS = re.compile(r"(?i)sleep|wait|poll|stdin|status|output\b")
+_WAITS = regex(r"(?i)sleep|wait|poll|stdin|status|output\b")
 
 
 class Loop(NamedTuple):

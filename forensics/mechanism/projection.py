@@ -14,6 +14,8 @@ from reverpi_tui.forensics.words import counted
 MARKER = "[reverpi-observation-v1 "
 PROTECTED_TOOLS = frozenset({"recover_evidence", "search_evidence", "revalidate_evidence"})
 MODES = ("apply", "observe", "off")
+WHAT_IF = "what-if"
+"""The `change` of a message that only the simulation replaced."""
 
 # The model reads these lines, so they are part of the protocol and must match to the byte.
 _NOTICE = (

@@ -7,10 +7,11 @@ from typing import Any, NoReturn
 
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.model import Endpoint, FieldCheck, Run, Scoring, Verdict
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, too_deep
 
-_FENCE = re.compile(r"```(?:json)?[ \t]*\r?\n(.*)\n[ \t]*```", re.DOTALL)
-_OBJECT_START = re.compile(r'\{\s*["}]')
+_FENCE = regex(r"```(?:json)?[ \t]*\r?\n(.*)\n[ \t]*```", re.DOTALL)
+_OBJECT_START = regex(r'\{\s*["}]')
 _LONGEST_LEAD = 1 << 13
 """Each failure counts the lines before it, so what lies far behind is cut away."""
 

@@ -10,11 +10,8 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.history import MessageView, shared_start
-from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
+from reverpi_tui.forensics.mechanism.projection import WHAT_IF, Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.model import Context, Decision, Message
-
-CHANGE = "what-if"
-"""The `change` of a message that only the simulation replaced."""
 
 _NOT_SETTLED = ("recent_result", "first_full_exposures", "aged_observation")
 
@@ -105,7 +102,7 @@ class Simulation:
         self._restored = self._restored_bytes = self._settled_replaced = self._settled_saving = 0
 
     def _take(self, index: int, message: Message) -> None:
-        if message.original is not None and message.change in ("projection", CHANGE):
+        if message.original is not None and message.change in ("projection", WHAT_IF):
             self._restored += 1
             self._restored_bytes += message.original.size - message.body.size
             message = replace(message, body=message.original, original=None, change="")
@@ -146,7 +143,7 @@ class Simulation:
             if outcome.decision.applied and result.stand_in is None:
                 whole = result.whole
                 original = whole.body if whole.original is None else whole.original
-                result.stand_in = replace(whole, body=Body(outcome.sent), original=original, change=CHANGE)
+                result.stand_in = replace(whole, body=Body(outcome.sent), original=original, change=WHAT_IF)
                 new.append(index)
         return tuple(new)
 

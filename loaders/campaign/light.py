@@ -4,7 +4,6 @@ A run that has ended cleanly says everything in its plan, phase records, ledger 
 event files stay unread. Any other run goes to the full loader, which knows how to do without a file.
 """
 
-import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.mechanism.scoring import apply_scoring
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Arm, Ending, Endpoint, Run
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
 from reverpi_tui.loaders.campaign.reading import Reading
 from reverpi_tui.loaders.formats import reverpi
@@ -37,7 +37,7 @@ from reverpi_tui.loaders.source import Source
 if TYPE_CHECKING:
     from reverpi_tui.forensics.findings import Finding
 
-_FIRST_OPERATION = re.compile(rb'\[\{"central_op":"[^"\\]*","gateway_op":"([\w.:-]+)"')
+_FIRST_OPERATION = regex(rb'\[\{"central_op":"[^"\\]*","gateway_op":"([\w.:-]+)"')
 
 
 def read_lightly(folder: Source) -> Reading:

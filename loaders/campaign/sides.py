@@ -1,6 +1,5 @@
 """A side is one folder or log: its attempts, with the verdicts of its results file, as trials."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,6 +8,7 @@ from pathlib import Path
 from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Trial
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Endpoint, Problem
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.words import counted, listed
 from reverpi_tui.loaders.campaign.attempts import TRAITS, Attempt, Attempts
 from reverpi_tui.loaders.opening import open_source
@@ -17,7 +17,7 @@ from reverpi_tui.loaders.source import Source
 
 Key = tuple[str, str]
 """A task and its epoch."""
-_A_REPEAT = re.compile(r"(?i)^[\W\d_]*$|(?:run|trial|seed|epoch|rep|repeat|attempt|sample)[\W_]*\d+")
+_A_REPEAT = regex(r"(?i)^[\W\d_]*$|(?:run|trial|seed|epoch|rep|repeat|attempt|sample)[\W_]*\d+")
 
 
 class Side:

@@ -1,7 +1,6 @@
 """Standard input, FIFOs and `<(…)`: what can be read only once is read from a copy."""
 
 import os
-import re
 import stat
 import sys
 import threading
@@ -10,12 +9,13 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.scratch import scratch_folder
 from reverpi_tui.loaders.source import LoadOptions, Source
 
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0")
-_DESCRIPTOR = re.compile(r"/(dev|proc/self)/fd/\d+")
+_DESCRIPTOR = regex(r"/(dev|proc/self)/fd/\d+")
 
 _labels: dict[Path, str] = {}
 """What each copy is a copy of."""

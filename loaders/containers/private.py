@@ -1,9 +1,9 @@
 """What can hold credentials, and so is never packed: Pi's settings folders, and other clients' files."""
 
-import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import as_list, as_str
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 
@@ -17,7 +17,7 @@ EXTRACT_ID = b"RVPX"
 """The SQLite application id of such an extract."""
 
 _AGENT_FOLDERS = ("capture", "full", "projected", "agent")
-_CREDENTIAL_FILE = re.compile(
+_CREDENTIAL_FILE = regex(
     r"(?:auth|mcp-auth|\.credentials|gemini-credentials|oauth_creds|google_accounts"
     r"|(?:mcp|a2a)-oauth-tokens(?:-v\d+)?)\.json(?:[.~].*)?|opencode\.jsonc"
 )

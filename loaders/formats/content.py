@@ -3,6 +3,7 @@
 import json
 import re
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
 
 _TEXT = frozenset({"text", "input_text", "output_text", "summary_text", "reasoning_text"})
@@ -22,7 +23,7 @@ _MEDIA = {
     "input_file": "file",
 }
 _PAYLOAD_KEYS = ("data", "url", "path", "file_data", "file_url", "file_id", *_MEDIA)
-_DATA_URL = re.compile(r"data:([^;,]{0,100})(?:;[^,]{0,100})?,")
+_DATA_URL = regex(r"data:([^;,]{0,100})(?:;[^,]{0,100})?,")
 _LONGEST_REFERENCE = 200
 
 HIDDEN_REASONING = "[reasoning not readable]"

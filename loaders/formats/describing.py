@@ -7,16 +7,17 @@ from reverpi_tui.forensics import words
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Dollars, Ending, Endpoint, Verdict
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import as_number, as_str
 from reverpi_tui.loaders.formats.neighbours import at_home
 from reverpi_tui.loaders.source import Source
 
 UNREADABLE_USAGE = "the token counts make no sense, so this usage is unknown"
 
-_NAME_ENDING = re.compile(r"\.(?:cont-\d+|v\d+|[a-z][a-z_-]*[a-z]\d*)$", re.IGNORECASE)
-_SAYS_NOTHING = re.compile(r"trajectory|traj|agent|attempt_\d+")
-_HARBOR_TRIAL = re.compile(r"__[A-Za-z0-9]{7}$")
-_STAND_IN_MODEL = re.compile(
+_NAME_ENDING = regex(r"\.(?:cont-\d+|v\d+|[a-z][a-z_-]*[a-z]\d*)$", re.IGNORECASE)
+_SAYS_NOTHING = regex(r"trajectory|traj|agent|attempt_\d+")
+_HARBOR_TRIAL = regex(r"__[A-Za-z0-9]{7}$")
+_STAND_IN_MODEL = regex(
     r"(?<![a-z])(?:mock(?:llm)?|replay|scripted|hardcoded|deterministic|predetermined|instant_empty_submit)",
     re.IGNORECASE,
 )

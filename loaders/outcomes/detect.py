@@ -2,20 +2,21 @@
 
 import re
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.containers import is_workbook
 from reverpi_tui.loaders.outcomes.headings import column_name
 from reverpi_tui.loaders.source import Source
 
-_ENDPOINT_COLUMN = re.compile(r"(?<=\S)[ _.-]+endpoint\b", re.IGNORECASE)
+_ENDPOINT_COLUMN = regex(r"(?<=\S)[ _.-]+endpoint\b", re.IGNORECASE)
 
-_CELL_BREAK = re.compile(r"[,;\t|]")
+_CELL_BREAK = regex(r"[,;\t|]")
 
-_TASK_COLUMN = re.compile(r"""[\s"']*(task|(task|instance)[ _.-]*(id|name))[\s"']*""", re.IGNORECASE)
+_TASK_COLUMN = regex(r"""[\s"']*(task|(task|instance)[ _.-]*(id|name))[\s"']*""", re.IGNORECASE)
 
-_JSON_TOKEN = re.compile(r'"((?:[^"\\]|\\.)*+)"?(\s*:)?|[][{}]')
+_JSON_TOKEN = regex(r'"((?:[^"\\]|\\.)*+)"?(\s*:)?|[][{}]')
 
-_JSON_KEY = re.compile(r'"([^"\\]{1,100})"\s*:')
-JSON_START = re.compile(r"\s*(\{|\[\s*([]{]|$))")
+_JSON_KEY = regex(r'"([^"\\]{1,100})"\s*:')
+JSON_START = regex(r"\s*(\{|\[\s*([]{]|$))")
 WRAPPED_WITHIN = 3
 """How many objects may lie around an array of rows."""
 

@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 
+from reverpi_tui.forensics.patterns import regex
+
 TASK_COLUMNS = ("task", "instance_id", "task_id", "task_name")
 """The first of these that a table has is named `task`."""
 
 _ALIASES = (TASK_COLUMNS, ("source", "source_group"))
-_DECIMAL = re.compile(r"[-+]?\d+[.,]\d")
+_DECIMAL = regex(r"[-+]?\d+[.,]\d")
 
 
 @lru_cache(maxsize=4096)

@@ -1,23 +1,21 @@
 """A results file: which tasks an evaluation found solved."""
 
-import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, dig
 from reverpi_tui.forensics.words import brief, listed
-from reverpi_tui.loaders.outcomes.sheet import read_sheet
-from reverpi_tui.loaders.outcomes.table import ENDPOINTS, runs_and_totals, spelling
 from reverpi_tui.loaders.reading.numbers import is_blank
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.source import Source
 
 TASK_REPORT = "report.json"
 
-_REPORT = re.compile(r'\s*\{[^{]*"(?:resolved_instances"\s*:|resolved_ids"\s*:|resolved"\s*:\s*\[)')
+_REPORT = regex(r'\s*\{[^{]*"(?:resolved_instances"\s*:|resolved_ids"\s*:|resolved"\s*:\s*\[)')
 _VERDICT_COLUMNS = (
     "resolved",
     "correct",
@@ -54,6 +52,14 @@ def read_results(file: Source) -> Results:
             report = {file.path.name.removesuffix(TASK_REPORT).rstrip(".") or file.path.parent.name: report}
         if results := _from_lists(report) or _from_tasks(report):
             return results
+    return _from_table(file)
+
+
+def _from_table(file: Source) -> Results:
+    # Every trajectory looks for reports beside it, and few need these.
+    from reverpi_tui.loaders.outcomes.sheet import read_sheet
+    from reverpi_tui.loaders.outcomes.table import ENDPOINTS, runs_and_totals, spelling
+
     sheet = read_sheet(file, _missing)
     column = next(name for name in _VERDICT_COLUMNS if name in sheet.columns)
     results = Results()

@@ -1,8 +1,8 @@
 """Which column of a table plays which role, by the usual names."""
 
-import re
 from collections.abc import Collection, Mapping
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.outcomes.headings import TASK_COLUMNS, column_name
 
 _NAMES = {
@@ -21,7 +21,7 @@ _NAMES = {
 }
 ROLES = tuple(_NAMES)
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in _NAMES.items()}
-_TRIMMINGS = re.compile(
+_TRIMMINGS = regex(
     r"^(?:n|num|number_of|total|is|was|final)_|_(?:count|total|usd|in_usd|idx|index|no|number)$"
 )
 TOKEN_PARTS = (

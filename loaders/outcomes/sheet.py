@@ -12,6 +12,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.containers import is_workbook
 from reverpi_tui.loaders.outcomes.detect import HEADER_WITHIN, JSON_START, WRAPPED_WITHIN
@@ -27,10 +28,10 @@ MAX_TABLE_COLUMNS = 500
 _DELIMITERS = ",;\t|"
 _END = "\ud800"
 """No decoded text holds this. It is added as a last row, which an open quote would swallow."""
-_GUARDED_FORMULA = re.compile(r"""(^|;)'(?=[ "]*[=+\-@'＝＋－＠])""")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_GUARDED_FORMULA = regex(r"""(^|;)'(?=[ "]*[=+\-@'＝＋－＠])""")
+_STRAY_BYTE = regex("[\udc80-\udcff]")
 _TOTALS = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
-_VALUE_START = re.compile(r"[^\s\ufeff]")
+_VALUE_START = regex(r"[^\s\ufeff]")
 
 _Rows = Iterator[tuple[int, list[str]]]
 HeaderCheck = Callable[[Collection[str]], str | None]

@@ -1,6 +1,5 @@
 """A table of trials under any number of conditions, long or wide."""
 
-import re
 from collections.abc import Callable, Collection
 from functools import cache, partial
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Trial
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Endpoint
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.outcomes.layout import Guesser, Layout, Roles, lacks
 from reverpi_tui.loaders.outcomes.roles import Columns
 from reverpi_tui.loaders.outcomes.sheet import Line, Sheet, read_sheet
@@ -24,8 +24,8 @@ from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
 from reverpi_tui.loaders.source import Source
 
 MAX_CONDITIONS = 500
-_CURRENCY = re.compile(r"(?i)^(?:US)?\$\s*|\s*(?:\$|USD)$")
-_LIMIT = re.compile(
+_CURRENCY = regex(r"(?i)^(?:US)?\$\s*|\s*(?:\$|USD)$")
+_LIMIT = regex(
     r"limit|max_?(?:step|turn|iter|req|token)|time_?d?_?out|exit_(?:cost|context)|^cap|budget|truncat"
 )
 _NUMERIC = ("requests", "tokens", "cost")

@@ -1,6 +1,5 @@
 """Gives runs the verdicts of a results file: the one that was named, or the reports that lie beside them."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -8,13 +7,14 @@ from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import SUBAGENT_OF, Endpoint, Recording, Run, Verdict
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import final_arm
 from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.formats.neighbours import at_home, attached, literally
 from reverpi_tui.loaders.outcomes.results import TASK_REPORT, Results, is_report, read_results
 from reverpi_tui.loaders.source import Source
 
-_TASK_ID = re.compile(r"[\w.+-]+")
+_TASK_ID = regex(r"[\w.+-]+")
 """A session's task is the start of its prompt, which no report lists."""
 _TRAJECTORY_FOLDERS = ("trajs", "trajectories")
 _TASK_REPORTS = ("logs/{}/", "logs/run_evaluation/*/*/{}/", "eval_outputs/{}/")

@@ -1,18 +1,18 @@
 """The sheets of an .xlsx workbook as rows of text."""
 
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.reading.limits import MIB, in_words
 from reverpi_tui.loaders.source import Source
 
 MAX_WORKBOOK_BYTES = 256 * MIB
 MAX_CELLS = 10_000_000
-_ROW = re.compile(rb""" r=["'][A-Z]*(\d{4,10})["']""")
-_FAR_COLUMN = re.compile(rb""" r=["']([A-Z]{2,4})\d""")
+_ROW = regex(rb""" r=["'][A-Z]*(\d{4,10})["']""")
+_FAR_COLUMN = regex(rb""" r=["']([A-Z]{2,4})\d""")
 
 
 def sheets_of(source: Source) -> Iterator[tuple[str, list[list[object]]]]:

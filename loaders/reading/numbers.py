@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable
 
+from reverpi_tui.forensics.patterns import regex
+
 _LARGEST = 2**53
-_SPACING = re.compile(r"(?<=\d)[\s'’_](?=\d{3})")
-_DECIMAL_POINT = re.compile(r"(\d+|\d{1,3}(,\d{2,3})*,\d{3})?(\.\d*)?(e[-+]?\d+)?", re.IGNORECASE)
-_PLAIN_DECIMAL = re.compile(r"[0-9]{1,15}\.[0-9]{1,20}")
+_SPACING = regex(r"(?<=\d)[\s'’_](?=\d{3})")
+_DECIMAL_POINT = regex(r"(\d+|\d{1,3}(,\d{2,3})*,\d{3})?(\.\d*)?(e[-+]?\d+)?", re.IGNORECASE)
+_PLAIN_DECIMAL = regex(r"[0-9]{1,15}\.[0-9]{1,20}")
 _SHAPE = str.maketrans("23456789", "11111111")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _NOT_RECORDED = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown", "\\n"}

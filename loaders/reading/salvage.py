@@ -5,9 +5,11 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-_SPACE = re.compile(r"[ \t\r\n\0]*")
-_FIRST_INDENT = re.compile(r"[ \t]*[\r\n]")
-_INDENT = re.compile(r"[\r\n]([ \t]{1,200})")
+from reverpi_tui.forensics.patterns import regex
+
+_SPACE = regex(r"[ \t\r\n\0]*")
+_FIRST_INDENT = regex(r"[ \t]*[\r\n]")
+_INDENT = regex(r"[\r\n]([ \t]{1,200})")
 _DECODER = json.JSONDecoder(strict=False)
 _LOST = object()
 _DEEPEST = 6

@@ -1,7 +1,6 @@
 """One file, or one ReVerPi run folder, as rows of the index. This runs in the worker processes."""
 
 import os
-import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from hashlib import blake2b
@@ -15,6 +14,7 @@ from reverpi_tui.forensics.cost.money import Charge, Pricer
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import SUBAGENT_OF, Arm, Recording, Request, Run
 from reverpi_tui.forensics.navigation.subagents import Family
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.track import final_arm, tracks_of
 from reverpi_tui.loaders.folders import is_trial_without_log, load_member
@@ -25,7 +25,7 @@ from reverpi_tui.store.library import words
 MOST_CHARACTERS = 24_000_000
 """Of one run's texts, so that a worker's memory has a bound."""
 _QUESTION_KEPT = 1_000
-_SURROGATE = re.compile("[\ud800-\udfff]")
+_SURROGATE = regex("[\ud800-\udfff]")
 
 Row = tuple[object, ...]
 

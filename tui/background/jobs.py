@@ -43,7 +43,7 @@ class Job:
         )
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Jobs:
     spawn: Spawn
     notify: Callable[..., object]

@@ -16,7 +16,7 @@ from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.screens.tabs import Tab, Tabs
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Chooser:
     analysis: Analysis
     shell: Shell

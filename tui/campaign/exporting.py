@@ -13,7 +13,7 @@ from reverpi_tui.tui.campaign.feed import Feed
 from reverpi_tui.tui.screens.shell import Shell
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Export:
     feed: Feed
     chooser: Chooser

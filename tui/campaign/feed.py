@@ -23,7 +23,7 @@ from reverpi_tui.views.campaign.figures import progress_bar
 _SECONDS_BETWEEN_UPDATES = 0.25
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Feed:
     inputs: Inputs
     shell: Shell

@@ -13,7 +13,7 @@ from reverpi_tui.tui.screens.shell import Shell
 _EXAMPLES = "Part of a name, or terms such as: removed, differ, projected:cap, ratio>1, notes>0, -completed"
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class RunList:
     listing: Listing
     shell: Shell

@@ -11,7 +11,7 @@ from reverpi_tui.views.campaign.grid import KINDS, Grid
 from reverpi_tui.views.kit.page import Page
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class TaskGrid:
     analysis: Callable[[], Analysis]
     changed: Callable[[], None]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MOST_RUNS_WITH_HITS = 200
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Finder:
     feed: Feed
     shell: Shell

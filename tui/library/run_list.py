@@ -15,7 +15,7 @@ _EXAMPLES = (
 )
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class RunList:
     shell: Shell
     current: Callable[[], Entry | None]

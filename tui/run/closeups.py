@@ -13,7 +13,7 @@ from reverpi_tui.views.kit.page import Page, Target
 from reverpi_tui.views.run import details
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Closeups:
     inspection: Inspection
     shell: Shell

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from reverpi_tui.forensics.cost.money import Money
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Costs:
     inspection: Inspection
     shell: Shell

@@ -21,7 +21,7 @@ _LANDMARKS = {
 }
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Cursor:
     inspection: Inspection
     shell: Shell

@@ -22,7 +22,7 @@ class _Aligned(NamedTuple):
     page: Page
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Diff:
     inspection: Inspection
     shell: Shell

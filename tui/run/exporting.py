@@ -12,7 +12,7 @@ from reverpi_tui.tui.run.inspection import Inspection
 from reverpi_tui.tui.screens.shell import Shell
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Export:
     inspection: Inspection
     shell: Shell

@@ -24,7 +24,7 @@ _LONG_RUN = 500
 _TIME_TO_DRAW = 0.5
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Feed:
     inspection: Inspection
     shell: Shell

@@ -17,7 +17,7 @@ from reverpi_tui.views.kit.page import Page, Place
 from reverpi_tui.views.run.notes import note_place_name, notes_page
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Notes:
     inspection: Inspection
     shell: Shell

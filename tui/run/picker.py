@@ -14,7 +14,7 @@ from reverpi_tui.views.kit.page import Target
 from reverpi_tui.views.run import lists
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Picker:
     inspection: Inspection
     shell: Shell

@@ -15,7 +15,7 @@ from reverpi_tui.views.kit.page import Page, Place, Target
 from reverpi_tui.views.run import details, lists
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Search:
     inspection: Inspection
     shell: Shell

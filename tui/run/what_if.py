@@ -14,7 +14,7 @@ from reverpi_tui.views.kit.page import Page
 _CAUTION = "Accounting on a fixed trajectory. It predicts nothing about behaviour."
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class WhatIf:
     inspection: Inspection
     shell: Shell

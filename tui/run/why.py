@@ -43,7 +43,7 @@ class Comparison(NamedTuple):
         return {_key(self.explanation.track): spot.at, _key(self.twin): (twin or spot).at}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Why:
     inspection: Inspection
     shell: Shell

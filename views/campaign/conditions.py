@@ -1,6 +1,5 @@
 """The sections on conditions: the answer, each by itself, each against the baseline, and the findings."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
@@ -10,13 +9,14 @@ from reverpi_tui.forensics.campaign.binomial import ALPHA
 from reverpi_tui.forensics.campaign.conditions import Condition, symptoms_by_outcome
 from reverpi_tui.forensics.campaign.contrasts import Contrast, Paired
 from reverpi_tui.forensics.cost.prices import price_list
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.words import UNKNOWN, brief, counted, dollars, listed
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import Item, remark, statement
 from reverpi_tui.views.export.document import Heading, Table
 
 _LONGEST_NAME = 34
-_WORD = re.compile(r"(?:\b|(?<=_))[A-Za-z]_\d[\d.]*|[^-_/\s]+")
+_WORD = regex(r"(?:\b|(?<=_))[A-Za-z]_\d[\d.]*|[^-_/\s]+")
 """`N_21` is one."""
 _MOST_IN_WORDS = 2
 _MOST_PASSES = 5

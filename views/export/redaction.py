@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.patterns import regex
 
 
 class _Kind(NamedTuple):
@@ -146,10 +147,10 @@ _RULES = (
     # Claude Code and Pi name a project's folder after its path, with hyphens for slashes.
     _rule("home_folder", ("-home-", "-users-"), r"(?<!\w)(?:[A-Z]-)?-(?:home|Users)-(?P<it>\w{1,64})-"),
 )
-_TELLING_NAME = re.compile(rf"(?i:{_SECRET_NAME}|{_URL_NAME}|authorization|token|_key)$")
+_TELLING_NAME = regex(rf"(?i:{_SECRET_NAME}|{_URL_NAME}|authorization|token|_key)$")
 _MARGIN = 8_000
 _TELLING_START = 6
-_IDENTIFIER = re.compile(r"\b(?=[^\W\d]*\d)\w{5,}")
+_IDENTIFIER = regex(r"\b(?=[^\W\d]*\d)\w{5,}")
 
 
 class Redactor:

@@ -1,14 +1,14 @@
 """Lines that a program drew over and over, as progress bars are, folded to their last state."""
 
-import re
+from reverpi_tui.forensics.patterns import regex
 
 FOLDED = "redrawn lines folded to their last state"
 
-_RETURN = re.compile(r"\r(?![\r\n]|\Z)")
-_COLUMN_ONE = re.compile(r"\x1b\[[01]?G")
-_ERASE = re.compile(r"\x1b\[[012]?K")
-_ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-_BACKSPACES = re.compile("(\x08+|\x1b\\[0?K)")
+_RETURN = regex(r"\r(?![\r\n]|\Z)")
+_COLUMN_ONE = regex(r"\x1b\[[01]?G")
+_ERASE = regex(r"\x1b\[[012]?K")
+_ESCAPE = regex(r"\x1b\[[0-9;?]*[A-Za-z]")
+_BACKSPACES = regex("(\x08+|\x1b\\[0?K)")
 _MOST_REPLAYED = 20_000
 
 

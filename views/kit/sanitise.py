@@ -8,7 +8,9 @@ import re
 
 from rich.text import Text
 
-_UNSAFE = re.compile(
+from reverpi_tui.forensics.patterns import regex
+
+_UNSAFE = regex(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
 

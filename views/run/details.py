@@ -14,8 +14,7 @@ from reverpi_tui.forensics.actions.names import call_target, message_name
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
-from reverpi_tui.forensics.mechanism.projection import HEAD, omitted_span
-from reverpi_tui.forensics.mechanism.simulation import CHANGE as WHAT_IF
+from reverpi_tui.forensics.mechanism.projection import HEAD, WHAT_IF, omitted_span
 from reverpi_tui.forensics.model import Event, Message, Raw, ToolCall
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt, Mark

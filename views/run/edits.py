@@ -1,6 +1,5 @@
 """A call of an edit tool as a diff, and a reply without the command that its call repeats."""
 
-import re
 from collections.abc import Sequence
 
 from rich.text import Text
@@ -9,17 +8,18 @@ from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import action_of, arguments_text
 from reverpi_tui.forensics.actions.effects import Effect, effects_of
 from reverpi_tui.forensics.model import ToolCall
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.views.diff.text import inline_diff
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Line, Page, Part, Target
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 _BEGIN, _END = "*** Begin Patch", "*** End Patch"
-_PATCH_HEADING = re.compile(r"\n(?=@@|\*\*\* Move to:)")
+_PATCH_HEADING = regex(r"\n(?=@@|\*\*\* Move to:)")
 _MARGIN = "  "
 _DONE = {"write": "written whole", "delete": "deleted"}
-_OPENING = re.compile(r"(?:```[\w-]*|<[\w-]+>)\s*\Z")
-_CLOSING = re.compile(r"\s*(?:```|</[\w-]+>)")
+_OPENING = regex(r"(?:```[\w-]*|<[\w-]+>)\s*\Z")
+_CLOSING = regex(r"\s*(?:```|</[\w-]+>)")
 _LONGEST_OPENING = 80
 _MOST_MENTIONS = 20
 

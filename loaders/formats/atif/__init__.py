@@ -14,6 +14,7 @@ from reverpi_tui.forensics.model import (
     Recording,
     Run,
 )
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import as_str, dig
 from reverpi_tui.forensics.totals import add_totals
 from reverpi_tui.loaders.formats import describing
@@ -26,7 +27,7 @@ from reverpi_tui.loaders.source import Source
 
 NAME = ATIF
 
-_FINISHES = re.compile(r"finish|submit|complet|final|done", re.IGNORECASE)
+_FINISHES = regex(r"finish|submit|complet|final|done", re.IGNORECASE)
 
 
 def sniff(source: Source) -> bool:

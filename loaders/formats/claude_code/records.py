@@ -1,12 +1,12 @@
 """What each record of a Claude Code transcript means."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.claude_code.replies import Replies, record_keys
@@ -31,7 +31,7 @@ _QUIET_ATTACHMENTS = frozenset(
     | {"command_permissions", "date_change", "token_usage", "budget_usd", "output_style"}
 )
 _ATTACHED_TEXT = ("content", "snippet", "addedBlocks", "prompt", "text")
-_LOCAL_TEXT = re.compile(
+_LOCAL_TEXT = regex(
     r"\s*<(local-command-\w+|command-name|bash-\w+|task-notification|system-reminder|ide_\w+)>"
 )
 

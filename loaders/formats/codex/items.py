@@ -1,7 +1,6 @@
 """The items of a Codex history: their text and their calls."""
 
-import re
-
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str
 from reverpi_tui.loaders.formats.content import content_text
 
@@ -10,7 +9,7 @@ OUTPUTS = frozenset({"function_call_output", "custom_tool_call_output", "local_s
 HOSTED = frozenset({"web_search_call", "image_generation_call", "tool_search_call"})
 OPAQUE_SUMMARIES = frozenset({"compaction", "compaction_summary", "context_compaction"})
 
-_INJECTED = re.compile(r"\s*(?:<([a-z_]{1,40})[ >]|# (AGENTS\.md) instructions)")
+_INJECTED = regex(r"\s*(?:<([a-z_]{1,40})[ >]|# (AGENTS\.md) instructions)")
 
 
 def call_id(item: Json) -> str:

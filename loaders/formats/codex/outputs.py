@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from reverpi_tui.forensics.hashing import utf8_size
 from reverpi_tui.forensics.mechanism.projection import excerpts
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dig
 from reverpi_tui.loaders.formats.codex import items
 from reverpi_tui.loaders.formats.content import content_text
@@ -13,9 +14,9 @@ from reverpi_tui.loaders.formats.session_log.log import SessionLog
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.source import Record
 
-_EXIT_CODE = re.compile(r"^(?:Process exited with code|Exit code:) (-?\d{1,10})\r?$", re.MULTILINE)
-_HEADER_END = re.compile(r"^Output:", re.MULTILINE)
-_FAILURE = re.compile(
+_EXIT_CODE = regex(r"^(?:Process exited with code|Exit code:) (-?\d{1,10})\r?$", re.MULTILINE)
+_HEADER_END = regex(r"^Output:", re.MULTILINE)
+_FAILURE = regex(
     r"(?:[\w.-]{1,80}|apply_patch verification) failed\b|unsupported (?:custom tool )?call: "
     r"|failed to parse function arguments|(?:exec command|patch) rejected"
 )

@@ -1,10 +1,10 @@
 """Reads a Codex rollout. `response_item` is the history; `event_msg` mostly retells it and is skipped."""
 
-import re
 from dataclasses import dataclass, replace
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Message
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dig
 from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.formats.codex import history, items
@@ -24,7 +24,7 @@ from reverpi_tui.loaders.source import Record, Source
 
 _ENVELOPES = frozenset({"session_meta", "turn_context", "response_item", "event_msg", "compacted"})
 _BOOKKEEPING = frozenset({"world_state", "ghost_snapshot", "inter_agent_communication_metadata"})
-_RETOLD = re.compile(
+_RETOLD = regex(
     r"agent_(message|reasoning).*|.*_(begin|end|delta)|item_started|context_compacted|turn_diff|plan_update"
     r"|thread_(name_updated|goal_updated|settings_applied)|session_configured|view_image_tool_call"
     r"|dynamic_tool_call_.*|hook_.*|guardian_assessment|shutdown_complete|sub_agent_activity"
@@ -32,7 +32,7 @@ _RETOLD = re.compile(
 _NOTICES = frozenset(
     {"warning", "stream_error", "entered_review_mode", "exited_review_mode", "model_reroute"}
 )
-_TIME_ORDERED = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-7")
+_TIME_ORDERED = regex(r"[0-9a-f]{8}-[0-9a-f]{4}-7")
 _REPLAY_SECONDS = 1
 _RANDOM_ID_LENGTH = 24
 """A call id this long is the provider's own. Local servers number theirs from the start in each session."""

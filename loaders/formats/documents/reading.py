@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Raw
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.parsing import (
     TooDeepError,
@@ -24,8 +24,8 @@ from reverpi_tui.loaders.reading.salvage import MOST_GAPS, Salvage, salvage
 from reverpi_tui.loaders.source import Source
 
 SNIFFED = "_sniffed_value"
-_INDENTED_OBJECT = re.compile(r"\s*\{\s*\n")
-_BETWEEN_OBJECTS = re.compile(r"(?<=\n\})\s*(?=\{)")
+_INDENTED_OBJECT = regex(r"\s*\{\s*\n")
+_BETWEEN_OBJECTS = regex(r"(?<=\n\})\s*(?=\{)")
 _HANDED_OVER = "_parsed_document"
 
 

@@ -1,9 +1,9 @@
 """Tells the document formats apart by their top-level keys: from the head, or else from the whole file."""
 
-import re
 from typing import Any
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.documents.reading import SNIFFED, hand_over, is_json_lines, parse
@@ -18,7 +18,7 @@ INSPECT = "inspect"
 
 _VERDICT = "_document_format"
 _RECORDS_SNIFFED = 20
-_MINI_SWE_AGENT_WORDS = re.compile(
+_MINI_SWE_AGENT_WORDS = regex(
     r"<returncode>|'returncode':|COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT|```mswea_"
 )
 _SWE_AGENT_KEYS = frozenset({"history", "info", "environment", "replay_config"})

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list
 from reverpi_tui.loaders.containers.extraction import DAMAGE
 from reverpi_tui.loaders.containers.zip_members import Extractor, Member, list_members
@@ -18,7 +19,7 @@ from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.source import Source
 
 _HEADERS = ("header.json", "_journal/start.json")
-_SAMPLE = re.compile(
+_SAMPLE = regex(
     r"(?P<sample>samples/.*_epoch_\d+)"
     r"(?:\.json|/sample\.json|/(?P<sequence>messages|events|attachments)/(?P<start>\d{1,12})\.json)",
     re.DOTALL,

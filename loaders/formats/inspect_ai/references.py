@@ -1,12 +1,12 @@
 """A sample stores long texts and repeated messages once. This looks them up."""
 
-import re
 from typing import Any
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dig
 from reverpi_tui.loaders.formats.content import content_text
 
-_REFERENCE = re.compile(r"(?:attachment|tc)://([0-9a-f]{1,64})")
+_REFERENCE = regex(r"(?:attachment|tc)://([0-9a-f]{1,64})")
 _MOST_REPEATS = 4
 
 Ranges = list[tuple[int, int]]

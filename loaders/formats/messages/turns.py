@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_bool, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.formats.content import content_text, reasoning_text
 from reverpi_tui.loaders.formats.messages.blocks import Call, Result, call_in, result_in, split_blocks
@@ -23,9 +24,9 @@ _ROLES = {
     **dict.fromkeys(("function_response", "tool_response"), "tool"),
 }
 _CONTENT_KEYS = ("content", "parts", "value", "tool_calls", "function_call")
-_TAGGED_CALL = re.compile(r"<tool_call>((?:(?!<tool_call>).)*?)</tool_call>", re.DOTALL)
-_TAGGED_RESULT = re.compile(r"<tool_response>((?:(?!<tool_response>).)*?)</tool_response>", re.DOTALL)
-_TAGGED_THOUGHT = re.compile(r"\s*<think>(.*?)</think>", re.DOTALL)
+_TAGGED_CALL = regex(r"<tool_call>((?:(?!<tool_call>).)*?)</tool_call>", re.DOTALL)
+_TAGGED_RESULT = regex(r"<tool_response>((?:(?!<tool_response>).)*?)</tool_response>", re.DOTALL)
+_TAGGED_THOUGHT = regex(r"\s*<think>(.*?)</think>", re.DOTALL)
 
 
 @dataclass(slots=True)

@@ -1,10 +1,9 @@
 """mini-swe-agent's `.traj.json`, versions 1 and 2, and bare lists of its messages."""
 
-import re
-
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import MAIN, Ending, Endpoint, Recording, Run, Totals
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_number, as_str, dig
 from reverpi_tui.loaders.formats import describing
 from reverpi_tui.loaders.formats.documents.reading import Place, read_document
@@ -15,8 +14,8 @@ from reverpi_tui.loaders.source import Source
 
 NAME = MINI_SWE_AGENT
 
-_TASK_SLOT = re.compile(r"\{\{\s?task\s?\}\}")
-_TEMPLATE_TAG = re.compile(r"\{[{%#]|[}%#]\}")
+_TASK_SLOT = regex(r"\{\{\s?task\s?\}\}")
+_TEMPLATE_TAG = regex(r"\{[{%#]|[}%#]\}")
 _STOPPED_BY_USER = ("KeyboardInterrupt", "UserInterruption")
 
 

@@ -1,12 +1,12 @@
 """Walks the messages. Each request saw all that came before it."""
 
-import re
 from collections import defaultdict, deque
 
 from reverpi_tui.forensics.actions.action import arguments_text
 from reverpi_tui.forensics.changes.patch import starts_as_patch
 from reverpi_tui.forensics.history import History
 from reverpi_tui.forensics.model import Arm, Ending, Event, Message, Raw, Request, ToolCall, ToolResult
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str
 from reverpi_tui.forensics.usage import openai_usage, with_billing
 from reverpi_tui.loaders.formats.content import content_text
@@ -23,10 +23,10 @@ from reverpi_tui.loaders.source import Source
 
 SUBMITTED = "Submitted"
 
-_SUBMITS = re.compile("COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT")
-_HANDS_IN_PATCH = re.compile(r"FINAL_OUTPUT.*(?:git diff|cat \S*(?:patch|diff))")
-_TAGGED_CODE = re.compile(r"<returncode>(-?\d{1,9})</returncode>")
-_TRAILING_CODE = re.compile(r"'returncode': (-?\d{1,9})\}\s*$")
+_SUBMITS = regex("COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT")
+_HANDS_IN_PATCH = regex(r"FINAL_OUTPUT.*(?:git diff|cat \S*(?:patch|diff))")
+_TAGGED_CODE = regex(r"<returncode>(-?\d{1,9})</returncode>")
+_TRAILING_CODE = regex(r"'returncode': (-?\d{1,9})\}\s*$")
 _NOT_EXECUTED = "action was not executed"
 _RANDOM_ID_LENGTH = 20
 _TIMED_OUT = "</command> timed out and has been killed"

@@ -1,12 +1,12 @@
 """Recognises events, and finds the files of a conversation that is stored one event a file."""
 
 import os
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str
 from reverpi_tui.loaders.formats.neighbours import attached
 from reverpi_tui.loaders.reading.salvage import salvage
@@ -19,8 +19,8 @@ CACHE = "event_cache"
 
 Keys = tuple[str | int, ...]
 
-_EVENT_FILE = re.compile(r"(?:(?:event-)?([0-9]{1,12})(?:-[0-9a-f-]{8,})?|[0-9a-f-]{32,36})\.json")
-_SDK_KIND = re.compile(r"[A-Z]\w*(?:Event|Observation)|Condensation(?:Request)?")
+_EVENT_FILE = regex(r"(?:(?:event-)?([0-9]{1,12})(?:-[0-9a-f-]{8,})?|[0-9a-f-]{32,36})\.json")
+_SDK_KIND = regex(r"[A-Z]\w*(?:Event|Observation)|Condensation(?:Request)?")
 _HOLDERS = ("history", "events", "trajectory", "items")
 _SNIFFED = 5
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Ending, Endpoint, Recording, Verdict
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_number, as_str, dig
 from reverpi_tui.forensics.totals import add_totals, count_totals
 from reverpi_tui.loaders.formats.describing import apply_verdict, dollars, one_line, scripted, shown
@@ -19,7 +20,7 @@ from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.runs import Session, read_with_subagents
 from reverpi_tui.loaders.source import Record, Source
 
-_SECRET_NAME = re.compile(r"api_?key|secret|password|authorization|access_key|(?:^|_)token$", re.IGNORECASE)
+_SECRET_NAME = regex(r"api_?key|secret|password|authorization|access_key|(?:^|_)token$", re.IGNORECASE)
 _KEY_WARNING = "seems to hold a key or secret. It is never shown, but `pack` copies this file whole"
 _VERDICTS = ("report.resolved", "test_result.report.resolved", "test_result.resolved", "resolved")
 

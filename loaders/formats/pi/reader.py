@@ -188,7 +188,7 @@ class _Reader:
 
     def _spend(self, record: Record, holder: Json, entry: Entry) -> Entry:
         """Put usage that is not a reply's on the entry's event."""
-        usage = self.log.usage(record, holder.get("usage"), _USAGE_FIELDS)
+        usage = self.log.usage(record, holder["usage"], _USAGE_FIELDS) if "usage" in holder else None
         if event := entry.event or (usage and Event("notice", "the tool used a model", raw=record.raw)):
             cost = f" (cost {usage.total:,} tokens)" if usage else ""
             entry.event = replace(event, title=event.title + cost, usage=usage, keys=_keys(record.value))

@@ -12,15 +12,16 @@ from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Raw
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.loaders.reading.parsing import TooDeepError, check_nesting, decode, parse_json
 from reverpi_tui.loaders.source import Source, read_span
 
 # In canonical JSON an item opens with one of these keys. Inside a string the quotes would be escaped.
-_BETWEEN_ITEMS = re.compile(rb'\},\{"(?:central_op|error_kind|gateway_op)":')
-_LIST = re.compile(r"\s*\[")
-_TAPE_ENTRIES = re.compile(r'.{0,400}?"entries"\s*:\s*\[', re.DOTALL)
-_SEPARATOR = re.compile(r"\s*,?\s*")
+_BETWEEN_ITEMS = regex(rb'\},\{"(?:central_op|error_kind|gateway_op)":')
+_LIST = regex(r"\s*\[")
+_TAPE_ENTRIES = regex(r'.{0,400}?"entries"\s*:\s*\[', re.DOTALL)
+_SEPARATOR = regex(r"\s*,?\s*")
 
 
 def is_tape(source: Source) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, dicts
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.formats.documents.reading import read_values
@@ -14,8 +15,8 @@ from reverpi_tui.loaders.source import Record, Source
 
 IsEvent = Callable[[Json], bool]
 
-_NOT_LINES = re.compile(r"[\s\ufeff]*(?:\[\s*\{|\{\s*\n)")
-_LIST_ON_A_LINE = re.compile(r"^\[\{.*", re.MULTILINE)
+_NOT_LINES = regex(r"[\s\ufeff]*(?:\[\s*\{|\{\s*\n)")
+_LIST_ON_A_LINE = regex(r"^\[\{.*", re.MULTILINE)
 
 
 class Thread:

@@ -1,11 +1,11 @@
 """Finds the spans in whatever holds them, and gives them one shape."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from reverpi_tui.forensics.model import Raw
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str, dicts, dig
 from reverpi_tui.loaders.formats.documents.reading import Place
 from reverpi_tui.loaders.reading.parsing import parse_or_none
@@ -37,7 +37,7 @@ _OBSERVED = {
     "usage_details": ("usageDetails", "usage_details", "usage"),
     "cost": ("costDetails.total", "cost_details.total", "calculatedTotalCost", "calculated_total_cost"),
 }
-_DURATION = re.compile(r"PT(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9}(?:\.\d+)?)S)?")
+_DURATION = regex(r"PT(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9}(?:\.\d+)?)S)?")
 
 
 @dataclass(slots=True, eq=False)

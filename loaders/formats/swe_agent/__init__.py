@@ -1,10 +1,9 @@
 """SWE-agent's `.traj`, from 0.x to 1.1, with demonstrations and retry attempts."""
 
-import re
-
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import MAIN, Ending, Endpoint, Problem, Recording, Run, Totals
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import (
     Json,
     as_count,
@@ -38,7 +37,7 @@ _STOPS = {
     "exit_command": (Endpoint.INTERRUPTED, "The agent ran the exit command."),
     "skipped": (Endpoint.INTERRUPTED, "The agent skipped the task."),
 }
-_AUTOMATIC = re.compile(r"submitted \((.*)\)")
+_AUTOMATIC = regex(r"submitted \((.*)\)")
 _UNNAMED_ENVIRONMENTS = ("main", "swe_main", "")
 
 

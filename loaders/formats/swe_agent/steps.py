@@ -1,11 +1,11 @@
 """Turns steps into requests, and finds what each was sent in place of the history's originals."""
 
-import re
 from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import Context, Message, Raw, Reply, Request, ToolCall, ToolResult
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts
 from reverpi_tui.loaders.formats.content import content_text, reasoning_text
 from reverpi_tui.loaders.formats.documents.reading import Place
@@ -15,7 +15,7 @@ from reverpi_tui.loaders.formats.swe_agent.views import Item, action_of, is_repl
 from reverpi_tui.loaders.reading.parsing import tool_arguments
 from reverpi_tui.loaders.source import Source
 
-_ELISION = re.compile(r"Old environment output: \(\d+ lines omitted\)|Old output omitted \(\d+ lines\)")
+_ELISION = regex(r"Old environment output: \(\d+ lines omitted\)|Old output omitted \(\d+ lines\)")
 _BASES = {
     "query": "as recorded with each step",
     "messages": "as recorded after the previous step",

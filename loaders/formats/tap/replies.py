@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.forensics.words import brief
@@ -14,7 +15,7 @@ from reverpi_tui.loaders.reading.parsing import parse_or_none
 
 CHAT, RESPONSES, MESSAGES = "chat", "responses", "messages"
 _ROUTES = {"/chat/completions": CHAT, "/responses": RESPONSES, "/messages": MESSAGES}
-_DATA = re.compile(r"^data: ?(.*)", re.MULTILINE)
+_DATA = regex(r"^data: ?(.*)", re.MULTILINE)
 _LAST_EVENTS = ("response.completed", "response.incomplete", "response.failed")
 _LONGEST_ERROR = 400
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
-from reverpi_tui.cli.browsing import is_library
 from reverpi_tui.cli.main import main
 from reverpi_tui.fixtures.twins import write_trials
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.collection import is_library
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.store.config import Config
 from reverpi_tui.store.library.homes import Home

@@ -2,16 +2,16 @@
 
 import json
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.views.export.document import Document
 from reverpi_tui.views.export.render.escaping import encodable
 
 SCHEMA = 1
 
-_NOT_FOR_A_TERMINAL = re.compile("[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
+_NOT_FOR_A_TERMINAL = regex("[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 
 
 def render_json(document: Document, masked: Mapping[str, int] | None) -> str:

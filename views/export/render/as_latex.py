@@ -1,8 +1,8 @@
 """A document as LaTeX for pdflatex, whole or as a fragment that also fits one column of two."""
 
-import re
 from collections.abc import Iterator, Sequence
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.chart import COLOURS
 from reverpi_tui.views.export.render.latex_text import tex, tex_lines
@@ -12,7 +12,7 @@ from reverpi_tui.views.export.render.templating import environment
 
 _STYLES = {"strong": "textbf", "emphasis": "emph", "code": "texttt"}
 _TONES = {"good": "rvgreen", "bad": "rvred", "warning": "rvorange", "muted": "rvgrey"}
-_APOSTROPHE = re.compile(r"(?<=[a-z])'(?=[a-z]{1,2}\b)")
+_APOSTROPHE = regex(r"(?<=[a-z])'(?=[a-z]{1,2}\b)")
 _SECTIONS = ("section", "subsection", "subsubsection")
 _LINE_CHARS = 95
 _SHORT_COLUMN = 24

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from html import escape
 
 from reverpi_tui.forensics.hashing import sha256
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.render.escaping import printable, single_line
 from reverpi_tui.views.export.render.note_text import note_blocks
 from reverpi_tui.views.export.render.svg import render_svg
 
-_SPECIAL = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])|:(?=[\w+-]+:)")
-_BLOCK_START = re.compile(r"^(\d+(?=[.)](?: |$))|(?=[-+=]))")
+_SPECIAL = regex(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])|:(?=[\w+-]+:)")
+_BLOCK_START = regex(r"^(\d+(?=[.)](?: |$))|(?=[-+=]))")
 _WRAPPERS = {"strong": ("**", "strong"), "emphasis": ("*", "em")}
 
 

@@ -2,9 +2,10 @@
 
 import re
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.views.kit.sanitise import visible
 
-_SURROGATE = re.compile("[\ud800-\udfff]")
+_SURROGATE = regex("[\ud800-\udfff]")
 
 
 def encodable(text: str) -> str:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from functools import cache
 
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.views.export.render.escaping import encodable
 
 _COMMANDS = {
@@ -69,7 +70,7 @@ _ACCENTS = dict(
         strict=True,
     )
 )
-_WORD = re.compile(r"[^ ]+")
+_WORD = regex(r"[^ ]+")
 _LONGEST_WORD = 20
 _LONGEST_SOURCE_LINE = 2_000
 
