@@ -31,7 +31,9 @@ def measure(cache: str, *command: str) -> tuple[float, float]:
     """Seconds, and the peak in megabytes."""
     started = time.perf_counter()
     with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, env=os.environ | {"XDG_CACHE_HOME": cache}
+        command,
+        stdout=subprocess.DEVNULL,
+        env=os.environ | {"XDG_CACHE_HOME": cache, "PYTHONDONTWRITEBYTECODE": ""},
     ) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:

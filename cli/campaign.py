@@ -1,5 +1,6 @@
 """`reverpi-tui campaign`, and the campaign's side of `export`."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -167,6 +168,9 @@ def command(
     if interactive:
         open_campaign(sources, options, theme, listing=listing)
         return
+    if all(map(is_table, sources)):
+        gc.disable()  # Rows are many and hold no cycles.
+        click.get_current_context().call_on_close(gc.enable)
     if output is not None:
         from reverpi_tui.views.export.options import ExportOptions
 

@@ -32,7 +32,8 @@ def _pieces(value: object, line_start: str) -> Iterator[str]:
     if isinstance(value, Iterator):
         opening = "["
         while batch := list(islice(value, _BATCH)):
-            yield opening + _text(batch)[1:-2].replace("\n", line_start)
+            yield opening
+            yield _items(batch, len(line_start) // 2)
             opening = ","
         yield "[]" if opening == "[" else f"{line_start}]"
     elif isinstance(value, dict) and _is_lazy(value):
@@ -42,6 +43,14 @@ def _pieces(value: object, line_start: str) -> Iterator[str]:
         yield f"{line_start}}}"
     else:
         yield _text(value).replace("\n", line_start)
+
+
+def _items(batch: list[object], depth: int) -> str:
+    """Without their brackets. Within lists orjson indents them, far faster than we could afterwards."""
+    for _ in range(depth):
+        batch = [batch]
+    brackets = (depth + 1) * (depth + 2)  # Each with its indentation and its line end.
+    return _text(batch)[brackets - 1 : -brackets]
 
 
 def _is_lazy(value: object) -> bool:

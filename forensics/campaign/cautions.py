@@ -23,14 +23,14 @@ class Caution(NamedTuple):
 def cautions(campaign: Campaign, rows: Sequence[Row], scoring: Scoring) -> list[Caution]:
     paired = [row for row in rows if row.kind == "paired"]
     frame = [row for row in paired if row.at_boundary]
-    sides = campaign.kind == "sides"
+    sides, undecided = campaign.kind == "sides", [row for row in frame if not row.comparable]
     texts = {
         "partial": _pending(campaign),
         "unreadable_runs": _unreadable(campaign),
-        "companions_suppressed": () if sides else _suppressed(frame),
+        "companions_suppressed": () if sides else _suppressed(undecided),
         "one_sided_tasks": _never_ran(frame, campaign) if sides else (),
         "executed_later": _later(frame),
-        "unscored_answers": _unscored(frame, campaign),
+        "unscored_answers": _unscored(undecided, campaign),
         "not_rescored": _not_rescored(frame) if scoring == "strict" else (),
         "order_unbalanced": _unbalanced(paired, frame, campaign.names),
         "order_departs_from_seed": _off_seed(rows),
@@ -87,14 +87,14 @@ def _unreadable(campaign: Campaign) -> Iterator[str]:
         yield f"Unreadable, and so in no figure: {_some(problem.file for problem in campaign.unreadable)}."
 
 
-def _suppressed(frame: Sequence[Row]) -> Iterator[str]:
+def _suppressed(undecided: Sequence[Row]) -> Iterator[str]:
     def suppressed(row: Row) -> bool:
         orders = [row.in_order] if row.in_order else [row.arms, row.arms[::-1]]
         return any(
             first.endpoint in _STOPS and then.endpoint is Endpoint.UNEXECUTED for first, then in orders
         )
 
-    if number := sum(suppressed(row) for row in frame if not row.comparable):
+    if number := sum(map(suppressed, undecided)):
         yield (
             f"Companions were suppressed in {counted(number, 'run')}: the first arm stopped, so the second "
             "never ran. No adjustment can supply those outcomes."
@@ -117,10 +117,8 @@ def _later(frame: Sequence[Row]) -> Iterator[str]:
         )
 
 
-def _unscored(frame: Sequence[Row], campaign: Campaign) -> Iterator[str]:
-    if number := sum(
-        arm.endpoint is Endpoint.ANSWERED for row in frame if not row.comparable for arm in row.arms
-    ):
+def _unscored(undecided: Sequence[Row], campaign: Campaign) -> Iterator[str]:
+    if number := sum(arm.endpoint is Endpoint.ANSWERED for row in undecided for arm in row.arms):
         remedy = {
             "runs": " Give the gold files with --gold.",
             "sides": " Submitted is not solved: give --results-a and --results-b.",
@@ -138,7 +136,8 @@ def _not_rescored(frame: Sequence[Row]) -> Iterator[str]:
 
 def _unbalanced(paired: Sequence[Row], frame: Sequence[Row], names: tuple[str, str]) -> Iterator[str]:
     def split(rows: Sequence[Row]) -> tuple[int, int]:
-        return sum(row.first == FULL for row in rows), sum(row.first == PROJECTED for row in rows)
+        firsts = [row.first for row in rows]
+        return firsts.count(FULL), firsts.count(PROJECTED)
 
     def uneven(one: int, other: int) -> bool:
         return abs(one - other) > max(1, _TOLERATED_IMBALANCE * (one + other))

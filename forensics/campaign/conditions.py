@@ -55,11 +55,13 @@ class Condition:
         """`cap` marks as capped each run with so many requests."""
         self.name, self.trials, self.cap = name, trials, cap
         self.scores: dict[str, Score] = {}
-        none = Score()
+        self._uncapped_requests: list[int | None] = []
+        none, scores = Score(), self.scores
         for trial in trials:
-            self.scores[trial.task] = _with(
-                self.scores.get(trial.task, none), trial.arm.endpoint, self.is_capped(trial.arm)
-            )
+            arm, task = trial.arm, trial.task
+            if not (capped := self.is_capped(arm)):
+                self._uncapped_requests.append(arm.requests)
+            scores[task] = _with(scores.get(task, none), arm.endpoint, capped)
         self._tasks = Counter(self.scores.values())
         sums = (sum(score[at] * tasks for score, tasks in self._tasks.items()) for at in range(len(none)))
         self.total = Score(*sums)
@@ -142,11 +144,7 @@ class Condition:
     @cached_property
     def pile_up(self) -> tuple[int, int] | None:
         """A high count of requests at which far more runs end than just before it, and how many do."""
-        counts = Counter(
-            trial.arm.requests
-            for trial in self.trials
-            if trial.arm.requests and not self.is_capped(trial.arm)
-        )
+        counts = Counter(filter(None, self._uncapped_requests))
         beyond = 0
         for value in sorted(counts, reverse=True):
             if beyond > 0.1 * counts.total():

@@ -220,8 +220,7 @@ class Campaign:
 
 def total(values: list[int | None]) -> int | None:
     """The sum, which is unknown as soon as one part is."""
-    known = [value for value in values if value is not None]
-    return sum(known) if len(known) == len(values) else None
+    return None if None in values else sum(filter(None, values))
 
 
 def relative_change(value: int | None, reference: int | None) -> float | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from reverpi_tui.forensics.campaign.model import NotDefined, Row, relative_change, total
+from reverpi_tui.forensics.campaign.outcomes import tally
 from reverpi_tui.forensics.campaign.rule import NEVER, Rule
 
 _MOST_FOLD_STEPS = 50_000_000
@@ -35,15 +36,16 @@ class Policy:
 
 def follow(rule: Rule, rows: Sequence[Row]) -> Policy:
     choices = [bool(rule.projects(row.features)) for row in rows]
-    chosen = [row.arms[projects] for row, projects in zip(rows, choices, strict=True)]
+    full = [row.full for row in rows]
+    chosen = [row.projected if projects else row.full for row, projects in zip(rows, choices, strict=True)]
     return Policy(
         rule,
         runs=len(rows),
         projects=sum(choices),
-        failures=sum(not arm.success for arm in chosen),
+        failures=len(rows) - tally(chosen).correct,
         tokens=total([arm.tokens for arm in chosen]),
-        full_failures=sum(not row.full.success for row in rows),
-        full_tokens=total([row.full.tokens for row in rows]),
+        full_failures=len(rows) - tally(full).correct,
+        full_tokens=total([arm.tokens for arm in full]),
         prefix_tokens=total([row.prefix.tokens for row in rows]),
     )
 

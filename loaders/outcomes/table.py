@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
+from itertools import filterfalse
 from typing import Literal, TypeVar
 
 from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, NEVER_RAN, ArmRow, Campaign, Row
@@ -154,10 +155,9 @@ class _Reader:
         ]
         numeric = (
             (cell, name in self._whole)
-            for line in sheet.lines
-            for name, cell in line.cells.items()
-            if ("." in cell or "," in cell)
-            and (name in self._whole or name == _FRACTION or name.endswith("_cost"))
+            for name in sheet.columns
+            if name in self._whole or name == _FRACTION or name.endswith("_cost")
+            for cell in filterfalse(str.isdecimal, (line.cells.get(name, "0") for line in sheet.lines))
         )
         self._numbers = Numbers(numeric, sheet.delimiter)
         self._counts = {
@@ -221,6 +221,9 @@ class _Reader:
         if endpoint is NEVER_RAN.endpoint:
             return NEVER_RAN
         if name in self._plain:  # Most tables, and so worth the short cut.
+            requests, used = cells.get(requests_column, ""), cells.get(tokens_column, "")
+            if requests.isdecimal() and used.isdecimal() and len(requests) + len(used) < 16:
+                return ArmRow(endpoint, int(requests), int(used))
             return ArmRow(endpoint, self._count(line, requests_column), self._count(line, tokens_column))
         count = {figure: self._count(line, column) for figure, column in self._counts[name]}
         uncached, cached, output = map(count.get, _CATEGORIES)

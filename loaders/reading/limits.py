@@ -20,8 +20,8 @@ FREE_EXPANSION_BYTES = 256 * MIB
 MAX_MEMBERS = 500_000
 """Files in one archive or run.db."""
 
-OBJECTS_PER_COLLECTION = 100_000
-"""For the garbage collector. Parsed JSON and the rows of a table are many objects with few cycles."""
+OBJECTS_PER_COLLECTION = 50_000
+"""For the garbage collector. Parsed JSON makes many objects and few cycles."""
 
 
 def expansion_limit(packed_bytes: int) -> int:

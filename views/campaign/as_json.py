@@ -24,6 +24,9 @@ SCHEMA = 1
 _Result = TypeVar("_Result")
 _Many = Callable[[Iterable[Json]], Iterable[Json]]
 _NO_USAGE: Json = dict.fromkeys(("uncached", "cached", "cache_write", "output"))
+_NO_ARM: Json = dict.fromkeys(
+    ("endpoint", "requests", "tokens", "tokens_at_least", *_NO_USAGE, "cap", "executed_later")
+)
 _IDENTIFICATION = "identification interval"
 
 
@@ -223,15 +226,11 @@ def _selector(analysis: Analysis, many: _Many) -> Json:
 def arm_fields(arm: ArmRow) -> Json:
     if arm is AT_BOUNDARY:
         return _AT_BOUNDARY
-    return {
-        "endpoint": arm.endpoint and str(arm.endpoint),
-        "requests": arm.requests,
-        "tokens": arm.tokens,
-        "tokens_at_least": arm.at_least,
-        **(_usage(arm.usage) if arm.usage else _NO_USAGE),
-        "cap": arm.cap,
-        "executed_later": arm.later,
-    }
+    fields = _NO_ARM.copy()  # Far quicker than a new one, and a table has two for each of its rows.
+    fields["endpoint"] = arm.endpoint and str(arm.endpoint)
+    fields["requests"], fields["tokens"], fields["tokens_at_least"] = arm.requests, arm.tokens, arm.at_least
+    fields["cap"], fields["executed_later"] = arm.cap, arm.later
+    return fields | _usage(arm.usage) if arm.usage else fields
 
 
 def _row(row: Row) -> Json:
