@@ -1,11 +1,16 @@
 """Finds the loader for a source: the built-in formats first, then those of other packages."""
 
+import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from importlib import import_module
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.source import Loader, Source
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
 
 ENTRY_POINT_GROUP = "reverpi_tui.loaders"
 
@@ -37,13 +42,19 @@ def detect(source: Source, *, but: str = "") -> Loader | None:
     return next((loader for loader in _loaders(source) if but != loader.NAME and loader.sniff(source)), None)
 
 
+@lru_cache(maxsize=1)
+def _plug_ins(*_search_path: str) -> "EntryPoints":
+    """Looking through every installed package takes longer than reading most files."""
+    from importlib.metadata import entry_points
+
+    return entry_points(group=ENTRY_POINT_GROUP)
+
+
 def _loaders(source: Source) -> Iterator[Loader]:
     """Each is imported only when those before it have declined."""
     for name in _BUILT_IN:
         yield cast(Loader, import_module(f"reverpi_tui.loaders.formats.{name}"))
-    from importlib.metadata import entry_points
-
-    for entry in entry_points(group=ENTRY_POINT_GROUP):
+    for entry in _plug_ins(*sys.path):
         try:
             loader = entry.load()
             if not all(hasattr(loader, name) for name in ("NAME", "sniff", "load")):

@@ -96,6 +96,8 @@ def pointer_row(inspection: Inspection, width: int) -> Text:
         first = replace(warnings[0], file=PurePath(warnings[0].file).name)
         row = safe(f" ▲ {one_line(str(first), 400)}", palette.WARNING)
         return _clickable(fit(row, width), _OPEN_RUN)
+    if inspection.first_frame:
+        return Text()
     if not found:
         return Text(" No findings so far." if inspection.partial else " No findings.", palette.MUTED)
     finding, place = found[chosen or 0]

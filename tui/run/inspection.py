@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.findings import Finding, findings
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.model import Problem, Recording, Request, Run
@@ -25,6 +25,9 @@ from reverpi_tui.tui.run.tabs import Offers
 from reverpi_tui.views.kit.page import Place
 from reverpi_tui.views.run.timeline import Timeline
 
+if TYPE_CHECKING:
+    from reverpi_tui.forensics.findings import Finding
+
 
 @dataclass(eq=False)
 class Subject:
@@ -38,7 +41,7 @@ class Subject:
     original: "Subject | None" = None
     """The record, when this is a what-if copy of it."""
     policy: Policy | None = None
-    earlier_findings: list[Finding] | None = None
+    earlier_findings: "list[Finding] | None" = None
     """Those of an earlier reading of a growing run, which stand in until its own are worked out."""
 
     @property
@@ -50,12 +53,14 @@ class Subject:
         return NoteStore.for_source(self.source)
 
     @property
-    def findings(self) -> list[Finding]:
+    def findings(self) -> "list[Finding]":
         record = self.recorded
         return record.own_findings if record.earlier_findings is None else record.earlier_findings
 
     @cached_property
-    def own_findings(self) -> list[Finding]:
+    def own_findings(self) -> "list[Finding]":
+        from reverpi_tui.forensics.findings import findings
+
         return findings(self.run)
 
     @cached_property
@@ -112,6 +117,8 @@ class Subject:
 class Inspection:
     prices: Prices | None = None
     """Those that the user gave."""
+    first_frame = False
+    """It is drawn without findings and syntax colours, which take longer than loading a run."""
 
     def __init__(self, subjects: Sequence[Subject], names: Sequence[str] = ()) -> None:
         """`names` chooses the tracks; the default ones fill what it leaves open."""
@@ -238,10 +245,10 @@ class Inspection:
         self.stepper.active = side
 
     @property
-    def located_findings(self) -> list[tuple[Finding, Place]]:
+    def located_findings(self) -> "list[tuple[Finding, Place]]":
         return [
             (finding, Place(subject.run, finding.arm, finding.request))
-            for subject in self.subjects
+            for subject in (() if self.first_frame else self.subjects)
             for finding in subject.findings
         ]
 

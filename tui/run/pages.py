@@ -42,7 +42,7 @@ def _remarks(inspection: Inspection, track: Track, index: int, *, roomy: bool) -
         Line(safe(f"× evidence: {one_line(str(problem), 400)}", palette.BAD), target, indent=2)
         for problem in subject.problems_at(part.name, request.number)
     ]
-    for finding in subject.findings if roomy else ():
+    for finding in subject.findings if roomy and not inspection.first_frame else ():
         if (finding.arm, finding.request) == (part.name, request.number):
             blocks.append(Line(safe(f"▶ {one_line(finding.text, 600)}", palette.WARNING), target, indent=2))
     for note in subject.notes:

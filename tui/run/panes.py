@@ -43,7 +43,7 @@ class Panes(Container):
         super().__init__(*self.both, id="panes")
         self._inspection, self._tabs, self._whole_run, self._changed = inspection, tabs, whole_run, changed
         self._role = role
-        self._zoomed = self._coloured = False
+        self._zoomed = False
         self.pointer_rows = 1
 
     @property
@@ -63,11 +63,6 @@ class Panes(Container):
     @property
     def _stacked(self) -> bool:
         return self._paired and self.app.size.width < SIDE_BY_SIDE and not self.has_class("-beside")
-
-    def add_colour(self) -> None:
-        """Loading a lexer takes longer than loading a run, so the first screen does not wait for it."""
-        self._coloured = True
-        self.show(keep_place=True)
 
     def show(self, *, keep_place: bool = False) -> None:
         stepper, paired, tab = self._inspection.stepper, self._paired, self._tabs.current
@@ -91,7 +86,7 @@ class Panes(Container):
 
     def _request_page(self, tab: Tab, track: Track, index: int) -> Page:
         thirds = 3 if not self._stacked else 2 if track is self._inspection.stepper.track else 1
-        with nullcontext() if self._coloured else without_colour():
+        with without_colour() if self._inspection.first_frame else nullcontext():
             page = pages.request(self._inspection, tab, track, index, self.rows * thirds // 3)
         if role := self._role(track, index):
             style = palette.WARNING if role == "suspect" else palette.GOOD

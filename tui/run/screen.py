@@ -59,7 +59,7 @@ class RunScreen(PaneScreen):
             mark_live(subject.recording)
         self.inspection = shown = Inspection(subjects, names)
         self._pick_first, self._note_failures = pick_first, shown.read_notes()
-        self._comparison, self._started, self._below_another = comparison, False, False
+        self._comparison, self._below_another, shown.first_frame = comparison, False, True
         shell, changed = self.shell, partial(self._redraw, keep_place=True)
         whole_run: dict[Tab, Callable[[], Page]] = {
             tabs.ARCHIVE: lambda: pages.archive(shown, self.why.found[0].twins if self.why.found else ()),
@@ -113,10 +113,8 @@ class RunScreen(PaneScreen):
         for failure in self._note_failures[-1:]:
             self.notify(failure, severity="warning", timeout=10)
         self.feed.start()
-        self.panes.add_colour()
-        self._started = True
-        self.why.refresh()
-        self.costs.refresh()
+        self.inspection.first_frame = False
+        self._redraw(keep_place=True)
 
     def on_screen_resume(self) -> None:
         if self._below_another:  # Notes may have been written on the run screen above.
@@ -128,7 +126,7 @@ class RunScreen(PaneScreen):
 
     def hints(self) -> Sequence[Hint]:
         shown, tab = self.inspection, self.tabs.current
-        hints = shown.offers.hints(tab, findings=any(subject.findings for subject in shown.subjects))
+        hints = shown.offers.hints(tab, findings=bool(shown.located_findings))
         return [*(self.why.hints if tab in (tabs.STEP, tabs.FINDINGS) else ()), *hints]
 
     def help_blocks(self) -> list[Block]:
@@ -161,7 +159,7 @@ class RunScreen(PaneScreen):
         return header.with_legend(self.tabs.row(width, names), shown, width)
 
     def _redraw_bars(self) -> None:
-        if self._started:  # The first frame waits for neither.
+        if not self.inspection.first_frame:
             self.why.refresh()
             self.costs.refresh()
         self.panes.pointer_rows = len(self._pointer_rows(self.app.size.width))

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from reverpi_tui.loaders.source import LoadOptions
-from reverpi_tui.tui.run import feed, inspection
+from reverpi_tui.tui.run import feed
 from support.screens import run_app, using
 from support.session_files import small_session, to_lines, write_long_session
 
@@ -113,7 +113,7 @@ async def test_the_new_step_of_a_long_run_does_not_wait_for_its_findings(tmp_pat
             allowed.wait(30)
         return []
 
-    monkeypatch.setattr(inspection, "findings", findings)
+    monkeypatch.setattr("reverpi_tui.forensics.findings.findings", findings)
     monkeypatch.setattr(feed, "_LONG_RUN", 0)
     monkeypatch.setattr(feed, "_TIME_TO_DRAW", 0)
     app = run_app(file, follow=True)
