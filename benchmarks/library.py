@@ -1,6 +1,6 @@
 """The library on a home full of sessions, beside a first sync of agentsview and a bare Textual app.
 
-    python benchmarks/library.py HOME WORD [--peer AGENTSVIEW]
+    python benchmarks/library.py HOME WORD [--peer AGENTSVIEW] [--larger HOME]
 
 WORD is in one session. The peer runs in a network namespace of its own, with its own home. Linux only.
 """
@@ -13,10 +13,14 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from terminal import Terminal
 
 COMMAND = str(Path(sys.executable).with_name("reverpi-tui"))
+FLOOR = str(Path(__file__).absolute().with_name("floor.py"))
+LAUNCHES = 7
+KEYS = 120
 QUIET = {
     "AGENTSVIEW_TELEMETRY_ENABLED": "0",
     "AGENTSVIEW_DISABLE_UPDATE_CHECK": "1",
@@ -43,16 +47,59 @@ def peer_sync(peer: str, home: Path, scratch: Path) -> float:
     return run(["/usr/bin/unshare", "--net", "--map-root-user", peer, "sync"], {"HOME": str(own), **QUIET})[0]
 
 
-def first_screen(command: list[str], environment: dict[str, str], text: str) -> float:
-    times = []
-    for _ in range(3):
-        with Terminal(command, environment) as terminal:
-            times.append(terminal.wait_for(text))
-    return min(times)
+def first_screens(environment: dict[str, str]) -> tuple[float, float]:
+    """Seconds to the first rows, and to the first screen of a bare app."""
+    ours, floors = [], []
+    for _ in range(LAUNCHES):
+        for times, command, text in (
+            (floors, [sys.executable, FLOOR], "FLOOR_READY"),
+            (ours, [COMMAND], "$0."),
+        ):
+            with Terminal(command, environment) as terminal:
+                times.append(terminal.wait_for(text))
+    return median(ours), median(floors)
+
+
+def scrolling(environment: dict[str, str], paths: list[str]) -> tuple[list[float], float]:
+    """Seconds for each key until the preview names the next run, and the screen's peak memory.
+
+    The keys start with the first rows, while the screen still looks for new runs.
+    """
+    with Terminal([COMMAND], environment) as terminal:
+        terminal.wait_for("$0.")
+        seconds = []
+        for key, path in [*(("j", path) for path in paths[1:KEYS]), ("G", paths[-1]), ("g", paths[0])]:
+            seconds.append(terminal.press(key, path[-30:]))
+            terminal.rest(0.03)
+        return seconds, terminal.peak_megabytes
 
 
 def size_of(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def measure(home: Path, word: str, scratch: Path) -> dict[str, float]:
+    folders = {f"XDG_{name}_HOME": f"{scratch}/{name}" for name in ("CACHE", "DATA", "CONFIG")}
+    environment = {"HOME": str(home), "PYTHONDONTWRITEBYTECODE": "", **folders}
+    cold, peak, printed = run([COMMAND, "search", word, "--json"], environment)
+    found = json.loads(printed)
+    print(f"{found['runs_matched']} of {found['runs_searched']:,} runs match", flush=True)
+    paths = [
+        one["path"]
+        for one in json.loads(run([COMMAND, "list", "--limit", "0", "--json"], environment)[2])["runs"]
+    ]
+    screen, floor = first_screens(environment)
+    keys, screen_peak = scrolling(environment, paths)
+    return {
+        "cold search, s": cold,
+        "warm list, s": min(run([COMMAND, "list"], environment)[0] for _ in range(3)),
+        "warm search, s": min(run([COMMAND, "search", word], environment)[0] for _ in range(3)),
+        "first rows, in floors": screen / floor,
+        "a key in the list, median, ms": 1e3 * median(keys),
+        "a key in the list, slowest, ms": 1e3 * max(keys),
+        "index, as a share of the sessions": size_of(scratch / "CACHE") / size_of(home),
+        "largest process, MB": max(peak, screen_peak),
+    }
 
 
 def main() -> None:
@@ -60,29 +107,19 @@ def main() -> None:
     parser.add_argument("home", type=Path)
     parser.add_argument("word")
     parser.add_argument("--peer")
+    parser.add_argument("--larger", type=Path, help="a home with more sessions, to show the growth")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=given.home.parent) as scratch:
-        folders = {f"XDG_{name}_HOME": f"{scratch}/{name}" for name in ("CACHE", "DATA", "CONFIG")}
-        environment = {"HOME": str(given.home), **folders}
-        cold, peak, printed = run([COMMAND, "search", given.word, "--json"], environment)
-        found = json.loads(printed)
-        share = size_of(Path(scratch, "CACHE")) / size_of(given.home)
-        print(f"{found['runs_matched']} of {found['runs_searched']:,} runs match")
-        print(f"The index is {share:.2f} of the sessions; the largest process took {peak:.0f} MB")
-        seconds = {"cold search": cold}
-        for command in (["list"], ["search", given.word]):
-            seconds[f"warm {command[0]}"] = min(run([COMMAND, *command], environment)[0] for _ in range(2))
-        sync = peer_sync(given.peer, given.home, Path(scratch)) if given.peer else None
-        for name, took in seconds.items():
-            print(
-                f"{name}: {took:.2f} s" + (f", {took / sync:.3f} of the peer's {sync:.1f} s" if sync else ""),
-                flush=True,
-            )
-        floor = first_screen(
-            [sys.executable, str(Path(__file__).with_name("floor.py"))], environment, "FLOOR_READY"
-        )
-        screen = first_screen([COMMAND], environment, "$0.")
-        print(f"first screen with rows: {screen:.2f} s, {screen / floor:.2f} times a bare app's")
+        figures = measure(given.home, given.word, Path(scratch, "usual"))
+        sync = given.peer and peer_sync(given.peer, given.home, Path(scratch))
+        larger = given.larger and measure(given.larger, given.word, Path(scratch, "larger"))
+    for name, value in figures.items():
+        cells = [f"{name}: {value:.2f}"]
+        if sync and name.endswith(", s"):
+            cells.append(f"{value / sync:.3f} of the peer's {sync:.1f} s")
+        if larger:
+            cells.append(f"larger: {larger[name]:.2f}, or {larger[name] / value:.2f} times")
+        print("; ".join(cells))
 
 
 if __name__ == "__main__":

@@ -83,6 +83,8 @@ class Source:
     tails: Tails | None = field(default=None, kw_only=True)
     """Set while a followed input is read."""
     partial: bool = field(default=False, init=False)
+    _sniffed: dict[int, tuple[int, Json]] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """The hash and the object of each line that `first_records` parsed, so that it is not parsed again."""
 
     def warn(self, detail: str, line: int | None = None, check: str = "read") -> None:
         if len(self.warnings) < MOST_WARNINGS:
@@ -193,13 +195,16 @@ class Source:
         if self._is_folder or "{" not in self.head:
             return []
         found: list[Json] = []
-        with self._as_utf8.open("rb") as file:
-            for _ in range(200):
+        losses: list[str] = []
+        with self._as_utf8.open("rb", buffering=_HEAD_BYTES) as file:
+            for number in range(1, 201):
                 line = file.readline(_SNIFFED_BYTES)
                 if not line or file.tell() > _SNIFFED_BYTES * (1 if found else 4):
                     break
-                if isinstance(value := parse_or_none(line), dict):
+                if isinstance(value := parse_or_none(line, losses.append), dict):
                     found.append(value)
+                    if not losses:
+                        self._sniffed[number] = hash(line), value
                 elif line.lstrip(b"\0").startswith(b"{"):
                     found.extend(_salvage(line)[0])
         return found
@@ -247,6 +252,8 @@ class Source:
                 bookmark.seal(file)
 
     def _objects(self, line: bytes, number: int, batches: bool) -> list[Json]:
+        if (known := self._sniffed.pop(number, None)) and known[0] == hash(line):
+            return [known[1]]
         losses: list[str] = []
         try:
             value = parse_json(line, on_loss=losses.append)

@@ -8,7 +8,8 @@ from pathlib import Path
 from reverpi_tui.forensics.cost.prices import own_prices
 from reverpi_tui.forensics.hashing import sha256, utf8
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_EARLIER_FILES = ("campaign-index-1.sqlite", "index-2.sqlite")
 _BUSY_SECONDS = 20
 _READINGS = "CREATE TABLE IF NOT EXISTS readings (folder BLOB PRIMARY KEY, stamp TEXT, reading TEXT)"
 
@@ -52,16 +53,20 @@ def connect() -> sqlite3.Connection:
 
 
 def discard() -> None:
+    _remove(index_path())
+
+
+def _remove(path: Path) -> None:
     for ending in ("-wal", "-shm", ""):
         with suppress(OSError):
-            Path(f"{index_path()}{ending}").unlink()
+            Path(f"{path}{ending}").unlink()
 
 
 def _open(path: Path) -> sqlite3.Connection:
     if not path.exists():  # Closing a descriptor of an open database would drop this process's locks.
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
-        with suppress(OSError):
-            path.with_name("campaign-index-1.sqlite").unlink()
+        for earlier in _EARLIER_FILES:
+            _remove(path.with_name(earlier))
     database = sqlite3.connect(path, timeout=_BUSY_SECONDS, check_same_thread=False)
     try:
         with suppress(sqlite3.OperationalError):  # Another process is setting it at this moment.

@@ -18,6 +18,7 @@ from textual.widget import Widget
 from reverpi_tui.tui import themes
 from reverpi_tui.tui.ordered_input import OrderedInput
 from reverpi_tui.tui.screens.base import SIDE_BY_SIDE, PaneScreen
+from reverpi_tui.tui.screens.keymap import own_keys
 from reverpi_tui.tui.screens.keys import described_bindings, help_page
 from reverpi_tui.tui.screens.reader import ReaderScreen
 from reverpi_tui.views.kit.sanitise import visible
@@ -44,7 +45,8 @@ class ForensicsApp(App[None]):
         self._first_screen = first_screen
         self._ordered_input = OrderedInput(self, super().on_event)
         self.follow = follow
-        self.own_keys = dict(keys or {})
+        own_keys.clear()
+        own_keys.update(keys or {})
         self.register_theme(themes.DARK)
         self.register_theme(themes.LIGHT)
         # Assigning the theme would have every style sheet parsed twice before the first screen.
@@ -66,8 +68,11 @@ class ForensicsApp(App[None]):
                 asyncio.get_running_loop().add_signal_handler(number, self.exit, None, 128 + number)
 
     def on_mount(self) -> None:
-        if self.own_keys:
-            self.set_keymap(self.own_keys)
+        if own_keys:
+            self.set_keymap(dict(own_keys))
+
+    def on_unmount(self) -> None:
+        own_keys.clear()
 
     def on_ready(self) -> None:
         if not gc.isenabled():

@@ -208,8 +208,8 @@ class Library:
 
 
 _SHARED_KEYS = """
-SELECT group_concat('[' || run || ',' || position || ']') FROM request_keys INDEXED BY request_keys_by_key
-GROUP BY key HAVING count(*) > 1"""
+SELECT group_concat('[' || run || ',' || position || ']')
+FROM shared_keys CROSS JOIN request_keys USING (key) GROUP BY shared_keys.key"""
 _COPIED = """
 SELECT sum(copy), sum(NOT copy), sum(tokens * copy), sum(cost * copy)
 FROM (SELECT *, position IN (SELECT value FROM json_each(?2)) AS copy FROM main.requests WHERE run = ?1)"""

@@ -33,15 +33,20 @@ _TABLES = {
     "requests": REQUESTS,
     "calls": CALLS,
     "request_keys": _columns("run:i key:i position:i"),
+    "shared_keys": _columns("key:i"),
     "texts": _columns("run:i texts:b places:b"),
 }
-_KEYS = {"files": "file", "runs": "run", "texts": "run"}
+_KEYS = {"files": "file", "runs": "run", "shared_keys": "key", "texts": "run"}
 _INDEXED = {"files": "name", "runs": "file", "requests": "run", "calls": "run", "request_keys": "run"}
 _WORDS = (
     "CREATE INDEX IF NOT EXISTS request_keys_by_key ON request_keys (key, run, position)",
     "CREATE VIRTUAL TABLE IF NOT EXISTS words USING fts5(terms, content='', detail=none, tokenize='ascii')",
     "CREATE VIRTUAL TABLE IF NOT EXISTS vocabulary USING fts5vocab(words, row)",
 )
+# Found as each run comes in, so that listing never goes through all keys. One that is left over is harmless.
+_SHARE = """
+INSERT OR IGNORE INTO shared_keys SELECT key FROM request_keys AS own WHERE run = ?1
+AND EXISTS (SELECT 1 FROM request_keys INDEXED BY request_keys_by_key WHERE key = own.key AND run != ?1)"""
 
 
 def create_tables(database: sqlite3.Connection) -> None:
@@ -91,6 +96,7 @@ def put(database: sqlite3.Connection, path: Path, stamp: str, modified: float, r
         run = database.execute(_insert("runs"), [row[name] for name in RUNS]).lastrowid
         for table, rows in (("requests", one.requests), ("calls", one.calls), ("request_keys", one.keys)):
             database.executemany(_insert(table), ((run, *row) for row in rows))
+        database.execute(_SHARE, [run])
         database.execute(_insert("texts"), (run, one.texts, one.places))
         database.execute("INSERT INTO words (rowid, terms) VALUES (?, ?)", (run, one.vocabulary))
 

@@ -14,7 +14,7 @@ from reverpi_tui.views.kit.page import Page
 class Panes:
     keys = (
         Binding("tab", "next_tab(1)", "Next tab", id="campaign.tab"),
-        Binding("shift+tab", "next_tab(-1)", "Previous tab"),
+        Binding("shift+tab", "next_tab(-1)", "Previous tab", id="campaign.previous_tab"),
     )
 
     def __init__(self, tabs: Tabs, page: Callable[[Tab], Page]) -> None:

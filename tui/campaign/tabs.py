@@ -4,6 +4,7 @@ from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import Listing
 from reverpi_tui.forensics.campaign.model import Row
 from reverpi_tui.forensics.endings import ENDPOINT_LABELS
+from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.screens.tabs import EXPORT_HINT, MOVE_HINT, Tab, Tabs
 from reverpi_tui.views.campaign.budget import budgets, order_warnings
 from reverpi_tui.views.campaign.conditions import full_names
@@ -78,11 +79,16 @@ def runs_page(analysis: Analysis, listing: Listing, width: int) -> Page:
 
 
 def joint_page(analysis: Analysis) -> Page:
-    return Page(blocks(stratum(analysis, "Press p to give them."), analysis))
+    return Page(blocks(stratum(analysis, f"Press {key_of('campaign.prices', 'p')} to give them."), analysis))
 
 
 def selector_page(analysis: Analysis) -> Page:
-    items = list(selection(analysis, "Press r to give one, or h and l to try thresholds."))
+    moves = f"{key_of('campaign.lower', 'h')} and {key_of('campaign.raise', 'l')}"
+    items = list(
+        selection(
+            analysis, f"Press {key_of('campaign.rule', 'r')} to give one, or {moves} to try thresholds."
+        )
+    )
     return Page(blocks(items[1:], analysis))
 
 

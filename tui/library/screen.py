@@ -12,6 +12,7 @@ from reverpi_tui.tui.library.feed import Feed
 from reverpi_tui.tui.library.finder import Finder
 from reverpi_tui.tui.library.run_list import RunList
 from reverpi_tui.tui.screens.base import PaneScreen
+from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.widgets.bar import Bar, Hint
 from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views.kit import palette
@@ -94,7 +95,7 @@ class LibraryScreen(PaneScreen):
             return Page([rows, *unreadable], rows.header)
         if listed.entries or self.feed.status:
             return Page([Line(Text("No run matches." if listed.entries else "Reading…", palette.MUTED))])
-        return Page([*pages.nothing_found(self.feed.homes, self.key_for("d", "demo")), *unreadable])
+        return Page([*pages.nothing_found(self.feed.homes, key_of("library.demo", "d")), *unreadable])
 
     def _header_rows(self, width: int) -> list[Text]:
         query = self.runs.listing.query

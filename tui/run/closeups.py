@@ -7,6 +7,7 @@ from textual.binding import Binding
 
 from reverpi_tui.forensics.context.losses import replaced_messages
 from reverpi_tui.tui.run.inspection import Inspection
+from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views.kit.page import Page, Target
@@ -36,7 +37,7 @@ class Closeups:
             place = replace(self.inspection.stepper.place, call_id=call_id, message=replaced[0])
             self.read(details.replacement_page(replaced[0], place))
         else:
-            advice = "Press p for the next replacement."
+            advice = f"Press {key_of('step.replacement', 'p')} for the next replacement."
             self.shell.notify(f"Nothing is replaced in this request. {advice}", timeout=3)
 
     def action_raw(self) -> None:
@@ -54,4 +55,5 @@ class Closeups:
         if all(0 <= index < len(track.steps) for track, index in ends):
             self.shell.jobs.start("Comparing", lambda _: context_diff_page(*ends[0], *ends[1]), self.read)
         else:
-            self.shell.notify("That needs two requests. Press t to step the panes apart.", timeout=4)
+            key = key_of("pane.together", "t")
+            self.shell.notify(f"That needs two requests. Press {key} to step the panes apart.", timeout=4)

@@ -36,13 +36,18 @@ class Cursor:
         Binding("b", "jump('boundary')", "The boundary", id="step.boundary"),
         Binding("colon", "ask_request", "Go to a request by number", id="step.number"),
         Binding("f", "finding(1)", "Next finding", id="step.finding"),
-        Binding("F", "finding(-1)", "Previous finding"),
+        Binding("F", "finding(-1)", "Previous finding", id="step.previous_finding"),
         Binding("r", "seek('refusal', 1)", "Next archive refusal", id="step.refusal"),
-        Binding("R", "seek('refusal', -1)", "Previous archive refusal"),
+        Binding("R", "seek('refusal', -1)", "Previous archive refusal", id="step.previous_refusal"),
         Binding("e", "seek('error', 1)", "Next error", id="step.error"),
-        Binding("E", "seek('error', -1)", "Previous error"),
+        Binding("E", "seek('error', -1)", "Previous error", id="step.previous_error"),
         Binding("p", "seek('replacement', 1)", "Next replacement or compaction", id="step.replacement"),
-        Binding("P", "seek('replacement', -1)", "Previous replacement or compaction"),
+        Binding(
+            "P",
+            "seek('replacement', -1)",
+            "Previous replacement or compaction",
+            id="step.previous_replacement",
+        ),
     )
 
     def action_step(self, side: int, index: int) -> None:

@@ -16,9 +16,9 @@ from reverpi_tui.loaders.reading.tails import Tails
 from reverpi_tui.loaders.watching import mark_live
 from reverpi_tui.tui.background.threads import in_thread
 from reverpi_tui.tui.run.inspection import Inspection, Subject
+from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.screens.shell import Shell
 
-_UNCHECKED = "not checked (V)"
 _LONG_RUN = 500
 """With more requests, a new step is shown before the findings are worked out again."""
 _TIME_TO_DRAW = 0.5
@@ -56,7 +56,7 @@ class Feed:
         if self.following:
             from reverpi_tui.tui.background.following import follow
 
-            self._say(_UNCHECKED)  # Files that are being written disagree with each other.
+            self._say(_unchecked())  # Files that are being written disagree with each other.
             sources = [subject.source for subject in self.inspection.subjects]
             self.shell.spawn(
                 partial(follow, sources, self._catch_up, lambda: bool(self._tails.kept)), "follow"
@@ -117,7 +117,7 @@ class Feed:
             if not self.following:
                 self.action_verify()
 
-        self._say(_UNCHECKED)
+        self._say(_unchecked())
         return self.shell.jobs.start("Loading the rest", self._reread, show)
 
     async def _catch_up(self) -> None:
@@ -145,7 +145,7 @@ class Feed:
             self._load_the_rest()
         elif self._check and not self._check.is_finished and not self._check.is_cancelled:
             self._check.cancel()
-            self._say(_UNCHECKED)
+            self._say(_unchecked())
         else:
             for subject in self.inspection.subjects:
                 subject.report = subject.recorded.report = None
@@ -171,6 +171,10 @@ class Feed:
             for shown in self.inspection.subjects:
                 if shown.recording is subject.recording:
                     shown.report = shown.recorded.report = report
-        self.checking = _UNCHECKED
+        self.checking = _unchecked()
         self.inspection.mark_timeline()
         self.changed()
+
+
+def _unchecked() -> str:
+    return f"not checked ({key_of('verify', 'V')})"

@@ -10,6 +10,7 @@ from rich.text import Text
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.model import MAIN, Run
 from reverpi_tui.tui.run.inspection import Inspection, Subject
+from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import fit
 from reverpi_tui.views.kit.sanitise import one_line, safe
@@ -43,9 +44,9 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
     one_input = len({subject.recording for subject in subjects}) < len(subjects)
     if len(listed := active.recording.runs) > 1 and not one_input:
         number = listed.index(active.recorded.run) + 1
-        badges.append(_clickable(Text(f"run {number} of {len(listed)} (s)", palette.ACCENT), "pick_run"))
+        badges.append(_offer(f"run {number} of {len(listed)}", key_of("pick.run", "s"), "pick_run"))
     if len(arms := inspection.all_tracks) > len(inspection.tracks):
-        badges.append(_clickable(Text(f"{words.counted(len(arms), 'arm')} (a)", palette.ACCENT), "pick_arm"))
+        badges.append(_offer(words.counted(len(arms), "arm"), key_of("pick.arm", "a"), "pick_arm"))
     least = min(_SHORTEST_NAME * len(runs), width // 4)
     if _joined(badges).cell_len + least >= width:  # The models' names go first, but never "scripted".
         which = "" if all(run.scripted for run in runs) else "B " if runs[-1].scripted else "A "
@@ -63,6 +64,10 @@ def title_row(inspection: Inspection, width: int, *, checking: str, modes: list[
     names = [f"{side} {one_line(name)}" for side, name in zip("AB", words.told_apart(*runs), strict=True)]
     both = Text("  ").join(fit(safe(name, "bold"), room // 2 - 1) for name in names)
     return fit(Text.assemble(" ", both, tail), width)
+
+
+def _offer(text: str, key: str, action: str) -> Text:
+    return _clickable(Text(f"{text} ({key})", palette.ACCENT), action)
 
 
 def _name(run: Run) -> str:
@@ -106,7 +111,8 @@ def pointer_row(inspection: Inspection, width: int) -> Text:
     where = " ".join(str(part) for part in (sides.get(place.run), arm, finding.request) if part)
     where = f"{'request ' * where.isdecimal()}{one_line(where, 30)}: " if where else ""
     counter = Text.assemble(
-        ("  f", f"bold {palette.ACCENT}"), (f" {(chosen or 0) + 1}/{len(found)} ", palette.MUTED)
+        (f"  {key_of('step.finding', 'f')}", f"bold {palette.ACCENT}"),
+        (f" {(chosen or 0) + 1}/{len(found)} ", palette.MUTED),
     )
     sentence = Text.assemble((f" ▶ {where}", palette.WARNING), safe(one_line(finding.text, 400)))
     return _clickable(Text.assemble(fit(sentence, width - counter.cell_len, pad=True), counter), "finding(1)")

@@ -10,6 +10,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.notes import Note, Target
 from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.tui.run.tabs import NOTES, STEPPING
+from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.screens.tabs import Tabs
 from reverpi_tui.tui.widgets.text_pane import TextPane
@@ -35,7 +36,11 @@ class Notes:
     )
 
     def page(self) -> Page:
-        return notes_page([(subject.run, subject.notes) for subject in self.inspection.subjects], self.query)
+        return notes_page(
+            [(subject.run, subject.notes) for subject in self.inspection.subjects],
+            self.query,
+            key_of("note.add", "n"),
+        )
 
     def reload(self) -> None:
         for failure in self.inspection.read_notes():
@@ -95,7 +100,10 @@ class Notes:
     def action_remove_note(self) -> None:
         if found := self._note_here():
             subject, note = found
-            self._attempt(lambda: subject.store.remove(note.id), "Note removed. Press u to undo.")
+            self._attempt(
+                lambda: subject.store.remove(note.id),
+                f"Note removed. Press {key_of('note.undo', 'u')} to undo.",
+            )
 
     def action_undo(self) -> None:
         restored = (subject.store.undo(subject.run.identity) for subject in self.inspection.subjects)

@@ -1,5 +1,6 @@
 """What every screen of text panes has: parts with keys, a footer, help, a way back, and background jobs."""
 
+import re
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import ClassVar, Protocol
 
@@ -11,7 +12,7 @@ from textual.screen import ModalScreen, Screen
 from textual.worker import Worker
 
 from reverpi_tui.tui.background.jobs import Jobs
-from reverpi_tui.tui.screens.keymap import key_name, rebound
+from reverpi_tui.tui.screens.keymap import key_name, key_of, own_keys, rebound
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.widgets.bar import Bar, Hint, hint_row
 from reverpi_tui.tui.widgets.text_pane import TextPane
@@ -19,6 +20,7 @@ from reverpi_tui.views.kit.page import Block
 
 SIDE_BY_SIDE = 110
 """The width from which panes stand beside each other."""
+_KEYS_OF_A_HINT = re.compile(r"[^ /]+|^/$")
 
 
 class Part(Protocol):
@@ -66,36 +68,31 @@ class PaneScreen(Screen[None]):
     def part_keys(self) -> list[Binding]:
         """A key that the user gave to something else here loses its usual meaning."""
         usual = [binding for part in self.parts for binding in part.keys]
-        if not self._own_keys:
+        if not own_keys:
             return usual
-        taken = {key for one in self._rebound for key in self._own_keys[one.id or ""].split(",")}
+        taken = {key for one in self._rebound for key in own_keys[one.id or ""].split(",")}
         left = (
             one.with_key(",".join(key for key in one.key.split(",") if key not in taken)) for one in usual
         )
-        return [rebound(binding, self._own_keys) for binding in left]
-
-    @property
-    def _own_keys(self) -> Mapping[str, str]:
-        return getattr(self.app, "own_keys", {}) if self.is_attached else {}
+        return [rebound(binding) for binding in left]
 
     @property
     def _rebound(self) -> list[Binding]:
         """As they are declared."""
         declared = [binding for part in self.parts for binding in part.keys]
         declared += [binding for node in (self, self.focused, self.app) for binding in own_bindings(node)]
-        return [binding for binding in declared if binding.id in self._own_keys]
+        return [binding for binding in declared if binding.id in own_keys]
 
     def key_for(self, usual: str, action: str) -> str:
         """What a hint shows. It may name several keys, for one action with different arguments."""
         name = action.partition("(")[0].rpartition(".")[2]
         names = {
-            key_name(key): key_name(self._own_keys[binding.id or ""].split(",")[0])
-            for binding in (self._rebound if self._own_keys else ())
-            if binding.action.partition("(")[0].rpartition(".")[2] == name or " " in usual
+            key_name(key): key_of(binding.id or "", key)
+            for binding in (self._rebound if own_keys else ())
+            if binding.action.partition("(")[0].rpartition(".")[2] == name
             for key in binding.key.split(",")
         }
-        keys = usual.split() if usual.isascii() else list(usual.replace(" ", ""))
-        return " ".join(names.get(key, key) for key in keys) if names.keys() & keys else usual
+        return _KEYS_OF_A_HINT.sub(lambda key: names.get(key[0], key[0]), usual)
 
     async def run_action(self, action: str, namespaces: Mapping[str, DOMNode] | None = None) -> None:
         namespace, name, arguments = actions.parse(action)

@@ -1,16 +1,18 @@
 """The user's own keys, by the `id` of a `Binding`."""
 
 import pkgutil
-from collections.abc import Mapping
 from importlib import import_module
 
 from textual.binding import Binding
-from textual.keys import Keys, key_to_character
+from textual.keys import Keys, format_key, key_to_character
 
 from reverpi_tui.store.config import Config
 
+own_keys: dict[str, str] = {}
+"""Those of the app that is running."""
+TAB_IDS = tuple(f"tab.{number}" for number in range(1, 10))
+
 _NAMES = {
-    "slash": "/",
     "left": "←",
     "right": "→",
     "up": "↑",
@@ -22,22 +24,25 @@ _NAMES = {
 
 
 def key_name(key: str) -> str:
-    character = key_to_character(key)
-    return _NAMES.get(key) or (
-        character if character and character.isprintable() and character.strip() else key
-    )
+    sign = format_key(key)
+    return _NAMES.get(key) or (sign if len(sign) == 1 and sign.isascii() and sign.strip() else key)
 
 
-def rebound(binding: Binding, keymap: Mapping[str, str]) -> Binding:
-    return binding.with_key(keymap[binding.id]) if binding.id and binding.id in keymap else binding
+def key_of(binding: str, usual: str) -> str:
+    """What to call a binding's key in a sentence."""
+    return key_name(own_keys[binding].split(",")[0]) if binding in own_keys else usual
 
 
-def declared_bindings() -> dict[str, Binding]:
-    """Of every screen, widget and part, by id. It imports them all."""
+def rebound(binding: Binding) -> Binding:
+    return binding.with_key(own_keys[binding.id]) if binding.id and binding.id in own_keys else binding
+
+
+def _declared_ids() -> set[str]:
+    """Of every screen, widget and part. It imports them all."""
     package = import_module("reverpi_tui.tui")
     found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
     return {
-        binding.id: binding
+        binding.id
         for module in (import_module(item.name) for item in found)
         for kind in vars(module).values()
         if isinstance(kind, type) and kind.__module__ == module.__name__
@@ -50,7 +55,7 @@ def declared_bindings() -> dict[str, Binding]:
 
 def keymap_of(config: Config) -> dict[str, str]:
     """With Textual's names for the keys. Raises `InputError`, which names the line."""
-    known = declared_bindings() if config.keys else {}
+    known = {*_declared_ids(), *TAB_IDS} if config.keys else set()
     keymap = {}
     for name, given in config.keys.items():
         if name not in known:

@@ -10,14 +10,16 @@ from textual.widget import Widget
 
 from reverpi_tui.tui.screens.base import PaneScreen, own_bindings
 from reverpi_tui.tui.screens.keymap import key_name, rebound
+from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Line, Page, heading
-from reverpi_tui.views.kit.table import pairs
+from reverpi_tui.views.kit.sanitise import styled
+from reverpi_tui.views.kit.table import Cell, pairs
 
 
 def described_bindings(screen: Screen[Any]) -> Iterator[tuple[Widget | None, Binding, str]]:
     """Our own actions, each with its owner and its keys: the screen's, the focused widget's, the app's."""
     for node in (screen, screen.focused, screen.app):
-        declared = [rebound(binding, getattr(screen.app, "own_keys", {})) for binding in own_bindings(node)]
+        declared = [rebound(binding) for binding in own_bindings(node)]
         for binding in declared + (node.part_keys if isinstance(node, PaneScreen) else []):
             if binding.description:
                 owner = node if isinstance(node, Widget) else None
@@ -25,7 +27,11 @@ def described_bindings(screen: Screen[Any]) -> Iterator[tuple[Widget | None, Bin
 
 
 def help_page(screen: PaneScreen) -> Page:
-    keys = [(keys, binding.description) for _, binding, keys in described_bindings(screen)]
+    keys: list[tuple[str, Cell]] = [
+        (keys, styled(binding.description, (f"  {binding.id}", palette.MUTED)))
+        for _, binding, keys in described_bindings(screen)
+    ]
     mouse = "Click tabs, marks and hints; double-click opens; drag selects lines; the wheel scrolls."
     keys += [("ctrl+p", "Command palette"), ("mouse", mouse)]
-    return Page([heading("Keys"), *pairs(keys), Line(), *screen.help_blocks()], Text("Help"))
+    advice = Line(Text("The last word is the id by which config.toml gives it another key.", palette.MUTED))
+    return Page([heading("Keys"), *pairs(keys), advice, Line(), *screen.help_blocks()], Text("Help"))

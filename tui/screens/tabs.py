@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rich.text import Text
 from textual.binding import Binding
 
+from reverpi_tui.tui.screens.keymap import TAB_IDS, key_of
 from reverpi_tui.tui.widgets.bar import Hint, tab_row
 
 MOVE_HINT = ("j/k", "move", "focused.move(1)")
@@ -25,7 +26,12 @@ class Tabs:
         """The tabs are numbered as they are offered. `opened` is told which one was left."""
         self.offered, self.current, self._opened = offered, offered[0], opened
         self.keys = [
-            Binding(str(at), f"tab({tab.name!r})", f"{tab.name}{tab.alias and ' or '}{tab.alias} tab")
+            Binding(
+                str(at),
+                f"tab({tab.name!r})",
+                f"{tab.name}{tab.alias and ' or '}{tab.alias} tab",
+                id=TAB_IDS[at - 1],
+            )
             for at, tab in enumerate(offered, 1)
         ]
 
@@ -36,8 +42,8 @@ class Tabs:
     def row(self, width: int, names: Mapping[Tab, str] | None = None) -> Text:
         """With `names`, only those tabs. Each keeps its number."""
         names = names or {tab: tab.name for tab in self.offered}
-        numbered = {self.offered.index(tab) + 1: name for tab, name in names.items()}
-        return tab_row(numbered, self.offered.index(self.current) + 1, width)
+        keys = {tab: key_of(TAB_IDS[at], str(at + 1)) for at, tab in enumerate(self.offered)}
+        return tab_row({keys[tab]: name for tab, name in names.items()}, keys[self.current], width)
 
     def action_tab(self, name: str) -> None:
         self.open(next((tab for tab in self.offered if name in (tab.name, tab.alias)), self.current))

@@ -54,20 +54,20 @@ class Bar(Widget):
             await self.screen.run_action(action)
 
 
-def tab_row(names: Mapping[int, str], active: int, width: int) -> Text:
-    """Tabs by their numbers. A click runs the screen's `tab(name)` action."""
-    labels = {index: f"{index} {name}" for index, name in names.items()}
+def tab_row(names: Mapping[str, str], active: str, width: int) -> Text:
+    """Tabs by their keys. A click runs the screen's `tab(name)` action."""
+    labels = {key: f"{key} {name}" for key, name in names.items()}
     if sum(len(label) + 1 for label in labels.values()) > width + 1:
-        labels = {index: label if index == active else f"{index}" for index, label in labels.items()}
+        labels = {key: label if key == active else key for key, label in labels.items()}
     pad = " " if sum(len(label) + 2 for label in labels.values()) <= width else ""
     row = Text("" if pad else " ")
-    for index, label in labels.items():
-        click = Style(meta={"click": f"tab({names[index]!r})"})
-        if index == active:
+    for key, label in labels.items():
+        click = Style(meta={"click": f"tab({names[key]!r})"})
+        if key == active:
             row.append(f"{pad}{label}{pad}", Style(bold=True, reverse=True) + click)
         else:
-            number, _, name = label.partition(" ")
-            row.append(f"{pad}{number}{' ' * bool(name)}", Style.parse(palette.MUTED) + click)
+            _, _, name = label.partition(" ")
+            row.append(f"{pad}{key}{' ' * bool(name)}", Style.parse(palette.MUTED) + click)
             row.append(name + pad, click)
         row.append("" if pad else " ")
     return row

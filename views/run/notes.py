@@ -41,7 +41,9 @@ def note_blocks(run: Run, note: notes.Note) -> list[Block]:
     ]
 
 
-def notes_page(annotated: Sequence[tuple[Run, Sequence[notes.Note]]], query: str = "") -> Page:
+def notes_page(
+    annotated: Sequence[tuple[Run, Sequence[notes.Note]]], query: str = "", key: str = "n"
+) -> Page:
     blocks: list[Block] = []
     shown = 0
     for run, run_notes in annotated:
@@ -49,7 +51,7 @@ def notes_page(annotated: Sequence[tuple[Run, Sequence[notes.Note]]], query: str
             blocks += [*note_blocks(run, note), Line()]
             shown += 1
     if not blocks:
-        advice = "Press n on a request, a call or an observation, or here for a note on the whole run."
+        advice = f"Press {key} on a request, a call or an observation, or here for a note on the whole run."
         blocks = [Line(safe("No note matches." if query else f"No notes yet. {advice}", palette.MUTED))]
     matching = f" matching “{one_line(query)}”" if query else ""
     return Page(blocks, Text(f"{words.counted(shown, 'note')}{matching}"))

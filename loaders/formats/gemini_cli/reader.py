@@ -11,29 +11,28 @@ from reverpi_tui.loaders.formats.gemini_cli.messages import Messages, is_reply
 from reverpi_tui.loaders.formats.neighbours import at_home, literally
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.resuming import StartAgainError, read_on
 from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.source import Record, Source
 
 
 def read_session(source: Source, starting_calls: dict[str, str]) -> Session:
     """`starting_calls` gathers, by a subagent's session id, the call that started it."""
-    reader = _Reader(source, starting_calls)
-    for record in _records(source):
-        reader.take(record)
-    reader.flush()
-    log = reader.log
-    session = log.settings.get("session", "")
-    log.set(STARTED_BY, starting_calls.get(session))
-    files = at_home(source).matching(f"{literally(session)}/*.json*") if session.strip("./") else []
-    origin = [session, log.settings.get("started", "")]
-    return Session(log, origin, quote(f"{reader.kind} {session[:8]}"), subagent_files=files)
-
-
-def _records(source: Source) -> Iterator[Record]:
-    """The older document is the newer log's header, with the messages in it."""
     if is_json_lines(source):
-        yield from source.records()
-        return
+        reader, session = read_on(source, _Reader(source), settle=_Reader.settle)
+    else:
+        reader = _Reader(source)
+        for record in _document_records(source):
+            reader.take(record)
+        reader.settle()
+        session = reader.close()
+    starting_calls |= reader.starting_calls
+    reader.log.set(STARTED_BY, starting_calls.get(session.origin[0]))
+    return session
+
+
+def _document_records(source: Source) -> Iterator[Record]:
+    """The older document is the newer log's header, with the messages in it."""
     document, place = as_dict(read_document(source).value), Place.of(source)
     yield Record(document | {"messages": None}, 0, place.raw())
     for at, message in enumerate(as_list(document.get("messages"))):
@@ -41,16 +40,18 @@ def _records(source: Source) -> Iterator[Record]:
 
 
 class _Reader:
-    def __init__(self, source: Source, starting_calls: dict[str, str]) -> None:
+    def __init__(self, source: Source) -> None:
         self.log = SessionLog(source)
         self.kind = "session"
-        self._messages = Messages(self.log, starting_calls)
+        self.starting_calls: dict[str, str] = {}
+        self._messages = Messages(self.log, self.starting_calls)
         self._messages.add(Entry(0))
         self._history: dict[str, None] = {}
         """The ids of the messages that the client holds, in order."""
         self._dropped: set[Entry] = set()
         self._waiting: list[Record] = []
         """Messages since the last reply. If a removal follows, they are what a compression wrote."""
+        self._settled_early = False
 
     def take(self, record: Record) -> None:
         value = record.value
@@ -68,7 +69,19 @@ class _Reader:
             if is_reply(value):
                 self.flush()
 
+    def settle(self) -> None:
+        early = self._settled_early or bool(self._waiting)
+        self.flush()
+        self._settled_early = early
+
+    def close(self) -> Session:
+        session, home = self.log.settings.get("session", ""), at_home(self.log.source)
+        files = home.matching(f"{literally(session)}/*.json*") if session.strip("./") else []
+        origin = [session, self.log.settings.get("started", "")]
+        return Session(self.log, origin, quote(f"{self.kind} {session[:8]}"), subagent_files=files)
+
     def flush(self) -> None:
+        self._settled_early = False
         for record in self._waiting:
             self._write(record)
             self._messages.apply_edits(record)
@@ -92,6 +105,8 @@ class _Reader:
             self._keep(record, [self._write(item, may_be_copy=True) for item in listed], "history replaced")
 
     def _patch(self, record: Record, patch: Json) -> None:
+        if self._settled_early:
+            raise StartAgainError
         removed = set(map(as_str, as_list(patch.get("removeIds"))))
         for waiting in self._waiting:
             self._write(waiting, may_be_copy=bool(removed) and as_str(waiting.value.get("id")) not in removed)

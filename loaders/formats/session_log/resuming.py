@@ -1,5 +1,6 @@
 """Reads a session file, going on from where the last reading stopped if the file is followed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Generic, Protocol, TypeVar
@@ -23,6 +24,10 @@ class Reader(Protocol):
         """What the end of the file settles. It is called again after further records."""
 
 
+class StartAgainError(Exception):
+    """A record changes the meaning of what an earlier reading had to settle."""
+
+
 _Reader = TypeVar("_Reader", bound=Reader)
 
 
@@ -40,25 +45,39 @@ class _Tail(Generic[_Reader]):
         return grown and all(file_state(path) == state for path, state in self.ancestors.items())
 
 
-def read_on(source: Source, reader: _Reader, *, batches: bool = False) -> tuple[_Reader, Session]:
-    """`reader` is a new one, which gives way to one that has read the start of the file already."""
+def read_on(
+    source: Source,
+    reader: _Reader,
+    *,
+    batches: bool = False,
+    settle: Callable[[_Reader], None] = lambda _: None,
+) -> tuple[_Reader, Session]:
+    """`reader` is a new one, which gives way to one that has read the start of the file already.
+
+    `settle` is called at the end of the file. Unlike what `close` adds, that stays when the file grows.
+    """
     if source.tails is None or not source.is_plain:
         for record in source.records(batches=batches):
             reader.take(record)
+        settle(reader)
         return reader, reader.close()
     key, earlier = (source.path, source.label), len(source.warnings)
     # Taken out, so that a reading that fails or is stopped leaves nothing behind.
     tail: _Tail[_Reader] | None = source.tails.kept.pop(key, None)
     if tail and type(tail.reader) is type(reader) and tail.holds(source):
-        reader = tail.reader
-        reader.log.reopen(replace(source, texts=reader.log.source.texts))
+        tail.reader.log.reopen(replace(source, texts=tail.reader.log.source.texts))
         for warning in tail.warnings:
             source.warn(warning.detail, warning.line, warning.check)
     else:
         tail = _Tail(reader)
     from_start = tail.bookmark.offset == 0
-    for record in source.records(batches=batches, bookmark=tail.bookmark):
-        reader.take(record)
+    try:
+        for record in source.records(batches=batches, bookmark=tail.bookmark):
+            tail.reader.take(record)
+    except StartAgainError:
+        del source.warnings[earlier:]
+        return read_on(source, reader, batches=batches, settle=settle)
+    settle(reader := tail.reader)
     tail.warnings = source.warnings[earlier:]
     reader.log.pause()
     session = reader.close()

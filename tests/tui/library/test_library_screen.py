@@ -1,4 +1,5 @@
 import json
+import string
 from dataclasses import replace
 
 import pytest
@@ -13,7 +14,7 @@ from reverpi_tui.store.config import Config
 from reverpi_tui.store.library.homes import Home
 from reverpi_tui.tui.app import ForensicsApp
 from reverpi_tui.tui.library.screen import LibraryScreen
-from reverpi_tui.tui.screens.keymap import keymap_of
+from reverpi_tui.tui.screens.keymap import key_name, keymap_of
 from reverpi_tui.views.library import pages
 from support.screens import SMALL, Typed, settle, using
 
@@ -95,3 +96,8 @@ def test_only_a_folder_of_several_runs_is_a_library(trials):
 def test_without_a_terminal_no_arguments_print_the_help():
     result = CliRunner().invoke(main, [])
     assert (result.exit_code, "Commands:" in result.output) == (2, True)
+
+
+def test_every_sign_can_be_a_key_and_is_shown_as_itself():
+    for sign in string.punctuation:
+        assert key_name(keymap_of(Config(keys={"tab.1": sign}))["tab.1"]) == sign

@@ -12,10 +12,14 @@ import pytest
 
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.store.campaign import Inputs
+from reverpi_tui.store.config import Config
 from reverpi_tui.tui.app import ForensicsApp
 from reverpi_tui.tui.campaign.screen import CampaignScreen
+from reverpi_tui.tui.run.screen import RunScreen
+from reverpi_tui.tui.screens.keymap import keymap_of
+from reverpi_tui.tui.screens.keys import described_bindings
 from support.monkey import rampage
-from support.screens import SMALL, run_app, settle, using
+from support.screens import SMALL, run_app, settle, subjects_of, using
 
 TINY = (40, 12)
 
@@ -162,3 +166,13 @@ def test_a_followed_campaign_may_begin_with_one_run(launched, tmp_path, cli):
     cli("demo", "--out", tmp_path / "runs/first")
     _, terminal = launched("open", "--follow", str(tmp_path / "runs"))
     read_until(terminal, b"Both correct")
+
+
+async def test_hints_tabs_and_advice_name_the_users_keys(demo):
+    given = {"step.next": "ctrl+n", "tab.7": "f7", "note.add": "+", "step.finding": "!", "search": "f3"}
+    screen = RunScreen(subjects_of(demo))
+    async with using(ForensicsApp(lambda: screen, keys=keymap_of(Config(keys=given)))) as user:
+        assert all(text in user.text for text in ("h/ctrl+n step", "! finding", "f3 search"))
+        assert "Press + on a request" in (text := await user.press("f7")) and "f7 Notes" in text
+        assert "Next request  step.next" in await user.press("?")
+        assert all(binding.id for _, binding, _ in described_bindings(screen))

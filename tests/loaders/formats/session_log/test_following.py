@@ -14,6 +14,7 @@ from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.reading.tails import Tails
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.watching import reread
+from support.examples import gemini_cli as gemini
 from support.rounds import slow
 from support.session_files import BUILDERS, ClaudeSession, mutate, rich_session, small_session, to_lines
 
@@ -43,7 +44,35 @@ def follower(path):
     return lambda: reread(open_source(path), no_progress, tails)[1]
 
 
+def gemini_records():
+    copy = {"id": "c2", "type": "gemini", "content": [{"functionCall": {"id": "c", "name": "read_file"}}]}
+    masked = gemini.user("u2", gemini.response("a", "<tool_output_masked>"))
+    return [
+        *gemini.log(),
+        *(
+            gemini.user("u3", "More." * 90),
+            {"$patch": {"updates": [masked]}},
+            gemini.reply("g3", "Wait." * 90),
+        ),
+        gemini.reply("g3", "", gemini.call("c", "kept" * 90)),
+        *(
+            gemini.user("s", f"<state_snapshot>{'S' * 700}</state_snapshot>"),
+            gemini.user("c1", "More." * 90),
+            copy,
+        ),
+        {"$patch": {"removeIds": ["u1", "g1", "u2", "g2", "u3", "g3"]}},
+        *(
+            gemini.user("u4", gemini.response("c", "kept" * 90)),
+            gemini.reply("g4", "Done." * 90),
+            {"$rewindTo": "g4"},
+        ),
+        *(gemini.user("u5", "Again." * 90), gemini.reply("g5", "Done.")),
+    ]
+
+
 def files_of(format, folder, forked):
+    if format == "gemini":
+        return {folder / "s.jsonl": gemini_records()}
     session = rich_session(format)
     if format == "pi":
         reply = session.reply("Booked apart.", usage=None)
@@ -71,12 +100,13 @@ def files_of(format, folder, forked):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, *map(slow, range(3, 30))])
-@pytest.mark.parametrize("format", BUILDERS)
+@pytest.mark.parametrize("format", [*BUILDERS, "gemini"])
 def test_following_equals_a_fresh_load_wherever_the_file_is_cut(format, seed, tmp_path, monkeypatch):
     chance = random.Random(seed)
     monkeypatch.setattr(branches, "UNSETTLED_ENTRIES", chance.choice([1, 2, 5]))
+    kept = format == "gemini"  # Without its header it is of no format.
     contents = {
-        path: b"".join(to_lines(mutate(records, seed) if seed % 2 else records))
+        path: b"".join(to_lines([*records[:kept], *mutate(records[kept:], seed)] if seed % 2 else records))
         for path, records in files_of(format, tmp_path, forked=seed % 3 == 2).items()
     }
     ends, main = dict.fromkeys(contents, 0), tmp_path / "s.jsonl"
@@ -109,9 +139,9 @@ def only_whole_lines(source, line, *rest, objects=Source._objects):
     )
 
 
-@pytest.mark.parametrize("format", BUILDERS)
+@pytest.mark.parametrize("format", [*BUILDERS, "gemini"])
 def test_only_what_was_appended_is_parsed(format, tmp_path, monkeypatch):
-    *start, last = to_lines(small_session(format).records)
+    *start, last = to_lines(gemini_records() if format == "gemini" else small_session(format).records)
     path = tmp_path / "s.jsonl"
     path.write_bytes(b"".join(start))
     follow, parsed = follower(path), []
