@@ -28,10 +28,10 @@ def described_bindings(screen: Screen[Any]) -> Iterator[tuple[Widget | None, Bin
 
 def help_page(screen: PaneScreen) -> Page:
     keys: list[tuple[str, Cell]] = [
-        (keys, styled(binding.description, (f"  {binding.id}", palette.MUTED)))
+        (keys, styled(binding.description, (f"  [{binding.id}]", palette.MUTED)))
         for _, binding, keys in described_bindings(screen)
     ]
     mouse = "Click tabs, marks and hints; double-click opens; drag selects lines; the wheel scrolls."
     keys += [("ctrl+p", "Command palette"), ("mouse", mouse)]
-    advice = Line(Text("The last word is the id by which config.toml gives it another key.", palette.MUTED))
+    advice = Line(Text("In brackets is the id by which config.toml gives it another key.", palette.MUTED))
     return Page([heading("Keys"), *pairs(keys), advice, Line(), *screen.help_blocks()], Text("Help"))

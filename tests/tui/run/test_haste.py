@@ -174,5 +174,5 @@ async def test_hints_tabs_and_advice_name_the_users_keys(demo):
     async with using(ForensicsApp(lambda: screen, keys=keymap_of(Config(keys=given)))) as user:
         assert all(text in user.text for text in ("h/ctrl+n step", "! finding", "f3 search"))
         assert "Press + on a request" in (text := await user.press("f7")) and "f7 Notes" in text
-        assert "Next request  step.next" in await user.press("?")
+        assert "Next request  [step.next]" in await user.press("?")
         assert all(binding.id for _, binding, _ in described_bindings(screen))
