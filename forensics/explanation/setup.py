@@ -35,7 +35,7 @@ def _differences(track: Track, twins: Sequence[Track]) -> Iterator[Difference]:
         theirs = list(dict.fromkeys(map(read, twins)))
         return theirs if read(track) and all(theirs) and read(track) not in theirs else []
 
-    if track.arm.name == PROJECTED and all(twin.arm.name != PROJECTED for twin in twins):
+    if _is_projected(track) and not any(map(_is_projected, twins)):
         yield Difference(
             "projection", f"Projection: old results were replaced here, and sent whole for {whose}."
         )
@@ -47,9 +47,9 @@ def _differences(track: Track, twins: Sequence[Track]) -> Iterator[Difference]:
     if unlike(lambda item: str(_examples(item))) and not _examples(twins[0]):
         text = f"Example: its prompt holds a worked one of {counted(_examples(track), 'reply', 'replies')}."
         yield Difference("an example in its prompt", text)
-    if models := unlike(lambda item: item.run.model):
+    if models := unlike(_model):
         yield Difference(
-            "another model", f"Model: {brief(track.run.model)} here, {listed(models)} for {whose}."
+            "another model", f"Model: {brief(_model(track))} here, {listed(models)} for {whose}."
         )
     for name in filter(_SETTING.fullmatch, track.run.settings):
         if values := unlike(lambda item: item.run.settings.get(name, "")):  # noqa: B023 - it is called at once
@@ -63,6 +63,18 @@ def _differences(track: Track, twins: Sequence[Track]) -> Iterator[Difference]:
     ):
         one, other = _first_difference(track.run.question.text, twins[0].run.question.text)
         yield Difference("another task text", f"Task text: {one} against {other}.")
+
+
+def _is_projected(track: Track) -> bool:
+    last = next((step.request.context for step in reversed(track.steps) if step.request.context), None)
+    replaced = any(message.change == "projection" for message in last.messages) if last else False
+    return replaced or PROJECTED in (track.arm.name, track.arm.condition)
+
+
+def _model(track: Track) -> str:
+    """The arms of a fork may each have their own."""
+    own = (request.model for request in track.arm.requests if request.model and track.arm.condition)
+    return next(own, track.run.model)
 
 
 def _opening(track: Track) -> Sequence[Message]:

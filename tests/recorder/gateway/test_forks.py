@@ -15,6 +15,7 @@ from reverpi_tui.loaders.opening import load
 from reverpi_tui.views.run.step import step_page
 from support import wire_client
 from support.rounds import slow_except
+from support.screens import run_app, using
 from support.wire_server import WireServer, reply_to
 
 FILES = {"a": "took 12 ms\n" + "alpha line\n" * 1500, "b": "beta", "c": "gamma", "d": "delta"}
@@ -45,6 +46,12 @@ def tap(cli, server):
 
 
 @pytest.fixture
+def tape(tap):
+    tap(*agent())
+    return Path("one/tape.jsonl")
+
+
+@pytest.fixture
 def fork(cli, server):
     return lambda *more, code=0: cli("fork", "one", "-o", "two", "--base-url", server.url, *more, code=code)
 
@@ -72,6 +79,22 @@ def test_a_projected_fork_is_a_pair_over_a_prefix_that_cost_nothing(cli, server,
     assert "middle omitted" in replaced.body.text and "recover" not in replaced.body.text
     assert "“took 12 ms” is now “took 345 ms”" in requests[0].events[-1].body.text
     assert "unsealed" not in cli("verify", "two").output
+
+
+def test_why_names_projection_for_each_trial_that_had_it(cli, tap, fork):
+    tap("--check", "true", *agent())
+    fork("--at", 3, "--project", "--trials", 2, "--check", "false", "-y", *agent())
+    assert cli("why", "two").output.count("Projection: old results were replaced here") == 2
+
+
+async def test_a_tape_is_followed_while_it_grows(tape):
+    lines = tape.read_bytes().splitlines(keepends=True)
+    tape.write_bytes(b"".join(lines[: len(lines) // 2]))
+    async with using(run_app(tape.parent, follow=True)) as user:
+        await user.wait_for("no ending yet")
+        tape.write_bytes(b"".join(lines))
+        await user.wait_for("5 requests")
+        assert "answered" in user.text
 
 
 def test_another_path_stops_before_anything_is_sent(server, tap, fork):
@@ -105,7 +128,7 @@ def test_trials_are_scored_and_feed_why_and_campaign(cli, server, tap, fork):
     assert endpoints == [Endpoint.CAP, Endpoint.UNEXECUTED, Endpoint.CORRECT, Endpoint.CORRECT]
     assert {json.loads(sent[2])["model"] for sent in server.log[3:]} == {"scripted-2"}
     assert [track.arm.name for track in default_tracks(load("two").runs[0])] == ["original", "scripted-2-2"]
-    assert "scripted-2" in cli("why", "two").output
+    assert "here, scripted-2 for the twins" in cli("why", "two").output
     assert "4 runs · 2 conditions" in cli("campaign", ".").output
     cli(
         "fork",

@@ -67,6 +67,22 @@ def test_bytes_pass_unchanged_and_read_back(tmp_path, path, stream):
     assert request.context.recorded and "read" in request.tools.text
 
 
+def test_a_history_that_the_provider_keeps_is_reconstructed(tmp_path):
+    def answer(path, request):
+        return 200, {}, reply_to(path, request, len(server.log), f"Reply {len(server.log)}.", None, (100, 7))
+
+    with gateway(tmp_path, answer) as (port, server):
+        asked = {"model": "m", "instructions": "Be brief."}
+        for text in ("one", "two", "three"):
+            reply = send(port, PATHS["responses"], json.dumps(asked | {"input": text}).encode()).read()
+            asked["previous_response_id"] = json.loads(reply)["id"]
+    [run] = load(tmp_path).runs
+    contexts = [request.context for request in run.arms["main"].requests]
+    assert [context.recorded for context in contexts] == [True, False, False]
+    said = [message.body.text for message in contexts[-1].messages]
+    assert said == ["Be brief.", "one", "Reply 1.", "two", "Reply 2.", "three"]
+
+
 def test_a_stream_is_not_held_back_and_its_request_is_on_disk_first(tmp_path):
     seen, on_disk = threading.Event(), []
 
