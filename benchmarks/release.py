@@ -38,7 +38,7 @@ def first_screens(benches: Sequence[Bench]) -> Iterator[Case]:
         def measure(bench: Bench, at: int = at) -> Sequence[float]:
             return bench.first_screen(*openings[bench][at][1:3])
 
-        yield Case(name, ["first screen"], measure, 11)
+        yield Case(name, ["first screen"], measure, 15)
 
 
 def stepping(benches: Sequence[Bench]) -> Iterator[Case]:

@@ -63,6 +63,13 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
 
 
+def count_option(
+    name: str, default: int, help: str, least: int = 1, most: int | None = None
+) -> Callable[[Decorated], Decorated]:
+    kind = click.IntRange(least, most)
+    return click.option(name, type=kind, default=default, show_default=True, metavar="N", help=help)
+
+
 def output_folder_option(help: str) -> Callable[[Decorated], Decorated]:
     folder = click.Path(file_okay=False, path_type=Path)
     return click.option("-o", "--output", required=True, metavar="DIR", type=folder, help=help)

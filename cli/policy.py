@@ -5,19 +5,12 @@ from typing import Any
 
 import click
 
-from reverpi_tui.cli.common import together
+from reverpi_tui.cli.common import count_option, together
 from reverpi_tui.forensics.mechanism.projection import Policy
 
 
 def _setting(name: str, text: str) -> Callable[[Any], Any]:
-    return click.option(
-        f"--{name.replace('_', '-')}",
-        metavar="N",
-        type=click.IntRange(0, 10**12),
-        default=getattr(Policy(), name),
-        show_default=True,
-        help=text,
-    )
+    return count_option(f"--{name.replace('_', '-')}", getattr(Policy(), name), text, 0, 10**12)
 
 
 policy_options = together(

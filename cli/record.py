@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from reverpi_tui.cli.spending import Spending, choice_option, count_option, endpoint_options, warn_of
+from reverpi_tui.cli.common import count_option
+from reverpi_tui.cli.spending import Spending, choice_option, endpoint_options, warn_of
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.archive import SEARCH_MODES, ArchiveSettings
 from reverpi_tui.forensics.mechanism.projection import INTERFACES, Policy

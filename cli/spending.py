@@ -7,7 +7,15 @@ from importlib.util import find_spec
 
 import click
 
-from reverpi_tui.cli.common import Decorated, force_option, output_folder_option, say, together, warn
+from reverpi_tui.cli.common import (
+    Decorated,
+    count_option,
+    force_option,
+    output_folder_option,
+    say,
+    together,
+    warn,
+)
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.shapes import Json
@@ -24,11 +32,6 @@ Job = Pair | Completion
 
 _INTERRUPTED = 130
 _DAY = 86_400
-
-
-def count_option(name: str, default: int, help: str, least: int = 1) -> Callable[[Decorated], Decorated]:
-    kind = click.IntRange(least)
-    return click.option(name, type=kind, default=default, show_default=True, metavar="N", help=help)
 
 
 def choice_option(name: str, choices: Iterable[str], help: str) -> Callable[[Decorated], Decorated]:

@@ -35,7 +35,6 @@ class _Read(NamedTuple):
     wrapper: Json
     last: Turn
     is_exchange: bool
-    """Whether it is one stored request with its response."""
 
 
 def read_conversations(source: Source, found: Iterable[Placed], name: str) -> Recording:
@@ -74,7 +73,9 @@ def _without_earlier_requests(read: list[_Read]) -> list[_Read]:
         requests = item.run.arms[MAIN].requests
         replies = [(one.reply and one.reply.text, *(call.id for call in one.calls)) for one in requests]
         start = item.run.task, item.run.trial, item.run.question
-        if earlier := by_replies.get((start, *replies[:-1])):
+        # Without its response, a request that was turned down and sent again has the same replies.
+        again = None if item.last.role == "assistant" or not replies else by_replies.get((start, *replies))
+        if replies and (earlier := again or by_replies.get((start, *replies[:-1]))):
             for request, own in zip(requests, earlier.run.arms[MAIN].requests, strict=False):
                 if earlier.run in continued:  # A second way on from there, whose start is counted already.
                     request.weight = 0
@@ -106,7 +107,7 @@ def _read(source: Source, found: Conversation, places: list[Place], problems: li
     problems += dialogue.problems
     # Only the fields that decide the outcome are kept, so that a large file is let go line by line.
     kept = {key: [] if isinstance(value, list) else value for key, value in wrapper.items()}
-    return _Read(_run(source, found, arm, dialogue), kept, Turn(last.role, last.text), bool(found.response))
+    return _Read(_run(source, found, arm, dialogue), kept, Turn(last.role, last.text), found.is_exchange)
 
 
 def _describe(source: Source, request: Request, record: Json) -> None:

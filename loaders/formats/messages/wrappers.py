@@ -34,6 +34,11 @@ class Conversation(NamedTuple):
     response: Json = {}  # noqa: RUF012 - never changed
     """The stored response that ends it, whose usage is that of the last request alone."""
 
+    @property
+    def is_exchange(self) -> bool:
+        """Whether it is one stored request, with or without its response."""
+        return bool(self.response or as_dict(self.wrapper.get("request")))
+
 
 def conversations(value: object, at: Path = (), depth: int = 0) -> Iterator[Conversation]:
     """One list, bare or wrapped; or a list of those, which may itself stand in an object."""
@@ -105,8 +110,9 @@ def _listed(value: object, key: str) -> object:
 
 def _response(wrapper: Json, at: Path) -> tuple[Json, list[tuple[Any, Path]]]:
     """A stored response, and the messages in it."""
-    outer = as_dict(wrapper.get("response"))
-    response, base = (outer, (*at, "response")) if outer else (wrapper, at)
+    name = "reply" if "request" in wrapper and "response" not in wrapper else "response"
+    outer = as_dict(wrapper.get(name))
+    response, base = (outer, (*at, name)) if outer else (wrapper, at)
     for key, field in (("choices", "message"), ("candidates", "content")):
         if (first := dicts(response.get(key))[:1]) and is_message(first[0].get(field)):
             stop = {"finish_reason": first[0].get("finish_reason")}

@@ -173,6 +173,11 @@ def test_a_log_of_every_exchange_counts_each_request_once(opened):
     assert (len(recording.runs), recording.totals.requests, recording.totals.usage.total) == (1, 2, 9)
 
 
+def test_a_log_of_requests_alone_is_one_run_whatever_was_sent_twice(opened):
+    recording = opened(lines({"request": {"messages": chat()[:end]}} for end in (2, 5, 5)), "log.jsonl")
+    assert (len(recording.runs), recording.totals.requests, recording.totals.usage) == (1, 1, None)
+
+
 def test_a_folder_passes_over_prompts_and_keeps_one_snapshot_of_a_trial(tmp_path):
     write(tmp_path / "result.json", {"task_name": "weather", "trial_name": "weather__1"})
     for end in (2, 5, 6):
