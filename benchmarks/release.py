@@ -44,9 +44,9 @@ def first_screens(benches: Sequence[Bench]) -> Iterator[Case]:
 def stepping(benches: Sequence[Bench]) -> Iterator[Case]:
     folder, figures = benches[0].folder, ["first screen", "a step"]
     short = write_mini_swe_agent(folder / "500.traj.json", [STEP_BYTES] * 500)
-    yield Case("500 steps", figures, lambda bench: bench.our_steps(short, 2, STEPS // 2), 5)
+    yield Case("500 steps", figures, lambda bench: bench.our_steps(short, 2, STEPS // 2), 9)
     large = write_mini_swe_agent(folder / "large.traj.json", [500, LARGE_RESULT, 500])
-    yield Case("A 5 MB result", figures, lambda bench: bench.our_steps(large, 2, 1), 7)
+    yield Case("A 5 MB result", figures, lambda bench: bench.our_steps(large, 2, 1), 15)
     long = write_mini_swe_agent(folder / "5000.traj.json", [STEP_BYTES] * 5_000)
     yield Case("5,000 steps", figures, lambda bench: bench.our_steps(long, 2, STEPS // 2), 3)
 

@@ -118,7 +118,7 @@ class Inspection:
     prices: Prices | None = None
     """Those that the user gave."""
     first_frame = False
-    """It is drawn without findings and syntax colours, which take longer than loading a run."""
+    """It shows the steps alone: findings, tabs, hints and syntax colours take longer than loading a run."""
 
     def __init__(self, subjects: Sequence[Subject], names: Sequence[str] = ()) -> None:
         """`names` chooses the tracks; the default ones fill what it leaves open."""

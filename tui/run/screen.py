@@ -116,6 +116,11 @@ class RunScreen(PaneScreen):
         self.inspection.first_frame = False
         self._redraw(keep_place=True)
 
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if self.touched:  # A key that was typed ahead may need the findings.
+            self.inspection.first_frame = False
+        return True
+
     def on_screen_resume(self) -> None:
         if self._below_another:  # Notes may have been written on the run screen above.
             self._below_another = False
@@ -126,6 +131,8 @@ class RunScreen(PaneScreen):
 
     def hints(self) -> Sequence[Hint]:
         shown, tab = self.inspection, self.tabs.current
+        if shown.first_frame:
+            return []
         hints = shown.offers.hints(tab, findings=bool(shown.located_findings))
         return [*(self.why.hints if tab in (tabs.STEP, tabs.FINDINGS) else ()), *hints]
 
@@ -154,6 +161,8 @@ class RunScreen(PaneScreen):
 
     def _tab_row(self, width: int) -> Text:
         shown = self.inspection
+        if shown.first_frame:
+            return Text()
         notes = any(subject.notes for subject in shown.subjects)
         names = shown.offers.names(self.tabs.current, failed=bool(self.why.failed), notes=notes)
         return header.with_legend(self.tabs.row(width, names), shown, width)

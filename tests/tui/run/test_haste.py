@@ -54,6 +54,14 @@ async def test_a_palette_command_for_a_screen_that_has_closed_does_nothing(demo)
         await user.wait_for("Cumulative tokens")
 
 
+async def test_a_key_typed_before_the_first_frame_finds_the_findings(demo, monkeypatch):
+    monkeypatch.setattr(RunScreen, "_after_first_frame", lambda _: None)
+    async with using(run_app(demo)) as user:
+        assert "1 Step" not in user.text
+        await user.press("f")
+        assert user.app.screen.inspection.finding == 0
+
+
 async def test_keys_typed_after_quit_do_nothing(demo):
     async with using(run_app(demo)) as user:
         inspection = user.app.screen.inspection
