@@ -1,17 +1,24 @@
 """Starts the TUI, for the commands that have one."""
 
 import os
+import select
+import signal
 import sys
+import threading
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from reverpi_tui.loaders.reading.scratch import clean_up_when_killed
+from reverpi_tui.loaders.reading.scratch import clean_up_when_killed, die
 from reverpi_tui.store.config import THEMES, read_config
 
 if TYPE_CHECKING:
     from textual.screen import Screen
+
+_SECONDS_TO_LEAVE = 1
+"""As a rule a SIGHUP comes too, on which the app leaves in order."""
 
 theme_option = click.option(
     "--theme",
@@ -29,6 +36,8 @@ def launch(first_screen: "Callable[[], Screen[Any]]", theme: str, *, follow: boo
     from reverpi_tui.tui.screens.keymap import keymap_of
 
     app = ForensicsApp(first_screen, light=theme == "light", follow=follow, keys=keymap_of(read_config()))
+    if sys.platform != "win32":
+        threading.Thread(target=_end_with_terminal, daemon=True).start()
     app.run()
     clean_up_when_killed()  # The app had handlers of its own, and leaves none.
     sys.exit(app.return_code or 0)
@@ -44,3 +53,12 @@ def _take_terminal() -> None:
         raise click.UsageError(
             "this needs a terminal; `summary`, `show` and `diff` print without one"
         ) from None
+
+
+def _end_with_terminal() -> None:
+    """Without one, Textual spins on its input and blocks on its output, where no signal reaches it."""
+    terminal = select.poll()
+    terminal.register(0, select.POLLHUP)
+    if any(event & select.POLLHUP for _, event in terminal.poll()):
+        time.sleep(_SECONDS_TO_LEAVE)
+        die(signal.SIGHUP)

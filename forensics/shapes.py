@@ -37,6 +37,8 @@ def as_bool(value: object) -> bool | None:
 
 def as_count(value: object) -> int | None:
     """A whole number from zero up; anything else is unknown."""
+    if value is None:
+        return None
     if type(value) is int:
         return value if 0 <= value <= _LARGEST_COUNT else None
     whole = (
@@ -53,6 +55,8 @@ def as_tokens(value: object) -> int | None:
 
 
 def as_number(value: object) -> float | None:
+    if value is None:
+        return None
     if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > _LARGEST_COUNT:
         return None
     return float(value) if math.isfinite(value) else None

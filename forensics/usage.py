@@ -1,7 +1,7 @@
 """Token usage in categories that never overlap. Unknown usage is `None`, never zeros."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from operator import attrgetter
 
 from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_tokens, dig
@@ -64,7 +64,7 @@ def with_billing(usage: Usage | None, raw: object, cost: object = None) -> Usage
     amount = as_number(as_dict(given).get("total", given))
     if usage is None or not (hourly or amount):
         return usage
-    return replace(usage, cache_write_1h=hourly or 0, dollars=amount if amount and amount > 0 else None)
+    return Usage(*_COUNTS(usage)[:-1], hourly or 0, amount if amount and amount > 0 else None)
 
 
 def openai_usage(raw: object) -> Usage | None:

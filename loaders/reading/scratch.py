@@ -58,11 +58,14 @@ def clean_up_when_killed() -> None:
     if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
         for number in (signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) == signal.SIG_DFL:
-                signal.signal(number, _die)
+                signal.signal(number, die)
 
 
-def _die(number: int, _frame: object) -> None:
-    """Raises nothing: an exception could be swallowed, or wait for workers on its way out."""
+def die(number: int, _frame: object = None) -> None:
+    """End as that signal would, from any thread.
+
+    Raises nothing: an exception could be swallowed, or wait for workers on its way out.
+    """
     try:
         if processes := sys.modules.get("multiprocessing"):
             for worker in processes.active_children():
@@ -70,8 +73,9 @@ def _die(number: int, _frame: object) -> None:
                 worker.join()
     finally:
         _remove_all()
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
         os._exit(128 + number)  # A container's first process outlives its own signal.
 
 

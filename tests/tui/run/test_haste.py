@@ -7,6 +7,7 @@ import select
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -159,6 +160,17 @@ def test_being_stopped_restores_the_terminal_and_leaves_nothing(launched, tmp_pa
         process.send_signal(stop)
     read_until(terminal, b"\x1b[?1049l")
     assert process.wait(30) == (0 if isinstance(stop, bytes) else 128 + stop)
+    assert not list((tmp_path / "tmp").iterdir())
+
+
+def test_it_ends_when_its_terminal_goes_without_a_signal(launched, tmp_path):
+    process, terminal = launched("demo")
+    read_until(terminal, b"pathspec-util")
+    with Path(os.devnull).open() as nothing:
+        os.dup2(
+            nothing.fileno(), terminal
+        )  # It closes the terminal, and leaves the fixture something to close.
+    assert process.wait(30) != 0
     assert not list((tmp_path / "tmp").iterdir())
 
 
