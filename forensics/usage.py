@@ -64,7 +64,8 @@ def with_billing(usage: Usage | None, raw: object, cost: object = None) -> Usage
     amount = as_number(as_dict(given).get("total", given))
     if usage is None or not (hourly or amount):
         return usage
-    return Usage(*_COUNTS(usage)[:-1], hourly or 0, amount if amount and amount > 0 else None)
+    counts = usage.uncached, usage.cached, usage.output, usage.cache_write, usage.cache_known
+    return Usage(*counts, hourly or 0, amount if amount and amount > 0 else None)
 
 
 def openai_usage(raw: object) -> Usage | None:
