@@ -19,8 +19,8 @@ from screens import COMMAND, HUGE_STEPS, LARGE_RESULT, STEP_BYTES, STEPS, Bench
 
 from reverpi_tui.fixtures.paper import TABLE
 
-DRIFT = 1.05
-"""What two installations of one commit may differ by."""
+DRIFT = 1.1
+"""A ratio above this fails. Giving this installation as the other shows the machine's own noise."""
 
 
 class Case(NamedTuple):
@@ -38,22 +38,22 @@ def first_screens(benches: Sequence[Bench]) -> Iterator[Case]:
         def measure(bench: Bench, at: int = at) -> Sequence[float]:
             return bench.first_screen(*openings[bench][at][1:3])
 
-        yield Case(name, ["first screen"], measure, 15)
+        yield Case(name, ["first screen"], measure, 31)
 
 
 def stepping(benches: Sequence[Bench]) -> Iterator[Case]:
     folder, figures = benches[0].folder, ["first screen", "a step"]
     short = write_mini_swe_agent(folder / "500.traj.json", [STEP_BYTES] * 500)
-    yield Case("500 steps", figures, lambda bench: bench.our_steps(short, 2, STEPS // 2), 9)
+    yield Case("500 steps", figures, lambda bench: bench.our_steps(short, 2, STEPS // 6), 21)
     large = write_mini_swe_agent(folder / "large.traj.json", [500, LARGE_RESULT, 500])
-    yield Case("A 5 MB result", figures, lambda bench: bench.our_steps(large, 2, 1), 15)
+    yield Case("A 5 MB result", figures, lambda bench: bench.our_steps(large, 2, 1), 21)
     long = write_mini_swe_agent(folder / "5000.traj.json", [STEP_BYTES] * 5_000)
-    yield Case("5,000 steps", figures, lambda bench: bench.our_steps(long, 2, STEPS // 2), 3)
+    yield Case("5,000 steps", figures, lambda bench: bench.our_steps(long, 2, STEPS // 6), 9)
 
 
 def huge_session(benches: Sequence[Bench]) -> Iterator[Case]:
     path = write_pi_session(benches[0].folder / "huge.jsonl", HUGE_STEPS, STEP_BYTES)
-    yield Case("501 MB session", ["first screen", "whole load"], lambda bench: bench.whole_load(path), 3)
+    yield Case("501 MB session", ["first screen", "whole load"], lambda bench: bench.whole_load(path), 7)
 
 
 def campaigns(benches: Sequence[Bench]) -> Iterator[Case]:

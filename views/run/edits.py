@@ -9,7 +9,6 @@ from reverpi_tui.forensics.actions.action import action_of, arguments_text
 from reverpi_tui.forensics.actions.effects import Effect, effects_of
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.patterns import regex
-from reverpi_tui.views.diff.text import inline_diff
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Line, Page, Part, Target
 from reverpi_tui.views.kit.sanitise import one_line, styled
@@ -47,6 +46,8 @@ def edit_target(call: ToolCall, edits: Sequence[Effect]) -> str:
 
 def edit_blocks(edits: Sequence[Effect], lines: int | None, target: Target) -> list[Block]:
     """At most `lines` lines, and as few unchanged ones as that calls for."""
+    from reverpi_tui.views.diff.text import inline_diff
+
     context = None if lines is None else min(lines // 4, 2)
     blocks: list[Block] = []
     for edit in edits:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_number, as_str, dig
 from reverpi_tui.forensics.usage import Usage, openai_usage, sum_usage
-from reverpi_tui.loaders.containers.database import SQLITE_MAGIC, read_only, table_names
+from reverpi_tui.loaders.containers.database import read_only, table_names
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.source import Source
 
@@ -67,8 +67,7 @@ def booked_usage(attempt: Json) -> Usage | None:
 
 
 def is_ledger(source: Source) -> bool:
-    if not source.magic.startswith(SQLITE_MAGIC):
-        return False
+    """For a SQLite file."""
     with read_only(source) as database:
         return table_names(database) >= _TABLES
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from reverpi_tui.loaders.reading.walking import OnUnreachable, walk
 
+FORMAT = "reverpi"
 PHASES = ("capture", "full", "projected")
 
 _RUN_FILES = {"PLAN.json", "summary.json", "tape.json", "boundary.json", "accounting.sqlite", "capture"}

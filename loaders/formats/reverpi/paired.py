@@ -13,7 +13,7 @@ from reverpi_tui.loaders.formats.reverpi.boundary import boundary_features
 from reverpi_tui.loaders.formats.reverpi.conversation import Conversation
 from reverpi_tui.loaders.formats.reverpi.files import read_object, tolerating
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, read_ledger
-from reverpi_tui.loaders.formats.reverpi.locate import PHASES
+from reverpi_tui.loaders.formats.reverpi.locate import FORMAT, PHASES
 from reverpi_tui.loaders.formats.reverpi.phase import Phase
 from reverpi_tui.loaders.formats.reverpi.plan import (
     describe_plan,
@@ -24,8 +24,6 @@ from reverpi_tui.loaders.formats.reverpi.plan import (
     phase_cap,
 )
 from reverpi_tui.loaders.source import Source
-
-FORMAT = "reverpi"
 
 
 def run_identity(plan_sha256: str, first_operation: str) -> str:
