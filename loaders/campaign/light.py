@@ -23,7 +23,8 @@ from reverpi_tui.loaders.formats.reverpi.conversation import Conversation
 from reverpi_tui.loaders.formats.reverpi.endings import recorded_ending
 from reverpi_tui.loaders.formats.reverpi.files import read_object
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, read_ledger
-from reverpi_tui.loaders.formats.reverpi.paired import FORMAT, run_identity
+from reverpi_tui.loaders.formats.reverpi.locate import FORMAT
+from reverpi_tui.loaders.formats.reverpi.paired import run_identity
 from reverpi_tui.loaders.formats.reverpi.phase import Phase
 from reverpi_tui.loaders.formats.reverpi.plan import (
     describe_plan,

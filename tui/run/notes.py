@@ -67,7 +67,7 @@ class Notes:
     def _write(
         self, subject: Subject, target: Target, save: Callable[..., Note], quote: str, old: Note | None = None
     ) -> None:
-        from reverpi_tui.tui.run.note_editor import NoteEditor
+        from reverpi_tui.tui.screens.note_editor import NoteEditor
 
         def saved(_: Note) -> None:
             self.reload()

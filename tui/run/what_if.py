@@ -62,7 +62,7 @@ class WhatIf:
         self.shell.jobs.start("Applying the policy", simulate, show)
 
     def action_what_if_settings(self) -> None:
-        from reverpi_tui.tui.run.policy_dialog import PolicyDialog
+        from reverpi_tui.tui.screens.policy_dialog import PolicyDialog
 
         def apply(policy: Policy) -> None:
             self.policy = policy

@@ -11,7 +11,7 @@ from reverpi_tui.loaders.formats.reverpi.conversation import Conversation
 from reverpi_tui.loaders.formats.reverpi.endings import inferred_ending
 from reverpi_tui.loaders.formats.reverpi.files import tolerating
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, read_ledger
-from reverpi_tui.loaders.formats.reverpi.paired import FORMAT
+from reverpi_tui.loaders.formats.reverpi.locate import FORMAT
 from reverpi_tui.loaders.formats.reverpi.phase import BOUNDARY_REASON, CAP_REASONS
 from reverpi_tui.loaders.formats.reverpi.plan import describe_policy, describe_provider
 from reverpi_tui.loaders.formats.reverpi.projection_log import Preparation, read_preparations
