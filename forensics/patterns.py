@@ -6,10 +6,10 @@ from typing import Any, AnyStr, cast
 
 class _Lazy:
     def __init__(self, source: Any, flags: int) -> None:
-        self._arguments = source, flags
+        self.pattern, self._flags = source, flags
 
     def __getattr__(self, name: str) -> Any:
-        found = getattr(re.compile(*self._arguments), name)
+        found = getattr(re.compile(self.pattern, self._flags), name)
         setattr(self, name, found)  # From now on it is as quick as the pattern's own.
         return found
 

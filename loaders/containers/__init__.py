@@ -12,6 +12,7 @@ from reverpi_tui.loaders.source import Source
 APPLICATION_ID = b"RVPT"
 """Marks a run.db, at the place in the header that SQLite keeps for this."""
 
+ZIP_MAGIC = b"PK\x03\x04"
 WORKBOOK = "xl/workbook.xml"
 MAX_LAYERS = 4
 """Containers within containers, such as a run.db in a tar in a zip."""
@@ -34,7 +35,7 @@ def is_tar(start: bytes) -> bool:
 
 
 def is_workbook(source: Source) -> bool:
-    if not source.magic.startswith(b"PK\x03\x04"):
+    if not source.magic.startswith(ZIP_MAGIC):
         return False
     import zipfile
 
@@ -57,7 +58,7 @@ def compression(start: bytes) -> str | None:
 def _reader(start: bytes) -> str | None:
     if is_run_db(start):
         return "run_db"
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if start.startswith((ZIP_MAGIC, b"PK\x05\x06")):
         return "zips"
     return "streams" if is_tar(start) or compression(start) else None
 

@@ -1,33 +1,10 @@
 """Harbor's Agent Trajectory Interchange Format, 1.0 to 1.8, with continuations and subagents."""
 
-import re
-
-from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import (
-    MAIN,
-    STARTED_BY,
-    SUBAGENT_OF,
-    Ending,
-    Endpoint,
-    Problem,
-    Recording,
-    Run,
-)
-from reverpi_tui.forensics.patterns import regex
-from reverpi_tui.forensics.shapes import as_str, dig
-from reverpi_tui.forensics.totals import add_totals
-from reverpi_tui.loaders.formats import describing
-from reverpi_tui.loaders.formats.atif.files import Files, Part
-from reverpi_tui.loaders.formats.atif.metrics import reported_usage, totals_of
-from reverpi_tui.loaders.formats.atif.steps import Steps
+from reverpi_tui.forensics.model import Recording
 from reverpi_tui.loaders.formats.documents.sniffing import ATIF, document_format
-from reverpi_tui.loaders.reading.times import seconds_between
 from reverpi_tui.loaders.source import Source
 
 NAME = ATIF
-
-_FINISHES = regex(r"finish|submit|complet|final|done", re.IGNORECASE)
 
 
 def sniff(source: Source) -> bool:
@@ -35,79 +12,6 @@ def sniff(source: Source) -> bool:
 
 
 def load(source: Source) -> Recording:
-    files = Files(source)
-    root = files.root()
-    if not root.steps:
-        raise InputError(source.label, "holds no readable steps")
-    task = describing.task_from_name(source)
-    runs: list[Run] = []
-    problems: list[Problem] = []
-    counted = []
-    queue: list[tuple[Part, Run | None]] = [(root, None)]
-    for first, parent in queue:
-        parts, complete = files.continued(first)
-        run = _run(parts, complete, task, problems)
-        if parent:
-            _mark_subagent(run, first, parent, len(runs))
-        runs.append(run)
-        counted += [totals_of(part) for part in parts if part.source is root.source]
-        queue += [(subagent, run) for part in parts for subagent in files.subagents(part)]
-    totals, used = add_totals(counted), files.followed
-    return Recording(
-        NAME, source.label, runs, totals, problems=problems, attachments=used, included=list(used)
-    )
+    from reverpi_tui.loaders.formats.atif.runs import read_runs
 
-
-def _run(parts: list[Part], complete: bool, task: str, problems: list[Problem]) -> Run:
-    first, last = parts[0], parts[-1]
-    steps = Steps(first.source)
-    for part in parts:
-        steps.read(part)
-    problems += steps.problems
-    arm = steps.arm(_ending(steps, complete=complete and not last.incomplete))
-    if arm.usage is None:
-        arm.reported_usage = reported_usage(last)
-    # Some agents' versions are the whole output of a shell command.
-    version = as_str(dig(first.document, "agent", "version")).strip().rpartition("\n")[2]
-    times = [step["timestamp"] for part in parts for step in part.own_steps if "timestamp" in step]
-    settings = {
-        "agent": f"{first.agent} {version}",
-        "schema": first.document.get("schema_version"),
-        "session": first.document.get("session_id"),
-        "continued in": ", ".join(part.source.path.name for part in parts[1:]),
-        "cost": describing.dollars(dig(last.document, "final_metrics", "total_cost_usd")),
-        "duration": describing.duration(seconds_between(times[0], times[-1]) if times else None),
-        "notes": first.document.get("notes"),
-    }
-    model = first.model or next((request.model for request in arm.requests if request.model), "")
-    ids = [first.document.get("session_id"), first.document.get("trajectory_id")]
-    return Run(
-        task=task,
-        identity=digest([NAME, ids, steps.beginning]),
-        format=NAME,
-        arms={MAIN: arm},
-        location=first.source.label,
-        question=steps.question,
-        model=model,
-        scripted=describing.scripted(model),
-        settings=describing.shown(settings),
-    )
-
-
-def _mark_subagent(run: Run, part: Part, parent: Run, number: int) -> None:
-    name = describing.one_line(part.agent) or describing.one_line(part.document.get("trajectory_id"))
-    run.label = f"subagent {number}: {name or part.source.path.name}"
-    if part.place.keys:  # One in a file of its own is the same run when that file is opened alone.
-        run.identity = digest([parent.identity, run.identity, part.place.keys])
-    run.settings[SUBAGENT_OF] = parent.label or parent.task
-    run.settings |= describing.shown({STARTED_BY: part.started_by})
-
-
-def _ending(steps: Steps, *, complete: bool) -> Ending:
-    """What the last step suggests."""
-    reply = steps.requests[-1].reply if steps.requests else None
-    if not complete:
-        return Ending(Endpoint.INTERRUPTED, detail="The end of the trajectory is missing.")
-    if reply is None or steps.awaits_reply or (reply.calls and not _FINISHES.search(reply.calls[-1].name)):
-        return Ending(Endpoint.INTERRUPTED, detail="The trajectory stops before a final reply.")
-    return Ending(Endpoint.ANSWERED, answer=reply.text)
+    return read_runs(source)

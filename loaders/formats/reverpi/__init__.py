@@ -2,17 +2,8 @@
 
 from pathlib import Path
 
-from reverpi_tui.forensics.copies import find_copies as find_copies
-from reverpi_tui.forensics.errors import InputError as InputError
-from reverpi_tui.forensics.model import UNREADABLE as UNREADABLE
-from reverpi_tui.forensics.model import Problem as Problem
 from reverpi_tui.forensics.model import Recording
-from reverpi_tui.forensics.model import Run as Run
-from reverpi_tui.forensics.totals import count_totals as count_totals
-from reverpi_tui.forensics.totals import subtract_totals as subtract_totals
 from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
-from reverpi_tui.loaders.formats.reverpi import gateway as gateway
-from reverpi_tui.loaders.formats.reverpi import paired as paired
 from reverpi_tui.loaders.formats.reverpi.events import is_tape
 from reverpi_tui.loaders.formats.reverpi.locate import (
     FORMAT,
@@ -21,7 +12,6 @@ from reverpi_tui.loaders.formats.reverpi.locate import (
     is_paired_run,
     is_part_of,
 )
-from reverpi_tui.loaders.formats.reverpi.locate import PHASES as PHASES
 from reverpi_tui.loaders.reading.walking import OnUnreachable
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import Source
