@@ -73,12 +73,11 @@ def openai_usage(raw: object) -> Usage | None:
     record = as_dict(raw)
     sent = as_tokens(record.get("input_tokens", record.get("prompt_tokens")))
     output = as_tokens(record.get("output_tokens", record.get("completion_tokens")))
-    reported = (
-        dig(record, "input_tokens_details", "cached_tokens"),
-        dig(record, "prompt_tokens_details", "cached_tokens"),
-        record.get("prompt_cache_hit_tokens"),
-    )
-    cache_detail = next((value for value in reported if value is not None), None)
+    cache_detail = dig(record, "input_tokens_details", "cached_tokens")
+    if cache_detail is None:
+        cache_detail = dig(record, "prompt_tokens_details", "cached_tokens")
+    if cache_detail is None:
+        cache_detail = record.get("prompt_cache_hit_tokens")
     cached = 0 if cache_detail is None else as_tokens(cache_detail)
     if sent is None or output is None or cached is None or cached > sent:
         return None

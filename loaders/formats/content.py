@@ -42,6 +42,8 @@ def content_text(content: object) -> str:
 
 def reasoning_text(content: object) -> str:
     """The thinking blocks of a list. One that is encrypted or redacted shows as a placeholder."""
+    if not isinstance(content, list):
+        return ""
     blocks = (block for block in dicts(content) if as_str(block.get("type")) in _REASONING)
     return "\n".join(text for block in blocks if (text := _thought(block)))
 

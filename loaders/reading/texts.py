@@ -1,6 +1,5 @@
 """Keeps each text once, and moves texts to an unnamed temporary file when memory would grow large."""
 
-import hashlib
 import tempfile
 import threading
 from functools import partial
@@ -18,7 +17,8 @@ class TextStore:
     def __init__(self, budget: int = _MEMORY_BUDGET) -> None:
         self._budget = budget
         self._held: dict[str, Body] = {"": EMPTY}
-        self._spilled: dict[bytes, Body] = {}
+        self._spilled: dict[int, list[Body]] = {}
+        """By the hash that Python has already worked out for the text."""
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
@@ -41,16 +41,18 @@ class TextStore:
         return body
 
     def _spill(self, text: str) -> Body:
+        alike = self._spilled.setdefault(hash(text), [])
+        for body in alike:
+            if body.text == text:
+                return body
         data = utf8(text)
-        key = hashlib.sha256(data).digest()
-        if key not in self._spilled:
-            with self._lock:
-                if self._file is None:
-                    self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as its bodies
-                offset = self._file.seek(0, 2)
-                self._file.write(data)
-            self._spilled[key] = Body(text, partial(self._fetch, self._file, offset, len(data)))
-        return self._spilled[key]
+        with self._lock:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as its bodies
+            offset = self._file.seek(0, 2)
+            self._file.write(data)
+        alike.append(body := Body(text, partial(self._fetch, self._file, offset, len(data))))
+        return body
 
     def _fetch(self, file: IO[bytes], offset: int, length: int) -> str:
         with self._lock:
