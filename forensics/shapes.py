@@ -39,12 +39,11 @@ def as_count(value: object) -> int | None:
     """A whole number from zero up; anything else is unknown."""
     if value is None:
         return None
-    if type(value) is int:
-        return value if 0 <= value <= _LARGEST_COUNT else None
-    whole = (
-        value.is_integer() if isinstance(value, float) else isinstance(value, int) and type(value) is not bool
-    )
-    return as_count(int(value)) if whole else None  # type: ignore[call-overload]
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int) and not isinstance(value, bool) and 0 <= value <= _LARGEST_COUNT:
+        return value
+    return None
 
 
 def as_tokens(value: object) -> int | None:

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from reverpi_tui.cli.main import main
+from reverpi_tui.loaders.reading.limits import OBJECTS_PER_COLLECTION
 from support.campaigns import PAIRS
 from support.recordings import Recordings
 
@@ -33,7 +34,7 @@ def pytest_configure(config):
     if not (config.option.slow or config.option.markexpr):
         config.option.markexpr = QUICK
     settings.load_profile("short" if config.option.markexpr == QUICK else "seeded")
-    gc.set_threshold(50_000)  # Parsed JSON makes many objects and few cycles.
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
 
 
 def pytest_collection_modifyitems(config, items):

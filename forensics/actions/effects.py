@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from reverpi_tui.forensics.actions.action import COMMENTS, action_of, path_in
 from reverpi_tui.forensics.actions.commands import Command, pipelines
+from reverpi_tui.forensics.actions.shell import WINDOW_EDIT
 from reverpi_tui.forensics.actions.verbs import work_by_name
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.patterns import regex
@@ -31,7 +32,6 @@ _WHOLE = ("content", "contents", "file_text")
 _SECTION = regex(r"^\*\*\* (Update|Add|Delete) File: (.+)$", re.MULTILINE)
 _SECTION_VERBS: dict[str, Verb] = {"Update": "edit", "Add": "write", "Delete": "delete"}
 _OPEN_FILE = regex(r"\[File: (\S+) \(\d+|\(Open file: (\S+)\)")
-_WINDOW_EDIT = regex(r"(?:edit|insert) [^\n]*\n")
 _INTERPRETER = regex(r"python[\d.]*|node|ruby|perl|php|(?:ba|z)?sh|Rscript|deno|bun")
 _CODE_TOOLS = regex(r"(?i)(?:execute|run)_?(?:code|python|ipython\w*)|python|code_interpreter")
 _CHANGING = regex(
@@ -66,7 +66,7 @@ def effects_of(call: ToolCall) -> list[Effect]:
     if action.kind in ("shell", "edit") and "*** Begin Patch" in action.target:
         return list(_patched(action.target))
     if action.kind == "shell":
-        if window := _WINDOW_EDIT.match(action.target):
+        if window := WINDOW_EDIT.match(action.target):
             text = action.target[window.end() :].removesuffix("end_of_edit")
             return [Effect("edit", file, text, literal=True) for file in _open_file(call)]
         return list(line_effects(action.target))

@@ -13,7 +13,7 @@ from reverpi_tui.forensics.patterns import regex
 
 _PATCHED = regex(r"^\*\*\* (?:Update|Add|Delete) File: (.+)$", re.MULTILINE)
 # SWE-agent edits the file that is open, and does not name it.
-_WINDOW_EDIT = regex(r"(?:edit|insert) [^\n]*\n")
+WINDOW_EDIT = regex(r"(?:edit|insert) [^\n]*\n")
 _TOUCHES_FILES = regex(
     r"(?:^|[;&\n]|-l?c )[ '\"]*(?:cat|nl|head|tail|sed|less|more|bat"
     r"|open|create|str_replace_editor|apply_patch)\s| >"
@@ -55,7 +55,7 @@ def _split(action: Action) -> list[Action]:
         return [Action("edit", file.strip()) for file in files] or [action]
     if action.kind != "shell":
         return [action]
-    if _WINDOW_EDIT.match(action.target):
+    if WINDOW_EDIT.match(action.target):
         return [Action("edit", "")]
     if plain := _PLAIN_READ.fullmatch(action.target):  # The commonest by far, so it has a short cut.
         first, last, file = plain.groups()

@@ -12,12 +12,12 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.loaders.containers import ZIP_MAGIC
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.loaders.source import Source
 
 HEADER = struct.Struct("<4s2xHH4xIIIHH")
-_SIGNATURE = b"PK\x03\x04"
 ENCRYPTED = 0x1
 _SIZE_ELSEWHERE = (0, 0xFFFFFFFF)
 _ZSTANDARD = 93
@@ -49,14 +49,14 @@ def _scan(source: Source, file: IO[bytes]) -> Iterator[Member]:
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         offset = 0
         for _ in range(limits.MAX_MEMBERS + 1):
-            offset = content.find(_SIGNATURE, offset)
+            offset = content.find(ZIP_MAGIC, offset)
             if offset < 0 or offset + HEADER.size > len(content):
                 return
             _, _, _, checksum, packed_size, size, name_size, extra_size = HEADER.unpack_from(content, offset)
             name = content[offset + HEADER.size : offset + HEADER.size + name_size]
             start = offset + HEADER.size + name_size + extra_size
             if packed_size in _SIZE_ELSEWHERE:
-                following = content.find(_SIGNATURE, start)
+                following = content.find(ZIP_MAGIC, start)
                 packed_size, size = max(0, (len(content) if following < 0 else following) - start), 0
             yield Member(name.decode("utf-8", "replace"), offset, packed_size, size, checksum or None)
             offset = start + packed_size
@@ -97,7 +97,7 @@ class Extractor:
         with self._source.open() as file:
             file.seek(min(max(0, member.offset), self._file_size))
             signature, flags, method, *_, name_size, extra_size = HEADER.unpack(file.read(HEADER.size))
-            if signature != _SIGNATURE or flags & ENCRYPTED:
+            if signature != ZIP_MAGIC or flags & ENCRYPTED:
                 raise EOFError
             file.seek(name_size + extra_size, io.SEEK_CUR)
             packed = file.read(min(member.packed_size, self._file_size))

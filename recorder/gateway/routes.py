@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from urllib.parse import unquote, urlsplit
 
 from reverpi_tui.forensics.errors import InputError
+from reverpi_tui.recorder.addresses import http_address
 
 LOOPBACK = "127.0.0.1"
 _LOCAL_HOST = re.compile(r"(?:127\.0\.0\.1|localhost)(?::\d+)?", re.IGNORECASE)
@@ -13,12 +14,8 @@ _V1 = "/v1"
 
 
 def checked_url(url: str) -> str:
-    try:
-        parts = urlsplit(url)
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable:
+    parts = http_address(url)
+    if parts is None:
         raise InputError("--base-url", "not an http or https URL, such as http://localhost:8000/v1")
     if "@" in parts.netloc or parts.query or parts.fragment:
         raise InputError("--base-url", "must hold no password and no query, since it is written to the tape")

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.reading.limits import MIB, in_words
+from reverpi_tui.recorder.addresses import http_address
 from reverpi_tui.recorder.provider.faults import FaultError
 from reverpi_tui.recorder.provider.link import HttpReply
 
@@ -138,12 +139,8 @@ def _read(chunks: Iterable[bytes], deadline: float) -> bytes:
 
 def _checked_url(url: str) -> str:
     """The messages do not repeat the address, which may hold a secret."""
-    try:
-        parts = urlsplit(url)
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable or not url.isprintable() or " " in url:
+    parts = http_address(url)
+    if parts is None or not url.isprintable() or " " in url:
         raise InputError("--base-url", "must be an http or https address, such as http://localhost:8000/v1")
     if "@" in parts.netloc or "?" in url or "#" in url:
         raise InputError("--base-url", "is recorded, so it may hold no login or query; use --api-key-env")
