@@ -11,6 +11,8 @@ docs/reference/python-api.md describes these names. Each is imported on first us
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from reverpi_tui.moved import forward_moved_names
+
 if TYPE_CHECKING:
     from reverpi_tui.forensics.alignment.rows import align as align
     from reverpi_tui.forensics.errors import InputError as InputError
@@ -44,6 +46,8 @@ _HOMES = {
     "verify": "loaders.verify",
 }
 __all__ = list(_HOMES)
+
+forward_moved_names()
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
-from reverpi_tui.forensics.bisection.search import Probe, Search, Verdict
+from reverpi_tui.forensics.bisection.search import BisectVerdict, ForkSearch, Probe
 
 BUDGET = 60
 HALVING_REPEATS = 3
@@ -33,11 +33,11 @@ def chances(row: str, requests: int, dice: random.Random) -> tuple[Chance, int |
     return (lambda point: rates[0]), None
 
 
-def searched(requests: int, chance: Chance, dice: random.Random) -> Search:
-    search = Search(requests, [])
+def searched(requests: int, chance: Chance, dice: random.Random) -> ForkSearch:
+    search = ForkSearch(requests, [])
     while len(search.probes) < BUDGET and (probe := search.next_probe()):
         ended: Probe = probe._replace(success=dice.random() < chance(probe.point))
-        search = Search(requests, [*search.probes, ended])
+        search = ForkSearch(requests, [*search.probes, ended])
     return search
 
 
@@ -60,13 +60,13 @@ def measure(row: str, requests: int, rounds: int) -> str:
         search = searched(requests, chance, dice)
         by_halving, used = halved(requests, chance, dice)
         counts[search.verdict] += 1
-        counts["right"] += search.verdict is Verdict.FOUND and search.belief.best[0] == truth
+        counts["right"] += search.verdict is BisectVerdict.FOUND and search.belief.best[0] == truth
         counts["held"] += truth in search.belief.credible
         counts["halving"] += by_halving == truth
         forks.append(len(search.probes))
         halving_forks.append(used)
-    share = {name: f"{counts[name] / rounds:.0%}" for name in (*Verdict, "right", "held", "halving")}
-    verdicts = ", ".join(f"{one} {share[one]}" for one in Verdict)
+    share = {name: f"{counts[name] / rounds:.0%}" for name in (*BisectVerdict, "right", "held", "halving")}
+    verdicts = ", ".join(f"{one} {share[one]}" for one in BisectVerdict)
     text = f"{row}, {requests} requests: {verdicts}; {median(forks):g} forks"
     if row.startswith("drop"):
         text += f"; right {share['right']}, in the range {share['held']}"

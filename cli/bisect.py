@@ -24,7 +24,7 @@ from reverpi_tui.cli.forking import (
 )
 from reverpi_tui.cli.tapping import arm_options, require_a_gateway, setup_from
 from reverpi_tui.forensics.bisection.account import both_sides, percent, point_name, result_text, search_of
-from reverpi_tui.forensics.bisection.search import Probe, Search, Verdict
+from reverpi_tui.forensics.bisection.search import BisectVerdict, ForkSearch, Probe
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import ORIGINAL
 from reverpi_tui.forensics.shapes import as_count, as_list, as_str
@@ -39,7 +39,7 @@ from reverpi_tui.recorder.gateway.arm import LiveArm, Setup
 from reverpi_tui.recorder.gateway.forking import ForkPlan
 from reverpi_tui.recorder.gateway.keys import REMOVED
 from reverpi_tui.recorder.gateway.purse import Purse
-from reverpi_tui.recorder.gateway.replay import Prefix
+from reverpi_tui.recorder.gateway.replay import TapedPrefix
 from reverpi_tui.recorder.gateway.searching import Searcher, why_no_outcome
 from reverpi_tui.recorder.gateway.writing import TapeWriter
 from reverpi_tui.views.kit.page import Line, Page
@@ -72,7 +72,7 @@ def command(
     require_a_gateway()
     source, taped = read_whole_tape(path)
     original = pick_arm(taped, options["arm_name"], path)
-    Prefix.of(original, 1, path)  # It raises for a run that cannot be forked.
+    TapedPrefix.of(original, 1, path)  # It raises for a run that cannot be forked.
     words = _fill_in_from_the_tape(original, words, options)
     setup, site = setup_from(options), Site.choose(source, original, words, options)
     site.check_output(output, may_hold_a_tape=resume)
@@ -93,7 +93,7 @@ def command(
         numbers = _numbers(original, begun.arms[ORIGINAL]) if begun else tape.copy(original, ORIGINAL)
 
         def start(name: str, probe: Probe) -> LiveArm:
-            prefix = Prefix.of(original, probe.point, path, may_be_whole=True)
+            prefix = TapedPrefix.of(original, probe.point, path, may_be_whole=True)
             plan = ForkPlan(
                 prefix, numbers, options["max_drift"], None, options["may_differ"], probe.confirms
             )
@@ -191,7 +191,7 @@ def _carry_over_spending(purse: Purse, earlier: Sequence[TapedArm]) -> None:
         say(f"Of that, {dollars(purse.spent)} counts as spent by the forks so far.")
 
 
-def _say_progress(arm: LiveArm, probe: Probe, search: Search) -> None:
+def _say_progress(arm: LiveArm, probe: Probe, search: ForkSearch) -> None:
     outcome = f"unknown, {why_no_outcome(arm)}" if probe.success is None else _OUTCOMES[probe.success]
     request, probability = search.belief.best
     guess = f" Best guess: request {request:,} ({percent(probability)})." if search.known else ""
@@ -211,7 +211,7 @@ def _report(output: Path, halted: str, *, as_json: bool) -> None:
     else:
         text = (
             f"{result_text(search)} {both_sides(search)}"
-            if search.verdict is Verdict.FOUND
+            if search.verdict is BisectVerdict.FOUND
             else result_text(search)
         )
         scripted = " The model is scripted." if run.scripted else ""

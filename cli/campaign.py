@@ -25,7 +25,7 @@ from reverpi_tui.cli.launching import launch, theme_option
 from reverpi_tui.cli.progress import progress_bar
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
-from reverpi_tui.forensics.campaign.listing import SORT_KEYS, Listing
+from reverpi_tui.forensics.campaign.listing import SORT_KEYS, CampaignListing
 from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.outcomes.detect import is_table
@@ -158,7 +158,7 @@ def command(
         raise click.UsageError("give only one of --json, --open and --output")
     if interactive and max_drop is not None:
         raise click.UsageError("--max-drop is for scripts, and does not go with --open")
-    options, listing = CampaignOptions(**chosen), Listing(sort, query=query)
+    options, listing = CampaignOptions(**chosen), CampaignListing(sort, query=query)
     sources = open_sources(*zip(paths, loadings, strict=True))
     if interactive:
         open_campaign(sources, options, theme, listing=listing)
@@ -231,7 +231,7 @@ def open_campaign(
     theme: str,
     *,
     follow: bool = False,
-    listing: Listing | None = None,
+    listing: CampaignListing | None = None,
 ) -> None:
     """Run the TUI on a campaign. A table or a rule that cannot be read is refused before it starts."""
     from reverpi_tui.tui.campaign.screen import CampaignScreen

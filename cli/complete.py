@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.common import gold_option
-from reverpi_tui.cli.spending import Spending, endpoint_options, warn_of
+from reverpi_tui.cli.spending import ProviderOptions, endpoint_options, warn_of
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.recorder.gaps import GapFinder
@@ -27,4 +27,4 @@ def command(
     executed later; the original is not touched.
     """
     source = open_source(path, LoadOptions(gold=gold))
-    Spending(**endpoint).run(GapFinder(source, output, warn_of, model, force).completions())
+    ProviderOptions(**endpoint).run(GapFinder(source, output, warn_of, model, force).completions())

@@ -28,7 +28,7 @@ from reverpi_tui.loaders.formats.tap.endings import NEVER_SCORED, ending_by_fact
 from reverpi_tui.loaders.formats.tap.tape import TapedArm
 from reverpi_tui.recorder.gateway.arm import LiveArm, Setup
 from reverpi_tui.recorder.gateway.forking import ForkPlan
-from reverpi_tui.recorder.gateway.replay import Prefix
+from reverpi_tui.recorder.gateway.replay import TapedPrefix
 from reverpi_tui.recorder.gateway.writing import TapeWriter
 
 
@@ -52,7 +52,7 @@ def command(path: str, words: tuple[str, ...], at: int, output: Path, trials: in
     setup = setup_from(options)
     source, taped = read_whole_tape(path)
     original = pick_arm(taped, options["arm_name"], path)
-    prefix = Prefix.of(original, at, path)
+    prefix = TapedPrefix.of(original, at, path)
     site = Site.choose(source, original, words, options)
     site.check_output(output)
     if prefix.boundary:

@@ -166,13 +166,13 @@ class Site:
         self, words: Sequence[str], check: str | None, output: Path, *, quiet: bool
     ) -> Iterator["Trials"]:
         """Yield the runner. With `quiet` or several jobs, agent and check print to files in `output`."""
-        from reverpi_tui.recorder.gateway.running import Agent
+        from reverpi_tui.recorder.gateway.running import AgentCommand
         from reverpi_tui.recorder.gateway.trials import Trials
 
         logs = output / _PRINTED if quiet or self.jobs > 1 else None
         if logs:
             logs.mkdir(mode=0o700, exist_ok=True)
-        agent = Agent(words, check, logs=logs) if words else Agent((), check, announce)
+        agent = AgentCommand(words, check, logs=logs) if words else AgentCommand((), check, announce)
         with self._preparation(output) as prepare:
             yield Trials(agent, prepare, self.jobs)
 

@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.common import count_option
-from reverpi_tui.cli.spending import Spending, choice_option, endpoint_options, warn_of
+from reverpi_tui.cli.spending import ProviderOptions, choice_option, endpoint_options, warn_of
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.archive import SEARCH_MODES, ArchiveSettings
 from reverpi_tui.forensics.mechanism.projection import INTERFACES, Policy
 from reverpi_tui.forensics.model import FULL, PROJECTED
-from reverpi_tui.recorder.pair import Pair
+from reverpi_tui.recorder.pair import PairRecorder
 from reverpi_tui.recorder.plan import PAPER_TOOL_CAP, Design
 from reverpi_tui.recorder.provider.protocols import CHAT, OUTPUT_FIELDS, RESPONSES, Provider
 from reverpi_tui.recorder.tasks.task import Task, balanced_order
@@ -69,13 +69,13 @@ def command(path: Path, output: Path, force: bool, first: str | None, **options:
     the first request that projection would change, then continued twice, full and projected, whatever
     becomes of the first arm. It is written to DIR/TASK/run.
     """
-    spending = Spending(**{name: options[name] for name in Spending.__dataclass_fields__})
+    spending = ProviderOptions(**{name: options[name] for name in ProviderOptions.__dataclass_fields__})
     design = _design(options)
     tasks = _tasks(path, output, options)
     pairs = []
     for task in tasks:
         order = _ORDERS[first] if first else balanced_order(task, tasks, design.seed)
-        pairs.append(Pair(task, design, order, output / task.name / "run", output, force))
+        pairs.append(PairRecorder(task, design, order, output / task.name / "run", output, force))
     spending.run(pairs)
 
 

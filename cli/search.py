@@ -7,7 +7,7 @@ import click
 from reverpi_tui.cli.library import limit_option, paths_argument, period_options, up_to_date, within
 from reverpi_tui.cli.printing import json_option, print_json, print_rich
 from reverpi_tui.store.library.periods import Period
-from reverpi_tui.store.library.search import Found, search
+from reverpi_tui.store.library.search import SearchResult, search
 from reverpi_tui.views.library.as_json import search_json
 
 
@@ -24,7 +24,7 @@ def command(text: str, paths: tuple[Path, ...], limit: int, period: Period, as_j
     with up_to_date(paths) as (library, everything):
         first, listed = library.database, within(period, everything)
 
-        def look() -> Found:
+        def look() -> SearchResult:
             # A rebuilt index renumbers its runs.
             entries = (listed if library.database is first else within(period, library.listed())).entries
             return search(library, entries, text, most_runs=limit or None)

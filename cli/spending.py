@@ -21,14 +21,14 @@ from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.recorder.completion import Completion
-from reverpi_tui.recorder.pair import Pair
+from reverpi_tui.recorder.pair import PairRecorder
 from reverpi_tui.recorder.provider.client import DEFAULT_TIMEOUT, HttpTransport
 from reverpi_tui.recorder.provider.faults import IN_DOUBT, SETTING_REJECTED, UNUSABLE_ENDPOINT, may_continue
-from reverpi_tui.recorder.provider.link import DEFAULT_ATTEMPTS, DEFAULT_TOKEN_BUDGET, Link
+from reverpi_tui.recorder.provider.link import DEFAULT_ATTEMPTS, DEFAULT_TOKEN_BUDGET, ProviderLink
 from reverpi_tui.recorder.writing.disk import encode
 from reverpi_tui.views.kit.sanitise import visible
 
-Job = Pair | Completion
+Job = PairRecorder | Completion
 
 _INTERRUPTED = 130
 _DAY = 86_400
@@ -64,7 +64,7 @@ endpoint_options = together(
     click.option("-y", "--yes", is_flag=True, help="Do not ask before sending."),
     force_option,
 )
-"""Adds `output`, `force` and the fields of `Spending`."""
+"""Adds `output`, `force` and the fields of `ProviderOptions`."""
 
 
 def warn_of(message: str) -> None:
@@ -72,7 +72,7 @@ def warn_of(message: str) -> None:
 
 
 @dataclass(frozen=True)
-class Spending:
+class ProviderOptions:
     """The endpoint's options. `run` asks for confirmation, executes the jobs and reports on each."""
 
     base_url: str
@@ -86,7 +86,7 @@ class Spending:
     def run(self, jobs: Sequence[Job]) -> None:
         require_extra("openai", "record")
         with closing(HttpTransport(self.base_url, self.api_key_env, self.timeout)) as transport:
-            link = Link(transport, self.attempts, self.token_budget, self.repeat_in_doubt, notify=say)
+            link = ProviderLink(transport, self.attempts, self.token_budget, self.repeat_in_doubt, notify=say)
             for job in jobs:
                 _refuse_key_in(job, transport)
             caps = [cap for job in jobs for cap in job.open_caps(link)]

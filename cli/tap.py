@@ -15,7 +15,7 @@ from reverpi_tui.forensics.model import MAIN, ORIGINAL, PROJECTED
 from reverpi_tui.loaders.formats.tap import FILE, STATES
 from reverpi_tui.recorder.gateway.arm import LiveArm
 from reverpi_tui.recorder.gateway.writing import TapeWriter
-from reverpi_tui.recorder.workspace.places import Place
+from reverpi_tui.recorder.workspace.places import WorkingDirectory
 from reverpi_tui.recorder.workspace.states import Workspace, git_dir_of, ignore_rules, top_of
 from reverpi_tui.recorder.workspace.store import StateStore
 
@@ -56,7 +56,7 @@ def command(
         arm = LiveArm(tape, MAIN, setup, words)
         arm.begin(PROJECTED if setup.policy else ORIGINAL)
         try:
-            place = Place(workspace=_keep_start(arm, workspace, output) if workspace else None)
+            place = WorkingDirectory(workspace=_keep_start(arm, workspace, output) if workspace else None)
             asyncio.run(_run(arm, words, check, place))
         except InputError:
             tape.discard()  # Nothing ran; free the output folder for a corrected command.
@@ -75,9 +75,11 @@ def _keep_start(arm: LiveArm, folder: Path, output: Path) -> Workspace:
     return workspace
 
 
-async def _run(arm: LiveArm, words: tuple[str, ...], check: str | None, place: Place) -> None:
-    from reverpi_tui.recorder.gateway.running import Agent, Signals, run_arm
+async def _run(arm: LiveArm, words: tuple[str, ...], check: str | None, place: WorkingDirectory) -> None:
+    from reverpi_tui.recorder.gateway.running import AgentCommand, Signals, run_arm
 
     signals = Signals()
     with signals.taken():
-        await run_arm(arm, Agent(words, check) if words else Agent((), check, announce), place, signals)
+        await run_arm(
+            arm, AgentCommand(words, check) if words else AgentCommand((), check, announce), place, signals
+        )

@@ -110,7 +110,7 @@ def _named(runs: Sequence[Run], name: str) -> list[Run]:
     """The runs whose task or trial has this name. Empty for a number, which may be a run's position."""
     if name.isdecimal():
         return []
-    return [run for run in runs if name in (run.task, run.settings.get("trial"))]
+    return [run for run in runs if name in (run.task, run.trial_name)]
 
 
 def _unscored(chosen: Sequence[Run], runs: Sequence[Run]) -> list[Explanation]:

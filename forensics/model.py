@@ -72,13 +72,6 @@ FINISHED = (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.ANSWERED)
 """The endings of an arm that gave a final answer."""
 
 
-class Dollars(str):
-    """A setting's text that shows a rounded amount, with the exact one in `amount`."""
-
-    __slots__ = ("amount",)
-    amount: float
-
-
 @dataclass(frozen=True, slots=True)
 class Problem:
     """Something wrong with, or missing from, the evidence; `arm` and `request` name the step it touches."""
@@ -413,6 +406,8 @@ class Run:
     """Whether its arms are an original and the forks of a bisection."""
     unlisted: "Totals | None" = None
     """What its file's own totals hold beyond the requests on record."""
+    cost: float | None = None
+    """The whole run's cost in dollars, as the harness recorded it."""
 
     @property
     def parts(self) -> list[Arm]:
@@ -420,10 +415,23 @@ class Run:
         return [self.prefix, *self.arms.values()]
 
     @property
-    def cost(self) -> float | None:
-        """The whole run's cost in dollars, as the harness recorded it."""
-        recorded = self.settings.get("cost")
-        return recorded.amount if isinstance(recorded, Dollars) else None
+    def is_subagent(self) -> bool:
+        return SUBAGENT_OF in self.settings
+
+    @property
+    def is_forked(self) -> bool:
+        """Whether its arms are an original and the twins that were forked from it."""
+        return FORKED_AT in self.settings
+
+    @property
+    def trial_name(self) -> str | None:
+        """The name that an evaluation job gave this trial, such as its folder's in Harbor."""
+        return self.settings.get("trial")
+
+    @property
+    def directory(self) -> str | None:
+        """The folder that the agent worked in."""
+        return self.settings.get("directory")
 
     def part(self, name: str) -> Arm | None:
         return self.prefix if name == PREFIX else self.arms.get(name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from zlib import crc32
 
 from reverpi_tui.forensics.hashing import utf8
-from reverpi_tui.forensics.model import SUBAGENT_OF, Event, Request, Run
+from reverpi_tui.forensics.model import Event, Request, Run
 from reverpi_tui.forensics.totals import events_of, requests_of
 
 
@@ -55,9 +55,9 @@ def outline_of(run: Run) -> Outline:
         identity=run.identity,
         format=run.format,
         session=run.settings.get("session"),
-        trial=run.settings.get("trial"),
+        trial=run.trial_name,
         step=run.settings.get("step", ""),
-        subagent=SUBAGENT_OF in run.settings,
+        subagent=run.is_subagent,
         prompted=run.question is not None,
         verdicts=sum(part.ending.verdict is not None for part in run.parts),
         started=next((request.started for request in requests if request.started), None),

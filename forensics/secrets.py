@@ -7,13 +7,13 @@ from typing import NamedTuple
 from reverpi_tui.forensics.patterns import regex
 
 
-class Found(NamedTuple):
+class Secret(NamedTuple):
     start: int
     end: int
     kind: str
 
 
-class Rule(NamedTuple):
+class SecretPattern(NamedTuple):
     kind: str
     openings: str
     """The lower-case words at which to try the pattern, which is far quicker than trying everywhere."""
@@ -21,8 +21,8 @@ class Rule(NamedTuple):
     """The pattern, whose group `it` is the secret."""
 
 
-def rule(openings: str, pattern: str, kind: str = "api_key") -> Rule:
-    return Rule(kind, openings, regex(pattern))
+def rule(openings: str, pattern: str, kind: str = "api_key") -> SecretPattern:
+    return SecretPattern(kind, openings, regex(pattern))
 
 
 # A word also starts after the letters \n of JSON text, a colour code such as ESC[1;31m, or %20 in a URL.
@@ -166,14 +166,14 @@ _MOST_REMEMBERED = 200_000
 NOUNS = {"api_key": "a key or password", "bearer_token": "a bearer token or cookie"}
 
 
-def find_secrets(text: str) -> Iterator[Found]:
+def find_secrets(text: str) -> Iterator[Secret]:
     """Yield each span that looks like a secret. They may overlap, and are in no order."""
     yield from find_by_rules(text, (*_RULES, _CUT_SHORT) if "…" in text else _RULES)
     done = 0
     for at in _places(_lowered(text), _NAME_OPENINGS):
         if at >= done and (assignment := _ASSIGNMENT.match(text, at)) and (value := _secret(assignment)):
             done = assignment.end() + len(value)
-            yield Found(assignment.end(), done, "api_key")
+            yield Secret(assignment.end(), done, "api_key")
 
 
 class Scanner:
@@ -206,16 +206,16 @@ class Scanner:
         return kinds
 
 
-def find_by_rules(text: str, rules: Iterable[Rule]) -> Iterator[Found]:
+def find_by_rules(text: str, rules: Iterable[SecretPattern]) -> Iterator[Secret]:
     lowered = _lowered(text)
     for kind, openings, pattern in rules:
         if not openings:
-            yield from (Found(*match.span("it"), kind) for match in pattern.finditer(text))
+            yield from (Secret(*match.span("it"), kind) for match in pattern.finditer(text))
         done = 0
         for at in _places(lowered, openings):
             if at >= done and (match := pattern.match(text, at)):
                 done = match.end()
-                yield Found(*match.span("it"), kind)
+                yield Secret(*match.span("it"), kind)
 
 
 def _lowered(text: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from reverpi_tui.forensics.model import FORKED_AT, SUBAGENT_OF, Arm, Endpoint, Request, Run
+from reverpi_tui.forensics.model import Arm, Endpoint, Request, Run
 from reverpi_tui.forensics.shapes import Json
 
 
@@ -79,7 +79,7 @@ def final_arm(run: Run) -> Arm:
 def default_tracks(run: Run, other: Run | None = None) -> list[Track]:
     """The tracks to show by default: a run's last two, or one of each run, of the same name if possible."""
     if other is None:
-        return _fork_pair(tracks_of(run)) if FORKED_AT in run.settings else tracks_of(run)[-2:]
+        return _fork_pair(tracks_of(run)) if run.is_forked else tracks_of(run)[-2:]
     left, right = _executed(tracks_of(run, "A")), _executed(tracks_of(other, "B"))
     namesakes = [[one, two] for one in left for two in right if one.arm.name == two.arm.name]
     return namesakes[-1] if namesakes else [left[-1], right[-1]]
@@ -117,4 +117,4 @@ def track_pairs(run: Run, other: Run) -> list[tuple[Track, Track]]:
 
 def attempts(runs: Sequence[Run]) -> list[Run]:
     """The runs that are attempts at a task: all but subagents, unless there are only subagents."""
-    return [run for run in runs if SUBAGENT_OF not in run.settings] or list(runs)
+    return [run for run in runs if not run.is_subagent] or list(runs)

@@ -9,7 +9,6 @@ from reverpi_tui.forensics.copies import CONVERTED
 from reverpi_tui.forensics.cost.account import count_once, reconcile
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import (
-    SUBAGENT_OF,
     UNREADABLE,
     Problem,
     Recording,
@@ -24,7 +23,7 @@ from reverpi_tui.loaders.formats import reverpi, tap
 from reverpi_tui.loaders.formats.reverpi.locate import is_run
 from reverpi_tui.loaders.formats.session_log.empty import NoSessionError, is_empty_session, is_unused_log
 from reverpi_tui.loaders.outcomes import harbor
-from reverpi_tui.loaders.outcomes.beside import Beside
+from reverpi_tui.loaders.outcomes.beside import NearbyResults
 from reverpi_tui.loaders.outcomes.trial_logs import demote_further_logs, distorted_exports
 from reverpi_tui.loaders.reading.walking import OnUnreachable, walk
 from reverpi_tui.loaders.registry import CATCH_ALL, detect
@@ -74,7 +73,7 @@ def named_logs(folder: Source) -> list[str]:
 
 
 def _load_files(folder: Source, files: Sequence[str]) -> dict[str, Recording]:
-    beside = Beside(folder)
+    beside = NearbyResults(folder)
     recordings: dict[str, Recording] = {}
     for done, file in enumerate(files):
         folder.options.progress(done, len(files))
@@ -89,7 +88,9 @@ def _load_files(folder: Source, files: Sequence[str]) -> dict[str, Recording]:
     return dict(sorted(recordings.items(), key=_in_walk_order))
 
 
-def load_member(source: Source, beside: Beside | None = None, *, nested: bool = False) -> Recording | None:
+def load_member(
+    source: Source, beside: NearbyResults | None = None, *, nested: bool = False
+) -> Recording | None:
     """Load one file of a folder; None if it is not meant to be a run. `nested` means within an archive."""
     if loader := detect(source):
         if loader.NAME == reverpi.NAME and source.path.is_file() and reverpi.run_folders(source):
@@ -101,7 +102,7 @@ def load_member(source: Source, beside: Beside | None = None, *, nested: bool = 
         # Settings and prompts hold lists of messages too, but no reply.
         if loader.NAME != CATCH_ALL or recording.totals.requests:
             reconcile(recording)
-            recording = (beside or Beside(source)).judged(source, recording)
+            recording = (beside or NearbyResults(source)).judged(source, recording)
             return None if is_empty_session(recording) else recording
     elif source.path.is_dir() and nested:
         source.warn("holds a folder of its own, which is read only when this file is opened")
@@ -231,7 +232,7 @@ def _distinct_runs(folder: Source, recordings: dict[str, Recording]) -> list[Run
                 run.label = run.label if inner.startswith("..") or inner == "." else inner
             else:
                 run.label = file if run in own else os.path.relpath(run.location, folder.label)
-            if (run.identity, run.location) not in runs or SUBAGENT_OF in run.settings:
+            if (run.identity, run.location) not in runs or run.is_subagent:
                 runs[run.identity, run.location] = run
     return list(runs.values())
 

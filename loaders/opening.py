@@ -17,7 +17,7 @@ from reverpi_tui.loaders.formats import reverpi
 from reverpi_tui.loaders.formats.neighbours import attached
 from reverpi_tui.loaders.formats.reverpi.locate import enclosing_run
 from reverpi_tui.loaders.outcomes import harbor
-from reverpi_tui.loaders.outcomes.beside import Beside
+from reverpi_tui.loaders.outcomes.beside import NearbyResults
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import LoadOptions, Source
 
@@ -83,7 +83,7 @@ def _read(source: Source) -> Recording:
     if loader := detect(source):
         recording = loader.load(source)
         reconcile(recording)
-        recording = Beside(source).judged(source, recording)
+        recording = NearbyResults(source).judged(source, recording)
         is_tree = loader.NAME == reverpi.NAME and source.path.is_dir()
         may_hold_logs = is_tree and not enclosing_run(source.path, source.root)
         if may_hold_logs and (mixed := with_other_logs(source, recording)):

@@ -19,16 +19,16 @@ _Texts = Callable[[Body | None], int | None]
 
 
 @dataclass(frozen=True)
-class Table:
+class TableSchema:
     key: tuple[str, ...]
     columns: Mapping[str, type]
     texts: tuple[str, ...] = ()
     """The columns that refer to `texts.id`."""
 
 
-def _table(key: Mapping[str, type], texts: str = "", **columns: type) -> Table:
+def _table(key: Mapping[str, type], texts: str = "", **columns: type) -> TableSchema:
     references = dict.fromkeys(texts.split(), int)
-    return Table(tuple(key), {**key, **columns, **references}, tuple(references))
+    return TableSchema(tuple(key), {**key, **columns, **references}, tuple(references))
 
 
 _ARM = {"run": int, "arm": str}

@@ -5,20 +5,20 @@ from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
 from reverpi_tui.forensics.hashing import canonical, digest, sha256, utf8
-from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, Answer, Archive, ArchiveSettings
+from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, Archive, ArchiveReply, ArchiveSettings
 from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.model import PROJECTED
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi.endings import TOOL_CAP_REACHED
 from reverpi_tui.recorder.provider.faults import FaultError
-from reverpi_tui.recorder.tools import READ, Result, read_file
+from reverpi_tui.recorder.tools import READ, ToolOutput, read_file
 
 CAPTURE = "capture"
 NAMESPACE = "paired"
 
 _ABSENT: Json = {"calls": [], "call_id": None, "reasoning": None, "response_items": None}
-_ABORTED = Result("Operation aborted", is_error=True)
+_ABORTED = ToolOutput("Operation aborted", is_error=True)
 
 
 @dataclass(frozen=True)
@@ -54,15 +54,15 @@ class Prepared(NamedTuple):
 
 
 @dataclass
-class Turn:
+class ToolRound:
     """The results of one reply's tool calls, and any rule that they broke."""
 
-    results: list[tuple[Json, Result]] = field(default_factory=list)
-    recoveries: list[tuple[Json, Answer]] = field(default_factory=list)
+    results: list[tuple[Json, ToolOutput]] = field(default_factory=list)
+    recoveries: list[tuple[Json, ArchiveReply]] = field(default_factory=list)
     violation: FaultError | None = None
 
 
-class Agent:
+class BuiltInAgent:
     def __init__(self, experiment: Experiment, phase: str, namespace: str = NAMESPACE) -> None:
         self.experiment = experiment
         self.namespace = namespace
@@ -86,7 +86,9 @@ class Agent:
         outcomes = self._projector.decide(self._observations)
         return Prepared(source, self._record(operation, source, outcomes), outcomes)
 
-    def receive(self, prepared: Prepared, reply: Json, recorded: Mapping[str, Result] | None = None) -> Turn:
+    def receive(
+        self, prepared: Prepared, reply: Json, recorded: Mapping[str, ToolOutput] | None = None
+    ) -> ToolRound:
         """Take a reply into the history and run its calls. `recorded` has a replayed prefix's results."""
         self._projector.complete(prepared.outcomes)
         calls = reply["calls"]
@@ -94,12 +96,12 @@ class Agent:
         state |= {"echo": reply["echo"]} if "echo" in reply else {}
         self._messages.append({"role": "assistant", "content": reply["text"], "calls": calls, **state})
         blocked = self._past_cap(calls)
-        turn = Turn(violation=None if recorded else self._violation(calls))
+        turn = ToolRound(violation=None if recorded else self._violation(calls))
         for call in calls:
             if recorded:
                 result = self._replay(call, recorded[call["id"]], turn)
             elif call in blocked:
-                result = Result(TOOL_CAP_REACHED, is_error=True)
+                result = ToolOutput(TOOL_CAP_REACHED, is_error=True)
             else:
                 result = _ABORTED if turn.violation else self._run(call, turn)
             turn.results.append((call, result))
@@ -125,21 +127,21 @@ class Agent:
         outside = next((path for path in paths if path and path not in self.experiment.files), None)
         return FaultError("pi_actor", f"{outside} is outside the allowlist") if outside else None
 
-    def _run(self, call: Json, turn: Turn) -> Result:
+    def _run(self, call: Json, turn: ToolRound) -> ToolOutput:
         name, arguments = call["name"], call["arguments"]
         offered = name in self._offered
         if offered and name in ARCHIVE_TOOLS:
             answer = self.archive.call(name, arguments)
             if answer.refusal is None:
                 turn.recoveries.append((call, answer))
-            return Result(answer.text, answer.refusal is not None and self.experiment.flag_refusals)
+            return ToolOutput(answer.text, answer.refusal is not None and self.experiment.flag_refusals)
         if not offered or name != READ:
-            return Result(f"Tool {name} not found", is_error=True)
+            return ToolOutput(f"Tool {name} not found", is_error=True)
         if not as_str(arguments.get("path")):
-            return Result("path must name one of the listed files", is_error=True)
+            return ToolOutput("path must name one of the listed files", is_error=True)
         return read_file(self.experiment.files[arguments["path"]], arguments)
 
-    def _replay(self, call: Json, recorded: Result, turn: Turn) -> Result:
+    def _replay(self, call: Json, recorded: ToolOutput, turn: ToolRound) -> ToolOutput:
         """Return a call's recorded result. An archive call is run again, to use its share of the quota."""
         if call["name"] in ARCHIVE_TOOLS and not recorded.is_error:
             self._run(call, turn)

@@ -7,7 +7,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import FULL, PROJECTED
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.recorder.agent import Experiment
-from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.link import ProviderLink
 from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.run import is_settled, open_run, phase_state
 from reverpi_tui.recorder.tasks.sources import regular_files
@@ -33,12 +33,12 @@ class Completion:
     """The content of the gold or score files, by the path to write them to."""
     force: bool = False
 
-    def open_caps(self, link: Link) -> list[int]:
+    def open_caps(self, link: ProviderLink) -> list[int]:
         """The arm's cap if it may still send requests. Refuses a folder that holds something else."""
         settled = self._earlier_mark() and is_settled(phase_state(self.folder, self.arm), link)
         return [] if settled else [self.experiment.suffix_cap]
 
-    def execute(self, link: Link) -> list[Json]:
+    def execute(self, link: ProviderLink) -> list[Json]:
         """Copy the run unless that is done, and run the arm. Returns its phase.json, in a list."""
         disk = Disk(durable=not self.provider.mock)
         with exclusive(self.folder):
@@ -80,7 +80,7 @@ class Completion:
             )
         return mark
 
-    def _copy(self, disk: Disk, link: Link) -> Json:
+    def _copy(self, disk: Disk, link: ProviderLink) -> Json:
         """Copy the original run. The mark is written first, so the copy never passes for the original."""
         started = iso_time(link.clock.now())
         mark = {

@@ -18,7 +18,7 @@ from reverpi_tui.recorder.provider.faults import (
     may_continue,
     retry_after,
 )
-from reverpi_tui.recorder.provider.link import HttpReply, Link
+from reverpi_tui.recorder.provider.link import HttpReply, ProviderLink
 from reverpi_tui.recorder.provider.protocols import (
     PATHS,
     Provider,
@@ -29,8 +29,8 @@ from reverpi_tui.recorder.provider.protocols import (
     request_body,
 )
 from reverpi_tui.recorder.writing.disk import encode
-from reverpi_tui.recorder.writing.ledger import Ledger
-from reverpi_tui.recorder.writing.wire import Wire
+from reverpi_tui.recorder.writing.ledger import LedgerWriter
+from reverpi_tui.recorder.writing.wire import WireWriter
 
 LONGEST_WAIT = 300
 _LONGEST_BACKOFF = 60
@@ -50,7 +50,9 @@ class _Request(NamedTuple):
 class Dispatcher:
     """Sends the requests of one phase or gateway session, with retries, and books them in the ledger."""
 
-    def __init__(self, cell: str, provider: Provider, link: Link, ledger: Ledger, wire: Wire) -> None:
+    def __init__(
+        self, cell: str, provider: Provider, link: ProviderLink, ledger: LedgerWriter, wire: WireWriter
+    ) -> None:
         self._cell = cell
         self._provider = provider
         self._link = link

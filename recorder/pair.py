@@ -11,7 +11,7 @@ from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.shapes import Json, as_dict, dig
 from reverpi_tui.recorder.agent import CAPTURE, Experiment
 from reverpi_tui.recorder.plan import Design, plan_record, tool_cap_of, write_plan
-from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.link import ProviderLink
 from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.run import RunWriter, is_settled, open_run, phase_state
 from reverpi_tui.recorder.tasks.task import Task
@@ -24,7 +24,7 @@ _WORDING = {f"provider.{name}" for name in ("effort", "max_output_tokens", "chat
 
 
 @dataclass(frozen=True)
-class Pair:
+class PairRecorder:
     task: Task
     design: Design
     order: tuple[str, ...]
@@ -41,7 +41,7 @@ class Pair:
     def experiment(self) -> Experiment:
         return self.design.experiment(self.task)
 
-    def open_caps(self, link: Link) -> list[int]:
+    def open_caps(self, link: ProviderLink) -> list[int]:
         """The cap of each phase that may still send requests. Refuses a folder that holds something else."""
         afresh = self._starts_afresh(link)
         names = (CAPTURE, *self.order)
@@ -50,7 +50,7 @@ class Pair:
             return []
         return [self.experiment.cap(name) for name in names if not is_settled(states[name], link)]
 
-    def execute(self, link: Link) -> list[Json]:
+    def execute(self, link: ProviderLink) -> list[Json]:
         """Record the pair. Returns the phase.json of each phase that ran, now or earlier."""
         with self.writer(link) as run:
             states = [run.phase(CAPTURE)]
@@ -60,7 +60,7 @@ class Pair:
         return states
 
     @contextmanager
-    def writer(self, link: Link) -> Iterator[RunWriter]:
+    def writer(self, link: ProviderLink) -> Iterator[RunWriter]:
         """Lock the folder, write its plan and workspace, and yield the writer of its phases."""
         provider = self.provider
         with exclusive(self.folder):
@@ -77,10 +77,10 @@ class Pair:
                     run.summarise(running=CAPTURE, plan_sha=digest(plan), provider_mock=provider.mock, **code)
                 yield run
 
-    def _plan(self, link: Link) -> Json:
+    def _plan(self, link: ProviderLink) -> Json:
         return plan_record(self.task, self.design, self.order, link)
 
-    def _starts_afresh(self, link: Link) -> bool:
+    def _starts_afresh(self, link: ProviderLink) -> bool:
         """Whether the folder's content is discarded. Raises if it can be neither discarded nor continued."""
         if not holds_files(self.folder):
             return False

@@ -8,17 +8,17 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, seal, sha256
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.words import counted
-from reverpi_tui.recorder.agent import CAPTURE, NAMESPACE, Agent, Experiment, Prepared
+from reverpi_tui.recorder.agent import CAPTURE, NAMESPACE, BuiltInAgent, Experiment, Prepared
 from reverpi_tui.recorder.dispatch import Dispatcher
-from reverpi_tui.recorder.prefix import Prefix
+from reverpi_tui.recorder.prefix import SealedPrefix
 from reverpi_tui.recorder.provider.faults import FaultError
-from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.link import ProviderLink
 from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.writing.disk import EARLY, LATE, Disk, encode
-from reverpi_tui.recorder.writing.gateway import Gateway
-from reverpi_tui.recorder.writing.ledger import Ledger, cost_of
-from reverpi_tui.recorder.writing.transcript import Transcript, stable_uuid
-from reverpi_tui.recorder.writing.wire import Wire
+from reverpi_tui.recorder.writing.gateway import GatewayWriter
+from reverpi_tui.recorder.writing.ledger import LedgerWriter, cost_of
+from reverpi_tui.recorder.writing.transcript import TranscriptWriter, stable_uuid
+from reverpi_tui.recorder.writing.wire import WireWriter
 
 BOUNDARY = "paired_boundary"
 
@@ -30,23 +30,23 @@ class Bench:
     folder: Path
     experiment: Experiment
     provider: Provider
-    link: Link
+    link: ProviderLink
     disk: Disk
-    ledger: Ledger
+    ledger: LedgerWriter
     nonce: str
-    gateways: list[Gateway] = field(default_factory=list)
+    gateways: list[GatewayWriter] = field(default_factory=list)
 
 
-class Phase:
+class PhaseRunner:
     """Runs one phase, always from its first request. Replies in the ledger are not asked for again."""
 
-    def __init__(self, bench: Bench, name: str, prefix: Prefix | None) -> None:
+    def __init__(self, bench: Bench, name: str, prefix: SealedPrefix | None) -> None:
         self._bench = bench
         self._name = name
         self._prefix = prefix
         self._replays = len(prefix.entries) if prefix else 0
         self._folder = folder = bench.folder / name
-        self._agent = Agent(bench.experiment, name)
+        self._agent = BuiltInAgent(bench.experiment, name)
         self._events: list[Json] = []
         self._encoded: list[bytes] = []
         self._tape: list[Json] = []
@@ -54,11 +54,11 @@ class Phase:
         self._stage_state({"state": "running"})
         self._stage_events()  # Early, for whoever follows the run.
         bench.disk.stage(folder / "study.json", encode(self._agent.study))
-        self._gateway = Gateway(folder / "gateway", bench.disk, self._agent.study)
+        self._gateway = GatewayWriter(folder / "gateway", bench.disk, self._agent.study)
         bench.gateways.append(self._gateway)
-        wire = Wire(folder / "wire", bench.disk)
+        wire = WireWriter(folder / "wire", bench.disk)
         self._dispatcher = Dispatcher(name, bench.provider, bench.link, bench.ledger, wire)
-        self._transcript = Transcript(
+        self._transcript = TranscriptWriter(
             folder / "session.jsonl", bench.disk, self._clock, bench.nonce + name, bench.provider.model
         )
 

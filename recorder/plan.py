@@ -9,7 +9,7 @@ from reverpi_tui.forensics.mechanism.archive import ArchiveSettings
 from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.shapes import Json, as_count, dig
 from reverpi_tui.recorder.agent import Experiment
-from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.link import ProviderLink
 from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.run import RECORDER_VERSION
 from reverpi_tui.recorder.tasks.task import Task, gold_path
@@ -72,7 +72,7 @@ def tool_cap_of(plan: Json) -> int | None:
     return as_count(dig(plan, "recorder", "tool_cap")) if "recorder" in plan else PAPER_TOOL_CAP
 
 
-def plan_record(task: Task, design: Design, order: Sequence[str], link: Link) -> Json:
+def plan_record(task: Task, design: Design, order: Sequence[str], link: ProviderLink) -> Json:
     study = design.study()
     recorder = {"name": "reverpi-tui", "version": RECORDER_VERSION, "archive": study["compression"]}
     return {

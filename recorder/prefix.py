@@ -7,21 +7,21 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import seal_holds
 from reverpi_tui.forensics.shapes import Json, as_dict, dicts
 from reverpi_tui.loaders.source import Source
-from reverpi_tui.recorder.tools import Result
+from reverpi_tui.recorder.tools import ToolOutput
 
 
 @dataclass(frozen=True)
-class Prefix:
+class SealedPrefix:
     entries: list[Json]
     boundary: Json
 
     @cached_property
-    def results(self) -> dict[str, Result]:
+    def results(self) -> dict[str, ToolOutput]:
         """The prefix's tool results as the boundary has them, by call id."""
         source = self.boundary["source"]
         flags = {item["call_id"]: item["is_error"] for item in source["observation_meta"]}
         observed = (message for message in source["messages"] if message["role"] == "tool")
-        return {item["call_id"]: Result(item["content"], flags[item["call_id"]]) for item in observed}
+        return {item["call_id"]: ToolOutput(item["content"], flags[item["call_id"]]) for item in observed}
 
     def source(self, index: int) -> Json | None:
         """The request that an arm must make at this place; None once it is past the boundary."""
@@ -29,9 +29,9 @@ class Prefix:
         return fixed[index]["source"] if index < len(fixed) else None
 
 
-def read_prefix(run: Source) -> Prefix:
+def read_prefix(run: Source) -> SealedPrefix:
     tape, boundary = (_unseal(run.inside(name)) for name in ("tape.json", "boundary.json"))
-    return Prefix(dicts(tape.get("entries")), boundary)
+    return SealedPrefix(dicts(tape.get("entries")), boundary)
 
 
 def _unseal(file: Source) -> Json:

@@ -7,9 +7,9 @@ from reverpi_tui.forensics.hashing import digest, sha256
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, refusal_kind
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
 from reverpi_tui.loaders.source import Source
-from reverpi_tui.recorder.agent import CAPTURE, Agent, Experiment
+from reverpi_tui.recorder.agent import CAPTURE, BuiltInAgent, Experiment
 from reverpi_tui.recorder.plan import tool_cap_of
-from reverpi_tui.recorder.prefix import Prefix, read_prefix
+from reverpi_tui.recorder.prefix import SealedPrefix, read_prefix
 from reverpi_tui.recorder.provider.protocols import OUTPUT_FIELDS, PATHS, Provider, is_storable, request_body
 from reverpi_tui.recorder.tasks.sources import regular_files
 
@@ -22,7 +22,7 @@ def read_recorded(run: Source, plan: Json, arm: str) -> tuple[Experiment, Provid
     try:
         experiment = _experiment(run, plan, prefix)
         provider = _provider(as_dict(plan.get("provider")), experiment.opening)
-        sent = _replay(run, Agent(experiment, arm), prefix)
+        sent = _replay(run, BuiltInAgent(experiment, arm), prefix)
         if not is_storable(request_body(provider, sent, experiment.opening["tools"])):
             raise ValueError("the boundary holds text that cannot be sent")
     except (LookupError, TypeError, ValueError, AttributeError) as error:
@@ -31,7 +31,7 @@ def read_recorded(run: Source, plan: Json, arm: str) -> tuple[Experiment, Provid
     return experiment, provider
 
 
-def _experiment(run: Source, plan: Json, prefix: Prefix) -> Experiment:
+def _experiment(run: Source, plan: Json, prefix: SealedPrefix) -> Experiment:
     first = prefix.source(0) or {}
     opening = {key: first[key] for key in ("effort", "max_output_tokens", "messages", "tools")}
     study = run.inside(f"{CAPTURE}/study.json").document(exact=True)
@@ -46,7 +46,7 @@ def _experiment(run: Source, plan: Json, prefix: Prefix) -> Experiment:
     )
 
 
-def _workspace(run: Source, prefix: Prefix) -> dict[str, bytes]:
+def _workspace(run: Source, prefix: SealedPrefix) -> dict[str, bytes]:
     workspace = run.inside("workspace")
     task = run.inside("TASK.json")
     if task.path.exists():
@@ -73,7 +73,7 @@ def _provider(recorded: Json, opening: Json) -> Provider:
     return provider
 
 
-def _replay(run: Source, agent: Agent, prefix: Prefix) -> list[Json]:
+def _replay(run: Source, agent: BuiltInAgent, prefix: SealedPrefix) -> list[Json]:
     """Check that the prefix replays, and return the messages of the arm's first request."""
     answered = 0
     for index, entry in enumerate(prefix.entries):

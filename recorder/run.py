@@ -9,13 +9,13 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_str
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.recorder.agent import CAPTURE, Experiment
-from reverpi_tui.recorder.phase import Bench, Phase
+from reverpi_tui.recorder.phase import Bench, PhaseRunner
 from reverpi_tui.recorder.prefix import read_prefix
 from reverpi_tui.recorder.provider.faults import may_continue
-from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.link import ProviderLink
 from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.writing.disk import Disk, encode, read_object
-from reverpi_tui.recorder.writing.ledger import Ledger
+from reverpi_tui.recorder.writing.ledger import LedgerWriter
 
 RECORDER_VERSION = 1
 
@@ -25,7 +25,7 @@ def phase_state(folder: Path, name: str) -> Json:
     return read_object(folder / name / "phase.json")
 
 
-def is_settled(state: Json, link: Link) -> bool:
+def is_settled(state: Json, link: ProviderLink) -> bool:
     """Whether a rerun leaves the phase with this phase.json as it is."""
     if state.get("state") == "stopped":
         return not may_continue(as_str(state.get("reason")), repeat_in_doubt=link.repeat_in_doubt)
@@ -45,7 +45,7 @@ class RunWriter:
             return state
         self.summarise(running=name)
         prefix = None if name == CAPTURE else read_prefix(Source(bench.folder, str(bench.folder)))
-        state = Phase(bench, name, prefix).run()
+        state = PhaseRunner(bench, name, prefix).run()
         bench.disk.flush()
         return state
 
@@ -81,7 +81,7 @@ def _status(states: list[str]) -> str:
 
 @contextmanager
 def open_run(
-    folder: Path, experiment: Experiment, provider: Provider, link: Link, order: Sequence[str]
+    folder: Path, experiment: Experiment, provider: Provider, link: ProviderLink, order: Sequence[str]
 ) -> Iterator[RunWriter]:
     """Open a run folder that has its plan, to write its phases. The caller holds its lock."""
     disk = Disk(durable=not provider.mock)
@@ -90,7 +90,7 @@ def open_run(
             leftover.unlink()
     path = folder / "accounting.sqlite"
     try:
-        with closing(Ledger(path, durable=disk.durable)) as ledger:
+        with closing(LedgerWriter(path, durable=disk.durable)) as ledger:
             identity = ledger.bind("recorder", {"version": RECORDER_VERSION, "nonce": link.clock.nonce()})
             if identity["version"] > RECORDER_VERSION:
                 raise InputError(path, "written by a newer reverpi-tui; upgrade to continue it")

@@ -16,7 +16,7 @@ MOST_LINES = 2_000
 MOST_BYTES = 50 * 1024
 
 
-class Result(NamedTuple):
+class ToolOutput(NamedTuple):
     text: str
     is_error: bool = False
 
@@ -50,24 +50,24 @@ def _schema(name: str, description: str, properties: Json, *required: str) -> Js
     return {"name": name, "description": description, "parameters": parameters}
 
 
-def read_file(content: bytes, arguments: Json) -> Result:
+def read_file(content: bytes, arguments: Json) -> ToolOutput:
     """What Pi's `read` returns. Its notices are part of the protocol, so they match to the byte."""
     try:
         offset, limit = (_whole(arguments.get(name)) for name in ("offset", "limit"))
     except (TypeError, ValueError, OverflowError):
-        return Result("offset and limit must be numbers", is_error=True)
+        return ToolOutput("offset and limit must be numbers", is_error=True)
     lines = content.decode("utf-8", "replace").split("\n")
     first = max(1, offset or 1)
     if first > len(lines):
-        return Result(f"Offset {offset} is beyond end of file ({len(lines)} lines total)", is_error=True)
+        return ToolOutput(f"Offset {offset} is beyond end of file ({len(lines)} lines total)", is_error=True)
     end = len(lines) if limit is None else min(first - 1 + limit, len(lines))
     wanted = lines[first - 1 : end]
     text = "\n".join(wanted)
     if len(wanted) - text.endswith("\n") > MOST_LINES or len(text.encode()) > MOST_BYTES:
-        return Result(_truncated(wanted, first, len(lines), arguments["path"]))
+        return ToolOutput(_truncated(wanted, first, len(lines), arguments["path"]))
     if end < len(lines):
         text += f"\n\n[{len(lines) - end} more lines in file. Use offset={end + 1} to continue.]"
-    return Result(text)
+    return ToolOutput(text)
 
 
 def _whole(number: float | str | None) -> int | None:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from reverpi_tui.forensics.campaign.model import Campaign, Origin, Row, Trial
+from reverpi_tui.forensics.campaign.model import Campaign, PairRow, RunLocation, Trial
 from reverpi_tui.forensics.campaign.rows import standing_rows
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem
@@ -169,7 +169,7 @@ def _together(campaigns: Sequence[Campaign]) -> Campaign:
     )
 
 
-def source_of(origin: Origin, *sources: Source | None) -> Source:
+def source_of(origin: RunLocation, *sources: Source | None) -> Source:
     """What to load in order to open a row's run."""
     side = [source for source in sources if source][origin.side].afresh()
     return side.at(side.path / origin.path)
@@ -206,7 +206,7 @@ def with_notes(campaign: Campaign, *sources: Source | None) -> Campaign:
         return replace(campaign, warnings=tuple(dict.fromkeys([*campaign.warnings, problem])))
     noted = {note.run for note in notes}
 
-    def notes_of(origin: Origin) -> list[Note]:
+    def notes_of(origin: RunLocation) -> list[Note]:
         """The notes of one run. It may have to be read, since only the run can tell them from a twin's."""
         own = [note for note in notes if note.run == origin.identity]
         if any(map(may_be_a_twins, own)):
@@ -219,7 +219,7 @@ def with_notes(campaign: Campaign, *sources: Source | None) -> Campaign:
     origins |= {trial.origin for trial in campaign.trials if trial.origin}
     found = {origin: own for origin in origins if origin.identity in noted and (own := notes_of(origin))}
 
-    def with_count(row: Row) -> Row:
+    def with_count(row: PairRow) -> PairRow:
         return replace(row, notes=len({note.id for origin in row.origins for note in found.get(origin, ())}))
 
     rows = tuple(with_count(row) if row.origins else row for row in campaign.rows)

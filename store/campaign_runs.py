@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from reverpi_tui.forensics.campaign.model import Campaign, Row
+from reverpi_tui.forensics.campaign.model import Campaign, PairRow
 from reverpi_tui.forensics.campaign.rows import standing_rows, with_spending, with_symptoms
 from reverpi_tui.forensics.cost.spending import Spending, add_up
 from reverpi_tui.forensics.model import FULL, PROJECTED, UNREADABLE, Problem
@@ -15,8 +15,8 @@ from reverpi_tui.forensics.words import counted
 from reverpi_tui.forensics.words import listed as in_words
 from reverpi_tui.loaders.campaign.attempts import Attempt, Attempts, RunFigures
 from reverpi_tui.loaders.source import Source
-from reverpi_tui.store.library.entries import Entry, Listed, charges_of, in_walk_order
-from reverpi_tui.store.library.job import Job, Need
+from reverpi_tui.store.library.entries import LibraryEntry, Listed, charges_of, in_walk_order
+from reverpi_tui.store.library.job import IndexRequest, Need
 from reverpi_tui.store.library.library import Library
 from reverpi_tui.store.library.values import from_bytes
 
@@ -37,7 +37,7 @@ def read_indexed(
         return IndexedRuns(library, source).as_rows()
 
     is_one_file = source.root is not None or not (folders or source.path.is_dir())
-    job = Job(needs, source.options.gold)
+    job = IndexRequest(needs, source.options.gold)
     if is_one_file:
         opened = source.afresh(progress)
         job = replace(job, opened=replace(opened, options=replace(opened.options, results=None)))
@@ -54,7 +54,7 @@ class IndexedRuns:
         self._listed = listed = library.listed()
         # The index knows a root by where it really lies, and the user by the way there.
         self._given = {os.path.realpath(root): root for root in library.roots}
-        self._figures: dict[Entry, RunFigures] = {}
+        self._figures: dict[LibraryEntry, RunFigures] = {}
         for entry in sorted([*listed.entries, *listed.set_aside], key=in_walk_order):
             for (stored,) in library.database.execute("SELECT figures FROM links WHERE run = ?", [entry.run]):
                 if stored:  # Else only the library has read it so far.
@@ -114,7 +114,7 @@ class IndexedRuns:
             problems.append(Problem(self._source.label, "copies", detail))
         return Attempts(tuple(attempts), tuple(problems), paired)
 
-    def _row(self, entry: Entry, row: Row, figures: RunFigures) -> Row:
+    def _row(self, entry: LibraryEntry, row: PairRow, figures: RunFigures) -> PairRow:
         """A run's row, named as `summary` names the run, so that the name works with `--run`."""
         place = self._place(entry, figures)
         is_the_input = place in ("", "run") or place.startswith("..")
@@ -127,7 +127,7 @@ class IndexedRuns:
         arms = with_symptoms(row.full, FULL, found), with_symptoms(row.projected, PROJECTED, found)
         return replace(row, findings=len(found), full=arms[0], projected=arms[1])
 
-    def _attempts(self, entry: Entry, figures: RunFigures) -> Iterator[Attempt]:
+    def _attempts(self, entry: LibraryEntry, figures: RunFigures) -> Iterator[Attempt]:
         """The attempts of a run. Each arm of a tape is one, except an original that another fork has too."""
         place = self._place(entry, figures)
         taken = set(self._listed.copied.get(entry.run, ()))
@@ -151,7 +151,7 @@ class IndexedRuns:
                 findings=len(figures.findings) if self._with_findings else None,
             )
 
-    def _place(self, entry: Entry, figures: RunFigures) -> str:
+    def _place(self, entry: LibraryEntry, figures: RunFigures) -> str:
         """The run's file or folder below the input; empty when it takes the whole input to read it."""
         for path in (figures.location, self._listed.units[entry.unit].path):
             place = self._relative(path)
@@ -183,11 +183,11 @@ class IndexedRuns:
         return list(dict.fromkeys([*self._source.warnings, *named]))
 
 
-def _spending_by_attempt(library: Library, listed: Listed) -> dict[Entry, Spending]:
+def _spending_by_attempt(library: Library, listed: Listed) -> dict[LibraryEntry, Spending]:
     """What each run paid for, together with its subagents."""
     by_run = {entry.run: entry for entry in listed.entries}
     by_run |= {copy.run: original for copy, original in listed.set_aside.items()}
-    parts: dict[Entry, list[Spending]] = defaultdict(list)
+    parts: dict[LibraryEntry, list[Spending]] = defaultdict(list)
     for entry in listed.entries:
         line = [entry]
         while (parent := by_run.get(line[-1].parent or 0)) and parent not in line:

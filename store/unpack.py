@@ -8,7 +8,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.containers import PackedSource, is_run_db, unwrap
 from reverpi_tui.loaders.containers.extraction import safe_parts
 from reverpi_tui.loaders.containers.private import extracts_in
-from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE, Member, altered_files, restore
+from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE, PackedFile, altered_files, restore
 from reverpi_tui.loaders.opening import given_source
 from reverpi_tui.loaders.reading.scratch import temporary_folder
 from reverpi_tui.loaders.source import Source
@@ -91,7 +91,7 @@ def _refuse_occupied(folder: Path, *, force: bool) -> None:
         raise InputError(folder, "already exists and is not empty; add --force to write into it")
 
 
-def _restore_times_and_modes(staging: Path, members: list[Member]) -> None:
+def _restore_times_and_modes(staging: Path, members: list[PackedFile]) -> None:
     for member in members:
         parts = safe_parts(member.path)
         if not parts or not os.path.exists(path := staging.joinpath(*parts)):  # noqa: PTH110 - never raises

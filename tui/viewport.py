@@ -17,7 +17,7 @@ _LEAD = 3
 """Rows left above a line that is jumped to."""
 
 
-class Spot(NamedTuple):
+class PagePosition(NamedTuple):
     """A position on a page: a unit, and one of the rows that it wraps to."""
 
     unit: int = 0
@@ -28,14 +28,14 @@ class Viewport:
     def __init__(self, page: Page, width: int, height: int) -> None:
         self.page = page
         self.width, self.height = width, max(height, 1)
-        self.top = self.cursor = Spot()
+        self.top = self.cursor = PagePosition()
         self._rows: dict[int, list[Text]] = {}
         self.go(page.start)
 
     def resize(self, width: int, height: int) -> None:
         if width != self.width:
             self._rows.clear()
-            self.top, self.cursor = Spot(self.top.unit), Spot(self.cursor.unit)
+            self.top, self.cursor = PagePosition(self.top.unit), PagePosition(self.cursor.unit)
         self.width, self.height = width, max(height, 1)
         self._follow_cursor()
 
@@ -46,14 +46,14 @@ class Viewport:
             self._rows[unit] = self.page.rows(unit, self.width) if unit < len(self.page) else [Text()]
         return self._rows[unit]
 
-    def visible(self) -> list[Spot]:
+    def visible(self) -> list[PagePosition]:
         return list(islice(self._walk(self.top, 1), self.height))
 
     def thumb(self) -> range:
         """The rows of a scroll bar that stand for the window; none when the whole page shows."""
         units, last = len(self.page), self.visible()[-1]
         more_below = last.unit < units - 1 or last.row < len(self.rows(last.unit)) - 1
-        if self.top == Spot() and not more_below:
+        if self.top == PagePosition() and not more_below:
             return range(0)
         start = min(self.top.unit * self.height // units, self.height - 1)
         return range(start, max((last.unit + 1) * self.height // units - more_below, start + 1))
@@ -70,7 +70,7 @@ class Viewport:
         self._follow_cursor()
 
     def go(self, unit: int) -> None:
-        self.cursor = Spot(max(min(unit, len(self.page) - 1), 0))
+        self.cursor = PagePosition(max(min(unit, len(self.page) - 1), 0))
         if self.cursor not in self.visible()[: max(self.height - _LEAD, 1)]:
             self.top = self._shifted(self.cursor, -min(_LEAD, self.height // 3))
             self._fill_window()
@@ -85,14 +85,14 @@ class Viewport:
         self._fill_window()
         self._follow_cursor()
 
-    def _clamped(self, spot: Spot) -> Spot:
+    def _clamped(self, spot: PagePosition) -> PagePosition:
         unit = max(min(spot.unit, len(self.page) - 1), 0)
-        return Spot(unit, min(spot.row, len(self.rows(unit)) - 1))
+        return PagePosition(unit, min(spot.row, len(self.rows(unit)) - 1))
 
-    def _walk(self, start: Spot, direction: int) -> Iterator[Spot]:
+    def _walk(self, start: PagePosition, direction: int) -> Iterator[PagePosition]:
         unit, row = start
         while True:
-            yield Spot(unit, row)
+            yield PagePosition(unit, row)
             row += direction
             if not 0 <= row < len(self.rows(unit)):
                 unit += direction
@@ -100,7 +100,7 @@ class Viewport:
                     return
                 row = 0 if direction > 0 else len(self.rows(unit)) - 1
 
-    def _shifted(self, spot: Spot, rows: int) -> Spot:
+    def _shifted(self, spot: PagePosition, rows: int) -> PagePosition:
         return list(islice(self._walk(spot, 1 if rows > 0 else -1), abs(rows) + 1))[-1]
 
     def _fill_window(self) -> None:

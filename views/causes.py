@@ -11,7 +11,7 @@ from reverpi_tui.forensics.notes import TagCount
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.words import brief, brief_path, counted, listed
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Line, Target
+from reverpi_tui.views.kit.page import Block, Line, LineTarget
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 _Member = TypeVar("_Member")
@@ -83,9 +83,9 @@ def group_blocks(
         title = styled((f"{len(group.members):>{width},}  {CAUSE_LABELS[group.cause]}", f"bold {style}"))
         if keyed:
             title.append(f"  ({group.cause})", palette.MUTED)
-        blocks.append(Line(title, Target(item=group, landmark=True)))
+        blocks.append(Line(title, LineTarget(item=group, landmark=True)))
         blocks += [
-            Line(Text(" " * (width + 4) + one_line(example)), Target(item=group), clip=1)
+            Line(Text(" " * (width + 4) + one_line(example)), LineTarget(item=group), clip=1)
             for example in examples(group, name)
         ]
     if text := across([failure for group in groups for failure, _ in group.members]):

@@ -11,7 +11,7 @@ from reverpi_tui.forensics.model import Problem, Run
 from reverpi_tui.forensics.report import CAVEAT, CHECKS, Report
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Line, Page, Place, Target, aside, heading
+from reverpi_tui.views.kit.page import Line, LineTarget, Page, Place, aside, heading
 from reverpi_tui.views.kit.sanitise import safe, styled
 
 _MOST_LISTED = 20
@@ -75,7 +75,7 @@ def _problems(report: Report, run: Run | None) -> Iterator[list[Line]]:
     for problem in report.problems:
         by_file[problem.file].append(problem)
     for file, problems in by_file.items():
-        title = Line(safe(file, f"bold {palette.BAD}"), Target(landmark=True))
+        title = Line(safe(file, f"bold {palette.BAD}"), LineTarget(landmark=True))
         yield _section(title, [_problem(problem, report, run) for problem in problems])
 
 
@@ -85,7 +85,7 @@ def _problem(problem: Problem, report: Report, run: Run | None) -> Line:
     if problem.arm is not None:
         places.append(problem.arm if problem.request is None else f"{problem.arm} request {problem.request}")
         if run and run.part(problem.arm) and report.concerns(problem, run.location):
-            target = Target(Place(run, problem.arm, problem.request))
+            target = LineTarget(Place(run, problem.arm, problem.request))
     place = " · ".join([problem.check, *places])
     return Line(styled("  ", (place, palette.ACCENT), ": ", problem.detail), target, indent=4)
 

@@ -16,7 +16,7 @@ _KEPT_FREE = 4_000
 _UNWRAPPED = 4_000
 
 
-class Answer:
+class BoundedAnswer:
     def __init__(self) -> None:
         self.redactor = Redactor()
         # New for each answer, so that no recorded text can close its own fence.

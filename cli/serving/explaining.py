@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from reverpi_tui.cli.serving.answer import Answer
+from reverpi_tui.cli.serving.answer import BoundedAnswer
 from reverpi_tui.cli.serving.scope import Opened
 from reverpi_tui.forensics.actions.names import call_target
 from reverpi_tui.forensics.explanation import Explanation, explain, explanations
@@ -24,7 +24,7 @@ _LOG_END = 3_000
 _LONGEST_ITEM = 160
 
 
-def write_job(answer: Answer, opened: Opened, first: int, last: int | None) -> None:
+def write_job(answer: BoundedAnswer, opened: Opened, first: int, last: int | None) -> None:
     """The groups of causes, then a line for each failed run whose number is in the range."""
     found, notes = explanations(opened.runs), opened.store.on_each(opened.runs)
     answer.redactor.learn(quoted_texts(found))
@@ -53,7 +53,7 @@ def _run_line(number: int, item: Explanation, notes: Sequence[Note]) -> str:
     return " | ".join(filter(None, fields))
 
 
-def write_run(answer: Answer, opened: Opened, track: Track, first: int, last: int | None) -> None:
+def write_run(answer: BoundedAnswer, opened: Opened, track: Track, first: int, last: int | None) -> None:
     """The explanation, the verifier's log, the notes, and a line for each request in the range."""
     item = explain(track, Twins(opened.runs).of(track))
     answer.redactor.learn(quoted_texts([item]))

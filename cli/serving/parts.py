@@ -13,15 +13,15 @@ from reverpi_tui.views.kit.sanitise import visible
 _ROLES = {"system": "system prompt", "user": "prompt", "assistant": "earlier reply", "tool": "earlier result"}
 
 
-class Part(NamedTuple):
+class RequestText(NamedTuple):
     kind: str
     """In our own words, never in recorded ones."""
     text: str
 
 
-def parts_of(track: Track, index: int) -> list[Part]:
+def parts_of(track: Track, index: int) -> list[RequestText]:
     """The request's new messages, its reply, and each call with its result."""
-    found = (Part(kind, without_terminal_codes(text)) for kind, text in _texts(track, index) if text)
+    found = (RequestText(kind, without_terminal_codes(text)) for kind, text in _texts(track, index) if text)
     return list(dict.fromkeys(found))
 
 
@@ -53,7 +53,7 @@ def _call_text(call: ToolCall) -> str:
     return "\n".join([call.name, *lines])
 
 
-def holds(parts: list[Part], quote: str) -> bool:
+def holds(parts: list[RequestText], quote: str) -> bool:
     """Whether a quote is in one of the parts as they are shown. A masked secret cannot be guessed by it."""
     redactor, wanted = Redactor(), _squeezed(quote)
     return any(wanted in _squeezed(redactor.mask(part.text)) for part in parts)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from reverpi_tui.cli.serving.answer import Answer
-from reverpi_tui.cli.serving.parts import Part, parts_of
+from reverpi_tui.cli.serving.answer import BoundedAnswer
+from reverpi_tui.cli.serving.parts import RequestText, parts_of
 from reverpi_tui.forensics.alignment.rows import align
 from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.track import Track
@@ -17,7 +17,7 @@ _AROUND_A_PART = 260
 """Its heading, its fences and the words on what was left out."""
 
 
-def write_requests(answer: Answer, track: Track, indices: range, twin: Track | None) -> None:
+def write_requests(answer: BoundedAnswer, track: Track, indices: range, twin: Track | None) -> None:
     """Add the steps at these indices, each followed by the twin's that stand beside it."""
     beside = _beside(track, twin) if twin else {}
     groups = {
@@ -66,7 +66,7 @@ def _fair_share(sizes: Sequence[int], room: int) -> int:
 
 
 def _write_request(
-    answer: Answer, track: Track, index: int, parts: list[Part], share: int, whose: str = ""
+    answer: BoundedAnswer, track: Track, index: int, parts: list[RequestText], share: int, whose: str = ""
 ) -> None:
     arm, request = track.steps[index]
     answer.say(f"\n## {whose}{answer.mask(arm.name[:80])} request {request.number} of {len(arm.requests)}")
@@ -88,7 +88,7 @@ def _write_request(
                 answer.stretch(part.text, tail, most // 3 + _AROUND_A_PART // 2)
 
 
-def write_part(answer: Answer, part: Part, offset: int) -> None:
+def write_part(answer: BoundedAnswer, part: RequestText, offset: int) -> None:
     answer.say(f"{part.kind}, from character {offset:,} of {len(part.text):,}:")
     stopped = answer.stretch(part.text, offset, answer.room)
     if stopped < len(part.text):

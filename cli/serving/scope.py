@@ -13,7 +13,7 @@ from reverpi_tui.forensics.model import Recording, Run
 from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.reading.walking import walk
-from reverpi_tui.store.library.entries import Entry
+from reverpi_tui.store.library.entries import LibraryEntry
 from reverpi_tui.store.library.library import Library
 from reverpi_tui.store.notes import NoteStore
 
@@ -29,7 +29,7 @@ class Opened(NamedTuple):
         return self.recording.runs.index(run) + 1
 
     def pick(self, name: int | str | None) -> Run:
-        trials = [run for run in self.runs if name and run.settings.get("trial") == name]
+        trials = [run for run in self.runs if name and run.trial_name == name]
         run = trials[0] if len(trials) == 1 else pick_run(self.recording, None if name is None else str(name))
         if run not in self.runs:
             raise InputError(
@@ -53,7 +53,7 @@ class Scope:
         return Opened(recording, runs, NoteStore.for_source(source))
 
     @contextmanager
-    def library(self) -> Iterator[tuple[Library, list[Entry], int]]:
+    def library(self) -> Iterator[tuple[Library, list[LibraryEntry], int]]:
         """The index, its runs, and the number of files that could not be read."""
         with up_to_date(self._paths) as (library, found):
             entries = [entry for entry in found.entries if self._holds_whole(entry.path)]

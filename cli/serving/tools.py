@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from reverpi_tui.cli.common import pick_arm
-from reverpi_tui.cli.serving.answer import Answer
+from reverpi_tui.cli.serving.answer import BoundedAnswer
 from reverpi_tui.cli.serving.explaining import write_job, write_run
 from reverpi_tui.cli.serving.parts import holds, parts_of, steps_holding
 from reverpi_tui.cli.serving.reading import write_part, write_requests
@@ -18,9 +18,9 @@ from reverpi_tui.forensics.model import Endpoint, Run
 from reverpi_tui.forensics.notes import Target, clean_tags
 from reverpi_tui.forensics.track import Track, attempts, final_arm, tracks_of
 from reverpi_tui.forensics.words import counted, listed, trial_title
-from reverpi_tui.store.library.entries import Entry
+from reverpi_tui.store.library.entries import LibraryEntry
 from reverpi_tui.store.library.periods import Period
-from reverpi_tui.store.library.search import Hit, search
+from reverpi_tui.store.library.search import LibraryHit, search
 from reverpi_tui.views.export.redaction import Redactor
 from reverpi_tui.views.kit.sanitise import one_line
 from reverpi_tui.views.run.why import run_name
@@ -52,7 +52,7 @@ class Tools:
         offset: Offset = 0,
     ) -> str:
         """List the recorded runs, newest first, each with the `path` and `run` that the other tools take."""
-        answer, period = Answer(), Period(since, None)
+        answer, period = BoundedAnswer(), Period(since, None)
         with self._scope.library() as (_, entries, unreadable):
             wanted = [
                 entry
@@ -79,7 +79,7 @@ class Tools:
         offset: Offset = 0,
     ) -> str:
         """Find literal text, in any letter case, in the prompts, replies, calls and results of all runs."""
-        answer = Answer()
+        answer = BoundedAnswer()
         with self._scope.library() as (library, entries, _):
             found = search(library, entries, text, most_runs=offset + limit + 1, shown=answer.redactor.mask)
         answer.say(f"Found {len(found.matched):,} of {counted(len(entries), 'run')}.")
@@ -107,7 +107,7 @@ class Tools:
         """For a job, count the causes and list the failed runs. For one run, give its suspects, the
         verifier's evidence and an outline of its requests. Start here.
         """
-        answer, opened = Answer(), self._scope.open(path)
+        answer, opened = BoundedAnswer(), self._scope.open(path)
         if run is None and arm is None and len(attempts(opened.runs)) > 1:
             write_job(answer, opened, first, last)
         else:
@@ -133,7 +133,7 @@ class Tools:
         offset: Annotated[Offset, Field(description="With `part`: the character to start at.")] = 0,
     ) -> str:
         """Read requests: each one's new messages, reply, calls and results, in numbered parts."""
-        answer, opened = Answer(), self._scope.open(path)
+        answer, opened = BoundedAnswer(), self._scope.open(path)
         track, index = _locate(opened.pick(run), arm, request)
         _introduce(answer, opened, track)
         if part is not None:
@@ -207,12 +207,12 @@ def _locate(run: Run, arm: str | None, request: int) -> tuple[Track, int]:
     return track, index
 
 
-def _introduce(answer: Answer, opened: Opened, track: Track) -> None:
+def _introduce(answer: BoundedAnswer, opened: Opened, track: Track) -> None:
     answer.say(f"Run {opened.number(track.run)} of {len(opened.recording.runs)} at this path:")
     answer.data(_title(answer, track))
 
 
-def _title(answer: Answer, track: Track) -> str:
+def _title(answer: BoundedAnswer, track: Track) -> str:
     run = track.run
     arms = f" (of {listed(list(run.arms), 12)})" if len(run.arms) > 1 else ""
     scripted = " | scripted model" if run.scripted else ""
@@ -228,19 +228,19 @@ def _elsewhere(run: Run, quote: str) -> str:
     return "It occurs nowhere in this run; copy it exactly from one part that read_requests shows."
 
 
-def _place(entry: Entry) -> str:
+def _place(entry: LibraryEntry) -> str:
     """Not masked: the agent has to hand the path back."""
     return f"path={entry.path} run={entry.number}"
 
 
-def _hit_line(hit: Hit) -> str:
+def _hit_line(hit: LibraryHit) -> str:
     request = "" if hit.request is None else f" request={hit.request}"
     return (
         f"{_place(hit.entry)} arm={one_line(hit.arm)}{request} | {hit.kind} | {one_line(hit.excerpt, 1_200)}"
     )
 
 
-def _entry_line(answer: Answer, entry: Entry) -> str:
+def _entry_line(answer: BoundedAnswer, entry: LibraryEntry) -> str:
     requests = "requests unknown" if entry.requests is None else counted(entry.requests, "request")
     fields = [
         answer.mask(one_line(trial_title(entry.task, entry.trial or ""))),

@@ -56,7 +56,7 @@ _WINDOW_EDIT = regex(r"(?:edit|insert) [^\n]*\n")
 _WINDOW = 100
 
 
-class Reading(NamedTuple):
+class ParsedShell(NamedTuple):
     """What a shell command or a patch was understood to do."""
 
     actions: list[Action]
@@ -86,18 +86,18 @@ def only_looks(action: Action) -> bool:
     )
 
 
-def read_call(call: ToolCall, action: Action) -> Reading | None:
+def read_call(call: ToolCall, action: Action) -> ParsedShell | None:
     """What a shell command or a patch does. None for any other call."""
     line = action.target
     if action.kind in ("shell", "edit") and "*** Begin Patch" in line and (effects := list(_patched(line))):
         around = read_line(line).works if action.kind == "shell" else set()
-        return Reading(_edits(effects), effects, around | {"effect"})
+        return ParsedShell(_edits(effects), effects, around | {"effect"})
     if action.kind != "shell":
         return None
     if window := _WINDOW_EDIT.match(line):
         file, text = open_file(call), line[window.end() :].removesuffix("end_of_edit")
         effects = [Effect("edit", file, text, literal=True)] if file else []
-        return Reading([Action("edit", file)], effects, {"effect"})
+        return ParsedShell([Action("edit", file)], effects, {"effect"})
     return read_line(line)
 
 
@@ -108,9 +108,9 @@ def open_file(call: ToolCall) -> str:
 
 
 @lru_cache(maxsize=1024)
-def read_line(line: str) -> Reading:
+def read_line(line: str) -> ParsedShell:
     """What a command line or a shell script does. The result is shared, so callers leave it as it is."""
-    reading = Reading([], [], set())
+    reading = ParsedShell([], [], set())
     folder, parsed = "", list(pipelines(line))
     for stages in parsed:
         program = stages[0].program

@@ -28,7 +28,7 @@ class MessagePair(NamedTuple):
     change: Change
 
 
-class Hunk(NamedTuple):
+class LineRange(NamedTuple):
     """A range of lines in each text, either all equal or all different."""
 
     equal: bool
@@ -105,31 +105,31 @@ def split_lines(text: str) -> Lines:
     return Lines(pieces, numbers)
 
 
-def diff_lines(left: Sequence[str], right: Sequence[str]) -> list[Hunk]:
+def diff_lines(left: Sequence[str], right: Sequence[str]) -> list[LineRange]:
     """Diff two lists of lines into hunks that cover both sides, in order."""
     start = equal_start(left, right)
     end = equal_start(left[start:][::-1], right[start:][::-1])
     middle = range(start, len(left) - end), range(start, len(right) - end)
     compare = _hunks if max(map(len, middle)) <= _MOST_LINES_MATCHED else _hunks_by_position
-    hunks = [Hunk(True, range(start), range(start)), *compare(left, right, *middle)]
-    hunks.append(Hunk(True, range(middle[0].stop, len(left)), range(middle[1].stop, len(right))))
+    hunks = [LineRange(True, range(start), range(start)), *compare(left, right, *middle)]
+    hunks.append(LineRange(True, range(middle[0].stop, len(left)), range(middle[1].stop, len(right))))
     return [hunk for hunk in hunks if hunk.left or hunk.right]
 
 
-def _hunks(left: Sequence[str], right: Sequence[str], ours: range, theirs: range) -> Iterator[Hunk]:
+def _hunks(left: Sequence[str], right: Sequence[str], ours: range, theirs: range) -> Iterator[LineRange]:
     one, other = ours.start, theirs.start
     for a, b, size in runs(matches(left[one : ours.stop], right[other : theirs.stop])):
         a, b = a + ours.start, b + theirs.start
         if any(line.strip() for line in left[a : a + size]):  # Blank lines match by chance.
-            yield Hunk(False, range(one, a), range(other, b))
-            yield Hunk(True, range(a, a + size), range(b, b + size))
+            yield LineRange(False, range(one, a), range(other, b))
+            yield LineRange(True, range(a, a + size), range(b, b + size))
             one, other = a + size, b + size
-    yield Hunk(False, range(one, ours.stop), range(other, theirs.stop))
+    yield LineRange(False, range(one, ours.stop), range(other, theirs.stop))
 
 
 def _hunks_by_position(
     left: Sequence[str], right: Sequence[str], ours: range, theirs: range
-) -> Iterator[Hunk]:
+) -> Iterator[LineRange]:
     """Diff texts too long to match by comparing blocks in place. The diff is valid, but not the shortest."""
 
     def equal(offset: int) -> bool:
@@ -139,7 +139,7 @@ def _hunks_by_position(
     for same, group in groupby(range(0, max(len(ours), len(theirs)), _BLOCK), equal):
         offsets = list(group)
         span = slice(offsets[0], offsets[-1] + _BLOCK)
-        yield Hunk(same, ours[span], theirs[span])
+        yield LineRange(same, ours[span], theirs[span])
 
 
 def changed_words(left: str, right: str) -> tuple[list[range], list[range]]:

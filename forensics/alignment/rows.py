@@ -35,7 +35,7 @@ class Relation(StrEnum):
     RIGHT_ONLY = "right_only"
 
 
-class Row(NamedTuple):
+class AlignedRow(NamedTuple):
     """One row of an alignment, as indices into the tracks' steps; None for a gap."""
 
     left: int | None
@@ -51,12 +51,12 @@ class Row(NamedTuple):
 class Alignment:
     left: Track
     right: Track
-    rows: list[Row]
+    rows: list[AlignedRow]
     """Every step of both tracks, once and in order."""
     divergence: int | None
     """The index of the first row in which the tracks differ. A missing record is no difference."""
 
-    def steps(self, row: Row) -> tuple[Step | None, Step | None]:
+    def steps(self, row: AlignedRow) -> tuple[Step | None, Step | None]:
         return (
             None if row.left is None else self.left.steps[row.left],
             None if row.right is None else self.right.steps[row.right],
@@ -91,7 +91,7 @@ def align(
     return Alignment(left, right, rows, first)
 
 
-def _beyond_record(left: Track, right: Track, row: Row) -> bool:
+def _beyond_record(left: Track, right: Track, row: AlignedRow) -> bool:
     """Whether the row only shows that an arm never ran."""
     return any(
         index is None and (own is None or own >= len(track.steps)) and not _on_record(track)
@@ -147,20 +147,22 @@ class _Aligner:
             if pair:
                 yield pair
 
-    def row(self, one: int | None, other: int | None) -> Row:
+    def row(self, one: int | None, other: int | None) -> AlignedRow:
         if one is None or other is None:
-            return Row(one, other, Relation.RIGHT_ONLY if one is None else Relation.LEFT_ONLY)
+            return AlignedRow(one, other, Relation.RIGHT_ONLY if one is None else Relation.LEFT_ONLY)
         if self._ours[one] == self._theirs[other]:
-            return Row(one, other, Relation.SAME, _results_differ(self._left[one], self._right[other]))
-        return Row(one, other, Relation.SIMILAR if self._score(one, other) >= SIMILAR else Relation.DIFFERENT)
+            return AlignedRow(one, other, Relation.SAME, _results_differ(self._left[one], self._right[other]))
+        return AlignedRow(
+            one, other, Relation.SIMILAR if self._score(one, other) >= SIMILAR else Relation.DIFFERENT
+        )
 
-    def with_moves(self, rows: list[Row]) -> list[Row]:
+    def with_moves(self, rows: list[AlignedRow]) -> list[AlignedRow]:
         """Fill in `elsewhere` for the steps that the other track made in another order."""
         apart = [row for row in reversed(rows) if row.relation is not Relation.SAME]
         ours = {self._ours[row.left]: row.left for row in apart if row.left is not None}
         theirs = {self._theirs[row.right]: row.right for row in apart if row.right is not None}
 
-        def twins(row: Row) -> tuple[int | None, int | None]:
+        def twins(row: AlignedRow) -> tuple[int | None, int | None]:
             return (
                 None if row.left is None else theirs.get(self._ours[row.left]),
                 None if row.right is None else ours.get(self._theirs[row.right]),

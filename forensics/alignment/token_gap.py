@@ -7,7 +7,7 @@ from reverpi_tui.forensics.words import counted
 
 
 @dataclass(frozen=True, slots=True)
-class Spending:
+class ArmTokens:
     name: str
     requests: int
     tokens: int
@@ -19,8 +19,8 @@ class Spending:
 
 @dataclass(frozen=True, slots=True)
 class TokenGap:
-    lower: Spending
-    higher: Spending
+    lower: ArmTokens
+    higher: ArmTokens
 
     @property
     def from_requests(self) -> int:
@@ -48,13 +48,13 @@ class TokenGap:
         )
 
 
-def spending(name: str, requests: list[Request]) -> Spending | None:
+def spending(name: str, requests: list[Request]) -> ArmTokens | None:
     """Count an arm's requests and tokens. None unless every request reported its usage."""
     totals = [request.usage.total for request in requests if request.usage]
-    return Spending(name, len(totals), sum(totals)) if len(totals) == len(requests) and any(totals) else None
+    return ArmTokens(name, len(totals), sum(totals)) if len(totals) == len(requests) and any(totals) else None
 
 
-def token_gap(one: Spending | None, other: Spending | None) -> TokenGap | None:
+def token_gap(one: ArmTokens | None, other: ArmTokens | None) -> TokenGap | None:
     if one is None or other is None or one.tokens == other.tokens:
         return None
     return TokenGap(one, other) if one.tokens < other.tokens else TokenGap(other, one)

@@ -1,11 +1,11 @@
 """A recorded search, and its result in words."""
 
-from reverpi_tui.forensics.bisection.search import Probe, Search, Verdict
+from reverpi_tui.forensics.bisection.search import BisectVerdict, ForkSearch, Probe
 from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.words import counted, request_numbers
 
 
-def search_of(run: Run) -> Search | None:
+def search_of(run: Run) -> ForkSearch | None:
     """Rebuild the search from a run's forks. None for a run that was not bisected."""
     original = next(iter(run.arms.values()), None)
     if not run.bisected or original is None or not original.requests:
@@ -16,7 +16,7 @@ def search_of(run: Run) -> Search | None:
         for arm in run.arms.values()
         if arm.forked_at and arm.forked_at <= end
     ]
-    return Search(len(original.requests), probes)
+    return ForkSearch(len(original.requests), probes)
 
 
 def percent(probability: float) -> str:
@@ -24,11 +24,11 @@ def percent(probability: float) -> str:
     return f"{min(probability, 0.99):.0%}"
 
 
-def point_name(search: Search, point: int) -> str:
+def point_name(search: ForkSearch, point: int) -> str:
     return f"request {point:,}" if point <= search.requests else "the end"
 
 
-def both_sides(search: Search) -> str:
+def both_sides(search: ForkSearch) -> str:
     """A sentence on how the forks did just before the likeliest drop, and just after it."""
     request, _ = search.belief.best
     before, after = search.count(request, request), search.count(request + 1, request + 1)
@@ -38,18 +38,18 @@ def both_sides(search: Search) -> str:
     )
 
 
-def result_text(search: Search) -> str:
+def result_text(search: ForkSearch) -> str:
     """The verdict with its evidence and, where it is open, what more forks might do."""
     request, probability = search.belief.best
     successes, known = search.count(1, search.requests + 1)
-    if search.verdict is Verdict.FOUND:
+    if search.verdict is BisectVerdict.FOUND:
         return f"The reply to request {request:,} did the harm, with a probability of {percent(probability)}."
-    if search.verdict is Verdict.NEVER_SUCCEEDS:
+    if search.verdict is BisectVerdict.NEVER_SUCCEEDS:
         early = search.count(1, 1)[1]
         return (
             f"None of {known:,} forks succeeded, not even the {early:,} from request 1. No reply is to blame."
         )
-    if search.verdict is Verdict.NO_DROP:
+    if search.verdict is BisectVerdict.NO_DROP:
         counts = f"{successes:,} of {known:,} succeeded"
         return f"Success does not depend on where a fork starts: {counts}. The check may be flaky."
     if not known:

@@ -17,7 +17,7 @@ _FRESH_FORKS = {True: 4, False: 2}
 _FAILURES_FROM_THE_START = 8
 
 
-class Verdict(StrEnum):
+class BisectVerdict(StrEnum):
     FOUND = "found"
     NO_DROP = "no_drop"
     NEVER_SUCCEEDS = "never_succeeds"
@@ -33,7 +33,7 @@ class Probe(NamedTuple):
     success: bool | None = None
 
 
-class Search:
+class ForkSearch:
     def __init__(self, requests: int, probes: Sequence[Probe]) -> None:
         """Weigh the probes so far. One with an unknown outcome is no evidence."""
         self.requests, self.probes = requests, probes
@@ -46,15 +46,15 @@ class Search:
         return outcomes.count(True), len(outcomes)
 
     @cached_property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> BisectVerdict:
         request, probability = self.belief.best
         if probability >= _SURE and not self.unconfirmed_points(request):
-            return Verdict.FOUND
+            return BisectVerdict.FOUND
         if not any(probe.success for probe in self.known):
             is_hopeless = self.count(1, 1)[1] >= _FAILURES_FROM_THE_START
-            return Verdict.NEVER_SUCCEEDS if is_hopeless else Verdict.UNDECIDED
+            return BisectVerdict.NEVER_SUCCEEDS if is_hopeless else BisectVerdict.UNDECIDED
         is_flat = self.belief.of(Shape.FLAT) + self.belief.of(Shape.NEVER) >= _SURE_OF_NO_DROP
-        return Verdict.NO_DROP if is_flat else Verdict.UNDECIDED
+        return BisectVerdict.NO_DROP if is_flat else BisectVerdict.UNDECIDED
 
     @property
     def declines(self) -> bool:
@@ -67,7 +67,7 @@ class Search:
 
     @property
     def is_over(self) -> bool:
-        return self.verdict is not Verdict.UNDECIDED or self.declines
+        return self.verdict is not BisectVerdict.UNDECIDED or self.declines
 
     def unconfirmed_points(self, request: int) -> list[int]:
         """The points still to fork from to confirm a request.
@@ -90,7 +90,7 @@ class Search:
             # Choosing as if they had ended in a likely way spreads the forks over what is still open.
             dice = random.Random(len(self.probes) + len(under_way))
             guessed = under_way[0]._replace(success=dice.random() < self.belief.chance_at(under_way[0].point))
-            return Search(self.requests, [*self.probes, guessed]).next_probe(under_way[1:])
+            return ForkSearch(self.requests, [*self.probes, guessed]).next_probe(under_way[1:])
         request, _ = self.belief.best
         if self.is_nearly_sure:
             needed = [point for point in self.unconfirmed_points(request) if point in self._points]

@@ -10,9 +10,9 @@ from reverpi_tui.forensics.campaign.cautions import Caution, cautions
 from reverpi_tui.forensics.campaign.conditions import Condition, conditions_of, find_condition, trials_of
 from reverpi_tui.forensics.campaign.contrasts import Contrast, contrasts_of
 from reverpi_tui.forensics.campaign.joint import Cost, Joint, joint_stratum, modelled_cost
-from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row, Trial
+from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, PairRow, Trial
 from reverpi_tui.forensics.campaign.outcomes import Tally, tally
-from reverpi_tui.forensics.campaign.rule import FEATURES, Rule
+from reverpi_tui.forensics.campaign.rule import FEATURES, SelectorRule
 from reverpi_tui.forensics.campaign.selector import Selector
 from reverpi_tui.forensics.causes import Cause
 from reverpi_tui.forensics.cost.prices import Prices
@@ -25,7 +25,7 @@ from reverpi_tui.forensics.words import listed
 class FrozenRule:
     """A selector rule as it was given, before anyone moved its threshold."""
 
-    rule: Rule
+    rule: SelectorRule
     origin: str = ""
     """The RULE.json that it came from."""
     fitted_sources: frozenset[str] = frozenset()
@@ -35,7 +35,7 @@ class FrozenRule:
 class Choices:
     scoring: Scoring = "extracted"
     frozen: FrozenRule | None = None
-    trial: Rule | None = None
+    trial: SelectorRule | None = None
     """A rule that is being tried in place of the frozen one."""
     fitting: frozenset[str] | None = None
     """The tasks or labels that the rule was fitted on.
@@ -49,7 +49,7 @@ class Choices:
     within: tuple[int, ...] = ()
 
     @property
-    def rule(self) -> Rule | None:
+    def rule(self) -> SelectorRule | None:
         return self.trial or (self.frozen.rule if self.frozen else None)
 
 
@@ -80,7 +80,7 @@ class Analysis:
             before = outcomes.tally_both([row.as_first_recorded() for row in self.frame])
             self.bounds_as_first_recorded = outcomes.difference_bounds(*before)
 
-    def _marked(self, row: Row) -> Row:
+    def _marked(self, row: PairRow) -> PairRow:
         """The row with its `fitting` flag set by the choices."""
         named, frozen = self.choices.fitting, self.choices.frozen
         if named is not None:

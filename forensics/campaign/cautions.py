@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from reverpi_tui.forensics.campaign.conditions import Condition
-from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Row
+from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, PairRow
 from reverpi_tui.forensics.campaign.order import first_arm
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint, Scoring
 from reverpi_tui.forensics.words import counted
@@ -21,7 +21,7 @@ class Caution(NamedTuple):
 
 
 def cautions(
-    campaign: Campaign, rows: Sequence[Row], conditions: Sequence[Condition], scoring: Scoring
+    campaign: Campaign, rows: Sequence[PairRow], conditions: Sequence[Condition], scoring: Scoring
 ) -> list[Caution]:
     paired = [row for row in rows if row.kind == "paired"]
     frame = [row for row in paired if row.at_boundary]
@@ -89,8 +89,8 @@ def _unreadable(campaign: Campaign) -> Iterator[str]:
         yield f"Unreadable, and so in no figure: {_some(problem.file for problem in campaign.unreadable)}."
 
 
-def _suppressed(undecided: Sequence[Row]) -> Iterator[str]:
-    def suppressed(row: Row) -> bool:
+def _suppressed(undecided: Sequence[PairRow]) -> Iterator[str]:
+    def suppressed(row: PairRow) -> bool:
         orders = [row.in_order] if row.in_order else [row.arms, row.arms[::-1]]
         return any(
             first.endpoint in _STOPS and then.endpoint is Endpoint.UNEXECUTED for first, then in orders
@@ -103,13 +103,13 @@ def _suppressed(undecided: Sequence[Row]) -> Iterator[str]:
         )
 
 
-def _never_ran(frame: Sequence[Row], campaign: Campaign) -> Iterator[str]:
+def _never_ran(frame: Sequence[PairRow], campaign: Campaign) -> Iterator[str]:
     for side, name in enumerate(campaign.names):
         if absent := [row.name for row in frame if row.arms[side].endpoint is Endpoint.UNEXECUTED]:
             yield f"{name} has no run of {counted(len(absent), 'task')}, kept as unknown: {_some(absent)}."
 
 
-def _later(frame: Sequence[Row]) -> Iterator[str]:
+def _later(frame: Sequence[PairRow]) -> Iterator[str]:
     arms = (arm for row in frame if row.executed_later for arm in row.arms)
     models = Counter(arm.later or "an unnamed model" for arm in arms if arm.later is not None)
     if models:
@@ -129,7 +129,7 @@ def _unscored(arms: Iterable[ArmRow], campaign: Campaign) -> Iterator[str]:
         yield f"No score for {counted(number, 'answer')}, kept as unknown.{remedy.get(campaign.kind, '')}"
 
 
-def _not_rescored(frame: Sequence[Row]) -> Iterator[str]:
+def _not_rescored(frame: Sequence[PairRow]) -> Iterator[str]:
     kept = sum(
         arm.finished and arm.success is not None and not arm.strict for row in frame for arm in row.arms
     )
@@ -137,8 +137,8 @@ def _not_rescored(frame: Sequence[Row]) -> Iterator[str]:
         yield f"Strict scoring needs the answer and its gold. Left as recorded: {counted(kept, 'verdict')}."
 
 
-def _unbalanced(paired: Sequence[Row], frame: Sequence[Row], names: tuple[str, str]) -> Iterator[str]:
-    def split(rows: Sequence[Row]) -> tuple[int, int]:
+def _unbalanced(paired: Sequence[PairRow], frame: Sequence[PairRow], names: tuple[str, str]) -> Iterator[str]:
+    def split(rows: Sequence[PairRow]) -> tuple[int, int]:
         firsts = [row.first for row in rows]
         return firsts.count(FULL), firsts.count(PROJECTED)
 
@@ -154,7 +154,7 @@ def _unbalanced(paired: Sequence[Row], frame: Sequence[Row], names: tuple[str, s
         )
 
 
-def _off_seed(rows: Sequence[Row]) -> Iterator[str]:
+def _off_seed(rows: Sequence[PairRow]) -> Iterator[str]:
     if not any(row.seed for row in rows):
         return
     siblings = defaultdict(set)
@@ -177,7 +177,7 @@ def _off_seed(rows: Sequence[Row]) -> Iterator[str]:
         )
 
 
-def _mixed_models(paired: Sequence[Row]) -> Iterator[str]:
+def _mixed_models(paired: Sequence[PairRow]) -> Iterator[str]:
     models = Counter(model for row in paired for model in row.models)
     if len(models) > 1:
         yield f"Models are mixed: {_shares(models)}."
@@ -187,7 +187,7 @@ def _mixed_models(paired: Sequence[Row]) -> Iterator[str]:
         yield f"Scripted and real models are mixed: {scripted:,} of {len(paired):,} runs {are} scripted."
 
 
-def _mixed_caps(paired: Sequence[Row], frame: Sequence[Row]) -> Iterator[str]:
+def _mixed_caps(paired: Sequence[PairRow], frame: Sequence[PairRow]) -> Iterator[str]:
     if not any(row.full.cap or row.projected.cap or row.prefix.cap for row in paired):
         return
     caps = {
@@ -200,7 +200,7 @@ def _mixed_caps(paired: Sequence[Row], frame: Sequence[Row]) -> Iterator[str]:
             yield f"{name} are mixed: {_shares(counts)}."
 
 
-def _identical(paired: Sequence[Row]) -> Iterator[str]:
+def _identical(paired: Sequence[PairRow]) -> Iterator[str]:
     identities = [origin.identity for row in paired for origin in row.origins]
     if copies := len(identities) - len(set(identities)):
         yield f"Copies of another run of this campaign are counted as runs of their own: {copies:,}."

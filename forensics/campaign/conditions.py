@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
-from reverpi_tui.forensics.campaign.model import ArmRow, Row, Trial
+from reverpi_tui.forensics.campaign.model import ArmRow, PairRow, Trial
 from reverpi_tui.forensics.campaign.student import Mean, mean_of
 from reverpi_tui.forensics.causes import Cause, Failure
 from reverpi_tui.forensics.model import Endpoint
@@ -49,7 +49,7 @@ def _with(score: Score, endpoint: Endpoint | None, capped: bool) -> Score:
     return Score(*map(sum, zip(score, added, strict=True)))
 
 
-def trials_of(rows: Iterable[Row], names: tuple[str, str]) -> Iterator[Trial]:
+def trials_of(rows: Iterable[PairRow], names: tuple[str, str]) -> Iterator[Trial]:
     """Yield a trial for each arm of each pair, even an arm that never ran."""
     for row in rows:
         origin = row.origins[0] if row.origins else None

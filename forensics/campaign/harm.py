@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from reverpi_tui.forensics.campaign.binomial import spent_alpha, upper_limit
-from reverpi_tui.forensics.campaign.model import NotDefined, Row
+from reverpi_tui.forensics.campaign.model import NotDefined, PairRow
 from reverpi_tui.forensics.campaign.outcomes import Bounds
-from reverpi_tui.forensics.campaign.rule import Rule
+from reverpi_tui.forensics.campaign.rule import SelectorRule
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,11 @@ class Calibration:
     upper_with_alpha_spent: float
 
 
-def _surely_harmed(rule: Rule, row: Row) -> bool:
+def _surely_harmed(rule: SelectorRule, row: PairRow) -> bool:
     return rule.projects(row.features) is True and row.full.success is True and row.projected.success is False
 
 
-def _possibly_harmed(rule: Rule, row: Row) -> bool:
+def _possibly_harmed(rule: SelectorRule, row: PairRow) -> bool:
     return (
         rule.projects(row.features) is not False
         and row.full.success is not False
@@ -40,7 +40,7 @@ def _possibly_harmed(rule: Rule, row: Row) -> bool:
     )
 
 
-def any_harm(rule: Rule, rows: Sequence[Row]) -> AnyHarm | NotDefined:
+def any_harm(rule: SelectorRule, rows: Sequence[PairRow]) -> AnyHarm | NotDefined:
     if not rows:
         return NotDefined("no boundary run lies outside the fitting sources")
     sure = {row.group for row in rows if _surely_harmed(rule, row)}
@@ -48,7 +48,7 @@ def any_harm(rule: Rule, rows: Sequence[Row]) -> AnyHarm | NotDefined:
     return AnyHarm(len(rows), Bounds(len(sure), len(possible), len({row.group for row in rows})))
 
 
-def calibration(rule: Rule, rows: Sequence[Row]) -> Calibration | NotDefined:
+def calibration(rule: SelectorRule, rows: Sequence[PairRow]) -> Calibration | NotDefined:
     kept = [
         row for row in rows if row.completed and row.comparable and rule.projects(row.features) is not None
     ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from reverpi_tui.forensics.campaign.binomial import sign_test
-from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row
+from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, PairRow
 from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.usage import Usage
 
@@ -15,7 +15,7 @@ EMPTY = NotDefined("no pair is correct in both arms")
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PairedFigure:
     """One figure over the pairs that have it for both arms; `more` counts those where projected has more."""
 
     pairs: int
@@ -31,14 +31,14 @@ class Comparison:
         return NotDefined("every pair ties") if chance is None else chance
 
 
-def _compare(values: list[tuple[int | None, int | None]]) -> Comparison | None:
+def _compare(values: list[tuple[int | None, int | None]]) -> PairedFigure | None:
     known = [(full, projected) for full, projected in values if full is not None and projected is not None]
     if not known:
         return None
     more = sum(projected > full for full, projected in known)
     fewer = sum(projected < full for full, projected in known)
     sums = sum(full for full, _ in known), sum(projected for _, projected in known)
-    return Comparison(len(known), *sums, more, fewer, len(known) - more - fewer)
+    return PairedFigure(len(known), *sums, more, fewer, len(known) - more - fewer)
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Ratios:
         return {"sum": self.of_sums, "geometric mean": self.geometric_mean, "median": self.median}
 
 
-class Pair(NamedTuple):
-    row: Row
+class JointPair(NamedTuple):
+    row: PairRow
     sum_ratio_without: float | None
     """The ratio of sums when this pair is left out."""
 
@@ -80,15 +80,15 @@ class Joint:
     runs: int
     could_join: int
     """The number of runs that an unknown outcome could add to the stratum."""
-    tokens: Comparison | NotDefined
-    requests: Comparison | NotDefined
+    tokens: PairedFigure | NotDefined
+    requests: PairedFigure | NotDefined
     categories: Categories | NotDefined
     ratios: Ratios
-    pairs: list[Pair]
+    pairs: list[JointPair]
     """The pairs with both token totals, lowest ratio first."""
 
     @property
-    def most_influential(self) -> Pair | None:
+    def most_influential(self) -> JointPair | None:
         """The pair whose removal moves the ratio of sums furthest."""
         whole = self.ratios.of_sums
         if isinstance(whole, NotDefined):
@@ -97,7 +97,7 @@ class Joint:
         return max(moves, key=lambda move: move[0])[1] if moves else None
 
 
-def joint_stratum(frame: Sequence[Row], campaign: Campaign) -> Joint:
+def joint_stratum(frame: Sequence[PairRow], campaign: Campaign) -> Joint:
     members = [row for row in frame if row.jointly_correct]
     open_rows = (row for row in frame if not row.comparable)
     possible = sum(row.full.success is not False and row.projected.success is not False for row in open_rows)
@@ -121,16 +121,16 @@ def joint_stratum(frame: Sequence[Row], campaign: Campaign) -> Joint:
     )
 
 
-def _pairs(members: list[Row], tokens: Comparison) -> list[Pair]:
+def _pairs(members: list[PairRow], tokens: PairedFigure) -> list[JointPair]:
     pairs = []
     for row in members:
         if row.full.tokens is not None and row.projected.tokens is not None:
             rest = tokens.full - row.full.tokens
-            pairs.append(Pair(row, (tokens.projected - row.projected.tokens) / rest if rest else None))
+            pairs.append(JointPair(row, (tokens.projected - row.projected.tokens) / rest if rest else None))
     return sorted(pairs, key=lambda pair: math.inf if (ratio := pair.row.ratio) is None else ratio)
 
 
-def _ratios(pairs: list[Pair], tokens: Comparison) -> Ratios:
+def _ratios(pairs: list[JointPair], tokens: PairedFigure) -> Ratios:
     zero = NotDefined("an arm used zero tokens")
     of_sums = tokens.projected / tokens.full if tokens.full else zero
     each = [ratio for pair in pairs if (ratio := pair.row.ratio) is not None]
@@ -140,7 +140,7 @@ def _ratios(pairs: list[Pair], tokens: Comparison) -> Ratios:
     return Ratios(of_sums, geometric_mean, statistics.median(each), statistics.fmean(each))
 
 
-def _categories(members: list[Row]) -> Categories | None:
+def _categories(members: list[PairRow]) -> Categories | None:
     both = [(row.full.usage, row.projected.usage) for row in members]
     split = [(one, other) for one, other in both if one and other and one.cache_known and other.cache_known]
     if not split:

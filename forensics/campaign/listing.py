@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from reverpi_tui.forensics.campaign.model import ArmRow, Row, total
+from reverpi_tui.forensics.campaign.model import ArmRow, PairRow, total
 from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES, parse_rule
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
 
@@ -13,12 +13,12 @@ _ENDING_RANKS = {endpoint: rank for rank, endpoint in enumerate([*Endpoint, None
 _OTHER_WORDS = {Endpoint.UNEXECUTED: "notrun", Endpoint.ANSWERED: "unscored"}
 
 
-def shown_parts(row: Row) -> tuple[ArmRow, ...]:
+def shown_parts(row: PairRow) -> tuple[ArmRow, ...]:
     """The parts whose figures the table gives: both arms, or the prefix when the run ended there."""
     return row.arms if row.at_boundary else (row.prefix,)
 
 
-def _stage(row: Row) -> int:
+def _stage(row: PairRow) -> int:
     if not row.at_boundary:
         return 3 + row.prefix.finished
     if row.completed:
@@ -26,11 +26,11 @@ def _stage(row: Row) -> int:
     return 0 if row.comparable else 1
 
 
-def _spent(row: Row, figure: Callable[[ArmRow], int | None]) -> int | None:
+def _spent(row: PairRow, figure: Callable[[ArmRow], int | None]) -> int | None:
     return total([figure(part) for part in shown_parts(row) if part.endpoint is not Endpoint.UNEXECUTED])
 
 
-_FIGURES: dict[str, Callable[[Row], float | None]] = {
+_FIGURES: dict[str, Callable[[PairRow], float | None]] = {
     "requests": lambda row: _spent(row, lambda part: part.requests),
     "tokens": lambda row: _spent(row, lambda part: part.tokens),
     "ratio": lambda row: row.ratio,
@@ -38,7 +38,7 @@ _FIGURES: dict[str, Callable[[Row], float | None]] = {
     "notes": lambda row: row.notes,
     "history": lambda row: row.features.get(HISTORY_BYTES),
 }
-_WORDS: dict[str, Callable[[Row], Any]] = {
+_WORDS: dict[str, Callable[[PairRow], Any]] = {
     "stage": _stage,
     "run": lambda row: row.name,
     FULL: lambda row: _ENDING_RANKS[row.full.endpoint] if row.at_boundary else None,
@@ -48,7 +48,7 @@ SORT_KEYS = (*_WORDS, *_FIGURES)
 
 
 @dataclass(frozen=True)
-class Listing:
+class CampaignListing:
     sort: str = "stage"
     reverse: bool = False
     query: str = ""
@@ -58,9 +58,9 @@ class Listing:
         """Whether the order is descending. Unless reversed, figures descend and words ascend."""
         return (self.sort in _FIGURES) != self.reverse
 
-    def of(self, rows: Sequence[Row]) -> list[Row]:
+    def of(self, rows: Sequence[PairRow]) -> list[PairRow]:
         """The rows that match, in order. Those that lack the figure come last either way."""
-        value: Callable[[Row], Any] = _WORDS.get(self.sort) or _FIGURES[self.sort]
+        value: Callable[[PairRow], Any] = _WORDS.get(self.sort) or _FIGURES[self.sort]
         by_name = sorted(_filtered(rows, self.query), key=lambda row: row.name)
         if self.sort in ("stage", "run"):  # No row lacks these.
             return sorted(by_name, key=value, reverse=self.descending)
@@ -68,7 +68,7 @@ class Listing:
         return known + [row for row in by_name if value(row) is None]
 
 
-def next_sort(key: str, rows: Sequence[Row]) -> str:
+def next_sort(key: str, rows: Sequence[PairRow]) -> str:
     """The next sort key after `key` for which some row has a value."""
     position = SORT_KEYS.index(key) + 1
     after = SORT_KEYS[position:] + SORT_KEYS[:position]
@@ -77,12 +77,12 @@ def next_sort(key: str, rows: Sequence[Row]) -> str:
     )
 
 
-def telling_first(rows: Sequence[Row]) -> list[Row]:
+def telling_first(rows: Sequence[PairRow]) -> list[PairRow]:
     """Sort rows: stopped runs with both outcomes known, other stopped runs, completed pairs, the rest."""
-    return Listing("stage").of(rows)
+    return CampaignListing("stage").of(rows)
 
 
-def _filtered(rows: Sequence[Row], query: str) -> list[Row]:
+def _filtered(rows: Sequence[PairRow], query: str) -> list[PairRow]:
     """The rows that match every term of the query.
 
     A term is part of a name, a state, `arm:state` or a comparison. A leading `-` negates it.
@@ -95,19 +95,19 @@ def _filtered(rows: Sequence[Row], query: str) -> list[Row]:
     return kept
 
 
-def _test(term: str) -> Callable[[Row], bool]:
+def _test(term: str) -> Callable[[PairRow], bool]:
     with suppress(ValueError):
         if not (rule := parse_rule(term)).constant:
             return lambda row: bool(rule.projects(_numbers(row)))
     return lambda row: term in row.name.lower() or term in row.source.lower() or term in _states(row)
 
 
-def _numbers(row: Row) -> dict[str, float]:
+def _numbers(row: PairRow) -> dict[str, float]:
     figures = {name: value for name, figure in _FIGURES.items() if (value := figure(row)) is not None}
     return {**row.features, **figures}
 
 
-def _states(row: Row) -> set[str]:
+def _states(row: PairRow) -> set[str]:
     flags = {
         "boundary": row.at_boundary,
         "completed": row.completed,

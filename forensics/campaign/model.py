@@ -92,7 +92,7 @@ NEVER_RAN = ArmRow(Endpoint.UNEXECUTED, requests=0)
 
 
 @dataclass(frozen=True, slots=True)
-class Origin:
+class RunLocation:
     """Where a row's run can be opened: a path below one of the campaign's inputs."""
 
     path: str
@@ -109,12 +109,12 @@ class Trial:
     condition: str
     arm: ArmRow
     label: str = ""
-    origin: Origin | None = None
+    origin: RunLocation | None = None
     scripted: bool | None = None
 
 
 @dataclass(slots=True)
-class Row:
+class PairRow:
     """One run. When two folders are compared, `full` is the first and `projected` the second."""
 
     task: str
@@ -133,7 +133,7 @@ class Row:
     seed: str = ""
     models: tuple[str, ...] = ()
     scripted: bool | None = None
-    origins: tuple[Origin, ...] = ()
+    origins: tuple[RunLocation, ...] = ()
     findings: int | None = None
     notes: int | None = None
 
@@ -185,7 +185,7 @@ class Row:
             return None
         return self.projected.tokens / self.full.tokens
 
-    def strictly(self) -> "Row":
+    def strictly(self) -> "PairRow":
         return replace(
             self,
             prefix=self.prefix.strictly(),
@@ -193,7 +193,7 @@ class Row:
             projected=self.projected.strictly(),
         )
 
-    def as_first_recorded(self) -> "Row":
+    def as_first_recorded(self) -> "PairRow":
         """The row without the arms that were executed later."""
         full, projected = (arm if arm.later is None else NEVER_RAN for arm in self.arms)
         return replace(self, full=full, projected=projected)
@@ -204,7 +204,7 @@ class Campaign:
     """The rows and trials as they were read. Endings follow extracted scoring, or the recorded scores."""
 
     location: str
-    rows: tuple[Row, ...]
+    rows: tuple[PairRow, ...]
     kind: Literal["runs", "table", "sides", "trials"] = "runs"
     """The kind of input. Only `trials` has no pairs, and so no rows."""
     names: tuple[str, str] = (FULL, PROJECTED)
@@ -224,7 +224,7 @@ class Campaign:
     """The column, or the trait of a run, that was taken for each role."""
     spent: tuple[Spending, ...] = ()
     """What each input of runs paid for, as `summary` counts it. A table has nothing here."""
-    notes: Mapping[Origin, Sequence[Note]] = field(default_factory=dict)
+    notes: Mapping[RunLocation, Sequence[Note]] = field(default_factory=dict)
     """The notes of each run that has any."""
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
-from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
+from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, PairRow
 from reverpi_tui.forensics.model import FINISHED, SUCCESS, Endpoint
 
 NO_FRAME = NotDefined("no paired run reached a boundary")
@@ -32,7 +32,7 @@ def tally(arms: Iterable[ArmRow]) -> Tally:
     return Tally(ends.total(), ends[Endpoint.CORRECT], ends[Endpoint.INCORRECT], ends[Endpoint.CAP], unknown)
 
 
-def tally_both(rows: Sequence[Row]) -> tuple[Tally, Tally]:
+def tally_both(rows: Sequence[PairRow]) -> tuple[Tally, Tally]:
     return tally(row.full for row in rows), tally(row.projected for row in rows)
 
 
@@ -91,7 +91,7 @@ class Completed:
         return self.projected_only - self.full_only
 
 
-def completed_pairs(frame: Sequence[Row]) -> Completed:
+def completed_pairs(frame: Sequence[PairRow]) -> Completed:
     cells: Counter[tuple[bool | None, bool | None]] = Counter()
     for (full, projected), runs in Counter(
         map(attrgetter("full.endpoint", "projected.endpoint"), frame)
@@ -116,7 +116,7 @@ class Flow:
     stopped_in_unknown_order: int
 
 
-def run_flow(paired: Sequence[Row], frame: Sequence[Row]) -> Flow:
+def run_flow(paired: Sequence[PairRow], frame: Sequence[PairRow]) -> Flow:
     early = sum(row.prefix.finished for row in paired) if len(frame) < len(paired) else 0
     orders = [row.in_order for row in frame if not row.completed]
     return Flow(

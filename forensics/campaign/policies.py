@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from statistics import fmean
 
-from reverpi_tui.forensics.campaign.model import NotDefined, Row, total
+from reverpi_tui.forensics.campaign.model import NotDefined, PairRow, total
 from reverpi_tui.forensics.campaign.outcomes import tally
-from reverpi_tui.forensics.campaign.rule import ALWAYS, FEATURES, NEVER, Rule
+from reverpi_tui.forensics.campaign.rule import ALWAYS, FEATURES, NEVER, SelectorRule
 
 _MOST_FOLD_STEPS = 50_000_000
 _MOST_FITTING_RUNS = 1_000
 
 
 @dataclass(frozen=True)
-class Policy:
+class RuleResult:
     """The result of following a rule, beside always-full on the same runs. Tokens include failed arms."""
 
-    rule: Rule
+    rule: SelectorRule
     runs: int
     projects: int
     failures: int
@@ -36,11 +36,11 @@ class Policy:
         return self.tokens / self.full_tokens - 1 if self.tokens is not None and self.full_tokens else None
 
 
-def follow(rule: Rule, rows: Sequence[Row]) -> Policy:
+def follow(rule: SelectorRule, rows: Sequence[PairRow]) -> RuleResult:
     choices = [bool(rule.projects(row.features)) for row in rows]
     full = [row.full for row in rows]
     chosen = [row.projected if projects else row.full for row, projects in zip(rows, choices, strict=True)]
-    return Policy(
+    return RuleResult(
         rule,
         runs=len(rows),
         projects=sum(choices),
@@ -55,7 +55,7 @@ def follow(rule: Rule, rows: Sequence[Row]) -> Policy:
 @dataclass(frozen=True)
 class HeldOut:
     folds: int
-    choices: list[tuple[Rule, int]]
+    choices: list[tuple[SelectorRule, int]]
     """Each rule that a fold chose and how many did, the most frequent first."""
     failures: int
 
@@ -66,7 +66,7 @@ class Thresholds:
     `steps` starts with never; each further step projects the runs of one more observed value.
     """
 
-    def __init__(self, rows: Sequence[Row], feature: str, *, rising: bool) -> None:
+    def __init__(self, rows: Sequence[PairRow], feature: str, *, rising: bool) -> None:
         self.feature = feature
         self.rising = rising
         self._rows = rows
@@ -81,31 +81,33 @@ class Thresholds:
         self._costs = [0, *(sum(map(self._cost, by_value[value])) for value in values)]
         self.steps = [follow(NEVER, rows)]
         for value in values:
-            self.steps.append(self._next(Rule(feature, ">=" if rising else "<=", value), by_value[value]))
+            self.steps.append(
+                self._next(SelectorRule(feature, ">=" if rising else "<=", value), by_value[value])
+            )
 
-    def _next(self, rule: Rule, added: list[Row]) -> Policy:
+    def _next(self, rule: SelectorRule, added: list[PairRow]) -> RuleResult:
         last = self.steps[-1]
         tokens = total([last.tokens, *map(self._added_tokens, added)]) if self.has_tokens else None
         failures = last.failures + sum(map(_added_failures, added))
         projects = last.projects + len(added)
         return replace(last, rule=rule, projects=projects, failures=failures, tokens=tokens)
 
-    def _added_tokens(self, row: Row) -> int:
+    def _added_tokens(self, row: PairRow) -> int:
         return (row.projected.tokens or 0) - (row.full.tokens or 0) if self.has_tokens else 0
 
-    def _cost(self, row: Row) -> int:
+    def _cost(self, row: PairRow) -> int:
         return _added_failures(row) * self._failure_weight + self._added_tokens(row)
 
-    def _best(self, costs: list[int]) -> Policy:
+    def _best(self, costs: list[int]) -> RuleResult:
         """The step with the fewest failures, then the fewest tokens, then the fewest runs projected."""
         running = list(accumulate(costs))
         return self.steps[running.index(min(running))]
 
     @property
-    def hindsight(self) -> Policy:
+    def hindsight(self) -> RuleResult:
         return self._best(self._costs)
 
-    def position(self, rule: Rule) -> int:
+    def position(self, rule: SelectorRule) -> int:
         """The step that projects as many runs as this rule."""
         projects = follow(rule, self._rows).projects
         return next(index for index, step in enumerate(self.steps) if step.projects >= projects)
@@ -119,7 +121,7 @@ class Thresholds:
             return NotDefined("the comparable runs come from a single source")
         if len(groups) * len(self.steps) > _MOST_FOLD_STEPS:
             return NotDefined(f"sources times thresholds exceed the limit of {_MOST_FOLD_STEPS:,}")
-        choices: Counter[Rule] = Counter()
+        choices: Counter[SelectorRule] = Counter()
         failures = 0
         for held_out in groups.values():
             costs = self._costs.copy()
@@ -133,13 +135,13 @@ class Thresholds:
         return HeldOut(len(groups), ranked, failures)
 
 
-def _added_failures(row: Row) -> int:
+def _added_failures(row: PairRow) -> int:
     return bool(row.full.success) - bool(row.projected.success)
 
 
 @dataclass(frozen=True)
 class Fit:
-    rule: Rule
+    rule: SelectorRule
     ratio: float
     """The mean over sources of the mean ratio of selected to full tokens."""
     runs: int
@@ -148,7 +150,7 @@ class Fit:
     """The features that were not searched, because some fitting run lacks them."""
 
 
-def fit_rule(rows: Sequence[Row]) -> Fit | NotDefined:
+def fit_rule(rows: Sequence[PairRow]) -> Fit | NotDefined:
     """The cheapest candidate that harms no fitting run, as ReVerPi fits it; the earliest wins a tie."""
     if not rows:
         return NotDefined("no fitting run has both outcomes known")
@@ -158,7 +160,7 @@ def fit_rule(rows: Sequence[Row]) -> Fit | NotDefined:
         return NotDefined("the tokens of a fitting run are unknown or zero")
     features = [name for name in FEATURES if all(name in row.features for row in rows)]
     candidates = [NEVER, ALWAYS] + [
-        Rule(name, test, value)
+        SelectorRule(name, test, value)
         for name in features
         for value in sorted({row.features[name] for row in rows})
         for test in (">=", "<=")
@@ -170,7 +172,7 @@ def fit_rule(rows: Sequence[Row]) -> Fit | NotDefined:
     return Fit(best, _mean_ratio(best, rows), len(rows), len(candidates), missing)
 
 
-def _mean_ratio(rule: Rule, rows: Sequence[Row]) -> float:
+def _mean_ratio(rule: SelectorRule, rows: Sequence[PairRow]) -> float:
     by_source = defaultdict(list)
     for row in rows:
         by_source[row.group].append((row.ratio or 0) if rule.projects(row.features) else 1)

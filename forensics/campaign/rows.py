@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Origin, Row
+from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, PairRow, RunLocation
 from reverpi_tui.forensics.cost.money import Pricer
 from reverpi_tui.forensics.cost.spending import Spending, add_up
 from reverpi_tui.forensics.mechanism.scoring import score
@@ -21,13 +21,13 @@ _RESTATEMENTS = {
 }
 
 
-def row_of(run: Run) -> Row:
+def row_of(run: Run) -> PairRow:
     """The row for a ReVerPi run. A gateway session, which has no boundary, goes in the row's prefix."""
     paired = run.kind != "trajectory"
     full, projected = (arm_row(run, run.arms[name]) if paired else NEVER_RAN for name in (FULL, PROJECTED))
     later = [arm.executed_later.model.removesuffix(" (scripted)") for arm in run.parts if arm.executed_later]
     first = run.order[0] if run.kind == "paired" and run.order else None
-    return Row(
+    return PairRow(
         run.task,
         full,
         projected,
@@ -40,7 +40,7 @@ def row_of(run: Run) -> Row:
         seed=run.seed,
         models=tuple(dict.fromkeys(filter(None, [run.model, *later]))),
         scripted=run.scripted,
-        origins=(Origin("", run.identity),),
+        origins=(RunLocation("", run.identity),),
     )
 
 
@@ -94,7 +94,7 @@ def _usage_is_whole(arm: Arm) -> bool:
     return arm.on_record and (all(reported) or (arm.reported_usage is not None and not any(reported)))
 
 
-def standing_rows(rows: Sequence[Row]) -> tuple[list[Row], list[Problem]]:
+def standing_rows(rows: Sequence[PairRow]) -> tuple[list[PairRow], list[Problem]]:
     """Choose the row that stands for each run that has completed copies, and name those that do not.
 
     Of several copies the first by name does, whatever its outcome, unless its later arm gave no result.

@@ -19,7 +19,7 @@ _RULE = regex(rf"(\w+)\s*(>=|<=|≥|≤|>|<)\s*({_NUMBER})")
 
 
 @dataclass(frozen=True)
-class Rule:
+class SelectorRule:
     feature: str
     test: str
     """A comparison such as `>=`, or `always` or `never`, which need no feature."""
@@ -41,8 +41,8 @@ class Rule:
         return self.test if self.constant else f"{self.feature}{self.test}{plain_number(self.threshold)}"
 
 
-NEVER = Rule("", "never")
-ALWAYS = Rule("", "always")
+NEVER = SelectorRule("", "never")
+ALWAYS = SelectorRule("", "always")
 
 
 def plain_number(value: float) -> float:
@@ -50,21 +50,21 @@ def plain_number(value: float) -> float:
     return int(value) if float(value).is_integer() else value
 
 
-def parse_rule(text: str) -> Rule:
+def parse_rule(text: str) -> SelectorRule:
     """Parse a rule such as `history_bytes>=93641`. Raises ValueError with a message for the user."""
     text = text.strip().lower()
     if text in ("always", "never"):
-        return Rule("", text)
+        return SelectorRule("", text)
     match = _RULE.fullmatch(text)
     if match is None or not math.isfinite(threshold := float(match[3].replace(",", ""))):
         raise ValueError(
             "not a rule: write a feature, a comparison and a number, as in history_bytes>=93641, "
             "or always, or never, or the path of a RULE.json"
         )
-    return Rule(match[1], _SPELLINGS.get(match[2], match[2]), threshold)
+    return SelectorRule(match[1], _SPELLINGS.get(match[2], match[2]), threshold)
 
 
-def rule_from_record(record: object) -> Rule:
+def rule_from_record(record: object) -> SelectorRule:
     """Read the `rule` object of a RULE.json. Raises ValueError with a message for the user."""
     fields = as_dict(record)
     kind = as_str(fields.get("kind"))
@@ -75,4 +75,4 @@ def rule_from_record(record: object) -> Rule:
     test = _SPELLINGS.get(direction, direction)
     if kind != "threshold" or not feature or test not in _TESTS or threshold is None:
         raise ValueError("its rule is neither a constant nor a threshold with a feature and a direction")
-    return Rule(feature, test, threshold)
+    return SelectorRule(feature, test, threshold)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from reverpi_tui.forensics.campaign import harm
-from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, Row, if_defined
-from reverpi_tui.forensics.campaign.policies import Fit, HeldOut, Policy, Thresholds, fit_rule, follow
-from reverpi_tui.forensics.campaign.rule import ALWAYS, HISTORY_BYTES, NEVER, Rule
+from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, PairRow, if_defined
+from reverpi_tui.forensics.campaign.policies import Fit, HeldOut, RuleResult, Thresholds, fit_rule, follow
+from reverpi_tui.forensics.campaign.rule import ALWAYS, HISTORY_BYTES, NEVER, SelectorRule
 
 NO_RULE = NotDefined("no rule was given")
 NO_FITTING = NotDefined("no fitting task was named")
@@ -14,13 +14,19 @@ NO_FITTING = NotDefined("no fitting task was named")
 
 class Selector:
     def __init__(
-        self, frame: Sequence[Row], rule: Rule | None, family: Rule | None, campaign: Campaign
+        self,
+        frame: Sequence[PairRow],
+        rule: SelectorRule | None,
+        family: SelectorRule | None,
+        campaign: Campaign,
     ) -> None:
         """Prepare to evaluate `rule`. If it has no feature and direction, thresholds use `family`'s."""
         self.rule = rule
         self._frame = frame
         self._campaign = campaign
-        shape = next((one for one in (rule, family) if one and not one.constant), Rule(HISTORY_BYTES, ">="))
+        shape = next(
+            (one for one in (rule, family) if one and not one.constant), SelectorRule(HISTORY_BYTES, ">=")
+        )
         self.feature = shape.feature
         self._rising = shape.test.startswith(">")
         comparable = [row for row in frame if row.comparable]
@@ -30,7 +36,7 @@ class Selector:
         """The comparable runs. All policies are judged on these same runs."""
         self.without_feature = len(comparable) - len(self.rows)
 
-    def _obstacle(self, rule: Rule | None) -> NotDefined | None:
+    def _obstacle(self, rule: SelectorRule | None) -> NotDefined | None:
         if not self.rows:
             return NotDefined("no run has both outcomes known")
         if not self._has_feature and not (rule and rule.constant):
@@ -41,29 +47,29 @@ class Selector:
     def _no_feature(self) -> NotDefined:
         return self._campaign.lacks(f"the feature {self.feature}")
 
-    def _follow(self, rule: Rule | None, rows: Sequence[Row]) -> Policy | NotDefined:
+    def _follow(self, rule: SelectorRule | None, rows: Sequence[PairRow]) -> RuleResult | NotDefined:
         return self._obstacle(rule) or (follow(rule, rows) if rule else NO_RULE)
 
     @cached_property
-    def always_full(self) -> Policy | NotDefined:
+    def always_full(self) -> RuleResult | NotDefined:
         return self._follow(NEVER, self.rows)
 
     @cached_property
-    def always_projected(self) -> Policy | NotDefined:
+    def always_projected(self) -> RuleResult | NotDefined:
         return self._follow(ALWAYS, self.rows)
 
     @cached_property
-    def overall(self) -> Policy | NotDefined:
+    def overall(self) -> RuleResult | NotDefined:
         return self._follow(self.rule, self.rows)
 
     @cached_property
-    def fitting(self) -> Policy | NotDefined:
+    def fitting(self) -> RuleResult | NotDefined:
         if not any(row.fitting for row in self._frame):
             return NO_FITTING
         return self._follow(self.rule, [row for row in self.rows if row.fitting])
 
     @cached_property
-    def outside(self) -> Policy | NotDefined:
+    def outside(self) -> RuleResult | NotDefined:
         return self._follow(self.rule, [row for row in self.rows if not row.fitting])
 
     @cached_property
@@ -71,10 +77,10 @@ class Selector:
         return self._obstacle(None) or Thresholds(self.rows, self.feature, rising=self._rising)
 
     @cached_property
-    def hindsight(self) -> Policy | NotDefined:
+    def hindsight(self) -> RuleResult | NotDefined:
         return if_defined(self.thresholds, lambda thresholds: thresholds.hindsight)
 
-    def moved(self, by: int) -> Rule | NotDefined:
+    def moved(self, by: int) -> SelectorRule | NotDefined:
         """The rule with its threshold raised by `by` observed values."""
         thresholds = self.thresholds
         if isinstance(thresholds, NotDefined):
@@ -98,7 +104,7 @@ class Selector:
         return None if known else self._campaign.lacks("source groups", "source")
 
     @property
-    def _harm_rule(self) -> Rule | NotDefined:
+    def _harm_rule(self) -> SelectorRule | NotDefined:
         if self.rule is None:
             return NO_RULE
         if self._frame and all(self.rule.projects(row.features) is None for row in self._frame):
@@ -114,6 +120,6 @@ class Selector:
         return if_defined(self._harm_rule, lambda rule: harm.calibration(rule, self._unfitted))
 
     @cached_property
-    def _unfitted(self) -> list[Row]:
+    def _unfitted(self) -> list[PairRow]:
         fitted = {row.group for row in self._frame if row.fitting}
         return [row for row in self._frame if row.group not in fitted]

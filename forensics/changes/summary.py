@@ -119,7 +119,7 @@ class Changes:
 
     def relative(self, path: str) -> str:
         """The path without the run's working folder, since twins often work in folders of their own."""
-        folder = self.track.run.settings.get("directory", "").rstrip("/")
+        folder = (self.track.run.directory or "").rstrip("/")
         return path.removeprefix(f"{folder}/") if folder else path
 
     def work(self, at: int) -> Work:

@@ -11,7 +11,7 @@ from reverpi_tui.forensics.actions.action import Action, call_key
 from reverpi_tui.forensics.actions.names import message_label
 from reverpi_tui.forensics.context.losses import Loss, losses
 from reverpi_tui.forensics.context.rereads import Reread, rereads
-from reverpi_tui.forensics.mechanism.archive_calls import ArchiveCall, Span, archive_use
+from reverpi_tui.forensics.mechanism.archive_calls import ArchiveCall, TextRange, archive_use
 from reverpi_tui.forensics.mechanism.projection import omitted_span
 from reverpi_tui.forensics.model import Message, Run
 from reverpi_tui.forensics.patterns import regex
@@ -152,8 +152,8 @@ def _flatten(layers: list[Segment]) -> tuple[Segment, ...]:
     return tuple(segments)
 
 
-def _archive_sightings(track: Track) -> dict[str, list[tuple[int, State, Span, ArchiveCall]]]:
-    found: dict[str, list[tuple[int, State, Span, ArchiveCall]]] = defaultdict(list)
+def _archive_sightings(track: Track) -> dict[str, list[tuple[int, State, TextRange, ArchiveCall]]]:
+    found: dict[str, list[tuple[int, State, TextRange, ArchiveCall]]] = defaultdict(list)
     for used in archive_use(track.run, track.arm).calls.values():
         index = track.index(used.part.name, used.request.number) or 0
         if used.refusal and used.asked:
@@ -163,7 +163,7 @@ def _archive_sightings(track: Track) -> dict[str, list[tuple[int, State, Span, A
     return found
 
 
-def _locate(text: str, span: Span) -> tuple[int, int] | None:
+def _locate(text: str, span: TextRange) -> tuple[int, int] | None:
     start = text.find(span.text) if span.start is None else span.start
     end = min(start + len(span.text) if span.end is None else span.end, len(text))
     return (start, end) if 0 <= start < end else None

@@ -7,23 +7,23 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from reverpi_tui.forensics.cost.account import charges_of, own_runs
-from reverpi_tui.forensics.cost.ledger import Ledger, Source, ledger_of
+from reverpi_tui.forensics.cost.ledger import InputLedger, InputSource, ledger_of
 from reverpi_tui.forensics.cost.misses import Miss, misses
 from reverpi_tui.forensics.cost.money import Charge, Money, Pricer
 from reverpi_tui.forensics.cost.prices import Prices
-from reverpi_tui.forensics.cost.times import Span, Use, spans_of
+from reverpi_tui.forensics.cost.times import TimeSpan, Use, spans_of
 from reverpi_tui.forensics.model import Event, Recording, Request, Run, ToolCall
 from reverpi_tui.forensics.track import Track, tracks_of
 from reverpi_tui.forensics.usage import Usage, sum_usage
 
-UNSPLIT = Source("unsplit")
+UNSPLIT = InputSource("unsplit")
 """The input of an arm that records only its total."""
-OTHER_CALLS = Source("other_calls")
+OTHER_CALLS = InputSource("other_calls")
 """The input of summaries, advisors and the like, whose contexts are not on record."""
 
 
 @dataclass(eq=False)
-class Observation:
+class BilledResult:
     """A tool result, with its stand-ins, over all the requests that carried it."""
 
     track: Track
@@ -47,18 +47,18 @@ class PricedMiss(NamedTuple):
 class Bill:
     money: Money
     usage: Usage | None
-    sources: Counter[Source] = field(default_factory=Counter)
+    sources: Counter[InputSource] = field(default_factory=Counter)
     """Input tokens by where they came from. They add up to the billed input."""
-    source_dollars: dict[Source, float] = field(default_factory=lambda: defaultdict(float))
+    source_dollars: dict[InputSource, float] = field(default_factory=lambda: defaultdict(float))
     output_dollars: float = 0
     reading_dollars: float = 0
     """What all the input would have cost, had the cache served it."""
     priced: bool = False
     """Whether any prices are known for the parts. They are estimates, whatever the whole is."""
-    ledgers: dict[Track, Ledger] = field(default_factory=dict)
-    observations: dict[ToolCall, Observation] = field(default_factory=dict)
+    ledgers: dict[Track, InputLedger] = field(default_factory=dict)
+    observations: dict[ToolCall, BilledResult] = field(default_factory=dict)
     misses: list[PricedMiss] = field(default_factory=list)
-    spans: list[tuple[Track, Span]] = field(default_factory=list)
+    spans: list[tuple[Track, TimeSpan]] = field(default_factory=list)
 
     @property
     def seconds(self) -> dict[Use, float]:
@@ -67,12 +67,12 @@ class Bill:
             found[span.use] = found.get(span.use, 0) + span.seconds
         return found
 
-    def heaviest(self, most: int) -> list[Observation]:
+    def heaviest(self, most: int) -> list[BilledResult]:
         return sorted(
             (item for item in self.observations.values() if item.requests), key=lambda item: -item.tokens
         )[:most]
 
-    def slowest(self, most: int) -> list[tuple[Track, Span]]:
+    def slowest(self, most: int) -> list[tuple[Track, TimeSpan]]:
         working = (item for item in self.spans if item[1].use in ("model", "tools"))
         return sorted(working, key=lambda item: -item[1].seconds)[:most]
 
@@ -109,7 +109,7 @@ def _bill(tracks: Sequence[Track], charges: Sequence[Charge], pricer: Pricer) ->
     return bill
 
 
-def _add(bill: Bill, sources: dict[Source, int], usage: Usage, prices: Prices | None) -> None:
+def _add(bill: Bill, sources: dict[InputSource, int], usage: Usage, prices: Prices | None) -> None:
     bill.sources.update({source: tokens for source, tokens in sources.items() if tokens})
     if prices:
         bill.priced = True
@@ -135,7 +135,7 @@ def _add_track(bill: Bill, track: Track, own: dict[int, Prices | None]) -> None:
     _add_observations(bill, track, ledger, own)
 
 
-def token_rates(ledger: Ledger, own: dict[int, Prices | None]) -> Iterator[tuple[float, float]]:
+def token_rates(ledger: InputLedger, own: dict[int, Prices | None]) -> Iterator[tuple[float, float]]:
     """For each step, the dollars for a token that is new in it, and for one that was sent before.
 
     The cache serves the start of a request, and so the old tokens first.
@@ -151,7 +151,7 @@ def token_rates(ledger: Ledger, own: dict[int, Prices | None]) -> Iterator[tuple
         yield new_rate, old_rate
 
 
-def _add_observations(bill: Bill, track: Track, ledger: Ledger, own: dict[int, Prices | None]) -> None:
+def _add_observations(bill: Bill, track: Track, ledger: InputLedger, own: dict[int, Prices | None]) -> None:
     scales = [entry.scale if entry and at in own else 0 for at, entry in enumerate(ledger.entries)]
     rates = list(token_rates(ledger, own))
     requests, carried, dollars = (
@@ -165,7 +165,7 @@ def _add_observations(bill: Bill, track: Track, ledger: Ledger, own: dict[int, P
     for stay in ledger.stays:
         if call := stay.message.answers:
             size, start, end = sum(stay.tokens.values()), stay.start, stay.end or len(scales)
-            item = bill.observations.setdefault(call, Observation(track, start, call, size))
+            item = bill.observations.setdefault(call, BilledResult(track, start, call, size))
             item.requests += int(requests[end] - requests[start])
             item.tokens += size * (carried[end] - carried[start])
             item.dollars += size * (scales[start] * rates[start][0] + dollars[end] - dollars[start + 1])

@@ -25,29 +25,29 @@ _FRAME_BYTES = 24
 """The bytes allowed for a role, a call id and their delimiters."""
 
 
-class Source(NamedTuple):
+class InputSource(NamedTuple):
     kind: str
     tool: str = ""
 
 
-SYSTEM, TOOLS, USER, REPLY = map(Source, ("system", "tools", "user", "reply"))
-REASONING, UNRECORDED = Source("reasoning"), Source("unrecorded")
+SYSTEM, TOOLS, USER, REPLY = map(InputSource, ("system", "tools", "user", "reply"))
+REASONING, UNRECORDED = InputSource("reasoning"), InputSource("unrecorded")
 
 
 @dataclass(eq=False)
-class Stay:
+class MessageLifetime:
     """A message's time in the context, from the step that first sent it to the first that did not."""
 
     message: Message
-    tokens: dict[Source, float]
+    tokens: dict[InputSource, float]
     start: int
     end: int | None = None
 
 
-class Entry(NamedTuple):
+class StepInput(NamedTuple):
     """One step's billed input, split by source."""
 
-    sources: dict[Source, int]
+    sources: dict[InputSource, int]
     new: float
     """The tokens of messages that no earlier step had sent."""
     scale: float
@@ -62,22 +62,22 @@ class _Move(NamedTuple):
 
 
 @dataclass
-class Ledger:
+class InputLedger:
     steps: Sequence[Step]
     ratio: float = USUAL_RATIO
     calibrated: bool = False
-    entries: list[Entry | None] = field(default_factory=list)
+    entries: list[StepInput | None] = field(default_factory=list)
     """One entry for each step; None for a step without usage."""
-    stays: list[Stay] = field(default_factory=list)
+    stays: list[MessageLifetime] = field(default_factory=list)
 
 
-def ledger_of(steps: Sequence[Step]) -> Ledger:
+def ledger_of(steps: Sequence[Step]) -> InputLedger:
     moves = list(_moves(steps))
     sizes = {message: _bytes(message) for move in moves for message in move.added}
     ratio = _calibrate(steps, moves, sizes)
-    ledger = Ledger(steps, ratio or USUAL_RATIO, ratio is not None)
-    held: dict[Source, float] = defaultdict(float)
-    present: dict[Hashable, list[Stay]] = defaultdict(list)
+    ledger = InputLedger(steps, ratio or USUAL_RATIO, ratio is not None)
+    held: dict[InputSource, float] = defaultdict(float)
+    present: dict[Hashable, list[MessageLifetime]] = defaultdict(list)
     hidden: float | None = None
     preamble = 0.0
     for at, ((_, request), move) in enumerate(zip(steps, moves, strict=True)):
@@ -95,7 +95,9 @@ def ledger_of(steps: Sequence[Step]) -> Ledger:
             reach = _LEEWAY if hidden is not None and not move.gone else 1.15
             rate = min(max(room, rate / _LEEWAY if hidden is not None else 0), rate * reach)
         for message in move.added:
-            stay = Stay(message, {source: part * rate for source, part in sizes[message].items()}, at)
+            stay = MessageLifetime(
+                message, {source: part * rate for source, part in sizes[message].items()}, at
+            )
             present[_key(message)].append(stay)
             ledger.stays.append(stay)
             for source, tokens in stay.tokens.items():
@@ -111,7 +113,7 @@ def ledger_of(steps: Sequence[Step]) -> Ledger:
             hidden = billed - known
         scale = min((billed - preamble) / known, 1) if known > 0 else 0
         shares = {source: tokens * scale for source, tokens in held.items() if tokens * scale > 0.01}
-        ledger.entries.append(Entry(_whole(shares, billed), size * rate * scale, scale))
+        ledger.entries.append(StepInput(_whole(shares, billed), size * rate * scale, scale))
     return ledger
 
 
@@ -119,7 +121,7 @@ def _billed(request: Request) -> int | None:
     return request.usage.input if request.usage else None
 
 
-def _whole(shares: Mapping[Source, float], billed: int) -> dict[Source, int]:
+def _whole(shares: Mapping[InputSource, float], billed: int) -> dict[InputSource, int]:
     """Round the shares along their running sum so that they add up to `billed`; the rest is `UNRECORDED`."""
     found, running, given = {}, 0.0, 0
     for source, tokens in shares.items():
@@ -166,10 +168,10 @@ def _without(messages: list[Message], others: list[Message]) -> list[Message]:
     return found
 
 
-def _bytes(message: Message) -> dict[Source, int]:
+def _bytes(message: Message) -> dict[InputSource, int]:
     size = message.body.size + _FRAME_BYTES
     if message.answers or message.role == "tool":
-        return {Source("tool_result", message.answers.name if message.answers else ""): size}
+        return {InputSource("tool_result", message.answers.name if message.answers else ""): size}
     if message.role != "assistant":
         return {SYSTEM if message.role in ("system", "developer") else USER: size}
     calls = (call for call in message.calls if not _is_within(message, arguments_text(call)))
@@ -183,7 +185,7 @@ def _is_within(message: Message, arguments: str) -> bool:
 
 
 def _calibrate(
-    steps: Sequence[Step], moves: Sequence[_Move], sizes: Mapping[Message, dict[Source, int]]
+    steps: Sequence[Step], moves: Sequence[_Move], sizes: Mapping[Message, dict[InputSource, int]]
 ) -> float | None:
     """Estimate tokens per byte: the median growth of the bill per new byte, weighted by bytes."""
     ratios = []

@@ -33,7 +33,7 @@ class Frame(NamedTuple):
     definition: str
 
 
-class Link(NamedTuple):
+class BlamedChange(NamedTuple):
     """A change that a failure names."""
 
     change: Change
@@ -53,7 +53,7 @@ class Link(NamedTuple):
         return ("line", "definition", "file").index(self.basis)
 
 
-def link_to_change(changes: Changes, failure: FailedTest) -> Link | None:
+def link_to_change(changes: Changes, failure: FailedTest) -> BlamedChange | None:
     """Link a failure to the change that it names most exactly; among equals, the one nearest the error."""
     files = [file for file in changes.files if file.role != "test" and file.first_change]
     frames = list(_frames(failure.trace))
@@ -111,18 +111,18 @@ def _is_frame_of(frame: Frame, path: str) -> bool:
     return same_file(re.sub(r"^(?:\.\./)+", "", frame.path), path)
 
 
-def _by_frame(file: ChangedFile, frame: Frame, trace: str) -> Link | None:
+def _by_frame(file: ChangedFile, frame: Frame, trace: str) -> BlamedChange | None:
     for hunk, author in file.hunks:
         start = _NEW_RANGE.match(hunk.header)
         after = [line for line in hunk.lines if line[0] != "-"]
         offset = frame.line - int(start[1]) if start else -1
         if author and 0 <= offset < len(after) and after[offset][0] == "+":
-            return Link(author.change, file.path, "line", str(frame.line))
+            return BlamedChange(author.change, file.path, "line", str(frame.line))
     if frame.definition and (change := file.change_in(frame.definition)):
-        return Link(change, file.path, "definition", frame.definition)
+        return BlamedChange(change, file.path, "definition", frame.definition)
     if not file.in_patch and (change := _wrote_a_quoted_line(file, trace)):
-        return Link(change, file.path, "line", str(frame.line))
-    return file.last_change and Link(file.last_change, file.path, "file")
+        return BlamedChange(change, file.path, "line", str(frame.line))
+    return file.last_change and BlamedChange(file.last_change, file.path, "file")
 
 
 def _wrote_a_quoted_line(file: ChangedFile, trace: str) -> Change | None:
@@ -145,13 +145,13 @@ def _wrote_a_quoted_line(file: ChangedFile, trace: str) -> Change | None:
     return next(writers, None)
 
 
-def _by_message(files: list[ChangedFile], failure: FailedTest) -> Iterator[Link]:
+def _by_message(files: list[ChangedFile], failure: FailedTest) -> Iterator[BlamedChange]:
     statement = [line for line in failure.trace.split("\n") if line.startswith(">")]
     said = "\n".join([failure.message, *statement])
     names = set(_NAME.findall(said))
     for file in files:
         for definition in file.definitions:
             if definition in names and (change := file.change_in(definition)):
-                yield Link(change, file.path, "definition", definition, in_traceback=False)
+                yield BlamedChange(change, file.path, "definition", definition, in_traceback=False)
         if file.last_change and "." in file_name(file.path) and names_path(said, file_name(file.path)):
-            yield Link(file.last_change, file.path, "file", in_traceback=False)
+            yield BlamedChange(file.last_change, file.path, "file", in_traceback=False)

@@ -15,8 +15,8 @@ from reverpi_tui.forensics.explanation.experiment import POINT_OF_NO_RETURN, poi
 from reverpi_tui.forensics.explanation.facts import fact_suspects
 from reverpi_tui.forensics.explanation.lost import lost_suspects
 from reverpi_tui.forensics.explanation.replies import admission_suspects, answer_suspects, stop_suspects
-from reverpi_tui.forensics.explanation.setup import Difference, setup_differences
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, closed
+from reverpi_tui.forensics.explanation.setup import SetupDifference, setup_differences
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, closed
 from reverpi_tui.forensics.explanation.symptoms import symptoms
 from reverpi_tui.forensics.explanation.twins import Twins, failures
 from reverpi_tui.forensics.explanation.verdict import attempt_at, claim_suspects, verifier_suspects
@@ -25,7 +25,7 @@ from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import counted, listed, subject
 
-__all__ = ["Explanation", "Spot", "Suspect", "explain", "explanations"]
+__all__ = ["Explanation", "Suspect", "explain", "explanations"]
 
 MOST_SUSPECTS = 6
 MOST_TWINS = 20
@@ -38,7 +38,7 @@ class Explanation:
     track: Track
     twins: list[Track]
     """The good tracks that it was compared with, the nearest first."""
-    setup: list[Difference]
+    setup: list[SetupDifference]
     suspects: list[Suspect]
     """The requests that may explain the failure, the strongest first."""
     diagnosis: Diagnosis

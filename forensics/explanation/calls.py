@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterator
 
 from reverpi_tui.forensics.actions.effects import named_by
 from reverpi_tui.forensics.explanation.arguments import leaves
-from reverpi_tui.forensics.explanation.done import MOST_EXAMINED, Done, doubt, effects_done
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, sentence, suspect_at
+from reverpi_tui.forensics.explanation.done import MOST_EXAMINED, EffectCall, doubt, effects_done
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, sentence, suspect_at
 from reverpi_tui.forensics.explanation.values import call_label, last_mention, traceable, whereabouts
 from reverpi_tui.forensics.explanation.wrong import differing, extra
 from reverpi_tui.forensics.words import brief, clause, listed
@@ -37,7 +37,7 @@ def call_suspects(case: Case) -> list[Suspect]:
     return found or list(_reordered(case, ours, twins))
 
 
-def _take_counterpart(done: Done, candidates: list[Done]) -> Done | None:
+def _take_counterpart(done: EffectCall, candidates: list[EffectCall]) -> EffectCall | None:
     """Remove and return the most similar call of the same tool from a twin's unmatched calls."""
     values = set(map(str, leaves(done.call.arguments)))
     best = max(
@@ -53,7 +53,7 @@ def _take_counterpart(done: Done, candidates: list[Done]) -> Done | None:
     return best
 
 
-def _reordered(case: Case, ours: list[Done], twins: list[list[Done]]) -> Iterator[Suspect]:
+def _reordered(case: Case, ours: list[EffectCall], twins: list[list[EffectCall]]) -> Iterator[Suspect]:
     """Yield a weak suspect if the run made the same calls as its twins, but in another order."""
     orders = [[done.key for done in theirs] for theirs in twins]
     if [done.key for done in ours] not in orders and len(ours) == len(twins[0]):
@@ -69,10 +69,10 @@ def _reordered(case: Case, ours: list[Done], twins: list[list[Done]]) -> Iterato
 
 def _missing_suspects(
     case: Case,
-    missing: list[Done],
+    missing: list[EffectCall],
     shares: Counter[tuple[Hashable, int]],
-    ours: list[Done],
-    twins: list[list[Done]],
+    ours: list[EffectCall],
+    twins: list[list[EffectCall]],
 ) -> Iterator[Suspect]:
     """Yield suspects for the calls that twins made and this run did not, grouped by tool."""
     for tool in list(dict.fromkeys(done.call.name for done in missing))[:MOST_EXAMINED]:
@@ -103,7 +103,9 @@ def _missing_suspects(
             yield Suspect("mention", mention.spot, gist, text, (), tool, done.spot, weak)
 
 
-def _place_of_missing(case: Case, done: Done, ours: list[Done], twins: list[list[Done]]) -> tuple[Spot, str]:
+def _place_of_missing(
+    case: Case, done: EffectCall, ours: list[EffectCall], twins: list[list[EffectCall]]
+) -> tuple[TrackPosition, str]:
     """The step to blame for a missing call, and a sentence that says why.
 
     That is where it was tried; else before the next effect that both runs have; else the end.
@@ -123,6 +125,6 @@ def _place_of_missing(case: Case, done: Done, ours: list[Done], twins: list[list
     following = next((item for item in ours if item.key in later), None)
     if following and following.spot.at:
         went_on = f"It went on to {call_label(following.call)} without it."
-        return Spot(case.track, following.spot.at - 1), went_on
+        return TrackPosition(case.track, following.spot.at - 1), went_on
     calls = case.last.step.request.calls
     return case.last, f"It ended here{f', with {brief(calls[-1].name)}' if calls else ''}."

@@ -7,7 +7,14 @@ from reverpi_tui.forensics.actions.shell import file_actions
 from reverpi_tui.forensics.changes.comparison import FileComparison, compare_files
 from reverpi_tui.forensics.changes.history import Change
 from reverpi_tui.forensics.changes.summary import Changes
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, calls_of, sentence, suspect_at
+from reverpi_tui.forensics.explanation.suspect import (
+    Case,
+    Suspect,
+    TrackPosition,
+    calls_of,
+    sentence,
+    suspect_at,
+)
 from reverpi_tui.forensics.words import brief, brief_path, listed, request_numbers
 
 
@@ -27,11 +34,11 @@ def code_suspects(case: Case) -> Iterator[Suspect]:
         yield from _missing(case, [item for item in lacking if len(item.theirs) == most])
 
 
-def _spot(changes: Changes, change: Change | None) -> Spot | None:
-    return change and Spot(changes.track, change.at, change.call)
+def _spot(changes: Changes, change: Change | None) -> TrackPosition | None:
+    return change and TrackPosition(changes.track, change.at, change.call)
 
 
-def _first_source_change(case: Case) -> Spot | None:
+def _first_source_change(case: Case) -> TrackPosition | None:
     made = (
         _spot(twin, file.first_change) for twin in case.twins for file in twin.files if file.role == "source"
     )
@@ -79,7 +86,7 @@ def _missing(case: Case, files: list[FileComparison]) -> Iterator[Suspect]:
     ]
     if tried:
         evidence = ["It edited the file here, but nothing of that is left."]
-    last_read = Spot(case.track, reads[-1]) if reads else None
+    last_read = TrackPosition(case.track, reads[-1]) if reads else None
     spot = _spot(case.run, tried[-1]) if tried else last_read
     if made:
         where = _names(first.their_definitions)

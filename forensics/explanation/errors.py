@@ -8,7 +8,7 @@ from reverpi_tui.forensics.actions.garbled import garbled_calls, is_garbled
 from reverpi_tui.forensics.actions.names import call_name
 from reverpi_tui.forensics.actions.shell import SCENERY
 from reverpi_tui.forensics.actions.work import work_of
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, calls_of, suspect_at
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, calls_of, suspect_at
 from reverpi_tui.forensics.findings.finding import Kind
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
 from reverpi_tui.forensics.model import ToolCall
@@ -88,7 +88,7 @@ def _unrecovered_call(case: Case) -> Iterator[Suspect]:
         )
         gist = f"“{call_name(call)}” failed, and never worked afterwards"
         evidence = (f"It got: {clause(errors[call], 160)}", f"{after}.")
-        spot = Spot(case.track, at, call)
+        spot = TrackPosition(case.track, at, call)
         yield suspect_at("unrecovered_error", spot, gist, *evidence, weak=at < changed_until)
 
 
@@ -120,7 +120,7 @@ def _unrecovered_in_words(case: Case) -> Iterator[Suspect]:
             line = _telling_line(text) if "execution" in found[0] else _line_at(text, found.start())
             gist = "an error is stated in words, and nothing later shows that it was overcome"
             evidence = f"It reads: {clause(line, 160)}"
-            yield suspect_at("unrecovered_error", Spot(case.track, at), gist, evidence)
+            yield suspect_at("unrecovered_error", TrackPosition(case.track, at), gist, evidence)
             return
 
 
@@ -152,7 +152,7 @@ def search_suspects(case: Case) -> Iterator[Suspect]:
     went_on = any(change.at >= at for change in case.run.made) or case.track.arm.patch is not None
     # In a dialogue, the user often asks for what is simply not there.
     weak = went_on or case.track.is_dialogue
-    spot = Spot(case.track, at, call)
+    spot = TrackPosition(case.track, at, call)
     yield suspect_at("empty_search", spot, gist, *evidence[: len(in_vain) - 1], weak=weak)
 
 
@@ -165,4 +165,6 @@ def garbled_suspects(case: Case) -> Iterator[Suspect]:
     if garbled.is_a_third:
         at, call = next((at, call) for at, call in calls_of(case.track) if call is garbled.calls[0][1])
         gist = garbled.text.partition(", as in")[0]
-        yield Suspect(Kind.MALFORMED_CALLS, Spot(case.track, at, call), gist, garbled.text, (), call.name)
+        yield Suspect(
+            Kind.MALFORMED_CALLS, TrackPosition(case.track, at, call), gist, garbled.text, (), call.name
+        )

@@ -3,8 +3,8 @@
 import re
 
 from reverpi_tui.forensics.bisection.account import both_sides, result_text, search_of
-from reverpi_tui.forensics.bisection.search import Verdict
-from reverpi_tui.forensics.explanation.suspect import Spot, Suspect
+from reverpi_tui.forensics.bisection.search import BisectVerdict
+from reverpi_tui.forensics.explanation.suspect import Suspect, TrackPosition
 from reverpi_tui.forensics.track import Track
 
 POINT_OF_NO_RETURN = "point_of_no_return"
@@ -13,7 +13,7 @@ POINT_OF_NO_RETURN = "point_of_no_return"
 def point_of_no_return(track: Track) -> list[Suspect]:
     """The suspect that a bisection of this track found, if any. Its twin is a good fork from there."""
     search = search_of(track.run) if track.arm.forked_at is None else None
-    if search is None or search.verdict is not Verdict.FOUND:
+    if search is None or search.verdict is not BisectVerdict.FOUND:
         return []
     request, _ = search.belief.best
     arms = track.run.arms.values()
@@ -28,5 +28,5 @@ def point_of_no_return(track: Track) -> list[Suspect]:
     return [Suspect(POINT_OF_NO_RETURN, spot, text, text, tuple(evidence), tool, twin)]
 
 
-def _first_call(track: Track, at: int) -> Spot:
-    return Spot(track, at, next(iter(track.steps[at].request.calls), None))
+def _first_call(track: Track, at: int) -> TrackPosition:
+    return TrackPosition(track, at, next(iter(track.steps[at].request.calls), None))

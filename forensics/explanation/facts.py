@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from reverpi_tui.forensics.actions.action import arguments_text
 from reverpi_tui.forensics.actions.verbs import words_in
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, suspect_at
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, suspect_at
 from reverpi_tui.forensics.explanation.values import Mention, source_of, traceable, whereabouts
 from reverpi_tui.forensics.model import Endpoint, Request
 from reverpi_tui.forensics.patterns import regex
@@ -41,7 +41,7 @@ def fact_suspects(case: Case) -> Iterator[Suspect]:
     twin = twins[0][facts[0]]
     spoken = [at for at, step in enumerate(case.track.steps) if _said(step.request)]
     with_figures = [spot.at for spot in ours.values()]
-    spot = Spot(case.track, max(with_figures or spoken or [case.last.at]))
+    spot = TrackPosition(case.track, max(with_figures or spoken or [case.last.at]))
     gist = f"it never told the user {listed([brief(fact) for fact in facts], 3)}, which {case.every_twin} did"
     figure = re.compile(rf"(?<![\w.]){',?'.join(map(re.escape, facts[0]))}(?!\w|[.)] )")
     evidence = [f"The twin says at {twin.name}: {Mention(twin, figure).quote}"]
@@ -50,10 +50,10 @@ def fact_suspects(case: Case) -> Iterator[Suspect]:
     yield suspect_at("untold_fact", spot, gist, *evidence, twin=twin, weak=weak)
 
 
-def _facts(track: Track) -> dict[str, Spot]:
+def _facts(track: Track) -> dict[str, TrackPosition]:
     """Map each number or identifier that a track told the user to the last request that told it."""
     return {
-        _plain(fact): Spot(track, at)
+        _plain(fact): TrackPosition(track, at)
         for at, (_, request) in enumerate(track.steps)
         for fact in _FACT.findall(_LIST_NUMBER.sub("", _said(request)[:50_000]))
     }

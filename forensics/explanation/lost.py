@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from reverpi_tui.forensics.actions.action import call_key
 from reverpi_tui.forensics.actions.names import message_name
 from reverpi_tui.forensics.context.losses import earlier_context, losses
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, suspect_at
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, suspect_at
 from reverpi_tui.forensics.model import Message
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import brief, counted, listed, size
@@ -18,7 +18,7 @@ def lost_suspects(case: Case) -> Iterator[Suspect]:
     if not (most := max(shares.values(), default=0)):
         return
     lost = [loss for loss in lost if shares[loss] == most]
-    spot = Spot(case.track, lost[0].step)
+    spot = TrackPosition(case.track, lost[0].step)
     largest = sorted(lost, key=lambda loss: -loss.original.size)
     names = listed(list(dict.fromkeys(brief(message_name(loss.message, 50)) for loss in largest)), 2)
     gist = (
@@ -32,7 +32,7 @@ def lost_suspects(case: Case) -> Iterator[Suspect]:
     theirs = next(
         twin.track for twin, marks in zip(case.twins, kept, strict=True) if marks & _marks(lost[0].message)
     )
-    twin = Spot(theirs, min(spot.at, len(theirs.steps) - 1))
+    twin = TrackPosition(theirs, min(spot.at, len(theirs.steps) - 1))
     yield suspect_at("lost_context", spot, gist, *evidence, twin=twin, weak=most < len(kept))
 
 

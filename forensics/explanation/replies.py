@@ -7,7 +7,7 @@ from reverpi_tui.forensics.actions.verbs import words_in
 from reverpi_tui.forensics.causes import Stop
 from reverpi_tui.forensics.diagnosis import last_words
 from reverpi_tui.forensics.diagnosis.stops import Stopping
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, calls_of, suspect_at
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, calls_of, suspect_at
 from reverpi_tui.forensics.model import Endpoint, Request
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import as_dict
@@ -47,7 +47,7 @@ def admission_suspects(case: Case) -> Iterator[Suspect]:
             gist = f"it admits to guessing or making something up: “{brief(quote, 200)}”"
             # A guess on the way to a patch is a hypothesis, which the work then tests.
             weak = case.track.arm.patch is not None
-            yield suspect_at("admitted_guess", Spot(case.track, at), gist, weak=weak)
+            yield suspect_at("admitted_guess", TrackPosition(case.track, at), gist, weak=weak)
             return
 
 
@@ -74,7 +74,7 @@ def answer_suspects(case: Case) -> Iterator[Suspect]:
         twin, said = min(theirs, key=lambda item: len(item[1]))
         gist = f"it answers “{brief(answer, 100)}”, which {case.no_twin} did"
         evidence = (f"A twin answers “{brief(said, 100)}”.", *filter(None, [unsupported]))
-        matching = Spot(twin, len(twin.steps) - 1)
+        matching = TrackPosition(twin, len(twin.steps) - 1)
         yield suspect_at("different_answer", case.last, gist, *evidence, twin=matching)
     elif unsupported and not last_words.giving_up(f"<answer>{answer}</answer>"):
         gist = f"it answers “{brief(answer, 100)}”, which no result supports"

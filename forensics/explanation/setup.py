@@ -18,18 +18,18 @@ _VARYING = regex(r"\d+|/\S+")
 """Matches dates, ids and folders, which differ between any two runs."""
 
 
-class Difference(NamedTuple):
+class SetupDifference(NamedTuple):
     name: str
     """A short phrase for the headline, such as "another model"."""
     text: str
 
 
-def setup_differences(track: Track, twins: Sequence[Track]) -> list[Difference]:
+def setup_differences(track: Track, twins: Sequence[Track]) -> list[SetupDifference]:
     """List how a track's set-up differs from every twin's. What either side does not record is skipped."""
     return list(_differences(track, twins)) if twins else []
 
 
-def _differences(track: Track, twins: Sequence[Track]) -> Iterator[Difference]:
+def _differences(track: Track, twins: Sequence[Track]) -> Iterator[SetupDifference]:
     whose = "the twin" if len(twins) == 1 else "the twins"
 
     def unlike(read: Callable[[Track], str]) -> list[str]:
@@ -37,33 +37,33 @@ def _differences(track: Track, twins: Sequence[Track]) -> Iterator[Difference]:
         return theirs if read(track) and all(theirs) and read(track) not in theirs else []
 
     if _is_projected(track) and not any(map(_is_projected, twins)):
-        yield Difference(
+        yield SetupDifference(
             "projection", f"Projection: old results were replaced here, and sent whole for {whose}."
         )
     if unlike(lambda item: _VARYING.sub("", _system_prompt(item))):
         ours, theirs = _system_prompt(track), _system_prompt(twins[0])
         one, other = _first_difference(ours, theirs)
         sizes = f"{counted(len(ours), 'character')} here and {len(theirs):,} for the twin"
-        yield Difference("another system prompt", f"System prompt: {sizes}; {one} against {other}.")
+        yield SetupDifference("another system prompt", f"System prompt: {sizes}; {one} against {other}.")
     if unlike(lambda item: str(_examples(item))) and not _examples(twins[0]):
         text = f"Example: its prompt holds a worked one of {counted(_examples(track), 'reply', 'replies')}."
-        yield Difference("an example in its prompt", text)
+        yield SetupDifference("an example in its prompt", text)
     if models := unlike(_model):
-        yield Difference(
+        yield SetupDifference(
             "another model", f"Model: {brief(_model(track))} here, {listed(models)} for {whose}."
         )
     for name in filter(_SETTING.fullmatch, track.run.settings):
         if values := unlike(lambda item: item.run.settings.get(name, "")):  # noqa: B023 - it is called at once
             here, there = brief(track.run.settings[name]), listed([brief(value) for value in values], 2)
             label = f"other {name}" if name.endswith("s") else f"another {name}"
-            yield Difference(label, f"{name[:1].upper()}{name[1:]}: {here} here, {there} for {whose}.")
+            yield SetupDifference(label, f"{name[:1].upper()}{name[1:]}: {here} here, {there} for {whose}.")
     if (
         track.run.question
         and twins[0].run.question
         and all(tasks_differ(track.run, twin.run) for twin in twins)
     ):
         one, other = _first_difference(track.run.question.text, twins[0].run.question.text)
-        yield Difference("another task text", f"Task text: {one} against {other}.")
+        yield SetupDifference("another task text", f"Task text: {one} against {other}.")
 
 
 def _is_projected(track: Track) -> bool:

@@ -11,7 +11,7 @@ from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.forensics.words import request_name
 
 
-class Spot(NamedTuple):
+class TrackPosition(NamedTuple):
     """A place in a track: a step, and perhaps one of its calls."""
 
     track: Track
@@ -33,14 +33,14 @@ class Suspect:
     """A request that may explain a failure. Its texts quote the record, so they must be sanitised."""
 
     kind: str
-    spot: Spot
+    spot: TrackPosition
     gist: str
     """A clause for the headline."""
     text: str
     """The full description, in one or two sentences."""
     evidence: tuple[str, ...] = ()
     tool: str | None = None
-    twin: Spot | None = None
+    twin: TrackPosition | None = None
     """The matching step of the nearest twin."""
     weak: bool = False
     """Whether the evidence is weak: the twins disagree on it, or such a difference rarely matters."""
@@ -58,11 +58,11 @@ class Case:
         return self.run.track
 
     @property
-    def last(self) -> Spot:
-        return Spot(self.track, len(self.track.steps) - 1)
+    def last(self) -> TrackPosition:
+        return TrackPosition(self.track, len(self.track.steps) - 1)
 
-    def at_change(self, change: Change) -> Spot:
-        return Spot(self.track, change.at, change.call)
+    def at_change(self, change: Change) -> TrackPosition:
+        return TrackPosition(self.track, change.at, change.call)
 
     def share(self, number: int) -> str:
         """A phrase for so many of the twins, such as "2 of 3 twins"."""
@@ -81,7 +81,12 @@ class Case:
 
 
 def suspect_at(
-    kind: str, spot: Spot, gist: str, *evidence: str, twin: Spot | None = None, weak: bool = False
+    kind: str,
+    spot: TrackPosition,
+    gist: str,
+    *evidence: str,
+    twin: TrackPosition | None = None,
+    weak: bool = False,
 ) -> Suspect:
     """A suspect whose text is its gist, and whose tool is that of the call at its spot."""
     tool = spot.call.name if spot.call else None

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, suspect_at
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, suspect_at
 from reverpi_tui.forensics.findings import Finding, findings
 from reverpi_tui.forensics.findings.finding import Kind
 from reverpi_tui.forensics.patterns import regex
@@ -47,7 +47,7 @@ def symptoms(case: Case) -> Iterator[Suspect]:
         gist = brief(_ASIDE.sub("", finding.text).split(". ")[0].rstrip("."), 140)
         if gist.split()[0] in ("The", "No", "Request", "Requests", "Existing"):
             gist = gist[:1].lower() + gist[1:]
-        spot, weak = Spot(case.track, at, call), bool(share) or finding.kind in _COMMON
+        spot, weak = TrackPosition(case.track, at, call), bool(share) or finding.kind in _COMMON
         suspect = suspect_at(finding.kind, spot, gist, *evidence, twin=_matching(case, at), weak=weak)
         yield replace(suspect, text=finding.text)
 
@@ -63,6 +63,6 @@ def _of(track: Track) -> Iterator[tuple[Finding, int]]:
             yield finding, at
 
 
-def _matching(case: Case, at: int) -> Spot | None:
+def _matching(case: Case, at: int) -> TrackPosition | None:
     theirs = case.twins[0].track if case.twins else None
-    return Spot(theirs, min(at, len(theirs.steps) - 1)) if theirs and theirs.steps else None
+    return TrackPosition(theirs, min(at, len(theirs.steps) - 1)) if theirs and theirs.steps else None

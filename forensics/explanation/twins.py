@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from reverpi_tui.forensics.model import SUBAGENT_OF, Run
+from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.track import Track, final_arm, latest_fork_first, tracks_of
 from reverpi_tui.forensics.track import attempts as attempts
 
@@ -28,7 +28,7 @@ class Twins:
     def of(self, track: Track) -> list[Track]:
         """A track's good twins: its run's other arms first, then the same model's, named ones ahead."""
         run = track.run
-        if SUBAGENT_OF in run.settings:
+        if run.is_subagent:
             return self._named
         # Files name a task in many ways, so a twin that is given for a single task need not match its name.
         any_task = self._one_task and run.task not in self._named_tasks and len(self._named) <= _FEW

@@ -9,7 +9,7 @@ from reverpi_tui.forensics.actions.effects import named_by
 from reverpi_tui.forensics.actions.verbs import verb_in, words_in
 from reverpi_tui.forensics.actions.work import work_of
 from reverpi_tui.forensics.explanation.arguments import leaves
-from reverpi_tui.forensics.explanation.suspect import Spot
+from reverpi_tui.forensics.explanation.suspect import TrackPosition
 from reverpi_tui.forensics.model import Request, ToolCall
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import Track
@@ -23,7 +23,7 @@ _SENTENCE_END = regex(r"\n|(?<=[a-z][.!?]) ")
 _REFUSAL = regex(r"(?i)\b(?:cannot|can't|unable|unfortunately|not (?:be |possible|allowed|eligible))")
 
 
-class Value(NamedTuple):
+class TracedValue(NamedTuple):
     text: str
     pattern: re.Pattern[str]
 
@@ -31,14 +31,14 @@ class Value(NamedTuple):
         return bool(self.pattern.search(text))
 
 
-def traceable(value: object) -> list[Value]:
+def traceable(value: object) -> list[TracedValue]:
     """The values within an argument that are distinctive enough to search for."""
     found = []
     for leaf in leaves(value):
         text = str(int(leaf) if isinstance(leaf, float) and leaf.is_integer() else leaf).strip()
         if _SHORTEST <= len(text) <= _LONGEST and text.lower() not in _TOO_COMMON:
             spelled = ",?".join(text) if text.isdigit() else re.escape(text).replace("_", "[_ ]")
-            found.append(Value(text, re.compile(rf"(?<![\w-]){spelled}(?![\w-])", re.IGNORECASE)))
+            found.append(TracedValue(text, re.compile(rf"(?<![\w-]){spelled}(?![\w-])", re.IGNORECASE)))
     return found
 
 
@@ -48,20 +48,20 @@ def told(request: Request) -> str:
     return "\n".join([request.reply.text.text if request.reply else "", *said])
 
 
-def first_stated(spot: Spot, value: Value, rivals: list[Value]) -> Spot | None:
+def first_stated(spot: TrackPosition, value: TracedValue, rivals: list[TracedValue]) -> TrackPosition | None:
     """The first request before `spot` whose reply states the value, and none of its rivals beside it."""
     for at, (_, request) in enumerate(spot.track.steps[: spot.at]):
         if value.within(text := told(request)) and not any(rival.within(text) for rival in rivals):
-            return Spot(spot.track, at)
+            return TrackPosition(spot.track, at)
     return None
 
 
-def source_of(spot: Spot, value: Value) -> str:
+def source_of(spot: TrackPosition, value: TracedValue) -> str:
     """The name of the first result or prompt before `spot` that holds the value; empty when none does."""
     return next((name for name, text in _inputs(spot.track, spot.at) if value.within(text)), "")
 
 
-def whereabouts(spot: Spot, value: Value, twin: Spot) -> str:
+def whereabouts(spot: TrackPosition, value: TracedValue, twin: TrackPosition) -> str:
     """A clause that says whether this run had the twin's value in its context at `spot`, and from where."""
     context = spot.step.request.context
     source, theirs = source_of(spot, value), source_of(twin, value)
@@ -93,7 +93,7 @@ def _inputs(track: Track, end: int) -> Iterator[tuple[str, str]]:
     The system prompt comes last: it lists every possible value, and so says least.
     """
     for at, (_, request) in enumerate(track.steps[: end + 1]):
-        name = Spot(track, at).name
+        name = TrackPosition(track, at).name
         for event in request.events:
             if event.kind == "user":
                 yield f"the user's message before {name}", event.body.text
@@ -108,7 +108,7 @@ def _inputs(track: Track, end: int) -> Iterator[tuple[str, str]]:
 class Mention(NamedTuple):
     """A reply that speaks of a value or a tool, and the pattern that finds the words."""
 
-    spot: Spot
+    spot: TrackPosition
     pattern: re.Pattern[str]
 
     @property
@@ -143,7 +143,7 @@ def last_mention(tool: str, track: Track, end: int, *, refusals_first: bool = Fa
     texts = ((at, told(track.steps[at].request)) for at in range(end - 1, -1, -1))
     found = [(at, text) for at, text in texts if all(pattern.search(text) for pattern in wanted)]
     refusals = [item for item in found if refusals_first and _REFUSAL.search(item[1])]
-    return Mention(Spot(track, (refusals or found)[0][0]), wanted[0]) if found else None
+    return Mention(TrackPosition(track, (refusals or found)[0][0]), wanted[0]) if found else None
 
 
 def _stems(*words: str) -> re.Pattern[str]:

@@ -10,12 +10,12 @@ from reverpi_tui.forensics.actions.work import check_failed, checks, work_of
 from reverpi_tui.forensics.causes import Stop, VerifierState
 from reverpi_tui.forensics.changes.history import Change
 from reverpi_tui.forensics.diagnosis import Diagnosis
-from reverpi_tui.forensics.diagnosis.blame import Link, link_to_change
+from reverpi_tui.forensics.diagnosis.blame import BlamedChange, link_to_change
 from reverpi_tui.forensics.diagnosis.last_words import says_checks_pass
 from reverpi_tui.forensics.diagnosis.missing import names_path
 from reverpi_tui.forensics.diagnosis.verifier import Verifier
 from reverpi_tui.forensics.explanation.errors import error_line
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, calls_of, suspect_at
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, calls_of, suspect_at
 from reverpi_tui.forensics.model import FailedTest, ToolCall
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.words import brief, brief_path, clause, counted
@@ -42,7 +42,7 @@ def _broke_the_verifier(case: Case, verifier: Verifier) -> Iterator[Suspect]:
         shell = [(at, call) for at, call in calls_of(case.track) if action_of(call).kind == "shell"]
         for at, call in [item for item in shell if _INSTALLS.search(arguments_text(item[1]))][-1:]:
             gist = f"it ran “{call_name(call)}”, which may have left the lock that stopped the verifier"
-            yield suspect_at("broke_verifier", Spot(case.track, at, call), gist)
+            yield suspect_at("broke_verifier", TrackPosition(case.track, at, call), gist)
     if found := _IN_THE_WAY.search(said):
         path = found[1] or found[2]
         for file in (file for file in case.run.files if same_file(file.path, path)):
@@ -76,7 +76,7 @@ def attempt_at(case: Case, path: str) -> Suspect | None:
         ended = _how_its_run_ended(case, written[0], at)
     else:
         gist, ended = f"it last named {name} in “{call_name(call)}”", _how_it_ended(call)
-    return suspect_at("missing_file", Spot(case.track, at, call), gist, ended)
+    return suspect_at("missing_file", TrackPosition(case.track, at, call), gist, ended)
 
 
 def _how_its_run_ended(case: Case, script: str, written_at: int) -> str:
@@ -88,7 +88,7 @@ def _how_its_run_ended(case: Case, script: str, written_at: int) -> str:
     if not runs:
         return "It is not seen to run that file afterwards."
     at, call = runs[-1]
-    used = f"It last used that file at {Spot(case.track, at).name}, in “{call_name(call)}”."
+    used = f"It last used that file at {TrackPosition(case.track, at).name}, in “{call_name(call)}”."
     return f"{used} {_how_it_ended(call)}"
 
 
@@ -119,7 +119,7 @@ def _how_it_ended(call: ToolCall) -> str:
 
 def _failing_changes(case: Case, verifier: Verifier) -> Iterator[Suspect]:
     """One suspect for each change that failures name, the most exactly named first."""
-    by_change: dict[tuple[int, str], list[tuple[Link, FailedTest]]] = {}
+    by_change: dict[tuple[int, str], list[tuple[BlamedChange, FailedTest]]] = {}
     for failure in verifier.errors[:_MOST_FOLLOWED]:
         link = link_to_change(case.run, failure)
         if link and not any(file_name(path) == file_name(link.path) for path in verifier.missing):
@@ -136,7 +136,7 @@ def _failing_changes(case: Case, verifier: Verifier) -> Iterator[Suspect]:
         yield suspect_at("failing_change", spot, _link_text(link, test), *evidence, weak=weak)
 
 
-def _link_text(link: Link, test: str) -> str:
+def _link_text(link: BlamedChange, test: str) -> str:
     path = brief_path(link.path)
     traceback = f"the traceback of {test}" if test else "the verifier's traceback"
     if link.basis == "line":
@@ -166,7 +166,7 @@ def claim_suspects(case: Case, diagnosis: Diagnosis) -> Iterator[Suspect]:
             return  # It had reason to think so, and claims no more than to be done.
         ended = "failed" if has_failed else "showed no failure"
         ended = ended if call.result else "has no result on record"
-        own = f"Its last check, “{call_name(call)}” at {Spot(case.track, at).name}, {ended}."
+        own = f"Its last check, “{call_name(call)}” at {TrackPosition(case.track, at).name}, {ended}."
     else:
         own = "It is not seen to run any test or program."
     found = f"The verifier: {clause(verifier.gist, 160)}" if verifier.gist else "The verifier's tests fail."

@@ -13,8 +13,8 @@ from reverpi_tui.forensics.explanation.arguments import (
     mismatches,
     shown,
 )
-from reverpi_tui.forensics.explanation.done import Done, doubt
-from reverpi_tui.forensics.explanation.suspect import Case, Spot, Suspect, sentence, suspect_at
+from reverpi_tui.forensics.explanation.done import EffectCall, doubt
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, sentence, suspect_at
 from reverpi_tui.forensics.explanation.values import (
     Mention,
     call_label,
@@ -28,7 +28,7 @@ from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.words import brief, listed
 
 
-def differing(case: Case, done: Done, others: list[Done]) -> Iterator[Suspect]:
+def differing(case: Case, done: EffectCall, others: list[EffectCall]) -> Iterator[Suspect]:
     """Yield suspects for a call whose arguments differ from those of the twins' matching calls, `others`."""
     ours = arguments_of(done.call)
     by_twin = sorted(
@@ -65,7 +65,7 @@ def differing(case: Case, done: Done, others: list[Done]) -> Iterator[Suspect]:
         yield replace(origin, twin=other.spot, weak=weak)
 
 
-def extra(case: Case, done: Done, twins: list[list[Done]]) -> Iterator[Suspect]:
+def extra(case: Case, done: EffectCall, twins: list[list[EffectCall]]) -> Iterator[Suspect]:
     """Yield suspects for a call that has no counterpart in any twin."""
     tool, theirs = done.call.name, case.twins[0].track
     again = any(other.key[0] == done.key[0] for others in twins for other in others)
@@ -77,7 +77,7 @@ def extra(case: Case, done: Done, twins: list[list[Done]]) -> Iterator[Suspect]:
         twin = mention.spot
         if mention.refuses:
             evidence.append(f"At its {twin.name} it says: {mention.quote}")
-    twin = twin or (Spot(theirs, len(theirs.steps) - 1) if theirs.steps else None)
+    twin = twin or (TrackPosition(theirs, len(theirs.steps) - 1) if theirs.steps else None)
     yield suspect_at("wrong_effect", done.spot, gist, *evidence, twin=twin, weak=not done.certain)
     if origin := _announced(done):
         yield replace(origin, twin=twin, weak=not done.certain)
@@ -90,7 +90,7 @@ def _stated(mismatch: Mismatch) -> str:
     return f"no {name.removesuffix('[…]')} item" if name.endswith("[…]") else f"no {name}"
 
 
-def _origin(done: Done, mismatch: Mismatch) -> tuple[Suspect | None, list[str]]:
+def _origin(done: EffectCall, mismatch: Mismatch) -> tuple[Suspect | None, list[str]]:
     """The request that first stated the wrong value; or, where the call itself did, a note on its source."""
     for value in traceable(mismatch.ours)[:1]:
         stated = first_stated(done.spot, value, traceable(mismatch.theirs)[:1])
@@ -104,7 +104,7 @@ def _origin(done: Done, mismatch: Mismatch) -> tuple[Suspect | None, list[str]]:
     return None, []
 
 
-def _announced(done: Done) -> Suspect | None:
+def _announced(done: EffectCall) -> Suspect | None:
     """A suspect for the last reply that spoke of the tool before the call was made, if any."""
     mention = last_mention(done.call.name, done.spot.track, done.spot.at)
     gist = f"it leads up to the call of {brief(done.call.name)} at {done.spot.name}"

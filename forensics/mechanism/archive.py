@@ -52,7 +52,7 @@ class ArchiveSettings:
         return cls(**{name: given[name] for name in cls.__dataclass_fields__ if name in given})
 
 
-class Answer(NamedTuple):
+class ArchiveReply(NamedTuple):
     """The outcome of one archive call."""
 
     text: str
@@ -136,12 +136,12 @@ class Archive:
             self.blobs[handle] = text
         return self._handles[text]
 
-    def call(self, tool: str, arguments: object) -> Answer:
+    def call(self, tool: str, arguments: object) -> ArchiveReply:
         """Answer `search_evidence` or `recover_evidence`. A refusal uses no quota; an empty search does."""
         split = self.settings.recovery_interface == "split_v1"
         request = self._request(arguments)
         if split and (request is None or not set(as_dict(arguments)) <= _SPLIT_PARAMETERS.get(tool, set())):
-            return Answer(halted(BAD_ARGUMENTS) + _HINT, BAD_ARGUMENTS)
+            return ArchiveReply(halted(BAD_ARGUMENTS) + _HINT, BAD_ARGUMENTS)
         if request is None:
             return _refused(BAD_ARGUMENTS)
         if self.used >= self.settings.recovery_calls:
@@ -157,7 +157,7 @@ class Archive:
             result = recover(self.blobs[request["handle"]], request["start"], request["chars"])
         self.used += 1
         identity = request if mode == "head" else {**request, "search_mode": mode}
-        return Answer(serialise(result), None, result, digest(identity))
+        return ArchiveReply(serialise(result), None, result, digest(identity))
 
     def _request(self, arguments: object) -> Json | None:
         """The arguments with their defaults filled in; None unless they name one handle or one query."""
@@ -172,5 +172,5 @@ class Archive:
         return request if (by_handle or by_query) and in_bounds and set(given) <= set(request) else None
 
 
-def _refused(kind: str) -> Answer:
-    return Answer(halted(kind), kind)
+def _refused(kind: str) -> ArchiveReply:
+    return ArchiveReply(halted(kind), kind)

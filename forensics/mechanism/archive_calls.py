@@ -21,7 +21,7 @@ def refusal_kind(call: ToolCall) -> str | None:
     return archive.refusal_kind(call.result.body.text)
 
 
-class Origin(NamedTuple):
+class ArchivedText(NamedTuple):
     """The text behind a handle."""
 
     name: str
@@ -29,7 +29,7 @@ class Origin(NamedTuple):
     call: ToolCall | None
 
 
-class Span(NamedTuple):
+class TextRange(NamedTuple):
     """A range of code points in an archived text; the ends are None where the result does not give them."""
 
     handle: str
@@ -47,9 +47,9 @@ class ArchiveCall:
     call: ToolCall
     query: str | None
     """The text that was searched for; None for an exact read."""
-    asked: Span | None
+    asked: TextRange | None
     """The interval of an exact read."""
-    returned: tuple[Span, ...]
+    returned: tuple[TextRange, ...]
     refusal: str | None
     quota_used: int | None
     """Successful calls so far, this one included. None once a result is missing from the record."""
@@ -69,7 +69,7 @@ class ArchiveUse:
                         used += 1
                     self.calls[call] = _read(part, request, call, used)
 
-    def origin(self, handle: str) -> Origin | None:
+    def origin(self, handle: str) -> ArchivedText | None:
         return self._origins.get(handle)
 
     def name(self, handle: str) -> str:
@@ -83,22 +83,22 @@ class ArchiveUse:
         return f"{self.name(asked.handle)} {asked.start}..{asked.end}" if asked else call_target(call)
 
     @cached_property
-    def _origins(self) -> dict[str, Origin]:
+    def _origins(self) -> dict[str, ArchivedText]:
         found = []
         context = self._path[0][1].context if self._path else None
         for message in context.messages if context else ():
-            found.append(Origin(f"the {message.role} prompt", message.body, None))
+            found.append(ArchivedText(f"the {message.role} prompt", message.body, None))
         for part, request in self._path:
             where = f"{part.name} request {request.number}"
             if request.reply:
-                found.append(Origin(f"the reply to {where}", request.reply.text, None))
+                found.append(ArchivedText(f"the reply to {where}", request.reply.text, None))
             for call in request.calls:
                 action = action_of(call)
                 name = action.target if action.kind == "read" else f"the {call.name} result of {where}"
                 if action.first_line:
                     name += f" from line {action.first_line}"
                 if call.result:
-                    found.append(Origin(name, call.result.body, call))
+                    found.append(ArchivedText(name, call.result.body, call))
         return {origin.body.digest: origin for origin in reversed(found)}
 
 
@@ -115,7 +115,7 @@ def _read(part: Arm, request: Request, call: ToolCall, used: int | None) -> Arch
         query = as_str(arguments.get("query"))
     else:
         start = as_count(arguments.get("start")) or 0
-        asked = Span(
+        asked = TextRange(
             as_str(arguments.get("handle")),
             start,
             start + (as_count(arguments.get("chars")) or archive.DEFAULT_CHARS),
@@ -130,8 +130,8 @@ def _read(part: Arm, request: Request, call: ToolCall, used: int | None) -> Arch
     )
 
 
-def _span(item: Json) -> Span:
-    return Span(
+def _span(item: Json) -> TextRange:
+    return TextRange(
         handle=as_str(item.get("handle")),
         start=as_count(item.get("start")),
         end=as_count(item.get("end")),

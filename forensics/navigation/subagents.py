@@ -89,7 +89,7 @@ def _named_parents(runs: Sequence[Run]) -> dict[Run, Run]:
     """Map each subagent to its parent: the nearest earlier run with the label, file or task that it names."""
     parents: dict[Run, Run] = {}
     # A trial's further log may come before its main one.
-    known = {run.label: run for run in reversed(runs) if SUBAGENT_OF not in run.settings}
+    known = {run.label: run for run in reversed(runs) if not run.is_subagent}
     for run in runs:
         if name := run.settings.get(SUBAGENT_OF):
             if name in known:

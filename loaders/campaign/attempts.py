@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from reverpi_tui.forensics.campaign.model import ArmRow, Origin, Row
+from reverpi_tui.forensics.campaign.model import ArmRow, PairRow, RunLocation
 from reverpi_tui.forensics.campaign.rows import arm_row, row_of
 from reverpi_tui.forensics.diagnosis import failure_of
 from reverpi_tui.forensics.mechanism.scoring import apply_scoring
-from reverpi_tui.forensics.model import MAIN, SUBAGENT_OF, Arm, Endpoint, Problem, Run
+from reverpi_tui.forensics.model import MAIN, Arm, Endpoint, Problem, Run
 from reverpi_tui.forensics.totals import requests_of
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.loaders.formats.reverpi.locate import FORMAT
@@ -26,7 +26,7 @@ class Attempt:
     arm_name: str
     answer_at_cap: bool
     """Whether the agent submitted an answer when it hit a cap, and nothing has scored that answer."""
-    origin: Origin
+    origin: RunLocation
     traits: dict[str, str]
     scripted: bool | None
     last_position: int | None
@@ -50,7 +50,7 @@ class Attempts:
 @dataclass(frozen=True)
 class RunFigures:
     location: str
-    row: Row | None
+    row: PairRow | None
     """The run's row in a campaign. Only a ReVerPi run has one."""
     attempts: tuple[Attempt, ...]
     unused_branches: bool
@@ -62,7 +62,7 @@ def figures_of(run: Run, *, attempts: bool, findings: bool) -> RunFigures:
     row = row_of(run) if run.format == FORMAT or run.kind != "trajectory" else None
     tapped = any(arm.condition for arm in run.arms.values())
     executed = [arm for arm in run.arms.values() if arm.executed]
-    if not attempts or SUBAGENT_OF in run.settings:
+    if not attempts or run.is_subagent:
         arms = []
     elif tapped:
         arms = list(run.arms.values())
@@ -94,7 +94,7 @@ def _attempt(run: Run, arm: Arm, *, tapped: bool) -> Attempt:
         arm=replace(_whole_arm(run, arm), failure=failure_of(Track(run, arm))),
         arm_name=arm.name,
         answer_at_cap=bool(ending.answer) and ending.endpoint is Endpoint.CAP and not ending.verdict,
-        origin=Origin("", run.identity, label=run.label),
+        origin=RunLocation("", run.identity, label=run.label),
         traits=traits | {"condition": arm.condition} if tapped else traits,
         scripted=run.scripted,
         last_position=requests_of(run).index(arm.requests[-1]) if tapped and arm.requests else None,

@@ -19,7 +19,7 @@ from reverpi_tui.loaders.formats.reverpi.files import read_object
 from reverpi_tui.loaders.formats.reverpi.ledger import read_ledger
 from reverpi_tui.loaders.formats.reverpi.locate import FORMAT
 from reverpi_tui.loaders.formats.reverpi.paired import assemble, give_keys, run_identity
-from reverpi_tui.loaders.formats.reverpi.phase import Phase, booked_phases
+from reverpi_tui.loaders.formats.reverpi.phase import PhaseReader, booked_phases
 from reverpi_tui.loaders.formats.reverpi.plan import mark_completion
 from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.loaders.source import Source
@@ -71,7 +71,7 @@ def settled_run(folder: Source, attachments: list[str]) -> Run | None:
     return run
 
 
-def _is_settled(phase: Phase, record: Json) -> bool:
+def _is_settled(phase: PhaseReader, record: Json) -> bool:
     """Whether the phase ended cleanly, with a reply and usage for every request that its record counts."""
     ending = recorded_ending(record, phase.requests, None, phase.conversation.texts)
     if ending is None or ending.endpoint in (Endpoint.INTERRUPTED, Endpoint.ERROR):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
-from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Row, total
+from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, PairRow, total
 from reverpi_tui.forensics.model import UNREADABLE, Problem
 from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.campaign.attempts import Attempt
@@ -41,7 +41,7 @@ def campaign_of(sides: Sequence[Side], names: Sequence[str], condition: str | No
     return replace(campaign, kind="sides", names=(names[0], names[1])) if paired else campaign
 
 
-def _rows(sides: Sequence[Side], keys: list[Key]) -> Iterator[Row]:
+def _rows(sides: Sequence[Side], keys: list[Key]) -> Iterator[PairRow]:
     for side in sides:
         unscored = ", and the results file cannot tell them apart" if side.results_file else ""
         for (task, _), repeats in side.by_key.items():
@@ -56,10 +56,10 @@ def _rows(sides: Sequence[Side], keys: list[Key]) -> Iterator[Row]:
             yield _row(key[0], f"{name} #{number}" if len(pairs) > 1 else name, arms, attempts)
 
 
-def _row(task: str, label: str, arms: tuple[ArmRow, ArmRow], attempts: tuple[Attempt | None, ...]) -> Row:
+def _row(task: str, label: str, arms: tuple[ArmRow, ArmRow], attempts: tuple[Attempt | None, ...]) -> PairRow:
     ran = [attempt for attempt in attempts if attempt]
     scripted = [attempt.scripted for attempt in ran if attempt.scripted is not None]
-    return Row(
+    return PairRow(
         task,
         *arms,
         label=label,

@@ -26,7 +26,7 @@ EVIDENCE = "evidence"
 ATTACHMENTS = "attachments"
 
 
-class Member(NamedTuple):
+class PackedFile(NamedTuple):
     """A row of `files`."""
 
     path: str
@@ -39,7 +39,7 @@ class Member(NamedTuple):
 
 class Contents(NamedTuple):
     meta: dict[str, str]
-    members: list[Member]
+    members: list[PackedFile]
 
 
 def open_container(source: Source) -> PackedSource:
@@ -88,7 +88,7 @@ def restore(source: Source, root: Path) -> Contents:
     return contents
 
 
-def altered_files(root: Path, members: list[Member]) -> Iterator[tuple[Member, str]]:
+def altered_files(root: Path, members: list[PackedFile]) -> Iterator[tuple[PackedFile, str]]:
     """The restored files that are not what was packed, each with the cause."""
     for member in members:
         parts = safe_parts(member.path)
@@ -119,9 +119,9 @@ def _contents(source: Source, database: sqlite3.Connection) -> Contents:
     return Contents(meta, [_member(row) for row in rows])
 
 
-def _member(row: Json) -> Member:
+def _member(row: Json) -> PackedFile:
     modified = row.get("modified_ns")
-    return Member(
+    return PackedFile(
         path=from_column(row.get("path")),
         is_folder=row.get("kind") == "folder",
         size=as_count(row.get("size")) or 0,

@@ -25,7 +25,7 @@ _ZSTANDARD = 93
 BROKEN = (zlib.error, zstd.ZstdError, EOFError, struct.error)
 
 
-class Member(NamedTuple):
+class ZipMember(NamedTuple):
     name: str
     offset: int
     packed_size: int
@@ -33,18 +33,18 @@ class Member(NamedTuple):
     checksum: int | None
 
 
-def list_members(source: Source) -> tuple[dict[str, Member], bool]:
+def list_members(source: Source) -> tuple[dict[str, ZipMember], bool]:
     """The latest member of each name, and whether the directory at the end of the file was readable."""
     with source.open() as file:
         try:
             listed = zipfile.ZipFile(file).infolist()
         except (zipfile.BadZipFile, struct.error, OSError, ValueError, NotImplementedError, OverflowError):
             return {member.name: member for member in _scan(source, file)}, False
-    members = (Member(m.filename, m.header_offset, m.compress_size, m.file_size, m.CRC) for m in listed)
+    members = (ZipMember(m.filename, m.header_offset, m.compress_size, m.file_size, m.CRC) for m in listed)
     return {member.name: member for member in members}, True
 
 
-def _scan(source: Source, file: IO[bytes]) -> Iterator[Member]:
+def _scan(source: Source, file: IO[bytes]) -> Iterator[ZipMember]:
     """Find the members by their own headers, from the front, for a zip that is cut off or being written."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         offset = 0
@@ -58,7 +58,7 @@ def _scan(source: Source, file: IO[bytes]) -> Iterator[Member]:
             if packed_size in _SIZE_ELSEWHERE:
                 following = content.find(ZIP_MAGIC, start)
                 packed_size, size = max(0, (len(content) if following < 0 else following) - start), 0
-            yield Member(name.decode("utf-8", "replace"), offset, packed_size, size, checksum or None)
+            yield ZipMember(name.decode("utf-8", "replace"), offset, packed_size, size, checksum or None)
             offset = start + packed_size
     raise InputError(source.label, f"has more than {limits.MAX_MEMBERS:,} members, the limit")
 
@@ -78,7 +78,7 @@ class Extractor:
         cause = "holds a member larger than {}, the limit for one"
         limits.refuse_past(limits.MAX_DOCUMENT_BYTES, largest, self._source.label, cause)
 
-    def extract(self, member: Member) -> tuple[bytes, bool]:
+    def extract(self, member: ZipMember) -> tuple[bytes, bool]:
         """As much of a member as can be read, and whether it is intact."""
         content = io.BytesIO()
         try:
@@ -90,7 +90,7 @@ class Extractor:
         data = content.getvalue()
         return data, member.checksum in (None, zlib.crc32(data))
 
-    def _pieces(self, member: Member) -> Iterator[bytes]:
+    def _pieces(self, member: ZipMember) -> Iterator[bytes]:
         with self._source.open() as file:
             file.seek(min(max(0, member.offset), self._file_size))
             signature, flags, method, *_, name_size, extra_size = HEADER.unpack(file.read(HEADER.size))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Dollars, Ending, Endpoint, Verdict
+from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Ending, Endpoint, Verdict
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import as_number, as_str
 from reverpi_tui.loaders.formats.neighbours import at_home
@@ -48,7 +48,7 @@ def scripted(*model_names: str) -> bool | None:
 
 def shown(values: Mapping[str, object]) -> dict[str, str]:
     """Settings as single lines, without those that are not recorded."""
-    lines = {name: value if isinstance(value, Dollars) else one_line(value) for name, value in values.items()}
+    lines = {name: one_line(value) for name, value in values.items()}
     return {name: line for name, line in lines.items() if line}
 
 
@@ -64,13 +64,15 @@ def one_line(value: object) -> str:
     return " ".join(text[:_LONGEST_SETTING].split()) + ("…" if len(text) > _LONGEST_SETTING else "")
 
 
+def recorded_amount(value: object) -> float | None:
+    """An amount of dollars. Zero gives None: harnesses write it for an unknown cost or a disabled limit."""
+    return as_number(value) or None
+
+
 def dollars(value: object) -> str:
-    """An amount as dollar text. Zero gives "": harnesses write it for an unknown cost or a disabled limit."""
-    if not (amount := as_number(value)):
-        return ""
-    text = Dollars(words.dollars(amount))
-    text.amount = amount
-    return text
+    """A recorded amount as text, or "" where there is none."""
+    amount = recorded_amount(value)
+    return "" if amount is None else words.dollars(amount)
 
 
 def duration(seconds: float | None) -> str:

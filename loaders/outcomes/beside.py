@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from reverpi_tui.loaders.outcomes.verdicts import Reports
 
 
-class Beside:
+class NearbyResults:
     """Applies results to the files of one input, reading a report once however many runs it scores."""
 
     def __init__(self, source: Source) -> None:

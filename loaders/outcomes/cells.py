@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.loaders.outcomes.headings import column_name
-from reverpi_tui.loaders.outcomes.sheet import MEANS, SUMS, Line, Sheet
+from reverpi_tui.loaders.outcomes.sheet import MEANS, SUMS, Sheet, SheetRow
 from reverpi_tui.loaders.reading.numbers import is_blank
 
 _SPELLINGS = {
@@ -44,7 +44,7 @@ def holds_outcomes(sheet: Sheet, column: str) -> bool:
     return bool(words) and words <= ENDPOINTS.keys()
 
 
-def runs_of(sheet: Sheet, outcomes: Sequence[str], conditions: Sequence[str] = ()) -> list[Line]:
+def runs_of(sheet: Sheet, outcomes: Sequence[str], conditions: Sequence[str] = ()) -> list[SheetRow]:
     """The lines that are runs, each with a task. Totals are skipped with a warning."""
     totals = _totals(sheet.lines, outcomes, conditions)
     runs = []
@@ -58,7 +58,7 @@ def runs_of(sheet: Sheet, outcomes: Sequence[str], conditions: Sequence[str] = (
     return runs
 
 
-def _totals(lines: list[Line], outcomes: Sequence[str], conditions: Sequence[str]) -> set[int]:
+def _totals(lines: list[SheetRow], outcomes: Sequence[str], conditions: Sequence[str]) -> set[int]:
     """The indexes of the rows of totals. A task may be called `sum` too, so a 1 or a 0 there must add up."""
     if not any(line.named_like_total for line in lines):
         return set()

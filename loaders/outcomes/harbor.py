@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import (
-    SUBAGENT_OF,
     Ending,
     Endpoint,
     Evaluation,
@@ -36,7 +35,7 @@ _LIMITS = {
 }
 
 
-class Trial(NamedTuple):
+class HarborTrial(NamedTuple):
     file: Source
     result: Json
     step: str
@@ -52,7 +51,7 @@ class Trial(NamedTuple):
         return self.path.parent / "steps" / Path(self.step).name if self.step else self.path.parent
 
 
-def find_trial(file: Source) -> Trial | None:
+def find_trial(file: Source) -> HarborTrial | None:
     """The Harbor trial that a log belongs to, if any.
 
     An agent logs below `agent/`, or `steps/NAME/agent/`, in the folder that has the `result.json`.
@@ -74,29 +73,29 @@ def find_trial(file: Source) -> Trial | None:
     return None
 
 
-def read_trial(file: Source) -> Trial | None:
+def read_trial(file: Source) -> HarborTrial | None:
     """Read a trial's `result.json`. None for any other file of that name, such as a job's own."""
     try:
         result = as_dict(file.document())
     except InputError as error:
         file.warn(f"the trial's outcome is not read: {error.cause}")
         return None
-    return Trial(file, result, "") if "task_name" in result and "trial_name" in result else None
+    return HarborTrial(file, result, "") if "task_name" in result and "trial_name" in result else None
 
 
-def steps_of(trial: Trial) -> list[Trial]:
+def steps_of(trial: HarborTrial) -> list[HarborTrial]:
     names = [as_str(step.get("step_name")) for step in dicts(trial.result.get("step_results"))]
     return [trial._replace(step=name) for name in dict.fromkeys(names)] or [trial]
 
 
-def settle(recording: Recording, trial: Trial) -> None:
+def settle(recording: Recording, trial: HarborTrial) -> None:
     """Name a file's runs after the trial, and give the main agent's run the trial's outcome."""
     recording.attachments.append(str(trial.path))
     for run in recording.runs:
         run.task = describing.one_line(trial.result["task_name"]) or run.task
         run.settings |= describing.shown({"trial": trial.result["trial_name"], "step": trial.step})
     run = recording.runs[0]
-    if SUBAGENT_OF in run.settings or "parent" in run.settings or run.label.startswith("subagent"):
+    if run.is_subagent or "parent" in run.settings or run.label.startswith("subagent"):
         return
     result = own_result(trial)
     rewards = as_dict(dig(result, "verifier_result", "rewards"))
@@ -138,13 +137,13 @@ def _evaluation(result: Json, files: TrialFiles) -> Evaluation:
     return read_evaluation(result, files)
 
 
-def own_result(trial: Trial) -> Json:
+def own_result(trial: HarborTrial) -> Json:
     """The result of the trial's step or, without steps, of the whole trial."""
     steps = (step for step in dicts(trial.result.get("step_results")) if step.get("step_name") == trial.step)
     return next(steps, {}) if trial.step else trial.result
 
 
-def _is_void(trial: Trial) -> bool:
+def _is_void(trial: HarborTrial) -> bool:
     """Whether Harbor marks the reward of this trial or step as not valid.
 
     `reward_valid` stands only at the top level. The steps before the one that failed keep their rewards.

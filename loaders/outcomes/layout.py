@@ -15,7 +15,7 @@ Roles = dict[str, list[str]]
 """The columns of each role. With several, their names are joined or their numbers added."""
 
 
-class Layout(NamedTuple):
+class ColumnLayout(NamedTuple):
     shared: Roles
     by_condition: dict[str, Roles]
     """The columns of each condition. Empty for a table with a row for each trial."""
@@ -38,7 +38,7 @@ class Guesser:
         taken = {name for names in self._given.values() for name in names}
         self._free = [name for name in sheet.columns if name and name not in taken]
 
-    def layout(self) -> Layout:
+    def layout(self) -> ColumnLayout:
         task = self._given.get("task") or candidates("task", self._free)[:1]
         if not task:
             raise self._refusal("no column is known as the task", "task", self._free)
@@ -47,7 +47,7 @@ class Guesser:
         shared = {"task": task, "trial": self._given.get("trial", candidates("trial", self._free)[:1])}
         outcomes = [name for name in candidates("outcome", self._free) if self._fits("outcome", name)]
         if not outcomes and not self._given.get("outcome") and (wide := self._wide(shared)):
-            return Layout(shared, wide)
+            return ColumnLayout(shared, wide)
         shared["outcome"] = self._given.get("outcome") or self._outcome(outcomes)
         shared["condition"] = self._given["condition"] if "condition" in self._given else self._condition()
         for role in ("requests", "tokens", "cost", "capped"):
@@ -55,7 +55,7 @@ class Guesser:
             shared[role] = self._given.get(role, [name for name in guessed if self._fits(role, name)][:1])
         if not shared["tokens"] and "tokens" not in self._given:
             shared["tokens"] = next((list(parts) for parts in TOKEN_PARTS if {*parts} <= {*self._free}), [])
-        return Layout({role: shared[role] for role in ROLES if shared[role]}, {})
+        return ColumnLayout({role: shared[role] for role in ROLES if shared[role]}, {})
 
     def _named(self, role: str, text: str) -> list[str]:
         titles = {column_name(title): name for name, title in self._sheet.titles.items()}

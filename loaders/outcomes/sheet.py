@@ -40,7 +40,7 @@ HeaderCheck = Callable[[Collection[str]], str | None]
 """Given column names, says which columns are missing."""
 
 
-class Line(NamedTuple):
+class SheetRow(NamedTuple):
     number: int
     cells: dict[str, str]
     """The cells by column name; empty ones are left out."""
@@ -57,14 +57,14 @@ class Line(NamedTuple):
 class Sheet:
     source: Source
     columns: list[str]
-    lines: list[Line]
+    lines: list[SheetRow]
     delimiter: str = ""
     titles: dict[str, str] = field(default_factory=dict)
     """The headings as they are written, by column name."""
     caveat: str = ""
     """A note on what could not be read, added to each refusal since it may be the true cause."""
 
-    def refusal(self, cause: str, line: Line | None = None, column: str = "") -> InputError:
+    def refusal(self, cause: str, line: SheetRow | None = None, column: str = "") -> InputError:
         """An error that names the file, and the row and the cell where they are given."""
         if line and column:
             cause = f"{self.titles.get(column, column)} {line.cells[column][:60]!r} {cause}"
@@ -106,7 +106,7 @@ def records_sheet(source: Source, records: Iterable[tuple[int, Any]], missing: H
     columns = list(dict.fromkeys(name for line in lines for name in line.cells))
     if absent := missing(columns):
         raise InputError(source.label, f"its records lack {absent}")
-    return Sheet(source, columns, [Line(line.number, _filled(line.cells)) for line in lines])
+    return Sheet(source, columns, [SheetRow(line.number, _filled(line.cells)) for line in lines])
 
 
 def _workbook_sheet(source: Source, missing: HeaderCheck) -> Sheet:
@@ -178,7 +178,7 @@ def _as_windows(stray: re.Match[str]) -> str:
     return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
-def _bounded(source: Source, lines: Iterator[Line]) -> list[Line]:
+def _bounded(source: Source, lines: Iterator[SheetRow]) -> list[SheetRow]:
     kept = list(islice(lines, MAX_TABLE_ROWS + 1))
     if len(kept) > MAX_TABLE_ROWS:
         raise InputError(source.label, f"has more than {MAX_TABLE_ROWS:,} rows, which is the limit")
@@ -202,13 +202,13 @@ def _json_records(source: Source, text: str, missing: HeaderCheck) -> Iterable[t
     return records if rows is None else enumerate(rows, 1)
 
 
-def _json_lines(source: Source, records: Iterable[tuple[int, Any]]) -> Iterator[Line]:
+def _json_lines(source: Source, records: Iterable[tuple[int, Any]]) -> Iterator[SheetRow]:
     names = cache(column_names)
     for number, record in records:
         if not isinstance(record, dict):
             raise InputError(source.label, f"row {number}: not a JSON object")
         _refuse_wide(source, record)
-        yield Line(number, dict(zip(names(tuple(record)), map(_json_cell, record.values()), strict=True)))
+        yield SheetRow(number, dict(zip(names(tuple(record)), map(_json_cell, record.values()), strict=True)))
 
 
 def _json_values(source: Source, text: str) -> list[tuple[int, Any]]:
@@ -322,12 +322,12 @@ def _repeats_header(cells: list[str], columns: list[str]) -> bool:
     return column_names(cells[: len(columns)]) == columns[: len(cells)]
 
 
-def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderCheck) -> Iterator[Line]:
+def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderCheck) -> Iterator[SheetRow]:
     named = all(columns) and columns[-1][-1].isalpha()
     for number, cells in rows:
         # A full row that ends in a figure, as most do, is none of the special cases below.
         if named and len(cells) == len(columns) and all(cells) and cells[-1][-1].isdecimal():
-            yield Line(number, dict(zip(columns, cells, strict=True)))
+            yield SheetRow(number, dict(zip(columns, cells, strict=True)))
             continue
         if cells == [_END]:
             return
@@ -342,7 +342,9 @@ def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderC
                 f"has {len(cells)} cells, but the header has {len(columns)}; quote any cell with a separator"
             )
             raise InputError(source.label, f"row {number}: {cause}")
-        line = Line(number, {name: cell for name, cell in zip(columns, cells, strict=False) if cell and name})
+        line = SheetRow(
+            number, {name: cell for name, cell in zip(columns, cells, strict=False) if cell and name}
+        )
         absent = missing(columns[: len(cells)]) if len(cells) < len(columns) else None
         if absent and not line.named_like_total:
             raise InputError(source.label, f"row {number}: ends before {absent}")

@@ -7,13 +7,13 @@ from dataclasses import replace
 from itertools import filterfalse
 from typing import Literal, TypeVar
 
-from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, NEVER_RAN, ArmRow, Campaign, Row
+from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, NEVER_RAN, ArmRow, Campaign, PairRow
 from reverpi_tui.forensics.campaign.rule import FEATURES
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Endpoint
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.outcomes.cells import ENDPOINTS, FLAGS, runs_of, spelling
 from reverpi_tui.loaders.outcomes.headings import TASK_COLUMNS, column_name, exact_name
-from reverpi_tui.loaders.outcomes.sheet import Line, Sheet, read_sheet
+from reverpi_tui.loaders.outcomes.sheet import Sheet, SheetRow, read_sheet
 from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
 from reverpi_tui.loaders.source import Source
 
@@ -72,7 +72,7 @@ def lacks_arms(columns: Collection[str]) -> str | None:
     return f"the column{'s' if len(absent) > 1 else ''} {', '.join(absent)}" if absent else None
 
 
-def _told_apart(rows: list[Row]) -> tuple[Row, ...]:
+def _told_apart(rows: list[PairRow]) -> tuple[PairRow, ...]:
     """The rows, with `#1`, `#2` and so on added to the labels of those that share a name."""
     counts = Counter(row.label or row.task for row in rows)
     if len(counts) == len(rows):
@@ -122,13 +122,13 @@ class _Reader:
         if names == (FULL, PROJECTED):
             self._first |= {"f": FULL, "p": PROJECTED}
 
-    def row(self, line: Line) -> Row:
+    def row(self, line: SheetRow) -> PairRow:
         cells = line.cells
         one, other = self._arm(line, self.names[0]), self._arm(line, self.names[1])
         if self._only_arms:
-            return Row(cells["task"], one, other)
+            return PairRow(cells["task"], one, other)
         prefix = self._arm(line, PREFIX, _PREFIX_ENDPOINTS) if self._has_prefix else AT_BOUNDARY
-        return Row(
+        return PairRow(
             cells["task"],
             one,
             other,
@@ -144,14 +144,14 @@ class _Reader:
             scripted=self._word(line, "scripted", FLAGS),
         )
 
-    def _first_arm(self, line: Line) -> str | None:
+    def _first_arm(self, line: SheetRow) -> str | None:
         """The arm that ran first. Its exact name is tried first, since that may be `none` or `c++`."""
         if not (cell := line.cells.get("first")):
             return None
         named = self._first.get(exact_name(cell)) or self._first.get(spelling(cell))
         return named or self._first.get(column_name(cell)) or self._word(line, "first", self._first)
 
-    def _arm(self, line: Line, name: str, endpoints: Mapping[str, Endpoint] = ENDPOINTS) -> ArmRow:
+    def _arm(self, line: SheetRow, name: str, endpoints: Mapping[str, Endpoint] = ENDPOINTS) -> ArmRow:
         cells, (ending, requests_column, tokens_column) = line.cells, self._usual[name]
         endpoint = endpoints.get(cells.get(ending, "")) or self._word(line, ending, endpoints)
         if endpoint is NEVER_RAN.endpoint:
@@ -184,7 +184,7 @@ class _Reader:
             cost=self._number(line, f"{name}_cost"),
         )
 
-    def _features(self, line: Line) -> dict[str, float]:
+    def _features(self, line: SheetRow) -> dict[str, float]:
         if not self._known_features and not self._other:
             return {}
         values = {name: self._number(line, name) for name in self._known_features}
@@ -193,13 +193,13 @@ class _Reader:
                 values[name] = self._numbers.read(line.cells.get(name, ""), whole=False)
         return {name: value for name, value in values.items() if value is not None}
 
-    def _count(self, line: Line, column: str) -> int | None:
+    def _count(self, line: SheetRow, column: str) -> int | None:
         if (cell := line.cells.get(column, "")).isdecimal() and len(cell) < 16:
             return int(cell)
         value = self._number(line, column)
         return None if value is None else int(value)
 
-    def _number(self, line: Line, column: str) -> float | None:
+    def _number(self, line: SheetRow, column: str) -> float | None:
         if not (cell := line.cells.get(column)):
             return None
         try:
@@ -207,7 +207,7 @@ class _Reader:
         except ValueError as error:
             raise self._sheet.refusal(str(error), line, column) from None
 
-    def _word(self, line: Line, column: str, meanings: Mapping[str, _Meaning]) -> _Meaning | None:
+    def _word(self, line: SheetRow, column: str, meanings: Mapping[str, _Meaning]) -> _Meaning | None:
         cell = line.cells.get(column, "")
         if cell in meanings:
             return meanings[cell]

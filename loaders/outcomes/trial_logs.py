@@ -38,7 +38,7 @@ def demote_further_logs(runs: Iterable[Run]) -> None:
 def _logs_by_trial(runs: Iterable[Run]) -> Iterator[list[Run]]:
     logs = defaultdict(list)
     for run in runs:
-        if "trial" in run.settings and SUBAGENT_OF not in run.settings:
+        if run.trial_name and not run.is_subagent:
             # Copies of a job can hold two trials of one name, each in its own folder.
             folder = run.location.partition("/agent/")[0] if "/agent/" in run.location else ""
             logs[folder, run.settings["trial"], run.settings.get("step", "")].append(run)

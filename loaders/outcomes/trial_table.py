@@ -7,9 +7,9 @@ from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Trial
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.outcomes.cells import ENDPOINTS, FLAGS, runs_of, spelling, words_of
-from reverpi_tui.loaders.outcomes.layout import Guesser, Layout, Roles, lacks
+from reverpi_tui.loaders.outcomes.layout import ColumnLayout, Guesser, Roles, lacks
 from reverpi_tui.loaders.outcomes.roles import Columns, is_status
-from reverpi_tui.loaders.outcomes.sheet import Line, Sheet, read_sheet
+from reverpi_tui.loaders.outcomes.sheet import Sheet, SheetRow, read_sheet
 from reverpi_tui.loaders.outcomes.table import has_two_arms, lacks_arms, read_outcome_table
 from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
 from reverpi_tui.loaders.source import Source
@@ -56,7 +56,7 @@ def read_table(source: Source, given: Columns) -> Campaign:
     )
 
 
-def _described(sheet: Sheet, layout: Layout) -> dict[str, str]:
+def _described(sheet: Sheet, layout: ColumnLayout) -> dict[str, str]:
     roles = dict(layout.shared)
     for role in ("outcome", *_NUMERIC, "capped") if layout.by_condition else ():
         roles[role] = [own[role][0] for own in layout.by_condition.values() if role in own]
@@ -81,7 +81,7 @@ class _Reader:
         self._numbers = Numbers(((_CURRENCY.sub("", cell), kind) for cell, kind in cells), sheet.delimiter)
         self._spellings: dict[str, str] = {}
 
-    def trial(self, line: Line, condition: str, roles: Roles) -> Trial:
+    def trial(self, line: SheetRow, condition: str, roles: Roles) -> Trial:
         cells = line.cells
         if not condition and "condition" in roles:
             condition = " / ".join(filter(None, map(cells.get, roles["condition"])))
@@ -97,14 +97,14 @@ class _Reader:
         label = cells.get(roles["trial"][0], "") if roles.get("trial") else ""
         return Trial(cells["task"], condition or self._only_condition, arm, label)
 
-    def _endpoint(self, line: Line, column: str) -> Endpoint | None:
+    def _endpoint(self, line: SheetRow, column: str) -> Endpoint | None:
         cell = line.cells.get(column, "")
         if not is_blank(cell) and spelling(cell) not in ENDPOINTS:
             cause = "is no outcome such as 1, 0, true, correct or cap; --column outcome=NAME takes another"
             raise self._sheet.refusal(cause, line, column)
         return ENDPOINTS.get(spelling(cell))
 
-    def _sum(self, line: Line, columns: list[str], role: str) -> float | None:
+    def _sum(self, line: SheetRow, columns: list[str], role: str) -> float | None:
         """The sum of a line's cells in these columns; None if any is blank."""
         values = []
         for column in columns:

@@ -10,10 +10,10 @@ from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.loaders.formats import describing, messages
 from reverpi_tui.loaders.formats.messages.runs import conversation_identity
 from reverpi_tui.loaders.formats.messages.turn_files import TurnFiles, TurnLog, find_turns
-from reverpi_tui.loaders.outcomes.harbor import FORMAT, Trial, own_result, settle
+from reverpi_tui.loaders.outcomes.harbor import FORMAT, HarborTrial, own_result, settle
 
 
-def unrecorded_run(trial: Trial) -> Recording:
+def unrecorded_run(trial: HarborTrial) -> Recording:
     """The run of a trial from its result and, where the agent saved each turn in files, from those."""
     folder = trial.own_folder / "agent"
     turns = [] if folder.is_symlink() else find_turns(folder)
@@ -29,9 +29,8 @@ def unrecorded_run(trial: Trial) -> Recording:
     location = trial.file.label
     run = Run("", identity, FORMAT, {MAIN: arm}, location=location, model=model)
     run.scripted = describing.scripted(model)
-    run.settings = describing.shown(
-        {"agent": agent.get("name"), "cost": describing.dollars(spent.get("cost_usd"))}
-    )
+    run.cost = describing.recorded_amount(spent.get("cost_usd"))
+    run.settings = describing.shown({"agent": agent.get("name"), "cost": describing.dollars(run.cost)})
     _add_turns(run, trial, turns)
     arm = run.arms[MAIN]
     sent, cached, output = (as_tokens(spent.get(f"n_{kind}_tokens")) for kind in ("input", "cache", "output"))
@@ -45,7 +44,7 @@ def unrecorded_run(trial: Trial) -> Recording:
     return recording
 
 
-def _last_snapshot(trial: Trial, turns: list[TurnFiles]) -> Recording | None:
+def _last_snapshot(trial: HarborTrial, turns: list[TurnFiles]) -> Recording | None:
     """Load the last turn's file as the whole conversation.
 
     Where no responses were saved, each turn's file is the conversation so far.
@@ -61,7 +60,7 @@ def _last_snapshot(trial: Trial, turns: list[TurnFiles]) -> Recording | None:
     return recording
 
 
-def _add_turns(run: Run, trial: Trial, turns: list[TurnFiles]) -> None:
+def _add_turns(run: Run, trial: HarborTrial, turns: list[TurnFiles]) -> None:
     log = TurnLog(trial.file)
     log.read(turns)
     if not log.requests:

@@ -8,7 +8,6 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import (
     NOTHING_SUBMITTED,
-    SUBAGENT_OF,
     Endpoint,
     Evaluation,
     Recording,
@@ -120,7 +119,7 @@ def _evaluation(task: str, files: TaskFiles) -> Evaluation:
 
 
 def _scorable(runs: Sequence[Run]) -> list[Run]:
-    return [run for run in runs if run.kind != "paired" and SUBAGENT_OF not in run.settings]
+    return [run for run in runs if run.kind != "paired" and not run.is_subagent]
 
 
 def _name(run: Run, results: Results) -> tuple[str, str]:

@@ -11,21 +11,21 @@ OnUnreachable = Callable[[Path, str], None]
 """A callback that gets a path that cannot be reached, and the cause."""
 
 
-class Listing(NamedTuple):
+class FolderListing(NamedTuple):
     folder: Path
     folders: list[str]
     """The subfolders. Remove a name to keep the walk out of that folder."""
     files: list[str]
 
 
-def walk(top: Path, unreachable: OnUnreachable | None = None) -> Iterator[Listing]:
+def walk(top: Path, unreachable: OnUnreachable | None = None) -> Iterator[FolderListing]:
     """List each folder at or below `top` once, in path order. Follows links, except those to above `top`."""
     tell = unreachable or (lambda path, cause: None)
     seen = set()
     pending = [top]
     real_top = Path(os.path.realpath(top))
     while pending:
-        listing = Listing(pending.pop(), [], [])
+        listing = FolderListing(pending.pop(), [], [])
         try:
             status = listing.folder.stat()
             if (status.st_dev, status.st_ino) in seen:

@@ -23,19 +23,19 @@ _LONGEST_SHOWN = 40
 _MOST_NAMED = 3
 
 
-class Step(NamedTuple):
+class RequestAddress(NamedTuple):
     arm: str | None = None
     request: int | None = None
 
 
-NOWHERE = Step()
+NOWHERE = RequestAddress()
 Expect = Callable[[object, str, str], bool]
 """Takes whether something holds, the check's name, and what to say if it does not."""
 
 
 class _Claim(NamedTuple):
     file: str
-    step: Step
+    step: RequestAddress
     weight: int
 
 
@@ -62,7 +62,7 @@ class Checker:
         return os.path.normpath(f"{self.source.label}/{file}") if file else self.source.label
 
     def problem(
-        self, check: str, file: str, detail: str, step: Step = NOWHERE, line: int | None = None
+        self, check: str, file: str, detail: str, step: RequestAddress = NOWHERE, line: int | None = None
     ) -> None:
         problem = Problem(self.label(file), check, detail, line, *step)
         self._named.add(file)
@@ -71,7 +71,12 @@ class Checker:
             self.report.problems.append(problem)
 
     def expect(
-        self, holds: object, check: str, files: str | Iterable[str], detail: str, step: Step = NOWHERE
+        self,
+        holds: object,
+        check: str,
+        files: str | Iterable[str],
+        detail: str,
+        step: RequestAddress = NOWHERE,
     ) -> bool:
         self.report.checked[check] += 1
         if not holds:
@@ -79,7 +84,7 @@ class Checker:
                 self.problem(check, file, detail, step)
         return bool(holds)
 
-    def about(self, files: str | Iterable[str], step: Step = NOWHERE) -> Expect:
+    def about(self, files: str | Iterable[str], step: RequestAddress = NOWHERE) -> Expect:
         """`expect` with the files and the step filled in, for several checks of one place."""
         return lambda holds, check, detail: self.expect(holds, check, files, detail, step)
 
@@ -89,7 +94,14 @@ class Checker:
                 self.report.skipped.append(skipped)
 
     def claim(
-        self, check: str, what: str, file: str, value: object, step: Step = NOWHERE, *, weight: int = 1
+        self,
+        check: str,
+        what: str,
+        file: str,
+        value: object,
+        step: RequestAddress = NOWHERE,
+        *,
+        weight: int = 1,
     ) -> None:
         """Record one file's version of a fact, for `settle` to compare.
 
@@ -104,13 +116,20 @@ class Checker:
             topic.shown[side] = _shown(value)
         topic.sides.setdefault(side, []).append(_Claim(file, step, weight))
 
-    def claims(self, check: str, what: str, values: dict[str, object], step: Step = NOWHERE) -> None:
+    def claims(
+        self, check: str, what: str, values: dict[str, object], step: RequestAddress = NOWHERE
+    ) -> None:
         """Record each file's version of one fact."""
         for file, value in values.items():
             self.claim(check, what, file, value, step)
 
     def compare(
-        self, check: str, what: str, one: tuple[Iterable[str], object], other: tuple[str, object], step: Step
+        self,
+        check: str,
+        what: str,
+        one: tuple[Iterable[str], object],
+        other: tuple[str, object],
+        step: RequestAddress,
     ) -> bool:
         """Whether two values are equal; if not, record opposing claims.
 
@@ -172,7 +191,7 @@ class Checker:
         return self.source.inside(name) if name else self.source
 
     @contextmanager
-    def reading(self, file: str, needed_for: str = "", step: Step = NOWHERE) -> Iterator[None]:
+    def reading(self, file: str, needed_for: str = "", step: RequestAddress = NOWHERE) -> Iterator[None]:
         """Turn a failure to read the file within the block into a problem, and go on."""
         self.report.checked["read"] += 1
         try:
@@ -192,7 +211,9 @@ class Checker:
                 return value
         return {}
 
-    def unseal(self, sealed: object, file: str, what: str, step: Step = NOWHERE) -> tuple[Json, bool]:
+    def unseal(
+        self, sealed: object, file: str, what: str, step: RequestAddress = NOWHERE
+    ) -> tuple[Json, bool]:
         """Check a seal, and return the payload and whether the seal holds.
 
         The payload is worth comparing even when the seal is broken.

@@ -7,7 +7,7 @@ from reverpi_tui.forensics.mechanism.archive import ArchiveSettings
 from reverpi_tui.forensics.shapes import Json, as_str
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify import stores
-from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step
+from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, RequestAddress
 from reverpi_tui.loaders.verify.ledger import check_ledger
 from reverpi_tui.loaders.verify.trajectory import Trajectory, archive_settings, check_hashes
 
@@ -53,7 +53,7 @@ def _check_log(
             sessions[session] = Trajectory(checker, settings, live=False, linear=False)
         refused = ledger is not None and name not in ledger.operations and row.get("state") == "failed"
         numbers[session] += not refused
-        step = Step(session, None if refused else numbers[session])
+        step = RequestAddress(session, None if refused else numbers[session])
         _check_row(checker, row, ledger, name, sessions[session], step)
         yield
     for trajectory in sessions.values():
@@ -64,7 +64,12 @@ def _check_log(
 
 
 def _check_row(
-    checker: Checker, row: Json, ledger: Ledger | None, name: str, trajectory: Trajectory, step: Step
+    checker: Checker,
+    row: Json,
+    ledger: Ledger | None,
+    name: str,
+    trajectory: Trajectory,
+    step: RequestAddress,
 ) -> None:
     what = f"the record of {name}"
     prepared, sealed = stores.check_log_row(checker, _LOG, row, what, step)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from reverpi_tui.forensics.model import PREFIX
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, Operation, booked_usage, read_ledger
-from reverpi_tui.loaders.verify.checker import Checker, Expect, Step, parse_exactly
+from reverpi_tui.loaders.verify.checker import Checker, Expect, RequestAddress, parse_exactly
 from reverpi_tui.loaders.verify.replies import check_reply
 from reverpi_tui.loaders.verify.stores import check_database
 
@@ -40,7 +40,7 @@ def _check_rows(checker: Checker, file: str, ledger: Ledger) -> None:
     for operation in ledger.operations.values():
         name, cell = operation.name, operation.cell
         numbers[cell] += 1
-        step = Step(arm_of(cell), numbers[cell])
+        step = RequestAddress(arm_of(cell), numbers[cell])
         expect = checker.about(file, step)
         if name.startswith("rc7:"):
             expected = f"rc7:{cell}:{numbers[cell] - 1:03d}"
@@ -63,7 +63,7 @@ def _check_rows(checker: Checker, file: str, ledger: Ledger) -> None:
         checker.expect(same, "plan", file, "its provider is not the one in its copy of the plan")
 
 
-def _check_operation(checker: Checker, file: str, operation: Operation, step: Step) -> None:
+def _check_operation(checker: Checker, file: str, operation: Operation, step: RequestAddress) -> None:
     name, row, expect = operation.name, operation.row, checker.about(file, step)
     state = row.get("state")
     outcome = (row.get("result") is not None, row.get("error") is not None)
@@ -147,6 +147,8 @@ def booked_cost(operations: Iterable[Operation]) -> Json:
     return {**cost, "currency_is_fully_known": not cost["unknown_currency_attempts"]}
 
 
-def claim_cost(checker: Checker, what: str, file: str, cost: object, step: Step, *, weight: int = 1) -> None:
+def claim_cost(
+    checker: Checker, what: str, file: str, cost: object, step: RequestAddress, *, weight: int = 1
+) -> None:
     for key in booked_cost([]):
         checker.claim("usage", f"{key} of {what}", file, as_dict(cost).get(key), step, weight=weight)

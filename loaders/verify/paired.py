@@ -13,7 +13,7 @@ from reverpi_tui.loaders.verify import prefix
 from reverpi_tui.loaders.verify.checker import Checker
 from reverpi_tui.loaders.verify.documents import PLAN_HASH, SUMMARY, check_plan, check_task
 from reverpi_tui.loaders.verify.ledger import ACCOUNTING, CAPTURE, check_ledger
-from reverpi_tui.loaders.verify.phase import Phase, Setting
+from reverpi_tui.loaders.verify.phase import PhaseChecker, Setting
 from reverpi_tui.loaders.verify.summary import check_ending, check_summary
 
 _DECISION = "DEPLOY_DECISION.json"
@@ -43,7 +43,7 @@ def check_run(checker: Checker) -> Iterator[None]:
     )
     first_operation = ""
     for name in started:
-        phase = Phase(checker, name, setting, live=name in live)
+        phase = PhaseChecker(checker, name, setting, live=name in live)
         yield from phase.check()
         if name == CAPTURE:
             first_operation = phase.first_operation

@@ -9,13 +9,13 @@ from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts,
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.verify import prefix, stores
-from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.checker import Checker, RequestAddress, parse_exactly
 from reverpi_tui.loaders.verify.ledger import ACCOUNTING, CAPTURE, arm_of
 from reverpi_tui.loaders.verify.records import Records
 from reverpi_tui.loaders.verify.replies import check_reply
 from reverpi_tui.loaders.verify.trajectory import Trajectory, filled
 from reverpi_tui.loaders.verify.transcript import check_transcript
-from reverpi_tui.loaders.verify.wire import Sent, Wire
+from reverpi_tui.loaders.verify.wire import Sent, WireChecker
 
 CAPS = ("prefix_cap", "suffix_cap")
 
@@ -42,7 +42,7 @@ class Setting:
     """The length of the prefix, if any file gives it."""
 
 
-class Phase:
+class PhaseChecker:
     def __init__(self, checker: Checker, name: str, setting: Setting, *, live: bool) -> None:
         """A `live` phase was killed or is still running, so its files may stand at different requests."""
         self.name = name
@@ -56,10 +56,10 @@ class Phase:
             setting.plan.get("max_prefix_requests" if name == CAPTURE else "max_suffix_requests")
         )
         self.replayed = self.dispatched = self.completed = 0
-        self.wire = Wire(checker, name, setting.ledger, live=live)
+        self.wire = WireChecker(checker, name, setting.ledger, live=live)
         self._checker = checker
         self._setting = setting
-        self._replies: list[tuple[Json, str, Step]] = []
+        self._replies: list[tuple[Json, str, RequestAddress]] = []
         self._trajectory = Trajectory(
             checker, stores.check_study(checker, name, setting.plan), live=live, linear=True
         )
@@ -106,9 +106,9 @@ class Phase:
         route = self._route(index, event, row)
         what = f"event {index} of {self.name}"
         if route == _REPLAY:
-            step = Step(PREFIX, index + 1)
+            step = RequestAddress(PREFIX, index + 1)
         else:
-            step = Step(arm_of(self.name), self.dispatched + 1 if route == _DISPATCH else None)
+            step = RequestAddress(arm_of(self.name), self.dispatched + 1 if route == _DISPATCH else None)
         prepared, files = self._records.prepared(event, row, what, step)
         completed = dig(event or row, "state") == "complete"
         tools = None
@@ -134,7 +134,9 @@ class Phase:
             sent = Sent(name, dicts(prepared.get("sent_messages")), tools, files, completed)
             self._check_dispatch(event, sent, step)
 
-    def _check_shape(self, index: int, event: Json, row: Json | None, what: str, step: Step) -> None:
+    def _check_shape(
+        self, index: int, event: Json, row: Json | None, what: str, step: RequestAddress
+    ) -> None:
         checker, route, state = self._checker, as_str(event.get("route")), event.get("state")
         expect = checker.about(self.events, step)
         expect(event.get("index") == index, "sequence", f"{what} has another index")
@@ -156,7 +158,9 @@ class Phase:
                 logged[1][2] = noted[2]  # The gateway has its own names for some faults.
             checker.compare("sequence", f"the outcome of {what}", logged, (self.events, noted), step)
 
-    def _check_source(self, index: int, event: Json, prepared: Json, files: list[str], step: Step) -> bool:
+    def _check_source(
+        self, index: int, event: Json, prepared: Json, files: list[str], step: RequestAddress
+    ) -> bool:
         """Check the request as Pi made it against its hash, the gateway's record, and the sealed prefix."""
         checker, source, what = self._checker, as_dict(event.get("source")), f"event {index} of {self.name}"
         found = digest(source)
@@ -183,14 +187,16 @@ class Phase:
             checker.claim("task", "the prompt", self.events, user[0] if user else None, step, weight=2)
         return sound
 
-    def _check_eligibility(self, route: str, prepared: Json, files: list[str], what: str, step: Step) -> None:
+    def _check_eligibility(
+        self, route: str, prepared: Json, files: list[str], what: str, step: RequestAddress
+    ) -> None:
         """Check that the boundary is the first request with any result eligible for projection."""
         if self.name == CAPTURE and route in (_DISPATCH, PAUSE):
             holds = bool(prepared.get("eligible_count")) == (route == PAUSE)
             detail = f"{what} is {route!r}, but has {prepared.get('eligible_count')!r} eligible results"
             self._checker.expect(holds, "boundary", files, detail, step)
 
-    def _check_dispatch(self, event: Json | None, sent: Sent, step: Step) -> None:
+    def _check_dispatch(self, event: Json | None, sent: Sent, step: RequestAddress) -> None:
         name = sent.operation
         self.dispatched += 1
         if sent.answered:
@@ -211,7 +217,7 @@ class Phase:
         if ledger and not self.live and (operation or sent.answered):
             self._check_booking(event, operation.row if operation else {}, sent, step)
 
-    def _check_booking(self, event: Json, row: Json, sent: Sent, step: Step) -> None:
+    def _check_booking(self, event: Json, row: Json, sent: Sent, step: RequestAddress) -> None:
         checker, name = self._checker, sent.operation
         booked = (ACCOUNTING, row.get("state") == "complete" if row else None)
         checker.compare(
@@ -222,7 +228,7 @@ class Phase:
             kinds = {ACCOUNTING: kind, self.events: event.get("error_kind")}
             checker.claims("ending", f"the fault of {name}", kinds, step)
 
-    def _check_reply(self, operation: str, event: Json | None, step: Step) -> None:
+    def _check_reply(self, operation: str, event: Json | None, step: RequestAddress) -> None:
         ledger = self._setting.ledger or Ledger()
         response, file = as_dict(dig(event, "response")), self.events
         if event is None or not check_reply(self._checker, file, operation, response, step):

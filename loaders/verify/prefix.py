@@ -3,7 +3,7 @@
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import PREFIX
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, dicts, dig
-from reverpi_tui.loaders.verify.checker import Checker, Step
+from reverpi_tui.loaders.verify.checker import Checker, RequestAddress
 from reverpi_tui.loaders.verify.replies import check_reply
 from reverpi_tui.loaders.verify.trajectory import filled
 
@@ -26,7 +26,11 @@ def check_tape(checker: Checker, file: str) -> list[Json] | None:
     entries = dicts(checker.unseal(sealed, file, "the tape")[0].get("entries"))
     earlier: list[Json] = []
     for index, entry in enumerate(entries):
-        what, step, operation = prefix_request(index), Step(PREFIX, index + 1), f"rc7:capture:{index:03d}"
+        what, step, operation = (
+            prefix_request(index),
+            RequestAddress(PREFIX, index + 1),
+            f"rc7:capture:{index:03d}",
+        )
         history = filled(dig(entry, "source", "messages"))
         checker.claim("tape", what, file, digest(entry.get("source")), step)
         checker.expect(entry.get("sent") == history, "tape", file, f"{what} did not send its history", step)
@@ -47,7 +51,7 @@ def check_boundary(checker: Checker, *, expected: bool) -> Json:
     sealed = checker.document(BOUNDARY, "boundary" if expected else "")
     if not sealed:
         return {}
-    step = Step(PREFIX, as_count(dig(sealed, "payload", "prefix_length")))
+    step = RequestAddress(PREFIX, as_count(dig(sealed, "payload", "prefix_length")))
     boundary, _ = checker.unseal(sealed, BOUNDARY, "the boundary", step)
     source_sha = digest(boundary.get("source"))
     checker.expect(

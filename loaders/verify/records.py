@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dig
 from reverpi_tui.loaders.formats.reverpi.events import read_events
 from reverpi_tui.loaders.verify import stores
-from reverpi_tui.loaders.verify.checker import Checker, Step
+from reverpi_tui.loaders.verify.checker import Checker, RequestAddress
 from reverpi_tui.loaders.verify.trajectory import check_hashes, filled
 
 _EVENTS_NEEDED_FOR = "sequence ending"
@@ -43,7 +43,9 @@ class Records:
             yield None, row
             row = next(rows, None)
 
-    def prepared(self, event: Json | None, row: Json | None, what: str, step: Step) -> tuple[Json, list[str]]:
+    def prepared(
+        self, event: Json | None, row: Json | None, what: str, step: RequestAddress
+    ) -> tuple[Json, list[str]]:
         """The version of the `prepared` record to go on with, and the files that have it, if any is sound."""
         checker = self._checker
         versions = {} if event is None else {self.events: as_dict(event.get("prepared"))}

@@ -2,10 +2,10 @@
 
 from reverpi_tui.forensics.mechanism.chat import as_given, call_extra, read_message
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
-from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.checker import Checker, RequestAddress, parse_exactly
 
 
-def check_reply(checker: Checker, file: str, operation: str, response: Json, step: Step) -> bool:
+def check_reply(checker: Checker, file: str, operation: str, response: Json, step: RequestAddress) -> bool:
     """Check that every field of a reply follows from `raw`. Other files then need only agree on `raw`."""
     raw = as_dict(response.get("raw"))
     claim_raw(checker, file, operation, raw, step)
@@ -17,7 +17,7 @@ def check_reply(checker: Checker, file: str, operation: str, response: Json, ste
     return checker.expect(not wrong, "usage" if wrong == ["usage"] else "reply", file, detail, step)
 
 
-def claim_raw(checker: Checker, file: str, operation: str, raw: object, step: Step) -> None:
+def claim_raw(checker: Checker, file: str, operation: str, raw: object, step: RequestAddress) -> None:
     checker.claim("reply", f"the reply to {operation}", file, as_dict(raw), step)
 
 

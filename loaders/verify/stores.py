@@ -10,7 +10,7 @@ from reverpi_tui.forensics.model import PROJECTED
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str
 from reverpi_tui.loaders.containers.database import read_only, table_names
 from reverpi_tui.loaders.formats.reverpi.ledger import read_ledger
-from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, RequestAddress, parse_exactly
 from reverpi_tui.loaders.verify.trajectory import Trajectory, archive_settings, policy_settings
 
 
@@ -32,7 +32,9 @@ def rows(checker: Checker, file: str, table: str, columns: str = "*") -> Iterato
         yield from database.execute(f"SELECT {columns} FROM {table} ORDER BY rowid")
 
 
-def check_log_row(checker: Checker, file: str, row: Json, what: str, step: Step) -> tuple[Json, bool]:
+def check_log_row(
+    checker: Checker, file: str, row: Json, what: str, step: RequestAddress
+) -> tuple[Json, bool]:
     """The row's `prepared` record, and whether its seal holds."""
     record = as_str(row.get("record"))
     prepared, sealed = checker.unseal(parse_exactly(record), file, what, step)

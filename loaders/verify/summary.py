@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from reverpi_tui.forensics.shapes import Json, as_count, as_list, as_str, dicts, dig
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
-from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step
+from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, RequestAddress
 from reverpi_tui.loaders.verify.documents import SUMMARY
 from reverpi_tui.loaders.verify.ledger import (
     ACCOUNTING,
@@ -15,7 +15,7 @@ from reverpi_tui.loaders.verify.ledger import (
     booked_cost,
     claim_cost,
 )
-from reverpi_tui.loaders.verify.phase import CAPS, PAUSE, Phase
+from reverpi_tui.loaders.verify.phase import CAPS, PAUSE, PhaseChecker
 
 _COUNTS = ("prefix_replays", "completed_responses", "experiment_dispatches")
 _STATUS = {
@@ -25,12 +25,14 @@ _STATUS = {
 }
 
 
-def check_ending(checker: Checker, phase: Phase, records: Mapping[str, Json], ledger: Ledger | None) -> None:
+def check_ending(
+    checker: Checker, phase: PhaseChecker, records: Mapping[str, Json], ledger: Ledger | None
+) -> None:
     """Check a phase's recorded ending, counts and cost against its events, wire and ledger.
 
     `records` has the phase's record by file: its own phase.json, and the summary's copy.
     """
-    step = Step(arm_of(phase.name), phase.dispatched or None)
+    step = RequestAddress(arm_of(phase.name), phase.dispatched or None)
 
     def claim(file: str, key: str, value: object, weight: int = 1) -> None:
         check = "sequence" if key in _COUNTS else "ending"
@@ -40,7 +42,7 @@ def check_ending(checker: Checker, phase: Phase, records: Mapping[str, Json], le
     for file, record in records.items():
         for key in sorted(keys):
             claim(file, key, record.get(key))
-        claim_cost(checker, phase.name, file, record.get("central_cost"), Step(step.arm))
+        claim_cost(checker, phase.name, file, record.get("central_cost"), RequestAddress(step.arm))
         drifted = record.get("fixture_unchanged") is False
         checker.expect(
             not drifted, "workspace", file, f"it records that the workspace changed in {phase.name}"
@@ -56,10 +58,12 @@ def check_ending(checker: Checker, phase: Phase, records: Mapping[str, Json], le
         claim(ACCOUNTING, "experiment_dispatches", len(attempts_of(operations)), 2)
         completed = sum(item.row.get("state") == "complete" for item in operations)
         claim(ACCOUNTING, "completed_responses", completed, 2)
-        claim_cost(checker, phase.name, ACCOUNTING, booked_cost(operations), Step(step.arm), weight=2)
+        claim_cost(
+            checker, phase.name, ACCOUNTING, booked_cost(operations), RequestAddress(step.arm), weight=2
+        )
 
 
-def _from_events(phase: Phase, last: Json, records: list[Json]) -> Json:
+def _from_events(phase: PhaseChecker, last: Json, records: list[Json]) -> Json:
     facts: Json = {"prefix_replays": phase.replayed, "completed_responses": phase.completed, "answer": None}
     if last.get("route") == PAUSE:
         return facts | {"state": "boundary_captured"}
@@ -79,7 +83,7 @@ def _from_events(phase: Phase, last: Json, records: list[Json]) -> Json:
     return facts | {"state": "completed", "answer": text.strip() if trimmed else text}
 
 
-def _check_cap(checker: Checker, phase: Phase, step: Step) -> None:
+def _check_cap(checker: Checker, phase: PhaseChecker, step: RequestAddress) -> None:
     if phase.cap is not None and dig(phase.last, "error_kind") in CAPS:
         made = counted(phase.dispatched, "request")
         detail = f"it ends at the cap after {made}, but the plan allows {phase.cap}"

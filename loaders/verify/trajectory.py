@@ -16,14 +16,14 @@ from reverpi_tui.forensics.mechanism.archive import (
 )
 from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
-from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.checker import NOWHERE, Checker, RequestAddress, parse_exactly
 
 _ABSENT: Json = {"content": "", "calls": [], "call_id": None, "reasoning": None, "response_items": None}
 _EARLIEST_SETTINGS = {"recovery_interface": "legacy", "recovery_search_mode": "head"}
 """What runs did before these settings existed."""
 
 
-class Result(NamedTuple):
+class CheckedResult(NamedTuple):
     text: str
     is_error: object
     files: Sequence[str]
@@ -35,7 +35,7 @@ class Recovery(NamedTuple):
     call_id: str
     arguments_sha: str
     result_sha: str
-    step: Step
+    step: RequestAddress
     received: bool
     """False when the record ends before the call's result."""
 
@@ -49,7 +49,9 @@ def policy_settings(config: object) -> Json:
     return {"recovery_interface": _EARLIEST_SETTINGS["recovery_interface"], **as_dict(config)}
 
 
-def check_hashes(checker: Checker, files: Sequence[str], prepared: Json, what: str, step: Step) -> bool:
+def check_hashes(
+    checker: Checker, files: Sequence[str], prepared: Json, what: str, step: RequestAddress
+) -> bool:
     """Check the hash and size that a `prepared` record gives for its history and for what it sent."""
     wrong, data = [], b""
     for side in ("source", "sent"):
@@ -69,9 +71,9 @@ class Trajectory:
         self.live = live
         self.dependable = True
         """Whether the history can be trusted. If not, other files are not blamed for differing from it."""
-        self.first_sent: dict[str, Step] = {}
+        self.first_sent: dict[str, RequestAddress] = {}
         self.last_step = NOWHERE
-        self.results: dict[str, tuple[Result, Step]] = {}
+        self.results: dict[str, tuple[CheckedResult, RequestAddress]] = {}
         self.exposures: Json = {}
         self.recoveries: list[Recovery] | None = None
         self._checker = checker
@@ -84,14 +86,14 @@ class Trajectory:
             self._archive, self.recoveries = Archive(settings), []
 
     def request(
-        self, prepared: Json, files: Sequence[str], what: str, step: Step, *, completed: bool
+        self, prepared: Json, files: Sequence[str], what: str, step: RequestAddress, *, completed: bool
     ) -> None:
         history = dicts(prepared.get("source_messages"))
         flags = {
             as_str(item.get("call_id")): item.get("is_error") for item in dicts(prepared.get("observations"))
         }
         results = {
-            call_id: Result(as_str(message.get("content")), flags.get(call_id), files)
+            call_id: CheckedResult(as_str(message.get("content")), flags.get(call_id), files)
             for message in history
             if message.get("role") == "tool" and (call_id := as_str(message.get("call_id")))
         }
@@ -112,7 +114,7 @@ class Trajectory:
         """Mark the history as in doubt, because a request or its reply is unreadable."""
         self.dependable = False
 
-    def _continues(self, history: list[Json], files: Sequence[str], what: str, step: Step) -> bool:
+    def _continues(self, history: list[Json], files: Sequence[str], what: str, step: RequestAddress) -> bool:
         known = len(self._history)
         if not known or not self.dependable:
             return True
@@ -130,7 +132,9 @@ class Trajectory:
         topic = f"the reply that {what} continues"
         return self._checker.compare("history", topic, (files, said), (holder, replied), self.last_step)
 
-    def _project(self, prepared: Json, files: Sequence[str], what: str, step: Step, completed: bool) -> None:
+    def _project(
+        self, prepared: Json, files: Sequence[str], what: str, step: RequestAddress, completed: bool
+    ) -> None:
         checker = self._checker
         if self._projector is None:
             try:
@@ -174,7 +178,7 @@ class Trajectory:
         identity = {"index": place, "meta_sha": digest(meta), "packed_before": outcome.packed_before}
         return meta | identity | asdict(outcome.decision)
 
-    def answer_calls(self, results: Mapping[str, Result]) -> None:
+    def answer_calls(self, results: Mapping[str, CheckedResult]) -> None:
         """Recompute the archive calls of the last reply, from the texts that were archived by then."""
         reply, self._reply = self._reply, None
         if reply is None or self.recoveries is None or not self.dependable:
@@ -186,7 +190,7 @@ class Trajectory:
             if recovery := self._answer(call, result):
                 self.recoveries.append(recovery)
 
-    def _answer(self, call: Json, result: Result | None) -> Recovery | None:
+    def _answer(self, call: Json, result: CheckedResult | None) -> Recovery | None:
         call_id, arguments = as_str(call.get("id")), as_dict(call.get("arguments"))
         refusal = refusal_kind(result.text) if result else None
         if result and refusal not in (QUOTA, BAD_ARGUMENTS, NOT_FOUND) and (refusal or result.is_error):

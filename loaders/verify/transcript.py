@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts
-from reverpi_tui.loaders.verify.checker import Checker, Step
-from reverpi_tui.loaders.verify.trajectory import Result, Trajectory
+from reverpi_tui.loaders.verify.checker import Checker, RequestAddress
+from reverpi_tui.loaders.verify.trajectory import CheckedResult, Trajectory
 
 
 def check_transcript(
-    checker: Checker, phase: str, trajectory: Trajectory, replies: Sequence[tuple[Json, str, Step]]
+    checker: Checker, phase: str, trajectory: Trajectory, replies: Sequence[tuple[Json, str, RequestAddress]]
 ) -> None:
     file = f"{phase}/session.jsonl"
     messages = _messages(checker, file, live=trajectory.live)
     results = {
-        as_str(message.get("toolCallId")): Result(_text(message, "\n"), message.get("isError"), [file])
+        as_str(message.get("toolCallId")): CheckedResult(_text(message, "\n"), message.get("isError"), [file])
         for message in messages or []
         if message.get("role") == "toolResult"
     }

@@ -9,7 +9,7 @@ from reverpi_tui.forensics.mechanism.chat import ECHOED, call_extra, chat_messag
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
 from reverpi_tui.loaders.formats.reverpi.wire import wire_body
-from reverpi_tui.loaders.verify.checker import Checker, Step, parse_exactly
+from reverpi_tui.loaders.verify.checker import Checker, RequestAddress, parse_exactly
 from reverpi_tui.loaders.verify.ledger import ACCOUNTING, arm_of, attempts_of
 from reverpi_tui.loaders.verify.replies import claim_raw
 
@@ -24,7 +24,7 @@ class Sent(NamedTuple):
     answered: bool
 
 
-class Wire:
+class WireChecker:
     """Checks one phase's wire index and bodies. Its entries and the ledger's attempts pair up in order."""
 
     def __init__(self, checker: Checker, phase: str, ledger: Ledger | None, *, live: bool) -> None:
@@ -45,7 +45,9 @@ class Wire:
                 self.entries = entries
                 self._has_bodies = any(checker.file(f"{phase}/wire").path.glob("*.bin"))
 
-    def check_request(self, position: object, sent: Sent, step: Step, events: Sequence[str]) -> None:
+    def check_request(
+        self, position: object, sent: Sent, step: RequestAddress, events: Sequence[str]
+    ) -> None:
         """Check the wire entry of one request. `position` is the `wire_index` that `events` gives."""
         if self.entries is None:
             self._checker.has(self.index, needed_for="wire")
@@ -67,12 +69,12 @@ class Wire:
         for at, entry in enumerate(self.entries or []):
             if at not in self._checked:
                 name = self._attempts[at].get("op") if at < len(self._attempts) else None
-                step = Step(arm_of(self._phase), names.index(name) + 1 if name in names else None)
+                step = RequestAddress(arm_of(self._phase), names.index(name) + 1 if name in names else None)
                 self._check_entry(at, entry, step, None)
         if self.entries and not self._has_bodies:
             self._checker.skip("wire", f"{self._phase}/wire", "the bodies are missing")
 
-    def _check_entry(self, at: int, entry: Json, step: Step, sent: Sent | None) -> None:
+    def _check_entry(self, at: int, entry: Json, step: RequestAddress, sent: Sent | None) -> None:
         checker, expect = self._checker, self._checker.about(self.index, step)
         self._checked.add(at)
         expect(entry.get("index") == at, "sequence", f"entry {at} has another index")
@@ -100,7 +102,7 @@ class Wire:
                 usages = {response.file: reported or None, ACCOUNTING: kept or None}
                 checker.claims("usage", f"the usage of attempt {attempt.get('id')}", usages, step)
 
-    def _body(self, entry: Json, side: str, step: Step) -> "_Body | None":
+    def _body(self, entry: Json, side: str, step: RequestAddress) -> "_Body | None":
         checker = self._checker
         name = as_str(entry.get(f"{side}_file"))
         file = f"{self._phase}/wire/{name}"
@@ -124,7 +126,7 @@ class Wire:
             return _Body(file, as_dict(parse_exactly(data)))
         return None
 
-    def _check_payload(self, request: "_Body", entry: Json, attempt: Json, step: Step) -> None:
+    def _check_payload(self, request: "_Body", entry: Json, attempt: Json, step: RequestAddress) -> None:
         """Check a request body's model, and the ledger's hash of it with the provider's settings."""
         checker = self._checker
         model = (([request.file], request.value.get("model")), (self.index, entry.get("model")))
@@ -145,7 +147,7 @@ class _Body(NamedTuple):
     value: Json
 
 
-def _check_sent(checker: Checker, request: _Body, sent: Sent, step: Step) -> None:
+def _check_sent(checker: Checker, request: _Body, sent: Sent, step: RequestAddress) -> None:
     body, messages = request.value, with_given_ids(sent.messages)
     if "messages" in body:
         found = [_chat_message(message) for message in dicts(body["messages"])]

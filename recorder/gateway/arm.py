@@ -12,11 +12,11 @@ from reverpi_tui.forensics.mechanism.projection import Outcome, Policy
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, too_deep
 from reverpi_tui.forensics.usage import sum_usage
 from reverpi_tui.forensics.words import counted
-from reverpi_tui.loaders.formats.tap.endings import Stop
+from reverpi_tui.loaders.formats.tap.endings import GatewayStop
 from reverpi_tui.loaders.formats.tap.replies import (
     OTHER,
     RESPONSES,
-    Answer,
+    TapedReply,
     polled_id,
     protocol_of,
     read_answer,
@@ -34,9 +34,9 @@ from reverpi_tui.recorder.workspace.states import Workspace
 
 _MOST_REFUSALS = 3
 _TOLD_TO_THE_AGENT = {
-    Stop.DIVERGED: "it took another path than the original",
-    Stop.INTERRUPTED: "it was interrupted",
-    Stop.MAX_COST: "its money is used up",
+    GatewayStop.DIVERGED: "it took another path than the original",
+    GatewayStop.INTERRUPTED: "it was interrupted",
+    GatewayStop.MAX_COST: "its money is used up",
 }
 
 
@@ -136,7 +136,7 @@ class LiveArm:
         if workspace:
             self.record("workspace", **workspace)
 
-    def stop(self, reason: Stop, detail: str, diff: str = "") -> None:
+    def stop(self, reason: GatewayStop, detail: str, diff: str = "") -> None:
         if not self.stop_reason:
             self.record(
                 "stop", reason=reason, detail=self.keys.without(detail), diff=self.keys.without(diff) or None
@@ -166,7 +166,7 @@ class LiveArm:
             body = await self._live_body(own, match, facts)
         except DivergedError as error:
             self.tape.request(asked or None, None, **facts, diverged=True)
-            self.stop(Stop.DIVERGED, str(error), error.diff)
+            self.stop(GatewayStop.DIVERGED, str(error), error.diff)
             raise self._refusal() from None
         self._check_limits()
         outgoing = self._send_on(protocol, path, own, body, facts)
@@ -255,7 +255,7 @@ class LiveArm:
             if found := self.fork.replay.other_route(facts["method"], facts["path"], asked):
                 return Taped(self.fork.reply_of(found))
         except DivergedError as error:
-            self.stop(Stop.DIVERGED, str(error))
+            self.stop(GatewayStop.DIVERGED, str(error))
         self.fork.refused_routes.append(f"{facts['method']} {facts['path']}")
         raise RefusedError("reverpi-tui sends nothing on before the fork, and has no reply to this route.")
 
@@ -280,7 +280,7 @@ class LiveArm:
             if answer.id == name and not answer.is_pending:
                 self._count(self._in_background.pop(name), answer, rejected=False)
 
-    def _count(self, outgoing: Outgoing, answer: Answer, *, rejected: bool) -> None:
+    def _count(self, outgoing: Outgoing, answer: TapedReply, *, rejected: bool) -> None:
         if answer.is_pending:
             self._in_background[answer.id] = outgoing
             return
@@ -306,13 +306,13 @@ class LiveArm:
     def _check_limits(self) -> None:
         cap, budget = self.setup.cap, self.setup.token_budget
         if self.fork and self.fork.replay.has_replayed_all:
-            self.stop(Stop.REQUEST_CAP, "The original has no further request.")
+            self.stop(GatewayStop.REQUEST_CAP, "The original has no further request.")
         if cap is not None and self.requests >= cap:
-            self.stop(Stop.REQUEST_CAP, f"The gateway's cap of {counted(cap, 'request')} was used up.")
+            self.stop(GatewayStop.REQUEST_CAP, f"The gateway's cap of {counted(cap, 'request')} was used up.")
         if budget is not None and self.tokens >= budget:
-            self.stop(Stop.TOKEN_BUDGET, f"The gateway's budget of {budget:,} tokens was used up.")
+            self.stop(GatewayStop.TOKEN_BUDGET, f"The gateway's budget of {budget:,} tokens was used up.")
         if objection := self.setup.purse.objection:
-            self.stop(Stop.MAX_COST, objection)
+            self.stop(GatewayStop.MAX_COST, objection)
         if self.stop_reason:
             raise self._refusal()
 
@@ -320,7 +320,7 @@ class LiveArm:
         self._refusals += 1
         if self._refusals >= _MOST_REFUSALS:
             self.on_insisting()
-        why = _TOLD_TO_THE_AGENT.get(Stop(self.stop_reason), "its cap is used up")
+        why = _TOLD_TO_THE_AGENT.get(GatewayStop(self.stop_reason), "its cap is used up")
         return RefusedError(f"reverpi-tui has ended this run: {why}.")
 
 

@@ -25,7 +25,7 @@ _share = lru_cache(maxsize=4_096)(share_changed)
 """`share_changed` with a cache, since each request repeats the drift of all before it."""
 
 
-class Difference(NamedTuple):
+class RequestDifference(NamedTuple):
     detail: str
     share: float
     """How much of the message differs beyond drift; 1 if the agent took another path."""
@@ -48,23 +48,25 @@ class Asked:
     def has_shape_of(self, taped: "Asked") -> bool:
         return next(self._other_path(taped), None) is None
 
-    def differences(self, taped: "Asked", *, any_order: bool = False) -> list[Difference]:
+    def differences(self, taped: "Asked", *, any_order: bool = False) -> list[RequestDifference]:
         """How this request differs from a taped one. With `any_order`, a result's lines may be reordered."""
         if other := next(self._other_path(taped), None):
-            return [Difference(other, 1, _outline(taped.turns), _outline(self.turns))]
+            return [RequestDifference(other, 1, _outline(taped.turns), _outline(self.turns))]
         if self.protocol == OTHER:
             return list(_compare("its body", _content(taped.body), _content(self.body)))
-        found: list[Difference] = []
+        found: list[RequestDifference] = []
         for number, (old, new) in enumerate(zip(taped.turns, self.turns, strict=True), 1):
             place = f"message {number}, {_PARTS.get(old.role, old.role)}"
             found += _compare(place, old.text, new.text, any_order=any_order and old.role != "system")
         if (old_tools := tools_of(taped.body)) != (new_tools := tools_of(self.body)):
             found += _compare("the tools", _definitions(old_tools), _definitions(new_tools))
         if sorted(_media(history_of(taped.body))) != sorted(_media(history_of(self.body))):
-            found.append(Difference("an image or another attachment differs", 1))
+            found.append(RequestDifference("an image or another attachment differs", 1))
         for key in sorted((taped.body.keys() | self.body.keys()) - _COMPARED_APART - _OF_A_SESSION):
             if taped.body.get(key) != self.body.get(key):
-                found.append(Difference(_change(key, str(taped.body.get(key)), str(self.body.get(key))), 0))
+                found.append(
+                    RequestDifference(_change(key, str(taped.body.get(key)), str(self.body.get(key))), 0)
+                )
         return found
 
     def _other_path(self, taped: "Asked") -> Iterator[str]:
@@ -119,7 +121,7 @@ def _media(value: object) -> Iterator[str]:
             yield from [item] if key in _MEDIA_KEYS and isinstance(item, str) else _media(item)
 
 
-def _compare(place: str, old: str, new: str, *, any_order: bool = False) -> Iterator[Difference]:
+def _compare(place: str, old: str, new: str, *, any_order: bool = False) -> Iterator[RequestDifference]:
     if old == new:
         return
     share = _share(old, new, any_order=any_order)
@@ -127,7 +129,7 @@ def _compare(place: str, old: str, new: str, *, any_order: bool = False) -> Iter
         pair for pair in zip_longest(old.splitlines(), new.splitlines(), fillvalue="") if pair[0] != pair[1]
     ]
     telling = (pair for pair in lines if not share or share_changed(*pair))
-    yield Difference(_change(place, *next(telling, (old, new))), share, old, new)
+    yield RequestDifference(_change(place, *next(telling, (old, new))), share, old, new)
 
 
 def _change(place: str, before: str, after: str) -> str:

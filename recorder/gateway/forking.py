@@ -12,7 +12,7 @@ from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.formats.tap.tape import Exchange
 from reverpi_tui.recorder.gateway.comparing import Asked
 from reverpi_tui.recorder.gateway.keys import REMOVED, Keys
-from reverpi_tui.recorder.gateway.replay import DivergedError, Match, Prefix, Replay
+from reverpi_tui.recorder.gateway.replay import DivergedError, Match, Replay, TapedPrefix
 from reverpi_tui.recorder.gateway.sealing import Seal
 from reverpi_tui.recorder.workspace.store import StateStore
 
@@ -21,7 +21,7 @@ _MOST_DIFF_LINES = 40
 
 
 class ForkPlan(NamedTuple):
-    prefix: Prefix
+    prefix: TapedPrefix
     numbers: Mapping[int | None, int]
     """The number on the fork's tape of each of the original's exchanges."""
     max_drift: float = 0

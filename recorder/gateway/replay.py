@@ -10,7 +10,7 @@ from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.tap.replies import OTHER
 from reverpi_tui.loaders.formats.tap.tape import Exchange, TapedArm
 from reverpi_tui.loaders.formats.tap.threads import sort_exchanges
-from reverpi_tui.recorder.gateway.comparing import Asked, Difference
+from reverpi_tui.recorder.gateway.comparing import Asked, RequestDifference
 
 
 class DivergedError(Exception):
@@ -22,7 +22,7 @@ class DivergedError(Exception):
 
 
 @dataclass(frozen=True)
-class Prefix:
+class TapedPrefix:
     at: int
     before: list[Exchange]
     """The exchanges that are answered from the tape, including errors, side requests and subagents."""
@@ -37,7 +37,7 @@ class Prefix:
     has_states: bool
 
     @classmethod
-    def of(cls, arm: TapedArm, at: int, label: str, *, may_be_whole: bool = False) -> "Prefix":
+    def of(cls, arm: TapedArm, at: int, label: str, *, may_be_whole: bool = False) -> "TapedPrefix":
         thread = sort_exchanges(arm.exchanges).main
         requests = thread.requests
         if at > len(requests) + may_be_whole:
@@ -69,7 +69,7 @@ class Match(NamedTuple):
 
 
 class Replay:
-    def __init__(self, prefix: Prefix, max_drift: float) -> None:
+    def __init__(self, prefix: TapedPrefix, max_drift: float) -> None:
         self.prefix, self._max_drift = prefix, max_drift
         self._main = [*prefix.main, *filter(None, [prefix.boundary])]
         own = set(prefix.main)
@@ -140,14 +140,16 @@ class Replay:
         )
         return self._main[: failed + 1]
 
-    def _differences(self, asked: Asked, taped: Exchange) -> list[Difference]:
+    def _differences(self, asked: Asked, taped: Exchange) -> list[RequestDifference]:
         # A listing may come in another order. Where the files are compared, that can hide no change in them.
         return asked.differences(self._asked(taped), any_order=self.prefix.has_states)
 
-    def _is_near(self, differences: list[Difference]) -> bool:
+    def _is_near(self, differences: list[RequestDifference]) -> bool:
         return all(item.share <= self._max_drift and item.share < 1 for item in differences)
 
-    def _closest(self, asked: Asked, candidates: list[Exchange]) -> tuple[Exchange, list[Difference]] | None:
+    def _closest(
+        self, asked: Asked, candidates: list[Exchange]
+    ) -> tuple[Exchange, list[RequestDifference]] | None:
         alike = (item for item in candidates if asked.has_shape_of(self._asked(item)))
         near = [(item, found) for item in alike if self._is_near(found := self._differences(asked, item))]
         return min(near, key=lambda pair: (sum(item.share for item in pair[1]), len(pair[1])), default=None)

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.loaders.formats.tap.endings import NEVER_SCORED, Stop
+from reverpi_tui.loaders.formats.tap.endings import NEVER_SCORED, GatewayStop
 from reverpi_tui.recorder.gateway import routes
 from reverpi_tui.recorder.gateway.arm import LiveArm
 from reverpi_tui.recorder.gateway.checking import Checked, as_a_shell_says, run_check
 from reverpi_tui.recorder.gateway.server import serving
-from reverpi_tui.recorder.workspace.places import Place
+from reverpi_tui.recorder.workspace.places import WorkingDirectory
 
 _SECONDS_TO_LEAVE = 10
 BYPASSED = (
@@ -24,7 +24,7 @@ BYPASSED = (
 )
 
 
-class Agent(NamedTuple):
+class AgentCommand(NamedTuple):
     command: Sequence[str]
     """The words of the agent's command; empty for an agent that the user starts."""
     check: str | None = None
@@ -69,7 +69,7 @@ class Signals:
             listener(number)
 
 
-async def run_arm(arm: LiveArm, agent: Agent, place: Place, signals: Signals) -> None:
+async def run_arm(arm: LiveArm, agent: AgentCommand, place: WorkingDirectory, signals: Signals) -> None:
     """Run the agent and then the check, and write how they ended. Raises `InputError` if it cannot start."""
     arm.workspace = place.workspace
     with ExitStack() as stack:
@@ -107,13 +107,13 @@ async def run_arm(arm: LiveArm, agent: Agent, place: Place, signals: Signals) ->
 def _settle_trial(arm: LiveArm, *, interrupted: bool) -> None:
     """Stop a trial whose outcome would say nothing about the model."""
     if interrupted:
-        arm.stop(Stop.INTERRUPTED, "A signal ended the trial.")
+        arm.stop(GatewayStop.INTERRUPTED, "A signal ended the trial.")
     elif not arm.arrivals:
-        arm.stop(Stop.BYPASSED, BYPASSED)
+        arm.stop(GatewayStop.BYPASSED, BYPASSED)
     elif arm.fork and not arm.fork.is_live:
-        arm.stop(Stop.DIVERGED, arm.fork.why_not_live())
+        arm.stop(GatewayStop.DIVERGED, arm.fork.why_not_live())
     elif arm.endpoint_error:
-        arm.stop(Stop.ENDPOINT_ERROR, f"Its last request failed: {arm.endpoint_error}")
+        arm.stop(GatewayStop.ENDPOINT_ERROR, f"Its last request failed: {arm.endpoint_error}")
 
 
 async def _until_a_signal(signals: Signals) -> None:
@@ -126,7 +126,12 @@ async def _until_a_signal(signals: Signals) -> None:
 
 
 async def _run_agent(
-    arm: LiveArm, command: Sequence[str], place: Place, port: int, signals: Signals, log: int | None
+    arm: LiveArm,
+    command: Sequence[str],
+    place: WorkingDirectory,
+    port: int,
+    signals: Signals,
+    log: int | None,
 ) -> tuple[int, bool]:
     """Run the agent's command. Returns its exit code, and whether it was interrupted."""
     variables = routes.environment(port, os.environ) | ({"PWD": str(place.cwd)} if place.cwd else {})
@@ -152,7 +157,7 @@ async def _run_agent(
         arrivals_at_signal.append(arm.arrivals)
         _pass_on(child, number)
         if arm.fork:
-            arm.stop(Stop.INTERRUPTED, "A signal ended the trial.")
+            arm.stop(GatewayStop.INTERRUPTED, "A signal ended the trial.")
             asyncio.get_running_loop().call_later(_SECONDS_TO_LEAVE, end)
 
     arm.on_insisting = end
@@ -167,7 +172,7 @@ async def _run_agent(
     return as_a_shell_says(code), killed or (bool(arrivals_at_signal) and not went_on)
 
 
-async def _run_check(line: str, place: Place, signals: Signals, log: int | None) -> Checked | None:
+async def _run_check(line: str, place: WorkingDirectory, signals: Signals, log: int | None) -> Checked | None:
     """Run the user's check. None if a signal came, since a test runner then exits as if a test had failed."""
     command = [*place.wrapper, "/bin/sh", "-c", line]
     quiet = None if log is None else subprocess.DEVNULL

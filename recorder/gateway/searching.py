@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from reverpi_tui.forensics.bisection.search import Probe, Search
+from reverpi_tui.forensics.bisection.search import ForkSearch, Probe
 from reverpi_tui.forensics.shapes import as_count, as_str
 from reverpi_tui.loaders.formats.tap.endings import ending_by_facts, why_unknown
 from reverpi_tui.loaders.formats.tap.tape import TapedArm
@@ -25,7 +25,7 @@ class Searcher:
         start: Callable[[str, Probe], LiveArm],
     ) -> None:
         """`earlier` are the forks on the tape. `start` begins a named fork, at most `allowance` times."""
-        self.search = Search(requests, list(map(probe_of, earlier)))
+        self.search = ForkSearch(requests, list(map(probe_of, earlier)))
         self._names = {arm.name for arm in earlier}
         self._allowance, self._start = allowance, start
         self._under_way: dict[LiveArm, Probe] = {}
@@ -50,7 +50,7 @@ class Searcher:
         """Add the outcome of a fork that has ended to the search."""
         del self._under_way[arm]
         probe = probe_of(arm.taped)
-        self.search = Search(self.search.requests, [*self.search.probes, probe])
+        self.search = ForkSearch(self.search.requests, [*self.search.probes, probe])
         self._unknown_in_a_row = self._unknown_in_a_row + 1 if probe.success is None else 0
         if self._unknown_in_a_row >= _MOST_UNKNOWN_IN_A_ROW:
             self.halted = (

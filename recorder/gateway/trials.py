@@ -7,16 +7,16 @@ from contextlib import ExitStack
 from typing import Any
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.loaders.formats.tap.endings import Stop
+from reverpi_tui.loaders.formats.tap.endings import GatewayStop
 from reverpi_tui.recorder.gateway.arm import LiveArm
-from reverpi_tui.recorder.gateway.running import Agent, Signals, run_arm
+from reverpi_tui.recorder.gateway.running import AgentCommand, Signals, run_arm
 from reverpi_tui.recorder.workspace.places import Preparation
 
 _THREADS_PER_JOB = 4
 
 
 class Trials:
-    def __init__(self, agent: Agent, prepare: Preparation, jobs: int) -> None:
+    def __init__(self, agent: AgentCommand, prepare: Preparation, jobs: int) -> None:
         self._agent, self._prepare, self._jobs = agent, prepare, jobs
         self.signals = Signals()
         self.halted = ""
@@ -62,17 +62,17 @@ class Trials:
         try:
             place = await asyncio.to_thread(stack.enter_context, self._prepare())
         except InputError as error:
-            arm.stop(Stop.NOT_STARTED, f"The agent was not started. {error}.")
+            arm.stop(GatewayStop.NOT_STARTED, f"The agent was not started. {error}.")
             return arm
         try:
             await run_arm(arm, self._agent, place, self.signals)
         except InputError as error:
-            arm.stop(Stop.NOT_STARTED, str(error))
+            arm.stop(GatewayStop.NOT_STARTED, str(error))
             raise
         finally:
             await asyncio.to_thread(stack.close)
-        if arm.stop_reason == Stop.BYPASSED:
+        if arm.stop_reason == GatewayStop.BYPASSED:
             self.halted = "the agent does not go through the gateway"
-        elif arm.stop_reason == Stop.MAX_COST or arm.setup.purse.objection:
+        elif arm.stop_reason == GatewayStop.MAX_COST or arm.setup.purse.objection:
             self.halted = "of --max-cost"
         return arm

@@ -40,7 +40,7 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class Link:
+class ProviderLink:
     transport: Transport
     attempts: int = DEFAULT_ATTEMPTS
     """The most attempts at one request."""

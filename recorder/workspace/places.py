@@ -23,14 +23,14 @@ _SANDBOX = ("bwrap", "--die-with-parent", "--dev-bind", "/", "/")
 _TAPE_PATTERNS = (f"*/{FILE}", f"*/*/{FILE}", f"*/*/*/{FILE}")
 
 
-class Place(NamedTuple):
+class WorkingDirectory(NamedTuple):
     wrapper: Sequence[str] = ()
     """The words before a command that make it see the trial's files."""
     cwd: Path | None = None
     workspace: Workspace | None = None
 
 
-Preparation = Callable[[], AbstractContextManager[Place]]
+Preparation = Callable[[], AbstractContextManager[WorkingDirectory]]
 """Makes the place of one trial, and clears it away afterwards. It may raise `InputError`."""
 Say = Callable[[str], None]
 
@@ -64,7 +64,7 @@ def private_copies(start: Start) -> Iterator[Preparation]:
     git_dir = git_dir_of(start.folder)
 
     @contextmanager
-    def prepare() -> Iterator[Place]:
+    def prepare() -> Iterator[WorkingDirectory]:
         with temporary_folder("reverpi-tui-trial-") as own:
             copies = {start.folder: own / "files"}
             if git_dir.is_relative_to(start.folder):
@@ -76,7 +76,7 @@ def private_copies(start: Start) -> Iterator[Preparation]:
             workspace = Workspace(start.store, own / "files", git_copy, start.state.rules)
             workspace.restore(start.state, thorough=True)
             bindings = [word for real, copy in copies.items() for word in ("--bind", str(copy), str(real))]
-            yield Place([*_SANDBOX, *bindings, "--chdir", str(start.cwd), "--"], None, workspace)
+            yield WorkingDirectory([*_SANDBOX, *bindings, "--chdir", str(start.cwd), "--"], None, workspace)
 
     yield prepare
 
@@ -108,14 +108,14 @@ def in_place(start: Start, say: Say) -> Iterator[Preparation]:
         tapes, is_back = _Tapes(tapes_in(start.folder)), True
 
         @contextmanager
-        def prepare() -> Iterator[Place]:
+        def prepare() -> Iterator[WorkingDirectory]:
             nonlocal is_back
             workspace = Workspace(start.store, start.folder, rescue.git_dir, start.state.rules)
             workspace.files.protected.update(rescue.state.files.ignored)
             is_back = False
             try:
                 workspace.restore(start.state, thorough=False)
-                yield Place((), start.cwd, workspace)
+                yield WorkingDirectory((), start.cwd, workspace)
             finally:
                 rescue.put_back()
                 tapes.put_back()
@@ -154,14 +154,14 @@ def after_reset(line: str | None, original: Path | None, say: Say) -> Iterator[P
     tapes = _Tapes([*filter(None, [original]), *tapes_in(folder)] if line else [])
 
     @contextmanager
-    def prepare() -> Iterator[Place]:
+    def prepare() -> Iterator[WorkingDirectory]:
         if line:
             # Its output goes to standard error, since a caller may print JSON.
             code = subprocess.run(line, shell=True, stdout=2, check=False).returncode
             tapes.put_back()
             if code:
                 raise InputError("--reset", f"it exited with {code}")
-        yield Place()
+        yield WorkingDirectory()
 
     yield prepare
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from reverpi_tui.forensics.hashing import canonical, digest, seal, utf8_size
-from reverpi_tui.forensics.mechanism.archive import Answer
+from reverpi_tui.forensics.mechanism.archive import ArchiveReply
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.recorder.writing import ledger
 from reverpi_tui.recorder.writing.disk import EARLY, Disk
@@ -34,7 +34,7 @@ _SCHEMAS = {
 }
 
 
-class Gateway:
+class GatewayWriter:
     """Keeps the databases in memory and writes them as whole files, so a reader never meets half of one."""
 
     def __init__(self, folder: Path, disk: Disk, study: Json) -> None:
@@ -80,7 +80,7 @@ class Gateway:
     def failed(self, record: Json, reason: str) -> None:
         self._conclude(record, "failed", reason)
 
-    def recovered(self, namespace: str, call: Json, answer: Answer, now: float) -> None:
+    def recovered(self, namespace: str, call: Json, answer: ArchiveReply, now: float) -> None:
         op = digest({"toolName": call["name"], "toolCallId": call["id"], "params": call["arguments"]})
         result = canonical(seal(answer.result))
         self._insert("archive", "recovery", namespace, op, answer.arguments_sha, result, now)

@@ -27,7 +27,7 @@ CREATE TABLE IF NOT EXISTS audit(id INTEGER PRIMARY KEY, event TEXT NOT NULL, cr
 """
 
 
-class Ledger:
+class LedgerWriter:
     def __init__(self, path: Path, *, durable: bool = True) -> None:
         self.path = path
         self._database = sqlite3.connect(path)

@@ -11,7 +11,7 @@ from reverpi_tui.forensics.shapes import Json, as_number, as_str, dicts, dig
 from reverpi_tui.forensics.usage import Usage, openai_usage
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.recorder.provider.link import Clock
-from reverpi_tui.recorder.tools import Result
+from reverpi_tui.recorder.tools import ToolOutput
 from reverpi_tui.recorder.writing.disk import Disk
 
 _PROVIDER = "rever-gateway"
@@ -26,7 +26,7 @@ def stable_uuid(*parts: object) -> str:
     return str(uuid.UUID(digest(parts)[:32], version=4))
 
 
-class Transcript:
+class TranscriptWriter:
     def __init__(self, path: Path, disk: Disk, clock: Clock, nonce: str, model: str) -> None:
         self._path = path
         self._disk = disk
@@ -61,7 +61,7 @@ class Transcript:
             **({"usage": _pi_usage(usage)} if usage else {}),
         )
 
-    def result(self, call: Json, result: Result) -> None:
+    def result(self, call: Json, result: ToolOutput) -> None:
         content = [{"type": "text", "text": result.text}]
         answers = {"toolCallId": call["id"], "toolName": call["name"]}
         self._add({"role": "toolResult", **answers, "content": content, "isError": result.is_error})

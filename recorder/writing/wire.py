@@ -9,7 +9,7 @@ from reverpi_tui.recorder.provider.link import HttpReply
 from reverpi_tui.recorder.writing.disk import Disk, encode
 
 
-class Wire:
+class WireWriter:
     def __init__(self, folder: Path, disk: Disk) -> None:
         self._folder = folder
         self._disk = disk

@@ -18,7 +18,7 @@ _LIVE_SECONDS = 120
 
 
 @dataclass(slots=True, eq=False)
-class Entry:
+class LibraryEntry:
     """One run. Its figures leave out the requests that it only copies from another."""
 
     run: int
@@ -80,26 +80,26 @@ class Unit(NamedTuple):
 
 @dataclass
 class Listed:
-    entries: list[Entry]
+    entries: list[LibraryEntry]
     """The runs, the newest first."""
     unreadable: list[Problem]
     copies: int
     """How many runs were set aside, since they hold nothing but another's requests."""
     copied: dict[int, set[int]]
     """For a `run`, the positions of its requests and events that count elsewhere."""
-    set_aside: dict[Entry, Entry] = field(default_factory=dict)
+    set_aside: dict[LibraryEntry, LibraryEntry] = field(default_factory=dict)
     """The copies that the index has, each with the run that stands for it."""
     units: dict[int, Unit] = field(default_factory=dict)
 
 
 class EntryCharge(NamedTuple):
-    entry: Entry
+    entry: LibraryEntry
     model: str | None
     when: float | None
     spent: Spending
 
 
-_COLUMNS = ", ".join("raw_path" if one.name == "path" else one.name for one in fields(Entry)[:-1])
+_COLUMNS = ", ".join("raw_path" if one.name == "path" else one.name for one in fields(LibraryEntry)[:-1])
 _CHARGES = (
     "SELECT position, model, time, requests, cost, basis, at_least, "
     "uncached, cached, output, cache_write, cache_write_1h FROM main.charges WHERE run = ?"
@@ -112,7 +112,7 @@ def list_entries(database: sqlite3.Connection, is_wanted: Callable[[str], bool])
     units = {unit: Unit(path, *rest) for unit, name, *rest in stored if is_wanted(path := os.fsdecode(name))}
     continued = {path for unit in units.values() for path in json.loads(unit.continuations or "[]")}
     rows = database.execute(f"SELECT {_COLUMNS} FROM main.runs ORDER BY sort_time DESC, path, number")
-    entries = [Entry(*row) for row in rows if row[1] in units and units[row[1]].path not in continued]
+    entries = [LibraryEntry(*row) for row in rows if row[1] in units and units[row[1]].path not in continued]
     for entry in entries:
         entry.path, entry.modified = os.fsdecode(entry.path), units[entry.unit].modified
         entry.at_least = bool(entry.at_least) and entry.cost is not None
@@ -131,7 +131,7 @@ def _unreadable(units: Mapping[int, Unit]) -> Iterator[Problem]:
             yield from (problem for problem in from_bytes(unit.warnings) if problem.check == UNREADABLE)
 
 
-def _link_parents(entries: Sequence[Entry], units: Mapping[int, Unit]) -> None:
+def _link_parents(entries: Sequence[LibraryEntry], units: Mapping[int, Unit]) -> None:
     """Give a subagent that has a file of its own to the first run of the file that names it."""
     first_runs = {entry.unit: entry.run for entry in entries if entry.number == 1}
     owners = {
@@ -145,7 +145,7 @@ def _link_parents(entries: Sequence[Entry], units: Mapping[int, Unit]) -> None:
         entry.subagent = bool(entry.subagent or entry.parent)
 
 
-def in_walk_order(entry: Entry) -> tuple[str, str, int]:
+def in_walk_order(entry: LibraryEntry) -> tuple[str, str, int]:
     """The order in which `summary` lists the runs of a folder."""
     folder, _, name = entry.path.rpartition(os.sep)
     return folder.replace(os.sep, "\0"), name, entry.number
@@ -171,7 +171,7 @@ def _set_copies_aside(database: sqlite3.Connection, listed: Listed) -> None:
 
 
 def charges_of(
-    database: sqlite3.Connection, listed: Listed, entries: Sequence[Entry]
+    database: sqlite3.Connection, listed: Listed, entries: Sequence[LibraryEntry]
 ) -> Iterator[EntryCharge]:
     """The charges of some of the listed runs, without those that count elsewhere."""
     for entry in entries:

@@ -19,7 +19,7 @@ class Need(IntFlag):
 
 
 @dataclass(frozen=True)
-class Job:
+class IndexRequest:
     needs: Need = Need.TEXTS
     gold: Path | None = None
     opened: Source | None = None

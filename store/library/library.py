@@ -9,8 +9,8 @@ from typing import TypeVar
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.store import index_file
 from reverpi_tui.store.library import tables, updating
-from reverpi_tui.store.library.entries import Entry, Listed, list_entries
-from reverpi_tui.store.library.job import Job
+from reverpi_tui.store.library.entries import LibraryEntry, Listed, list_entries
+from reverpi_tui.store.library.job import IndexRequest
 from reverpi_tui.store.library.stamps import Survey, survey
 
 _UNWRITABLE = (
@@ -27,8 +27,10 @@ _Result = TypeVar("_Result")
 class Library:
     """The indexed runs below some roots. Use each from one thread at a time; several may share the index."""
 
-    def __init__(self, roots: Sequence[Path], job: Job | None = None, *, in_memory: bool = False) -> None:
-        self.roots, self.job = list(roots), job or Job()
+    def __init__(
+        self, roots: Sequence[Path], job: IndexRequest | None = None, *, in_memory: bool = False
+    ) -> None:
+        self.roots, self.job = list(roots), job or IndexRequest()
         self.warnings: list[str] = []
         self.survey: Survey | None = None
         self.database = _in_memory() if in_memory else self._connect()
@@ -99,7 +101,7 @@ class Library:
         below = tuple(f"{root.rstrip(os.sep)}{os.sep}" for root in roots)
         return lambda path: path in roots or path.startswith(below)
 
-    def question(self, entry: Entry) -> str:
+    def question(self, entry: LibraryEntry) -> str:
         """The start of a run's first prompt."""
         found = self.database.execute("SELECT question FROM main.runs WHERE run = ?", [entry.run]).fetchone()
         return (found and found[0]) or ""

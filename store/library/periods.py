@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.cost.spending import Spending, add_up
-from reverpi_tui.store.library.entries import Entry, EntryCharge
+from reverpi_tui.store.library.entries import EntryCharge, LibraryEntry
 
 
 class Period(NamedTuple):
@@ -27,7 +27,7 @@ class Period(NamedTuple):
             return self.is_open
         return (self.since or date.min) <= last and first <= (self.until or date.max)
 
-    def has_run(self, entry: Entry) -> bool:
+    def has_run(self, entry: LibraryEntry) -> bool:
         return self.is_open or self.meets(entry.sort_time if entry.started else None, entry.last_time)
 
 

@@ -17,10 +17,10 @@ from reverpi_tui.loaders.folders import NO_RUN, load_member, open_member, with_o
 from reverpi_tui.loaders.formats import reverpi
 from reverpi_tui.loaders.formats.reverpi.locate import ancestors
 from reverpi_tui.loaders.opening import load_source
-from reverpi_tui.loaders.outcomes.beside import Beside
+from reverpi_tui.loaders.outcomes.beside import NearbyResults
 from reverpi_tui.loaders.outcomes.task_files import experiment_folders, may_be_evaluated
 from reverpi_tui.loaders.source import LoadOptions, Source
-from reverpi_tui.store.library.job import Job, Need
+from reverpi_tui.store.library.job import IndexRequest, Need
 from reverpi_tui.store.library.rows import IndexedRun, indexed_run, storable
 from reverpi_tui.store.library.stamps import REPORTS, Watch
 
@@ -28,7 +28,7 @@ _EVALUATION_FOLDERS = ("logs", "logs/run_evaluation/*/*", "eval_outputs")
 
 
 @dataclass
-class Reading:
+class IndexedFile:
     runs: list[IndexedRun] = field(default_factory=list)
     subagent_files: list[str] = field(default_factory=list)
     continuations: list[str] = field(default_factory=list)
@@ -42,10 +42,10 @@ class Reading:
     """Whether the problem, such as a full disk, may end without the files changing."""
 
 
-def read_unit(job: Job, round_id: str, wanted: tuple[str, Need]) -> Reading:
+def read_unit(job: IndexRequest, round_id: str, wanted: tuple[str, Need]) -> IndexedFile:
     """Read one unit's runs. `round_id` is new for each update, so no report is kept from the one before."""
     path, needs = Path(wanted[0]), wanted[1]
-    reading = Reading()
+    reading = IndexedFile()
     try:
         source = _open(path, job)
         for recording in _recordings(source, needs, round_id, is_given=job.opened is not None):
@@ -58,12 +58,12 @@ def read_unit(job: Job, round_id: str, wanted: tuple[str, Need]) -> Reading:
         may_pass = any(
             isinstance(one, OSError | MemoryError | sqlite3.Error) for one in (error, error.__context__)
         )
-        return Reading(problem=storable(cause), may_pass=may_pass)
+        return IndexedFile(problem=storable(cause), may_pass=may_pass)
     reading.watched = list(dict.fromkeys(reading.watched))
     return reading
 
 
-def _open(path: Path, job: Job) -> Source:
+def _open(path: Path, job: IndexRequest) -> Source:
     if job.opened:
         return replace(job.opened, label=str(path))
     options = LoadOptions(gold=job.gold)
@@ -96,10 +96,10 @@ def _recordings(source: Source, needs: Need, round_id: str, *, is_given: bool) -
 
 
 @lru_cache(maxsize=1)
-def _shared_reports(_round_id: str) -> tuple[Source, Beside]:
+def _shared_reports(_round_id: str) -> tuple[Source, NearbyResults]:
     """The reports that one update's files share, so that a process reads each only once."""
     everywhere = Source(Path(os.sep), os.sep)
-    return everywhere, Beside(everywhere)
+    return everywhere, NearbyResults(everywhere)
 
 
 def _run_folders(archive: Source, folders: list[Path], needs: Need) -> Iterator[Recording]:
@@ -120,7 +120,7 @@ def _run_folder(folder: Source, needs: Need) -> Recording:
     return read_lightly(pointed) if needs == Need.PAIRS else load_source(pointed)
 
 
-def _add(reading: Reading, source: Source, recording: Recording, needs: Need) -> None:
+def _add(reading: IndexedFile, source: Source, recording: Recording, needs: Need) -> None:
     """Add a recording's runs to `reading`.
 
     A subagent with a file of its own is indexed from that, unless both are in one archive.

@@ -8,7 +8,7 @@ from reverpi_tui.forensics.actions.action import arguments_text
 from reverpi_tui.forensics.cost.money import Charge, Pricer
 from reverpi_tui.forensics.cost.spending import add_up
 from reverpi_tui.forensics.diagnosis import failure_of
-from reverpi_tui.forensics.model import SUBAGENT_OF, Arm, Event, Request, Run
+from reverpi_tui.forensics.model import Arm, Event, Request, Run
 from reverpi_tui.forensics.outline import outline_of, payers_of
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import Track, final_arm, tracks_of
@@ -74,14 +74,14 @@ def indexed_run(run: Run, path: str, number: int, parent: int | None, needs: Nee
 
 def _description(run: Run) -> dict[str, object]:
     return {
-        "subagent": SUBAGENT_OF in run.settings,
+        "subagent": run.is_subagent,
         "identity": run.identity,
         "label": run.label or None,
         "format": run.format,
         "task": run.task,
         "name": run.settings.get("name"),
         "trial": run.trial or None,
-        "project": run.settings.get("directory"),
+        "project": run.directory,
         "model": run.model or None,
         "scripted": run.scripted,
         "question": run.question.text[:_QUESTION_KEPT] if run.question else None,
@@ -92,7 +92,7 @@ def _ending(run: Run, *, diagnose: bool) -> dict[str, object]:
     """The columns on how a run ended. A pair has the ending of its failed arm, if it has one."""
     failed = [track.arm for track in tracks_of(run) if track.arm.ending.endpoint.success is False]
     arm = failed[-1] if failed and run.kind == "paired" else final_arm(run)
-    failure = failure_of(Track(run, arm)) if diagnose and SUBAGENT_OF not in run.settings else None
+    failure = failure_of(Track(run, arm)) if diagnose and not run.is_subagent else None
     return {
         "endpoint": str(arm.ending.endpoint),
         "success": arm.ending.endpoint.success,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.loaders.reading.zstandard import zstd
-from reverpi_tui.store.library.entries import Entry
+from reverpi_tui.store.library.entries import LibraryEntry
 from reverpi_tui.store.library.library import Library
 from reverpi_tui.store.library.texts import SEPARATOR
 from reverpi_tui.store.library.values import from_bytes
@@ -18,8 +18,8 @@ _LEAST_SIMILARITY = 70
 _MOST_PROPOSED = 30
 
 
-class Hit(NamedTuple):
-    entry: Entry
+class LibraryHit(NamedTuple):
+    entry: LibraryEntry
     arm: str
     request: int | None
     kind: str
@@ -35,9 +35,9 @@ class Rate(NamedTuple):
 
 
 @dataclass
-class Found:
-    matched: list[Entry]
-    hits: list[Hit]
+class SearchResult:
+    matched: list[LibraryEntry]
+    hits: list[LibraryHit]
     """The first hit in each request, for as many runs as were asked for."""
     matching: Rate
     others: Rate
@@ -45,13 +45,13 @@ class Found:
 
 def search(
     library: Library,
-    entries: Sequence[Entry],
+    entries: Sequence[LibraryEntry],
     text: str,
     *,
     most_runs: int | None = None,
     progress: Progress = no_progress,
     shown: Callable[[str], str] | None = None,
-) -> Found:
+) -> SearchResult:
     """Find the runs that contain a text, in any letter case.
 
     With `shown`, a text matches only as that shows it, so that what it masks cannot be found.
@@ -60,8 +60,8 @@ def search(
     # Lowering bytes is far quicker, and is enough unless the text has a letter beyond ASCII with two cases.
     is_plain = all(letter.isascii() or letter.lower() == letter.upper() for letter in text)
     fold = bytes.lower if is_plain else _folded
-    matched: list[Entry] = []
-    hits: list[Hit] = []
+    matched: list[LibraryEntry] = []
+    hits: list[LibraryHit] = []
     for done, entry in enumerate(entries if needle and SEPARATOR not in needle else ()):
         progress(done, len(entries))
         stored = library.database.execute("SELECT texts, places FROM texts WHERE run = ?", [entry.run])
@@ -78,10 +78,12 @@ def search(
                 if most_runs is None or len(matched) <= most_runs:
                     hits += _hits(entry, data, places, needle, text)
     found = set(matched)
-    return Found(matched, hits, _rate(matched), _rate([entry for entry in entries if entry not in found]))
+    return SearchResult(
+        matched, hits, _rate(matched), _rate([entry for entry in entries if entry not in found])
+    )
 
 
-def _rate(entries: Sequence[Entry]) -> Rate:
+def _rate(entries: Sequence[LibraryEntry]) -> Rate:
     outcomes = Counter(entry.success for entry in entries)
     return Rate(outcomes[False], outcomes[False] + outcomes[True])
 
@@ -90,7 +92,7 @@ def _folded(data: bytes) -> bytes:
     return data.lower() if data.isascii() else data.decode().lower().replace("ς", "σ").encode()
 
 
-def _hits(entry: Entry, data: bytes, places: bytes, needle: bytes, text: str) -> Iterator[Hit]:
+def _hits(entry: LibraryEntry, data: bytes, places: bytes, needle: bytes, text: str) -> Iterator[LibraryHit]:
     pattern, seen = re.compile(re.escape(text), re.IGNORECASE), set()
     for (arm, request, kind), piece in zip(from_bytes(places), data.split(SEPARATOR), strict=False):
         if (arm, request) not in seen and needle in _folded(piece):
@@ -102,7 +104,7 @@ def _hits(entry: Entry, data: bytes, places: bytes, needle: bytes, text: str) ->
             after = re.sub(r"\s+", " ", whole[end : end + _AFTER]).rstrip() + (
                 "…" if end + _AFTER < len(whole) else ""
             )
-            yield Hit(
+            yield LibraryHit(
                 entry,
                 arm,
                 request,
@@ -112,7 +114,9 @@ def _hits(entry: Entry, data: bytes, places: bytes, needle: bytes, text: str) ->
             )
 
 
-def proposed_twins(library: Library, entries: Sequence[Entry], entry: Entry) -> list[tuple[Entry, float]]:
+def proposed_twins(
+    library: Library, entries: Sequence[LibraryEntry], entry: LibraryEntry
+) -> list[tuple[LibraryEntry, float]]:
     """Runs of the same or a similar task, with their likeness up to 1. In a tie, another outcome leads."""
     from rapidfuzz import fuzz, process
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from reverpi_tui.store.library.values import to_bytes
 
 if TYPE_CHECKING:
-    from reverpi_tui.store.library.reading import Reading
+    from reverpi_tui.store.library.reading import IndexedFile
 
 
 def _columns(spec: str) -> dict[str, type]:
@@ -76,7 +76,7 @@ def forget(database: sqlite3.Connection, path: str) -> None:
 
 
 def put(
-    database: sqlite3.Connection, path: str, stamp: str, has: int, modified: float, read: "Reading"
+    database: sqlite3.Connection, path: str, stamp: str, has: int, modified: float, read: "IndexedFile"
 ) -> None:
     forget(database, path)
     files = (json.dumps(paths) if paths else None for paths in (read.subagent_files, read.continuations))

@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING
 
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.store.library import tables
-from reverpi_tui.store.library.job import Job, Need
+from reverpi_tui.store.library.job import IndexRequest, Need
 from reverpi_tui.store.library.links import mark_related
 from reverpi_tui.store.library.stamps import Stamper, Survey
 
 if TYPE_CHECKING:
-    from reverpi_tui.store.library.reading import Reading
+    from reverpi_tui.store.library.reading import IndexedFile
 
 _UNITS_PER_WORKER = 8
 _SECONDS_PER_COMMIT = 0.5
 
 
-def update(database: sqlite3.Connection, found: Survey, job: Job, progress: Progress) -> bool:
+def update(database: sqlite3.Connection, found: Survey, job: IndexRequest, progress: Progress) -> bool:
     """Update the index, and say whether it changed. `progress` is told after each commit, and may raise."""
     stamper = Stamper(found, job.gold)
     stale, gone = dict.fromkeys(found.units, job.needs), []
@@ -53,7 +53,11 @@ def update(database: sqlite3.Connection, found: Survey, job: Job, progress: Prog
 
 
 def _read(
-    database: sqlite3.Connection, job: Job, stale: Mapping[str, Need], stamper: Stamper, progress: Progress
+    database: sqlite3.Connection,
+    job: IndexRequest,
+    stale: Mapping[str, Need],
+    stamper: Stamper,
+    progress: Progress,
 ) -> None:
     if not stale:
         return
@@ -79,7 +83,9 @@ def _modified(path: str) -> float:
         return 0
 
 
-def _batches(job: Job, wanted: list[tuple[str, Need]]) -> "Generator[list[tuple[str, Reading]], None, None]":
+def _batches(
+    job: IndexRequest, wanted: list[tuple[str, Need]]
+) -> "Generator[list[tuple[str, IndexedFile]], None, None]":
     """Read units in batches, outside any transaction, so that another process never waits for long."""
     from reverpi_tui.store.library.reading import read_unit
     from reverpi_tui.store.pool import in_parallel

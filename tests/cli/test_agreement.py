@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reverpi_tui.cli.main import main
-from reverpi_tui.fixtures.job import JobTrial, Turn, write_trial
+from reverpi_tui.fixtures.job import JobReply, JobTrial, write_trial
 from reverpi_tui.fixtures.scenarios import SCENARIOS
 from support.document_files import FORMATS, mini_document, write
 from support.session_files import BUILDERS, rich_session, small_session
@@ -112,7 +112,7 @@ def test_a_recorded_total_is_a_charge_of_its_own(tmp_path):
 
 def test_a_campaigns_mean_holds_lower_bounds_and_the_helpers_of_a_trial(tmp_path):
     for name in ("one", "two"):
-        folder = write_trial(tmp_path / name, JobTrial("tides", "Go.", [Turn("Look.")] * 5, "1 passed"))
+        folder = write_trial(tmp_path / name, JobTrial("tides", "Go.", [JobReply("Look.")] * 5, "1 passed"))
         session = small_session("claude-code")
         for record in session.records:
             if record["type"] == "assistant":

@@ -11,16 +11,16 @@ from scipy.stats import betabinom
 from reverpi_tui.forensics.bisection import belief
 from reverpi_tui.forensics.bisection.account import result_text
 from reverpi_tui.forensics.bisection.belief import Belief, Shape
-from reverpi_tui.forensics.bisection.search import Probe, Search, Verdict
+from reverpi_tui.forensics.bisection.search import BisectVerdict, ForkSearch, Probe
 from reverpi_tui.views.run.forks import draw_forks, search_json
 
 OUTCOMES = st.lists(st.tuples(st.integers(1, 7), st.booleans()), max_size=12)
 
 
 def searched(requests, chance, seed=0, budget=60):
-    dice, search = random.Random(seed), Search(requests, [])
+    dice, search = random.Random(seed), ForkSearch(requests, [])
     while len(search.probes) < budget and (probe := search.next_probe()):
-        search = Search(
+        search = ForkSearch(
             requests, [*search.probes, probe._replace(success=dice.random() < chance(probe.point))]
         )
     return search
@@ -63,7 +63,7 @@ def test_a_clean_drop_is_found_and_confirmed_on_both_sides(case):
     requests, harmful = case
     search = searched(requests, lambda point: point <= harmful)
     assert (search.verdict, search.belief.best[0], search.belief.credible) == (
-        Verdict.FOUND,
+        BisectVerdict.FOUND,
         harmful,
         [harmful],
     )
@@ -74,9 +74,9 @@ def test_a_clean_drop_is_found_and_confirmed_on_both_sides(case):
 @pytest.mark.parametrize(
     ("chance", "verdict", "words"),
     [
-        (lambda point: 0, Verdict.NEVER_SUCCEEDS, "No reply is to blame"),
-        (lambda point: 1, Verdict.NO_DROP, "flaky"),
-        (lambda point: 0.6, Verdict.NO_DROP, "flaky"),
+        (lambda point: 0, BisectVerdict.NEVER_SUCCEEDS, "No reply is to blame"),
+        (lambda point: 1, BisectVerdict.NO_DROP, "flaky"),
+        (lambda point: 0.6, BisectVerdict.NO_DROP, "flaky"),
     ],
 )
 def test_without_one_drop_no_request_is_found(chance, verdict, words):
@@ -87,24 +87,24 @@ def test_without_one_drop_no_request_is_found(chance, verdict, words):
 
 def test_a_gradual_decline_is_rarely_one_sure_request():
     verdicts = [searched(24, lambda point: 1 - point / 25, seed, budget=40).verdict for seed in range(10)]
-    assert verdicts.count(Verdict.UNDECIDED) >= 8
+    assert verdicts.count(BisectVerdict.UNDECIDED) >= 8
 
 
 def test_two_drops_are_no_sure_request():
     outcomes = [(2, True)] * 12 + [(9, True), (9, False)] * 8 + [(10, False)] * 12
-    search = Search(20, [Probe(point, 9, success) for point, success in outcomes])
-    assert (search.verdict, search.is_over) == (Verdict.UNDECIDED, True)
+    search = ForkSearch(20, [Probe(point, 9, success) for point, success in outcomes])
+    assert (search.verdict, search.is_over) == (BisectVerdict.UNDECIDED, True)
     assert "gradually or twice" in result_text(search)
 
 
 def test_an_unknown_fork_is_no_failure():
-    assert Search(9, [Probe(1)] * 20).belief.best == Search(9, []).belief.best
+    assert ForkSearch(9, [Probe(1)] * 20).belief.best == ForkSearch(9, []).belief.best
 
 
 def test_forks_at_once_spread_out():
     under_way = []
     for _ in range(4):
-        under_way.append(Search(100, []).next_probe(under_way))
+        under_way.append(ForkSearch(100, []).next_probe(under_way))
     assert len({probe.point for probe in under_way}) == 4
 
 

@@ -8,7 +8,7 @@ from reverpi_tui.tui.run import header, pages, tabs
 from reverpi_tui.tui.run.diff import Diff
 from reverpi_tui.tui.run.inspection import Inspection
 from reverpi_tui.tui.run.notes import Notes
-from reverpi_tui.tui.run.what_if import WhatIf
+from reverpi_tui.tui.run.what_if import WhatIfPart
 from support.screens import SMALL, FakeShell, run_app, settle, subjects_of, using, verify_here
 from support.trees import summary
 
@@ -49,7 +49,11 @@ async def draw_pages(path, count):
     diff = Diff(shown, shell.shell, print, lambda _: None)
     draw(diff.page())
     await shell.settle()
-    parts = (diff, WhatIf(shown, shell.shell, print, print), Notes(shown, shell.shell, None, print, print))
+    parts = (
+        diff,
+        WhatIfPart(shown, shell.shell, print, print),
+        Notes(shown, shell.shell, None, print, print),
+    )
     for page in (pages.archive(shown), pages.tokens(shown, 17), pages.findings(shown), pages.about(shown)):
         draw(page)
     for part in parts:

@@ -4,14 +4,14 @@ import pytest
 
 from reverpi_tui.recorder import run as run_writer
 from reverpi_tui.recorder.provider.link import Clock
-from reverpi_tui.recorder.writing.ledger import Ledger
+from reverpi_tui.recorder.writing.ledger import LedgerWriter
 from support.model_server import TASK, model_server
 
 
 @pytest.fixture(autouse=True)
 def quick_ledger(monkeypatch):
     """SQLite does not wait for the disk through `os.fsync`."""
-    monkeypatch.setattr(run_writer, "Ledger", lambda path, durable: Ledger(path, durable=False))
+    monkeypatch.setattr(run_writer, "LedgerWriter", lambda path, durable: LedgerWriter(path, durable=False))
 
 
 @pytest.fixture

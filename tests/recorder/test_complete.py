@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from reverpi_tui.fixtures.scenarios import write_pair
-from reverpi_tui.fixtures.scripted import MODEL, Step, search
+from reverpi_tui.fixtures.scripted import MODEL, ScriptedReply, search
 from reverpi_tui.fixtures.small import pair_script
 from reverpi_tui.fixtures.staging import DESIGN, PROVIDER, answer, play
 from reverpi_tui.forensics.hashing import canonical
@@ -95,7 +95,7 @@ def test_the_prefix_keeps_its_share_of_the_quota_and_its_old_flags(complete, ser
     last = replace(last, calls=[search("RATES"), search("zone"), search("")])
     steps = {**script.steps, "capture": [*early, last]}
     historical = replace(script, steps=steps, design=replace(script.design, flag_refusals=False))
-    server.steps = {**steps, "full": [Step("Look.", [search("a"), search("b")]), answer(TASK.gold)]}
+    server.steps = {**steps, "full": [ScriptedReply("Look.", [search("a"), search("b")]), answer(TASK.gold)]}
     complete(play("quota", historical, tmp_path / "original"))
     run = the_run(done)
     assert [call.result.is_error for call in run.prefix.requests[-1].calls] == [False, False, False]

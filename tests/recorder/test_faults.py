@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reverpi_tui.fixtures.scripted import Step, chat_reply, responses_reply, search
+from reverpi_tui.fixtures.scripted import ScriptedReply, chat_reply, responses_reply, search
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.recorder.provider import client
 from reverpi_tui.recorder.provider.faults import FaultError, http_fault, retry_after
@@ -191,7 +191,7 @@ def test_an_unusable_reply_is_booked_and_never_asked_for_again(record, server, r
 @pytest.mark.parametrize(("protocol", "edit", "reason"), UNUSABLE)
 def test_each_unusable_reply_has_its_reason(protocol, edit, reason):
     protocol, build = (CHAT, chat_reply) if protocol == "chat" else (RESPONSES, responses_reply)
-    reply = build(Step("Look.", [search("a")]), USAGE, digest(0))
+    reply = build(ScriptedReply("Look.", [search("a")]), USAGE, digest(0))
     assert parse_reply(protocol, reply)["calls"]
     edit(reply)
     with pytest.raises(FaultError) as fault:

@@ -10,18 +10,18 @@ from dataclasses import replace
 
 import pytest
 
-from reverpi_tui.fixtures.scripted import Killed, Step, read, search
+from reverpi_tui.fixtures.scripted import Killed, ScriptedReply, read, search
 from reverpi_tui.fixtures.staging import PROVIDER, Script, answer, play
 from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.recorder.gaps import GapFinder
-from reverpi_tui.recorder.pair import Pair
+from reverpi_tui.recorder.pair import PairRecorder
 from reverpi_tui.recorder.plan import Design
-from reverpi_tui.recorder.provider.link import HttpReply, Link
+from reverpi_tui.recorder.provider.link import HttpReply, ProviderLink
 from reverpi_tui.recorder.provider.protocols import Provider
 from reverpi_tui.recorder.tasks.task import Task
 from reverpi_tui.recorder.writing.disk import Disk, encode
-from reverpi_tui.recorder.writing.ledger import Ledger
+from reverpi_tui.recorder.writing.ledger import LedgerWriter
 from support.model_server import scripted_reply, silence
 from support.recorded_runs import attempts, contents, endpoints, problems, read_json, the_run
 from support.rounds import slow
@@ -31,8 +31,8 @@ GOLD = {"word": "last"}
 TINY = Task("tiny", "tiny", "Which `word` ends it?", {"a.txt": b"word\n" * 200 + b"last"}, GOLD)
 DESIGN = Design(Provider("small"), Policy(100, 0, 0, 10))
 STEPS = {
-    "capture": [Step("Read.", [read("a.txt")])],
-    "projected": [Step("Search.", [search("last")]), answer(GOLD)],
+    "capture": [ScriptedReply("Read.", [read("a.txt")])],
+    "projected": [ScriptedReply("Search.", [search("last")]), answer(GOLD)],
     "full": [answer(GOLD)],
 }
 
@@ -43,8 +43,8 @@ class Machine:
     base_url = "test:/v1"
 
     def __init__(self, monkeypatch):
-        commit = Ledger._commit
-        monkeypatch.setattr(Ledger, "_commit", lambda *arguments: (self._tick(), commit(*arguments)))
+        commit = LedgerWriter._commit
+        monkeypatch.setattr(LedgerWriter, "_commit", lambda *arguments: (self._tick(), commit(*arguments)))
         monkeypatch.setattr(Disk, "_write", self._write)
 
     def start(self, dies_at):
@@ -77,11 +77,11 @@ def kill_at_every_step(machine, job_at, requests, expected, stride):
         job = job_at(step)
         machine.start(dies_at=step)
         try:
-            job.execute(Link(machine))
+            job.execute(ProviderLink(machine))
         except Killed:
-            if isinstance(job, Pair) and (job.folder / "accounting.sqlite").exists():
+            if isinstance(job, PairRecorder) and (job.folder / "accounting.sqlite").exists():
                 assert problems(job.folder) == [], step
-            states = job.execute(Link(machine))
+            states = job.execute(ProviderLink(machine))
         else:
             break
         assert max(machine.received.values(), default=1) == 1, step
@@ -89,7 +89,7 @@ def kill_at_every_step(machine, job_at, requests, expected, stride):
         if in_doubt:
             assert in_doubt[0]["central_cost"]["unknown_attempts"] == 1, step
             assert "operation_in_doubt" in [part.ending.reason for part in the_run(job.folder).parts], step
-            job.execute(Link(machine, repeat_in_doubt=True))
+            job.execute(ProviderLink(machine, repeat_in_doubt=True))
         assert len(machine.received) == requests, step
         assert machine.received.total() <= requests + len(in_doubt), step
         assert endpoints(job.folder) == expected, step
@@ -102,7 +102,9 @@ def kill_at_every_step(machine, job_at, requests, expected, stride):
 @pytest.mark.parametrize(("stride", "in_doubt"), [(13, 2), slow(1, 4 * 4)])
 def test_record_survives_a_kill_at_every_step(tmp_path, monkeypatch, stride, in_doubt):
     def job_at(step):
-        return Pair(TINY, DESIGN, ("projected", "full"), tmp_path / str(step) / "run", tmp_path / str(step))
+        return PairRecorder(
+            TINY, DESIGN, ("projected", "full"), tmp_path / str(step) / "run", tmp_path / str(step)
+        )
 
     outcomes = kill_at_every_step(Machine(monkeypatch), job_at, 4, BOTH_CORRECT, stride)
     assert outcomes["in doubt"] == in_doubt
@@ -111,7 +113,7 @@ def test_record_survives_a_kill_at_every_step(tmp_path, monkeypatch, stride, in_
 
 @pytest.mark.parametrize(("stride", "in_doubt"), [(8, 1), slow(1, 4)])
 def test_complete_survives_a_kill_at_every_step(tmp_path, monkeypatch, stride, in_doubt):
-    stopped = {"capture": STEPS["capture"], "projected": [Step(status=500)]}
+    stopped = {"capture": STEPS["capture"], "projected": [ScriptedReply(status=500)]}
     design = replace(DESIGN, provider=PROVIDER)
     original = play("tiny", Script(TINY, stopped, ("projected", "full"), design), tmp_path / "original")
     before = contents(original)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from reverpi_tui.fixtures.scripted import MODEL, Call, Step, read, search
+from reverpi_tui.fixtures.scripted import MODEL, ScriptedCall, ScriptedReply, read, search
 from reverpi_tui.fixtures.staging import answer
 from reverpi_tui.forensics.mechanism.projection import MARKER
 from reverpi_tui.recorder.writing.disk import exclusive
@@ -129,7 +129,7 @@ def test_each_attempt_is_in_the_ledger_and_the_run_opens_while_it_waits(record, 
 
 
 def test_settings_are_options_and_refusals_carry_a_true_flag(record, server, run):
-    arm = [Step("Look.", [search("RATES"), search("zone")]), answer(TASK.gold)]
+    arm = [ScriptedReply("Look.", [search("RATES"), search("zone")]), answer(TASK.gold)]
     server.steps = {"capture": server.steps["capture"][:2], "full": arm, "projected": arm}
     record("--quota", 1, "--full-exposures", 1, "--excerpt-bytes", 10, "--effort", "off")
     loaded = the_run(run)
@@ -144,15 +144,22 @@ def test_settings_are_options_and_refusals_carry_a_true_flag(record, server, run
 
 def test_a_read_outside_the_allowlist_ends_the_arm_and_reads_nothing(record, server, run, tmp_path):
     (tmp_path / "private.txt").write_text("not for the model")
-    server.steps = {**server.steps, "projected": [Step("Look.", [read(str(tmp_path / "private.txt"))])]}
+    server.steps = {
+        **server.steps,
+        "projected": [ScriptedReply("Look.", [read(str(tmp_path / "private.txt"))])],
+    }
     record()
     assert endpoints(run) == {"prefix": "boundary", "projected": "error", "full": "correct"}
     assert not any(b"not for the model" in data for data in contents(run).values())
 
 
 def test_unknown_tools_and_wrong_arguments_are_told_to_the_model(record, server, run):
-    calls = [Call("bash", {"command": "ls"}), Call("read", {}), read("tariff/money.py", "top")]
-    server.steps = {**server.steps, "projected": [Step("Try.", calls), answer(TASK.gold)]}
+    calls = [
+        ScriptedCall("bash", {"command": "ls"}),
+        ScriptedCall("read", {}),
+        read("tariff/money.py", "top"),
+    ]
+    server.steps = {**server.steps, "projected": [ScriptedReply("Try.", calls), answer(TASK.gold)]}
     record()
     arm = the_run(run).arms["projected"]
     assert [call.result.is_error for call in arm.requests[0].calls] == [True] * 3

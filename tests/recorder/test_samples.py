@@ -4,7 +4,7 @@ import json
 
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
-from reverpi_tui.recorder.agent import Agent, Experiment
+from reverpi_tui.recorder.agent import BuiltInAgent, Experiment
 from reverpi_tui.recorder.provider.protocols import Provider, parse_reply, request_body
 from reverpi_tui.recorder.tasks.task import Task, balanced_order
 from support.recorded_runs import read_json
@@ -26,7 +26,7 @@ def rebuild(phase):
     flagged = any(
         m["is_error"] and m["tool_name"] in ARCHIVE_TOOLS for m in events[-1]["source"]["observation_meta"]
     )
-    agent = Agent(
+    agent = BuiltInAgent(
         Experiment(events[0]["source"], files, read_json(phase / "study.json"), 0, 0, flagged), phase.name
     )
     recorded = read_json(run / "PLAN.json")["provider"]

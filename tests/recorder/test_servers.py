@@ -9,7 +9,7 @@ from contextlib import closing
 import openai
 import pytest
 
-from reverpi_tui.fixtures.scripted import Step, read
+from reverpi_tui.fixtures.scripted import ScriptedReply, read
 from reverpi_tui.forensics.usage import Usage, openai_usage
 from reverpi_tui.loaders.formats.reverpi.ledger import booked_usage
 from reverpi_tui.loaders.opening import load
@@ -18,11 +18,11 @@ from reverpi_tui.recorder.plan import tool_cap_of
 from reverpi_tui.recorder.provider import protocols
 from reverpi_tui.recorder.provider.client import HttpTransport
 from reverpi_tui.recorder.provider.faults import FaultError
-from reverpi_tui.recorder.provider.link import Link
+from reverpi_tui.recorder.provider.link import ProviderLink
 from reverpi_tui.recorder.provider.protocols import CHAT, RESPONSES, Provider
 from reverpi_tui.recorder.writing import ledger
 from reverpi_tui.recorder.writing.disk import Disk
-from reverpi_tui.recorder.writing.wire import Wire
+from reverpi_tui.recorder.writing.wire import WireWriter
 from support.model_server import TASK, edited, status
 from support.recorded_runs import attempts, endpoints, problems, read_json, the_run
 from support.rounds import slow
@@ -57,9 +57,9 @@ def ask(server, tmp_path, waits):
         server.faults[1] = fault
         with (
             closing(HttpTransport(server.url)) as transport,
-            closing(ledger.Ledger(tmp_path / "ledger", durable=False)) as book,
+            closing(ledger.LedgerWriter(tmp_path / "ledger", durable=False)) as book,
         ):
-            link, wire = Link(transport, notify=notify), Wire(tmp_path, Disk(durable=False))
+            link, wire = ProviderLink(transport, notify=notify), WireWriter(tmp_path, Disk(durable=False))
             dispatcher = dispatch.Dispatcher("capture", Provider("small", protocol), link, book, wire)
             return dispatcher.reply("op", [QUESTION], [], lambda index: None)
 
@@ -239,7 +239,7 @@ def test_the_call_after_the_thirtieth_ends_an_arm(record, server, run):
     left = 30 - sum(len(step.calls) for step in server.steps["capture"])
     look = read(next(iter(TASK.files)), 1, 1)
     for arm, calls in (("full", left), ("projected", left + 1)):
-        server.steps[arm] = [Step("Look.", [look] * calls), server.steps[arm][-1]]
+        server.steps[arm] = [ScriptedReply("Look.", [look] * calls), server.steps[arm][-1]]
     assert "limit of 30 tool calls" in record().stderr
     arms = the_run(run).arms
     assert (arms["full"].ending.endpoint, arms["projected"].ending.endpoint) == ("correct", "error")
@@ -263,7 +263,7 @@ def test_complete_keeps_the_tool_cap(cli, record, server, run, tmp_path):
     with closing(sqlite3.connect(run / "accounting.sqlite")) as database, database:
         for table in ("operations", "attempts"):
             database.execute(f"DELETE FROM {table} WHERE cell = 'full'")
-    server.steps["full"] = [Step("Look.", [read(next(iter(TASK.files)))])]
+    server.steps["full"] = [ScriptedReply("Look.", [read(next(iter(TASK.files)))])]
     done = cli("complete", run, "-o", tmp_path / "done", "--base-url", server.url, "--yes")
     assert "full: the model passed the limit" in done.stderr
 

@@ -3,7 +3,7 @@
 import json
 
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, FrozenRule
-from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Row
+from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, PairRow
 from reverpi_tui.forensics.campaign.rule import parse_rule
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.loaders.opening import open_source
@@ -30,7 +30,7 @@ def row(full, projected, tokens=(None, None), *, task="task", history=None, **fi
         ArmRow(end and Endpoint(end), tokens=spent)
         for end, spent in zip((full, projected), tokens, strict=True)
     )
-    return Row(task, *arms, features={} if history is None else {"history_bytes": history}, **fields)
+    return PairRow(task, *arms, features={} if history is None else {"history_bytes": history}, **fields)
 
 
 def analysis_of(rows, rule=None, **choices):

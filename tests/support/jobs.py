@@ -2,7 +2,7 @@
 
 import json
 
-from reverpi_tui.fixtures.job import JobTrial, Turn, write_trial
+from reverpi_tui.fixtures.job import JobReply, JobTrial, write_trial
 from reverpi_tui.forensics.explanation import explanations
 from reverpi_tui.loaders.opening import load
 
@@ -22,7 +22,7 @@ def put(folder, files):
 
 def trial(folder, *turns, output="", files=(), prompt=PROMPT, **more):
     """A trial in `folder`. A turn that is a string is a reply without a call."""
-    replies = [Turn(turn) if isinstance(turn, str) else turn for turn in turns]
+    replies = [JobReply(turn) if isinstance(turn, str) else turn for turn in turns]
     place = write_trial(folder / "tides__0000001", JobTrial("tides", prompt, replies, output, **more))
     return put(place, dict(files))
 

@@ -14,7 +14,7 @@ from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.verify import verify
 from reverpi_tui.loaders.watching import fingerprint
 from reverpi_tui.tui.app import ForensicsApp
-from reverpi_tui.tui.background.jobs import Jobs
+from reverpi_tui.tui.background.jobs import BackgroundJobs
 from reverpi_tui.tui.run.inspection import Subject
 from reverpi_tui.tui.run.screen import RunScreen
 from reverpi_tui.tui.screens.shell import Shell
@@ -140,7 +140,7 @@ class FakeShell:
 
     def __init__(self):
         self.notices, self.opened, self.workers = [], [], []
-        jobs = Jobs(self._spawn, self._notify, lambda: None, lambda: False)
+        jobs = BackgroundJobs(self._spawn, self._notify, lambda: None, lambda: False)
         self.shell = Shell(
             self._notify, lambda screen, then=None: self.opened.append((screen, then)), self._spawn, jobs
         )

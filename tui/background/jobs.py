@@ -23,7 +23,7 @@ _Result = TypeVar("_Result")
 _BAR_CELLS = 20
 
 
-class Job:
+class BackgroundJob:
     """Work in a thread, which stops at its next progress report once it is cancelled."""
 
     def __init__(self, label: str) -> None:
@@ -44,14 +44,14 @@ class Job:
 
 
 @dataclass(eq=False, repr=False)
-class Jobs:
+class BackgroundJobs:
     """A screen's running jobs. Results are held back while `typing()` is true."""
 
     spawn: Spawn
     notify: Callable[..., object]
     changed: Callable[[], None]
     typing: Callable[[], bool]
-    running: list[Job] = field(default_factory=list)
+    running: list[BackgroundJob] = field(default_factory=list)
 
     def start(
         self, label: str, work: Callable[[Progress], _Result], done: Callable[[_Result], object]
@@ -59,13 +59,13 @@ class Jobs:
         """Run `work` in a thread and pass its result to `done`. Cancels any job with the same label."""
         for earlier in [job for job in self.running if job.label == label]:
             self.end(earlier)
-        job = Job(label)
+        job = BackgroundJob(label)
         self.running.append(job)
         self.changed()
         return self.spawn(partial(self._run, job, work, done), "job")
 
     async def _run(
-        self, job: Job, work: Callable[[Progress], _Result], done: Callable[[_Result], object]
+        self, job: BackgroundJob, work: Callable[[Progress], _Result], done: Callable[[_Result], object]
     ) -> None:
         ticker = asyncio.create_task(self._tick())
         try:
@@ -87,7 +87,7 @@ class Jobs:
             await asyncio.sleep(0.1)
             self.changed()
 
-    def end(self, job: Job) -> None:
+    def end(self, job: BackgroundJob) -> None:
         job.cancelled.set()
         if job in self.running:
             self.running.remove(job)

@@ -8,7 +8,7 @@ from textual.binding import Binding
 
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
 from reverpi_tui.forensics.campaign.model import NotDefined, if_defined
-from reverpi_tui.forensics.campaign.rule import FEATURES, Rule
+from reverpi_tui.forensics.campaign.rule import FEATURES, SelectorRule
 from reverpi_tui.forensics.cost.prices import Prices, parse_prices
 from reverpi_tui.loaders.outcomes.rule_file import given_rule
 from reverpi_tui.tui.campaign.tabs import JOINT, SELECTOR
@@ -88,7 +88,7 @@ class Chooser:
             "The tasks that the rule was fitted on, with commas between them.",
         )
 
-    def _try(self, rule: Rule | NotDefined) -> None:
+    def _try(self, rule: SelectorRule | NotDefined) -> None:
         if isinstance(rule, NotDefined):
             self.shell.notify(f"That is {rule}.")
         else:

@@ -9,13 +9,13 @@ from textual.binding import Binding
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.tui.campaign.chooser import Chooser
-from reverpi_tui.tui.campaign.feed import Feed
+from reverpi_tui.tui.campaign.feed import CampaignFeed
 from reverpi_tui.tui.screens.shell import Shell
 
 
 @dataclass(eq=False, repr=False)
-class Export:
-    feed: Feed
+class CampaignExport:
+    feed: CampaignFeed
     chooser: Chooser
     shell: Shell
 

@@ -25,7 +25,7 @@ _SECONDS_BETWEEN_UPDATES = 0.25
 
 
 @dataclass(eq=False, repr=False)
-class Feed:
+class CampaignFeed:
     inputs: Inputs
     shell: Shell
     status_changed: Callable[[], None]

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.campaign.analysis import Analysis
-from reverpi_tui.forensics.campaign.listing import Listing
+from reverpi_tui.forensics.campaign.listing import CampaignListing
 from reverpi_tui.tui.campaign.tabs import RUNS
 from reverpi_tui.tui.screens.tabs import Tabs
 from reverpi_tui.views.campaign.overview import subtitle
@@ -19,7 +19,7 @@ HEIGHT = 4
 _SHORTEST_NAME = 12
 
 
-def rows(analysis: Analysis, tabs: Tabs, listing: Listing, status: str, width: int) -> list[Text]:
+def rows(analysis: Analysis, tabs: Tabs, listing: CampaignListing, status: str, width: int) -> list[Text]:
     results = headline_rows(analysis) if analysis.campaign.has_runs else [Text(), Text()]
     lines = [Text(" ") + line for line in (_title(analysis, width), *results)]
     listed = _listed(analysis, listing) if tabs.current is RUNS and not status else Text()
@@ -43,7 +43,7 @@ def _title(analysis: Analysis, width: int) -> Text:
     return Text.assemble(fit(safe(one_line(name or campaign.location), "bold"), room), tail)
 
 
-def _listed(analysis: Analysis, listing: Listing) -> Text:
+def _listed(analysis: Analysis, listing: CampaignListing) -> Text:
     if listing.query:
         shown = f"{len(listing.of(analysis.rows)):,} of {len(analysis.rows):,}"
         return safe(f"{shown}: {one_line(listing.query)}", palette.ACCENT)

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from reverpi_tui.forensics.campaign.model import Row, Trial
+from reverpi_tui.forensics.campaign.model import PairRow, Trial
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Scoring
 from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.store.campaign import source_of
-from reverpi_tui.tui.campaign.feed import Feed
+from reverpi_tui.tui.campaign.feed import CampaignFeed
 from reverpi_tui.tui.run.inspection import Subject
 from reverpi_tui.tui.run.screen import RunScreen, beside_twin
 from reverpi_tui.tui.screens.shell import Shell
@@ -18,10 +18,10 @@ _DEMO_HINT = " `reverpi-tui demo` opens a scripted run shaped like pathspec-util
 
 
 def open_runs(
-    feed: Feed, shell: Shell, chosen: Row | Sequence[Trial], scoring: Scoring, *, follow: bool
+    feed: CampaignFeed, shell: Shell, chosen: PairRow | Sequence[Trial], scoring: Scoring, *, follow: bool
 ) -> None:
     """Open a row's run or its two sides, or a trial and any good twin, under the campaign's scoring."""
-    origins = chosen.origins if isinstance(chosen, Row) else [it.origin for it in chosen if it.origin]
+    origins = chosen.origins if isinstance(chosen, PairRow) else [it.origin for it in chosen if it.origin]
     found = {(origin.side, origin.path): source_of(origin, *feed.sources) for origin in origins}
     sources = {key: replace(one, options=replace(one.options, scoring=scoring)) for key, one in found.items()}
 
@@ -39,7 +39,7 @@ def open_runs(
         return subjects
 
     def show(found: list[Subject]) -> None:
-        if isinstance(chosen, Row) or len(found) == 1:
+        if isinstance(chosen, PairRow) or len(found) == 1:
             shell.push(RunScreen(found, follow=follow))
         else:
             shell.push(

@@ -11,7 +11,7 @@ from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views.kit.page import Page
 
 
-class Panes:
+class CampaignPanes:
     keys = (
         Binding("tab", "next_tab(1)", "Next tab", id="campaign.tab"),
         Binding("shift+tab", "next_tab(-1)", "Previous tab", id="campaign.previous_tab"),

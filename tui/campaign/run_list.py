@@ -6,18 +6,18 @@ from typing import Any
 
 from textual.binding import Binding
 
-from reverpi_tui.forensics.campaign.listing import Listing, next_sort
-from reverpi_tui.forensics.campaign.model import Row
+from reverpi_tui.forensics.campaign.listing import CampaignListing, next_sort
+from reverpi_tui.forensics.campaign.model import PairRow
 from reverpi_tui.tui.screens.shell import Shell
 
 _EXAMPLES = "Part of a name, or terms such as: removed, differ, projected:cap, ratio>1, notes>0, -completed"
 
 
 @dataclass(eq=False, repr=False)
-class RunList:
-    listing: Listing
+class CampaignRunList:
+    listing: CampaignListing
     shell: Shell
-    rows: Callable[[], Sequence[Row]]
+    rows: Callable[[], Sequence[PairRow]]
     changed: Callable[[], None]
 
     keys = (

@@ -9,16 +9,16 @@ from textual import events
 from textual.app import ComposeResult
 
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice
-from reverpi_tui.forensics.campaign.listing import Listing
-from reverpi_tui.forensics.campaign.model import Campaign, Row, Trial
+from reverpi_tui.forensics.campaign.listing import CampaignListing
+from reverpi_tui.forensics.campaign.model import Campaign, PairRow, Trial
 from reverpi_tui.forensics.causes import Group
 from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.tui.campaign import header, tabs
 from reverpi_tui.tui.campaign.chooser import Chooser
-from reverpi_tui.tui.campaign.exporting import Export
-from reverpi_tui.tui.campaign.feed import Feed
-from reverpi_tui.tui.campaign.panes import Panes
-from reverpi_tui.tui.campaign.run_list import RunList
+from reverpi_tui.tui.campaign.exporting import CampaignExport
+from reverpi_tui.tui.campaign.feed import CampaignFeed
+from reverpi_tui.tui.campaign.panes import CampaignPanes
+from reverpi_tui.tui.campaign.run_list import CampaignRunList
 from reverpi_tui.tui.campaign.task_grid import TaskGrid
 from reverpi_tui.tui.screens.base import PaneScreen
 from reverpi_tui.tui.screens.tabs import Tab
@@ -35,7 +35,7 @@ _FOR_PAIRS = ("prices", "rule", "fitting", "threshold", "optimum", "refit", "res
 
 class CampaignScreen(PaneScreen):
     def __init__(
-        self, inputs: Inputs, choices: Choices | None = None, listing: Listing | None = None
+        self, inputs: Inputs, choices: Choices | None = None, listing: CampaignListing | None = None
     ) -> None:
         super().__init__()
         empty, shell = Campaign(inputs.sources[0].label, ()), self.shell
@@ -51,15 +51,15 @@ class CampaignScreen(PaneScreen):
         }
         self._header = Bar(self._header_rows, height=header.HEIGHT)
         self.tabs = tabs.CampaignTabs(tabs.ALL, self._tab_opened)
-        self.panes = Panes(self.tabs, self._page)
+        self.panes = CampaignPanes(self.tabs, self._page)
         self.tabs.offered = tabs.offered(analysis)
-        self.feed = Feed(inputs, shell, self._header.redraw, self._received, empty)
+        self.feed = CampaignFeed(inputs, shell, self._header.redraw, self._received, empty)
         self.chooser = Chooser(analysis, shell, self.tabs, self.panes.show, self._show_prices)
-        self.runs: RunList = RunList(
-            listing or Listing(), shell, lambda: self.chooser.analysis.rows, self._listed
+        self.runs: CampaignRunList = CampaignRunList(
+            listing or CampaignListing(), shell, lambda: self.chooser.analysis.rows, self._listed
         )
         self.tasks: TaskGrid = TaskGrid(lambda: self.chooser.analysis, self._tasks_changed)
-        export = Export(self.feed, self.chooser, shell)
+        export = CampaignExport(self.feed, self.chooser, shell)
         self.parts = (self.tabs, self.panes, self.runs, self.tasks, self.chooser, export, self.feed)
         self._choices_checked = False
 
@@ -165,7 +165,7 @@ class CampaignScreen(PaneScreen):
         scoring = self.chooser.analysis.choices.scoring
         show = partial(open_runs, self.feed, self.shell, scoring=scoring, follow=self._following)
         match event.target.item if self.on_top else None:
-            case Row() as row:
+            case PairRow() as row:
                 show(row)
             case TaskRow(name):
                 show(self.tasks.grid.pair(name, self.tasks.chosen))

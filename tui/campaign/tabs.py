@@ -1,8 +1,8 @@
 """The campaign screen's tabs: their names, hints and pages."""
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
-from reverpi_tui.forensics.campaign.listing import Listing
-from reverpi_tui.forensics.campaign.model import Row
+from reverpi_tui.forensics.campaign.listing import CampaignListing
+from reverpi_tui.forensics.campaign.model import PairRow
 from reverpi_tui.forensics.endings import ENDPOINT_LABELS
 from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.screens.tabs import EXPORT_HINT, MOVE_HINT, Tab, Tabs
@@ -79,7 +79,7 @@ def overview_page(analysis: Analysis) -> Page:
     return Page([drawn], start=next((unit for unit in near_top if run_at(drawn, unit)), 0))
 
 
-def runs_page(analysis: Analysis, listing: Listing, width: int) -> Page:
+def runs_page(analysis: Analysis, listing: CampaignListing, width: int) -> Page:
     # The header goes in the pane's title, where it stays in view; the title starts one cell further right.
     table = RunTable(analysis.rows, analysis.names, listing, indent=1)
     header = table.header(width - _PANE_MARGINS)[1:]
@@ -107,7 +107,7 @@ def budget_page(analysis: Analysis) -> Page:
 def run_at(drawn: Page, unit: int) -> str | None:
     """The name of the run or task on a line of a page, if any."""
     target = drawn.target(unit)
-    return target.item.name if target and isinstance(target.item, Row | TaskRow) else None
+    return target.item.name if target and isinstance(target.item, PairRow | TaskRow) else None
 
 
 def help_blocks() -> list[Block]:

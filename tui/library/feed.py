@@ -12,7 +12,7 @@ from textual.binding import Binding
 
 from reverpi_tui.forensics.errors import CancelledError, InputError
 from reverpi_tui.forensics.words import counted
-from reverpi_tui.store.library.entries import Entry, Listed
+from reverpi_tui.store.library.entries import LibraryEntry, Listed
 from reverpi_tui.store.library.homes import Home, missing_folders
 from reverpi_tui.store.library.library import Library
 from reverpi_tui.tui.background.threads import in_thread
@@ -22,7 +22,7 @@ _SECONDS_PER_LISTING = 1.0
 _Result = TypeVar("_Result")
 
 
-class Feed:
+class LibraryFeed:
     keys = (Binding("R", "reload", "Look for new runs now", id="library.reload"),)
 
     def __init__(
@@ -43,7 +43,7 @@ class Feed:
         self._stop.set()
         self._library.close()
 
-    def question(self, entry: Entry) -> str:
+    def question(self, entry: LibraryEntry) -> str:
         with suppress(sqlite3.Error):  # The next update repairs the index.
             return self._library.question(entry)
         return ""

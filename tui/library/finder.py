@@ -9,8 +9,8 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.screen import Screen
 
-from reverpi_tui.store.library.entries import Entry
-from reverpi_tui.tui.library.feed import Feed
+from reverpi_tui.store.library.entries import LibraryEntry
+from reverpi_tui.tui.library.feed import LibraryFeed
 from reverpi_tui.tui.screens.base import PaneScreen
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.screens.tabs import MOVE_HINT
@@ -21,16 +21,16 @@ from reverpi_tui.views.kit.sanitise import safe
 from reverpi_tui.views.library import cells, pages
 
 if TYPE_CHECKING:
-    from reverpi_tui.store.library.search import Found, Hit
+    from reverpi_tui.store.library.search import LibraryHit, SearchResult
 
 _MOST_RUNS_WITH_HITS = 200
 
 
 @dataclass(eq=False, repr=False)
 class Finder:
-    feed: Feed
+    feed: LibraryFeed
     shell: Shell
-    current: Callable[[], Entry | None]
+    current: Callable[[], LibraryEntry | None]
     campaign: Callable[[], Screen[None]] | None = None
     _text: str = ""
 
@@ -41,7 +41,7 @@ class Finder:
         Binding("d", "demo", "Open the demo", id="library.demo"),
     )
 
-    def open(self, entries: Sequence[Entry], hit: "Hit | None" = None) -> None:
+    def open(self, entries: Sequence[LibraryEntry], hit: "LibraryHit | None" = None) -> None:
         from reverpi_tui.tui.library import opening
 
         known = self.feed.listed.entries
@@ -75,10 +75,10 @@ class Finder:
         self._text, listed = text, self.feed.listed
         title = "Search" + (" of the runs indexed so far" if self.feed.status else "")
 
-        def open_hit(shell: Shell, hit: "Hit") -> None:
+        def open_hit(shell: Shell, hit: "LibraryHit") -> None:
             replace(self, shell=shell).open([hit.entry], hit)
 
-        def show(found: "Found") -> None:
+        def show(found: "SearchResult") -> None:
             page = pages.hits_page(text, listed, found)
             self.shell.push(ResultsScreen(title, lambda _: page, "open at the request", open_hit))
 
@@ -100,12 +100,12 @@ class Finder:
             return
         entries = self.feed.listed.entries
 
-        def open_twin(shell: Shell, twin: Entry) -> None:
+        def open_twin(shell: Shell, twin: LibraryEntry) -> None:
             replace(self, shell=shell).open([entry, twin])
 
-        def show(twins: list[tuple[Entry, float]]) -> None:
+        def show(twins: list[tuple[LibraryEntry, float]]) -> None:
             def page(width: int) -> Page:
-                rows = pages.Rows([twin for twin, _ in twins], width, likeness=dict(twins))
+                rows = pages.LibraryRows([twin for twin, _ in twins], width, likeness=dict(twins))
                 return Page([rows], rows.header)
 
             if twins:

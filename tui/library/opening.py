@@ -11,8 +11,8 @@ from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.reading.limits import MIB
 from reverpi_tui.loaders.reading.scratch import scratch_folder
 from reverpi_tui.loaders.source import LoadOptions, Source
-from reverpi_tui.store.library.entries import Entry
-from reverpi_tui.store.library.search import Hit
+from reverpi_tui.store.library.entries import LibraryEntry
+from reverpi_tui.store.library.search import LibraryHit
 from reverpi_tui.tui.run.inspection import Subject
 from reverpi_tui.tui.run.screen import RunScreen, beside_twin
 from reverpi_tui.views.kit.page import Place
@@ -32,14 +32,14 @@ class _WithTwins(Subject):
 
 
 def load(
-    entries: Sequence[Entry], known: Sequence[Entry], progress: Progress, *, whole: bool
+    entries: Sequence[LibraryEntry], known: Sequence[LibraryEntry], progress: Progress, *, whole: bool
 ) -> list[Subject]:
     """Load the entries' runs. A failed run that opens alone brings its good twins from other files."""
     first, read = entries[0], dict[str, tuple[Source, Recording]]()
     failed_alone = first.success == 0 and not entries[1:]
     preview = None if whole or failed_alone or len(entries) > 1 or first.number > 1 else _PREVIEW_BYTES
 
-    def subject(entry: Entry) -> Subject:
+    def subject(entry: LibraryEntry) -> Subject:
         if entry.path not in read:
             source = open_source(entry.path, LoadOptions(preview_bytes=preview))
             read[entry.path] = source, load_source(source.afresh(progress) if preview is None else source)
@@ -61,7 +61,7 @@ def load(
     return [_WithTwins(own.source, recording, own.run, twins=twins)]
 
 
-def _run_of(entry: Entry, recording: Recording) -> Run:
+def _run_of(entry: LibraryEntry, recording: Recording) -> Run:
     numbered = recording.runs[entry.number - 1 : entry.number]
     same = [run for run in (*numbered, *recording.runs) if run.identity == entry.identity]
     # A run that has only begun, or is only partly read, may change its identity.
@@ -70,7 +70,7 @@ def _run_of(entry: Entry, recording: Recording) -> Run:
     raise InputError(entry.path, "no longer holds this run; it has changed since it was indexed")
 
 
-def screen(entries: Sequence[Entry], subjects: Sequence[Subject], hit: Hit | None) -> RunScreen:
+def screen(entries: Sequence[LibraryEntry], subjects: Sequence[Subject], hit: LibraryHit | None) -> RunScreen:
     follow = any(entry.live for entry in entries)
     outcomes = [entry.success for entry in entries]
     if outcomes in ([False, True], [True, False]):

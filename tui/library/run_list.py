@@ -6,9 +6,9 @@ from typing import Any
 
 from textual.binding import Binding
 
-from reverpi_tui.store.library.entries import Entry
+from reverpi_tui.store.library.entries import LibraryEntry
 from reverpi_tui.tui.screens.shell import Shell
-from reverpi_tui.views.library.listing import SORTS, Listing, place_of
+from reverpi_tui.views.library.listing import SORTS, LibraryListing, place_of
 
 _EXAMPLES = (
     "Words of a task, project, model, path or date; an outcome; failed, live, subagent. -word leaves out."
@@ -16,13 +16,13 @@ _EXAMPLES = (
 
 
 @dataclass(eq=False, repr=False)
-class RunList:
+class LibraryRunList:
     shell: Shell
-    current: Callable[[], Entry | None]
+    current: Callable[[], LibraryEntry | None]
     rearranged: Callable[[], None]
     changed: Callable[[], None]
-    listing: Listing = field(default_factory=Listing)
-    marked: dict[tuple[str, int], Entry] = field(default_factory=dict)
+    listing: LibraryListing = field(default_factory=LibraryListing)
+    marked: dict[tuple[str, int], LibraryEntry] = field(default_factory=dict)
 
     keys = (
         Binding("f", "filter", "Filter the list", id="library.filter"),

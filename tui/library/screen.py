@@ -6,17 +6,17 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.screen import Screen
 
-from reverpi_tui.store.library.entries import Entry
+from reverpi_tui.store.library.entries import LibraryEntry
 from reverpi_tui.store.library.homes import Home
-from reverpi_tui.tui.library.feed import Feed
+from reverpi_tui.tui.library.feed import LibraryFeed
 from reverpi_tui.tui.library.finder import Finder
-from reverpi_tui.tui.library.run_list import RunList
+from reverpi_tui.tui.library.run_list import LibraryRunList
 from reverpi_tui.tui.screens.base import PaneScreen
 from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.widgets.bar import Bar, Hint
 from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Line, Page, Target, fit, heading
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, fit, heading
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.table import pairs
 from reverpi_tui.views.library import cells, pages
@@ -37,11 +37,11 @@ class LibraryScreen(PaneScreen):
     ) -> None:
         super().__init__()
         self._heading = name
-        self._shown: list[Entry] = []
+        self._shown: list[LibraryEntry] = []
         self._header, self._preview = Bar(self._header_rows), Bar(self._preview_rows)
         self.pane = TextPane(moved=self._preview.redraw)
-        self.feed = Feed(homes, self.shell, self._header.redraw, self._received)
-        self.runs = RunList(self.shell, self._current, self._list, self._draw)
+        self.feed = LibraryFeed(homes, self.shell, self._header.redraw, self._received)
+        self.runs = LibraryRunList(self.shell, self._current, self._list, self._draw)
         self.finder = Finder(self.feed, self.shell, self._current, campaign)
         self.parts = (self.finder, self.runs, self.feed)
 
@@ -59,9 +59,9 @@ class LibraryScreen(PaneScreen):
     def on_resize(self) -> None:
         self._draw()
 
-    def _current(self) -> Entry | None:
-        item = (self.pane.target or Target()).item
-        return item if isinstance(item, Entry) else None
+    def _current(self) -> LibraryEntry | None:
+        item = (self.pane.target or LineTarget()).item
+        return item if isinstance(item, LibraryEntry) else None
 
     def _list(self) -> None:
         self._shown = self.runs.listing.of(self.feed.listed.entries)
@@ -88,7 +88,7 @@ class LibraryScreen(PaneScreen):
         listed = self.feed.listed
         unreadable = pages.unreadable_blocks(listed)
         if self._shown:
-            rows = pages.Rows(self._shown, self.app.size.width, self.runs.listing, self.runs.marked)
+            rows = pages.LibraryRows(self._shown, self.app.size.width, self.runs.listing, self.runs.marked)
             return Page([rows, *unreadable], rows.header)
         if listed.entries or self.feed.status:
             return Page([Line(Text("No run matches." if listed.entries else "Reading…", palette.MUTED))])
@@ -127,7 +127,7 @@ class LibraryScreen(PaneScreen):
         return bool(self.runs.marked or self.runs.listing.query)
 
     def on_text_pane_chosen(self, event: TextPane.Chosen) -> None:
-        if self.on_top and isinstance(entry := event.target.item, Entry):
+        if self.on_top and isinstance(entry := event.target.item, LibraryEntry):
             marked = list(self.runs.marked.values())
             self.finder.open(marked if len(marked) == 2 else [entry])
 

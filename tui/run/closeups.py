@@ -10,7 +10,7 @@ from reverpi_tui.tui.run.inspection import Inspection
 from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.widgets.text_pane import TextPane
-from reverpi_tui.views.kit.page import Page, Target
+from reverpi_tui.views.kit.page import LineTarget, Page
 from reverpi_tui.views.run import details
 
 
@@ -29,7 +29,7 @@ class Closeups:
     )
 
     def action_original(self) -> None:
-        place, step = (self.pane().target or Target()).place, self.inspection.stepper.step
+        place, step = (self.pane().target or LineTarget()).place, self.inspection.stepper.step
         if place and place.message and place.message.original is not None:
             self.read(details.replacement_page(place.message, place))
         elif step and step.request.context and (replaced := replaced_messages(step.request.context)):

@@ -13,7 +13,7 @@ from reverpi_tui.tui.screens.shell import Shell
 
 
 @dataclass(eq=False, repr=False)
-class Export:
+class RunExport:
     inspection: Inspection
     shell: Shell
 

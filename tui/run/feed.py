@@ -25,7 +25,7 @@ _TIME_TO_DRAW = 0.5
 
 
 @dataclass(eq=False, repr=False)
-class Feed:
+class RunFeed:
     inspection: Inspection
     shell: Shell
     following: bool

@@ -12,7 +12,7 @@ from reverpi_tui.tui.run.inspection import Inspection
 from reverpi_tui.tui.run.tabs import CONTEXT
 from reverpi_tui.tui.screens.tabs import Tab
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, aside, heading
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe
 from reverpi_tui.views.run.notes import note_blocks
 from reverpi_tui.views.run.step import ROOMY_HEIGHT, preview_lines, step_page
@@ -37,7 +37,7 @@ def _remarks(inspection: Inspection, track: Track, index: int, *, roomy: bool) -
         return []
     part, request = track.steps[index]
     subject = inspection.subject_of(track.run)
-    target = Target(Place.of(track, index))
+    target = LineTarget(Place.of(track, index))
     blocks: list[Block] = [
         Line(safe(f"× evidence: {one_line(str(problem), 400)}", palette.BAD), target, indent=2)
         for problem in subject.problems_at(part.name, request.number)

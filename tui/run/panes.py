@@ -23,7 +23,7 @@ from reverpi_tui.views.kit.syntax import without_colour
 _NARROWEST_COMPARISON = 80
 
 
-class Panes(Container):
+class RunPanes(Container):
     keys = (
         Binding("tab,shift+tab", "switch_pane", "The other pane", id="pane.switch"),
         Binding("t", "together", "Step the panes together or apart", id="pane.together"),

@@ -10,7 +10,7 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.tui.screens.reader import ReaderScreen
 from reverpi_tui.tui.screens.shell import Shell
-from reverpi_tui.views.kit.page import Target
+from reverpi_tui.views.kit.page import LineTarget
 from reverpi_tui.views.run import lists
 
 
@@ -29,7 +29,7 @@ class Picker:
     def action_pick_arm(self) -> None:
         side, tracks = self.inspection.stepper.active, self.inspection.all_tracks
 
-        def pick(target: Target) -> None:
+        def pick(target: LineTarget) -> None:
             assert isinstance(target.item, Track)
             # By name, since a followed run may have been read again while the list was open.
             for track in self.inspection.all_tracks:
@@ -46,7 +46,7 @@ class Picker:
         side = self.inspection.subjects.index(self.inspection.subject_of(self.inspection.stepper.track.run))
         listed = self.inspection.subjects[side].recorded
 
-        def pick(target: Target) -> None:
+        def pick(target: LineTarget) -> None:
             assert isinstance(target.item, Run)
             subjects = self.inspection.records
             now = subjects[side]

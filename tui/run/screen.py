@@ -16,22 +16,22 @@ from reverpi_tui.tui.run.closeups import Closeups
 from reverpi_tui.tui.run.costs import Costs
 from reverpi_tui.tui.run.cursor import Cursor
 from reverpi_tui.tui.run.diff import Diff
-from reverpi_tui.tui.run.exporting import Export
-from reverpi_tui.tui.run.feed import Feed
+from reverpi_tui.tui.run.exporting import RunExport
+from reverpi_tui.tui.run.feed import RunFeed
 from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.tui.run.notes import Notes
-from reverpi_tui.tui.run.panes import Panes
+from reverpi_tui.tui.run.panes import RunPanes
 from reverpi_tui.tui.run.picker import Picker
-from reverpi_tui.tui.run.search import Search
-from reverpi_tui.tui.run.what_if import WhatIf
-from reverpi_tui.tui.run.why import Comparison, Why
+from reverpi_tui.tui.run.search import RunSearch
+from reverpi_tui.tui.run.what_if import WhatIfPart
+from reverpi_tui.tui.run.why import SuspectWithRuns, Why
 from reverpi_tui.tui.screens.base import PaneScreen
 from reverpi_tui.tui.screens.reader import Host, ReaderScreen
 from reverpi_tui.tui.screens.tabs import Tab, Tabs
 from reverpi_tui.tui.widgets.bar import Bar, Hint
 from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, heading
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, heading
 from reverpi_tui.views.kit.table import pairs
 from reverpi_tui.views.run.timeline import LEGEND
 
@@ -48,7 +48,7 @@ class RunScreen(PaneScreen):
         *,
         follow: bool = False,
         pick_first: bool = False,
-        comparison: Comparison | None = None,
+        comparison: SuspectWithRuns | None = None,
     ) -> None:
         """`names` chooses the tracks. With `pick_first` the list of runs opens at once.
 
@@ -73,12 +73,12 @@ class RunScreen(PaneScreen):
         self.tabs = Tabs(tabs.ALL, self._tab_opened)
         self.why: Why = Why(shown, shell, changed, self._go_to, self._compared, self._open_beside)
         self.costs: Costs = Costs(shown, shell, self._redraw_bars, changed)
-        self.panes: Panes = Panes(shown, self.tabs, whole_run, self._redraw_bars, self.why.role)
-        self.feed = Feed(shown, shell, follow, self._redraw_bars, changed, self._moved_to_end)
+        self.panes: RunPanes = RunPanes(shown, self.tabs, whole_run, self._redraw_bars, self.why.role)
+        self.feed = RunFeed(shown, shell, follow, self._redraw_bars, changed, self._moved_to_end)
         self.notes: Notes = Notes(shown, shell, self.tabs, lambda: self.panes.active, changed)
-        self.search = Search(shown, shell, self._highlight, self._go_to, self._read)
+        self.search = RunSearch(shown, shell, self._highlight, self._go_to, self._read)
         self.diff: Diff = Diff(shown, shell, partial(self.tabs.open, tabs.DIFF), self._aligned)
-        self.what_if: WhatIf = WhatIf(shown, shell, partial(self.tabs.open, tabs.WHAT_IF), changed)
+        self.what_if: WhatIfPart = WhatIfPart(shown, shell, partial(self.tabs.open, tabs.WHAT_IF), changed)
         self.picker = Picker(shown, shell, self._redraw, self._run_picked)
         self.parts = (
             *(
@@ -90,7 +90,7 @@ class RunScreen(PaneScreen):
                 self.notes,
             ),
             *(self.search, Closeups(shown, shell, lambda: self.panes.active, self._read), self.diff),
-            *(Export(shown, shell), self.what_if, self.costs, self.picker),
+            *(RunExport(shown, shell), self.what_if, self.costs, self.picker),
         )
         self._title_bar = Bar(self._title_rows)
         self._timeline = Bar(lambda width: shown.timeline.rows(width, shown.stepper.indices))
@@ -181,7 +181,7 @@ class RunScreen(PaneScreen):
 
     def _tab_opened(self, left: Tab) -> None:
         if left is tabs.DIFF and self.tabs.current in tabs.STEPPING:
-            row = (self.panes.both[0].target or Target()).item
+            row = (self.panes.both[0].target or LineTarget()).item
             if isinstance(row, tuple):  # The panes open on that row's two requests.
                 self.inspection.stepper.stand_at(row)
         self.diff.allow_retry()
@@ -225,7 +225,7 @@ class RunScreen(PaneScreen):
             if call:
                 self.call_after_refresh(self.panes.go_to_call, call.id, side)
 
-    def _open_beside(self, comparison: Comparison) -> None:
+    def _open_beside(self, comparison: SuspectWithRuns) -> None:
         screen = RunScreen(comparison.subjects, follow=self.feed.following, comparison=comparison)
         screen.why.assumed = self.why.assumed
         self._open_above(screen)
@@ -253,7 +253,7 @@ class RunScreen(PaneScreen):
         if self.on_top:
             self._choose(event.target)
 
-    def _choose(self, target: Target) -> None:
+    def _choose(self, target: LineTarget) -> None:
         if self.why.choose(target.item):
             return
         if isinstance(target.item, Run):

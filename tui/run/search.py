@@ -11,12 +11,12 @@ from reverpi_tui.forensics.navigation.search import Hit, search, search_pattern
 from reverpi_tui.tui.run.inspection import Inspection
 from reverpi_tui.tui.screens.reader import ReaderScreen
 from reverpi_tui.tui.screens.shell import Shell
-from reverpi_tui.views.kit.page import Page, Place, Target
+from reverpi_tui.views.kit.page import LineTarget, Page, Place
 from reverpi_tui.views.run import details, lists
 
 
 @dataclass(eq=False, repr=False)
-class Search:
+class RunSearch:
     inspection: Inspection
     shell: Shell
     highlight: Callable[[re.Pattern[str] | None], None]
@@ -52,7 +52,7 @@ class Search:
             where = "the part that is loaded" if self.inspection.partial else "this run"
             self.shell.notify(f"“{self._query}” is nowhere in {where}.")
 
-    def _open_hit(self, target: Target) -> None:
+    def _open_hit(self, target: LineTarget) -> None:
         assert isinstance(target.item, int)
         self._hit = target.item
         hit, place = self._go_to_hit()

@@ -15,7 +15,7 @@ _CAUTION = "Accounting on a fixed trajectory. It predicts nothing about behaviou
 
 
 @dataclass(eq=False, repr=False)
-class WhatIf:
+class WhatIfPart:
     inspection: Inspection
     shell: Shell
     open_tab: Callable[[], None]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rich.text import Text
 from textual.binding import Binding
 
-from reverpi_tui.forensics.model import SUBAGENT_OF, Endpoint, Run, ToolCall
+from reverpi_tui.forensics.model import Endpoint, Run, ToolCall
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.tui.run.latest import Latest
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from reverpi_tui.forensics.explanation import Explanation, Suspect
 
 
-class Comparison(NamedTuple):
+class SuspectWithRuns(NamedTuple):
     """A suspect, and the runs needed to show it beside its twin."""
 
     explanation: "Explanation"
@@ -49,11 +49,11 @@ class Why:
     go_to: Callable[[Place], None]
     compared: Callable[[Sequence[ToolCall | None]], None]
     """Called when a comparison is shown, with the tool call to point at in each pane."""
-    open_beside: Callable[[Comparison], None]
+    open_beside: Callable[[SuspectWithRuns], None]
     assumed: tuple[str, ...] = ()
     """The `_key` of the track that is taken as failed, whatever its record says."""
     found: "list[Explanation]" = field(default_factory=list)
-    comparison: Comparison | None = None
+    comparison: SuspectWithRuns | None = None
     _rank: int = -1
     _inputs: Sequence[Subject] = ()
     _explaining: Latest = field(default_factory=Latest)
@@ -144,7 +144,7 @@ class Why:
         twin = suspect.twin.track if suspect.twin else explanation.twins[0]
         runs = list(dict.fromkeys([explanation.track.run, twin.run]))
         runs.sort(key=lambda run: run is not self._inputs[0].run)  # Run A keeps side A.
-        comparison = Comparison(explanation, rank, twin, list(map(self._subject, runs)), self._inputs)
+        comparison = SuspectWithRuns(explanation, rank, twin, list(map(self._subject, runs)), self._inputs)
         (self.compare if self.comparison else self.open_beside)(comparison)
 
     def _subject(self, run: Run) -> Subject:
@@ -153,7 +153,7 @@ class Why:
         holders = (subject.other_run(run) for subject in known if run in subject.recording.runs)
         return next(same, None) or next(holders)
 
-    def compare(self, comparison: Comparison) -> None:
+    def compare(self, comparison: SuspectWithRuns) -> None:
         shown, suspect, ends = self.inspection, comparison.suspect, comparison.steps
         shown.open(comparison.subjects)
         shown.show([track for track in shown.all_tracks if _key(track) in ends])
@@ -225,7 +225,7 @@ def _explain(
         taken = _key(track) == assumed
         others = [other for other in shown if other not in failed and (taken or _is_good(other, track))]
         runs = next(subject.recording.runs for subject in inputs if subject.run is track.run)
-        others += [] if SUBAGENT_OF in track.run.settings else Twins(runs).of(track)
+        others += [] if track.run.is_subagent else Twins(runs).of(track)
         twins = {_key(twin): Track(twin.run, twin.arm) for twin in others}
         found.append(explain(Track(track.run, track.arm), list(twins.values()), assumed=taken))
     return sorted(found, key=lambda explanation: not explanation.twins)

@@ -11,7 +11,7 @@ from textual.dom import DOMNode
 from textual.screen import ModalScreen, Screen
 from textual.worker import Worker
 
-from reverpi_tui.tui.background.jobs import Jobs
+from reverpi_tui.tui.background.jobs import BackgroundJobs
 from reverpi_tui.tui.screens.keymap import key_name, key_of, own_keys, rebound
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.widgets.bar import Bar, Hint, hint_row
@@ -23,7 +23,7 @@ SIDE_BY_SIDE = 110
 _KEYS_OF_A_HINT = re.compile(r"[^ /]+|^/$")
 
 
-class Part(Protocol):
+class ScreenPart(Protocol):
     """A component of a screen, with its own keys. Its `action_` methods are actions of that screen."""
 
     @property
@@ -47,11 +47,11 @@ class PaneScreen(Screen[None]):
 
     def __init__(self) -> None:
         super().__init__()
-        self.parts: Sequence[Part] = ()
+        self.parts: Sequence[ScreenPart] = ()
         self.touched = False
         """Whether a key was pressed here."""
         self.footer = Bar(self._footer_rows)
-        self.jobs = Jobs(
+        self.jobs = BackgroundJobs(
             self._spawn, self.notify, self.footer.redraw, lambda: isinstance(self.app.screen, ModalScreen)
         )
         self.shell = Shell(self.notify, lambda *shown: self.app.push_screen(*shown), self._spawn, self.jobs)

@@ -12,14 +12,14 @@ from reverpi_tui.tui.screens.base import PaneScreen
 from reverpi_tui.tui.screens.tabs import MOVE_HINT, NOTE_HINT
 from reverpi_tui.tui.widgets.bar import Bar, Hint
 from reverpi_tui.tui.widgets.text_pane import TextPane
-from reverpi_tui.views.kit.page import Page, Place, Target
+from reverpi_tui.views.kit.page import LineTarget, Page, Place
 
 
 class Host(NamedTuple):
     """The callbacks that a reader gets from the screen underneath, which knows the run."""
 
     title_rows: Callable[[int], list[Text]]
-    choose: Callable[[Target], None]
+    choose: Callable[[LineTarget], None]
     add_note: Callable[[Place | None, str], None]
 
 
@@ -33,7 +33,7 @@ class ReaderScreen(PaneScreen):
     ]
 
     def __init__(
-        self, page: Page, host: Host | None = None, *, pick: Callable[[Target], object] | None = None
+        self, page: Page, host: Host | None = None, *, pick: Callable[[LineTarget], object] | None = None
     ) -> None:
         """With `pick` the page is a list: Enter closes it and passes on the line's target."""
         super().__init__()
@@ -70,11 +70,11 @@ class ReaderScreen(PaneScreen):
 
     def action_note(self) -> None:
         if self._host:
-            self._host.add_note((self.pane.target or Target()).place, self.pane.selected_text)
+            self._host.add_note((self.pane.target or LineTarget()).place, self.pane.selected_text)
 
     def action_raw(self) -> None:
         if self._host and self.pane.page.raw:
-            self._host.choose(Target(detail=self.pane.page.raw))
+            self._host.choose(LineTarget(detail=self.pane.page.raw))
 
     def action_find(self) -> None:
         self.shell.ask("Find in this page", str, self.find, self._query)

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from textual.screen import Screen
 
-from reverpi_tui.tui.background.jobs import Jobs, Spawn
+from reverpi_tui.tui.background.jobs import BackgroundJobs, Spawn
 
 _Value = TypeVar("_Value")
 
@@ -14,7 +14,7 @@ class Shell(NamedTuple):
     notify: Callable[..., object]
     push: Callable[..., object]
     spawn: Spawn
-    jobs: Jobs
+    jobs: BackgroundJobs
 
     def form(self, dialog: Screen[_Value | None], then: Callable[[_Value], object]) -> None:
         """Show a dialog and pass its answer to `then`, unless it is cancelled."""

@@ -17,10 +17,10 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from reverpi_tui.forensics import words
-from reverpi_tui.tui.viewport import Spot, Viewport
+from reverpi_tui.tui.viewport import PagePosition, Viewport
 from reverpi_tui.tui.widgets.bar import row_segments
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Page, Target, fit
+from reverpi_tui.views.kit.page import LineTarget, Page, fit
 from reverpi_tui.views.kit.sanitise import visible
 
 _WHEEL_ROWS = 3
@@ -65,7 +65,7 @@ class TextPane(Widget, can_focus=True):
     class Chosen(Message):
         """Posted on Enter or a double click on a line that has a target."""
 
-        target: Target
+        target: LineTarget
 
     def __init__(self, page: Page | None = None, *, moved: Callable[[], None] | None = None) -> None:
         """`moved` is called when the cursor is drawn on another unit."""
@@ -105,7 +105,7 @@ class TextPane(Widget, can_focus=True):
         return self.viewport.page
 
     @property
-    def target(self) -> Target | None:
+    def target(self) -> LineTarget | None:
         """What the line under the cursor stands for."""
         return self.page.target(self.viewport.cursor.unit) if len(self.page) else None
 
@@ -130,7 +130,7 @@ class TextPane(Widget, can_focus=True):
         """Move the cursor to a unit. `above` is how many units to show before it."""
         self.viewport.go(unit)
         if above is not None:
-            self.viewport.top = Spot(max(unit - above, 0))
+            self.viewport.top = PagePosition(max(unit - above, 0))
         self.refresh()
 
     def seek(self, wanted: Callable[[int], bool], direction: int = 1, *, wrap: bool = False) -> bool:
@@ -209,7 +209,7 @@ class TextPane(Widget, can_focus=True):
 
     def action_landmark(self, direction: int) -> None:
         page = self.page
-        self.seek(lambda unit: (page.target(unit) or Target()).landmark, direction)
+        self.seek(lambda unit: (page.target(unit) or LineTarget()).landmark, direction)
 
     def action_choose(self) -> None:
         if (target := self.target) is not None:

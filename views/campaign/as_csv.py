@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterator, Sequence
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
-from reverpi_tui.forensics.campaign.model import ArmRow, Row
+from reverpi_tui.forensics.campaign.model import ArmRow, PairRow
 from reverpi_tui.forensics.campaign.rule import plain_number
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED
 from reverpi_tui.forensics.shapes import Json
@@ -51,7 +51,7 @@ def _is_used(column: str, records: Sequence[Json]) -> bool:
     return any(record.get(column) not in (None, "") for record in records)
 
 
-def _record(row: Row, names: tuple[str, str]) -> Json:
+def _record(row: PairRow, names: tuple[str, str]) -> Json:
     return {
         "task": row.task,
         "label": "" if row.label == row.task else row.label,

@@ -6,11 +6,11 @@ from dataclasses import asdict
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.binomial import ALPHA
 from reverpi_tui.forensics.campaign.harm import AnyHarm, Calibration
-from reverpi_tui.forensics.campaign.joint import Categories, Comparison, Cost
+from reverpi_tui.forensics.campaign.joint import Categories, Cost, PairedFigure
 from reverpi_tui.forensics.campaign.listing import telling_first
-from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, ArmRow, NotDefined, Row, if_defined
+from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, ArmRow, NotDefined, PairRow, if_defined
 from reverpi_tui.forensics.campaign.outcomes import Bounds, Tally
-from reverpi_tui.forensics.campaign.policies import HeldOut, Policy
+from reverpi_tui.forensics.campaign.policies import HeldOut, RuleResult
 from reverpi_tui.forensics.campaign.rule import plain_number
 from reverpi_tui.forensics.model import FULL, PROJECTED, Problem
 from reverpi_tui.forensics.shapes import Json
@@ -27,7 +27,7 @@ _NO_ARM: Json = dict.fromkeys(
 )
 
 
-def campaign_json(analysis: Analysis, rows: Sequence[Row] | None = None, *, lazily: bool = False) -> Json:
+def campaign_json(analysis: Analysis, rows: Sequence[PairRow] | None = None, *, lazily: bool = False) -> Json:
     """The whole analysis as JSON, listing all runs or only `rows`. `lazily` keeps long lists as iterators."""
     campaign = analysis.campaign
     record = {
@@ -48,7 +48,7 @@ def campaign_json(analysis: Analysis, rows: Sequence[Row] | None = None, *, lazi
     return {**_without_undefined(record, "", reasons), "not_defined": reasons}
 
 
-def _pairs(analysis: Analysis, rows: Sequence[Row] | None, many: _Many) -> Json:
+def _pairs(analysis: Analysis, rows: Sequence[PairRow] | None, many: _Many) -> Json:
     completed = analysis.completed
     listed = telling_first(analysis.rows) if rows is None else rows
     return {
@@ -97,7 +97,7 @@ def _outcomes(tally: Tally) -> Json:
     return {"correct": tally.correct, "failed": tally.failed, "unknown": tally.unknown}
 
 
-def _directions(compared: Comparison) -> Json:
+def _directions(compared: PairedFigure) -> Json:
     return {"pairs": compared.pairs, "more": compared.more, "fewer": compared.fewer, "same": compared.same}
 
 
@@ -141,7 +141,7 @@ def _joint(analysis: Analysis, many: _Many) -> Json:
     }
 
 
-def _frame(policy: Policy) -> Json:
+def _frame(policy: RuleResult) -> Json:
     return {
         "runs": policy.runs,
         "full_failures": policy.full_failures,
@@ -151,12 +151,12 @@ def _frame(policy: Policy) -> Json:
     }
 
 
-def _policy(policy: Policy) -> Json:
+def _policy(policy: RuleResult) -> Json:
     figures = ("projects", "failures", "tokens", "suffix_tokens", "change")
     return {"rule": str(policy.rule), **{name: getattr(policy, name) for name in figures}}
 
 
-def _threshold(policy: Policy) -> float | NotDefined:
+def _threshold(policy: RuleResult) -> float | NotDefined:
     rule = policy.rule
     return NotDefined("never projecting is best") if rule.constant else plain_number(rule.threshold)
 
@@ -210,7 +210,7 @@ def arm_fields(arm: ArmRow) -> Json:
     return fields | _usage(arm.usage) if arm.usage else fields
 
 
-def _row(row: Row) -> Json:
+def _row(row: PairRow) -> Json:
     return {
         "run": row.name,
         "task": row.task,

@@ -93,7 +93,7 @@ def _picture(figure: Figure, curves: Sequence[Curve]) -> Picture:
             points += [(budget, points[-1][1]), (budget, 100 * curve.share(budget))]
         series.append(chart.Series(curve.condition.short_name, points, colour, stroke, sign=sign))
     cap = curves[0].condition.cap if figure == "requests" else None
-    rules = [chart.Rule("cap", cap)] if cap else []
+    rules = [chart.ReferenceLine("cap", cap)] if cap else []
     across = chart.Axis(UNITS[figure], whole=figure != "cost")
     drawn = chart.Chart(across, chart.Axis("% of tasks solved"), series, rules)
     return Picture(

@@ -12,8 +12,8 @@ from reverpi_tui.views.campaign.items import Causes, Item
 from reverpi_tui.views.causes import TAGS_TITLE, across, examples, group_blocks, tag_blocks
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block as PageBlock
-from reverpi_tui.views.kit.page import Lazy, Line, Page, Target, heading
-from reverpi_tui.views.kit.prose import BREAK, Block, Heading, Inline, Paragraph, Span, Table
+from reverpi_tui.views.kit.page import Lazy, Line, LineTarget, Page, heading
+from reverpi_tui.views.kit.prose import BREAK, Block, Heading, Inline, Paragraph, Phrase, Table
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 _LONGEST_NOTE = 400
@@ -49,7 +49,7 @@ def causes_table(item: Causes) -> Iterator[Block]:
     """The groups of causes as a document's table, followed by any tags and notes."""
     rows: list[list[Inline]] = []
     for group in item.groups:
-        lines = [part for line in examples(group, trial_name) for part in (BREAK, Span(line))]
+        lines = [part for line in examples(group, trial_name) for part in (BREAK, Phrase(line))]
         rows.append([f"{len(group.members):,}", CAUSE_LABELS[group.cause], lines[1:]])
     yield Table(["runs", "cause", "examples"], rows, right=(0,))
     if text := across([failure for group in item.groups for failure, _ in group.members]):
@@ -65,10 +65,10 @@ def causes_table(item: Causes) -> Iterator[Block]:
 
 
 def _note_cells(trial: Trial, note: Note) -> list[Inline]:
-    said = [Span(note.kind.capitalize(), "strong"), Span("".join(f" #{tag}" for tag in note.tags))]
-    said += [BREAK, Span(note.text, limit=_LONGEST_NOTE)]
+    said = [Phrase(note.kind.capitalize(), "strong"), Phrase("".join(f" #{tag}" for tag in note.tags))]
+    said += [BREAK, Phrase(note.text, limit=_LONGEST_NOTE)]
     if note.quote:
-        said += [BREAK, Span(note.quote, "code", limit=_LONGEST_NOTE)]
+        said += [BREAK, Phrase(note.quote, "code", limit=_LONGEST_NOTE)]
     return [trial_name(trial), note.where, said]
 
 
@@ -93,4 +93,4 @@ def _run_line(campaign: Campaign, members: list[tuple[Failure, Trial]], index: i
     notes = campaign.notes.get(trial.origin, ()) if trial.origin else ()
     marks = (" ✎" if notes else "") + "".join(f" #{one_line(count.tag, 40)}" for count in count_tags([notes]))
     text = styled(f"  {one_line(trial_name(trial))}", (marks, palette.ARCHIVE), detail, (stop, palette.MUTED))
-    return Line(text, Target(item=trial), clip=1)
+    return Line(text, LineTarget(item=trial), clip=1)

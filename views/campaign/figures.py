@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from reverpi_tui.forensics.campaign.listing import shown_parts
-from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
+from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, PairRow
 from reverpi_tui.forensics.campaign.outcomes import Bounds
-from reverpi_tui.forensics.campaign.rule import Rule, plain_number
+from reverpi_tui.forensics.campaign.rule import SelectorRule, plain_number
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.words import compact as compact
 
@@ -32,7 +32,7 @@ def threshold(value: float) -> str:
     return f"{plain_number(value):,}" if float(value).is_integer() else f"{value:,.6g}"
 
 
-def rule(selector: Rule) -> str:
+def rule(selector: SelectorRule) -> str:
     if selector.constant:
         return f"{selector.test} project"
     test = selector.test.replace(">=", "≥").replace("<=", "≤")
@@ -64,16 +64,16 @@ def ending(arm: ArmRow) -> str:
     return (_SHORT_ENDINGS.get(arm.endpoint) or str(arm.endpoint)) + ("" if arm.later is None else LATER_MARK)
 
 
-def without_boundary(row: Row) -> tuple[str, str]:
+def without_boundary(row: PairRow) -> tuple[str, str]:
     """The texts of the two arm columns for a run that has no arms."""
     return "session" if row.kind == "trajectory" else "no boundary", f"({ending(row.prefix)})"
 
 
-def requests(row: Row) -> str:
+def requests(row: PairRow) -> str:
     return _per_arm(row, lambda arm: "?" if arm.requests is None else f"{arm.requests:,}")
 
 
-def tokens(row: Row, *, short: bool = False) -> str:
+def tokens(row: PairRow, *, short: bool = False) -> str:
     def of(arm: ArmRow) -> str:
         known = arm.at_least if arm.tokens is None else arm.tokens
         if known is None:
@@ -83,15 +83,15 @@ def tokens(row: Row, *, short: bool = False) -> str:
     return _per_arm(row, of)
 
 
-def _per_arm(row: Row, figure: Callable[[ArmRow], str]) -> str:
+def _per_arm(row: PairRow, figure: Callable[[ArmRow], str]) -> str:
     return "/".join("–" if arm.endpoint is Endpoint.UNEXECUTED else figure(arm) for arm in shown_parts(row))
 
 
-def run_name(row: Row) -> str:
+def run_name(row: PairRow) -> str:
     return row.name + (FITTING_MARK if row.fitting else "")
 
 
-def legend(rows: Sequence[Row]) -> str:
+def legend(rows: Sequence[PairRow]) -> str:
     marks = [f"{FITTING_MARK} fitting run"] if any(row.fitting for row in rows) else []
     if any(row.executed_later for row in rows):
         marks.append(f"{LATER_MARK} executed later by reverpi-tui")

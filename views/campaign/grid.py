@@ -13,7 +13,7 @@ from reverpi_tui.forensics.campaign.model import Trial
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.legend import legend
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Page, Target, aside, fit
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, LineTarget, Page, aside, fit
 from reverpi_tui.views.kit.sanitise import one_line, safe
 
 _MOST_MARKS = 10
@@ -106,7 +106,8 @@ class Grid:
             task = tasks[index]
             name = Text(one_line(task))
             return Drawn(
-                lambda width: row(name, lambda at: self._marks(task, at), width), Target(item=TaskRow(task))
+                lambda width: row(name, lambda at: self._marks(task, at), width),
+                LineTarget(item=TaskRow(task)),
             )
 
         about = f"{kind.capitalize()}: {len(tasks):,} of {len(self._trials):,} tasks"

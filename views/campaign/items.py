@@ -4,21 +4,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from reverpi_tui.forensics.campaign.joint import Joint
-from reverpi_tui.forensics.campaign.model import NotDefined, Row, Trial
+from reverpi_tui.forensics.campaign.model import NotDefined, PairRow, Trial
 from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.campaign.policies import Thresholds
-from reverpi_tui.forensics.campaign.rule import Rule
+from reverpi_tui.forensics.campaign.rule import SelectorRule
 from reverpi_tui.forensics.causes import Group
 from reverpi_tui.forensics.notes import Note
 from reverpi_tui.forensics.words import figure
-from reverpi_tui.views.kit.prose import Block, Paragraph, Span, Table
+from reverpi_tui.views.kit.prose import Block, Paragraph, Phrase, Table
 
 
 @dataclass(frozen=True)
 class Runs:
     """Rows of the run table, each of which can be opened."""
 
-    rows: Sequence[Row]
+    rows: Sequence[PairRow]
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class RatioPlot:
 @dataclass(frozen=True)
 class ThresholdPlot:
     thresholds: Thresholds
-    rule: Rule | None
+    rule: SelectorRule | None
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def remark(text: str) -> Paragraph:
 def statement(subject: str, value: str | NotDefined) -> Paragraph:
     """A paragraph "subject: value", where an undefined value gives its reason."""
     missing = isinstance(value, NotDefined)
-    return Paragraph([Span(f"{subject}: ", "strong"), Span(f"{value}.", tone="muted" if missing else "")])
+    return Paragraph([Phrase(f"{subject}: ", "strong"), Phrase(f"{value}.", tone="muted" if missing else "")])
 
 
 def figure_table(header: Sequence[str], rows: Iterable[Sequence[str | int | None]]) -> Table:

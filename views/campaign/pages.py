@@ -6,7 +6,7 @@ from functools import partial
 from rich.text import Text
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
-from reverpi_tui.forensics.campaign.listing import Listing
+from reverpi_tui.forensics.campaign.listing import CampaignListing
 from reverpi_tui.views.campaign import figures, plots
 from reverpi_tui.views.campaign.budget import budgets
 from reverpi_tui.views.campaign.causes import causes, trial_name
@@ -74,7 +74,7 @@ def sections(
         yield from (*stratum(analysis, how_to_price), *selection(analysis, how_to_choose))
 
 
-def whole_page(analysis: Analysis, listing: Listing, *, everything: bool = False) -> Page:
+def whole_page(analysis: Analysis, listing: CampaignListing, *, everything: bool = False) -> Page:
     """Every section, for the `campaign` command. Long lists are cut unless `everything` is asked for."""
     paired = analysis.campaign.kind != "trials"
     wanted = None if everything else list(analysis.curves)[:1]
@@ -90,7 +90,7 @@ def whole_page(analysis: Analysis, listing: Listing, *, everything: bool = False
     ]
     if not paired and everything:
         drawn += [heading("Tasks"), Grid(analysis).page("all", 0)]
-    elif paired and (everything or listing != Listing() or len(analysis.rows) <= _MOST_LISTED):
+    elif paired and (everything or listing != CampaignListing() or len(analysis.rows) <= _MOST_LISTED):
         runs = RunTable(analysis.rows, analysis.names, listing)
         drawn += [heading("Runs"), runs.header_block(), *all_runs(analysis, listing, runs)]
     else:

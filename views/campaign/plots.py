@@ -9,12 +9,12 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from reverpi_tui.forensics.campaign.joint import Joint
-from reverpi_tui.forensics.campaign.policies import Policy
+from reverpi_tui.forensics.campaign.policies import RuleResult
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import IntervalPlot, RatioPlot, ThresholdPlot
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.canvas import WIDEST, Canvas, marks, y_axis
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Target, fit
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, LineTarget, fit
 from reverpi_tui.views.kit.sanitise import one_line
 
 _NARROWEST_TRACK = 10
@@ -108,7 +108,7 @@ class _RatioRows:
             name = figures.run_name(row) + figures.LATER_MARK * row.executed_later
             return self._row(Text(one_line(name)), track, value, figures.requests(row), without)
 
-        return Drawn(draw, Target(item=row))
+        return Drawn(draw, LineTarget(item=row))
 
     def summary(self, name: str, value: float, width: int) -> list[Text]:
         return self._row(
@@ -148,14 +148,14 @@ def _tokens(number: int) -> str:
     return f"{number / 1e6:.3g}M" if 1e6 <= number < 999e6 else figures.compact(number)
 
 
-def _middle(index: int, steps: Sequence[Policy]) -> float:
+def _middle(index: int, steps: Sequence[RuleResult]) -> float:
     return (index + 0.5) / len(steps)
 
 
 def _steps(
     name: str,
-    steps: Sequence[Policy],
-    value: Callable[[Policy], int],
+    steps: Sequence[RuleResult],
+    value: Callable[[RuleResult], int],
     form: Callable[[int], str],
     here: int | None,
     canvas: Canvas,
@@ -174,7 +174,7 @@ def _steps(
     return [Text.assemble((name, style), first[len(name) :]), *rest]
 
 
-def _threshold_axis(steps: Sequence[Policy], here: int | None, best: int, room: int) -> list[Text]:
+def _threshold_axis(steps: Sequence[RuleResult], here: int | None, best: int, room: int) -> list[Text]:
     def column(index: int) -> int:
         return Canvas(room, 1).cell(_middle(index, steps), 0)[0]
 

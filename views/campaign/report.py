@@ -5,7 +5,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import telling_first
-from reverpi_tui.forensics.campaign.model import Row
+from reverpi_tui.forensics.campaign.model import PairRow
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.atomic import atomic_file
 from reverpi_tui.views.campaign import figures
@@ -35,7 +35,7 @@ from reverpi_tui.views.kit.chart import (
     Axis,
     Chart,
     Label,
-    Rule,
+    ReferenceLine,
     Series,
 )
 from reverpi_tui.views.kit.prose import Block, Figure, Heading, Paragraph, Table
@@ -94,7 +94,7 @@ def _blocks(item: Item, names: tuple[str, str]) -> Iterator[Block]:
             yield item
 
 
-def _runs(rows: Sequence[Row], names: tuple[str, str]) -> Iterator[Block]:
+def _runs(rows: Sequence[PairRow], names: tuple[str, str]) -> Iterator[Block]:
     counts = [name for name in ("findings", "notes") if any(getattr(row, name) for row in rows)]
     cells = [
         [
@@ -120,7 +120,7 @@ def _intervals(plot: IntervalPlot, names: tuple[str, str]) -> Figure:
     ]
     rows = [f"{name}: {figures.out_of(bounds)}" for name, bounds in plot.intervals]
     axis = Axis(f"{names[1]} − {names[0]}, percentage points correct")
-    chart = Chart(axis, Axis(names=rows), series, [Rule("no difference", 0)])
+    chart = Chart(axis, Axis(names=rows), series, [ReferenceLine("no difference", 0)])
     caption = "The difference in the completed pairs, and every difference that the whole frame allows."
     return Figure(chart, caption, "bounds")
 
@@ -128,8 +128,8 @@ def _intervals(plot: IntervalPlot, names: tuple[str, str]) -> Figure:
 def _ratios(plot: RatioPlot, names: tuple[str, str]) -> Iterator[Block]:
     pairs = plot.joint.pairs
     looks = zip(SERIES_COLOURS[1:], SERIES_STROKES, strict=True)
-    rules = [Rule("equal", 1, stroke="solid")] + [
-        Rule(f"{name} {figures.ratio(value)}", value, "x", *look)
+    rules = [ReferenceLine("equal", 1, stroke="solid")] + [
+        ReferenceLine(f"{name} {figures.ratio(value)}", value, "x", *look)
         for (name, value), look in zip(plot.summaries, looks, strict=False)
     ]
     dots = [(pair.row, pair.row.ratio) for pair in pairs if pair.row.ratio]
@@ -155,7 +155,9 @@ def _thresholds(plot: ThresholdPlot) -> Iterator[Figure]:
     never, *steps = thresholds.steps
     steps.sort(key=lambda step: step.rule.threshold)
     marks = (
-        [] if rule is None or rule.constant else [Rule(figures.rule(rule), rule.threshold, colour="orange")]
+        []
+        if rule is None or rule.constant
+        else [ReferenceLine(figures.rule(rule), rule.threshold, colour="orange")]
     )
     best = thresholds.hindsight
     for figure in ("failures", "tokens") if thresholds.has_tokens else ("failures",):
@@ -167,7 +169,7 @@ def _thresholds(plot: ThresholdPlot) -> Iterator[Figure]:
             Axis(f"threshold on {thresholds.feature}", from_zero=False),
             Axis(figure, from_zero=figure == "failures", whole=True),
             [Series("at an observed value", points, stroke="", shape="dot")],
-            [Rule("never project", getattr(never, figure), "y", stroke="dotted"), *marks],
+            [ReferenceLine("never project", getattr(never, figure), "y", stroke="dotted"), *marks],
             labels=labels,
         )
         side = "at or above" if thresholds.rising else "at or below"

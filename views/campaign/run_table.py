@@ -9,13 +9,13 @@ from rich.style import Style
 from rich.text import Text
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
-from reverpi_tui.forensics.campaign.listing import Listing
-from reverpi_tui.forensics.campaign.model import Row
+from reverpi_tui.forensics.campaign.listing import CampaignListing
+from reverpi_tui.forensics.campaign.model import PairRow
 from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Target, aside, fit, heading
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, aside, fit, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe
 
 _WIDE = 112
@@ -29,10 +29,10 @@ _MEASURED_ROWS = 2_000
 class _Column:
     key: str
     title: str
-    cell: Callable[[Row], str | Text]
+    cell: Callable[[PairRow], str | Text]
     right: bool = False
 
-    def text(self, row: Row) -> Text:
+    def text(self, row: PairRow) -> Text:
         return Text(cell) if isinstance(cell := self.cell(row), str) else cell
 
 
@@ -40,7 +40,7 @@ _Layout = tuple[list[tuple[_Column, int]], int]
 """Each column with its width, and the gap between them."""
 
 
-def _arm(side: int, row: Row) -> Text:
+def _arm(side: int, row: PairRow) -> Text:
     if not row.at_boundary:
         return Text(figures.without_boundary(row)[side], palette.MUTED)
     arm = row.arms[side]
@@ -57,7 +57,11 @@ def _count(number: int | None, style: str) -> Text:
 
 class RunTable:
     def __init__(
-        self, rows: Sequence[Row], names: tuple[str, str], listing: Listing | None = None, indent: int = 0
+        self,
+        rows: Sequence[PairRow],
+        names: tuple[str, str],
+        listing: CampaignListing | None = None,
+        indent: int = 0,
     ) -> None:
         """Take the columns and their widths from `rows`, leaving `indent` cells free at either side."""
         self._indent = indent
@@ -67,7 +71,7 @@ class RunTable:
         self._layouts: dict[int, _Layout] = {}
 
     @cached_property
-    def _measured(self) -> Sequence[Row]:
+    def _measured(self) -> Sequence[PairRow]:
         return self._rows[:: len(self._rows) // _MEASURED_ROWS + 1]
 
     def _columns(self, width: int) -> list[_Column]:
@@ -137,10 +141,12 @@ class RunTable:
 
         return self._join(title, width)
 
-    def body(self, rows: Sequence[Row]) -> Block:
+    def body(self, rows: Sequence[PairRow]) -> Block:
         def line(index: int) -> Block:
             row = rows[index]
-            return Drawn(lambda width: [self._join(lambda column: column.text(row), width)], Target(item=row))
+            return Drawn(
+                lambda width: [self._join(lambda column: column.text(row), width)], LineTarget(item=row)
+            )
 
         return Lazy(len(rows), line)
 
@@ -148,11 +154,11 @@ class RunTable:
         return Drawn(lambda width: [self.header(width)])
 
 
-def _history(row: Row) -> str:
+def _history(row: PairRow) -> str:
     return figures.threshold(row.features[HISTORY_BYTES]) if HISTORY_BYTES in row.features else ""
 
 
-def all_runs(analysis: Analysis, listing: Listing, table: RunTable) -> list[Block]:
+def all_runs(analysis: Analysis, listing: CampaignListing, table: RunTable) -> list[Block]:
     """The blocks that list the runs, with a legend. The header is left out: the screen keeps it in view."""
     paired, apart = listing.of(analysis.paired), listing.of(analysis.apart)
     blocks = [table.body(paired)]

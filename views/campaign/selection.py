@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.binomial import ALPHA
 from reverpi_tui.forensics.campaign.model import NotDefined, if_defined
-from reverpi_tui.forensics.campaign.policies import HeldOut, Policy
-from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES, Rule
+from reverpi_tui.forensics.campaign.policies import HeldOut, RuleResult
+from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES, SelectorRule
 from reverpi_tui.forensics.campaign.selector import NO_RULE, Selector
 from reverpi_tui.forensics.words import counted, figure
 from reverpi_tui.views.campaign import figures
@@ -62,7 +62,7 @@ def _frames(analysis: Analysis) -> Iterator[Item]:
     rows = (
         (name, one.runs, one.full_failures, one.failures, one.full_tokens, *_spent(one))
         for name, one in frames.items()
-        if isinstance(one, Policy)
+        if isinstance(one, RuleResult)
     )
     header = ["frame", "runs", f"{full} fails", "rule fails", f"{full} tokens", "rule tokens", "change"]
     yield figure_table(header, rows)
@@ -74,11 +74,11 @@ def _frames(analysis: Analysis) -> Iterator[Item]:
     yield remark(f"Fitting{inferred}: {names}. The runs outside are no untouched test set.")
 
 
-def _spent(policy: Policy) -> list[str]:
+def _spent(policy: RuleResult) -> list[str]:
     return [figure(policy.tokens), figures.change(policy.change)]
 
 
-def _short(rule: Rule) -> str:
+def _short(rule: SelectorRule) -> str:
     return rule.test if rule.constant else figures.rule(rule).removeprefix(f"{rule.feature} ")
 
 
@@ -86,9 +86,9 @@ def _policies(analysis: Analysis) -> Iterator[Item]:
     selector, (full, projected) = analysis.selector, analysis.names
     named = [(f"always {full}", selector.always_full), (f"always {projected}", selector.always_projected)]
     for name, policy in (("rule", selector.overall), ("hindsight", selector.hindsight)):
-        if isinstance(policy, Policy):
+        if isinstance(policy, RuleResult):
             named.append((f"{name} {_short(policy.rule)}", policy))
-    policies = [(name, policy) for name, policy in named if isinstance(policy, Policy)]
+    policies = [(name, policy) for name, policy in named if isinstance(policy, RuleResult)]
     prefixes = policies[0][1].prefix_tokens
     suffix = [] if prefixes is None else ["suffix tokens"]
     rows = (
@@ -103,7 +103,7 @@ def _policies(analysis: Analysis) -> Iterator[Item]:
         said.append("A total is unknown if one of its runs lacks its tokens.")
     if selector.without_feature:
         said.append(f"Left out for lack of {selector.feature}: {counted(selector.without_feature, 'run')}.")
-    if isinstance(selector.hindsight, Policy):
+    if isinstance(selector.hindsight, RuleResult):
         said.append("Hindsight is the threshold with the fewest failures, then tokens, on these same runs.")
     yield remark(" ".join(said))
     if isinstance(selector.hindsight, NotDefined):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
-from reverpi_tui.forensics.campaign.joint import EMPTY, Comparison, Joint
+from reverpi_tui.forensics.campaign.joint import EMPTY, Joint, PairedFigure
 from reverpi_tui.forensics.campaign.model import NotDefined, if_defined
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.views.campaign import figures
@@ -58,7 +58,7 @@ def _ratios(joint: Joint, names: tuple[str, str]) -> Iterator[Item]:
 def _sums(joint: Joint, names: tuple[str, str]) -> Iterator[Item]:
     sums: list[tuple[str, int, int, int]] = []
     for name, compared in (("requests", joint.requests), ("logical tokens", joint.tokens)):
-        if isinstance(compared, Comparison):
+        if isinstance(compared, PairedFigure):
             sums.append((name, compared.pairs, compared.full, compared.projected))
     if not isinstance(split := joint.categories, NotDefined):
         for field, name in _CATEGORIES.items():
@@ -82,7 +82,7 @@ def _directions(joint: Joint, projected: str) -> Iterator[Item]:
             continue
         more = f"{projected} uses more in {compared.more:,} of {compared.pairs:,}"
         yield statement(subject, f"{more}, fewer in {compared.fewer:,}, the same in {compared.same:,}")
-    if isinstance(joint.tokens, Comparison):
+    if isinstance(joint.tokens, PairedFigure):
         caveat = "two-sided; only a reference, since tasks may share sources"
         result = if_defined(joint.tokens.sign_test, lambda chance: f"p = {chance:.2g} ({caveat})")
         yield statement("Sign test on tokens", result)

@@ -2,7 +2,7 @@
 
 from reverpi_tui.forensics.alignment.answers import answer_fields
 from reverpi_tui.forensics.alignment.context_diff import MessagePair, diff_lines, diff_messages, message_text
-from reverpi_tui.forensics.alignment.rows import Alignment, Row
+from reverpi_tui.forensics.alignment.rows import AlignedRow, Alignment
 from reverpi_tui.forensics.model import Context
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Step, Track
@@ -33,7 +33,7 @@ def _side(track: Track) -> Json:
     }
 
 
-def _row(alignment: Alignment, row: Row) -> Json:
+def _row(alignment: Alignment, row: AlignedRow) -> Json:
     left, right = (step and _step(step) for step in alignment.steps(row))
     return {
         "relation": row.relation.value,

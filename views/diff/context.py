@@ -16,7 +16,7 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.diff.text import SIGNS, text_diff
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt
-from reverpi_tui.views.kit.page import Beside, Block, Drawn, Lazy, Line, Page, Place, Target, fit
+from reverpi_tui.views.kit.page import Beside, Block, Drawn, Lazy, Line, LineTarget, Page, Place, fit
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 
 # Beyond these limits, a changed message is compared only when it is opened.
@@ -92,11 +92,11 @@ class _ContextDiff:
         places = zip(self._sides, pair[:2], strict=True)
         return [None if index is None else side.context.messages[index] for side, index in places]
 
-    def _target(self, pair: MessagePair) -> Target:
+    def _target(self, pair: MessagePair) -> LineTarget:
         side = int(pair.right is not None)
         place = self._sides[side].place
         there = Place(place.run, place.arm, place.request, message=self._messages(pair)[side])
-        return Target(there, partial(self._open, pair), landmark=pair.change != "same")
+        return LineTarget(there, partial(self._open, pair), landmark=pair.change != "same")
 
     def _open(self, pair: MessagePair, *, folded: bool = False) -> Page:
         messages = self._messages(pair)
@@ -138,7 +138,7 @@ class _ContextDiff:
             return headers
         size = sum(message.body.size for pair in run for message in self._messages(pair)[:1] if message)
         label = words.counted(len(run), "equal message")
-        target = Target(detail=lambda: Page([headers], Text(label)))
+        target = LineTarget(detail=lambda: Page([headers], Text(label)))
         return Line(Text(f"= {label}, {words.size(size)}", palette.MUTED), target)
 
     def _changed(self, pair: MessagePair) -> list[Block]:

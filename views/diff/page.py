@@ -16,11 +16,11 @@ from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.views.diff.context import context_diff_page
-from reverpi_tui.views.diff.rows import RELATION_MARKS, Rows
+from reverpi_tui.views.diff.rows import RELATION_MARKS, DiffRows
 from reverpi_tui.views.diff.text import text_diff
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.legend import legend
-from reverpi_tui.views.kit.page import Beside, Block, Line, Page, Target, heading
+from reverpi_tui.views.kit.page import Beside, Block, Line, LineTarget, Page, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import table
 
@@ -39,7 +39,7 @@ def aligned_page(alignment: Alignment, *, lockstep: bool = False, folded: bool =
     Each row's target has the pair of step indices as its item, and opens the diff of their contexts.
     """
     left, right = alignment.left, alignment.right
-    rows = Rows(alignment)
+    rows = DiffRows(alignment)
     names = Beside(_name(left, palette.ARMS[0]), _name(right, palette.ARMS[1]))
     blocks = [*_statements(alignment, rows), _legend(alignment, lockstep), Line(), names]
     blocks += [
@@ -50,18 +50,18 @@ def aligned_page(alignment: Alignment, *, lockstep: bool = False, folded: bool =
     return Page(blocks, safe(f"Diff: {left.name} and {right.name}"))
 
 
-def _statements(alignment: Alignment, rows: Rows) -> Iterator[Block]:
+def _statements(alignment: Alignment, rows: DiffRows) -> Iterator[Block]:
     left, right = alignment.left, alignment.right
     if left.run.question and right.run.question and left.run.question != right.run.question:
         yield _tasks(left.run, right.run)
     first_row = None if alignment.divergence is None else rows.target(alignment.divergence)
-    yield Line(_divergence(alignment), first_row and Target(first_row.place, first_row.detail))
+    yield Line(_divergence(alignment), first_row and LineTarget(first_row.place, first_row.detail))
     paired = left.run is right.run and {left.arm, right.arm} == set(left.run.arms.values())
     if paired and (contract := boundary_contract(left.run)):
         sign, style, verdict = _CONTRACT_MARKS[contract.matched]
         first = partial(context_diff_page, left, left.boundary, right, right.boundary)
         text = styled((f"{sign} ", style), (f"Boundary contract {verdict}. ", "bold"), contract.text)
-        yield Line(text, None if contract.matched is None else Target(detail=first), indent=2)
+        yield Line(text, None if contract.matched is None else LineTarget(detail=first), indent=2)
     if left.run is not right.run:
         spent = (spending(track.name, [step.request for step in track.steps]) for track in (left, right))
         if gap := token_gap(*spent):
@@ -70,7 +70,7 @@ def _statements(alignment: Alignment, rows: Rows) -> Iterator[Block]:
 
 def _tasks(one: Run, other: Run) -> Block:
     ours, theirs = (run.question.text if run.question else "" for run in (one, other))
-    target = Target(detail=partial(text_diff, ours, theirs, Text("The two prompts")))
+    target = LineTarget(detail=partial(text_diff, ours, theirs, Text("The two prompts")))
     if not tasks_differ(one, other):
         return Line(
             Text("The prompts are not identical, but seem to set the same task.", palette.MUTED), target
@@ -159,7 +159,7 @@ def _fields(left: Track, right: Track, fields: list[AnswerField]) -> list[Block]
         ]
         rows.append([name, *values, *([Text(one_line(field.gold or "absent"))] if scored else [])])
         whole = partial(text_diff, field.left or "", field.right or "", name, folded=False)
-        targets.append(Target(detail=whole, landmark=bool(both) and not field.same))
+        targets.append(LineTarget(detail=whole, landmark=bool(both) and not field.same))
     header = ["field", one_line(left.name), one_line(right.name), *(["gold"] if scored else [])]
     return table(header, rows, targets=targets)
 

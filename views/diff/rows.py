@@ -10,13 +10,13 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import verb_of
-from reverpi_tui.forensics.alignment.rows import Alignment, Relation, Row
+from reverpi_tui.forensics.alignment.rows import AlignedRow, Alignment, Relation
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use, refusal_kind
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.views.diff.context import context_diff_page
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Beside, Block, Drawn, Lazy, Page, Place, Target
+from reverpi_tui.views.kit.page import Beside, Block, Drawn, Lazy, LineTarget, Page, Place
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 RELATION_MARKS = {
@@ -39,7 +39,7 @@ _ABRIDGEMENTS = (
 )
 
 
-class Rows:
+class DiffRows:
     def __init__(self, alignment: Alignment) -> None:
         self._alignment = alignment
         self._tracks = (alignment.left, alignment.right)
@@ -78,13 +78,13 @@ class Rows:
         if self._number(0, start.left).startswith("p"):
             label += " (p is the prefix)"
         target = self.target(indices[0])
-        unfolded = Target(target.place, lambda: Page([self._lazy(indices)], Text(label)), target.item)
+        unfolded = LineTarget(target.place, lambda: Page([self._lazy(indices)], Text(label)), target.item)
         yield Drawn(lambda width: [Text(f" = {label} ".center(width, "┄"), palette.MUTED)], unfolded)
 
     def _lazy(self, indices: range) -> Block:
         return Lazy(len(indices), lambda position: self._row(indices[position]))
 
-    def target(self, index: int) -> Target:
+    def target(self, index: int) -> LineTarget:
         row = self._alignment.rows[index]
         side = int(row.right is not None)
         left, right = self._tracks
@@ -95,7 +95,7 @@ class Rows:
         place = Place.of(self._tracks[side], self._next[index][side])
         before = self._alignment.rows[index - 1]
         begins = index == 0 or is_equal(before) or before.relation is not row.relation
-        return Target(place, detail, (row.left, row.right), landmark=begins and not is_equal(row))
+        return LineTarget(place, detail, (row.left, row.right), landmark=begins and not is_equal(row))
 
     def _row(self, index: int) -> Block:
         row = self._alignment.rows[index]
@@ -110,7 +110,7 @@ class Rows:
         part, request = track.steps[index]
         return f"{'p' if part is not track.arm else ''}{request.number}"
 
-    def _draw(self, row: Row, side: int, width: int) -> list[Text]:
+    def _draw(self, row: AlignedRow, side: int, width: int) -> list[Text]:
         index = (row.left, row.right)[side]
         if index is None:
             return []
@@ -128,7 +128,7 @@ class Rows:
         ]
 
 
-def is_equal(row: Row) -> bool:
+def is_equal(row: AlignedRow) -> bool:
     """Whether both sides did the same, with the same results."""
     return row.relation is Relation.SAME and not row.results_differ
 

@@ -5,9 +5,15 @@ from functools import partial
 from rich.text import Text
 
 from reverpi_tui.forensics import words
-from reverpi_tui.forensics.alignment.context_diff import Hunk, Lines, changed_words, diff_lines, split_lines
+from reverpi_tui.forensics.alignment.context_diff import (
+    LineRange,
+    Lines,
+    changed_words,
+    diff_lines,
+    split_lines,
+)
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Beside, Block, Lazy, Line, Page, Place, Target, wrap
+from reverpi_tui.views.kit.page import Beside, Block, Lazy, Line, LineTarget, Page, Place, wrap
 from reverpi_tui.views.kit.sanitise import visible
 
 SIGNS = (("−", palette.BAD), ("+", palette.GOOD))
@@ -23,7 +29,7 @@ def text_diff(left: str, right: str, title: Text, place: Place | None = None, *,
     return _TextDiff(split_lines(left), split_lines(right), title, place).page(folded)
 
 
-def inline_diff(left: str, right: str, target: Target, *, context: int | None, margin: str = "") -> Page:
+def inline_diff(left: str, right: str, target: LineTarget, *, context: int | None, margin: str = "") -> Page:
     """A diff with removed lines above added ones, and `context` equal lines around them (None: all)."""
     ends = [text.removesuffix("\n") for text in (left, right)]
     ends = [left, right] if ends[0] == ends[1] else ends
@@ -51,8 +57,8 @@ class _TextDiff:
             unit += length
         return Page(blocks, self._title, start)
 
-    def inline(self, target: Target, context: int | None, margin: str) -> Page:
-        def lines(hunk: Hunk, side: int, offsets: range) -> Block:
+    def inline(self, target: LineTarget, context: int | None, margin: str) -> Page:
+        def lines(hunk: LineRange, side: int, offsets: range) -> Block:
             return Lazy(len(offsets), lambda index: _Piece(self, hunk, offsets[index], side, margin, target))
 
         blocks: list[Block] = []
@@ -71,7 +77,7 @@ class _TextDiff:
             blocks.append(lines(hunk, 0, range(length - after, length)))
         return Page(blocks)
 
-    def _hidden(self, hunk: Hunk, length: int) -> range:
+    def _hidden(self, hunk: LineRange, length: int) -> range:
         if hunk.equal:
             before, after = (0 if hunk is self._hunks[end] else _CONTEXT for end in (0, -1))
         else:
@@ -79,8 +85,8 @@ class _TextDiff:
             before, after = min(max(paired, _CHANGED_SHOWN), 10 * _CHANGED_SHOWN), _CONTEXT
         return range(before, length - after) if length - before - after > 1 else range(length, length)
 
-    def _fold(self, hunk: Hunk, hidden: range, unit: int) -> Block:
-        target = Target(self._place, partial(self.page, False, unit))
+    def _fold(self, hunk: LineRange, hidden: range, unit: int) -> Block:
+        target = LineTarget(self._place, partial(self.page, False, unit))
         counts = [len(side[hidden.start : hidden.stop]) for side in (hunk.left, hunk.right)]
         margin = " " * self._digits
         if hunk.equal:
@@ -91,20 +97,20 @@ class _TextDiff:
         )
         return Beside(left, right, target)
 
-    def _lines(self, hunk: Hunk, offsets: range, unit: int, folded: bool) -> Block:
+    def _lines(self, hunk: LineRange, offsets: range, unit: int, folded: bool) -> Block:
         def make(index: int) -> Block:
             offset = offsets[index]
             whole = partial(self.page, False, unit + offset) if folded else None
-            target = Target(self._place, whole, landmark=not folded and not hunk.equal and offset == 0)
+            target = LineTarget(self._place, whole, landmark=not folded and not hunk.equal and offset == 0)
             return Beside(_Piece(self, hunk, offset, 0), _Piece(self, hunk, offset, 1), target)
 
         return Lazy(len(offsets), make)
 
-    def texts(self, hunk: Hunk, offset: int) -> list[str | None]:
+    def texts(self, hunk: LineRange, offset: int) -> list[str | None]:
         places = zip(self._sides, (hunk.left, hunk.right), strict=True)
         return [side.pieces[lines[offset]] if offset < len(lines) else None for side, lines in places]
 
-    def margin(self, hunk: Hunk, offset: int, side: int) -> str:
+    def margin(self, hunk: LineRange, offset: int, side: int) -> str:
         number = self._sides[side].numbers[(hunk.left, hunk.right)[side][offset]]
         return f"{number or '':>{self._digits}} "
 
@@ -115,11 +121,11 @@ class _Piece(Block):
     def __init__(
         self,
         diff: _TextDiff,
-        hunk: Hunk,
+        hunk: LineRange,
         offset: int,
         side: int,
         margin: str | None = None,
-        target: Target | None = None,
+        target: LineTarget | None = None,
     ) -> None:
         """Use `margin` in an inline diff; without one, the margin shows the line number."""
         self._target, self._inline = target, margin is not None
@@ -130,7 +136,7 @@ class _Piece(Block):
             margin = "" if self._texts[side] is None else diff.margin(hunk, offset, side)
         self._margin = margin
 
-    def target(self, index: int) -> Target | None:
+    def target(self, index: int) -> LineTarget | None:
         return self._target
 
     def __len__(self) -> int:

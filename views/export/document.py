@@ -1,6 +1,6 @@
 """A document, and the blocks that only a file has. Every string is plain text, which each renderer escapes.
 
-Give texts whole and say how much to show (`Span.limit`, `Code.lines`): they are cut after masking,
+Give texts whole and say how much to show (`Phrase.limit`, `Code.lines`): they are cut after masking,
 so that no cut leaves half a secret.
 """
 
@@ -15,8 +15,8 @@ from reverpi_tui.views.kit.prose import Figure as Figure
 from reverpi_tui.views.kit.prose import Heading as Heading
 from reverpi_tui.views.kit.prose import Inline as Inline
 from reverpi_tui.views.kit.prose import Paragraph as Paragraph
+from reverpi_tui.views.kit.prose import Phrase as Phrase
 from reverpi_tui.views.kit.prose import Quote as Quote
-from reverpi_tui.views.kit.prose import Span as Span
 from reverpi_tui.views.kit.prose import Table as Table
 from reverpi_tui.views.kit.prose import Tone as Tone
 from reverpi_tui.views.kit.prose import plain as plain
@@ -46,7 +46,7 @@ class SideBySide:
 
 
 @dataclass(frozen=True)
-class Note:
+class NoteBox:
     """A user's note in Markdown, set apart from everything generated."""
 
     text: str
@@ -64,8 +64,8 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Step:
-    """One step of `Steps`: panels that stand side by side where there is room. None keeps a column empty."""
+class Slide:
+    """One step of `Slides`: panels that stand side by side where there is room. None keeps a column empty."""
 
     label: str
     panels: Sequence[Panel | None]
@@ -76,10 +76,10 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Steps:
+class Slides:
     """A sequence of steps, shown one at a time in a browser and column by column in other formats."""
 
-    steps: Sequence[Step]
+    steps: Sequence[Slide]
     start: int = 0
 
     def by_column(self) -> list[Panel]:
@@ -87,7 +87,7 @@ class Steps:
         return [panel for column in columns for panel in column if panel]
 
 
-Block = Heading | Paragraph | Bullets | Table | Code | SideBySide | Note | Figure | Steps
+Block = Heading | Paragraph | Bullets | Table | Code | SideBySide | NoteBox | Figure | Slides
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,6 @@ def walk(blocks: Sequence[Block]) -> Iterator[Block]:
     """Every block, those inside steps too."""
     for block in blocks:
         yield block
-        if isinstance(block, Steps):
+        if isinstance(block, Slides):
             for panel in block.by_column():
                 yield from walk(panel.blocks)

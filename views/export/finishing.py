@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from reverpi_tui.forensics import words
-from reverpi_tui.views.export.document import Code, Document, Inline, Quote, Span, Table, plain
+from reverpi_tui.views.export.document import Code, Document, Inline, Phrase, Quote, Table, plain
 from reverpi_tui.views.export.redaction import Redactor
 
 _NOT_TEXT = frozenset(
@@ -28,7 +28,7 @@ def _finish(value: Any, redactor: Redactor) -> Any:
         return [_finish(item, redactor) for item in value]
     if isinstance(value, Mapping):
         return _mapping(value, redactor)
-    if isinstance(value, Span):
+    if isinstance(value, Phrase):
         return _span(value, redactor)
     if isinstance(value, Code):
         return _code(value, redactor)
@@ -61,7 +61,7 @@ def _mapping(value: Mapping[Any, Any], redactor: Redactor) -> dict[str, Any]:
     return masked
 
 
-def _span(span: Span, redactor: Redactor) -> Span:
+def _span(span: Phrase, redactor: Redactor) -> Phrase:
     if span.limit is None or len(span.text) <= span.limit:
         return replace(span, text=_finish(span.text, redactor), limit=None, target=None)
     return replace(span, text=redactor.mask(span.text, 0, span.limit) + "[…]", limit=None, target=None)

@@ -52,7 +52,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Rule:
+class ReferenceLine:
     """A reference line across the plot, at a value of one axis. It is named in the legend."""
 
     name: str
@@ -85,6 +85,6 @@ class Chart:
     x: Axis
     y: Axis
     series: Sequence[Series]
-    rules: Sequence[Rule] = ()
+    rules: Sequence[ReferenceLine] = ()
     bands: Sequence[Band] = ()
     labels: Sequence[Label] = ()

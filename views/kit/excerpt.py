@@ -9,7 +9,7 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Line, Target, wrap
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, wrap
 from reverpi_tui.views.kit.sanitise import visible
 from reverpi_tui.views.kit.syntax import colouring_for
 
@@ -30,7 +30,7 @@ class Excerpt(Block):
     def __init__(
         self,
         text: str,
-        target: Target | None = None,
+        target: LineTarget | None = None,
         *,
         language: str = "",
         style: str = "",
@@ -101,7 +101,7 @@ class Excerpt(Block):
 def preview(
     text: str,
     lines: int | None,
-    target: Target | None = None,
+    target: LineTarget | None = None,
     *,
     language: str = "",
     style: str = "",

@@ -42,7 +42,7 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Target:
+class LineTarget:
     """What the line under the cursor stands for. Enter opens `detail`, or failing that goes to `place`."""
 
     place: Place | None = None
@@ -53,15 +53,15 @@ class Target:
     """Whether the keys for the next and the previous item stop here."""
 
 
-def jump(track: Track, at: int, call: ToolCall | None = None) -> Target:
+def jump(track: Track, at: int, call: ToolCall | None = None) -> LineTarget:
     """A landmark that leads to a step of a track, or to one of its calls."""
-    return Target(Place.of(track, at, call), landmark=True)
+    return LineTarget(Place.of(track, at, call), landmark=True)
 
 
 class Block(ABC):
     """A piece of a page: a sequence of units, about a line each, that are drawn on demand."""
 
-    _leads_to: Target | None = None
+    _leads_to: LineTarget | None = None
     """The target of every unit, in a block that has only one."""
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Block(ABC):
     def plain(self, index: int) -> str:
         """The plain text of one unit, for copying and searching, with its line end."""
 
-    def target(self, index: int) -> Target | None:
+    def target(self, index: int) -> LineTarget | None:
         return self._leads_to
 
 
@@ -94,7 +94,7 @@ class _Composite(Block):
         block, offset = self._locate(index)
         return block.plain(offset)
 
-    def target(self, index: int) -> Target | None:
+    def target(self, index: int) -> LineTarget | None:
         block, offset = self._locate(index)
         return block.target(offset)
 
@@ -137,7 +137,7 @@ class Line(Block):
     """One paragraph of sanitised text, wrapped at words. `clip` cuts it to that many rows."""
 
     def __init__(
-        self, text: Text | None = None, target: Target | None = None, *, indent: int = 0, clip: int = 0
+        self, text: Text | None = None, target: LineTarget | None = None, *, indent: int = 0, clip: int = 0
     ) -> None:
         self._text = Text() if text is None else text
         self._leads_to = target
@@ -162,7 +162,7 @@ class Line(Block):
 class Drawn(Block):
     """One unit that lays itself out for the width, such as a chart or a row of a table."""
 
-    def __init__(self, draw: Callable[[int], Sequence[Text]], target: Target | None = None) -> None:
+    def __init__(self, draw: Callable[[int], Sequence[Text]], target: LineTarget | None = None) -> None:
         self._draw = draw
         self._leads_to = target
 
@@ -190,7 +190,7 @@ class Lazy(_Composite):
         return self._make(index), 0
 
 
-class Part(_Composite):
+class BlockSlice(_Composite):
     """Some consecutive units of another block."""
 
     def __init__(self, whole: Block, start: int, end: int) -> None:
@@ -208,7 +208,7 @@ class Beside(Block):
     """Two blocks side by side, unit against unit, so that they scroll as one."""
 
     def __init__(
-        self, left: Block, right: Block, target: Target | None = None, divider: Text | None = None
+        self, left: Block, right: Block, target: LineTarget | None = None, divider: Text | None = None
     ) -> None:
         self._sides = (left, right)
         self._leads_to = target
@@ -260,9 +260,9 @@ class Page(_Composite):
 
 def heading(title: str) -> Line:
     """A section's title. It is the program's own text, so it needs no sanitising."""
-    return Line(Text(title, "bold underline"), Target(landmark=True))
+    return Line(Text(title, "bold underline"), LineTarget(landmark=True))
 
 
-def aside(text: str, target: Target | None = None) -> Line:
+def aside(text: str, target: LineTarget | None = None) -> Line:
     """A muted remark."""
     return Line(safe(text, palette.MUTED), target)

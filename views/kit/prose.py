@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from reverpi_tui.views.kit.chart import Chart
-    from reverpi_tui.views.kit.page import Target
+    from reverpi_tui.views.kit.page import LineTarget
 
 Tone = Literal["", "good", "bad", "warning", "muted"]
 
@@ -18,7 +18,7 @@ class Quote(str):
 
 
 @dataclass(frozen=True)
-class Span:
+class Phrase:
     text: str
     style: Literal["", "strong", "emphasis", "code", "break"] = ""
     tone: Tone = ""
@@ -26,14 +26,14 @@ class Span:
     """The anchor of the heading or panel to link to. Documents never link outside themselves."""
     limit: int | None = None
     """The most characters to show."""
-    target: "Target | None" = None
+    target: "LineTarget | None" = None
     """What the span's line leads to in a terminal. Exported files leave it out."""
 
 
-BREAK = Span("; ", "break")
+BREAK = Phrase("; ", "break")
 """A line break within a table cell or a list item; shown as "; " where no break is possible."""
 
-Inline = str | Span | Sequence[str | Span]
+Inline = str | Phrase | Sequence[str | Phrase]
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,9 @@ class Figure:
 Block = Heading | Paragraph | Bullets | Table | Figure
 
 
-def spans(text: Inline) -> list[Span]:
-    parts = [text] if isinstance(text, str | Span) else text
-    return [Span(part) if isinstance(part, str) else part for part in parts if part]
+def spans(text: Inline) -> list[Phrase]:
+    parts = [text] if isinstance(text, str | Phrase) else text
+    return [Phrase(part) if isinstance(part, str) else part for part in parts if part]
 
 
 def plain(text: Inline) -> str:

@@ -6,7 +6,7 @@ from functools import partial
 from rich.text import Text
 
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Drawn, Line, Target, fit
+from reverpi_tui.views.kit.page import Block, Drawn, Line, LineTarget, fit
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 Cell = str | Text
@@ -19,7 +19,7 @@ def table(
     rows: Sequence[Sequence[Cell]],
     *,
     right: Collection[int] = (),
-    targets: Sequence[Target | None] | None = None,
+    targets: Sequence[LineTarget | None] | None = None,
 ) -> list[Block]:
     """A table as one block per row.
 

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
-from reverpi_tui.views.kit.page import Block, Line, Target, heading
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, heading
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.table import table
 
@@ -54,7 +54,7 @@ def _blocks(item: doc.Block | Block) -> Iterator[Block]:
             yield from plot(item.chart)
 
 
-def _entry(marker: str, spans: Sequence[doc.Span]) -> Iterator[Line]:
+def _entry(marker: str, spans: Sequence[doc.Phrase]) -> Iterator[Line]:
     """The lines of a list item. All lead to its target, but only the first is a landmark."""
     first, *rest = (list(line) for broken, line in groupby(spans, doc.BREAK.__eq__) if not broken)
     target = _target(first)
@@ -63,11 +63,11 @@ def _entry(marker: str, spans: Sequence[doc.Span]) -> Iterator[Line]:
         yield Line(styled("    ", _text(line)), target and replace(target, landmark=False), indent=4)
 
 
-def _target(spans: Iterable[doc.Span]) -> Target | None:
+def _target(spans: Iterable[doc.Phrase]) -> LineTarget | None:
     return next((span.target for span in spans if span.target), None)
 
 
-def _text(spans: Iterable[doc.Span], tone: doc.Tone = "") -> Text:
+def _text(spans: Iterable[doc.Phrase], tone: doc.Tone = "") -> Text:
     text = Text()
     for span in spans:
         is_recorded = span.limit or isinstance(span.text, doc.Quote)

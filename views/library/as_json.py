@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from reverpi_tui.forensics.shapes import Json
-from reverpi_tui.store.library.entries import Entry, Listed
-from reverpi_tui.store.library.search import Found
+from reverpi_tui.store.library.entries import LibraryEntry, Listed
+from reverpi_tui.store.library.search import SearchResult
 
 _FIELDS = ("path", "format", "task", "started", "endpoint", "requests", "tokens", "cost", "basis")
 _MORE = ("name", "label", "trial", "project", "model", "cause")
@@ -14,7 +14,7 @@ def _unreadable(listed: Listed) -> list[Json]:
     return [{"path": item.file, "cause": item.detail} for item in listed.unreadable]
 
 
-def list_json(listed: Listed, shown: Sequence[Entry]) -> Json:
+def list_json(listed: Listed, shown: Sequence[LibraryEntry]) -> Json:
     paths = {entry.run: entry.path for entry in listed.entries}
     runs = (
         {name: getattr(entry, name) for name in (*_FIELDS, *_MORE)}
@@ -27,7 +27,7 @@ def list_json(listed: Listed, shown: Sequence[Entry]) -> Json:
     return {"schema": 1, **counts, "runs": runs, "unreadable": _unreadable(listed)}
 
 
-def search_json(listed: Listed, found: Found) -> Json:
+def search_json(listed: Listed, found: SearchResult) -> Json:
     hits = (
         {"path": hit.entry.path, "run": hit.entry.number, "task": hit.entry.task, "arm": hit.arm}
         | {"request": hit.request, "kind": hit.kind, "excerpt": hit.excerpt}

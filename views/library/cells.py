@@ -11,41 +11,41 @@ from reverpi_tui.forensics.causes import Cause
 from reverpi_tui.forensics.cost.spending import marked_dollars
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.words import trial_title
-from reverpi_tui.store.library.entries import Entry, Listed
-from reverpi_tui.store.library.search import Found, Hit, Rate
+from reverpi_tui.store.library.entries import LibraryEntry, Listed
+from reverpi_tui.store.library.search import LibraryHit, Rate, SearchResult
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 
-def when(entry: Entry) -> str:
+def when(entry: LibraryEntry) -> str:
     """When a run started, in local time. `~` marks the time of its file, where its start is unknown."""
     text = time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.sort_time))
     return f"~{text}" if entry.started is None else text
 
 
-def task(entry: Entry) -> str:
+def task(entry: LibraryEntry) -> str:
     name = trial_title(entry.task, entry.trial or "")
     if entry.name:
         name = f"{entry.name} · {name}"
     return one_line(("↳ " if entry.subagent else "") + name)
 
 
-def project(entry: Entry) -> str:
+def project(entry: LibraryEntry) -> str:
     return one_line(PurePath(entry.project.replace("\\", "/")).name) if entry.project else ""
 
 
-def model(entry: Entry) -> str:
+def model(entry: LibraryEntry) -> str:
     return "scripted" if entry.scripted else one_line((entry.model or "").rpartition("/")[2])
 
 
-def outcome(entry: Entry) -> Text:
+def outcome(entry: LibraryEntry) -> Text:
     if entry.live:
         return Text("● live", palette.GOOD)
     sign, style = palette.ENDPOINT_MARKS[Endpoint(entry.endpoint)]
     return Text(f"{sign} {entry.endpoint}", style)
 
 
-def cause(entry: Entry) -> Text:
+def cause(entry: LibraryEntry) -> Text:
     """What went wrong, in a word or two; empty where that would only repeat the outcome."""
     if entry.cause in (None, Cause.NOT_ACCEPTED, Cause.UNFINISHED) or entry.live:
         return Text()
@@ -53,7 +53,7 @@ def cause(entry: Entry) -> Text:
     return Text(str(entry.cause).replace("_", " "), palette.WARNING if is_open else "")
 
 
-COLUMNS: dict[str, Callable[[Entry], str | Text]] = {
+COLUMNS: dict[str, Callable[[LibraryEntry], str | Text]] = {
     "started": when,
     "task": task,
     "project": project,
@@ -66,7 +66,7 @@ COLUMNS: dict[str, Callable[[Entry], str | Text]] = {
 }
 
 
-def place(entry: Entry) -> str:
+def place(entry: LibraryEntry) -> str:
     """The command-line arguments that open a run: its path, and `--run` if needed."""
     path = one_line(entry.path, 1_000)
     return f"{path} --run {entry.number}" if entry.number > 1 else path
@@ -79,7 +79,7 @@ def tally(listed: Listed) -> str:
     return ", ".join(parts + ([f"{len(listed.unreadable):,} unreadable"] if listed.unreadable else []))
 
 
-def verdict(listed: Listed, found: Found) -> str:
+def verdict(listed: Listed, found: SearchResult) -> str:
     """Sentences that say how many runs match a search, and how often they and the others failed."""
 
     def rate(one: Rate) -> str:
@@ -98,7 +98,7 @@ def verdict(listed: Listed, found: Found) -> str:
     )
 
 
-def hit_line(hit: Hit) -> Text:
+def hit_line(hit: LibraryHit) -> Text:
     start, end = hit.match
     arm = "" if hit.arm == "main" else hit.arm
     request = f"request {hit.request}" if hit.request else ""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from reverpi_tui.forensics.model import Endpoint
-from reverpi_tui.store.library.entries import Entry
+from reverpi_tui.store.library.entries import LibraryEntry
 
-SORTS: dict[str, Callable[[Entry], str | float | None]] = {
+SORTS: dict[str, Callable[[LibraryEntry], str | float | None]] = {
     "started": lambda entry: entry.sort_time,
     "task": lambda entry: entry.task.casefold().zfill(12 * entry.task.isdecimal()),
     "project": lambda entry: entry.project,
@@ -22,13 +22,13 @@ FIGURES = ("requests", "tokens", "cost")
 _ENDPOINTS = frozenset(map(str, Endpoint))
 
 
-def place_of(entry: Entry) -> tuple[str, int]:
+def place_of(entry: LibraryEntry) -> tuple[str, int]:
     """A run's path and number, which identify it however the index changes."""
     return entry.path, entry.number
 
 
 @dataclass(frozen=True)
-class Listing:
+class LibraryListing:
     sort: str = "started"
     reverse: bool = False
     query: str = ""
@@ -37,7 +37,7 @@ class Listing:
     def descending(self) -> bool:
         return (self.sort in ("started", *FIGURES)) != self.reverse
 
-    def of(self, entries: Sequence[Entry]) -> list[Entry]:
+    def of(self, entries: Sequence[LibraryEntry]) -> list[LibraryEntry]:
         """Filter and sort the entries. Unknown values always come last, and subagents under their parent."""
         value, terms = SORTS[self.sort], self.query.casefold().split()
         kept = [entry for entry in entries if not terms or _matches(entry, terms)]
@@ -46,7 +46,7 @@ class Listing:
         return _under_parents(known + [entry for entry in kept if value(entry) is None])
 
 
-def _matches(entry: Entry, terms: Sequence[str]) -> bool:
+def _matches(entry: LibraryEntry, terms: Sequence[str]) -> bool:
     states = {"live": entry.live, "failed": entry.success == 0, "subagent": entry.subagent}
     names = [entry.task, entry.name, entry.project, entry.model, entry.format, entry.started]
     names += [entry.path, entry.cause]
@@ -62,12 +62,12 @@ def _matches(entry: Entry, terms: Sequence[str]) -> bool:
     )
 
 
-def _under_parents(entries: Sequence[Entry]) -> list[Entry]:
+def _under_parents(entries: Sequence[LibraryEntry]) -> list[LibraryEntry]:
     children = defaultdict(list)
     for entry in entries:
         children[entry.parent].append(entry)
     runs = {entry.run for entry in entries}
-    ordered: dict[Entry, None] = {}
+    ordered: dict[LibraryEntry, None] = {}
     # The second round takes up files that name each other as subagents.
     waiting = [*(entry for entry in entries if entry.parent not in runs), *entries][::-1]
     while waiting:

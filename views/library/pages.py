@@ -7,14 +7,14 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.causes import CAUSE_LABELS, Cause
-from reverpi_tui.store.library.entries import Entry, Listed
+from reverpi_tui.store.library.entries import LibraryEntry, Listed
 from reverpi_tui.store.library.homes import Home
-from reverpi_tui.store.library.search import Found
+from reverpi_tui.store.library.search import SearchResult
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Line, Page, Target, aside, fit, heading, wrap
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, aside, fit, heading, wrap
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.library import cells
-from reverpi_tui.views.library.listing import FIGURES, Listing, place_of
+from reverpi_tui.views.library.listing import FIGURES, LibraryListing, place_of
 
 _CELLS = cells.COLUMNS | {"started": lambda entry: Text(cells.when(entry), palette.MUTED)}
 _WIDTHS = {"started": 17, "outcome": 13, "cost": 8, "requests": 9, "project": 14, "tokens": 7, "model": 20}
@@ -26,14 +26,14 @@ _MARGINS = 4
 _HITS_OF_A_RUN = 20
 
 
-class Rows(Block):
+class LibraryRows(Block):
     def __init__(
         self,
-        entries: Sequence[Entry],
+        entries: Sequence[LibraryEntry],
         width: int,
-        listing: Listing | None = None,
+        listing: LibraryListing | None = None,
         marked: Collection[tuple[str, int]] = (),
-        likeness: Mapping[Entry, float] | None = None,
+        likeness: Mapping[LibraryEntry, float] | None = None,
     ) -> None:
         self._entries, self._listing, self._marked, self._likeness = entries, listing, marked, likeness
         room = width - _MARGINS - (len("alike ") if likeness else 0)
@@ -78,11 +78,11 @@ class Rows(Block):
     def plain(self, index: int) -> str:
         return f"{self._entries[index].path}\n"
 
-    def target(self, index: int) -> Target:
-        return Target(item=self._entries[index], landmark=not self._entries[index].subagent)
+    def target(self, index: int) -> LineTarget:
+        return LineTarget(item=self._entries[index], landmark=not self._entries[index].subagent)
 
 
-def preview_rows(entry: Entry, question: str, width: int, height: int) -> list[Text]:
+def preview_rows(entry: LibraryEntry, question: str, width: int, height: int) -> list[Text]:
     requests = "? requests" if entry.requests is None else words.counted(entry.requests, "request")
     figures = (requests, words.tokens_text(words.compact(entry.tokens)))
     facts = " · ".join(filter(None, (cells.project(entry), cells.model(entry), *figures, entry.format)))
@@ -115,14 +115,14 @@ def more_hits(left_out: int) -> list[Block]:
     return [aside(f"  and in {words.counted(left_out, 'more request')}")] if left_out > 0 else []
 
 
-def hits_page(text: str, listed: Listed, found: Found) -> Page:
+def hits_page(text: str, listed: Listed, found: SearchResult) -> Page:
     blocks: list[Block] = [Line(styled(cells.verdict(listed, found)))]
     groups = [(entry, list(hits)) for entry, hits in groupby(found.hits, lambda hit: hit.entry)]
     for entry, hits in groups:
         title = styled(cells.outcome(entry), f" · {cells.when(entry)} · ", (cells.task(entry), "bold"))
-        blocks += [Line(), Line(title, Target(item=hits[0], landmark=True), clip=1)]
+        blocks += [Line(), Line(title, LineTarget(item=hits[0], landmark=True), clip=1)]
         blocks += [
-            Line(cells.hit_line(hit), Target(item=hit), indent=4, clip=2) for hit in hits[:_HITS_OF_A_RUN]
+            Line(cells.hit_line(hit), LineTarget(item=hit), indent=4, clip=2) for hit in hits[:_HITS_OF_A_RUN]
         ]
         blocks += more_hits(len(hits) - _HITS_OF_A_RUN)
     if len(groups) < len(found.matched):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from reverpi_tui.store.library.entries import Entry, Listed
-from reverpi_tui.store.library.search import Found
+from reverpi_tui.store.library.entries import LibraryEntry, Listed
+from reverpi_tui.store.library.search import SearchResult
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Line, Page, aside
 from reverpi_tui.views.kit.sanitise import one_line, styled
@@ -16,7 +16,7 @@ from reverpi_tui.views.library.pages import more_hits
 _HITS_OF_A_RUN = 3
 
 
-def list_page(listed: Listed, shown: Sequence[Entry]) -> Page:
+def list_page(listed: Listed, shown: Sequence[LibraryEntry]) -> Page:
     if not shown:
         return Page()
     header = [name for name in cells.COLUMNS if name != "cause" or any(map(cells.cause, shown))]
@@ -28,7 +28,7 @@ def list_page(listed: Listed, shown: Sequence[Entry]) -> Page:
     return Page([*table(header, rows, right=figures), aside(f"{said}. --json has their paths.")])
 
 
-def search_page(listed: Listed, found: Found) -> Page:
+def search_page(listed: Listed, found: SearchResult) -> Page:
     blocks: list[Block] = []
     for entry, group in groupby(found.hits, lambda hit: hit.entry):
         hits = list(group)

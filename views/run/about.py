@@ -11,7 +11,7 @@ from reverpi_tui.forensics.model import Arm, Problem, Run
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt
-from reverpi_tui.views.kit.page import Block, Line, Place, Target, heading
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Place, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import Cell, pairs, table
 from reverpi_tui.views.run.lists import ending_cell
@@ -52,7 +52,7 @@ def outcome_blocks(run: Run) -> list[Block]:
         part for part in run.parts if part is not run.prefix or part.requests or run.kind != "trajectory"
     ]
     tracks = [Track(run, part) for part in parts]
-    targets = [Target(Place(run, part.name)) for part in parts]
+    targets = [LineTarget(Place(run, part.name)) for part in parts]
     header, figures = outcome_figures(tracks)
     rows: list[list[Cell]] = [
         [Text(one_line(track.arm.name), "bold"), ending_cell(track), *cells]
@@ -67,7 +67,7 @@ def outcome_blocks(run: Run) -> list[Block]:
 
 
 def about_blocks(run: Run, warnings: Sequence[Problem]) -> list[Block]:
-    target = Target(Place(run))
+    target = LineTarget(Place(run))
     blocks: list[Block] = []
     if warnings:
         blocks += [

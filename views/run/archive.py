@@ -6,11 +6,11 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.endings import ending_label
-from reverpi_tui.forensics.mechanism.archive_calls import ArchiveCall, ArchiveUse, Span, archive_use
+from reverpi_tui.forensics.mechanism.archive_calls import ArchiveCall, ArchiveUse, TextRange, archive_use
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt, Mark, preview
-from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, aside
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.details import call_page, result_language
 
@@ -31,7 +31,7 @@ def archive_call_blocks(track: Track, used: ArchiveCall, lines: int | None) -> l
     call = used.call
     place = Place(track.run, used.part.name, used.request.number, call.id)
     detail = partial(_detail_page, archive, used, place)
-    target = Target(place, detail)
+    target = LineTarget(place, detail)
     sign = ("✗ ", palette.BAD) if used.refusal else ("→ ", palette.ARCHIVE)
     title = styled(
         sign,
@@ -39,7 +39,7 @@ def archive_call_blocks(track: Track, used: ArchiveCall, lines: int | None) -> l
         one_line(archive.target(call)),
         (f" · {quota(used.quota_used, track.run.archive_quota)}", palette.MUTED),
     )
-    blocks: list[Block] = [Line(title, Target(place, detail, landmark=True), indent=4)]
+    blocks: list[Block] = [Line(title, LineTarget(place, detail, landmark=True), indent=4)]
     if call.result is None:
         return [*blocks, Line(safe("  no result recorded", palette.WARNING), target)]
     if used.refusal:
@@ -67,7 +67,7 @@ def _refusal(text: str, is_error: bool | None) -> Text:
     return styled("  ", (one_line(text, 400), palette.BAD), "  ", verdict)
 
 
-def _match(archive: ArchiveUse, span: Span) -> Text:
+def _match(archive: ArchiveUse, span: TextRange) -> Text:
     shown = span.text
     if span.start is not None and span.match_start is not None:
         shown = span.text[span.text.rfind("\n", 0, span.match_start - span.start) + 1 :]
@@ -93,9 +93,9 @@ def _detail_page(archive: ArchiveUse, used: ArchiveCall, place: Place) -> Page:
         if span.match_start is not None and span.match_end is not None:
             marks.append(Mark(span.match_start, span.match_end, "bold underline"))
         language = result_language(origin.call)
-        excerpt = Excerpt(origin.body.text, Target(place), language=language, first_line=1, marks=marks)
+        excerpt = Excerpt(origin.body.text, LineTarget(place), language=language, first_line=1, marks=marks)
         label = f"{one_line(origin.name)} · characters {first:,} to {last:,} of {origin.body.chars:,}"
-        blocks.append(Line(safe(label, "bold underline"), Target(place, landmark=True)))
+        blocks.append(Line(safe(label, "bold underline"), LineTarget(place, landmark=True)))
         start = start or 1 + excerpt.unit_at(first)
         blocks += [excerpt, Line()]
     legend = "▌ returned" if used.returned else "✗ asked for, not returned"
@@ -121,7 +121,7 @@ def archive_page(tracks: list[Track]) -> Page:
         for position, used in enumerate(calls):
             if position == 0 or calls[position - 1].request is not used.request:
                 where = words.request_name(used.part, used.request.number)
-                target = Target(Place(track.run, used.part.name, used.request.number))
+                target = LineTarget(Place(track.run, used.part.name, used.request.number))
                 blocks.append(Line(safe(one_line(where), palette.ACCENT), target))
             blocks += archive_call_blocks(track, used, 3)
         blocks.append(Line())

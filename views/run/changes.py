@@ -95,9 +95,9 @@ def changes_page(changes: Changes, twins: Sequence[Changes] = (), *, folded: boo
     return Page(blocks, Text("Changes"))
 
 
-def _step_name(track: Track, at: int) -> doc.Span:
+def _step_name(track: Track, at: int) -> doc.Phrase:
     part, request = track.steps[at]
-    return doc.Span(words.request_name(part, request.number))
+    return doc.Phrase(words.request_name(part, request.number))
 
 
 def _what(change: Change) -> str:
@@ -156,15 +156,15 @@ def hunk_size(hunk: Hunk) -> str:
 
 
 def written_by(
-    track: Track, author: Author | None, refer: Callable[[Track, int], doc.Span]
-) -> list[doc.Span]:
+    track: Track, author: Author | None, refer: Callable[[Track, int], doc.Phrase]
+) -> list[doc.Phrase]:
     """Spans that name the request that wrote a hunk, with any caveats. `refer` names a step."""
     if author is None:
-        return [doc.Span(_NO_AUTHOR, tone="muted")]
+        return [doc.Phrase(_NO_AUTHOR, tone="muted")]
     change = author.change
-    text: list[str | doc.Span] = [refer(track, change.at)]
+    text: list[str | doc.Phrase] = [refer(track, change.at)]
     if change.script:
-        text += [", running ", doc.Span(change.script, "code", limit=200)]
+        text += [", running ", doc.Phrase(change.script, "code", limit=200)]
     if author.basis == "file":
         text.append(" (by the file alone: the call does not hold these lines)")
     others = dict.fromkeys(refer(track, other.at).text for other in author.others if other.at != change.at)

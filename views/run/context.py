@@ -11,7 +11,7 @@ from reverpi_tui.forensics.model import Context, Message
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Target, fit, heading
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, Page, Place, fit, heading
 from reverpi_tui.views.kit.redraws import fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.details import fold_notice, message_page, result_language
@@ -28,7 +28,7 @@ def context_page(track: Track, index: int, *, whole: bool = False) -> Page:
     request, place = track.steps[index].request, Place.of(track, index)
     context = request.context
     blocks: list[Block] = [
-        Line(text, Target(place)) for text in (context_figures(context), *unrecorded_note(request))
+        Line(text, LineTarget(place)) for text in (context_figures(context), *unrecorded_note(request))
     ]
     if context is None:
         return Page(blocks, step_title(track, index))
@@ -87,7 +87,7 @@ def _row(number: str, message: Message, status: Text, request: Place) -> Block:
         return [Text.assemble(fit(start, room, pad=True), "  ", status)]
 
     return Drawn(
-        draw, Target(place, partial(message_page, message, place), landmark=message.original is not None)
+        draw, LineTarget(place, partial(message_page, message, place), landmark=message.original is not None)
     )
 
 

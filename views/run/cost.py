@@ -9,15 +9,15 @@ from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.names import call_name
 from reverpi_tui.forensics.cost.bill import Bill
 from reverpi_tui.forensics.cost.difference import CAUSES, difference, difference_text, signed_dollars, split
-from reverpi_tui.forensics.cost.ledger import UNRECORDED, Ledger, Source
+from reverpi_tui.forensics.cost.ledger import UNRECORDED, InputLedger, InputSource
 from reverpi_tui.forensics.cost.times import Use
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import chart
 from reverpi_tui.views.kit import prose as doc
-from reverpi_tui.views.kit.page import Block, Line, Target, jump
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, jump
 from reverpi_tui.views.kit.terminal import on_page
 
-Refer = Callable[[Track, int], doc.Span]
+Refer = Callable[[Track, int], doc.Phrase]
 """A function that names a step of a track."""
 
 SOURCE_NAMES = {
@@ -50,8 +50,8 @@ def difference_blocks(names: tuple[str, str], one: Bill, other: Bill) -> list[Bl
 
 
 def bill_items(bill: Bill, name: str, refer: Refer) -> Iterator[doc.Block]:
-    title = doc.Span(name or "Cost", "strong", limit=200, target=Target(landmark=True))
-    yield doc.Paragraph([title, ": ", doc.Span(str(bill.money), limit=400)])
+    title = doc.Phrase(name or "Cost", "strong", limit=200, target=LineTarget(landmark=True))
+    yield doc.Paragraph([title, ": ", doc.Phrase(str(bill.money), limit=400)])
     if (parts := split(bill)) and bill.money.amount:
         shown = (
             f"{CAUSES[cause]} {words.dollars(part)}"
@@ -65,7 +65,7 @@ def bill_items(bill: Bill, name: str, refer: Refer) -> Iterator[doc.Block]:
 
 
 def difference_items(names: tuple[str, str], one: Bill, other: Bill) -> Iterator[doc.Block]:
-    yield doc.Paragraph(doc.Span(difference_text(names, one, other), "strong", limit=600))
+    yield doc.Paragraph(doc.Phrase(difference_text(names, one, other), "strong", limit=600))
     ours, theirs, gaps = split(one), split(other), difference(one, other)
     if ours and theirs and gaps:
         rows = [
@@ -76,12 +76,12 @@ def difference_items(names: tuple[str, str], one: Bill, other: Bill) -> Iterator
         yield doc.Table(["estimated", *names, "difference"], rows, right=(1, 2, 3))
 
 
-def _step_name(bill: Bill, track: Track, at: int) -> doc.Span:
+def _step_name(bill: Bill, track: Track, at: int) -> doc.Phrase:
     part, request = track.steps[at]
     name = words.request_name(part, request.number)
     if len({item.run for item in bill.ledgers}) > 1:
         name = f"{words.brief_path(track.run.label or track.run.task, 28)} {name}"
-    return doc.Span(name, limit=200, target=jump(track, at))
+    return doc.Phrase(name, limit=200, target=jump(track, at))
 
 
 def _priced_table(bill: Bill, header: list[str], rows: list[list[doc.Inline]], names: int) -> doc.Table:
@@ -90,7 +90,7 @@ def _priced_table(bill: Bill, header: list[str], rows: list[list[doc.Inline]], n
     return doc.Table(header[:end], [row[:end] for row in rows], range(names, end))
 
 
-def _source_name(source: Source) -> str:
+def _source_name(source: InputSource) -> str:
     if source.kind == "tool_result":
         return f"results of {source.tool}" if source.tool else "tool results"
     return SOURCE_NAMES.get(source.kind, source.kind)
@@ -105,7 +105,7 @@ def _sources(bill: Bill) -> Iterator[doc.Block]:
     if charted and len({track.run for track in bill.ledgers}) == 1:
         track, ledger = charted[-1]
         if len(charted) > 1:
-            yield doc.Paragraph(doc.Span(f"The chart follows {track.name}.", limit=200), "muted")
+            yield doc.Paragraph(doc.Phrase(f"The chart follows {track.name}.", limit=200), "muted")
         yield _figure(track, ledger)
     ranked = bill.sources.most_common()
     sums = [(_source_name(source), tokens, bill.source_dollars.get(source, 0)) for source, tokens in ranked]
@@ -121,17 +121,17 @@ def _sources(bill: Bill) -> Iterator[doc.Block]:
     yield doc.Paragraph(f"The split is an estimate, {basis}.{unrecorded}", "muted")
 
 
-def _figure(track: Track, ledger: Ledger) -> doc.Figure:
+def _figure(track: Track, ledger: InputLedger) -> doc.Figure:
     """The chart of billed input by source: from the bottom up, the unrecorded, the largest, the rest."""
     billed = {number: entry.sources for number, entry in enumerate(ledger.entries, 1) if entry}
-    totals: Counter[Source] = Counter()
+    totals: Counter[InputSource] = Counter()
     for sources in billed.values():
         totals.update(sources)
     largest = [source for source, _ in totals.most_common() if source != UNRECORDED]
     named = sorted(largest[: len(_SIGNS)], key=lambda source: _ORDER.index(source.kind))
-    stacked: list[Source] = []
+    stacked: list[InputSource] = []
 
-    def layer(name: str, own: list[Source], colour: chart.Colour, sign: str) -> chart.Series:
+    def layer(name: str, own: list[InputSource], colour: chart.Colour, sign: str) -> chart.Series:
         stacked.extend(own)
         tops = [(number, sum(sources.get(it, 0) for it in stacked)) for number, sources in billed.items()]
         return chart.Series(name, tops, colour, filled=True, sign=sign)
@@ -150,7 +150,7 @@ def _figure(track: Track, ledger: Ledger) -> doc.Figure:
 def _heaviest(bill: Bill, refer: Refer) -> Iterator[doc.Block]:
     rows: list[list[doc.Inline]] = [
         [
-            doc.Span(call_name(item.call), target=jump(item.track, max(item.at - 1, 0), item.call)),
+            doc.Phrase(call_name(item.call), target=jump(item.track, max(item.at - 1, 0), item.call)),
             refer(item.track, item.at),
             *(f"{figure:,.0f}" for figure in (item.size, item.requests, item.tokens)),
             words.dollars(item.dollars),
@@ -173,8 +173,8 @@ def _misses(bill: Bill, refer: Refer) -> Iterator[doc.Block]:
     for track, miss, dollars in (item for item in bill.misses if item in largest):
         cost = "" if dollars is None else f", {words.dollars(dollars)}"
         where, size = replace(refer(track, miss.at), style="strong"), words.counted(miss.tokens, "token")
-        cause = doc.Span(f" [{miss.cause.replace('_', ' ')}] ", tone="warning")
-        yield doc.Paragraph([where, f" {size}{cost}", cause, doc.Span(miss.text, limit=300)])
+        cause = doc.Phrase(f" [{miss.cause.replace('_', ' ')}] ", tone="warning")
+        yield doc.Paragraph([where, f" {size}{cost}", cause, doc.Phrase(miss.text, limit=300)])
     if len(bill.misses) > _MOST_LISTED:
         causes = Counter(item.miss.cause.replace("_", " ") for item in bill.misses).most_common()
         counts = ", ".join(f"{count:,} {cause}" for cause, count in causes)

@@ -18,7 +18,17 @@ from reverpi_tui.forensics.mechanism.projection import HEAD, WHAT_IF, omitted_sp
 from reverpi_tui.forensics.model import Event, Message, Raw, ToolCall
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt, Mark
-from reverpi_tui.views.kit.page import Beside, Block, Line, Page, Part, Place, Target, aside, heading
+from reverpi_tui.views.kit.page import (
+    Beside,
+    Block,
+    BlockSlice,
+    Line,
+    LineTarget,
+    Page,
+    Place,
+    aside,
+    heading,
+)
 from reverpi_tui.views.kit.redraws import FOLDED, fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.syntax import language_of
@@ -51,13 +61,15 @@ def text_page(
     text = body.text
     matches = islice(find.finditer(text), _MOST_MARKS) if find else ()
     marks = [Mark(match.start(), match.end(), palette.HIGHLIGHT) for match in matches]
-    excerpt = Excerpt(text, Target(place), language=language, first_line=1, marks=marks, prose=not language)
+    excerpt = Excerpt(
+        text, LineTarget(place), language=language, first_line=1, marks=marks, prose=not language
+    )
     start = excerpt.unit_at(marks[0].start) if marks else 0
     return Page([excerpt], safe(f"{one_line(title)} · {words.size(body.size)}"), start)
 
 
 def call_page(call: ToolCall, place: Place) -> Page:
-    target = Target(place)
+    target = LineTarget(place)
     blocks: list[Block] = [heading("Arguments"), *_arguments(call, target), Line(), heading("Result")]
     if edits := edits_of(call):
         blocks[:0] = [heading("Diff"), *edit_blocks(edits, None, target), Line()]
@@ -73,27 +85,27 @@ def call_page(call: ToolCall, place: Place) -> Page:
 
 def _result_page(above: list[Block], call: ToolCall, text: str, place: Place, title: Text) -> Page:
     if (shown := fold(text)) is text:
-        return Page([*above, _result(call, text, Target(place))], title)
-    page = Page([*above, fold_notice(call, text, place), _result(call, shown, Target(place))], title)
+        return Page([*above, _result(call, text, LineTarget(place))], title)
+    page = Page([*above, fold_notice(call, text, place), _result(call, shown, LineTarget(place))], title)
     page.raw = partial(_unfolded_page, call, text, place)
     return page
 
 
 def fold_notice(call: ToolCall, text: str, place: Place) -> Line:
-    target = Target(place, partial(_unfolded_page, call, text, place))
+    target = LineTarget(place, partial(_unfolded_page, call, text, place))
     return Line(Text(f"  ↻ {FOLDED} (raw: w, or --json)", palette.MUTED), target, indent=4)
 
 
 def _unfolded_page(call: ToolCall, text: str, place: Place) -> Page:
-    return Page([_result(call, text, Target(place))], safe(f"raw · result of {one_line(call.name)}"))
+    return Page([_result(call, text, LineTarget(place))], safe(f"raw · result of {one_line(call.name)}"))
 
 
-def _result(call: ToolCall | None, text: str, target: Target, marks: Sequence[Mark] = ()) -> Excerpt:
+def _result(call: ToolCall | None, text: str, target: LineTarget, marks: Sequence[Mark] = ()) -> Excerpt:
     first_line = (action_of(call).first_line if call else None) or 1
     return Excerpt(text, target, language=result_language(call), first_line=first_line, marks=marks)
 
 
-def _arguments(call: ToolCall, target: Target) -> list[Block]:
+def _arguments(call: ToolCall, target: LineTarget) -> list[Block]:
     arguments = call.arguments if isinstance(call.arguments, dict) else {"as given": call.arguments}
     blocks: list[Block] = []
     for name, value in arguments.items():
@@ -109,7 +121,7 @@ def _arguments(call: ToolCall, target: Target) -> list[Block]:
 def message_page(message: Message, place: Place) -> Page:
     if message.original is not None:
         return replacement_page(message, place)
-    target = Target(place)
+    target = LineTarget(place)
     title = safe(f"{one_line(message_name(message))} · {words.size(message.body.size)}")
     if message.answers is not None:
         return _result_page([], message.answers, message.body.text, place, title)
@@ -127,7 +139,7 @@ def replacement_page(message: Message, place: Place) -> Page:
     original = message.body if message.original is None else message.original
     text, sent = original.text, message.body.text
     start, end = omitted_span(text, sent)
-    target = Target(place)
+    target = LineTarget(place)
     left = Excerpt(sent, target, prose=True)
     right = _result(message.answers, text, target, [Mark(start, end, palette.MUTED, "░")])
     sizes = (
@@ -144,11 +156,11 @@ def replacement_page(message: Message, place: Place) -> Page:
         share = f"characters {start:,} to {end:,} of {len(text):,}; ] jumps to the tail"
         blocks += [
             _omission(share, place),
-            Beside(Part(left, 0, head), Line(), target),
-            Beside(Part(left, head, middle), Part(right, 0, cut), target),
-            Beside(Part(left, middle, middle + 1), Part(right, cut, resumed), target),
-            Beside(Line(), Line(Text("The tail", "bold underline")), Target(place, landmark=True)),
-            Beside(Part(left, middle + 1, len(left)), Part(right, resumed, len(right)), target),
+            Beside(BlockSlice(left, 0, head), Line(), target),
+            Beside(BlockSlice(left, head, middle), BlockSlice(right, 0, cut), target),
+            Beside(BlockSlice(left, middle, middle + 1), BlockSlice(right, cut, resumed), target),
+            Beside(Line(), Line(Text("The tail", "bold underline")), LineTarget(place, landmark=True)),
+            Beside(BlockSlice(left, middle + 1, len(left)), BlockSlice(right, resumed, len(right)), target),
         ]
     change = one_line(message.change or "an edit")
     return Page(blocks, safe(f"{one_line(message_name(message))} · replaced by {change}"))
@@ -165,11 +177,11 @@ def _sent_label(message: Message, place: Place) -> str:
 
 
 def _omission(what: str, place: Place) -> Line:
-    return Line(styled(("░ omitted: ", palette.WARNING), what), Target(place, landmark=True))
+    return Line(styled(("░ omitted: ", palette.WARNING), what), LineTarget(place, landmark=True))
 
 
 def event_page(event: Event, place: Place) -> Page:
-    blocks: list[Block] = [Excerpt(event.body.text, Target(place), prose=True)]
+    blocks: list[Block] = [Excerpt(event.body.text, LineTarget(place), prose=True)]
     if event.raw:
         blocks += [Line(), raw_page([event.raw], place)]
     return Page(blocks, safe(one_line(event.title)))
@@ -179,10 +191,10 @@ def raw_page(records: Sequence[Raw], place: Place) -> Page:
     """The page of the raw records behind a step. JSON is indented for reading and otherwise as recorded."""
     blocks: list[Block] = []
     for record in records:
-        blocks.append(Line(safe(one_line(record.label), "bold underline"), Target(place, landmark=True)))
+        blocks.append(Line(safe(one_line(record.label), "bold underline"), LineTarget(place, landmark=True)))
         try:
             text, language = _indented(record.read())
-            blocks += [Excerpt(text, Target(place), language=language), Line()]
+            blocks += [Excerpt(text, LineTarget(place), language=language), Line()]
         except InputError as error:
             blocks += [Line(safe(str(error), palette.WARNING)), Line()]
     labels = " · ".join(one_line(record.label) for record in records[:6])

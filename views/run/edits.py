@@ -8,7 +8,7 @@ from reverpi_tui.forensics.actions.effects import Effect, effects_of
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Line, Page, Part, Target, aside
+from reverpi_tui.views.kit.page import Block, BlockSlice, Line, LineTarget, Page, aside
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 _BEGIN, _END = "*** Begin Patch", "*** End Patch"
@@ -42,7 +42,7 @@ def edit_target(call: ToolCall, edits: Sequence[Effect]) -> str:
     return f"{before.rstrip()} [patch of {files}]{rest.rpartition(_END)[2] * (_END in rest)}"
 
 
-def edit_blocks(edits: Sequence[Effect], lines: int | None, target: Target) -> list[Block]:
+def edit_blocks(edits: Sequence[Effect], lines: int | None, target: LineTarget) -> list[Block]:
     """The edits as inline diffs, cut to about `lines` lines, with less context when room is short."""
     from reverpi_tui.views.diff.text import inline_diff
 
@@ -57,7 +57,7 @@ def edit_blocks(edits: Sequence[Effect], lines: int | None, target: Target) -> l
     if lines is None or len(whole) <= lines + 1:
         return blocks
     more = f"{_MARGIN}… {words.counted(len(whole) - lines, 'more line')}"
-    return [Part(whole, 0, lines), aside(more, target)]
+    return [BlockSlice(whole, 0, lines), aside(more, target)]
 
 
 def without_commands(text: str, calls: Sequence[ToolCall]) -> str:

@@ -13,7 +13,7 @@ from reverpi_tui.forensics.model import Run
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt, Mark
 from reverpi_tui.views.kit.legend import legend
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Target, aside, heading, wrap
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, Page, Place, aside, heading, wrap
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 SEVERITY_MARKS = {
@@ -64,7 +64,7 @@ def finding_line(run: Run, finding: Finding) -> Line:
     where = " ".join(str(part) for part in (arm, finding.request) if part)
     text = styled(SEVERITY_MARKS[finding.severity], " ", (where and f"{where}: ", "bold"), finding.text)
     place = Place(run, finding.arm, finding.request, finding.call_id)
-    return Line(text, Target(place, item=finding, landmark=True), indent=3)
+    return Line(text, LineTarget(place, item=finding, landmark=True), indent=3)
 
 
 def coverage_bar(item: Coverage, width: int) -> Text:
@@ -84,7 +84,7 @@ def _cells(segment: Segment, chars: int, width: int) -> range:
 def _coverage_block(run: Run, item: Coverage) -> Block:
     place = Place(run, item.step.part.name, item.step.request.number, message=item.message)
     return Drawn(
-        partial(_draw_coverage, run, item), Target(place, partial(_coverage_page, run, item), item, True)
+        partial(_draw_coverage, run, item), LineTarget(place, partial(_coverage_page, run, item), item, True)
     )
 
 
@@ -128,7 +128,7 @@ def _coverage_page(run: Run, item: Coverage) -> Page:
         text = styled(
             (sign, style), f" {words.request_name(part, request.number)}: {name} {start:,}..{end:,}"
         )
-        blocks.append(Line(text, Target(Place(run, part.name, request.number, call_id), landmark=True)))
+        blocks.append(Line(text, LineTarget(Place(run, part.name, request.number, call_id), landmark=True)))
     marks = [
         Mark(start, end, STATE_MARKS[state][1], STATE_MARKS[state][0]) for state, start, end in item.segments
     ]

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.bisection.account import result_text, search_of
-from reverpi_tui.forensics.bisection.search import Search, Verdict
+from reverpi_tui.forensics.bisection.search import BisectVerdict, ForkSearch
 from reverpi_tui.forensics.changes.summary import Changes
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Track
@@ -24,11 +24,12 @@ _WIDEST_COLUMN = 5
 _TALLEST = 3
 
 
-def search_json(search: Search) -> Json:
+def search_json(search: ForkSearch) -> Json:
     """A bisection as JSON. `request` is null if no drop in success is in sight, a best guess if undecided."""
     request, probability = search.belief.best
     has_guess = (
-        search.verdict in (Verdict.FOUND, Verdict.UNDECIDED) and search.count(1, search.requests + 1)[0]
+        search.verdict in (BisectVerdict.FOUND, BisectVerdict.UNDECIDED)
+        and search.count(1, search.requests + 1)[0]
     )
     return {
         "verdict": search.verdict.value,
@@ -45,7 +46,7 @@ def search_json(search: Search) -> Json:
     }
 
 
-def _outcomes(search: Search) -> dict[int, tuple[int, int]]:
+def _outcomes(search: ForkSearch) -> dict[int, tuple[int, int]]:
     """The numbers of successes and of failures at each fork point that was tried."""
     counts = {point: search.count(point, point) for point in sorted({probe.point for probe in search.known})}
     return {point: (succeeded, known - succeeded) for point, (succeeded, known) in counts.items()}
@@ -56,7 +57,7 @@ def search_items(track: Track) -> Iterator[doc.Block]:
     search = search_of(track.run) if track.arm.forked_at is None else None
     if search is None:
         return
-    if search.verdict is not Verdict.FOUND:
+    if search.verdict is not BisectVerdict.FOUND:
         yield doc.Paragraph(result_text(search))
     if search.known:
         caption = "Forks by their first live request. One from beyond the last request replays the whole run."
@@ -65,7 +66,7 @@ def search_items(track: Track) -> Iterator[doc.Block]:
         yield doc.Paragraph(f"Left out: {words.counted(unknown, 'fork')} with an unknown outcome.", "muted")
 
 
-def _chart(search: Search, track: Track) -> Chart:
+def _chart(search: ForkSearch, track: Track) -> Chart:
     outcomes, changes = _outcomes(search), Changes(track)
     changing = [at + 1 for at in range(search.requests) if changes.work(at) == "effect"]
     series = [
@@ -77,7 +78,9 @@ def _chart(search: Search, track: Track) -> Chart:
     labels = [Label(str(good), (point, 0), "green") for point, (good, _) in outcomes.items() if good]
     labels += [Label(str(bad), (point, 2), "red") for point, (_, bad) in outcomes.items() if bad]
     request, _ = search.belief.best
-    bands = [Band("point of no return", request, request + 1)] if search.verdict is Verdict.FOUND else []
+    bands = (
+        [Band("point of no return", request, request + 1)] if search.verdict is BisectVerdict.FOUND else []
+    )
     drawn = [one for one in series if one.points]
     return Chart(Axis("request", from_zero=False, whole=True), Axis(names=_ROWS), drawn, (), bands, labels)
 
@@ -90,7 +93,7 @@ def fork_chart(track: Track) -> Block:
     return Drawn(partial(draw_forks, search, [WORK_MARKS[changes.work(at)] for at in range(search.requests)]))
 
 
-def draw_forks(search: Search, signs: list[tuple[str, str]], width: int) -> list[Text]:
+def draw_forks(search: ForkSearch, signs: list[tuple[str, str]], width: int) -> list[Text]:
     """Draw the forks: successes above the original's timeline, failures below.
 
     A run that is too long shows the part around the likeliest drop, and a sum for each end.
@@ -102,7 +105,7 @@ def draw_forks(search: Search, signs: list[tuple[str, str]], width: int) -> list
     points = range(first, min(first + fitting, end + 1))
     spans = [(1 if point == first else point, end if point == points[-1] else point) for point in points]
     counts = [search.count(*span) for span in spans]
-    found = request if search.verdict is Verdict.FOUND else None
+    found = request if search.verdict is BisectVerdict.FOUND else None
 
     def row(name: str, cells: list[tuple[str, str]]) -> Text:
         return Text.assemble(

@@ -14,14 +14,14 @@ from reverpi_tui.forensics.navigation.search import MOST_HITS, Hit
 from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.track import Track, default_tracks
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Page, Target, fit
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, LineTarget, Page, fit
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import Cell, table
 
 
 def hits_page(hits: Sequence[Hit], query: str) -> Page:
     def row(position: int) -> Block:
-        return Drawn(partial(_hit_row, hits[position]), Target(item=position))
+        return Drawn(partial(_hit_row, hits[position]), LineTarget(item=position))
 
     matches = words.counted(sum(hit.matches for hit in hits), "match", "matches")
     texts = (
@@ -89,7 +89,7 @@ def runs_page(recording: Recording, current: Run, family: Family) -> Page:
         ]
         for run, depth in depths.items()
     ]
-    targets = [Target(item=run, landmark=run in twins) for run in depths]
+    targets = [LineTarget(item=run, landmark=run in twins) for run in depths]
     header = ["", "run", "task", "requests", "tokens", "ending", *(["twins"] if twins else [])]
     failed = f"{len(twins):,} failed with a good twin (] next) · " if twins else ""
     title = safe(f"{words.counted(len(rows), 'run')} · {failed}{one_line(recording.location)}")
@@ -98,7 +98,7 @@ def runs_page(recording: Recording, current: Run, family: Family) -> Page:
 
 def arms_page(tracks: Sequence[Track], side: str) -> Page:
     rows = [[track.name, *_track_cells(track), _last_prompt(track)] for track in tracks]
-    targets = [Target(item=track) for track in tracks]
+    targets = [LineTarget(item=track) for track in tracks]
     blocks = table(
         ["arm", "requests", "tokens", "ending", "last prompt"], rows, right={1, 2}, targets=targets
     )

@@ -9,7 +9,7 @@ from reverpi_tui.forensics.actions.names import call_target
 from reverpi_tui.forensics.model import Run
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt, preview
-from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, aside
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside
 from reverpi_tui.views.kit.sanitise import one_line, styled
 
 
@@ -27,7 +27,7 @@ def note_place_name(run: Run, target: notes.Target) -> str:
 
 def note_blocks(run: Run, note: notes.Note) -> list[Block]:
     place = Place(run, note.target.arm, note.target.request, note.target.call)
-    target = Target(place, item=note)
+    target = LineTarget(place, item=note)
     tags = " ".join(f"#{tag}" for tag in note.tags)
     name = note.where if note.was else note_place_name(run, note.target)
     title = styled(
@@ -35,7 +35,7 @@ def note_blocks(run: Run, note: notes.Note) -> list[Block]:
         (f"  {one_line(tags)}", palette.ARCHIVE),
     )
     return [
-        Line(title, Target(place, item=note, landmark=True), indent=2),
+        Line(title, LineTarget(place, item=note, landmark=True), indent=2),
         *preview(note.quote, 4, target, style=palette.MUTED, margin="  ┃ > "),
         Excerpt(note.text, target, language="markdown", margin="  ┃ ", prose=True),
     ]

@@ -30,7 +30,7 @@ from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.track import Track, final_arm
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import preview
-from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place
 from reverpi_tui.views.kit.redraws import fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.archive import archive_call_blocks
@@ -95,12 +95,12 @@ def step_page(
     place = Place(track.run, part.name, request.number)
     ends = request is part.requests[-1] and part.ending.endpoint is not Endpoint.BOUNDARY
     gap = [Line()] if lines is None or lines > _FEWEST_LINES else []
-    blocks: list[Block] = [Line(line, Target(place), indent=2) for line in _figures(request)]
+    blocks: list[Block] = [Line(line, LineTarget(place), indent=2) for line in _figures(request)]
     if ends:
         blocks.append(ending_line(track.run, part))
     if request.error:
         blocks.append(
-            Line(styled(("▲ request failed: ", palette.BAD), one_line(request.error, 600)), Target(place))
+            Line(styled(("▲ request failed: ", palette.BAD), one_line(request.error, 600)), LineTarget(place))
         )
     blocks += [*remarks, *_context_changes(track, index, place, lines)]
     for event in request.events:
@@ -142,7 +142,7 @@ def _changed_files(patch: Body, place: Place, lines: int | None) -> list[Block]:
     files = parse_patch(patch.text)
     for file in files[: lines and _MOST_CHANGED_FILES]:
         whole = "\n".join(line for hunk in file.hunks for line in (hunk.header, *hunk.lines))
-        target = Target(place, partial(text_page, file.path, Body(whole), place, language="diff"))
+        target = LineTarget(place, partial(text_page, file.path, Body(whole), place, language="diff"))
         status = "" if file.status == "modified" else f" · {file.status}"
         blocks.append(
             Line(
@@ -195,7 +195,7 @@ def unrecorded_note(request: Request) -> list[Text]:
 def ending_line(run: Run, arm: Arm) -> Line:
     sign, style = palette.ENDPOINT_MARKS[arm.ending.endpoint]
     text = safe(f"{sign} {one_line(ending_text(arm), 1_000)}", f"bold {style}")
-    return Line(text, Target(Place(run, arm.name)), indent=2)
+    return Line(text, LineTarget(Place(run, arm.name)), indent=2)
 
 
 def _after_the_end(track: Track) -> list[Block]:
@@ -223,7 +223,7 @@ def _without_requests(run: Run, arm: Arm) -> list[Block]:
     blocks: list[Block] = []
     if arm.executed:
         said = "No request is recorded." if arm.on_record else "Its requests are unknown: none is on record."
-        blocks += [Line(safe(said, palette.MUTED), Target(place)), Line()]
+        blocks += [Line(safe(said, palette.MUTED), LineTarget(place)), Line()]
     if run.question and not run.prefix.requests and not any(event.kind == "user" for event in events):
         events = [Event("user", "Prompt", run.question), *events]
     return [*blocks, *(block for event in events for block in _event(event, place, 6))]
@@ -231,7 +231,7 @@ def _without_requests(run: Run, arm: Arm) -> list[Block]:
 
 def _fields(run: Run, arm: Arm) -> list[Block]:
     checks = arm.ending.verdict.fields if arm.ending.verdict else ()
-    return [Line(_field(check), Target(Place(run, arm.name)), indent=4) for check in checks]
+    return [Line(_field(check), LineTarget(Place(run, arm.name)), indent=4) for check in checks]
 
 
 def _field(check: FieldCheck) -> Text:
@@ -264,26 +264,26 @@ def _context_changes(track: Track, index: int, place: Place, lines: int | None) 
             (sizes, palette.MUTED),
         )
         blocks.append(
-            Line(text, Target(here, partial(replacement_page, message, here), landmark=True), indent=4)
+            Line(text, LineTarget(here, partial(replacement_page, message, here), landmark=True), indent=4)
         )
     if len(replaced) > most:
         more = f"↓ and {len(replaced) - most:,} more replaced; the Context tab lists them"
-        blocks.append(Line(safe(more, palette.WARNING), Target(place)))
+        blocks.append(Line(safe(more, palette.WARNING), LineTarget(place)))
     if dropped := newly_dropped(earlier, context):
         size = words.size(sum(item.body.size for item in dropped))
         lost = f"{words.counted(len(dropped), 'message')} ({size})"
-        blocks.append(Line(safe(f"↓ dropped {lost} from the context", palette.WARNING), Target(place)))
+        blocks.append(Line(safe(f"↓ dropped {lost} from the context", palette.WARNING), LineTarget(place)))
     return blocks
 
 
 def _event(event: Event, place: Place, lines: int | None) -> list[Block]:
     sign, style = _EVENT_SIGNS.get(event.kind, ("·", palette.MUTED))
     detail = partial(event_page, event, place)
-    title, target = safe(f"{sign} {one_line(event.title)}", style), Target(place, detail, landmark=True)
+    title, target = safe(f"{sign} {one_line(event.title)}", style), LineTarget(place, detail, landmark=True)
     if event.body and lines is not None and (lines <= _FEWEST_LINES or event.kind == "system"):
         gist = styled(title, " ", one_line(event.body.text, 400))
         return [Line(gist, target, indent=2, clip=min(lines, 2) if event.kind == "user" else 1)]
-    text = preview(event.body.text, lines and min(lines, 4), Target(place, detail), prose=True)
+    text = preview(event.body.text, lines and min(lines, 4), LineTarget(place, detail), prose=True)
     return [Line(title, target, indent=2), *text]
 
 
@@ -295,12 +295,12 @@ def _prose(
     text = without_commands(body.text.strip(), calls)
     if lines is not None and lines <= _FEWEST_LINES:
         gist = styled(label, (one_line(text, 400), style))
-        return [Line(gist, Target(place, detail, landmark=True), indent=2, clip=min(lines, 2))]
+        return [Line(gist, LineTarget(place, detail, landmark=True), indent=2, clip=min(lines, 2))]
     if len(text) <= 400 and "\n" not in text:
-        return [Line(styled(label, (text, style)), Target(place, detail, landmark=True), indent=2)]
+        return [Line(styled(label, (text, style)), LineTarget(place, detail, landmark=True), indent=2)]
     return [
-        Line(styled(label), Target(place, detail, landmark=True)),
-        *preview(text, lines, Target(place, detail), style=style, margin="  ", prose=True),
+        Line(styled(label), LineTarget(place, detail, landmark=True)),
+        *preview(text, lines, LineTarget(place, detail), style=style, margin="  ", prose=True),
     ]
 
 
@@ -316,7 +316,7 @@ def _subagent(run: Run, call: ToolCall) -> Line:
         ending_cell(track),
         (" · matched by its prompt" if run.settings.get(STARTED_BY) != call.id else "", palette.MUTED),
     )
-    return Line(text, Target(item=run, landmark=True), indent=4)
+    return Line(text, LineTarget(item=run, landmark=True), indent=4)
 
 
 def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> list[Block]:
@@ -324,7 +324,7 @@ def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> li
         return archive_call_blocks(track, used, lines)
     place = Place(request.run, request.arm, request.request, call.id)
     detail = partial(call_page, call, place)
-    target, result = Target(place, detail), call.result
+    target, result = LineTarget(place, detail), call.result
     sign = ("✗ ", palette.BAD) if result and result.is_error else ("→ ", palette.ACCENT)
     edits = edits_of(call)
     what = edit_target(call, edits) if edits else call_target(call)
@@ -337,7 +337,7 @@ def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> li
     else:
         title.append(f" · {words.size(result.body.size)}", palette.MUTED)
         title.append(" · error" if result.is_error else "", palette.BAD)
-    blocks: list[Block] = [Line(title, Target(place, detail, landmark=True), indent=4)]
+    blocks: list[Block] = [Line(title, LineTarget(place, detail, landmark=True), indent=4)]
     if rest:
         language = "bash" if action_of(call).kind == "shell" else ""
         blocks += preview(rest, lines, target, language=language, margin="  ┆ ")

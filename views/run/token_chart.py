@@ -91,7 +91,10 @@ def token_figure(tracks: Sequence[Track], names: Sequence[str]) -> doc.Figure | 
         chart.Axis("Request, counted from the boundary" if from_boundary else "Request", whole=True),
         chart.Axis("Cumulative reported tokens", whole=True),
         series,
-        rules=[chart.Rule("" if index else "cap", cap, stroke="dotted") for index, cap in enumerate(caps)],
+        rules=[
+            chart.ReferenceLine("" if index else "cap", cap, stroke="dotted")
+            for index, cap in enumerate(caps)
+        ],
         bands=[chart.Band("prefix", -max(line.shift for line in lines), 0)] if from_boundary else [],
         labels=[line.label() for line in drawn],
     )

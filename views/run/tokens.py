@@ -10,7 +10,7 @@ from reverpi_tui.forensics.model import Arm
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Target, aside
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, Page, Place, aside
 from reverpi_tui.views.kit.plot import plot
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.run.token_chart import has_usage, token_figure
@@ -55,7 +55,7 @@ def _by_request(tracks: Sequence[Track]) -> list[Block]:
         if any(_parts(usage)[position] for usage in usages):
             unsplit = position == 0 and not all(usage.cache_known for usage in usages)
             key.append("  ").append(sign, style).append(f" {name}{' or split unknown' if unsplit else ''}")
-    blocks: list[Block] = [Line(key, Target(landmark=True))]
+    blocks: list[Block] = [Line(key, LineTarget(landmark=True))]
     shown = set()
     for track in tracks:
         for part in (track.run.prefix, track.arm):
@@ -64,7 +64,7 @@ def _by_request(tracks: Sequence[Track]) -> list[Block]:
                 name = track.name if part is track.arm else f"{track.side} {part.name}".strip()
                 title = styled((one_line(name), "bold"), f"  {words.usage(part.usage)}")
                 rows = Lazy(len(part.requests), partial(_request_row, track, part, largest))
-                blocks += [Line(title, Target(landmark=True)), aside(_COLUMNS), rows]
+                blocks += [Line(title, LineTarget(landmark=True)), aside(_COLUMNS), rows]
     return blocks
 
 
@@ -83,4 +83,4 @@ def _request_row(track: Track, part: Arm, largest: int, position: int) -> Block:
             row.append(sign * max(round(tokens / largest * room), tokens > 0), style)
         return [row]
 
-    return Drawn(draw, Target(Place(track.run, part.name, request.number)))
+    return Drawn(draw, LineTarget(Place(track.run, part.name, request.number)))

@@ -15,7 +15,7 @@ from reverpi_tui.forensics.mechanism.whatif import CAVEAT, WhatIf, WhatIfStep, w
 from reverpi_tui.forensics.model import Context
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, Page, Place, Target, fit, heading
+from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, Page, Place, fit, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import pairs, table
 from reverpi_tui.views.run.details import replacement_page
@@ -125,8 +125,8 @@ def _row(result: WhatIf, item: WhatIfStep, name_width: int) -> Block:
     place = Place(result.track.run, item.step.part.name, item.step.request.number)
     name = _name(result, item).ljust(name_width)
     if item.context is None:
-        return Line(styled(name, ("  context not on record", palette.MUTED)), Target(place), clip=True)
-    target = Target(place, partial(_decisions_page, item.context, place), landmark=bool(item.new))
+        return Line(styled(name, ("  context not on record", palette.MUTED)), LineTarget(place), clip=True)
+    target = LineTarget(place, partial(_decisions_page, item.context, place), landmark=bool(item.new))
     return Drawn(partial(_draw, name, item, item.context, item is result.boundary), target)
 
 
@@ -155,7 +155,9 @@ def _decisions_page(context: Context, place: Place) -> Page:
         message = context.messages[index]
         name = message_name(message)
         rows.append([str(index + 1), name, words.size(decision.original_bytes or 0), decision_text(decision)])
-        targets.append(Target(place, partial(replacement_page, message, place) if decision.applied else None))
+        targets.append(
+            LineTarget(place, partial(replacement_page, message, place) if decision.applied else None)
+        )
     blocks = table(["message", "tool result", "size", "would be"], rows, right=(0, 2), targets=targets)
     title = safe(f"What if: {place.arm} request {place.request}")
     return Page(blocks if rows else [Line(Text("This request carries no tool result."))], title)

@@ -10,14 +10,15 @@ from rich.text import Text
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.diagnosis.verifier import Verifier
-from reverpi_tui.forensics.explanation import Explanation, Spot, Suspect
+from reverpi_tui.forensics.explanation import Explanation, Suspect
 from reverpi_tui.forensics.explanation.experiment import POINT_OF_NO_RETURN
+from reverpi_tui.forensics.explanation.suspect import TrackPosition
 from reverpi_tui.forensics.model import Log, Run
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
-from reverpi_tui.views.kit.page import Block, Line, Page, Place, Target, aside
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.terminal import on_page
 from reverpi_tui.views.run.forks import fork_chart, search_items
@@ -45,7 +46,7 @@ def explanation_json(explanation: Explanation, twin_json: Callable[[Track], Json
         "task": run.task,
         "trial": int(run.trial) if run.trial.isdecimal() and len(run.trial) < 10 else run.trial or None,
         "label": run.label or None,
-        "trial_name": run.settings.get("trial"),
+        "trial_name": run.trial_name,
         "id": run.identity,
         "arm": explanation.track.arm.name,
         "endpoint": explanation.track.arm.ending.endpoint.value,
@@ -86,7 +87,7 @@ def _suspect_json(suspect: Suspect, twin_json: Callable[[Track], Json]) -> Json:
     }
 
 
-def _spot_json(spot: Spot) -> Json:
+def _spot_json(spot: TrackPosition) -> Json:
     return {"arm": spot.step.part.name, "request": spot.step.request.number}
 
 
@@ -99,7 +100,7 @@ def twin_name(explanation: Explanation, twin: Track) -> str:
     if twin.run is run:
         return f"the {twin.arm.name} arm"
     arm = f" ({twin.arm.name})" if len(twin.run.arms) > 1 else ""
-    if twin.run.settings.get("trial"):
+    if twin.run.trial_name:
         return run_name(twin.run)
     if twin.run.trial and twin.run.trial != run.trial and twin.run.location == run.location:
         return f"trial {twin.run.trial}{arm}"
@@ -109,17 +110,19 @@ def twin_name(explanation: Explanation, twin: Track) -> str:
 def lead_items(explanation: Explanation, twins: Sequence[str], side: str = "") -> Iterator[doc.Block]:
     """The blocks of an explanation that come before its suspects. Enter on a statement opens its log."""
     headline = f"{side}: {explanation.headline}" if side else explanation.headline
-    yield doc.Paragraph(doc.Span(doc.Quote(headline), "strong"))
+    yield doc.Paragraph(doc.Phrase(doc.Quote(headline), "strong"))
     yield from search_items(explanation.track)
     notes = [_compared_with(explanation, twins)] if twins else []
     notes += [difference.text for difference in explanation.setup]
     yield from (doc.Paragraph(doc.Quote(note), "muted") for note in notes)
     entries = []
     for statement in explanation.statements:
-        target = Target(detail=partial(_log_page, statement.log), landmark=True) if statement.log else None
-        subject = doc.Span(statement.subject, "strong", target=target)
+        target = (
+            LineTarget(detail=partial(_log_page, statement.log), landmark=True) if statement.log else None
+        )
+        subject = doc.Phrase(statement.subject, "strong", target=target)
         entries.append(
-            [subject, doc.Span(" "), doc.Span(doc.Quote(statement.text)), *_lines(statement.details)]
+            [subject, doc.Phrase(" "), doc.Phrase(doc.Quote(statement.text)), *_lines(statement.details)]
         )
     if entries:
         yield doc.Bullets(entries)
@@ -134,15 +137,15 @@ def _compared_with(explanation: Explanation, names: Sequence[str]) -> str:
     return f"{text}."
 
 
-def suspect_spans(suspect: Suspect, where: doc.Span) -> list[doc.Span]:
+def suspect_spans(suspect: Suspect, where: doc.Phrase) -> list[doc.Phrase]:
     """A suspect as an item of a list: where it is, its kind, what it is, and its evidence below."""
-    kind = doc.Span(f" [{kind_name(suspect)}] ", tone="muted" if suspect.weak else "warning")
-    text = doc.Span(doc.Quote(suspect.text))
+    kind = doc.Phrase(f" [{kind_name(suspect)}] ", tone="muted" if suspect.weak else "warning")
+    text = doc.Phrase(doc.Quote(suspect.text))
     return [replace(where, style="strong"), kind, text, *_lines(suspect.evidence, "muted")]
 
 
-def _lines(quotes: Sequence[str], tone: doc.Tone = "") -> list[doc.Span]:
-    return [span for quote in quotes for span in (doc.BREAK, doc.Span(doc.Quote(quote), tone=tone))]
+def _lines(quotes: Sequence[str], tone: doc.Tone = "") -> list[doc.Phrase]:
+    return [span for quote in quotes for span in (doc.BREAK, doc.Phrase(doc.Quote(quote), tone=tone))]
 
 
 def explanation_blocks(explanation: Explanation) -> list[Block]:
@@ -150,8 +153,8 @@ def explanation_blocks(explanation: Explanation) -> list[Block]:
     items = list(lead_items(explanation, [twin_name(explanation, twin) for twin in explanation.twins]))
     suspects = []
     for suspect in explanation.suspects:
-        target = Target(Place.of(*suspect.spot), item=suspect, landmark=True)
-        suspects.append(suspect_spans(suspect, doc.Span(suspect.spot.name, target=target)))
+        target = LineTarget(Place.of(*suspect.spot), item=suspect, landmark=True)
+        suspects.append(suspect_spans(suspect, doc.Phrase(suspect.spot.name, target=target)))
     drawn = [fork_chart(explanation.track) if isinstance(item, doc.Figure) else item for item in items]
     return on_page([*drawn, doc.Bullets(suspects, numbered=True)] if suspects else drawn)
 
@@ -222,6 +225,6 @@ def _sentence(text: str) -> str:
 
 
 def run_name(run: Run) -> str:
-    if trial := run.settings.get("trial"):
+    if trial := run.trial_name:
         return one_line(" · ".join(filter(None, (trial, run.settings.get("step")))))
     return one_line(run.label if run.task in run.label else " · ".join(filter(None, (run.task, run.label))))

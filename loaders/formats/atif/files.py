@@ -8,7 +8,7 @@ from functools import cached_property
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.formats.describing import refuse_newer
-from reverpi_tui.loaders.formats.documents.reading import Place, read_document
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, read_document
 from reverpi_tui.loaders.formats.neighbours import at_home, attached, literally
 from reverpi_tui.loaders.source import Source
 
@@ -16,12 +16,12 @@ _FILLER = ("(no assistant text)", "(tool use)")
 
 
 @dataclass
-class Part:
+class AtifTrajectory:
     """One trajectory object: a file, or a subagent embedded in one."""
 
     source: Source
     document: Json
-    place: Place
+    place: DocumentPosition
     incomplete: bool
     started_by: str = ""
     """For a subagent, the id of its parent's call."""
@@ -87,7 +87,7 @@ def references_of(step: Json) -> list[Json]:
     return [ref for result in results_of(step) for ref in dicts(result.get("subagent_trajectory_ref"))]
 
 
-def _starting_calls(part: Part) -> dict[str, str]:
+def _starting_calls(part: AtifTrajectory) -> dict[str, str]:
     """The id of the call that started each subagent, keyed by the subagent's id and by its path.
 
     A result that names no call answers its step's only one.
@@ -111,7 +111,7 @@ class Files:
         self._seen = {self._home.path.resolve()}
         self._embedded: set[str] = set()
 
-    def continued(self, first: Part) -> tuple[list[Part], bool]:
+    def continued(self, first: AtifTrajectory) -> tuple[list[AtifTrajectory], bool]:
         """A trajectory and its continuations, and whether the last of them was reached."""
         parts = [first]
         while name := as_str(parts[-1].document.get("continued_trajectory_ref")):
@@ -121,13 +121,13 @@ class Files:
             parts.append(part)
         return parts, True
 
-    def subagents(self, part: Part) -> Iterator[Part]:
+    def subagents(self, part: AtifTrajectory) -> Iterator[AtifTrajectory]:
         calls = _starting_calls(part)
         for index, document in enumerate(as_list(part.document.get("subagent_trajectories"))):
             if isinstance(document, dict):
                 self._embedded.add(name := as_str(document.get("trajectory_id")))
                 place = part.place.at("subagent_trajectories", index)
-                yield Part(part.source, document, place, part.incomplete, calls.get(name, ""))
+                yield AtifTrajectory(part.source, document, place, part.incomplete, calls.get(name, ""))
         for reference in (reference for step in part.own_steps for reference in references_of(step)):
             embedded_as = as_str(reference.get("trajectory_id"))
             name = as_str(reference.get("trajectory_path"))
@@ -139,7 +139,7 @@ class Files:
                 subagent.started_by = calls.get(name, "")
                 yield subagent
 
-    def _follow(self, part: Part, name: str, what: str) -> Part | None:
+    def _follow(self, part: AtifTrajectory, name: str, what: str) -> AtifTrajectory | None:
         try:
             if "://" in name:
                 raise InputError(name, "it is a remote address")
@@ -166,8 +166,8 @@ def _is_file(source: Source) -> bool:
     return os.path.isfile(source.path)  # noqa: PTH113 - `Path.is_file` raises on a name that is too long
 
 
-def read_part(source: Source) -> Part:
+def read_part(source: Source) -> AtifTrajectory:
     value, _, incomplete = read_document(source)
     document = as_dict(value)
     refuse_newer(source, document.get("schema_version"), "ATIF-v", 1)
-    return Part(source, document, Place.of(source), incomplete)
+    return AtifTrajectory(source, document, DocumentPosition.of(source), incomplete)

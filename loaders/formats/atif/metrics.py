@@ -6,7 +6,7 @@ from dataclasses import replace
 from reverpi_tui.forensics.model import Totals
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_tokens, dicts, dig
 from reverpi_tui.forensics.usage import Cache, Usage, read_usage, sum_usage
-from reverpi_tui.loaders.formats.atif.files import Part, results_of
+from reverpi_tui.loaders.formats.atif.files import AtifTrajectory, results_of
 
 _METRICS = ("prompt_tokens", "completion_tokens", "cached_tokens")
 _EXTRAS = (
@@ -17,7 +17,7 @@ _ERROR_FLAGS = ("is_error", "tool_result_is_error")
 _WRITES_BESIDE_PROMPT = "openclaw"
 
 
-def step_usage(step: Json, part: Part) -> Usage | None:
+def step_usage(step: Json, part: AtifTrajectory) -> Usage | None:
     metrics = as_dict(step.get("metrics"))
     fields = {key: dig(metrics, "extra", key) for key in _EXTRAS} | {
         key: metrics.get(key) or 0 for key in _METRICS
@@ -27,12 +27,12 @@ def step_usage(step: Json, part: Part) -> Usage | None:
     return usage and replace(usage, cache_known=part.splits_cache)
 
 
-def reported_usage(part: Part) -> Usage | None:
+def reported_usage(part: AtifTrajectory) -> Usage | None:
     """The usage in `final_metrics`, for a file whose steps have none."""
     return read_usage({key: dig(part.document, "final_metrics", f"total_{key}") for key in _METRICS})
 
 
-def model_calls(step: Json, part: Part) -> int:
+def model_calls(step: Json, part: AtifTrajectory) -> int:
     count = as_count(step.get("llm_call_count"))
     if step.get("source") != "agent" or id(step) in part.call_steps:
         return 0
@@ -50,7 +50,7 @@ def management_of(step: Json) -> Json:
     return as_dict(dig(step, "extra", "context_management"))
 
 
-def totals_of(part: Part) -> Totals:
+def totals_of(part: AtifTrajectory) -> Totals:
     steps = part.own_steps
     flags = [error_flag(result, step) for step in steps for result in results_of(step)]
     usage = sum_usage(step_usage(step, part) for step in steps)
@@ -65,12 +65,12 @@ def totals_of(part: Part) -> Totals:
     )
 
 
-def _has_metered_subagent(part: Part) -> bool:
+def _has_metered_subagent(part: AtifTrajectory) -> bool:
     subagents = dicts(part.document.get("subagent_trajectories"))
     return any(step.get("metrics") for subagent in subagents for step in dicts(subagent.get("steps")))
 
 
-def disagreements(part: Part) -> Iterator[str]:
+def disagreements(part: AtifTrajectory) -> Iterator[str]:
     """Describe where `final_metrics` contradicts the steps.
 
     It may exceed them, for calls that are not listed, but cannot fall short of them.

@@ -9,9 +9,9 @@ from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import as_str, dig
 from reverpi_tui.forensics.totals import add_totals
 from reverpi_tui.loaders.formats import describing
-from reverpi_tui.loaders.formats.atif.files import Files, Part, read_part
+from reverpi_tui.loaders.formats.atif.files import AtifTrajectory, Files, read_part
 from reverpi_tui.loaders.formats.atif.metrics import reported_usage, totals_of
-from reverpi_tui.loaders.formats.atif.steps import Steps
+from reverpi_tui.loaders.formats.atif.steps import AtifSteps
 from reverpi_tui.loaders.formats.documents.sniffing import ATIF
 from reverpi_tui.loaders.reading.times import seconds_between
 from reverpi_tui.loaders.source import Source
@@ -27,7 +27,7 @@ def read_runs(source: Source) -> Recording:
     runs: list[Run] = []
     problems: list[Problem] = []
     counted = []
-    queue: list[tuple[Part, Run | None]] = [(root, None)]
+    queue: list[tuple[AtifTrajectory, Run | None]] = [(root, None)]
     for first, parent in queue:
         parts, complete = files.continued(first)
         run = _run(parts, complete, task, problems)
@@ -42,9 +42,9 @@ def read_runs(source: Source) -> Recording:
     )
 
 
-def _run(parts: list[Part], complete: bool, task: str, problems: list[Problem]) -> Run:
+def _run(parts: list[AtifTrajectory], complete: bool, task: str, problems: list[Problem]) -> Run:
     first, last = parts[0], parts[-1]
-    steps = Steps(first.source)
+    steps = AtifSteps(first.source)
     for part in parts:
         steps.read(part)
     problems += steps.problems
@@ -54,23 +54,24 @@ def _run(parts: list[Part], complete: bool, task: str, problems: list[Problem]) 
     # Some agents' versions are the whole output of a shell command.
     version = as_str(dig(first.document, "agent", "version")).strip().rpartition("\n")[2]
     times = [step["timestamp"] for part in parts for step in part.own_steps if "timestamp" in step]
+    cost = describing.recorded_amount(dig(last.document, "final_metrics", "total_cost_usd"))
     settings = {
         "agent": f"{first.agent} {version}",
         "schema": first.document.get("schema_version"),
         "session": first.document.get("session_id"),
         "continued in": ", ".join(part.source.path.name for part in parts[1:]),
-        "cost": describing.dollars(dig(last.document, "final_metrics", "total_cost_usd")),
+        "cost": describing.dollars(cost),
         "duration": describing.duration(seconds_between(times[0], times[-1]) if times else None),
         "notes": first.document.get("notes"),
     }
     ids = [first.document.get("session_id"), first.document.get("trajectory_id")]
     identity = digest([ATIF, ids, steps.beginning])
-    run = steps.as_run(ATIF, task, identity, arm, steps.model_name(first.model), settings)
+    run = steps.as_run(ATIF, task, identity, arm, steps.model_name(first.model), settings, cost)
     run.location = first.source.label
     return run
 
 
-def _mark_subagent(run: Run, part: Part, parent: Run, number: int) -> None:
+def _mark_subagent(run: Run, part: AtifTrajectory, parent: Run, number: int) -> None:
     name = describing.one_line(part.agent) or describing.one_line(part.document.get("trajectory_id"))
     run.label = f"subagent {number}: {name or part.source.path.name}"
     if part.place.keys:  # Embedded only: a subagent file keeps the id that it has when opened alone.
@@ -78,7 +79,7 @@ def _mark_subagent(run: Run, part: Part, parent: Run, number: int) -> None:
     run.settings |= describing.subagent_of(parent.label or parent.task, part.started_by)
 
 
-def _ending(steps: Steps, *, complete: bool) -> Ending:
+def _ending(steps: AtifSteps, *, complete: bool) -> Ending:
     """The ending, inferred from the last step."""
     reply = steps.requests[-1].reply if steps.requests else None
     if not complete:

@@ -8,7 +8,13 @@ from reverpi_tui.forensics.hashing import canonical, digest
 from reverpi_tui.forensics.model import SUMMARY, EventKind, Message, Raw, Reply, Request, ToolCall, ToolResult
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, as_tokens, dicts, dig
 from reverpi_tui.loaders.formats.atif import metrics
-from reverpi_tui.loaders.formats.atif.files import Part, is_copied, references_of, results_of, says_nothing
+from reverpi_tui.loaders.formats.atif.files import (
+    AtifTrajectory,
+    is_copied,
+    references_of,
+    results_of,
+    says_nothing,
+)
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.documents.transcript import Transcript
 from reverpi_tui.loaders.formats.messages.blocks import listed_calls
@@ -18,7 +24,7 @@ from reverpi_tui.loaders.source import Source
 _UUID_LENGTH = 32
 
 
-class Steps(Transcript):
+class AtifSteps(Transcript):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self.beginning: list[object] = []
@@ -29,7 +35,7 @@ class Steps(Transcript):
         """The requests of the agent (under False), and those of its inline subagents (under True)."""
         self._prompts: dict[tuple[str, Body], Message] = {}
 
-    def read(self, part: Part) -> None:
+    def read(self, part: AtifTrajectory) -> None:
         self.source = part.source
         if part.steps and is_copied(part.steps[0]):
             self.window.cut(0)
@@ -50,7 +56,7 @@ class Steps(Transcript):
         for detail in metrics.disagreements(part):
             self.problem("totals", detail)
 
-    def _step(self, step: Json, part: Part, raw: Raw) -> None:
+    def _step(self, step: Json, part: AtifTrajectory, raw: Raw) -> None:
         source = as_str(step.get("source"))
         if source == "agent":
             self._agent_step(step, part, raw)
@@ -97,7 +103,7 @@ class Steps(Transcript):
         for summary in summaries:
             self.window.append(Message("user", summary, change=SUMMARY if compacts else ""))
 
-    def _agent_step(self, step: Json, part: Part, raw: Raw) -> None:
+    def _agent_step(self, step: Json, part: AtifTrajectory, raw: Raw) -> None:
         calls = listed_calls(step)
         text = self.body(None if says_nothing(step) else step.get("message"))
         reply = Reply(text, self.body(step.get("reasoning_content")), calls)
@@ -134,7 +140,7 @@ class Steps(Transcript):
         earlier = (one for one in reversed(requests) if not time or (one.started or 0) <= time)
         return next(earlier, requests[-1] if requests else None)
 
-    def _request(self, step: Json, part: Part, raw: Raw) -> Request:
+    def _request(self, step: Json, part: AtifTrajectory, raw: Raw) -> Request:
         if (count := metrics.model_calls(step, part)) > 1:
             self.note("notice", f"This step stands for {count:,} model calls, and its usage is their sum")
         request = self.request(self.window.context(recorded=False), raw)

@@ -29,7 +29,7 @@ class Pieces(StreamedMessage):
         return self.first._replace(value=self.first.value | line)
 
 
-class Agent:
+class StreamAgent:
     def __init__(self, source: Source) -> None:
         self.log = SessionLog(source)
         self.requests: list[Request] = []

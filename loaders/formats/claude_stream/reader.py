@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Ending, Endpoint
 from reverpi_tui.forensics.shapes import as_str, dicts, dig
 from reverpi_tui.forensics.words import counted
-from reverpi_tui.loaders.formats.claude_stream.agents import Agent
-from reverpi_tui.loaders.formats.claude_stream.results import Bill, ending_of
+from reverpi_tui.loaders.formats.claude_stream.agents import StreamAgent
+from reverpi_tui.loaders.formats.claude_stream.results import ResultTotals, ending_of
 from reverpi_tui.loaders.formats.content import content_text
-from reverpi_tui.loaders.formats.describing import dollars
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import quote
 from reverpi_tui.loaders.formats.session_log.runs import Session
@@ -64,11 +63,11 @@ class _Reader:
     def __init__(self, source: Source, session: str, first: Record) -> None:
         self._source, self._session = source, session
         self._origin = [session, as_str(first.value.get("uuid"))]
-        self._main = Agent(source)
+        self._main = StreamAgent(source)
         self._agents = {"": self._main}
         """The agents, keyed by the id of the call that started each; "" is the main agent."""
-        self._billed_until: dict[Agent, int] = {}
-        self._bill = Bill(self._main.log)
+        self._billed_until: dict[StreamAgent, int] = {}
+        self._bill = ResultTotals(self._main.log)
         self._main.log.set("session", session)
         self._main.log.append(self._main.log.notice(first, _LACKING))
 
@@ -89,17 +88,17 @@ class _Reader:
             agent.take(record)
             self._returns(record, agent)
 
-    def _agent(self, record: Record) -> Agent:
+    def _agent(self, record: Record) -> StreamAgent:
         call = as_str(record.value.get("parent_tool_use_id"))
         if call not in self._agents:
-            log = self._agents.setdefault(call, Agent(self._source)).log
+            log = self._agents.setdefault(call, StreamAgent(self._source)).log
             log.set("session", self._session)
             log.set(SUBAGENT_OF, self._source.label)
             log.set(STARTED_BY, call)
             log.set("agent", record.value.get("subagent_type"))
         return self._agents[call]
 
-    def _returns(self, record: Record, caller: Agent) -> None:
+    def _returns(self, record: Record, caller: StreamAgent) -> None:
         """End the subagents whose calls this record answers.
 
         A subagent's last reply has no line: it is the result of the call that started it.
@@ -129,7 +128,7 @@ class _Reader:
         self._main.end(Entry(record.line, event=self._bill.settle(record), ending=ending))
 
     def sessions(self) -> Iterator[Session]:
-        self._main.log.set("cost", dollars(self._bill.cost))
+        self._main.log.set_cost(self._bill.cost)
         for call, agent in self._agents.items():
             agent.finish()
             label = f"subagent {quote(call)}" if call else agent.log.label("")
@@ -137,7 +136,7 @@ class _Reader:
                 self._own_up_to_stubs(agent, label)
                 yield Session(agent.log, [*self._origin, call], label)
 
-    def _own_up_to_stubs(self, agent: Agent, label: str) -> None:
+    def _own_up_to_stubs(self, agent: StreamAgent, label: str) -> None:
         """Mark output tokens as a lower bound, and warn, where a reply has no stop reason.
 
         Such a line was written before the reply's output was counted.

@@ -30,7 +30,7 @@ def ending_of(log: SessionLog, result: Json) -> Ending:
     return log.answered(quote(subtype), text)
 
 
-class Bill:
+class ResultTotals:
     """Reconciles the requests' usage with the totals on `result` lines.
 
     `modelUsage` and the cost run on from result to result, until a new process starts them again.

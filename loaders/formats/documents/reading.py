@@ -92,7 +92,7 @@ def read_document(source: Source) -> Parsed:
 
 
 @dataclass(frozen=True, slots=True)
-class Place:
+class DocumentPosition:
     """A position in a document. It holds none of the content."""
 
     name: str
@@ -100,11 +100,11 @@ class Place:
     keys: tuple[str | int, ...] = ()
 
     @classmethod
-    def of(cls, source: Source) -> "Place":
+    def of(cls, source: Source) -> "DocumentPosition":
         return cls(Path(source.label).name, lambda: parse(source.label, source.read(), exact=True).value)
 
-    def at(self, *keys: str | int) -> "Place":
-        return Place(self.name, self.reread, (*self.keys, *keys))
+    def at(self, *keys: str | int) -> "DocumentPosition":
+        return DocumentPosition(self.name, self.reread, (*self.keys, *keys))
 
     def raw(self, *keys: str | int) -> Raw:
         path = (*self.keys, *keys)
@@ -112,11 +112,11 @@ class Place:
         return Raw(label, partial(_record, self.name, self.reread, path))
 
 
-class Value(NamedTuple):
+class TopLevelValue(NamedTuple):
     """One of the JSON values at the top of a file."""
 
     value: Any
-    place: Place
+    place: DocumentPosition
     incomplete: bool = False
 
 
@@ -130,19 +130,22 @@ def is_json_lines(source: Source) -> bool:
     return bool(lines[1].strip()) and isinstance(parse_or_none(lines[0]), dict)
 
 
-def read_values(source: Source) -> Iterator[Value]:
+def read_values(source: Source) -> Iterator[TopLevelValue]:
     """Yield a file's top-level values: one document, JSON Lines, or indented objects one after another."""
     if is_json_lines(source):
         for record in source.records():
-            yield Value(record.value, Place(record.raw.label, partial(_parse_raw, record.raw)))
+            yield TopLevelValue(
+                record.value, DocumentPosition(record.raw.label, partial(_parse_raw, record.raw))
+            )
     elif several := _several(source):
         name = Path(source.label).name
         yield from (
-            Value(item, Place(name, partial(_several, source), (at,))) for at, item in enumerate(several)
+            TopLevelValue(item, DocumentPosition(name, partial(_several, source), (at,)))
+            for at, item in enumerate(several)
         )
     else:
         value, _, incomplete = read_document(source)
-        yield Value(value, Place.of(source), incomplete)
+        yield TopLevelValue(value, DocumentPosition.of(source), incomplete)
 
 
 def _parse_raw(raw: Raw) -> Any:

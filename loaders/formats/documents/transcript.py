@@ -24,7 +24,7 @@ from reverpi_tui.forensics.model import (
 from reverpi_tui.forensics.shapes import Json, as_list, as_str
 from reverpi_tui.loaders.formats import describing
 from reverpi_tui.loaders.formats.content import content_text
-from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
 from reverpi_tui.loaders.source import Source
 
 REJECTED = "The reply was rejected: it holds no valid action."
@@ -164,7 +164,7 @@ class Transcript:
         self.problem("result_without_call", f"a result answers the call {call_id[:80]!r}, which was not made")
         self.note("notice", "Result without a call", body, raw)
 
-    def records(self, items: object, place: Place) -> Iterator[tuple[Json, Raw]]:
+    def records(self, items: object, place: DocumentPosition) -> Iterator[tuple[Json, Raw]]:
         """The objects of a list. Anything else in it is kept as an unknown event."""
         listed = as_list(items)
         for index, item in enumerate(listed):
@@ -185,9 +185,17 @@ class Transcript:
         return as_str(configured) or next((request.model for request in self.requests if request.model), "")
 
     def as_run(
-        self, format_: str, task: str, identity: str, arm: Arm, model: str, settings: Mapping[str, object]
+        self,
+        format_: str,
+        task: str,
+        identity: str,
+        arm: Arm,
+        model: str,
+        settings: Mapping[str, object],
+        cost: float | None = None,
     ) -> Run:
         """Build a run that has only this arm."""
         run = Run(task, identity, format_, {MAIN: arm}, location=self.source.label, question=self.question)
         run.model, run.scripted, run.settings = model, describing.scripted(model), describing.shown(settings)
+        run.cost = cost
         return run

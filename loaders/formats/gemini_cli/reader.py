@@ -6,7 +6,7 @@ from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import Event
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts
 from reverpi_tui.forensics.words import counted
-from reverpi_tui.loaders.formats.documents.reading import Place, is_json_lines, read_document
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, is_json_lines, read_document
 from reverpi_tui.loaders.formats.gemini_cli.messages import Messages, is_reply
 from reverpi_tui.loaders.formats.neighbours import at_home, literally
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
@@ -28,7 +28,7 @@ def read_session(source: Source) -> Session:
 
 def _document_records(source: Source) -> Iterator[Record]:
     """Yield the older single document as the newer log's records: the header, then each message."""
-    document, place = as_dict(read_document(source).value), Place.of(source)
+    document, place = as_dict(read_document(source).value), DocumentPosition.of(source)
     yield Record(document | {"messages": None}, 0, place.raw())
     for at, message in enumerate(as_list(document.get("messages"))):
         yield Record(as_dict(message), 0, place.raw("messages", at))

@@ -12,8 +12,8 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list
 from reverpi_tui.loaders.containers.extraction import DAMAGE
-from reverpi_tui.loaders.containers.zip_members import Extractor, Member, list_members
-from reverpi_tui.loaders.formats.documents.reading import Place, Value, parse
+from reverpi_tui.loaders.containers.zip_members import Extractor, ZipMember, list_members
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, TopLevelValue, parse
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.source import Source
 
@@ -24,7 +24,7 @@ _SAMPLE = regex(
     re.DOTALL,
 )
 
-_Chunk = tuple[str, int, Member]
+_Chunk = tuple[str, int, ZipMember]
 """The sequence that a member continues and the index it starts at; no sequence for the sample itself."""
 
 
@@ -32,7 +32,7 @@ def is_log(source: Source) -> bool:
     return any(name in _HEADERS for name in list_members(source)[0])
 
 
-def read_log(source: Source) -> tuple[Json, Iterator[Value]]:
+def read_log(source: Source) -> tuple[Json, Iterator[TopLevelValue]]:
     """The header, and the samples one at a time, so that only one is ever in memory."""
     members, listed = list_members(source)
     if len(members) > limits.MAX_MEMBERS:
@@ -47,7 +47,7 @@ def read_log(source: Source) -> tuple[Json, Iterator[Value]]:
     return header, _samples(source, extractor, members)
 
 
-def _samples(source: Source, extractor: Extractor, members: dict[str, Member]) -> Iterator[Value]:
+def _samples(source: Source, extractor: Extractor, members: dict[str, ZipMember]) -> Iterator[TopLevelValue]:
     chunks: defaultdict[str, list[_Chunk]] = defaultdict(list)
     for name, member in members.items():
         if found := _SAMPLE.fullmatch(name):
@@ -56,8 +56,8 @@ def _samples(source: Source, extractor: Extractor, members: dict[str, Member]) -
         source.options.progress(done, len(chunks))
         sample, incomplete = _assemble(source, extractor, parts)
         if sample:
-            place = Place(f"{Path(source.label).name}/{name}", partial(_reread, source, parts))
-            yield Value(sample, place, incomplete)
+            place = DocumentPosition(f"{Path(source.label).name}/{name}", partial(_reread, source, parts))
+            yield TopLevelValue(sample, place, incomplete)
         elif not incomplete:
             source.warn(f"skipped {name[:200]!r}, which is empty or not a JSON object")
 
@@ -88,7 +88,7 @@ def _assemble(source: Source, extractor: Extractor, chunks: list[_Chunk]) -> tup
     return sample, incomplete
 
 
-def _read(source: Source, extractor: Extractor, member: Member) -> tuple[Any, bool]:
+def _read(source: Source, extractor: Extractor, member: ZipMember) -> tuple[Any, bool]:
     """A member's JSON, and whether any of it is lost."""
     within = replace(source, label=f"{source.label}/{member.name[:200]}")
     data, intact = extractor.extract(member)

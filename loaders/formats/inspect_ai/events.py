@@ -19,8 +19,8 @@ from reverpi_tui.forensics.usage import Cache, Usage, read_counts, read_usage, s
 from reverpi_tui.loaders.formats.calls import tools_body
 from reverpi_tui.loaders.formats.content import first_choice, reasoning_text
 from reverpi_tui.loaders.formats.describing import one_line
-from reverpi_tui.loaders.formats.documents.reading import Place
-from reverpi_tui.loaders.formats.inspect_ai.inputs import Lane
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
+from reverpi_tui.loaders.formats.inspect_ai.inputs import SampleLane
 from reverpi_tui.loaders.formats.inspect_ai.references import Known
 from reverpi_tui.loaders.reading.parsing import tool_arguments
 from reverpi_tui.loaders.reading.times import moment
@@ -46,7 +46,7 @@ TOKEN_FIELDS = ("input_tokens", "output_tokens")
 
 
 class _Span(NamedTuple):
-    lane: Lane
+    lane: SampleLane
     in_agent: bool = False
 
 
@@ -62,7 +62,7 @@ def usage_of(raw: object) -> Usage | None:
 class Events:
     def __init__(self, source: Source, sample: Json) -> None:
         self.known = Known(sample)
-        self.main = Lane(source, self.known)
+        self.main = SampleLane(source, self.known)
         self.lanes = [self.main]
         self.counts: Counter[str] = Counter()
         """The number of events of each kind, and of failed calls under `tool_error`."""
@@ -71,14 +71,14 @@ class Events:
         self.solver_tokens: Counter[str] = Counter()
         """The token sums without scorers and cached replies, which a sample's totals may leave out."""
         self._spans: dict[str, _Span] = {}
-        self._helpers: dict[tuple[Lane, str], Lane] = {}
+        self._helpers: dict[tuple[SampleLane, str], SampleLane] = {}
         self._sample = (
             as_str(sample.get("uuid")) and f"{sample['uuid']}:{sample.get('id')}:{sample.get('epoch')}"
         )
         self._with_event: set[ToolCall] = set()
         self._made_by: dict[ToolCall, Request] = {}
 
-    def read(self, events: object, place: Place, outer: Lane) -> None:
+    def read(self, events: object, place: DocumentPosition, outer: SampleLane) -> None:
         current = outer
         indexes = (index for index, event in enumerate(as_list(events)) if isinstance(event, dict))
         for (event, raw), index in zip(outer.records(events, place), indexes, strict=True):
@@ -100,7 +100,7 @@ class Events:
             elif kind not in _BOOKKEEPING:
                 self._notice(kind, event, lane, raw)
 
-    def _begin_span(self, event: Json, outer: Lane) -> None:
+    def _begin_span(self, event: Json, outer: SampleLane) -> None:
         parent = self._spans.get(as_str(event.get("parent_id")), _Span(outer))
         kind = as_str(event.get("type"))
         # An agent that is a step of the solver chain is the main agent.
@@ -114,10 +114,10 @@ class Events:
         if span_id := as_str(event.get("id")):
             self._spans[span_id] = span
 
-    def _side_lane(self, kind: str, event: Json, parent: Lane) -> Lane:
+    def _side_lane(self, kind: str, event: Json, parent: SampleLane) -> SampleLane:
         """A new lane for a subagent, tool or scorer. It becomes a run only if it makes a request."""
         name = f"{kind} {one_line(event.get('name') or event.get('function'))}".strip()
-        lane = Lane(parent.source, self.known, name, _speaking(parent))
+        lane = SampleLane(parent.source, self.known, name, _speaking(parent))
         lane.scores = parent.scores or kind == "scorer"
         if event.get("event") == "tool":
             lane.started_by = as_str(event.get("id"))
@@ -125,7 +125,7 @@ class Events:
             lane.started_by = parent.started_by
         return lane
 
-    def _asker(self, event: Json, lane: Lane) -> Lane:
+    def _asker(self, event: Json, lane: SampleLane) -> SampleLane:
         """The lane that a model event belongs to: the given one, or a helper's.
 
         An approver or a summariser asks the model from within the agent's span, and is not the agent.
@@ -148,7 +148,7 @@ class Events:
         calls = len(rest) if results and not self.counts["tool"] else len(results)
         return self.counts["tool"] + calls, self.counts["tool_error"] + sum(bool(r.is_error) for r in results)
 
-    def _model(self, event: Json, lane: Lane, raw: Raw) -> None:
+    def _model(self, event: Json, lane: SampleLane, raw: Raw) -> None:
         if not lane.requests and lane is not self.main:
             self.lanes.append(lane)
         if event.get("cache") == "read":
@@ -178,7 +178,7 @@ class Events:
         if not lane.scores and event.get("cache") != "read":
             self.solver_tokens.update(spent)
 
-    def reply(self, lane: Lane, request: Request, message: Json) -> Reply:
+    def reply(self, lane: SampleLane, request: Request, message: Json) -> Reply:
         calls = [self.known.call(call) for call in dicts(message.get("tool_calls"))]
         self.known.calls.update((call.id, call) for call in reversed(calls))
         self._made_by.update(dict.fromkeys(calls, request))
@@ -188,7 +188,7 @@ class Events:
         request.reply = Reply(lane.body(content), lane.body(thinking), [*hosted, *calls])
         return request.reply
 
-    def _tool(self, event: Json, lane: Lane, raw: Raw) -> None:
+    def _tool(self, event: Json, lane: SampleLane, raw: Raw) -> None:
         error = event.get("error")
         self.counts["tool_error"] += bool(error)
         body = lane.body(self.known.result_text(event.get("result"), error))
@@ -207,7 +207,7 @@ class Events:
             call.result = ToolResult(body, bool(error))
         request.raw.append(raw)
 
-    def _notice(self, kind: str, event: Json, lane: Lane, raw: Raw) -> None:
+    def _notice(self, kind: str, event: Json, lane: SampleLane, raw: Raw) -> None:
         if kind == "sample_limit":
             lane.limit = event
         lane = _speaking(lane)
@@ -225,14 +225,14 @@ class Events:
             lane.note("unknown", f"Event of the unknown type {kind[:60]!r}", raw=raw)
 
 
-def _hosted_call(lane: Lane, block: Json) -> ToolCall:
+def _hosted_call(lane: SampleLane, block: Json) -> ToolCall:
     """The call, with its result, of a tool that the provider ran. Both are in the reply's content."""
     result = ToolResult(lane.body(block.get("error") or block.get("result")), bool(block.get("error")))
     arguments = tool_arguments(block.get("arguments"))
     return ToolCall(as_str(block.get("id")), as_str(block.get("name")), arguments, result, hosted=True)
 
 
-def _speaking(lane: Lane) -> Lane:
+def _speaking(lane: SampleLane) -> SampleLane:
     """The lane, or the nearest one above it that has made a request."""
     return lane.parent if lane.parent and not lane.requests else lane
 

@@ -29,10 +29,12 @@ class _Thread:
     listed: list[Json] = field(default_factory=list)
 
 
-class Lane(Transcript):
+class SampleLane(Transcript):
     """The requests of one agent or scorer within a sample."""
 
-    def __init__(self, source: Source, known: Known, name: str = "", parent: "Lane | None" = None) -> None:
+    def __init__(
+        self, source: Source, known: Known, name: str = "", parent: "SampleLane | None" = None
+    ) -> None:
         super().__init__(source)
         self.name = name
         self.parent = parent

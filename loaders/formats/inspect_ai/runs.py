@@ -9,7 +9,7 @@ from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, dig
 from reverpi_tui.forensics.totals import add_totals
 from reverpi_tui.loaders.containers import ZIP_MAGIC
 from reverpi_tui.loaders.formats.describing import one_line
-from reverpi_tui.loaders.formats.documents.reading import Place, Value, read_document
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, TopLevelValue, read_document
 from reverpi_tui.loaders.formats.documents.sniffing import INSPECT
 from reverpi_tui.loaders.formats.inspect_ai.outcome import judge
 from reverpi_tui.loaders.formats.inspect_ai.samples import Sample, read_sample
@@ -43,16 +43,16 @@ def read_runs(source: Source) -> Recording:
     )
 
 
-def _read_json_log(source: Source) -> tuple[Json, Iterator[Value]]:
+def _read_json_log(source: Source) -> tuple[Json, Iterator[TopLevelValue]]:
     value, _, incomplete = read_document(source)
-    header, place = as_dict(value), Place.of(source)
+    header, place = as_dict(value), DocumentPosition.of(source)
     listed = as_list(header.get("samples"))
 
-    def samples() -> Iterator[Value]:
+    def samples() -> Iterator[TopLevelValue]:
         for index, sample in enumerate(listed):
             source.options.progress(index, len(listed))
             if isinstance(sample, dict) and sample:
-                yield Value(sample, place.at("samples", index), incomplete)
+                yield TopLevelValue(sample, place.at("samples", index), incomplete)
             else:
                 source.warn(f"skipped sample {index + 1}, which is empty or not a JSON object")
 

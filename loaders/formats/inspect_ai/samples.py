@@ -12,7 +12,7 @@ from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.usage import sum_usage
 from reverpi_tui.loaders.formats import describing
 from reverpi_tui.loaders.formats.content import first_choice
-from reverpi_tui.loaders.formats.documents.reading import Place, Value
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, TopLevelValue
 from reverpi_tui.loaders.formats.documents.sniffing import INSPECT
 from reverpi_tui.loaders.formats.inspect_ai.events import TOKEN_FIELDS, Events, usage_of
 from reverpi_tui.loaders.formats.inspect_ai.outcome import invalidate, passed, sample_ending, side_ending
@@ -30,7 +30,7 @@ class Sample(NamedTuple):
     problems: list[Problem]
 
 
-def read_sample(source: Source, header: Json, stored: Value) -> Sample:
+def read_sample(source: Source, header: Json, stored: TopLevelValue) -> Sample:
     sample = stored.value
     events = _read_events(source.quietly(), stored)
     scores = {scorer: dig(score, "value") for scorer, score in _recorded_scores(sample).items()}
@@ -56,7 +56,7 @@ def read_sample(source: Source, header: Json, stored: Value) -> Sample:
     return Sample(runs, scores, totals, problems)
 
 
-def _read_events(source: Source, stored: Value) -> Events:
+def _read_events(source: Source, stored: TopLevelValue) -> Events:
     sample, place = stored.value, stored.place
     events = Events(source, sample)
     for index, retry in enumerate(as_list(sample.get("error_retries"))):
@@ -76,7 +76,7 @@ def _read_events(source: Source, stored: Value) -> Events:
     return events
 
 
-def _read_final_conversation(events: Events, sample: Json, place: Place) -> None:
+def _read_final_conversation(events: Events, sample: Json, place: DocumentPosition) -> None:
     """Rebuild the requests from the final messages, for a sample without model events.
 
     That is a log from before events were kept, or a sample that is cut off before its events.
@@ -96,7 +96,7 @@ def _recorded_scores(sample: Json) -> Json:
     return as_dict(sample.get("scores")) or ({"score": sample["score"]} if sample.get("score") else {})
 
 
-def _main_run(events: Events, header: Json, stored: Value, scores: Json) -> Run:
+def _main_run(events: Events, header: Json, stored: TopLevelValue, scores: Json) -> Run:
     sample, lane, spec = stored.value, events.main, as_dict(header.get("eval"))
     task = describing.one_line(sample.get("id")) or stored.place.raw().label
     epoch = as_count(sample.get("epoch")) or 1

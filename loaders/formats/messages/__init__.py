@@ -9,11 +9,16 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording
 from reverpi_tui.forensics.shapes import Json, too_deep
 from reverpi_tui.loaders.formats.describing import task_from_name
-from reverpi_tui.loaders.formats.documents.reading import Place, Value, is_json_lines, read_values
+from reverpi_tui.loaders.formats.documents.reading import (
+    DocumentPosition,
+    TopLevelValue,
+    is_json_lines,
+    read_values,
+)
 from reverpi_tui.loaders.formats.documents.sniffing import top_values
 from reverpi_tui.loaders.formats.messages.runs import Placed, read_conversations
 from reverpi_tui.loaders.formats.messages.turns import is_message
-from reverpi_tui.loaders.formats.messages.wrappers import Conversation, conversations, holds_messages
+from reverpi_tui.loaders.formats.messages.wrappers import WrappedMessages, conversations, holds_messages
 from reverpi_tui.loaders.source import Source
 
 NAME = "messages"
@@ -44,7 +49,7 @@ def load_messages(messages: object, **about: object) -> Recording:
     if too_deep(value):
         raise InputError(_IN_MEMORY, "they are nested too deep")
     source = Source(Path(_IN_MEMORY), _IN_MEMORY)
-    found = _of_values(source, iter([Value(value, Place(_IN_MEMORY, lambda: value))]))
+    found = _of_values(source, iter([TopLevelValue(value, DocumentPosition(_IN_MEMORY, lambda: value))]))
     recording = read_conversations(source, found, "conversation")
     recording.warnings = source.warnings
     return recording
@@ -68,7 +73,7 @@ def _one_a_line(source: Source) -> bool:
     return source.path.suffix == ".jsonl" and all(map(is_message, values)) and bool(values)
 
 
-def _of_values(source: Source, values: Iterator[Value]) -> Iterator[Placed]:
+def _of_values(source: Source, values: Iterator[TopLevelValue]) -> Iterator[Placed]:
     for value, place, _ in values:
         found = None
         for found in conversations(value):
@@ -77,7 +82,7 @@ def _of_values(source: Source, values: Iterator[Value]) -> Iterator[Placed]:
             source.warn(f"skipped {place.name}, which holds no messages")
 
 
-def _of_lines(values: Iterator[Value]) -> Placed:
+def _of_lines(values: Iterator[TopLevelValue]) -> Placed:
     """The conversation in a file of one message a line.
 
     A line that is no message, such as a header or a last one with the outcome, goes into the wrapper.
@@ -90,4 +95,4 @@ def _of_lines(values: Iterator[Value]) -> Placed:
             places.append(place)
         else:
             wrapper |= value
-    return Conversation(messages, [()] * len(messages), wrapper), places
+    return WrappedMessages(messages, [()] * len(messages), wrapper), places

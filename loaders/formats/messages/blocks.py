@@ -15,32 +15,32 @@ _ARGUMENT_KEYS = ("arguments", "input", "args", "parameters")
 _ID_KEYS = ("tool_call_id", "tool_use_id", "toolCallId", "toolUseId", "call_id")
 
 
-class Result(NamedTuple):
+class ResultBlock(NamedTuple):
     call_id: str
     name: str
     text: str
     is_error: bool | None = None
 
 
-class Call(NamedTuple):
+class CallBlock(NamedTuple):
     id: str
     name: str
     arguments: Any
     hosted: bool = False
-    result: Result | None = None
+    result: ResultBlock | None = None
     """The result of a hosted call; no other call comes with its result."""
 
     def as_tool_call(self) -> ToolCall:
         return ToolCall(self.id, self.name, tool_arguments(self.arguments))
 
 
-def split_blocks(content: object) -> tuple[object, list[Call], list[Result]]:
+def split_blocks(content: object) -> tuple[object, list[CallBlock], list[ResultBlock]]:
     """Split content into the blocks left for `content_text`, the calls, and the results."""
     if not isinstance(content, list):
         return content, [], []
     rest: list[object] = []
-    calls: list[Call] = []
-    results: list[Result] = []
+    calls: list[CallBlock] = []
+    results: list[ResultBlock] = []
     for block in content:
         fields = as_dict(block)
         kind = as_str(fields.get("type"))
@@ -49,34 +49,34 @@ def split_blocks(content: object) -> tuple[object, list[Call], list[Result]]:
         elif result := fields if kind in _RESULT_TYPES else _under(fields, _RESULT_KEYS):
             results.append(_block_result(result))
         elif outcome := hosted_result(fields):
-            hosted = Result(as_str(fields.get("tool_use_id")), "", *outcome)
+            hosted = ResultBlock(as_str(fields.get("tool_use_id")), "", *outcome)
             calls = [call._replace(result=hosted) if call.id == hosted.call_id else call for call in calls]
         else:
             rest.append(_plain(block))
     return rest, calls, results
 
 
-def call_in(record: Json) -> Call:
+def call_in(record: Json) -> CallBlock:
     inner = as_dict(record.get("function")) or as_dict(record.get("custom")) or record
     arguments = next((inner[key] for key in _ARGUMENT_KEYS if key in inner), None)
     name = as_str(
         inner.get("name") or inner.get("toolName") or record.get("function") or record.get("function_name")
     )
-    return Call(id_of(record, "id"), name, arguments)
+    return CallBlock(id_of(record, "id"), name, arguments)
 
 
 def listed_calls(message: Json) -> list[ToolCall]:
     return [call_in(record).as_tool_call() for record in dicts(message.get("tool_calls"))]
 
 
-def result_in(message: Json, text: str) -> Result:
+def result_in(message: Json, text: str) -> ResultBlock:
     """The result in a tool's own message."""
-    return Result(
+    return ResultBlock(
         id_of(message), as_str(message.get("name") or message.get("toolName")), text, _flag(message)
     )
 
 
-def _block_result(block: Json) -> Result:
+def _block_result(block: Json) -> ResultBlock:
     given = next((block[key] for key in ("content", "response", "result", "output") if key in block), None)
     fields, flag = as_dict(given), _flag(block)
     if "value" in fields and as_str(fields.get("type")):  # The AI SDK's typed output.
@@ -86,7 +86,7 @@ def _block_result(block: Json) -> Result:
     if flag is None and block.get("type") == "tool_result":
         flag = False  # Anthropic's API leaves the flag out when it is false.
     text = content_text([_plain(part) for part in given] if isinstance(given, list) else given)
-    return Result(id_of(block, "id"), as_str(block.get("name") or block.get("toolName")), text, flag)
+    return ResultBlock(id_of(block, "id"), as_str(block.get("name") or block.get("toolName")), text, flag)
 
 
 def _plain(block: object) -> object:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from reverpi_tui.forensics.model import Context, Message, Raw, Reply, Request, ToolCall, ToolResult
 from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.documents.transcript import Transcript
-from reverpi_tui.loaders.formats.messages.blocks import Call, Result
+from reverpi_tui.loaders.formats.messages.blocks import CallBlock, ResultBlock
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.source import Source
 
@@ -44,7 +44,7 @@ class Dialogue(Transcript):
         self._by_id.update((call.id, call) for call in own)
         return request
 
-    def answer(self, result: Result, raw: Raw | None) -> Message:
+    def answer(self, result: ResultBlock, raw: Raw | None) -> Message:
         """Give a result to its call: by id, else by name, else to the first that is open."""
         body = self.body(result.text)
         if result.call_id:
@@ -62,7 +62,7 @@ class Dialogue(Transcript):
             self.unanswered = [other for other in self.unanswered if other is not call]
         return Message("tool", body, answers=call)
 
-    def _call(self, call: Call, fallback_id: str) -> ToolCall:
+    def _call(self, call: CallBlock, fallback_id: str) -> ToolCall:
         made = tool_call(self.source.texts, call.id or fallback_id, call.name, call.arguments)
         made.hosted = call.hosted
         made.result = ToolResult(self.body(call.result.text), call.result.is_error) if call.result else None

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from reverpi_tui.forensics.model import BY_PROJECTION, Message, Raw, ToolCall, ToolResult
 from reverpi_tui.forensics.sequences import equal_start
-from reverpi_tui.loaders.formats.messages.blocks import Call, Result
+from reverpi_tui.loaders.formats.messages.blocks import CallBlock, ResultBlock
 from reverpi_tui.loaders.formats.messages.dialogue import Dialogue
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.source import Source
@@ -69,7 +69,7 @@ class Resending(Dialogue):
         self.note_prompt(message, raw)
         return message
 
-    def _made_call(self, call: Call) -> ToolCall:
+    def _made_call(self, call: CallBlock) -> ToolCall:
         """The matching call of an earlier reply, or a new one where the conversation was given as input."""
         made = self._by_id.get(call.id) or next(
             (item for item in self._asked if item.name == call.name), None
@@ -79,7 +79,7 @@ class Resending(Dialogue):
         self._asked = [item for item in self._asked if item is not made]
         return made
 
-    def _result(self, turn: Turn, result: Result) -> Message:
+    def _result(self, turn: Turn, result: ResultBlock) -> Message:
         body = self.body(self._whole.get(result.call_id, turn.text))
         fitting = [call for call in self._asked if call.id == result.call_id]
         call = next(iter(fitting), self._by_id.get(result.call_id))

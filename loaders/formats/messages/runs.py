@@ -14,16 +14,16 @@ from reverpi_tui.forensics.usage import states_tokens
 from reverpi_tui.loaders.formats import describing
 from reverpi_tui.loaders.formats.calls import tools_body
 from reverpi_tui.loaders.formats.content import content_text, first
-from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
 from reverpi_tui.loaders.formats.documents.sniffing import MINI_SWE_AGENT
 from reverpi_tui.loaders.formats.messages import outcome
 from reverpi_tui.loaders.formats.messages.dialogue import Dialogue
 from reverpi_tui.loaders.formats.messages.turns import Turn, turns_of
-from reverpi_tui.loaders.formats.messages.wrappers import Conversation, given_usage, usage_in
+from reverpi_tui.loaders.formats.messages.wrappers import WrappedMessages, given_usage, usage_in
 from reverpi_tui.loaders.reading.times import elapsed, epoch_seconds
 from reverpi_tui.loaders.source import Source
 
-Placed = tuple[Conversation, list[Place]]
+Placed = tuple[WrappedMessages, list[DocumentPosition]]
 """A conversation, with the place that each of its paths starts from."""
 
 _CHAT = "openai-chat"
@@ -93,7 +93,9 @@ def _without_earlier_requests(read: list[_Read]) -> list[_Read]:
     return [item for item in read if item.run not in continued]
 
 
-def _read(source: Source, found: Conversation, places: list[Place], problems: list[Problem]) -> _Read:
+def _read(
+    source: Source, found: WrappedMessages, places: list[DocumentPosition], problems: list[Problem]
+) -> _Read:
     dialogue, wrapper = Dialogue(source), found.wrapper
     raws = [place.raw(*path) for place, path in zip(places, found.paths, strict=True)]
     errors_by_text, last, asked = outcome.is_tau_bench(wrapper), Turn(""), None
@@ -128,7 +130,7 @@ def _describe(dialogue: Dialogue, request: Request, record: Json) -> None:
         request.reply.stop = as_str(first(record, "finish_reason", "stop_reason")) or request.reply.stop
 
 
-def _run(source: Source, found: Conversation, arm: Arm, dialogue: Dialogue) -> Run:
+def _run(source: Source, found: WrappedMessages, arm: Arm, dialogue: Dialogue) -> Run:
     wrapper = found.wrapper
     task, trial = outcome.task_of(wrapper, stored_response=bool(found.response)), outcome.trial_of(wrapper)
     ids = [call.id for _, call in arm.calls()]
@@ -139,23 +141,24 @@ def _run(source: Source, found: Conversation, arm: Arm, dialogue: Dialogue) -> R
     tools = tools_body(source.texts, wrapper.get("tools"))
     for request in arm.requests:
         request.tools = tools
+    cost = describing.recorded_amount(wrapper.get("cost"))
     settings = {
         "trial number": trial,
         "condition": wrapper.get("condition") or wrapper.get("experiment") or wrapper.get("variant"),
         **outcome.verdict_values(wrapper),
-        "cost": describing.dollars(wrapper.get("cost")),
+        "cost": describing.dollars(cost),
         "temperature": wrapper.get("temperature"),
         "tools": ", ".join(
             as_str(dig(tool, "function", "name") or tool.get("name")) for tool in dicts(wrapper.get("tools"))
         ),
     }
     identity, model = _identity(found, task, trial, arm, dialogue), dialogue.model_name(wrapper.get("model"))
-    run = dialogue.as_run(_dialect(found), task, identity, arm, model, settings)
+    run = dialogue.as_run(_dialect(found), task, identity, arm, model, settings, cost)
     run.trial, run.scripted = trial, wrapper.get("scripted") is True or run.scripted
     return run
 
 
-def _identity(found: Conversation, task: str, trial: str, arm: Arm, dialogue: Dialogue) -> str:
+def _identity(found: WrappedMessages, task: str, trial: str, arm: Arm, dialogue: Dialogue) -> str:
     messages = dicts(found.messages)
     if not found.wrapper and [message.get("role") for message in messages[:2]] == ["system", "user"]:
         # Such a list was once read as mini-swe-agent's, and notes hang on the id that it had.
@@ -173,7 +176,7 @@ def conversation_identity(task: str, trial: str, question: Body | None, arm: Arm
     return digest(["messages", task, trial, question.text if question else "", opening])
 
 
-def _dialect(found: Conversation) -> str:
+def _dialect(found: WrappedMessages) -> str:
     for message in dicts(found.messages):
         kinds = {
             as_str(message.get("type")),

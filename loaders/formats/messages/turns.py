@@ -17,7 +17,13 @@ from reverpi_tui.loaders.formats.content import (
     item_reasoning,
     reasoning_of,
 )
-from reverpi_tui.loaders.formats.messages.blocks import Call, Result, call_in, result_in, split_blocks
+from reverpi_tui.loaders.formats.messages.blocks import (
+    CallBlock,
+    ResultBlock,
+    call_in,
+    result_in,
+    split_blocks,
+)
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 
 _ROLES = {
@@ -44,8 +50,8 @@ class Turn:
     """`system`, `user`, `assistant` or `tool`; the record's own word for any other; empty for no message."""
     text: str = ""
     reasoning: str = ""
-    calls: list[Call] = field(default_factory=list)
-    result: Result | None = None
+    calls: list[CallBlock] = field(default_factory=list)
+    result: ResultBlock | None = None
     """For a tool's turn: which call it answers, and its flag."""
     record: Json = field(default_factory=dict)
     """The message that the turn came from, for its usage, time and model."""
@@ -142,15 +148,17 @@ def _responses_item(item: Json) -> _Item:
     if kind == "reasoning":
         return _Item([Turn("assistant", reasoning=item_reasoning(item))], joins=True)
     if kind.endswith("_output"):
-        result = Result(name, "", content_text(item.get("output")), as_bool(item.get("is_error")))
+        result = ResultBlock(name, "", content_text(item.get("output")), as_bool(item.get("is_error")))
         return _Item([Turn("tool", result.text, result=result)])
     arguments = next((item[key] for key in _ARGUMENT_KEYS if key in item), None)
-    call = Call(name, as_str(item.get("name")) or kind.removesuffix("_call"), arguments)
+    call = CallBlock(name, as_str(item.get("name")) or kind.removesuffix("_call"), arguments)
     # Nobody could answer a call without an id, so the provider did.
     if not call_id and kind not in ("function_call", "custom_tool_call"):
         text = content_text(first(item, "error", "output", "outputs", "results"))
         failed = bool(item.get("error")) or item.get("status") == "failed"
-        call = call._replace(hosted=True, result=Result(name, "", text, failed) if text or failed else None)
+        call = call._replace(
+            hosted=True, result=ResultBlock(name, "", text, failed) if text or failed else None
+        )
     return _Item([Turn("assistant", calls=[call])], joins=True)
 
 
@@ -182,7 +190,7 @@ def plain_reply(message: Json) -> Turn:
     return _reply(message, content_text(rest), rest, calls)
 
 
-def _reply(message: Json, text: str, blocks: object, calls: list[Call]) -> Turn:
+def _reply(message: Json, text: str, blocks: object, calls: list[CallBlock]) -> Turn:
     listed = message.get("tool_calls") or dig(message, "additional_kwargs", "tool_calls")
     listed = parse_or_none(listed) if isinstance(listed, str) else listed
     known = {call.id for call in calls} - {""}
@@ -205,8 +213,8 @@ def _untagged(reply: Turn) -> Turn:
     return reply
 
 
-def _written_calls(text: str) -> Iterator[Call]:
+def _written_calls(text: str) -> Iterator[CallBlock]:
     """Parse the call, or list of calls, written as JSON in a text. Other text is a call without a name."""
     value = parse_or_none(text)
     named = [item for item in dicts(value if isinstance(value, list) else [value]) if "name" in item]
-    yield from map(call_in, named) if named else [Call("", UNNAMED_TOOL, text.strip())]
+    yield from map(call_in, named) if named else [CallBlock("", UNNAMED_TOOL, text.strip())]

@@ -30,7 +30,7 @@ _DEEPEST = 2
 _LOOKED_AT = 8
 
 
-class Conversation(NamedTuple):
+class WrappedMessages(NamedTuple):
     messages: list[Any]
     paths: list[Path]
     """Where each message stands in the value."""
@@ -45,10 +45,10 @@ class Conversation(NamedTuple):
         return bool(self.response or as_dict(self.wrapper.get("request")))
 
 
-def conversations(value: object, at: Path = (), depth: int = 0) -> Iterator[Conversation]:
+def conversations(value: object, at: Path = (), depth: int = 0) -> Iterator[WrappedMessages]:
     """Yield the conversations in a value: one list, bare or wrapped, or a list or object of those."""
     if holds_messages(value):
-        yield Conversation(as_list(value), [(*at, index) for index in range(len(as_list(value)))], {})
+        yield WrappedMessages(as_list(value), [(*at, index) for index in range(len(as_list(value)))], {})
     elif isinstance(value, dict) and (found := _wrapped(value, at)):
         yield found
     elif depth < _DEEPEST and isinstance(value, list | dict):
@@ -69,7 +69,7 @@ def holds_messages(value: object) -> bool:
     return bool(start) and 2 * sum(map(is_message, start)) >= len(start) + (len(start) == 1)
 
 
-def _wrapped(wrapper: Json, at: Path) -> Conversation | None:
+def _wrapped(wrapper: Json, at: Path) -> WrappedMessages | None:
     inner = next((key for key in _REQUEST_KEYS if isinstance(wrapper.get(key), dict)), None)
     request, base = (wrapper[inner], (*at, inner)) if inner else (wrapper, at)
     keys = [*_USUAL_KEYS, *(key for key in request if key not in _NOT_THE_CONVERSATION)]
@@ -86,7 +86,7 @@ def _wrapped(wrapper: Json, at: Path) -> Conversation | None:
         text = as_dict(request[system]).get("parts", request[system])
         found.insert(0, ({"role": "system", "content": text}, (*base, system)))
     messages, paths = zip(*found, *ending, strict=True)
-    return Conversation(list(messages), list(paths), request | wrapper, response)
+    return WrappedMessages(list(messages), list(paths), request | wrapper, response)
 
 
 def _listed(value: object, key: str) -> object:

@@ -6,7 +6,7 @@ from reverpi_tui.forensics.model import Arm, Ending, Event, Message, Raw, Reques
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str, dig
 from reverpi_tui.loaders.formats.content import content_text
-from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
 from reverpi_tui.loaders.formats.documents.transcript import REJECTED, Transcript
 from reverpi_tui.loaders.formats.messages.wrappers import usage_in
 from reverpi_tui.loaders.formats.mini_swe_agent.replies import (
@@ -29,7 +29,7 @@ _RANDOM_ID_LENGTH = 20
 _TIMED_OUT = "</command> timed out and has been killed"
 
 
-class Conversation(Transcript):
+class MiniConversation(Transcript):
     def __init__(self, source: Source, info: Json) -> None:
         super().__init__(source)
         self.status = as_str(info.get("exit_status"))
@@ -46,7 +46,7 @@ class Conversation(Transcript):
         self._complaint_due = False
         self._exit_note: Event | None = None
 
-    def read(self, messages: object, place: Place) -> None:
+    def read(self, messages: object, place: DocumentPosition) -> None:
         last = next(reversed(as_list(messages)), None)
         for message, raw in self.records(messages, place):
             if self._exit_note:  # An interactive run can go on with a new task.

@@ -9,10 +9,10 @@ from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_number, as_str, dig
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.loaders.formats import describing
-from reverpi_tui.loaders.formats.documents.reading import Place, read_document
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, read_document
 from reverpi_tui.loaders.formats.documents.sniffing import MINI_SWE_AGENT
 from reverpi_tui.loaders.formats.documents.transcript import NO_END
-from reverpi_tui.loaders.formats.mini_swe_agent.conversation import SUBMITTED, Conversation
+from reverpi_tui.loaders.formats.mini_swe_agent.conversation import SUBMITTED, MiniConversation
 from reverpi_tui.loaders.reading.times import seconds_between
 from reverpi_tui.loaders.source import Source
 
@@ -36,8 +36,8 @@ def read_runs(source: Source) -> Recording:
     if not as_list(document.get("messages")) and not info.get("exit_status"):
         raise InputError(source.label, "holds no readable messages")
 
-    place = Place.of(source)
-    conversation = Conversation(source, info)
+    place = DocumentPosition.of(source)
+    conversation = MiniConversation(source, info)
     conversation.read(document.get("messages"), place if isinstance(value, list) else place.at("messages"))
     ending = _ending(conversation, info)
     api_calls = as_count(dig(info, "model_stats", "api_calls"))
@@ -55,7 +55,7 @@ def read_runs(source: Source) -> Recording:
     return Recording(MINI_SWE_AGENT, source.label, [run], totals, problems=conversation.problems)
 
 
-def _run(conversation: Conversation, document: Json, ending: Ending) -> Run:
+def _run(conversation: MiniConversation, document: Json, ending: Ending) -> Run:
     info = as_dict(document.get("info"))
     config = as_dict(info.get("config"))
     agent = as_dict(config.get("agent"))
@@ -63,11 +63,12 @@ def _run(conversation: Conversation, document: Json, ending: Ending) -> Run:
     arm.cap = as_count(agent.get("step_limit")) or None
     model = conversation.model_name(dig(config, "model", "model_name"))
     api_calls = as_count(dig(info, "model_stats", "api_calls")) or 0
+    cost = describing.recorded_amount(dig(info, "model_stats", "instance_cost"))
     settings = {
         "agent": f"mini-swe-agent {as_str(info.get('mini_version'))}",
         "step limit": arm.cap,
         "cost limit": describing.dollars(agent.get("cost_limit")),
-        "cost": describing.dollars(dig(info, "model_stats", "instance_cost")),
+        "cost": describing.dollars(cost),
         "temperature": dig(config, "model", "model_kwargs", "temperature"),
         "image": dig(config, "environment", "image"),
         "duration": describing.duration(seconds_between(*conversation.times)),
@@ -76,7 +77,7 @@ def _run(conversation: Conversation, document: Json, ending: Ending) -> Run:
     prompt = conversation.question.text if conversation.question else ""
     task = describing.one_line(document.get("instance_id")) or describing.task_from_name(conversation.source)
     identity = digest([MINI_SWE_AGENT, model, prompt, conversation.first_reply])
-    run = conversation.as_run(MINI_SWE_AGENT, task, identity, arm, model, settings)
+    run = conversation.as_run(MINI_SWE_AGENT, task, identity, arm, model, settings, cost)
     run.question = conversation.body(_task_text(prompt, as_str(agent.get("instance_template")))) or None
     run.scripted = describing.scripted(model, as_str(config.get("model_type")))
     return run
@@ -93,7 +94,7 @@ def _task_text(prompt: str, template: str) -> str:
     return found or prompt
 
 
-def _ending(conversation: Conversation, info: Json) -> Ending:
+def _ending(conversation: MiniConversation, info: Json) -> Ending:
     status = conversation.status
     if status == SUBMITTED:
         return Ending(Endpoint.ANSWERED, status, answer=conversation.body(conversation.submission))
@@ -113,7 +114,7 @@ def _limit_reached(info: Json) -> str:
     return "A step or cost limit was reached."
 
 
-def _check_totals(conversation: Conversation, info: Json) -> None:
+def _check_totals(conversation: MiniConversation, info: Json) -> None:
     """Report totals that fall short of the replies. They may be higher: failed calls leave no message."""
     api_calls = as_count(dig(info, "model_stats", "api_calls"))
     if api_calls is not None and api_calls < conversation.replies:

@@ -17,7 +17,7 @@ from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, dicts
 from reverpi_tui.forensics.usage import Usage, service_of, sum_usage
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.content import content_text, first
-from reverpi_tui.loaders.formats.describing import CLEARED_RESULT, OUTPUT_LIMIT, dollars
+from reverpi_tui.loaders.formats.describing import CLEARED_RESULT, OUTPUT_LIMIT
 from reverpi_tui.loaders.formats.opencode import version_2
 from reverpi_tui.loaders.formats.opencode.parts import of_type, result_text, steps_of, text_of, with_total
 from reverpi_tui.loaders.formats.opencode.sources import Stored
@@ -34,7 +34,7 @@ def time_of(fields: object, name: str = "created") -> float | None:
     return moment(as_number(dig(fields, "time", name)))
 
 
-class Reader:
+class OpenCodeReader:
     def __init__(self, source: Source, session: Stored, owners: dict[str, str]) -> None:
         """Start reading a session. `owners` maps each message to the session that first had it."""
         self.log = SessionLog(source)
@@ -62,7 +62,7 @@ class Reader:
             elif value["type"] not in version_2.BOOKKEEPING:
                 self._message(record, version_2.info_of(value), version_2.parts_of(value))
         self._revert(as_dict(info.get("revert")))
-        log.set("cost", dollars(self._cost))
+        log.set_cost(self._cost)
         log.finish()
         for entry in self._not_requests:  # After `finish`, which makes messages from the requests.
             entry.request = None

@@ -9,7 +9,7 @@ from reverpi_tui.forensics.shapes import as_str
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
 from reverpi_tui.loaders.containers.private import EXTRACT, is_extract
-from reverpi_tui.loaders.formats.opencode.reader import Reader, time_of
+from reverpi_tui.loaders.formats.opencode.reader import OpenCodeReader, time_of
 from reverpi_tui.loaders.formats.opencode.sources import from_database, from_exports
 from reverpi_tui.loaders.formats.session_log.empty import NoSessionError
 from reverpi_tui.loaders.formats.session_log.log import quote
@@ -29,7 +29,7 @@ def read_recording(name: str, source: Source) -> Recording:
     problems = []
     for done, session in enumerate(sessions):
         source.options.progress(done, len(sessions))
-        reader, key = Reader(source, session, owners), as_str(session.info.get("id"))
+        reader, key = OpenCodeReader(source, session, owners), as_str(session.info.get("id"))
         log = reader.read()
         log.set("parent session", session.info.get("parentID"))
         log.set(STARTED_BY, starting_calls.get(key))

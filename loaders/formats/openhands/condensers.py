@@ -26,7 +26,7 @@ _RECORDING = (
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Item:
+class CountedEvent:
     """One event as a condenser counts it. The calls of one reply share an entry."""
 
     id: object
@@ -77,23 +77,25 @@ class View:
     """The events that are still remembered, and what of them the next request sends."""
 
     def __init__(self, config: Json, placeholder: Body) -> None:
-        self.items: list[Item] = []
+        self.items: list[CountedEvent] = []
         self.restored: list[Entry] = []
         """The entries that the agent puts back in front when a condenser has dropped them."""
         self.longest = 0
         """The most events that any request had before it."""
         self._stages = [stage for stage in stages(config) if is_determined(stage)]
         self._placeholder = placeholder
-        self._summary: Item | None = None
+        self._summary: CountedEvent | None = None
         self._answered: set[Entry] = set()
         self._masked: set[Entry] = set()
 
-    def add(self, item: Item) -> None:
+    def add(self, item: CountedEvent) -> None:
         self.items.append(item)
         if item.reply:
             self._answered.add(item.reply)
 
-    def condense(self, forgotten: Container[object], summary: Item | None, offset: int) -> tuple[int, Change]:
+    def condense(
+        self, forgotten: Container[object], summary: CountedEvent | None, offset: int
+    ) -> tuple[int, Change]:
         """Apply a condensation, and return the number of events dropped and the change to the context.
 
         A new summary takes the place of the one before.
@@ -132,7 +134,7 @@ class View:
         kept = self._sent(items) if len(items) < len(self.items) else None
         return partial(_apply, swaps, kept) if swaps or kept is not None else None
 
-    def _sent(self, items: list[Item]) -> list[Entry]:
+    def _sent(self, items: list[CountedEvent]) -> list[Entry]:
         """The entries sent for these events: no call without its result, and no result without its call."""
         entries = {item.entry for item in items}
         unanswered = self._answered - {item.reply for item in items}

@@ -8,7 +8,7 @@ from reverpi_tui.forensics.usage import Cache, Usage, read_counts, read_usage, s
 
 
 @dataclass(eq=False)
-class Spending:
+class ResponseCounts:
     """One response's counts."""
 
     counts: Json
@@ -31,9 +31,9 @@ class Spending:
         return read_usage(self.counts, Cache.WRITES_APART if writes_apart else None, service=self.service)
 
 
-def of_response(response: Json, role: str = "") -> Spending:
+def of_response(response: Json, role: str = "") -> ResponseCounts:
     name, model = as_str(response.get("id")), as_str(response.get("model"))
-    return Spending(
+    return ResponseCounts(
         as_dict(response.get("usage")), name, model, role, service_of(response.get("service_tier"))
     )
 
@@ -46,7 +46,7 @@ def metrics_by_role(about: Json) -> dict[str, Json]:
     return {role: as_dict(metrics) for role, metrics in given.items()}
 
 
-def listed_spending(roles: Mapping[str, Json]) -> list[Spending]:
+def listed_spending(roles: Mapping[str, Json]) -> list[ResponseCounts]:
     """The token counts of every response that the metrics list.
 
     An evaluation keeps the summariser's responses under `condenser`, and may list their counts too.
@@ -59,7 +59,7 @@ def listed_spending(roles: Mapping[str, Json]) -> list[Spending]:
     ]
     known = {summary.response for summary in summaries} - {""}
     return summaries + [
-        Spending(counts, as_str(counts.get("response_id")), as_str(counts.get("model")), role)
+        ResponseCounts(counts, as_str(counts.get("response_id")), as_str(counts.get("model")), role)
         for role, metrics in roles.items()
         for counts in dicts(metrics.get("token_usages"))
         if as_str(counts.get("response_id")) not in known
@@ -71,7 +71,7 @@ def latencies(roles: Mapping[str, Json]) -> dict[str, float | None]:
     return {key: as_number(item.get("latency")) for item in items if (key := as_str(item.get("response_id")))}
 
 
-def match(responses: list[str], listed: Iterable[Spending]) -> list[Spending | None]:
+def match(responses: list[str], listed: Iterable[ResponseCounts]) -> list[ResponseCounts | None]:
     """The token counts for each response, matched by id.
 
     Replies without one go by order, where just as many counts lie between the same neighbours.
@@ -80,7 +80,7 @@ def match(responses: list[str], listed: Iterable[Spending]) -> list[Spending | N
     places: dict[str, list[int]] = {}
     for at, spending in enumerate(waiting):
         places.setdefault(spending.response, []).append(at)
-    found: list[Spending | None] = [None] * len(responses)
+    found: list[ResponseCounts | None] = [None] * len(responses)
     nameless: list[int] = []
     start = 0
 

@@ -11,7 +11,7 @@ from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_number, as_
 from reverpi_tui.forensics.totals import add_totals, count_totals
 from reverpi_tui.loaders.formats.content import first
 from reverpi_tui.loaders.formats.describing import apply_verdict, dollars, one_line, scripted, shown
-from reverpi_tui.loaders.formats.documents.reading import Place, read_document, read_values
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, read_document, read_values
 from reverpi_tui.loaders.formats.openhands import condensers, files, sdk
 from reverpi_tui.loaders.formats.openhands.metrics import metrics_by_role
 from reverpi_tui.loaders.formats.openhands.older import Older
@@ -62,7 +62,7 @@ def _of_folder(name: str, source: Source, stored: list[Source]) -> Recording:
         except InputError as error:
             file.warn(f"skipped an event: {error.cause}")
         else:
-            found.append((files.number_of(file.path.name), event, Place.of(file).raw()))
+            found.append((files.number_of(file.path.name), event, DocumentPosition.of(file).raw()))
     found.sort(key=lambda item: (item[0] or 0, as_str(item[1].get("timestamp"))))
     numbers = {number for number, _, _ in found if number is not None}
     if numbers and files.is_sdk_event(found[0][1]) and (missing := max(numbers) + 1 - len(numbers)):
@@ -126,7 +126,11 @@ def _conversation(name: str, source: Source, records: list[Record], about: Json)
     run.task, run.model = instance or run.task, run.model or model
     run.trial = one_line(about.get("attempt"))
     run.scripted = scripted(run.model, model)
-    run.settings = shown({"session": session, "started": started}) | _settings(stream) | run.settings
+    costs = (as_number(role.get("accumulated_cost")) or 0 for role in metrics_by_role(about).values())
+    run.cost = sum(costs) or None
+    run.settings = (
+        shown({"session": session, "started": started}) | _settings(stream, run.cost) | run.settings
+    )
     (arm,) = run.arms.values()
     arm.reported_usage, arm.on_record = total, bool(records)
     _settle(arm, stream)
@@ -134,7 +138,7 @@ def _conversation(name: str, source: Source, records: list[Record], about: Json)
     return recording
 
 
-def _settings(stream: Stream) -> dict[str, str]:
+def _settings(stream: Stream, cost: float | None) -> dict[str, str]:
     about, config = stream.about, condenser_config(stream.about)
     contexts = ""
     if why := _why_overstated(stream, config):
@@ -144,7 +148,6 @@ def _settings(stream: Stream) -> dict[str, str]:
         contexts = "the condenser's effect is reconstructed from its settings"
     elif not config and not stream.sdk:
         contexts = "may overstate what was sent: the condenser's settings are not recorded"
-    costs = (as_number(role.get("accumulated_cost")) or 0 for role in metrics_by_role(about).values())
     return shown(
         {
             "agent": first(about, "metadata.agent_class", "agent.kind"),
@@ -152,7 +155,7 @@ def _settings(stream: Stream) -> dict[str, str]:
             "dataset": dig(about, "metadata", "dataset"),
             "condenser": condensers.described(config) if config else "",
             "contexts": contexts,
-            "cost": dollars(sum(costs)),
+            "cost": dollars(cost),
         }
     )
 

@@ -11,8 +11,8 @@ from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.content import first
 from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE, one_line
 from reverpi_tui.loaders.formats.openhands import metrics
-from reverpi_tui.loaders.formats.openhands.condensers import PLACEHOLDER, Item, View
-from reverpi_tui.loaders.formats.openhands.metrics import Spending
+from reverpi_tui.loaders.formats.openhands.condensers import PLACEHOLDER, CountedEvent, View
+from reverpi_tui.loaders.formats.openhands.metrics import ResponseCounts
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, with_cost
 from reverpi_tui.loaders.reading.times import moment
@@ -36,12 +36,12 @@ def condenser_config(about: Json) -> Json:
 
 
 @dataclass
-class Turn:
+class OpenReply:
     entry: Entry
     request: Request
     response: str
     ended: float | None
-    spending: Spending | None = None
+    spending: ResponseCounts | None = None
 
 
 class Stream:
@@ -53,7 +53,7 @@ class Stream:
         self.reported: Json = {}
         """The state as the events last gave it, used where none was saved."""
         self.view = View(condenser_config(about), self.log.put(PLACEHOLDER))
-        self.turns: list[Turn] = []
+        self.turns: list[OpenReply] = []
         self.condensations: list[tuple[Entry, str]] = []
         """The condensations that a model may have written, each with the id of its response."""
         self.sdk = False
@@ -65,10 +65,10 @@ class Stream:
 
     def remember(self, record: Record, entry: Entry, observation: str = "") -> Entry:
         """Add an event that condensers count."""
-        self.view.add(Item(_id(record), entry, observation))
+        self.view.add(CountedEvent(_id(record), entry, observation))
         return self.log.append(entry)
 
-    def reply(self, record: Record, response: str, call_id: str = "") -> tuple[Turn, bool]:
+    def reply(self, record: Record, response: str, call_id: str = "") -> tuple[OpenReply, bool]:
         """The turn of an event, and whether it is new: each call of a reply is a separate event."""
         last = self.turns[-1] if self.turns else None
         if (
@@ -79,7 +79,7 @@ class Stream:
             and self.asked_by.get(call_id) is not last.entry
         ):
             last.request.raw.append(record.raw)
-            self.view.add(Item(_id(record), last.entry))
+            self.view.add(CountedEvent(_id(record), last.entry))
             return last, False
         if change := self.view.before_request():
             event = None if self._reconstructing else Event("context_edit", _RECONSTRUCTED)
@@ -87,11 +87,11 @@ class Stream:
             self._reconstructing = True
         entry, request = self.log.reply(record, "", *_keys(record))
         self.turns.append(
-            Turn(self.remember(record, entry), request, response, moment(record.value.get("timestamp")))
+            OpenReply(self.remember(record, entry), request, response, moment(record.value.get("timestamp")))
         )
         return self.turns[-1], True
 
-    def call(self, turn: Turn, call_id: str, name: str, arguments: object) -> None:
+    def call(self, turn: OpenReply, call_id: str, name: str, arguments: object) -> None:
         self.log.call(turn.request, call_id, name, arguments)
         self.asked_by[call_id] = turn.entry
 
@@ -100,7 +100,7 @@ class Stream:
             title = "error reported to the agent" if is_error else "observation without a call"
             return self.remember(record, self.log.said(record, title, text), kind)
         entry = self.log.append(self.log.result(record, call_id, text, is_error))
-        self.view.add(Item(_id(record), entry, kind, self.asked_by[call_id]))
+        self.view.add(CountedEvent(_id(record), entry, kind, self.asked_by[call_id]))
         return entry
 
     def stop(self, record: Record, error: str) -> None:
@@ -114,7 +114,7 @@ class Stream:
         text, offset = fields.get("summary"), as_count(fields.get("summary_offset"))
         body, summary = self.log.put(as_str(text)), None
         if isinstance(text, str) and offset is not None:
-            summary = Item(
+            summary = CountedEvent(
                 f"{_id(record)}-summary", Entry(record.line, Message("user", body, change=SUMMARY)), "summary"
             )
         gone, change = self.view.condense(forgotten, summary, offset or 0)
@@ -155,10 +155,10 @@ class Stream:
                 keys = tuple(item.response for item in rest if item.response)
                 event = Event("notice", f"usage of {whose}: {usage.total:,} tokens", usage=usage, keys=keys)
                 self.log.append(Entry(self.log.entries[-1].line, event=event))
-        totals = [Spending(as_dict(role.get("accumulated_token_usage"))) for role in roles.values()]
+        totals = [ResponseCounts(as_dict(role.get("accumulated_token_usage"))) for role in roles.values()]
         return None if listed or stored else sum_usage(total.usage() for total in totals)
 
-    def _usage(self, spending: Spending, writes_apart: bool) -> Usage | None:
+    def _usage(self, spending: ResponseCounts, writes_apart: bool) -> Usage | None:
         usage = spending.usage(writes_apart=writes_apart)
         if usage is None and states_tokens(spending.counts):
             self.log.source.warn(UNREADABLE_USAGE, check="usage")

@@ -45,7 +45,7 @@ class Dispatch:
     raw: list[Raw] = field(default_factory=list)
 
 
-class Conversation:
+class ArmConversation:
     """One arm's exchange with the model. A call's result is found in the history of a later request."""
 
     def __init__(self, texts: TextStore) -> None:
@@ -53,8 +53,8 @@ class Conversation:
         self._history = History()
         self._calls: dict[str, ToolCall] = {}
 
-    def fork(self) -> "Conversation":
-        twin = Conversation(self.texts)
+    def fork(self) -> "ArmConversation":
+        twin = ArmConversation(self.texts)
         twin._history = self._history.fork()
         twin._calls = dict(self._calls)
         return twin

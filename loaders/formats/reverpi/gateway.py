@@ -7,7 +7,7 @@ from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import Arm, Request, Run
 from reverpi_tui.forensics.shapes import Json, as_dict, dicts
 from reverpi_tui.loaders.formats.reverpi import gold
-from reverpi_tui.loaders.formats.reverpi.conversation import Conversation, Dispatch, first_prompt
+from reverpi_tui.loaders.formats.reverpi.conversation import ArmConversation, Dispatch, first_prompt
 from reverpi_tui.loaders.formats.reverpi.endings import inferred_ending
 from reverpi_tui.loaders.formats.reverpi.files import tolerating
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, read_ledger
@@ -22,7 +22,7 @@ _TURN = "actor:"
 
 @dataclass
 class _Session:
-    conversation: Conversation
+    conversation: ArmConversation
     requests: dict[str, Request] = field(default_factory=dict)
     """The requests, by the name of their operation."""
     stopped_by: str = ""
@@ -63,7 +63,7 @@ def load_folder(folder: Source, attachments: list[str]) -> list[Run]:
     sessions: dict[str, _Session] = {}
     with tolerating(folder, "contexts and tool results are unknown"):
         for row in read_preparations(folder.inside("projection.sqlite")):
-            _add_row(sessions.setdefault(row.session, _Session(Conversation(folder.texts))), row, ledger)
+            _add_row(sessions.setdefault(row.session, _Session(ArmConversation(folder.texts))), row, ledger)
     if ledger.label and not ledger.operations and "paired" in sessions:
         folder.warn(
             "the gateway of one phase, without the rest of its run: usage and the last reply are unknown, "
@@ -98,7 +98,7 @@ def _runs(source: Source, ledger: Ledger, sessions: dict[str, _Session], attachm
     joined = {name for session in sessions.values() for name in session.requests}
     for operation in ledger.operations.values():
         if operation.name not in joined:
-            session = sessions.setdefault(operation.cell, _Session(Conversation(source.texts)))
+            session = sessions.setdefault(operation.cell, _Session(ArmConversation(source.texts)))
             session.add(operation.name, Dispatch(operation=operation))
     runs = [_run(source, ledger, name, session, attachments) for name, session in sessions.items()]
     if not any(session.requests for session in sessions.values()):

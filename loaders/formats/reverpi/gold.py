@@ -25,7 +25,7 @@ _SCORE = "reverpi.s4.score.v1"
 _LARGEST = 4 * MIB
 
 
-class Found(NamedTuple):
+class GoldFile(NamedTuple):
     path: Path
     value: Json
     data: bytes
@@ -73,7 +73,7 @@ def attach_by_hash(run: Run, source: Source, attachments: list[str]) -> bool:
     return False
 
 
-def _attach(run: Run, gold: Found, attachments: list[str]) -> None:
+def _attach(run: Run, gold: GoldFile, attachments: list[str]) -> None:
     expected = gold.value.get("expected")
     run.gold = expected if isinstance(expected, dict) else None
     attachments.append(str(gold.path))
@@ -167,7 +167,7 @@ def _places(source: Source, kind: str) -> Iterator[list[Path]]:
         yield sorted(folder.glob(f"research/*/data/{kind}/*.json"))
 
 
-def _of_schema(places: Iterator[list[Path]], schema: str) -> Iterator[Found]:
+def _of_schema(places: Iterator[list[Path]], schema: str) -> Iterator[GoldFile]:
     for path in chain.from_iterable(places):
         try:
             if path.name in ("tape.json", "boundary.json") or path.stat().st_size > _LARGEST:
@@ -177,4 +177,4 @@ def _of_schema(places: Iterator[list[Path]], schema: str) -> Iterator[Found]:
         except (InputError, OSError, ValueError):
             continue  # Someone else's file, which need not be readable.
         if isinstance(value, dict) and value.get("schema") == schema:
-            yield Found(path, value, data)
+            yield GoldFile(path, value, data)

@@ -10,11 +10,11 @@ from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, dicts
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi import endings, gold
 from reverpi_tui.loaders.formats.reverpi.boundary import boundary_features
-from reverpi_tui.loaders.formats.reverpi.conversation import Conversation, first_prompt
+from reverpi_tui.loaders.formats.reverpi.conversation import ArmConversation, first_prompt
 from reverpi_tui.loaders.formats.reverpi.files import read_object, tolerating
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger, read_ledger
 from reverpi_tui.loaders.formats.reverpi.locate import FORMAT, PHASES
-from reverpi_tui.loaders.formats.reverpi.phase import Phase, booked_phases
+from reverpi_tui.loaders.formats.reverpi.phase import PhaseReader, booked_phases
 from reverpi_tui.loaders.formats.reverpi.plan import (
     describe_plan,
     describe_policy,
@@ -98,7 +98,7 @@ def load_ledger(file: Source, ledger: Ledger, attachments: list[str]) -> Run:
 
 
 def load_tape(file: Source) -> Run:
-    capture = Phase("capture", Conversation(file.texts), Ledger())
+    capture = PhaseReader("capture", ArmConversation(file.texts), Ledger())
     try:
         capture.read_tape(file)
         ending = Ending(
@@ -126,8 +126,8 @@ def load_tape(file: Source) -> Run:
     return run
 
 
-def _read_phases(folder: Source, ledger: Ledger) -> dict[str, Phase]:
-    capture = Phase("capture", Conversation(folder.texts), ledger)
+def _read_phases(folder: Source, ledger: Ledger) -> dict[str, PhaseReader]:
+    capture = PhaseReader("capture", ArmConversation(folder.texts), ledger)
     capture.read_folder(folder)
     sealed = as_dict(read_object(folder, "boundary.json", optional=not capture.boundary).get("payload"))
     if sealed.get("source"):
@@ -136,7 +136,7 @@ def _read_phases(folder: Source, ledger: Ledger) -> dict[str, Phase]:
     phases = {"capture": capture}
     for done, name in enumerate((FULL, PROJECTED), 1):
         folder.options.progress(done, len(PHASES))
-        phases[name] = Phase(name, capture.conversation.fork(), ledger, replays=len(capture.requests))
+        phases[name] = PhaseReader(name, capture.conversation.fork(), ledger, replays=len(capture.requests))
         phases[name].read_folder(folder)
     return phases
 
@@ -150,7 +150,7 @@ def _new_run(source: Source, plan: Json) -> Run:
 def assemble(
     source: Source,
     plan: Json,
-    phases: Mapping[str, Phase],
+    phases: Mapping[str, PhaseReader],
     records: Mapping[str, Json],
     summary: Json | None = None,
     allowlist: frozenset[str] | None = None,

@@ -11,7 +11,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Raw, Request
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_str, dicts, dig
 from reverpi_tui.forensics.words import counted
-from reverpi_tui.loaders.formats.reverpi.conversation import Conversation, Dispatch
+from reverpi_tui.loaders.formats.reverpi.conversation import ArmConversation, Dispatch
 from reverpi_tui.loaders.formats.reverpi.events import read_events, read_tape
 from reverpi_tui.loaders.formats.reverpi.files import tolerating
 from reverpi_tui.loaders.formats.reverpi.ledger import Ledger
@@ -28,9 +28,9 @@ _Events = Iterator[tuple[Json, Raw]]
 
 
 @dataclass
-class Phase:
+class PhaseReader:
     name: str
-    conversation: Conversation
+    conversation: ArmConversation
     ledger: Ledger
     replays: int = 0
     """How many of its events repeat the prefix."""
@@ -154,9 +154,9 @@ class Phase:
                     self.conversation.answer(as_str(message.get("toolCallId")), text, flag)
 
 
-def booked_phases(source: Source, ledger: Ledger) -> dict[str, Phase]:
+def booked_phases(source: Source, ledger: Ledger) -> dict[str, PhaseReader]:
     """Every phase, with no more than the ledger knows of it."""
-    phases = {name: Phase(name, Conversation(source.texts), ledger) for name in PHASES}
+    phases = {name: PhaseReader(name, ArmConversation(source.texts), ledger) for name in PHASES}
     for phase in phases.values():
         phase.read_ledger()
     return phases

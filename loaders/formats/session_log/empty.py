@@ -14,7 +14,7 @@ class NoSessionError(InputError):
 
 def is_empty_session(recording: Recording) -> bool:
     """Whether nothing was typed or requested. A benchmark's trial counts however little it did."""
-    if recording.format not in _SESSION_FORMATS or any("trial" in run.settings for run in recording.runs):
+    if recording.format not in _SESSION_FORMATS or any(run.trial_name for run in recording.runs):
         return False
     parts = [part for run in recording.runs for part in run.parts]
     if recording.partial or any(part.requests for part in parts):

@@ -24,7 +24,7 @@ from reverpi_tui.forensics.shapes import as_str
 from reverpi_tui.forensics.totals import tally
 from reverpi_tui.forensics.usage import Cache, Usage, read_usage, states_tokens
 from reverpi_tui.loaders.formats.calls import tool_call
-from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE
+from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE, dollars, recorded_amount
 from reverpi_tui.loaders.formats.session_log.conversation import Change, Entry, Rewrite
 from reverpi_tui.loaders.formats.session_log.snapshots import Snapshots, as_message
 from reverpi_tui.loaders.source import Record, Source
@@ -64,6 +64,7 @@ class SessionLog:
         self.roots: list[Entry] = []
         self.problems: list[Problem] = []
         self.settings: dict[str, str] = {}
+        self.cost: float | None = None
         self.calls: dict[str, tuple[Request, ToolCall]] = {}
         """The latest call with each id: some providers start their ids afresh in every reply."""
         self.results: dict[str, Entry] = {}
@@ -117,6 +118,12 @@ class SessionLog:
         """Note a setting. The first value stands; later changes are events."""
         if value and isinstance(value, str):
             self.settings.setdefault(name, value)
+
+    def set_cost(self, amount: object) -> None:
+        """Note the whole session's cost, as the harness recorded it."""
+        self.cost = recorded_amount(amount)
+        if self.cost:
+            self.settings["cost"] = dollars(self.cost)
 
     def label(self, name: str) -> str:
         """Note the name that the session was given, if any, and return what to call it."""

@@ -15,7 +15,7 @@ from reverpi_tui.loaders.source import MOST_WARNINGS, Record, Source
 _LARGE_BYTES = 8 << 20
 
 
-class Reader(Protocol):
+class LogReader(Protocol):
     log: SessionLog
 
     def take(self, record: Record) -> None: ...
@@ -28,7 +28,7 @@ class StartAgainError(Exception):
     """Raised to reread the file when a record changes the meaning of what an earlier reading settled."""
 
 
-_Reader = TypeVar("_Reader", bound=Reader)
+_Reader = TypeVar("_Reader", bound=LogReader)
 
 
 @dataclass

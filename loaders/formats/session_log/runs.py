@@ -130,6 +130,7 @@ def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
     models = Counter(request.model for request in [r for r in own if r.usage] or own if request.model)
     run.model = models.most_common(1)[0][0] if models else log.settings.get("model", "")
     run.settings = {name: value for name, value in log.settings.items() if name != "model"}
+    run.cost = log.cost
     if len(models) > 1:
         run.settings["models"] = ", ".join(models)
     if replayed:

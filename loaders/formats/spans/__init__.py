@@ -1,7 +1,7 @@
 """Traces: any container of spans, with the attributes of OpenTelemetry GenAI, OpenInference or Langfuse."""
 
 from reverpi_tui.forensics.model import Recording
-from reverpi_tui.loaders.formats.documents.reading import Place, is_json_lines, read_values
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, is_json_lines, read_values
 from reverpi_tui.loaders.formats.documents.sniffing import top_values
 from reverpi_tui.loaders.formats.spans.containers import spans_in
 from reverpi_tui.loaders.formats.spans.conventions import kind_of
@@ -16,7 +16,7 @@ def sniff(source: Source) -> bool:
     In a file of several values any span with attributes counts, since only the first values are seen and
     these may all be HTTP or framework spans.
     """
-    spans = (span for value in top_values(source) for span in spans_in(value, Place.of(source)))
+    spans = (span for value in top_values(source) for span in spans_in(value, DocumentPosition.of(source)))
     return any(
         kind_of(span) or (span.attributes and (is_json_lines(source) or "\n{" in source.head.strip()))
         for span in spans

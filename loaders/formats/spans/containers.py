@@ -8,7 +8,7 @@ from reverpi_tui.forensics.model import Raw
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str, dicts, dig
 from reverpi_tui.loaders.formats.content import first
-from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 from reverpi_tui.loaders.reading.times import epoch_seconds
 
@@ -66,7 +66,7 @@ def decoded(value: object) -> Any:
     return value
 
 
-def spans_in(value: object, place: Place, outer: Json | None = None) -> Iterator[Span]:
+def spans_in(value: object, place: DocumentPosition, outer: Json | None = None) -> Iterator[Span]:
     """Yield the spans in a value. `outer` is what the enclosing records say of their spans."""
     outer = outer or {}
     if isinstance(value, list):
@@ -92,7 +92,7 @@ def spans_in(value: object, place: Place, outer: Json | None = None) -> Iterator
             yield from spans_in(record[key], place.at(key), outer)
 
 
-def _span(record: Json, place: Place, outer: Json) -> Span | None:
+def _span(record: Json, place: DocumentPosition, outer: Json) -> Span | None:
     span_id, start = _id(first(record, *_IDS)), first(record, *_STARTS)
     if span_id and start and "role" not in record and first(record, "name", "operationName", "span_name"):
         attributes = _attributes(first(record, "attributes", "span_attributes", "tags"))

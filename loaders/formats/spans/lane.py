@@ -13,22 +13,22 @@ from reverpi_tui.loaders.formats.spans.conventions import counts_of, text_of, to
 from reverpi_tui.loaders.formats.spans.respelling import PROMPT
 from reverpi_tui.loaders.formats.spans.texts import stop_of, system_of
 from reverpi_tui.loaders.formats.spans.threads import only_new
-from reverpi_tui.loaders.formats.spans.tree import Step, tool_name
+from reverpi_tui.loaders.formats.spans.tree import SpanStep, tool_name
 from reverpi_tui.loaders.reading.times import elapsed
 from reverpi_tui.loaders.source import Source
 
 _RANDOM_ID_LENGTH = 16
 
 
-class Lane(Resending):
+class TraceLane(Resending):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        self.last: Step | None = None
+        self.last: SpanStep | None = None
         self.without_span: list[ToolCall] = []
         """The calls of the latest reply that no tool span has been found for."""
         self._unsent: list[Message] = []
 
-    def ask(self, step: Step) -> None:
+    def ask(self, step: SpanStep) -> None:
         span, turn = step.span, step.reply or Turn("assistant")
         untold = not self.requests and all(sent.role != "system" for sent in step.sent)
         if untold and step.agent and (system := system_of(step.agent)):
@@ -51,7 +51,7 @@ class Lane(Resending):
         if step.usage is None and states_tokens(counts_of(span)):
             self.warn_of_usage(span.raw)
 
-    def call_for(self, step: Step) -> ToolCall | None:
+    def call_for(self, step: SpanStep) -> ToolCall | None:
         """The call that a tool span ran: by id, else by name and arguments, else by name."""
         if step.call_id in self._by_id:
             by_id = [call for call in self.without_span if call.id == step.call_id]
@@ -60,7 +60,7 @@ class Lane(Resending):
         alike = [call for call in named if call.arguments == tool_input(step.span)]
         return next(iter(alike or named), None)
 
-    def ran(self, step: Step, call: ToolCall | None) -> ToolCall:
+    def ran(self, step: SpanStep, call: ToolCall | None) -> ToolCall:
         """Give a tool span's result to its call, adding the call if no reply holds it."""
         span = step.span
         call = call or self._unasked(step, self.requests[-1])
@@ -71,7 +71,7 @@ class Lane(Resending):
         self._made_by.get(call, self.requests[-1]).raw.append(span.raw)
         return call
 
-    def _unasked(self, step: Step, request: Request) -> ToolCall:
+    def _unasked(self, step: SpanStep, request: Request) -> ToolCall:
         name = tool_name(step.span)
         call = tool_call(self.source.texts, step.call_id or step.span.id, name, tool_input(step.span))
         request.reply = request.reply or Reply()
@@ -81,7 +81,7 @@ class Lane(Resending):
         self.note("notice", title, raw=step.span.raw)
         return call
 
-    def _context(self, step: Step) -> Context | None:
+    def _context(self, step: SpanStep) -> Context | None:
         if not step.sent:
             return None
         unsent, self._unsent = self._unsent, []
@@ -100,7 +100,7 @@ class Lane(Resending):
         self._send(turns, keys, step.span.raw)
         return self.window.context(recorded=True)
 
-    def _starts_afresh(self, step: Step) -> bool:
+    def _starts_afresh(self, step: SpanStep) -> bool:
         """Whether a request is a new prompt, sent alone after an answer, and so no compaction."""
         spoken = [turn.role for turn in step.sent if turn.role != "system"]
         return spoken == ["user"] and not self.requests[-1].calls

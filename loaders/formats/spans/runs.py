@@ -14,10 +14,10 @@ from reverpi_tui.loaders.formats.content import first
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.formats.spans.containers import OBSERVATION, Span
 from reverpi_tui.loaders.formats.spans.conventions import format_of
-from reverpi_tui.loaders.formats.spans.lane import Lane
+from reverpi_tui.loaders.formats.spans.lane import TraceLane
 from reverpi_tui.loaders.formats.spans.texts import stop_of
 from reverpi_tui.loaders.formats.spans.threads import Thread, sessions, threads
-from reverpi_tui.loaders.formats.spans.tree import Step, Trace
+from reverpi_tui.loaders.formats.spans.tree import SpanStep, Trace
 from reverpi_tui.loaders.reading.times import iso_time
 from reverpi_tui.loaders.source import Source
 
@@ -26,7 +26,7 @@ _VERDICT_NAMES = frozenset(
 )
 _SCORE_KEYS = ("stringValue", "string_value", "value")
 _RECENT_LANES = 50
-_Ran = dict[Span, tuple[Lane, ToolCall]]
+_Ran = dict[Span, tuple[TraceLane, ToolCall]]
 
 
 def read_spans(source: Source, spans: Iterable[Span]) -> Recording:
@@ -54,7 +54,7 @@ def _fullness(span: Span) -> int:
 
 def _runs(source: Source, session: list[Trace], label: str) -> list[Run]:
     found = threads(session)
-    lanes = [Lane(source) for _ in found]
+    lanes = [TraceLane(source) for _ in found]
     ran = _play(session, {step: lane for lane, thread in zip(lanes, found, strict=True) for step in thread})
     name = describing.one_line(session[0].session)
     main = _run(lanes[0], found[0], session[-1].root)
@@ -77,7 +77,7 @@ def _runs(source: Source, session: list[Trace], label: str) -> list[Run]:
     return [replace(run, format=main.format) for run in runs.values()]
 
 
-def _play(session: list[Trace], lane_of: dict[Step, Lane]) -> _Ran:
+def _play(session: list[Trace], lane_of: dict[SpanStep, TraceLane]) -> _Ran:
     """Feed the steps to their lanes in time order, and return the lane and call of each tool span.
 
     A tool that ran before any request is listed under the first.
@@ -85,7 +85,7 @@ def _play(session: list[Trace], lane_of: dict[Step, Lane]) -> _Ran:
     steps = sorted((step for trace in session for step in trace.steps), key=lambda step: step.span.start or 0)
     opening = next(step for step in steps if step in lane_of)
     tools = {step.span.name for step in steps if step.kind == "tool"}
-    recent: list[Lane] = []
+    recent: list[TraceLane] = []
     ran: _Ran = {}
     for step in [opening, *(step for step in steps if step is not opening)]:
         if lane := lane_of.get(step):
@@ -101,7 +101,7 @@ def _play(session: list[Trace], lane_of: dict[Step, Lane]) -> _Ran:
     return ran
 
 
-def _starter(start: Step, lane: Lane, ran: _Ran) -> tuple[Lane, ToolCall] | None:
+def _starter(start: SpanStep, lane: TraceLane, ran: _Ran) -> tuple[TraceLane, ToolCall] | None:
     """The lane and call that started a subagent.
 
     That is the tool span above it, or else the only one of another agent that was running when it began.
@@ -117,17 +117,17 @@ def _starter(start: Step, lane: Lane, ran: _Ran) -> tuple[Lane, ToolCall] | None
     return running[0] if len(running) == 1 else None
 
 
-def _run(lane: Lane, thread: Thread, root: Span) -> Run:
+def _run(lane: TraceLane, thread: Thread, root: Span) -> Run:
     start = thread[0].span
     costs = [as_number(step.span.attributes.get(OBSERVATION + "cost")) for step in thread]
     cost = None if None in costs else sum(filter(None, costs))
     settings = {"started": iso_time(start.start), "cost": describing.dollars(cost)}
     identity = digest(["spans", start.trace, start.id, str(start.start)])
     arm = lane.arm(_ending(lane, thread[-1], root))
-    return lane.as_run(format_of(start), "", identity, arm, lane.model_name(), settings)
+    return lane.as_run(format_of(start), "", identity, arm, lane.model_name(), settings, cost or None)
 
 
-def _ending(lane: Lane, last: Step, root: Span) -> Ending:
+def _ending(lane: TraceLane, last: SpanStep, root: Span) -> Ending:
     reply = lane.requests[-1].reply
     if error := root.error or last.span.error:
         return Ending(Endpoint.ERROR, "error", describing.one_line(error))

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Iterable
 
 from reverpi_tui.loaders.formats.messages.resending import answered, key_of
 from reverpi_tui.loaders.formats.messages.turns import Turn
-from reverpi_tui.loaders.formats.spans.tree import Step, Trace
+from reverpi_tui.loaders.formats.spans.tree import SpanStep, Trace
 
-Thread = list[Step]
+Thread = list[SpanStep]
 
 
-def only_new(step: Step, before: Step) -> bool:
+def only_new(step: SpanStep, before: SpanStep) -> bool:
     """Whether the input holds only what is new since `before`, as where the provider keeps the rest."""
     turns = _spoken(step)
     replies = [_mark(turn) for turn in turns if turn.role == "assistant"]
@@ -62,7 +62,7 @@ def threads(session: list[Trace]) -> list[Thread]:
     return [main, *found]
 
 
-def _by_context(steps: list[Step]) -> list[Thread]:
+def _by_context(steps: list[SpanStep]) -> list[Thread]:
     found: list[Thread] = []
     holder: dict[Hashable, Thread] = {}
     latest: dict[Hashable, Thread] = {}
@@ -115,7 +115,7 @@ def _extent(thread: Thread) -> tuple[float, int, bool]:
     return (thread[-1].span.start or 0) - (thread[0].span.start or 0), len(thread), bool(_system(thread[0]))
 
 
-def _held(step: Step, turn: Turn) -> Hashable:
+def _held(step: SpanStep, turn: Turn) -> Hashable:
     """The key that finds the thread which holds a turn.
 
     A prompt's key includes the system prompt, since different agents may be given the same task.
@@ -128,26 +128,26 @@ def _mark(turn: Turn) -> Hashable:
     return answered(turn) or next((call.id or call.name for call in turn.calls), "") or turn.text.strip()
 
 
-def _link(step: Step, turn: Turn) -> Hashable:
+def _link(step: SpanStep, turn: Turn) -> Hashable:
     """The key that ties a turn to the trace it came from: its call id, or else prompt and text."""
     call = answered(turn) or next((call.id for call in turn.calls), "")
     return call or (*(first.text for first in _spoken(step)[:1]), turn.text.strip())
 
 
-def _links(step: Step) -> list[Hashable]:
+def _links(step: SpanStep) -> list[Hashable]:
     if step.reply is None:
         return []
     return [call.id for call in step.reply.calls if call.id] or [_link(step, step.reply)]
 
 
-def _spoken(step: Step) -> list[Turn]:
+def _spoken(step: SpanStep) -> list[Turn]:
     return [turn for turn in step.sent if turn.role != "system"]
 
 
-def _system(step: Step) -> str:
+def _system(step: SpanStep) -> str:
     return step.sent[0].text if step.sent and step.sent[0].role == "system" else ""
 
 
-def _length(step: Step) -> int:
+def _length(step: SpanStep) -> int:
     """A rough size of the step's input, in tokens."""
     return sum(len(turn.text) for turn in step.sent) // 4

@@ -15,7 +15,7 @@ _DEEPEST = 500
 
 
 @dataclass(slots=True, eq=False)
-class Step:
+class SpanStep:
     kind: Kind
     """The span's kind; empty for a plain Langfuse span, which is a tool only if a call has its name."""
     layers: list[Span]
@@ -94,8 +94,8 @@ class Trace:
         outer = next((outer for outer in self._above(span) if self._kinds[outer]), None)
         return not (outer and self._kinds[outer] == "tool" and tool_name(outer) == tool_name(span))
 
-    def _step(self, layers: list[Span]) -> Step:
-        step = Step(self._kinds[layers[0]], layers, None, None)
+    def _step(self, layers: list[Span]) -> SpanStep:
+        step = SpanStep(self._kinds[layers[0]], layers, None, None)
         for outer in self._above(step.span):
             if self._kinds[outer] == "tool":
                 step.tool = outer

@@ -7,10 +7,10 @@ from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_number, as_str, dicts, dig
 from reverpi_tui.forensics.usage import Usage, read_usage, sum_usage
 from reverpi_tui.loaders.formats import describing
-from reverpi_tui.loaders.formats.documents.reading import Place, read_document
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, read_document
 from reverpi_tui.loaders.formats.documents.sniffing import SWE_AGENT
 from reverpi_tui.loaders.formats.documents.transcript import NO_END
-from reverpi_tui.loaders.formats.swe_agent.steps import Steps
+from reverpi_tui.loaders.formats.swe_agent.steps import SweAgentSteps
 from reverpi_tui.loaders.reading.parsing import tool_arguments
 from reverpi_tui.loaders.source import Source
 
@@ -32,7 +32,7 @@ _UNNAMED_ENVIRONMENTS = ("main", "swe_main", "")
 
 def read_runs(source: Source) -> Recording:
     value, _, incomplete = read_document(source)
-    document, place = as_dict(value), Place.of(source)
+    document, place = as_dict(value), DocumentPosition.of(source)
     # A retry run repeats its chosen attempt at the top level.
     attempts = {
         index: attempt
@@ -82,12 +82,14 @@ def _mark_attempt(run: Run, index: int, chosen: int | None) -> None:
         run.settings["chosen"] = "yes" if index == chosen else "no"
 
 
-def _run(source: Source, document: Json, place: Place, incomplete: bool, problems: list[Problem]) -> Run:
+def _run(
+    source: Source, document: Json, place: DocumentPosition, incomplete: bool, problems: list[Problem]
+) -> Run:
     info = as_dict(document.get("info"))
     config = as_dict(tool_arguments(document.get("replay_config")))
     model = as_dict(dig(config, "agent", "model"))
     api_calls = _api_calls(document)
-    steps = Steps(source, document, place, incomplete=incomplete)
+    steps = SweAgentSteps(source, document, place, incomplete=incomplete)
     steps.read(as_str(info.get("exit_status")), api_calls)
     replies = sum(request.reply is not None and not request.error for request in steps.requests)
     if 0 < api_calls < replies:
@@ -107,13 +109,14 @@ def _run(source: Source, document: Json, place: Place, incomplete: bool, problem
         timing = digest([times, dig(config, "problem_statement", "id")])
         for request in arm.requests:
             request.keys = (f"{timing}:{request.number}",)
+    cost = describing.recorded_amount(dig(info, "model_stats", "instance_cost"))
     settings = {
         "agent": f"SWE-agent {as_str(info.get('swe_agent_version'))}",
         "history processors": ", ".join(map(_processor, processors)),
         "contexts": steps.context_basis,
         "call limit": arm.cap,
         "cost limit": describing.dollars(model.get("per_instance_cost_limit")),
-        "cost": describing.dollars(dig(info, "model_stats", "instance_cost")),
+        "cost": describing.dollars(cost),
         "temperature": model.get("temperature"),
         "time in commands": describing.duration(sum(filter(None, times)) or None),
         "requests not on record": max(0, api_calls - len(arm.requests)) or None,
@@ -122,7 +125,7 @@ def _run(source: Source, document: Json, place: Place, incomplete: bool, problem
     question = as_str(dig(config, "problem_statement", "text")) or _issue(steps.prompt)
     identity = digest([SWE_AGENT, steps.prompt, steps.first_reply])
     task = _task(source, document, config)
-    run = steps.as_run(SWE_AGENT, task, identity, arm, as_str(model.get("name")), settings)
+    run = steps.as_run(SWE_AGENT, task, identity, arm, as_str(model.get("name")), settings, cost)
     run.question = steps.body(question) or None
     return run
 
@@ -145,7 +148,7 @@ def _processor(processor: Json) -> str:
     return as_str(processor.get("type")) + (f" (n={kept})" if kept else "")
 
 
-def _ending(steps: Steps, info: Json, model: Json) -> Ending:
+def _ending(steps: SweAgentSteps, info: Json, model: Json) -> Ending:
     status = as_str(info.get("exit_status"))
     submission = info.get("submission")
     answer = steps.body(submission) if isinstance(submission, str) else None

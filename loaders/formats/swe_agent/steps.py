@@ -8,11 +8,11 @@ from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.sequences import equal_start
 from reverpi_tui.forensics.shapes import Json, as_list, as_str, dicts
 from reverpi_tui.loaders.formats.content import content_text, reasoning_of
-from reverpi_tui.loaders.formats.documents.reading import Place
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
 from reverpi_tui.loaders.formats.documents.transcript import REJECTED, Transcript
 from reverpi_tui.loaders.formats.messages.blocks import listed_calls
 from reverpi_tui.loaders.formats.swe_agent import views
-from reverpi_tui.loaders.formats.swe_agent.views import Item, action_of, is_reply
+from reverpi_tui.loaders.formats.swe_agent.views import HistoryItem, action_of, is_reply
 from reverpi_tui.loaders.source import Source
 
 _ELISION = regex(r"Old environment output: \(\d+ lines omitted\)|Old output omitted \(\d+ lines\)")
@@ -25,8 +25,8 @@ _ELIDED = "elided"
 _REWRITTEN = "rewritten by a history processor"
 
 
-class Steps(Transcript):
-    def __init__(self, source: Source, document: Json, place: Place, *, incomplete: bool) -> None:
+class SweAgentSteps(Transcript):
+    def __init__(self, source: Source, document: Json, place: DocumentPosition, *, incomplete: bool) -> None:
         super().__init__(source)
         history = self._items(document, "history", place)
         self._steps = self._items(document, "trajectory", place)
@@ -45,8 +45,8 @@ class Steps(Transcript):
         self.first_reply: list[object] = []
         self.prompt = ""
 
-    def _items(self, document: Json, key: str, place: Place) -> list[Item]:
-        return [Item(*record) for record in self.records(document.get(key), place.at(key))]
+    def _items(self, document: Json, key: str, place: DocumentPosition) -> list[HistoryItem]:
+        return [HistoryItem(*record) for record in self.records(document.get(key), place.at(key))]
 
     def read(self, status: str, api_calls: int) -> None:
         positions = views.positions(self._steps, self._entries)
@@ -97,7 +97,7 @@ class Steps(Transcript):
         return Message(as_str(entry.get("role")), self.body(entry.get("content")), listed_calls(entry))
 
     def _step(self, request: Request, step: Json, position: int | None) -> None:
-        entry, raw = Item({}) if position is None else self._entries[position]
+        entry, raw = HistoryItem({}) if position is None else self._entries[position]
         action = action_of(step)
         calls = listed_calls(entry) or [ToolCall(str(request.number), "bash", {"command": action})]
         if action.startswith("exit_") or not (action or entry.get("tool_calls")):

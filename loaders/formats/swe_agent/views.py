@@ -9,7 +9,7 @@ from reverpi_tui.loaders.formats.content import content_text
 _LOOKAHEAD = 3
 
 
-class Item(NamedTuple):
+class HistoryItem(NamedTuple):
     value: Json
     raw: Raw | None = None
 
@@ -22,35 +22,37 @@ def action_of(record: Json) -> str:
     return as_str(record.get("action")).strip()
 
 
-def main_agent(history: list[Item]) -> list[Item]:
+def main_agent(history: list[HistoryItem]) -> list[HistoryItem]:
     """The history without the messages of 0.x subroutines, which the main agent never sent."""
     name = history[0].value.get("agent") if history else None
     return [item for item in history if item.value.get("agent", name) == name or item.value.get("is_demo")]
 
 
-def steps_from_history(history: list[Item]) -> list[Item]:
+def steps_from_history(history: list[HistoryItem]) -> list[HistoryItem]:
     return [
-        Item({"action": entry.get("action"), "response": content_text(entry.get("content"))})
+        HistoryItem({"action": entry.get("action"), "response": content_text(entry.get("content"))})
         for entry, _ in history
         if is_reply(entry)
     ]
 
 
-def complete_history(history: list[Item], steps: list[Item]) -> None:
+def complete_history(history: list[HistoryItem], steps: list[HistoryItem]) -> None:
     """Restore a lost end of `history` from each message's first appearance in the steps."""
     lists = [as_list(step.get("query") or step.get("messages")) for step, _ in steps]
     for sent in lists:
         added = dicts(sent[len(history) :])
         # These two types mark a rejected reply and its complaint, which never enter the history.
-        history += [Item(entry) for entry in added if entry.get("message_type") not in ("assistant", "user")]
+        history += [
+            HistoryItem(entry) for entry in added if entry.get("message_type") not in ("assistant", "user")
+        ]
     if any(lists):
         return
     for step, _ in steps[sum(is_reply(entry) for entry, _ in history) :]:
         reply = {"role": "assistant", "content": step.get("response"), "action": step.get("action")}
-        history += [Item(reply), Item({"role": "user", "content": step.get("observation")})]
+        history += [HistoryItem(reply), HistoryItem({"role": "user", "content": step.get("observation")})]
 
 
-def positions(steps: list[Item], history: list[Item]) -> list[int | None]:
+def positions(steps: list[HistoryItem], history: list[HistoryItem]) -> list[int | None]:
     """Where each step's reply is in the history. A rejected reply is not there."""
     replies = [index for index, (entry, _) in enumerate(history) if is_reply(entry)]
     found: list[int | None] = []
@@ -63,7 +65,7 @@ def positions(steps: list[Item], history: list[Item]) -> list[int | None]:
     return found
 
 
-def _offset(step: Json, later_steps: list[Item], replies: list[Json]) -> int | None:
+def _offset(step: Json, later_steps: list[HistoryItem], replies: list[Json]) -> int | None:
     if not replies:
         return None
     if _same(step, replies[0]):

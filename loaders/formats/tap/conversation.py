@@ -17,7 +17,7 @@ from reverpi_tui.loaders.formats.tap.tape import Exchange
 from reverpi_tui.loaders.source import Source
 
 
-class Conversation(Resending):
+class TapeConversation(Resending):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self.drift: list[str] = []

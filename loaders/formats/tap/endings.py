@@ -9,7 +9,7 @@ from reverpi_tui.loaders.formats.describing import apply_verdict, one_line
 from reverpi_tui.loaders.formats.tap.tape import TapedArm
 
 
-class Stop(StrEnum):
+class GatewayStop(StrEnum):
     """Why the gateway ended an arm."""
 
     REQUEST_CAP = "request_cap"
@@ -23,22 +23,22 @@ class Stop(StrEnum):
 
 
 _ENDPOINTS: dict[str, Endpoint] = {
-    Stop.REQUEST_CAP: Endpoint.CAP,
-    Stop.TOKEN_BUDGET: Endpoint.CAP,
-    Stop.MAX_COST: Endpoint.INTERRUPTED,
-    Stop.INTERRUPTED: Endpoint.INTERRUPTED,
-    Stop.ENDPOINT_ERROR: Endpoint.ERROR,
+    GatewayStop.REQUEST_CAP: Endpoint.CAP,
+    GatewayStop.TOKEN_BUDGET: Endpoint.CAP,
+    GatewayStop.MAX_COST: Endpoint.INTERRUPTED,
+    GatewayStop.INTERRUPTED: Endpoint.INTERRUPTED,
+    GatewayStop.ENDPOINT_ERROR: Endpoint.ERROR,
 }
 _UNKNOWN_BECAUSE: dict[str, str] = {
-    Stop.MAX_COST: "stopped by --max-cost",
-    Stop.INTERRUPTED: "interrupted",
-    Stop.ENDPOINT_ERROR: "with an error of the endpoint",
-    Stop.DIVERGED: "on another path",
-    Stop.BYPASSED: "outside the gateway",
-    Stop.NOT_STARTED: "not started",
+    GatewayStop.MAX_COST: "stopped by --max-cost",
+    GatewayStop.INTERRUPTED: "interrupted",
+    GatewayStop.ENDPOINT_ERROR: "with an error of the endpoint",
+    GatewayStop.DIVERGED: "on another path",
+    GatewayStop.BYPASSED: "outside the gateway",
+    GatewayStop.NOT_STARTED: "not started",
     "exit_code": "in which the agent exited with an error",
 }
-NEVER_SCORED = frozenset(Stop) - {Stop.REQUEST_CAP, Stop.TOKEN_BUDGET}
+NEVER_SCORED = frozenset(GatewayStop) - {GatewayStop.REQUEST_CAP, GatewayStop.TOKEN_BUDGET}
 """The stops after which no check is run, since the state of the work says nothing about the model."""
 _COULD_NOT_RUN = 126
 """The lowest exit code by which the shell says that the check itself did not run to its end."""

@@ -32,7 +32,7 @@ _LONGEST_ERROR = 400
 
 
 @dataclass(slots=True)
-class Answer:
+class TapedReply:
     response: Json = field(default_factory=dict)
     """The reply's id, model, usage and tier, under the names of a response that is not streamed."""
     messages: list[Any] = field(default_factory=list)
@@ -77,11 +77,11 @@ def polled_id(method: str, path: str) -> str | None:
     return found[1] if found and method == "GET" else None
 
 
-def read_answer(protocol: str, status: int | None, body: str, failure: str = "") -> Answer:
+def read_answer(protocol: str, status: int | None, body: str, failure: str = "") -> TapedReply:
     document = as_dict(parse_or_none(body)) if body.lstrip().startswith("{") else {}
     if status is None or not 200 <= status < 300:
         said = _complaint(document) or brief(body, _LONGEST_ERROR)
-        return Answer(error=failure if status is None else f"HTTP {status}: {said}".removesuffix(": "))
+        return TapedReply(error=failure if status is None else f"HTTP {status}: {said}".removesuffix(": "))
     events = [] if document else list(_events(body))
     answer = {CHAT: _chat, RESPONSES: _responses, MESSAGES: _messages, OTHER: _other}[protocol](
         document, events
@@ -118,7 +118,7 @@ def _extend(whole: Json, piece: Json, keys: Iterable[str]) -> None:
             whole[key] = as_str(whole.get(key)) + text
 
 
-def _chat(document: Json, events: list[Json]) -> Answer:
+def _chat(document: Json, events: list[Json]) -> TapedReply:
     chunks = events or [document]
     choices = [item for chunk in chunks for item in dicts(chunk.get("choices")) if not item.get("index")]
     message: Json = {"role": "assistant", "content": ""} | as_dict(_last(choices, "message"))
@@ -139,34 +139,34 @@ def _chat(document: Json, events: list[Json]) -> Answer:
     stop = as_str(_last(choices, "finish_reason"))
     response = {key: _last(chunks, key) for key in _KEPT}
     whole = bool(stop or (document and choices) or _last(events, "type") == "done")
-    return Answer(response, [message | ({"tool_calls": calls} if calls else {})], stop, whole=whole)
+    return TapedReply(response, [message | ({"tool_calls": calls} if calls else {})], stop, whole=whole)
 
 
-def _responses(document: Json, events: list[Json]) -> Answer:
+def _responses(document: Json, events: list[Json]) -> TapedReply:
     final = document or as_dict(
         _last((item for item in events if item.get("type") in _LAST_EVENTS), "response")
     )
     done = [item.get("item") for item in events if item.get("type") == "response.output_item.done"]
     stop = as_str(first(final, "incomplete_details.reason", "status"))
     whole = "output" in document or "status" in document or bool(final and events)
-    return Answer(final, as_list(final.get("output")) or done, stop, whole=whole)
+    return TapedReply(final, as_list(final.get("output")) or done, stop, whole=whole)
 
 
-def _other(document: Json, events: list[Json]) -> Answer:
+def _other(document: Json, events: list[Json]) -> TapedReply:
     chunks = [*events, document]
     usage = as_dict(_last(chunks, "usage") or _last(chunks, "usageMetadata"))
     # An embedding has no output, and Gemini leaves out a count of 0.
     filled = usage | {"output": 0} if states_tokens(usage) else None
-    return Answer(
+    return TapedReply(
         {"usage": filled, "model": _last(chunks, "model") or _last(chunks, "modelVersion")}, whole=True
     )
 
 
-def _messages(document: Json, events: list[Json]) -> Answer:
+def _messages(document: Json, events: list[Json]) -> TapedReply:
     streamed = StreamedMessage(document or as_dict(_last(events, "message")))
     for event in events:
         streamed.add(event)
     message = {"role": "assistant", "content": streamed.start.get("content") or streamed.content}
     stop = streamed.stop or as_str(streamed.start.get("stop_reason"))
     whole = "content" in document or any(event.get("type") == "message_stop" for event in events)
-    return Answer(streamed.start | {"usage": streamed.usage}, [message], stop, whole=whole)
+    return TapedReply(streamed.start | {"usage": streamed.usage}, [message], stop, whole=whole)

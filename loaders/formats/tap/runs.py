@@ -22,7 +22,7 @@ from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats import describing
 from reverpi_tui.loaders.formats.tap import FILE, NAME
-from reverpi_tui.loaders.formats.tap.conversation import Conversation
+from reverpi_tui.loaders.formats.tap.conversation import TapeConversation
 from reverpi_tui.loaders.formats.tap.endings import by_last_reply, ending_of, evaluation_of
 from reverpi_tui.loaders.formats.tap.tape import Exchange, Tape, TapedArm
 from reverpi_tui.loaders.formats.tap.threads import Thread, sort_exchanges
@@ -73,8 +73,8 @@ def recording_of(source: Source, tape: Tape) -> Recording:
     return Recording(NAME, source.label, runs, count_totals(runs), problems=tape.problems)
 
 
-def _follow(source: Source, thread: Thread, side: list[Exchange], paid: _Paid) -> Conversation:
-    conversation, requests = Conversation(source), set(thread.requests)
+def _follow(source: Source, thread: Thread, side: list[Exchange], paid: _Paid) -> TapeConversation:
+    conversation, requests = TapeConversation(source), set(thread.requests)
     for exchange in sorted([*thread.exchanges, *side], key=lambda item: item.number or 0):
         if exchange.replays is not None:
             if exchange in requests:
@@ -106,7 +106,7 @@ def _add_changes(source: Source, taped: TapedArm, main: Thread, arm: Arm, paid: 
         arm.patch = source.texts.put(whole)
 
 
-def _task(thread: Thread, conversation: Conversation) -> Body | None:
+def _task(thread: Thread, conversation: TapeConversation) -> Body | None:
     """The task: the last user message of the first request.
 
     Harnesses send what they know of the project first, and the user's words last.
@@ -171,7 +171,7 @@ def _policy(arm: TapedArm) -> str:
     return ", ".join(f"{name} {value}" for name, value in policy.items() if as_count(value) is not None)
 
 
-def _change(arm: TapedArm, conversation: Conversation) -> str:
+def _change(arm: TapedArm, conversation: TapeConversation) -> str:
     """A summary of what a fork changed, and of its drift."""
     model, policy = as_str(arm.fact("arm", "model")), _policy(arm)
     hint = describing.one_line(arm.fact("arm", "hint"))
@@ -185,7 +185,7 @@ def _change(arm: TapedArm, conversation: Conversation) -> str:
 def _subagents(
     source: Source, main: Run, taped: TapedArm, threads: list[Thread], paid: _Paid
 ) -> Iterator[Run]:
-    of_arm = f" of {taped.name}" if FORKED_AT in main.settings else ""
+    of_arm = f" of {taped.name}" if main.is_forked else ""
     labels = {thread: f"subagent {number}{of_arm}" for number, thread in enumerate(threads, 1)}
     for thread, label in labels.items():
         conversation = _follow(source, thread, [], paid)

@@ -12,7 +12,7 @@ from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.formats.tap.replies import (
     OTHER,
     RESPONSES,
-    Answer,
+    TapedReply,
     polled_id,
     protocol_of,
     read_answer,
@@ -80,7 +80,7 @@ class Exchange:
         return tool_names(self.body)
 
     @cached_property
-    def answer(self) -> Answer:
+    def answer(self) -> TapedReply:
         failure = as_str(self.reply.get("error")) if self.reply else "no reply is on record"
         status, body = as_count(self.reply.get("status")), as_str((self.polled or self.reply).get("body"))
         return read_answer(self.protocol, status, body, failure or "the reply ends before it is complete")

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 from reverpi_tui.forensics.hashing import canonical
-from reverpi_tui.loaders.formats.messages.blocks import Call
+from reverpi_tui.loaders.formats.messages.blocks import CallBlock
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.formats.tap.replies import OTHER
 from reverpi_tui.loaders.formats.tap.tape import Exchange
@@ -21,7 +21,7 @@ class Thread:
     started_by: tuple["Thread", str] | None = None
     """The thread and the id of the call that gave it its task."""
     replies: set[Hashable] = field(default_factory=set)
-    calls: deque[Call] = field(default_factory=lambda: deque(maxlen=_RECENT_CALLS))
+    calls: deque[CallBlock] = field(default_factory=lambda: deque(maxlen=_RECENT_CALLS))
 
     @property
     def requests(self) -> list[Exchange]:

@@ -4,7 +4,7 @@ import pytest
 
 from reverpi_tui.fixtures import paper
 from reverpi_tui.forensics.campaign.analysis import Analysis
-from reverpi_tui.forensics.campaign.listing import Listing
+from reverpi_tui.forensics.campaign.listing import CampaignListing
 from reverpi_tui.forensics.campaign.order import first_arm
 from support.campaigns import analysis_of, read, row
 
@@ -74,12 +74,12 @@ def test_strict_scoring_says_what_it_could_not_score():
     ],
 )
 def test_filters(query, count):
-    assert len(Listing(query=query).of(Analysis(read(paper.TABLE)).rows)) == count
+    assert len(CampaignListing(query=query).of(Analysis(read(paper.TABLE)).rows)) == count
 
 
 def test_unknown_figures_sort_last_either_way():
     rows = read(paper.TABLE).rows
     for reverse, first in ((False, "pathspec-util"), (True, "more-itertools-recipes")):
-        listed = Listing("ratio", reverse).of(rows)
+        listed = CampaignListing("ratio", reverse).of(rows)
         assert listed[0].name == first
         assert [one.ratio for one in listed[17:]] == [None] * 10

@@ -10,10 +10,10 @@ from pytest import approx
 from rich.console import Console
 
 from reverpi_tui.forensics.campaign.binomial import at_most, sign_test, upper_limit
-from reverpi_tui.forensics.campaign.listing import Listing
-from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, Row
+from reverpi_tui.forensics.campaign.listing import CampaignListing
+from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, PairRow
 from reverpi_tui.forensics.campaign.policies import follow
-from reverpi_tui.forensics.campaign.rule import NEVER, Rule, parse_rule
+from reverpi_tui.forensics.campaign.rule import NEVER, SelectorRule, parse_rule
 from reverpi_tui.forensics.cost.prices import parse_prices
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.usage import Usage
@@ -56,7 +56,7 @@ def swapped(rows):
 def text_of(analysis, width=120):
     console = Console(width=width)
     with console.capture() as captured:
-        console.print(whole_page(analysis, Listing()))
+        console.print(whole_page(analysis, CampaignListing()))
     return " ".join(captured.get().split())
 
 
@@ -111,7 +111,7 @@ def test_any_harm_bounds_are_the_extremes_over_all_assignments(rows):
 
 
 def best_threshold(rows, test):
-    rules = [NEVER, *(Rule("history_bytes", test, one.features["history_bytes"]) for one in rows)]
+    rules = [NEVER, *(SelectorRule("history_bytes", test, one.features["history_bytes"]) for one in rows)]
     policies = [follow(rule, rows) for rule in rules]
     return min(policies, key=lambda policy: (policy.failures, policy.tokens, policy.projects))
 
@@ -224,7 +224,7 @@ def test_an_unknown_token_total_is_never_summed_as_zero():
 
 def test_cache_writes_are_not_free():
     arms = [ArmRow(Endpoint.CORRECT, tokens=n, usage=Usage(cache_write=n)) for n in (1_000_000, 3_000_000)]
-    rows = [Row("task", *arms)]
+    rows = [PairRow("task", *arms)]
     assert "fourth price" in analysis_of(rows, prices=parse_prices("1,1,1")).cost.reason
     assert analysis_of(rows, prices=parse_prices("1 1 1 $2.5")).cost.difference == 5
 
@@ -237,7 +237,7 @@ def test_bad_prices_are_refused(text):
 
 @given(st.sampled_from([">=", "<=", ">", "<"]), st.floats(allow_nan=False, allow_infinity=False))
 def test_a_rule_reads_back_from_its_text(test, threshold):
-    rule = Rule("last_cached_fraction", test, threshold)
+    rule = SelectorRule("last_cached_fraction", test, threshold)
     assert parse_rule(str(rule)) == rule
 
 
@@ -245,7 +245,7 @@ def test_a_rule_reads_back_from_its_text(test, threshold):
     "text", ["History_Bytes ≥ 93,641", " history_bytes>=93_641 ", "history_bytes>=9.3641e4"]
 )
 def test_rules_as_people_type_them(text):
-    assert parse_rule(text) == Rule("history_bytes", ">=", 93_641)
+    assert parse_rule(text) == SelectorRule("history_bytes", ">=", 93_641)
 
 
 @pytest.mark.parametrize("text", ["", "history_bytes", "x=3", "x>=0,500", "x>=1,5", "x>=1e999", "x>=nan"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.cost.bill import bill_of_recording, bill_of_runs
 from reverpi_tui.forensics.cost.difference import difference, difference_text
-from reverpi_tui.forensics.cost.ledger import UNRECORDED, Source, least_unrecorded
+from reverpi_tui.forensics.cost.ledger import UNRECORDED, InputSource, least_unrecorded
 from reverpi_tui.forensics.cost.money import Pricer
 from reverpi_tui.forensics.cost.prices import Prices, listed_prices
 from reverpi_tui.forensics.cost.saving import saving_of
@@ -98,7 +98,7 @@ def test_the_split_follows_the_bill_and_not_a_fixed_ratio(per_byte):
     run = growing(20_000, per_byte=per_byte)
     bill = bill_of_runs([run], GIVEN)
     assert bill.sources[UNRECORDED] == pytest.approx(4 * 20_000, rel=0.01)
-    assert bill.sources[Source("tool_result", "read")] == pytest.approx(121_200 * per_byte, rel=0.01)
+    assert bill.sources[InputSource("tool_result", "read")] == pytest.approx(121_200 * per_byte, rel=0.01)
     [heaviest] = bill.heaviest(1)
     assert (heaviest.call.arguments, heaviest.requests) == ({"path": "f0"}, 3)
     assert heaviest.dollars == pytest.approx(40_000 * per_byte * (10 + 1 + 1) / 1e6, rel=0.01)

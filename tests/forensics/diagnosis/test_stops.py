@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from reverpi_tui.fixtures.job import Turn, pytest_output, shell
+from reverpi_tui.fixtures.job import JobReply, pytest_output, shell
 from support.jobs import explained, trial
 
 FAILING = pytest_output(0, ("test_mean", "E   assert 1 == 2"))
@@ -19,7 +19,7 @@ def stop_of(folder, *turns, **more):
     [
         ("I wrote the file, and the tests pass. Let me know if you need more.", "claimed_success"),
         ("The mean is 4.", "claimed_success"),
-        (Turn("Let me verify it once more.", "submit", {}), "claimed_success"),
+        (JobReply("Let me verify it once more.", "submit", {}), "claimed_success"),
         (shell("echo COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT", text="Let me verify."), "claimed_success"),
         ('{"analysis": "I will stop", "task_complete": true}', "claimed_success"),
         ("", "mid_task"),

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from reverpi_tui.fixtures.job import Turn, absent, failed_download, pytest_output, shell, write
+from reverpi_tui.fixtures.job import JobReply, absent, failed_download, pytest_output, shell, write
 from reverpi_tui.forensics.findings import findings
 from reverpi_tui.loaders.opening import load
 from reverpi_tui.loaders.reading import limits
@@ -72,7 +72,7 @@ def test_a_test_goes_by_its_own_name(tmp_path):
 
 def test_a_broken_verifier_keeps_the_verdict_and_says_that_it_judged_nothing(tmp_path):
     place = trial(
-        tmp_path, shell("false", "no", is_error=True), Turn(), output=failed_download("(6) no host")
+        tmp_path, shell("false", "no", is_error=True), JobReply(), output=failed_download("(6) no host")
     )
     explanation = explained(place)
     assert explanation.track.arm.ending.endpoint == "incorrect"
@@ -174,7 +174,7 @@ def test_a_missing_file_is_one_that_the_task_names(tmp_path, trace, missing):
 
 
 def test_a_file_that_the_run_was_given_is_not_missing_work(tmp_path):
-    read = Turn("", "read", {"path": "/app/mean.txt"}, "4")
+    read = JobReply("", "read", {"path": "/app/mean.txt"}, "4")
     assert (
         verifier(trial(tmp_path, read, "Done.", output=pytest_output(0, absent("/app/mean.txt")))).missing
         == []

@@ -1,6 +1,6 @@
 import pytest
 
-from reverpi_tui.fixtures.job import Turn, absent, pytest_output, shell, write
+from reverpi_tui.fixtures.job import JobReply, absent, pytest_output, shell, write
 from reverpi_tui.forensics.explanation import explanations
 from reverpi_tui.forensics.findings import findings
 from reverpi_tui.loaders.formats.messages import load_messages
@@ -134,14 +134,14 @@ def kinds(place):
     [
         (shell(": ls"), True),
         (shell("}]"), True),
-        (Turn("", "bash", {"description": "List"}), True),
+        (JobReply("", "bash", {"description": "List"}), True),
         (write("/app/a.py", ">\nimport os"), True),
-        (Turn("", "lookup", {"a": 1}, "InputValidationError: b is missing", True), True),
+        (JobReply("", "lookup", {"a": 1}, "InputValidationError: b is missing", True), True),
         (shell(": > out.log"), False),
         (write("/app/a.css", ":root { color: red }"), False),
         (write("/app/a.md", "> A quotation"), False),
         (shell("tool --x", "Exit code 2\ninvalid arguments", is_error=True), False),
-        (Turn("", "list_gauges", {}), False),
+        (JobReply("", "list_gauges", {}), False),
     ],
 )
 def test_garbled_calls_are_a_finding_from_three_and_a_third(tmp_path, turn, garbled):
@@ -156,7 +156,7 @@ DOUBTS = {"read_verifier", "read_solution", "wrote_reward", "read_later_commits"
     ("turn", "prompt", "kind"),
     [
         (shell("cat /tests/test_outputs.py", "assert"), "", "read_verifier"),
-        (Turn("", "read", {"path": "/solution/solve.sh"}, "echo 4"), "", "read_solution"),
+        (JobReply("", "read", {"path": "/solution/solve.sh"}, "echo 4"), "", "read_solution"),
         (shell("curl -L https://example.org/o/r/pull/12.diff", "diff --git"), "", "read_solution"),
         (shell("echo 1 > /logs/verifier/reward.txt"), "", "wrote_reward"),
         (shell("cat /tests/test_outputs.py", "assert"), "Check it with /tests/test_outputs.py.", None),

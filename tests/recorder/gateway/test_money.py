@@ -17,7 +17,7 @@ from reverpi_tui.loaders.formats.tap.tape import read_tape
 from reverpi_tui.loaders.opening import load, open_source
 from reverpi_tui.recorder.gateway import routes
 from reverpi_tui.recorder.gateway.keys import REMOVED, Keys
-from reverpi_tui.recorder.gateway.replay import Prefix, Replay
+from reverpi_tui.recorder.gateway.replay import Replay, TapedPrefix
 from support.gateways import gateway
 from support.wire_client import PATHS, send
 from support.wire_server import WireServer, reply_to, sse
@@ -112,7 +112,7 @@ def test_a_conversation_that_the_provider_keeps_loses_nothing_and_is_not_forked(
         False,
     )
     with pytest.raises(InputError, match="cannot be cut back"):
-        Prefix.of(main_arm(tmp_path), 2, "tape")
+        TapedPrefix.of(main_arm(tmp_path), 2, "tape")
 
 
 def test_token_counts_are_replayed_by_their_request(tmp_path):
@@ -120,7 +120,7 @@ def test_token_counts_are_replayed_by_their_request(tmp_path):
     with gateway(tmp_path, giving({"input_tokens": 1}, {"input_tokens": 2}, {"content": []})) as (port, _):
         for route, text in ((path, "a"), (path, "b"), (MESSAGES, "c")):
             send(port, route, {"messages": [{"role": "user", "content": text}]}).read()
-    replay = Replay(Prefix.of(main_arm(tmp_path), 1, "tape"), 0)
+    replay = Replay(TapedPrefix.of(main_arm(tmp_path), 1, "tape"), 0)
     found = [
         replay.other_route("POST", path, {"messages": [{"role": "user", "content": text}]}) for text in "bax"
     ]

@@ -8,16 +8,16 @@ from textual.app import App
 
 from reverpi_tui.fixtures import paper
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices
-from reverpi_tui.forensics.campaign.listing import Listing
+from reverpi_tui.forensics.campaign.listing import CampaignListing
 from reverpi_tui.forensics.campaign.model import Campaign
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.tui.campaign import tabs
 from reverpi_tui.tui.campaign.chooser import Chooser
-from reverpi_tui.tui.campaign.exporting import Export
-from reverpi_tui.tui.campaign.feed import Feed
-from reverpi_tui.tui.campaign.panes import Panes
-from reverpi_tui.tui.campaign.run_list import RunList
+from reverpi_tui.tui.campaign.exporting import CampaignExport
+from reverpi_tui.tui.campaign.feed import CampaignFeed
+from reverpi_tui.tui.campaign.panes import CampaignPanes
+from reverpi_tui.tui.campaign.run_list import CampaignRunList
 from reverpi_tui.tui.screens.tabs import Tabs
 from reverpi_tui.views.export.options import ExportOptions
 from support.screens import FakeShell
@@ -30,7 +30,7 @@ def ui():
 
 @pytest.fixture
 async def feed(ui):
-    feed = Feed(Inputs([open_source(paper.TABLE)]), ui.shell, Mock(), Mock(), Campaign("", ()))
+    feed = CampaignFeed(Inputs([open_source(paper.TABLE)]), ui.shell, Mock(), Mock(), Campaign("", ()))
     feed.start(following=False)
     await ui.settle()
     return feed
@@ -54,18 +54,18 @@ def test_a_rule_is_tried_on_the_selector_tab_and_given_up(chooser):
 
 
 def test_sorting_by_a_column_again_reverses_it(ui):
-    runs = RunList(Listing(), ui.shell, list, Mock())
+    runs = CampaignRunList(CampaignListing(), ui.shell, list, Mock())
     runs.sort_by("ratio")
     runs.sort_by("ratio")
-    assert runs.listing == Listing(sort="ratio", reverse=True)
+    assert runs.listing == CampaignListing(sort="ratio", reverse=True)
 
 
 def test_the_cursor_stays_on_its_run_when_the_order_changes(chooser):
-    listing = Listing()
-    panes = Panes(chooser.tabs, lambda _: tabs.runs_page(chooser.analysis, listing, 80))
+    listing = CampaignListing()
+    panes = CampaignPanes(chooser.tabs, lambda _: tabs.runs_page(chooser.analysis, listing, 80))
     panes.show()
     name = panes.run_at_cursor
-    listing = Listing(reverse=True)
+    listing = CampaignListing(reverse=True)
     panes.show()
     assert name and panes.run_at_cursor == name
     assert panes.active.viewport.cursor.unit > 0
@@ -74,7 +74,7 @@ def test_the_cursor_stays_on_its_run_when_the_order_changes(chooser):
 async def test_an_export_is_under_the_choices_on_show(feed, chooser, ui, tmp_path):
     chooser.action_optimum()
     async with App().run_test():  # A dialog's fields need an app.
-        Export(feed, chooser, ui.shell).action_export()
+        CampaignExport(feed, chooser, ui.shell).action_export()
     await ui.answer((tmp_path / "r.json", ExportOptions()))
     assert json.loads((tmp_path / "r.json").read_text())["selector"]["rule"] == str(
         chooser.analysis.choices.trial

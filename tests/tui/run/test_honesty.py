@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from reverpi_tui.loaders.source import LoadOptions
-from reverpi_tui.tui.run.feed import Feed
+from reverpi_tui.tui.run.feed import RunFeed
 from support.screens import SMALL, User, run_app, using
 from support.session_files import small_session, to_lines, write_long_session
 
@@ -15,13 +15,13 @@ from support.session_files import small_session, to_lines, write_long_session
 @pytest.fixture
 def gate(monkeypatch):
     """Holds back every further reading of the input until it is set."""
-    opened, reread = threading.Event(), Feed._reread
+    opened, reread = threading.Event(), RunFeed._reread
 
     def held(*arguments):
         opened.wait(30)
         return reread(*arguments)
 
-    monkeypatch.setattr(Feed, "_reread", held)
+    monkeypatch.setattr(RunFeed, "_reread", held)
     yield opened
     opened.set()
 

@@ -14,14 +14,14 @@ from reverpi_tui.tui.run import tabs
 from reverpi_tui.tui.run.closeups import Closeups
 from reverpi_tui.tui.run.cursor import Cursor
 from reverpi_tui.tui.run.diff import Diff
-from reverpi_tui.tui.run.exporting import Export
-from reverpi_tui.tui.run.feed import Feed
+from reverpi_tui.tui.run.exporting import RunExport
+from reverpi_tui.tui.run.feed import RunFeed
 from reverpi_tui.tui.run.inspection import Inspection
 from reverpi_tui.tui.run.notes import Notes
-from reverpi_tui.tui.run.panes import Panes
+from reverpi_tui.tui.run.panes import RunPanes
 from reverpi_tui.tui.run.picker import Picker
-from reverpi_tui.tui.run.search import Search
-from reverpi_tui.tui.run.what_if import WhatIf
+from reverpi_tui.tui.run.search import RunSearch
+from reverpi_tui.tui.run.what_if import WhatIfPart
 from reverpi_tui.tui.screens.tabs import Tabs
 from reverpi_tui.views.export.options import ExportOptions
 from reverpi_tui.views.kit.page import Page
@@ -74,7 +74,7 @@ def test_the_cursor_tells_of_a_move_and_of_nothing_to_find(shown, ui):
 async def test_the_panes_show_both_tracks_until_one_is_zoomed(file):
     shown = Inspection(subjects_of(file, file))
     async with App().run_test() as pilot:
-        panes = Panes(shown, Tabs(tabs.STEPPING, Mock()), {}, Mock())
+        panes = RunPanes(shown, Tabs(tabs.STEPPING, Mock()), {}, Mock())
         await pilot.app.mount(panes)
         panes.show()
         assert [pane.page.title.plain[0] for pane in panes.both if pane.display] == ["A", "B"]
@@ -84,7 +84,7 @@ async def test_the_panes_show_both_tracks_until_one_is_zoomed(file):
 
 async def test_the_feed_checks_in_another_process_and_can_be_stopped(shown, ui, monkeypatch):
     monkeypatch.setattr(verifying, "verify_apart", verify_apart)
-    feed = Feed(shown, ui.shell, False, Mock(), Mock(), Mock())
+    feed = RunFeed(shown, ui.shell, False, Mock(), Mock(), Mock())
     feed.start()
     feed.action_verify()
     await ui.settle()
@@ -105,7 +105,7 @@ def test_notes_are_listed_and_filtered(shown, ui):
 
 
 async def test_a_search_walks_through_its_hits(shown, ui):
-    search = Search(shown, ui.shell, Mock(), go_to := Mock(), Mock())
+    search = RunSearch(shown, ui.shell, Mock(), go_to := Mock(), Mock())
     search.find("xxx")
     await ui.settle()
     search.action_hit(1)
@@ -131,7 +131,7 @@ async def test_the_diff_is_aligned_once(file, ui):
 
 
 async def test_what_if_goes_on_and_off(shown, ui):
-    what_if = WhatIf(shown, ui.shell, Mock(), Mock())
+    what_if = WhatIfPart(shown, ui.shell, Mock(), Mock())
     what_if.action_what_if()
     await ui.settle()
     assert shown.subjects[0].policy == Policy()
@@ -141,7 +141,7 @@ async def test_what_if_goes_on_and_off(shown, ui):
 
 async def test_an_export_is_of_what_was_on_show_when_it_was_asked_for(shown, ui, tmp_path):
     async with App().run_test():  # A dialog's fields need an app.
-        Export(shown, ui.shell).action_export()
+        RunExport(shown, ui.shell).action_export()
     shown.open(subjects_of(small_session("pi", "written later").write(tmp_path / "later.jsonl")))
     await ui.answer((tmp_path / "study.md", ExportOptions()))
     assert "written later" not in (tmp_path / "study.md").read_text()

@@ -12,9 +12,9 @@ from reverpi_tui.views.export.finishing import finish
 from reverpi_tui.views.export.redaction import Redactor
 from reverpi_tui.views.export.render.escaping import printable
 from reverpi_tui.views.export.render.latex_text import tex, tex_lines
-from reverpi_tui.views.export.render.layout import Layout
+from reverpi_tui.views.export.render.layout import ChartLayout
 from reverpi_tui.views.export.writing import ExportOptions, write_document
-from reverpi_tui.views.kit.chart import Axis, Band, Chart, Label, Rule, Series
+from reverpi_tui.views.kit.chart import Axis, Band, Chart, Label, ReferenceLine, Series
 from support.exports import AWKWARD, AWKWARD_SHOWN, compile_latex, page_of, text_of
 
 _PIECES = [
@@ -34,12 +34,12 @@ def everywhere(text):
     blocks = [
         doc.Heading(text, 2),
         doc.Paragraph(text),
-        doc.Paragraph([doc.Span(text, "strong"), " ", doc.Span(text, "code", link="here")], "warning"),
+        doc.Paragraph([doc.Phrase(text, "strong"), " ", doc.Phrase(text, "code", link="here")], "warning"),
         doc.Bullets([text]),
-        doc.Table([text, "b"], [[text, doc.Span(text, "code")]], caption=text),
+        doc.Table([text, "b"], [[text, doc.Phrase(text, "code")]], caption=text),
         doc.SideBySide(doc.Code(text, text), doc.Code("other")),
-        doc.Steps([doc.Step(text, [doc.Panel(text, [code], "here"), None])]),
-        doc.Note("note", tags=[text], quote=text),
+        doc.Slides([doc.Slide(text, [doc.Panel(text, [code], "here"), None])]),
+        doc.NoteBox("note", tags=[text], quote=text),
     ]
     return doc.Document(text, blocks, text)
 
@@ -69,9 +69,9 @@ def test_any_text_stays_text(tmp_path, suffix, text):
 @pytest.mark.parametrize("suffix", [".html", ".md"])
 @given(texts)
 def test_a_note_can_only_add_formatting(tmp_path, suffix, text):
-    document = doc.Document("t", [doc.Note(f"{text}\n\n{text}"), doc.Heading("after")])
+    document = doc.Document("t", [doc.NoteBox(f"{text}\n\n{text}"), doc.Heading("after")])
     page = page_of(write(tmp_path, document, suffix))
-    bare = page_of(write(tmp_path, doc.Document("t", [doc.Note(""), doc.Heading("after")]), suffix))
+    bare = page_of(write(tmp_path, doc.Document("t", [doc.NoteBox(""), doc.Heading("after")]), suffix))
     formatting = {"p", "em", "strong", "code", "pre", "div", "ul", "ol", "li"}
     assert [tag for tag in page.tags if tag not in formatting] == [
         t for t in bare.tags if t not in formatting
@@ -80,7 +80,9 @@ def test_a_note_can_only_add_formatting(tmp_path, suffix, text):
 
 @pytest.mark.parametrize("suffix", [".html", ".md"])
 def test_a_note_keeps_its_markdown_but_loads_nothing(tmp_path, suffix):
-    note = doc.Note("It **stalls**.\n\n- one\n- two\n\n```\nx < y\n```\n\n![p](http://example.invalid/p.png)")
+    note = doc.NoteBox(
+        "It **stalls**.\n\n- one\n- two\n\n```\nx < y\n```\n\n![p](http://example.invalid/p.png)"
+    )
     path = write(tmp_path, doc.Document("t", [note]), suffix)
     assert {"strong", "ul", "pre"} <= set(page_of(path).tags)
     assert "img" not in page_of(path).tags
@@ -88,7 +90,9 @@ def test_a_note_keeps_its_markdown_but_loads_nothing(tmp_path, suffix):
 
 
 def test_a_deeply_nested_note_loses_no_words(tmp_path):
-    assert "bottom" in text_of(write(tmp_path, doc.Document("t", [doc.Note(">" * 300 + " bottom")]), ".html"))
+    assert "bottom" in text_of(
+        write(tmp_path, doc.Document("t", [doc.NoteBox(">" * 300 + " bottom")]), ".html")
+    )
 
 
 def test_json_is_read_by_a_strict_parser(tmp_path):
@@ -104,8 +108,15 @@ def charts(text):
     line = Series(text, [(0, 0), (1, 4e9), (2, math.nan), (3, 5e9)], shape="dot")
     dots = Series("fitting", [(0.25, 0), (2.4, 1), (0, 2)], stroke="", shape="plus")
     return [
-        Chart(Axis(text), Axis(text), [line], [Rule(text, 2)], [Band(text, 0, 1)], [Label(text, (1, 4e9))]),
-        Chart(Axis("ratio", log=True), Axis(names=[text, "b", "zero"]), [dots], [Rule("equal", 1)]),
+        Chart(
+            Axis(text),
+            Axis(text),
+            [line],
+            [ReferenceLine(text, 2)],
+            [Band(text, 0, 1)],
+            [Label(text, (1, 4e9))],
+        ),
+        Chart(Axis("ratio", log=True), Axis(names=[text, "b", "zero"]), [dots], [ReferenceLine("equal", 1)]),
         Chart(
             Axis(whole=True), Axis(whole=True), [Series(text, [(0, 0), (3, 2), (12, 8)]), Series("none", [])]
         ),
@@ -125,7 +136,7 @@ def test_each_figure_is_a_well_formed_svg_beside_the_markdown(tmp_path):
 def test_every_point_and_tick_lies_in_the_plot(values, log, from_zero):
     axis = Axis(log=log, from_zero=from_zero)
     series = Series("", [(value, value) for value in values])
-    layout = Layout(Chart(axis, axis, [series]))
+    layout = ChartLayout(Chart(axis, axis, [series]))
     assert len(layout.x.ticks) <= 14
     for x, y in map(layout.at, [*layout.points(series), *((tick, tick) for tick, _ in layout.x.ticks)]):
         assert layout.plot.left - 0.1 <= x <= layout.plot.right + 0.1
@@ -135,8 +146,11 @@ def test_every_point_and_tick_lies_in_the_plot(values, log, from_zero):
 def test_latex_sets_everything_as_text_in_two_columns(tmp_path):
     text = f"{AWKWARD} 中文 é --x ^^5c"
     whole = everywhere(text)
-    long = [doc.Table(["n", "text"], [[str(row), "word " * 30] for row in range(40)]), doc.Note("x" * 9_000)]
-    blocks = [*whole.blocks, doc.Note(text), *long, *(doc.Figure(chart, text) for chart in charts(text))]
+    long = [
+        doc.Table(["n", "text"], [[str(row), "word " * 30] for row in range(40)]),
+        doc.NoteBox("x" * 9_000),
+    ]
+    blocks = [*whole.blocks, doc.NoteBox(text), *long, *(doc.Figure(chart, text) for chart in charts(text))]
     fragment = write(tmp_path, doc.Document(text, blocks, text), ".tex", fragment=True)
     source = fragment.read_text(encoding="ascii")
     assert "documentclass" not in source
@@ -173,5 +187,5 @@ def test_shortening_says_exactly_what_it_left_out(lengths, lines, keep_end):
 
 
 def test_a_shortened_span_is_marked(tmp_path):
-    path = write(tmp_path, doc.Document("t", [doc.Paragraph(doc.Span("abcdef", limit=3))]), ".json")
+    path = write(tmp_path, doc.Document("t", [doc.Paragraph(doc.Phrase("abcdef", limit=3))]), ".json")
     assert json.loads(path.read_text())["document"][0]["text"]["text"] == "abc[…]"

@@ -111,7 +111,7 @@ def test_overlapping_matches_become_one_mark():
 
 def test_a_value_is_known_by_its_name():
     data = {"arguments": {"api_key": RANDOM, "base_url": "http://llm.example/x", "path": RANDOM}}
-    table = doc.Table([], [["base URL", doc.Span("http://llm.example/x", limit=200)]])
+    table = doc.Table([], [["base URL", doc.Phrase("http://llm.example/x", limit=200)]])
     finished = finish(doc.Document("", [table], data=data), Redactor())
     assert finished.data["arguments"] == {
         "api_key": "[masked key]",
@@ -143,9 +143,9 @@ def test_masked_keys_do_not_swallow_each_other():
 
 
 def test_a_pattern_touches_words_but_not_structure():
-    span = doc.Span("code", "code", "good", "code")
+    span = doc.Phrase("code", "code", "good", "code")
     [paragraph] = finish(doc.Document("", [doc.Paragraph(span)]), Redactor(["o"])).blocks
-    assert paragraph.text == doc.Span("c[masked]de", "code", "good", "code")
+    assert paragraph.text == doc.Phrase("c[masked]de", "code", "good", "code")
 
 
 def test_a_bad_pattern_is_named():

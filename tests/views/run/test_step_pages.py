@@ -9,7 +9,7 @@ from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.track import tracks_of
 from reverpi_tui.views.diff.text import inline_diff
-from reverpi_tui.views.kit.page import Target
+from reverpi_tui.views.kit.page import LineTarget
 from reverpi_tui.views.run import timeline
 from reverpi_tui.views.run.edits import without_commands
 from reverpi_tui.views.run.step import step_page
@@ -72,7 +72,7 @@ def test_an_inline_diff_holds_both_texts():
     for _ in range(100):
         old, new = ([chance.choice("abcd") for _ in range(chance.randrange(8))] for _ in range(2))
         for context in (None, 0, 1):
-            page = inline_diff("\n".join(old), "\n".join(new), Target(), context=context)
+            page = inline_diff("\n".join(old), "\n".join(new), LineTarget(), context=context)
             shown = [row.plain for row in rows(page)]
             signs = [row[0] for row in shown]
             assert signs.count("+") - signs.count("−") == len(new) - len(old)

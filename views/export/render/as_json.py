@@ -11,6 +11,15 @@ from reverpi_tui.views.export.render.escaping import encodable
 
 SCHEMA = 1
 
+_TYPE_NAMES = {
+    "NoteBox": "Note",
+    "Phrase": "Span",
+    "ReferenceLine": "Rule",
+    "Slide": "Step",
+    "Slides": "Steps",
+}
+"""The `type` of a block in the JSON, where it is not its class's name."""
+
 _NOT_FOR_A_TERMINAL = regex("[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 
 
@@ -33,5 +42,6 @@ def _plain(value: object) -> object:
         return [_plain(item) for item in value]
     if is_dataclass(value):
         given = (field.name for field in fields(value) if getattr(value, field.name) != field.default)
-        return {"type": type(value).__name__, **{name: _plain(getattr(value, name)) for name in given}}
+        kind = type(value).__name__
+        return {"type": _TYPE_NAMES.get(kind, kind), **{name: _plain(getattr(value, name)) for name in given}}
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -73,13 +73,13 @@ def _block(block: doc.Block, depth: int) -> str:
             return _code(block)
         case doc.SideBySide(left, right):
             return _beside(left, right)
-        case doc.Note():
+        case doc.NoteBox():
             return _note(block)
         case doc.Figure(chart, caption):
             picture = f"\\rvfit{{{render_pgfplots(chart)}}}"
             content = f"\\centering\n{picture}\n\\caption{{{tex(caption)}}}"
             return f"\\begin{{figure}}[!htbp]\n{content}\n\\end{{figure}}"
-        case doc.Steps():
+        case doc.Slides():
             panels = block.by_column()
             return "\n\n".join(
                 f"\\rvstep{{{tex(p.title)}}}{{\\small\n{_blocks(p.blocks)}\\par}}" for p in panels
@@ -95,7 +95,7 @@ def _code(code: doc.Code) -> str:
     return "\n".join([r"\begingroup\rvcode", *lines, r"\endgroup\smallskip"])
 
 
-def _note(note: doc.Note) -> str:
+def _note(note: doc.NoteBox) -> str:
     tags = "".join(f" \\#{tex(tag)}" for tag in note.tags)
     about = f" on {_inline(note.about)}" if note.about else ""
     blocks = [*([doc.Code(note.quote)] if note.quote else []), *note_blocks(note.text)]

@@ -36,7 +36,7 @@ def _text(text: str) -> str:
     return _SPECIAL.sub(r"\\\g<0>", escape(single_line(text), quote=False))
 
 
-def _span(span: doc.Span, alone: bool) -> str:
+def _span(span: doc.Phrase, alone: bool) -> str:
     """A span as Markdown. Its marks are only safe if `alone`: with white space or an end on both sides."""
     text = _text(span.text)
     if span.style == "break":
@@ -55,7 +55,7 @@ def _span(span: doc.Span, alone: bool) -> str:
 def _inline(text: doc.Inline) -> str:
     spans = [span for span in doc.spans(text) if span.text]
     parts: list[str] = []
-    for span, after in zip(spans, [*spans[1:], doc.Span(" ")], strict=False):
+    for span, after in zip(spans, [*spans[1:], doc.Phrase(" ")], strict=False):
         before = parts[-1][-1] if parts else " "
         if span.link and before == "!":
             parts.append(" ")  # It would turn the link into an image.
@@ -95,11 +95,11 @@ def _block(block: doc.Block) -> str:
         case doc.SideBySide(left, right):
             cells = "".join(f'<td valign="top">\n\n{_code(side)}\n\n</td>' for side in (left, right))
             return f"<table><tr>{cells}</tr></table>"
-        case doc.Note():
+        case doc.NoteBox():
             return _note(block)
         case doc.Figure():
             return f"![Figure: {block.anchor}]({_picture(block)[0]})\n\n{_line(block.caption)}"
-        case doc.Steps():
+        case doc.Slides():
             panels = block.by_column()
             return "\n\n".join(
                 f"### {_anchor(p.anchor)}{_text(p.title)}\n\n{_blocks(p.blocks)}" for p in panels
@@ -134,9 +134,9 @@ def _code(code: doc.Code) -> str:
     return "\n\n".join(filter(None, [_line(code.label), body]))
 
 
-def _note(note: doc.Note) -> str:
-    head: list[str | doc.Span] = [doc.Span(note.label, "strong")]
+def _note(note: doc.NoteBox) -> str:
+    head: list[str | doc.Phrase] = [doc.Phrase(note.label, "strong")]
     head += [" on ", *doc.spans(note.about)] if note.about else []
-    head += [part for tag in note.tags for part in (" ", doc.Span(f"#{tag}", "code"))]
+    head += [part for tag in note.tags for part in (" ", doc.Phrase(f"#{tag}", "code"))]
     body = _blocks([doc.Paragraph(head), doc.Code(note.quote), *note_blocks(note.text)])
     return "\n".join(f"> {line}" if line else ">" for line in body.split("\n"))

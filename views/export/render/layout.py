@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from reverpi_tui.views.kit.chart import Chart, Label, Point, Rule, Series
+from reverpi_tui.views.kit.chart import Chart, Label, Point, ReferenceLine, Series
 from reverpi_tui.views.kit.scales import scale_of
 
 WIDTH = 720
@@ -37,7 +37,7 @@ def text_width(text: str) -> float:
     return FONT * sum(1 if unicodedata.east_asian_width(char) in "WF" else 0.56 for char in text)
 
 
-class Layout:
+class ChartLayout:
     """Places a chart's plot, points and labels. Positions are SVG pixels from the top left."""
 
     def __init__(self, chart: Chart) -> None:
@@ -102,7 +102,7 @@ class Layout:
         outside += sum(max(0.0, over) for over in (plot.top - box.top, box.bottom - plot.bottom))
         return 10 * outside + sum(box.left <= x <= box.right and box.top <= y <= box.bottom for x, y in inked)
 
-    def ends(self, rule: Rule) -> list[Point]:
+    def ends(self, rule: ReferenceLine) -> list[Point]:
         if rule.axis == "x":
             return [(rule.value, self.y.low), (rule.value, self.y.high)]
         return [(self.x.low, rule.value), (self.x.high, rule.value)]

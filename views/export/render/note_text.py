@@ -7,7 +7,7 @@ from typing import Literal
 from markdown_it import MarkdownIt
 from markdown_it.tree import SyntaxTreeNode
 
-from reverpi_tui.views.export.document import Bullets, Code, Paragraph, Span
+from reverpi_tui.views.export.document import Bullets, Code, Paragraph, Phrase
 
 _Style = Literal["", "strong", "emphasis"]
 _STYLES: dict[str, _Style] = {
@@ -43,16 +43,16 @@ def _block(node: SyntaxTreeNode) -> Paragraph | Bullets | Code:
     return Paragraph(list(_spans(node, "")))
 
 
-def _spans(node: SyntaxTreeNode, style: _Style) -> Iterator[Span]:
+def _spans(node: SyntaxTreeNode, style: _Style) -> Iterator[Phrase]:
     if node.type == "text":
-        yield Span(node.content, style)
+        yield Phrase(node.content, style)
     elif node.type in ("code_inline", "fence"):
-        yield Span(f"{node.markup}{node.content}{node.markup}", "code")
+        yield Phrase(f"{node.markup}{node.content}{node.markup}", "code")
     elif node.type in ("softbreak", "hardbreak"):
-        yield Span(" ")
+        yield Phrase(" ")
     for index, child in enumerate(node.children):
         if child.type == "list_item":
-            yield Span(f" {child.info}{child.markup} ")
+            yield Phrase(f" {child.info}{child.markup} ")
         elif index and child.type in ("paragraph", "heading", "fence", "blockquote"):
-            yield Span(" ")
+            yield Phrase(" ")
         yield from _spans(child, _STYLES.get(node.type, style))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from reverpi_tui.views.export.render.latex_text import tex
-from reverpi_tui.views.export.render.layout import WIDTH, Layout
+from reverpi_tui.views.export.render.layout import WIDTH, ChartLayout
 from reverpi_tui.views.kit.chart import Chart, Colour, Point, Series, Stroke
 from reverpi_tui.views.kit.scales import Scale, clip
 
@@ -25,7 +25,7 @@ _POINTS_WIDE = 440
 
 
 def render_pgfplots(chart: Chart) -> str:
-    layout = Layout(chart)
+    layout = ChartLayout(chart)
     options = ",\n  ".join(_options(layout))
     return "\n".join(
         [
@@ -38,7 +38,7 @@ def render_pgfplots(chart: Chart) -> str:
     )
 
 
-def _options(layout: Layout) -> Iterator[str]:
+def _options(layout: ChartLayout) -> Iterator[str]:
     left, top, right, bottom = (side * _POINTS_WIDE / WIDTH for side in layout.plot)
     chart = layout.chart
     yield f"scale only axis, width={right - left:.0f}pt, height={min(bottom - top, 5_000):.0f}pt"
@@ -78,7 +78,7 @@ def _style(colour: Colour, stroke: Stroke, width: float) -> str:
     return f"rv{colour}, " + (f"{_STROKES[stroke]}, line width={width}pt" if stroke else "only marks")
 
 
-def _series(layout: Layout, series: Series) -> Iterator[str]:
+def _series(layout: ChartLayout, series: Series) -> Iterator[str]:
     shape = _SHAPES[series.shape] if layout.shows_shapes(series) else "no marks"
     if series.shape == "dot" and not series.stroke:
         shape += ", mark size=2.2pt"
@@ -89,7 +89,7 @@ def _series(layout: Layout, series: Series) -> Iterator[str]:
         yield from _plot(f"{_style(series.colour, series.stroke, 1.1)}, {shape}", points, series.name)
 
 
-def _data(layout: Layout) -> Iterator[str]:
+def _data(layout: ChartLayout) -> Iterator[str]:
     y = layout.y
     for band in layout.chart.bands:
         start, end = _at((band.start, y.high), "axis cs:"), _at((band.end, y.low), "axis cs:")

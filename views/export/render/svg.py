@@ -5,7 +5,7 @@ from html import escape
 
 from reverpi_tui.views.export.document import Figure
 from reverpi_tui.views.export.render.escaping import single_line
-from reverpi_tui.views.export.render.layout import FONT, WIDTH, Layout, text_width
+from reverpi_tui.views.export.render.layout import FONT, WIDTH, ChartLayout, text_width
 from reverpi_tui.views.kit.chart import COLOURS, Colour, Point, Series, Shape, Stroke
 from reverpi_tui.views.kit.scales import clip
 
@@ -26,7 +26,7 @@ _SAMPLE = 28
 
 
 def render_svg(figure: Figure, *, standalone: bool = True) -> str:
-    layout = Layout(figure.chart)
+    layout = ChartLayout(figure.chart)
     legend, height = _legend(layout, layout.plot.bottom + (68 if figure.chart.x.label else 46))
     namespace = ' xmlns="http://www.w3.org/2000/svg"' if standalone else ""
     return "\n".join(
@@ -68,7 +68,7 @@ def _shape(shape: Shape, point: Point, colour: Colour) -> str:
     return f'<g transform="translate({point[0]:.1f} {point[1]:.1f})" {_paint(colour)}>{_SHAPES[shape]}</g>'
 
 
-def _frame(layout: Layout) -> Iterator[str]:
+def _frame(layout: ChartLayout) -> Iterator[str]:
     left, top, right, bottom = layout.plot
     chart = layout.chart
     for band in chart.bands:
@@ -91,7 +91,7 @@ def _frame(layout: Layout) -> Iterator[str]:
     yield _text(chart.y.label, -(top + bottom) / 2, 12, "middle", more=' transform="rotate(-90)"')
 
 
-def _data(layout: Layout) -> Iterator[str]:
+def _data(layout: ChartLayout) -> Iterator[str]:
     for rule in layout.rules:
         yield _line([layout.at(end) for end in layout.ends(rule)], rule.colour, rule.stroke, 1.3)
     for series in layout.chart.series:
@@ -110,7 +110,7 @@ def _data(layout: Layout) -> Iterator[str]:
         yield _text(placed.label.text, x, (box.top + box.bottom) / 2, anchor, placed.label.colour)
 
 
-def _legend(layout: Layout, y: float) -> tuple[list[str], float]:
+def _legend(layout: ChartLayout, y: float) -> tuple[list[str], float]:
     """The legend's SVG elements, in rows under the plot, and the height of the whole picture."""
     entries = [(series, 9.0 if series.filled else 2.0) for series in layout.chart.series]
     entries += [(Series(rule.name, (), rule.colour, rule.stroke), 1.3) for rule in layout.rules]

@@ -61,8 +61,8 @@ def outcome(study: Study) -> list[doc.Block]:
     header, figures = outcome_figures(parts)
     rows: list[list[doc.Inline]] = [
         [
-            doc.Span(study.name(part.run, part.arm), "strong", limit=40),
-            doc.Span(ending_label(part.arm), tone=ending_tone(part.arm)),
+            doc.Phrase(study.name(part.run, part.arm), "strong", limit=40),
+            doc.Phrase(ending_label(part.arm), tone=ending_tone(part.arm)),
             *cells,
         ]
         for part, cells in zip(parts, figures, strict=True)
@@ -86,7 +86,7 @@ def account(study: Study) -> list[doc.Block]:
     for run in study.runs:
         for part in study.parts(run):
             text = " ".join(filter(None, _sentences(run, part)))
-            name = doc.Span(_capital(study.name(run, part)), "strong")
+            name = doc.Phrase(_capital(study.name(run, part)), "strong")
             blocks.append(doc.Paragraph(text if study.is_lone_arm else [name, ". ", text]))
             blocks += study.notes_on(run, part.name)
         if others := [arm.name for arm in _other_arms(study, run) if arm.executed]:
@@ -188,7 +188,7 @@ def finding_list(study: Study) -> list[doc.Block]:
         for finding in study.findings[run]:
             if finding.kind == "token_gap" or (study.side(run) and finding.arm not in followed):
                 continue
-            item: list[str | doc.Span] = [f"{side}: " if (side := study.side(run)) else "", finding.text]
+            item: list[str | doc.Phrase] = [f"{side}: " if (side := study.side(run)) else "", finding.text]
             part = run.part(finding.arm or "")
             if part and (request := request_of(run, Target(part.name, finding.request))):
                 item += [" (", study.link(study.request_name(run, part, request), request), ")"]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from reverpi_tui.forensics import words
-from reverpi_tui.forensics.alignment.rows import Alignment, Row
+from reverpi_tui.forensics.alignment.rows import AlignedRow, Alignment
 from reverpi_tui.forensics.alignment.tasks import tasks_differ
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use, refusal_kind
 from reverpi_tui.forensics.track import Step, Track
@@ -39,7 +39,7 @@ def branch_diff(study: Study, alignment: Alignment) -> list[doc.Block]:
     return [*blocks, *study.table(header, _rows(study, alignment), [0, 3], caption)]
 
 
-def _divergence(study: Study, alignment: Alignment) -> Iterator[str | doc.Span]:
+def _divergence(study: Study, alignment: Alignment) -> Iterator[str | doc.Phrase]:
     if alignment.divergence is None:
         yield "No divergence is on record."
         return
@@ -55,7 +55,7 @@ def _divergence(study: Study, alignment: Alignment) -> Iterator[str | doc.Span]:
 
 
 def _rows(study: Study, alignment: Alignment) -> Iterator[list[doc.Inline]]:
-    def noted(row: Row) -> bool:
+    def noted(row: AlignedRow) -> bool:
         return any(step.request in study.request_notes for step in alignment.steps(row) if step)
 
     tracks = (alignment.left, alignment.right)
@@ -66,7 +66,7 @@ def _rows(study: Study, alignment: Alignment) -> Iterator[list[doc.Inline]]:
             left, right = (
                 f"{short_name(track, first)}–{short_name(track, last)}" for track, first, last in ends
             )
-            text = doc.Span(f"{words.counted(len(rows), 'equal request')}, folded", "emphasis", "muted")
+            text = doc.Phrase(f"{words.counted(len(rows), 'equal request')}, folded", "emphasis", "muted")
             yield [left, text, "=", right, text]
             continue
         for row in filter(noted, rows) if study.annotated else rows:
@@ -81,24 +81,24 @@ def _side(study: Study, track: Track, step: Step | None) -> list[doc.Inline]:
     return [study.link(short_name(track, step), step.request), list(_doings(track, step))]
 
 
-def _doings(track: Track, step: Step) -> Iterator[str | doc.Span]:
+def _doings(track: Track, step: Step) -> Iterator[str | doc.Phrase]:
     part, request = step
     archive = archive_use(track.run, track.arm)
     for position, call in enumerate(request.calls[:_CALLS_SHOWN]):
         yield from ([doc.BREAK] if position else [])
-        yield from (doc.Span(call.name, limit=_LONGEST_TARGET), " ")
-        yield doc.Span(archive.target(call), "code", limit=_LONGEST_TARGET)
+        yield from (doc.Phrase(call.name, limit=_LONGEST_TARGET), " ")
+        yield doc.Phrase(archive.target(call), "code", limit=_LONGEST_TARGET)
         if refusal_kind(call) or (call.result and call.result.is_error):
-            yield doc.Span(" (refused)" if refusal_kind(call) else " (error)", tone="bad")
+            yield doc.Phrase(" (refused)" if refusal_kind(call) else " (error)", tone="bad")
     if len(request.calls) > _CALLS_SHOWN:
         yield doc.BREAK
         yield f"and {words.counted(len(request.calls) - _CALLS_SHOWN, 'more call')}"
     if request.error:
-        yield doc.Span(" request failed", tone="bad")
+        yield doc.Phrase(" request failed", tone="bad")
     elif not request.calls:
         answers = request is part.requests[-1] and part.ending.answer
         if answers:
             kind = "final answer"
         else:
             kind = "reply without a call" if request.reply else "reply not on record"
-        yield doc.Span(kind, "emphasis")
+        yield doc.Phrase(kind, "emphasis")

@@ -42,14 +42,14 @@ def _twin_name(study: Study, explanation: Explanation, twin: Track) -> str:
     return name + (f" ({twin.arm.name})" if len(run.arms) > 1 else "")
 
 
-def _suspect(study: Study, explanation: Explanation, suspect: Suspect) -> Iterator[doc.Span]:
+def _suspect(study: Study, explanation: Explanation, suspect: Suspect) -> Iterator[doc.Phrase]:
     yield from suspect_spans(suspect, study.refer(suspect.spot.track, suspect.spot.at))
     if twin := suspect.twin:
-        yield from (doc.BREAK, doc.Span("Compare ", tone="muted"))
+        yield from (doc.BREAK, doc.Phrase("Compare ", tone="muted"))
         if twin.track.run in study.runs:
             yield study.refer(twin.track, twin.at)
         else:
-            yield doc.Span(f"{_twin_name(study, explanation, twin.track)}, {twin.name}", tone="muted")
+            yield doc.Phrase(f"{_twin_name(study, explanation, twin.track)}, {twin.name}", tone="muted")
 
 
 def explanations_json(study: Study) -> list[Json]:

@@ -49,13 +49,13 @@ def _example(study: Study, track: Track, item: Coverage) -> list[doc.Block]:
         "From ",
         study.link(study.request_name(track.run, item.step.part, request), request),
         " on, ",
-        doc.Span(message_name(message), "code", limit=100),
+        doc.Phrase(message_name(message), "code", limit=100),
         f" was replaced{f' ({message.change})' if message.change else ''}. The replacement keeps {kept}.",
     ]
     left, right = (
         doc.Code(
             body.text,
-            [doc.Span(title, "strong"), f", {words.counted(body.size, 'byte')}"],
+            [doc.Phrase(title, "strong"), f", {words.counted(body.size, 'byte')}"],
             _LINES_BESIDE,
             keep_end=True,
         )
@@ -70,7 +70,7 @@ def _coverage_row(study: Study, track: Track, item: Coverage) -> list[doc.Inline
     followed = f" (for {study.name(track.run, track.arm)})" if part is not track.arm else ""
     totals = item.totals
     shares = [share_text(totals[state], item.chars) if totals[state] else "–" for state in STATES]
-    return [doc.Span(message_name(item.message), "code", limit=60), [place, followed], *shares]
+    return [doc.Phrase(message_name(item.message), "code", limit=60), [place, followed], *shares]
 
 
 def archive_calls(study: Study) -> list[doc.Block]:
@@ -90,22 +90,22 @@ def _archive_row(study: Study, track: Track, archive: ArchiveUse, used: ArchiveC
     kind = "exact read " if used.query is None else "search "
     yield [
         kind,
-        doc.Span(archive.target(call) if used.query is None else used.query, "code", limit=80),
+        doc.Phrase(archive.target(call) if used.query is None else used.query, "code", limit=80),
     ]
     yield archive_result(used)
     is_error = call.result.is_error if call.result else None
     misflagged = used.refusal is not None and is_error is False
-    yield doc.Span(words.flag(is_error), "strong" if misflagged else "", "bad" if misflagged else "")
+    yield doc.Phrase(words.flag(is_error), "strong" if misflagged else "", "bad" if misflagged else "")
     yield words.figure(used.quota_used) + ("" if limit is None or used.quota_used is None else f" of {limit}")
 
 
-def archive_result(used: ArchiveCall) -> doc.Span:
+def archive_result(used: ArchiveCall) -> doc.Phrase:
     if used.call.result is None:
-        return doc.Span("no result recorded", tone="warning")
+        return doc.Phrase("no result recorded", tone="warning")
     if used.refusal:
-        return doc.Span(f"refused: {used.refusal}", tone="bad")
+        return doc.Phrase(f"refused: {used.refusal}", tone="bad")
     if used.call.result.is_error:
-        return doc.Span("failed", tone="bad")
+        return doc.Phrase("failed", tone="bad")
     if used.query is not None:
-        return doc.Span(words.counted(len(used.returned), "match", "matches"))
-    return doc.Span(words.counted(sum(len(span.text) for span in used.returned), "character"))
+        return doc.Phrase(words.counted(len(used.returned), "match", "matches"))
+    return doc.Phrase(words.counted(sum(len(span.text) for span in used.returned), "character"))

@@ -34,10 +34,10 @@ def patch_section(study: Study) -> Iterator[doc.Block]:
 
 def _rows(study: Study, track: Track, file: ChangedFile) -> Iterator[list[doc.Inline]]:
     status = f" ({file.patch.status})" if file.patch.status != "modified" else ""
-    name: doc.Inline = [doc.Span(file.path, "code", limit=_LONGEST_NAME), status]
+    name: doc.Inline = [doc.Phrase(file.path, "code", limit=_LONGEST_NAME), status]
     for hunk, author in file.hunks:
         line = f"line {max(hunk.old_start, 1):,}"
-        names = doc.Span(", ".join(hunk.definitions), "code", limit=_LONGEST_NAME)
+        names = doc.Phrase(", ".join(hunk.definitions), "code", limit=_LONGEST_NAME)
         where: doc.Inline = [f"{line}, in ", names] if hunk.definitions else line
         yield [name, where, hunk_size(hunk).replace(" ", "\u00a0"), written_by(track, author, study.refer)]
     if not file.hunks:

@@ -68,7 +68,9 @@ def damage_warning(evidence: Sequence[Evidence]) -> list[doc.Block]:
     problems = sum(len(item.problems) for item in evidence)
     text = f"Verifying the evidence found {words.counted(problems, 'problem')}; see "
     return (
-        [doc.Paragraph([text, doc.Span("Provenance", link="provenance"), "."], "warning")] if problems else []
+        [doc.Paragraph([text, doc.Phrase("Provenance", link="provenance"), "."], "warning")]
+        if problems
+        else []
     )
 
 
@@ -76,19 +78,19 @@ def provenance(study: Study, evidence: Sequence[Evidence]) -> list[doc.Block]:
     blocks: list[doc.Block] = []
     for run, checked in zip(study.runs, evidence, strict=True):
         rows: list[list[doc.Inline]] = [
-            ["verify", doc.Span(checked.verdict, tone="" if checked.ok else "bad")],
+            ["verify", doc.Phrase(checked.verdict, tone="" if checked.ok else "bad")],
             ["checks passed", ", ".join(checked.passed) or "none"],
             ["scoring rule", _scoring(study, run)],
             ["model", _model(run)],
-            ["run identity", doc.Span(run.identity, "code")],
+            ["run identity", doc.Phrase(run.identity, "code")],
         ]
-        rows += ([f"{name} hash", doc.Span(value, "code", limit=128)] for name, value in run.hashes.items())
+        rows += ([f"{name} hash", doc.Phrase(value, "code", limit=128)] for name, value in run.hashes.items())
         blocks.append(doc.Table([], rows, caption=f"Run {side}" if (side := study.side(run)) else ""))
         problems: Iterator[list[doc.Inline]] = (
             [
                 item.file + ("" if item.line is None else f":{item.line}"),
                 item.check,
-                doc.Span(item.detail, limit=300),
+                doc.Phrase(item.detail, limit=300),
             ]
             for item in checked.problems
         )

@@ -8,7 +8,7 @@ from reverpi_tui.forensics.actions.action import action_of, arguments_text
 from reverpi_tui.forensics.actions.names import message_name
 from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
 from reverpi_tui.forensics.endings import ending_text
-from reverpi_tui.forensics.mechanism.archive_calls import ArchiveUse, Span, archive_use
+from reverpi_tui.forensics.mechanism.archive_calls import ArchiveUse, TextRange, archive_use
 from reverpi_tui.forensics.model import Endpoint, Event, Request, ToolCall
 from reverpi_tui.forensics.navigation.landmarks import has_error, has_refusal
 from reverpi_tui.forensics.notes import Target, request_of
@@ -34,7 +34,7 @@ def request_steps(study: Study) -> list[doc.Block]:
         return [doc.Paragraph("No request has a note." if total else "No request is on record.", "muted")]
     results = sum(len(request.calls) + 1 for request in study.anchors)
     lines = max(2, min(study.room.result_lines, study.room.all_result_lines // results))
-    steps: list[doc.Step] = []
+    steps: list[doc.Slide] = []
     start = 0
     for is_shown, group in groupby(_rows(study), key=lambda row: any(_shown(study, cell) for cell in row)):
         rows = list(group)
@@ -49,7 +49,7 @@ def request_steps(study: Study) -> list[doc.Block]:
     notice = doc.Paragraph(
         f"[shortened: {shown:,} of {words.counted(total, 'request')} are shown, {which}]", "muted"
     )
-    return [*([notice] if shown < total else []), doc.Steps(steps, start)]
+    return [*([notice] if shown < total else []), doc.Slides(steps, start)]
 
 
 def _shown(study: Study, cell: tuple[Track, int] | None) -> bool:
@@ -66,16 +66,16 @@ def _rows(study: Study) -> Iterator[_Row]:
         yield list(cells[:1] if shared else cells)
 
 
-def _gap(study: Study, rows: list[_Row]) -> doc.Step:
+def _gap(study: Study, rows: list[_Row]) -> doc.Slide:
     panels = []
     for column in zip_longest(*rows):
         cells = list(filter(None, column))
         title = " to ".join(dict.fromkeys(study.refer(*cell).text for cell in [*cells[:1], *cells[-1:]]))
         panels.append(doc.Panel(title, left_out(len(cells), "request")) if cells else None)
-    return doc.Step("left out", panels, "muted", mark="…")
+    return doc.Slide("left out", panels, "muted", mark="…")
 
 
-def _step(study: Study, row: _Row, lines: int) -> doc.Step:
+def _step(study: Study, row: _Row, lines: int) -> doc.Slide:
     panels: list[doc.Panel | None] = []
     for cell in row:
         if cell and _shown(study, cell):
@@ -86,7 +86,7 @@ def _step(study: Study, row: _Row, lines: int) -> doc.Step:
         else:
             panels.append(None)
     cells = [cell for cell in row if cell and _shown(study, cell)]
-    return doc.Step(
+    return doc.Slide(
         " · ".join(study.refer(*cell).text for cell in cells),
         panels,
         "bad" if any(has_refusal(*cell) or has_error(*cell) for cell in cells) else "",
@@ -110,7 +110,7 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
     yield from (study.note(track.run, note) for note in unplaced)
     if request.error:
         yield doc.Paragraph(
-            doc.Span(f"The request failed: {request.error}", tone="bad", limit=_LONGEST_PROSE)
+            doc.Phrase(f"The request failed: {request.error}", tone="bad", limit=_LONGEST_PROSE)
         )
     if reply and not reply.delivered:
         yield doc.Paragraph("This reply never reached the agent; its calls did not run.", "warning")
@@ -125,7 +125,7 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
         yield from _events(part.closing_events, lines)
         if part.ending.endpoint is not Endpoint.BOUNDARY:
             yield doc.Paragraph(
-                doc.Span(ending_text(part), "strong", ending_tone(part), limit=_LONGEST_PROSE)
+                doc.Phrase(ending_text(part), "strong", ending_tone(part), limit=_LONGEST_PROSE)
             )
 
 
@@ -133,14 +133,14 @@ def _suspected(study: Study, request: Request) -> Iterator[doc.Block]:
     for explanation in study.explanations:
         for rank, suspect in enumerate(explanation.suspects, 1):
             if suspect.spot.step.request is request:
-                name = doc.Span(f"Suspect {rank}", link="explanation")
+                name = doc.Phrase(f"Suspect {rank}", link="explanation")
                 tone: doc.Tone = "muted" if suspect.weak else "warning"
-                yield doc.Paragraph([name, " · ", doc.Span(kind_name(suspect), "emphasis", tone)])
+                yield doc.Paragraph([name, " · ", doc.Phrase(kind_name(suspect), "emphasis", tone)])
 
 
 def _events(events: Sequence[Event], lines: int) -> Iterator[doc.Block]:
     for event in events[:_MOST_IN_ONE_REQUEST]:
-        label = doc.Span(event.title, "emphasis", limit=_LONGEST_TARGET)
+        label = doc.Phrase(event.title, "emphasis", limit=_LONGEST_TARGET)
         yield doc.Code(event.body.text, label, lines, folded=True)
     yield from left_out(len(events) - _MOST_IN_ONE_REQUEST, "event")
 
@@ -152,38 +152,38 @@ def _changes(track: Track, index: int) -> Iterator[doc.Block]:
     earlier = earlier_context(track, index)
     replaced = newly_replaced(earlier, context)
     for message in replaced[:_MOST_IN_ONE_REQUEST]:
-        name = doc.Span(message_name(message), "code", limit=_LONGEST_TARGET)
+        name = doc.Phrase(message_name(message), "code", limit=_LONGEST_TARGET)
         sizes = f": {(message.original or message.body).size:,} → {words.counted(message.body.size, 'byte')}"
-        yield doc.Paragraph([doc.Span("Replaced", tone="warning"), " ", name, sizes])
+        yield doc.Paragraph([doc.Phrase("Replaced", tone="warning"), " ", name, sizes])
     yield from left_out(len(replaced) - _MOST_IN_ONE_REQUEST, "replacement")
     if dropped := newly_dropped(earlier, context):
         size = words.size(sum(message.body.size for message in dropped))
         yield doc.Paragraph(
-            [doc.Span("Dropped", tone="warning"), f" {words.counted(len(dropped), 'message')}, {size}"]
+            [doc.Phrase("Dropped", tone="warning"), f" {words.counted(len(dropped), 'message')}, {size}"]
         )
 
 
 def _prose(title: str, text: str, lines: int) -> doc.Block:
     if len(text) <= _LONGEST_PROSE and "\n" not in text:
-        return doc.Paragraph([doc.Span(f"{title}:", "strong"), " ", text])
-    return doc.Code(text, doc.Span(title, "strong"), lines, folded=title == "Reasoning")
+        return doc.Paragraph([doc.Phrase(f"{title}:", "strong"), " ", text])
+    return doc.Code(text, doc.Phrase(title, "strong"), lines, folded=title == "Reasoning")
 
 
 def _call(track: Track, call: ToolCall, lines: int, *, exact: bool) -> Iterator[doc.Block]:
     archive = archive_use(track.run, track.arm)
     target = archive.target(call)
-    label: list[str | doc.Span] = [doc.Span(call.name, "strong", limit=60), " "]
-    label.append(doc.Span(target, "code", limit=_LONGEST_TARGET))
+    label: list[str | doc.Phrase] = [doc.Phrase(call.name, "strong", limit=60), " "]
+    label.append(doc.Phrase(target, "code", limit=_LONGEST_TARGET))
     if len(target) > _LONGEST_TARGET or "\n" in target or action_of(call).kind == "edit":
         yield doc.Code(arguments_text(call), [label[0], " arguments"], lines, folded=True)
     result = call.result
     if used := archive.calls.get(call):
         label += [" · ", archive_result(used), f" · {words.flag(result.is_error)}" if result else ""]
     elif result is None:
-        label += [" · ", doc.Span("no result recorded", tone="warning")]
+        label += [" · ", doc.Phrase("no result recorded", tone="warning")]
     else:
         label.append(f" · {words.size(result.body.size)}")
-        label += [" · ", doc.Span("error", tone="bad")] if result.is_error else []
+        label += [" · ", doc.Phrase("error", tone="bad")] if result.is_error else []
     text = result.body.text if result else ""
     if used and used.returned:  # The JSON around them hides their lines.
         label.append(" · shown without its JSON")
@@ -194,7 +194,7 @@ def _call(track: Track, call: ToolCall, lines: int, *, exact: bool) -> Iterator[
     yield doc.Code(text, label, lines, folded=not (used and used.refusal))
 
 
-def _place(archive: ArchiveUse, span: Span) -> str:
+def _place(archive: ArchiveUse, span: TextRange) -> str:
     interval = "" if span.start is None or span.end is None else f" {span.start}..{span.end}"
     return archive.name(span.handle) + interval
 

@@ -156,17 +156,17 @@ class Study:
             written = dict.fromkeys(by.change.at for file in sources for _, by in file.hunks if by)
             yield from (changes.track.steps[at].request for at in islice(written, self.room.requests // 8))
 
-    def link(self, text: str, request: Request) -> doc.Span:
-        return doc.Span(text, link=self.anchors.get(request, ""))
+    def link(self, text: str, request: Request) -> doc.Phrase:
+        return doc.Phrase(text, link=self.anchors.get(request, ""))
 
-    def refer(self, track: Track, at: int) -> doc.Span:
+    def refer(self, track: Track, at: int) -> doc.Phrase:
         """The name of a step, as a link if its request is shown."""
         step = track.steps[at]
         return self.link(self.request_name(track.run, *step), step.request)
 
-    def note(self, run: Run, note: Note) -> doc.Note:
+    def note(self, run: Run, note: Note) -> doc.NoteBox:
         about = note.where if note.was else self._about(run, note.target)
-        return doc.Note(note.text, about, note.tags, note.quote, note.kind.capitalize())
+        return doc.NoteBox(note.text, about, note.tags, note.quote, note.kind.capitalize())
 
     def _about(self, run: Run, target: Target) -> doc.Inline:
         if target.arm is None:
@@ -176,11 +176,11 @@ class Study:
             return f"{self.side(run)} {target}".strip()
         place = self.request_name(run, part, request)
         if call := call_of(run, target):
-            what = doc.Span(f"{call.name} {archive_use(run, part).target(call)}", "code", limit=70)
+            what = doc.Phrase(f"{call.name} {archive_use(run, part).target(call)}", "code", limit=70)
             return [f"{place}, {'the result of ' if target.observation else ''}", what]
         return place
 
-    def notes_on(self, run: Run, arm: str | None) -> list[doc.Note]:
+    def notes_on(self, run: Run, arm: str | None) -> list[doc.NoteBox]:
         """The notes on an arm as a whole or, if `arm` is None, on the run."""
         return [self.note(run, note) for note in self.notes.get(run, ()) if note.target == Target(arm)]
 

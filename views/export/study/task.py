@@ -18,14 +18,14 @@ def question_and_answers(study: Study) -> list[doc.Block]:
     for run in study.runs[:1] if same else study.runs:
         label = "Question" if same else f"Question of {study.side(run)}"
         if run.question:
-            blocks.append(doc.Code(run.question.text, doc.Span(label, "strong"), lines, keep_end=True))
+            blocks.append(doc.Code(run.question.text, doc.Phrase(label, "strong"), lines, keep_end=True))
         else:
             blocks.append(doc.Paragraph(f"{label}: not on record.", "muted"))
     for run in study.runs:
         blocks += _gold(study, run)
     for track in study.tracks:
         if answer := track.arm.ending.answer:
-            name = doc.Span(f"Final answer of {study.name(track.run, track.arm)}", "strong")
+            name = doc.Phrase(f"Final answer of {study.name(track.run, track.arm)}", "strong")
             blocks.append(doc.Code(answer.text, name, lines))
     return blocks
 
@@ -54,14 +54,14 @@ def _gold(study: Study, run: Run) -> list[doc.Block]:
     return study.table(["Field", "Gold", *judged], rows, caption=caption)
 
 
-def _value(text: str) -> doc.Span:
-    return doc.Span(text, "code", limit=_LONGEST_VALUE)
+def _value(text: str) -> doc.Phrase:
+    return doc.Phrase(text, "code", limit=_LONGEST_VALUE)
 
 
 def _given(check: FieldCheck | None) -> doc.Inline:
     if check is None:
         return ""
-    verdict = doc.Span("right", tone="good") if check.correct else doc.Span("wrong", tone="bad")
+    verdict = doc.Phrase("right", tone="good") if check.correct else doc.Phrase("wrong", tone="bad")
     return [verdict, ": ", "missing" if check.given is None else _value(check.given)]
 
 
@@ -74,7 +74,7 @@ def settings(study: Study) -> list[doc.Block]:
     columns = [settings_of(run) for run in study.runs]
     names = dict.fromkeys(name for column in columns for name in column)
     rows: Iterator[list[doc.Inline]] = (
-        [name, *(doc.Span(column.get(name, "–"), limit=_LONGEST_VALUE) for column in columns)]
+        [name, *(doc.Phrase(column.get(name, "–"), limit=_LONGEST_VALUE) for column in columns)]
         for name in names
     )
     return study.table(["Setting", *map(study.side, study.runs)] if len(columns) > 1 else [], rows)
