@@ -33,7 +33,7 @@ _OWN_ID = ("reverpi", "pi", "claude-code", "codex", "inspect", "harbor", "gemini
 _FINISHED = (Endpoint.CORRECT, Endpoint.INCORRECT, Endpoint.ANSWERED, Endpoint.CAP)
 
 
-class _Spot(NamedTuple):
+class _PathStep(NamedTuple):
     """A request on the way to the end of an arm."""
 
     part: Arm
@@ -61,7 +61,7 @@ class Places:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._paths: dict[Arm, list[_Spot]] = {}
+        self._paths: dict[Arm, list[_PathStep]] = {}
         # A planned arm is what its name says, and its requests' keys are made up by the loader.
         self._planned = run.kind != "trajectory"
 
@@ -73,7 +73,7 @@ class Places:
             return anchor | {"prompt": part and _prompt(part)}
         request = request_of(self._run, target) or part.requests[0 if target.arm == PREFIX else -1]
         path = self._path(part)
-        depth = next(depth for depth, spot in enumerate(path) if spot.request is request)
+        depth = next(depth for depth, step in enumerate(path) if step.request is request)
         reply, calls = request.reply or Reply(), _calls(request)
         text = (reply.text.text or ("" if calls else reply.reasoning.text)).strip()
         anchor |= {
@@ -86,7 +86,7 @@ class Places:
             "open": request is part.requests[-1] and not any(call.result for call in calls),
             "call": next((at for at, call in enumerate(calls) if call.id == target.call), None),
         }
-        return anchor | {"repeat": sum(_follows(anchor, spot) for spot in path[:depth])}
+        return anchor | {"repeat": sum(_follows(anchor, step) for step in path[:depth])}
 
     def place(self, note: Note) -> Note | None:
         """The note with its current target. None for a twin's note, or if its place may not be loaded yet."""
@@ -117,14 +117,14 @@ class Places:
     def _keys(self, request: Request) -> list[str]:
         return [] if self._planned else [_hash(key) for key in request.keys]
 
-    def _path(self, part: Arm) -> list[_Spot]:
+    def _path(self, part: Arm) -> list[_PathStep]:
         if part not in self._paths:
             path = self._paths[part] = [] if part is self._run.prefix else [*self._path(self._run.prefix)]
             for request in part.requests:
                 trails = [path[-1].trails[-1] if path else ""]
                 for call in _calls(request):
                     trails.append(_hash([trails[-1], _call_hash(call)]))
-                path.append(_Spot(part, request, trails))
+                path.append(_PathStep(part, request, trails))
         return self._paths[part]
 
     def _is_twin(self, anchor: Json) -> bool:
@@ -151,39 +151,39 @@ class Places:
             return self._within(anchor, target, found[0][1])
         if target.arm is None or target.arm == PREFIX:
             return target
-        arms = [(arm, spot) for arm, spot in found if arm is not run.prefix] or found
+        arms = [(arm, step) for arm, step in found if arm is not run.prefix] or found
         # Of the branches that pass through the arm's end: one that ends there, or else the earliest.
-        ended = (arm for arm, spot in arms if self._path(arm)[-1] is spot)
+        ended = (arm for arm, step in arms if self._path(arm)[-1] is step)
         return Target(next(ended, min((arm for arm, _ in arms), key=run.parts.index)).name)
 
-    def _find(self, anchor: Json, parts: list[Arm]) -> list[tuple[Arm, _Spot]]:
+    def _find(self, anchor: Json, parts: list[Arm]) -> list[tuple[Arm, _PathStep]]:
         """The anchored request on the path to each of `parts` that passes through it."""
         by_key = [
-            (part, spot)
+            (part, step)
             for part in parts
-            for spot in self._path(part)
-            if _meet(self._keys(spot.request), anchor, "keys") and _offsets(anchor, spot.request)
+            for step in self._path(part)
+            if _shares_key(self._keys(step.request), anchor, "keys") and _offsets(anchor, step.request)
         ]
-        if len({spot.request for _, spot in by_key}) == 1:
+        if len({step.request for _, step in by_key}) == 1:
             return by_key
         # Other ids mean another request, unless ids are now spelt otherwise or this one was not complete.
-        ids_hold = anchor.get("keys") and not anchor.get("open") and _meet(self._first, anchor, "first")
+        ids_hold = anchor.get("keys") and not anchor.get("open") and _shares_key(self._first, anchor, "first")
         if ids_hold and not by_key:
             return []
         may_grow = anchor.get("open") or anchor.get("home") == self._home
         repeat = as_count(anchor.get("repeat")) or 0
         return [
-            (part, spot)
+            (part, step)
             for part in parts
-            for spot in [spot for spot in self._path(part) if _follows(anchor, spot)][repeat : repeat + 1]
-            if may_grow or _is_no_longer(anchor, spot.request)
+            for step in [step for step in self._path(part) if _follows(anchor, step)][repeat : repeat + 1]
+            if may_grow or _has_not_grown(anchor, step.request)
         ]
 
-    def _within(self, anchor: Json, target: Target, spot: _Spot) -> Target | None:
+    def _within(self, anchor: Json, target: Target, step: _PathStep) -> Target | None:
         """Point the target at the request that was found, and at the anchored call in it if there is one."""
-        target = replace(target, arm=spot.part.name, request=spot.request.number)
+        target = replace(target, arm=step.part.name, request=step.request.number)
         if (position := as_count(anchor.get("call"))) is not None:
-            calls = _calls(spot.request)[_offsets(anchor, spot.request)[0] + position :]
+            calls = _calls(step.request)[_offsets(anchor, step.request)[0] + position :]
             return replace(target, call=calls[0].id) if calls else None
         return target if target.call is None or call_of(self._run, target) else None
 
@@ -249,7 +249,7 @@ def _prompt(part: Arm) -> str | None:
     return next((_hash(event.body.text) for event in prompts), None)
 
 
-def _meet(keys: list[str], anchor: Json, field: str) -> bool:
+def _shares_key(keys: list[str], anchor: Json, field: str) -> bool:
     """Whether any of `keys` is among those that the anchor stores under `field`."""
     return any(key in as_list(anchor.get(field)) for key in keys)
 
@@ -263,13 +263,13 @@ def _offsets(anchor: Json, request: Request) -> list[int]:
     return [at for at in range(len(calls)) if calls[at : at + len(wanted)] == wanted] if wanted else [0]
 
 
-def _follows(anchor: Json, spot: _Spot) -> bool:
+def _follows(anchor: Json, step: _PathStep) -> bool:
     """Whether the request has the anchored content, after the same calls."""
     trail = anchor.get("trail")
-    return trail in spot.trails and any(spot.trails[at] == trail for at in _offsets(anchor, spot.request))
+    return trail in step.trails and any(step.trails[at] == trail for at in _offsets(anchor, step.request))
 
 
-def _is_no_longer(anchor: Json, request: Request) -> bool:
+def _has_not_grown(anchor: Json, request: Request) -> bool:
     """Whether the request has as many calls as when it was anchored, and no more text."""
     text = request.reply.text.text.strip() if request.reply else ""
     same_calls = len(_calls(request)) == len(as_list(anchor.get("calls")))

@@ -37,8 +37,6 @@ def as_bool(value: object) -> bool | None:
 
 def as_count(value: object) -> int | None:
     """The value if it is a whole number from zero up, else None."""
-    if value is None:
-        return None
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, int) and not isinstance(value, bool) and 0 <= value <= _LARGEST_COUNT:
@@ -54,8 +52,6 @@ def as_tokens(value: object) -> int | None:
 
 
 def as_number(value: object) -> float | None:
-    if value is None:
-        return None
     if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > _LARGEST_COUNT:
         return None
     return float(value) if math.isfinite(value) else None

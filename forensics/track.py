@@ -88,12 +88,10 @@ def default_tracks(run: Run, other: Run | None = None) -> list[Track]:
 def _fork_pair(tracks: list[Track]) -> list[Track]:
     """The original, and the first twin that ended the other way if there is one."""
     original, *twins = tracks
-    alike = (None, False if original.run.bisected else original.arm.ending.endpoint.success)
-    twins.sort(key=latest_fork_first)
-    return [
-        original,
-        *sorted(_executed(twins), key=lambda twin: twin.arm.ending.endpoint.success in alike)[:1],
-    ]
+    outcome = False if original.run.bisected else original.arm.ending.endpoint.success
+    twins = _executed(sorted(twins, key=latest_fork_first))
+    opposed = [twin for twin in twins if twin.arm.ending.endpoint.success not in (None, outcome)]
+    return [original, *(opposed or twins)[:1]]
 
 
 def latest_fork_first(track: Track) -> int:

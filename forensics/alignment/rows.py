@@ -18,7 +18,7 @@ from reverpi_tui.forensics.alignment.similarity import (
 )
 from reverpi_tui.forensics.model import FINISHED, Request
 from reverpi_tui.forensics.progress import Progress, no_progress
-from reverpi_tui.forensics.sequences import Pair, gaps, matches
+from reverpi_tui.forensics.sequences import Pair, equal_start, gaps, matches
 from reverpi_tui.forensics.track import Step, Track
 
 # Up to this many pairs of steps are all scored; a larger stretch is first cut where the tracks agree.
@@ -137,10 +137,8 @@ class _Aligner:
     def pairs(self) -> Iterator[tuple[int | None, int | None]]:
         """Yield each row's step indices. Unmatched steps stand side by side while both sides have some."""
         ours, theirs = self._ours, self._theirs
-        start = 0
-        while start < min(len(ours), len(theirs)) and ours[start] == theirs[start]:
-            yield start, start
-            start += 1
+        start = equal_start(ours, theirs)
+        yield from ((index, index) for index in range(start))
         rest = range(start, len(ours)), range(start, len(theirs))
         for left, right, pair in gaps(list(self._match(*rest, 0)), *rest):
             yield from zip_longest(left, right)
@@ -152,9 +150,8 @@ class _Aligner:
             return AlignedRow(one, other, Relation.RIGHT_ONLY if one is None else Relation.LEFT_ONLY)
         if self._ours[one] == self._theirs[other]:
             return AlignedRow(one, other, Relation.SAME, _results_differ(self._left[one], self._right[other]))
-        return AlignedRow(
-            one, other, Relation.SIMILAR if self._score(one, other) >= SIMILAR else Relation.DIFFERENT
-        )
+        is_similar = self._score(one, other) >= SIMILAR
+        return AlignedRow(one, other, Relation.SIMILAR if is_similar else Relation.DIFFERENT)
 
     def with_moves(self, rows: list[AlignedRow]) -> list[AlignedRow]:
         """Fill in `elsewhere` for the steps that the other track made in another order."""

@@ -6,13 +6,10 @@ from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.patterns import regex
 
 _WORD = regex(r"\w+")
-
 _LINE_NUMBER = regex(r"^ {0,8}\d+[→\t]", re.MULTILINE)
-
 _CHARS_COMPARED = 50_000
-
 _SHINGLE = 5
-
+"""Texts are compared as sets of shingles, each this many consecutive words."""
 _SHARED_WORDING = 0.8
 
 

@@ -36,12 +36,10 @@ class TokenGap:
         change = higher.mean / lower.mean - 1
         size = f"{abs(change):,.0%} {'more' if change > 0 else 'less'}" if abs(change) >= 0.005 else "as much"
         times = f"{higher.requests / lower.requests:.2f}".rstrip("0").rstrip(".")
-        requests = (
-            "as many requests" if higher.requests == lower.requests else f"{times} times as many requests"
-        )
+        requests = "as many" if higher.requests == lower.requests else f"{times} times as many"
         return (
             f"{higher.name} used {higher.tokens / lower.tokens:,.2f} times the {tokens} of {lower.name} "
-            f"({higher.tokens:,} against {lower.tokens:,}): {size} per request, and {requests} "
+            f"({higher.tokens:,} against {lower.tokens:,}): {size} per request, and {requests} requests "
             f"({higher.requests:,} against {lower.requests:,}). Of the gap of "
             f"{counted(higher.tokens - lower.tokens, 'token')}, the number of requests accounts for "
             f"{self.from_requests:+,} and their size for {self.from_size:+,}."

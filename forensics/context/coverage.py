@@ -88,8 +88,10 @@ def coverage(track: Track) -> list[Coverage]:
     """
     steps = track.steps
     lost = [loss for loss in losses(steps) if not loss.dropped]
+    if not lost:
+        return []
     again = _later_reads(steps[:-1], lost)
-    archived = _archive_sightings(track) if lost else {}
+    archived = _archive_sightings(track)
     found = []
     for loss in lost:
         text = loss.original.text
@@ -112,7 +114,7 @@ def _later_reads(steps: list[Step], lost: list[Loss]) -> dict[Message, list[tupl
         for loss, read in reread.earlier:
             found[loss.message].append((reread, read))
     made = defaultdict(list)
-    for index, (_, request) in enumerate(steps if lost else ()):
+    for index, (_, request) in enumerate(steps):
         for call in request.calls:
             made[call_key(call)].append((index, call))
     whole = Action("other", "")

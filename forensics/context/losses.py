@@ -50,9 +50,10 @@ def _last_replaced(context: Context, expected: int, seen: set[_Key]) -> list[Mes
 
     Searching from the end keeps a whole run linear.
     """
+    if expected <= 0:
+        return []
     found: list[Message] = []
-    for position in range(len(context.messages) - 1, -1, -1) if expected > 0 else ():
-        message = context.messages[position]
+    for message in reversed(context.messages):
         if message.original is not None and (key := _key(message)) not in seen:
             seen.add(key)
             found.append(message)
@@ -62,9 +63,9 @@ def _last_replaced(context: Context, expected: int, seen: set[_Key]) -> list[Mes
 
 
 def replaced_messages(context: Context) -> list[Message]:
-    return (
-        [message for message in context.messages if message.original is not None] if context.replaced else []
-    )
+    if not context.replaced:
+        return []
+    return [message for message in context.messages if message.original is not None]
 
 
 def newly_replaced(earlier: Context | None, context: Context) -> list[Message]:

@@ -68,9 +68,8 @@ class Bill:
         return found
 
     def heaviest(self, most: int) -> list[BilledResult]:
-        return sorted(
-            (item for item in self.observations.values() if item.requests), key=lambda item: -item.tokens
-        )[:most]
+        sent = (item for item in self.observations.values() if item.requests)
+        return sorted(sent, key=lambda item: -item.tokens)[:most]
 
     def slowest(self, most: int) -> list[tuple[Track, TimeSpan]]:
         working = (item for item in self.spans if item[1].use in ("model", "tools"))
@@ -128,9 +127,8 @@ def _add_track(bill: Bill, track: Track, own: dict[int, Prices | None]) -> None:
             _add(bill, entry.sources, usage, prices)
     for miss in (miss for miss in misses(track.steps) if miss.at in own):
         prices, usage = own[miss.at], track.steps[miss.at].request.usage
-        bill.misses.append(
-            PricedMiss(track, miss, miss.tokens * prices.premium(usage) if prices and usage else None)
-        )
+        dollars = miss.tokens * prices.premium(usage) if prices and usage else None
+        bill.misses.append(PricedMiss(track, miss, dollars))
     bill.spans += ((track, span) for span in spans_of(track.steps) if span.at in own or not own)
     _add_observations(bill, track, ledger, own)
 
@@ -146,26 +144,23 @@ def token_rates(ledger: InputLedger, own: dict[int, Prices | None]) -> Iterator[
             yield 0, 0
             continue
         old = max(usage.input - entry.new, 0)
-        hits = min(max(usage.cached - old, 0) / (entry.new or 1), 1), min(usage.cached / (old or 1), 1)
-        new_rate, old_rate = (prices.per_fresh_token(usage) - hit * prices.premium(usage) for hit in hits)
-        yield new_rate, old_rate
+        new_cached = min(max(usage.cached - old, 0) / (entry.new or 1), 1)
+        old_cached = min(usage.cached / (old or 1), 1)
+        fresh, premium = prices.per_fresh_token(usage), prices.premium(usage)
+        yield fresh - new_cached * premium, fresh - old_cached * premium
 
 
 def _add_observations(bill: Bill, track: Track, ledger: InputLedger, own: dict[int, Prices | None]) -> None:
     scales = [entry.scale if entry and at in own else 0 for at, entry in enumerate(ledger.entries)]
     rates = list(token_rates(ledger, own))
-    requests, carried, dollars = (
-        [0, *accumulate(values)]
-        for values in (
-            map(bool, scales),
-            scales,
-            (scale * old for scale, (_, old) in zip(scales, rates, strict=True)),
-        )
-    )
-    for stay in ledger.stays:
-        if call := stay.message.answers:
-            size, start, end = sum(stay.tokens.values()), stay.start, stay.end or len(scales)
+    # Running sums over the steps give each message's share by one subtraction.
+    requests = [0, *accumulate(map(bool, scales))]
+    carried = [0, *accumulate(scales)]
+    dollars = [0, *accumulate(scale * old for scale, (_, old) in zip(scales, rates, strict=True))]
+    for lifetime in ledger.stays:
+        if call := lifetime.message.answers:
+            size, start, end = sum(lifetime.tokens.values()), lifetime.start, lifetime.end or len(scales)
             item = bill.observations.setdefault(call, BilledResult(track, start, call, size))
-            item.requests += int(requests[end] - requests[start])
+            item.requests += requests[end] - requests[start]
             item.tokens += size * (carried[end] - carried[start])
             item.dollars += size * (scales[start] * rates[start][0] + dollars[end] - dollars[start + 1])

@@ -10,7 +10,7 @@ CAUSES = {
     "output": "output",
     "other": "recorded beyond listed prices",
 }
-_CENTS_SHOWN = 0.00005
+_LEAST_SHOWN = 0.00005
 
 
 def split(bill: Bill) -> dict[str, float] | None:
@@ -33,35 +33,34 @@ def difference(one: Bill, other: Bill) -> dict[str, float] | None:
 
 
 def signed_dollars(amount: float) -> str:
-    return ("+" if amount >= _CENTS_SHOWN else "") + dollars(amount if abs(amount) >= _CENTS_SHOWN else 0)
+    if abs(amount) < _LEAST_SHOWN:
+        return dollars(0)
+    return f"+{dollars(amount)}" if amount > 0 else dollars(amount)
 
 
 def difference_text(names: tuple[str, str], one: Bill, other: Bill) -> str:
     """One sentence that compares the second bill's tokens and cost with the first's."""
     if not one.usage or not other.usage or not one.usage.total:
-        return f"The tokens of {names[bool(one.usage)]} are unknown, so the two are not compared."
+        unknown = names[1] if one.usage else names[0]
+        return f"The tokens of {unknown} are unknown, so the two are not compared."
     change = other.usage.total / one.usage.total - 1
-    tokens = (
-        f"{abs(change):.0%} {'more' if change > 0 else 'fewer'} tokens than"
-        if change
-        else "as many tokens as"
-    )
+    tokens = "as many tokens as"
+    if change:
+        tokens = f"{abs(change):.0%} {'more' if change > 0 else 'fewer'} tokens than"
     opening = f"{names[1]} used {tokens} {names[0]}"
     if one.money.amount is None or other.money.amount is None:
-        return f"{opening}; the money is {(one if one.money.amount is None else other).money}."
+        unpriced = one if one.money.amount is None else other
+        return f"{opening}; the money is {unpriced.money}."
+
     gap = other.money.amount - one.money.amount
-    amount = (
-        f"{dollars(abs(gap))} {'more' if gap > 0 else 'less'}" if abs(gap) >= _CENTS_SHOWN else "the same"
-    )
-    guessed = (
-        "an estimated "
-        if "estimated" in (one.money.basis, other.money.basis) and amount != "the same"
-        else ""
-    )
-    partly = " (counting only what has a price)" if not one.money.whole or not other.money.whole else ""
+    amount = "the same"
+    if abs(gap) >= _LEAST_SHOWN:
+        amount = f"{dollars(abs(gap))} {'more' if gap > 0 else 'less'}"
+        if "estimated" in (one.money.basis, other.money.basis):
+            amount = f"an estimated {amount}"
+    if not (one.money.whole and other.money.whole):
+        amount += " (counting only what has a price)"
     parts = sorted((difference(one, other) or {}).items(), key=lambda part: -abs(part[1]))
-    causes = listed(
-        [f"{CAUSES[cause]} {signed_dollars(part)}" for cause, part in parts if abs(part) >= _CENTS_SHOWN]
-    )
-    link = "yet" if gap * change < 0 else "and"
-    return f"{opening}, {link} cost {guessed}{amount}{partly}{causes and ': '}{causes}."
+    causes = [f"{CAUSES[cause]} {signed_dollars(part)}" for cause, part in parts if abs(part) >= _LEAST_SHOWN]
+    sentence = f"{opening}, {'yet' if gap * change < 0 else 'and'} cost {amount}"
+    return f"{sentence}: {listed(causes)}." if causes else f"{sentence}."

@@ -13,12 +13,15 @@ from reverpi_tui.forensics.actions.action import arguments_text
 from reverpi_tui.forensics.hashing import utf8_size
 from reverpi_tui.forensics.history import shared_start
 from reverpi_tui.forensics.model import Context, Message, Request
+from reverpi_tui.forensics.sequences import equal_start
 from reverpi_tui.forensics.track import Step
 
 USUAL_RATIO = 0.27
 """The tokens per byte to assume where the billed usage does not show it."""
 _LIKELY = (0.12, 0.75)
+"""The range of tokens per byte within which a step's growth is taken to be all on record."""
 _DENSE = 0.4
+_FIRST_LEEWAY = 1.15
 _LEEWAY = 1.7
 """The factor by which one step's tokens per byte may differ from the run's."""
 _FRAME_BYTES = 24
@@ -72,19 +75,20 @@ class InputLedger:
 
 
 def ledger_of(steps: Sequence[Step]) -> InputLedger:
+    """Split the billed input of each step by source."""
     moves = list(_moves(steps))
     sizes = {message: _bytes(message) for move in moves for message in move.added}
     ratio = _calibrate(steps, moves, sizes)
     ledger = InputLedger(steps, ratio or USUAL_RATIO, ratio is not None)
     held: dict[InputSource, float] = defaultdict(float)
     present: dict[Hashable, list[MessageLifetime]] = defaultdict(list)
-    hidden: float | None = None
+    hidden: float | None = None  # Tokens of the last request that no recorded message accounts for.
     preamble = 0.0
     for at, ((_, request), move) in enumerate(zip(steps, moves, strict=True)):
         for message in move.gone:
-            stay = present[_key(message)].pop()
-            stay.end = at
-            for source, tokens in stay.tokens.items():
+            lifetime = present[_key(message)].pop()
+            lifetime.end = at
+            for source, tokens in lifetime.tokens.items():
                 held[source] -= tokens
         held[TOOLS] = request.tools.size * ledger.ratio
         size, billed = sum(sum(sizes[message].values()) for message in move.added), _billed(request)
@@ -92,15 +96,14 @@ def ledger_of(steps: Sequence[Step]) -> InputLedger:
         if size and billed is not None:
             room = (billed - sum(held.values()) - (hidden or 0)) / size
             # At first nothing says how much is hidden, so only a rest that is small is taken for text.
-            reach = _LEEWAY if hidden is not None and not move.gone else 1.15
+            reach = _LEEWAY if hidden is not None and not move.gone else _FIRST_LEEWAY
             rate = min(max(room, rate / _LEEWAY if hidden is not None else 0), rate * reach)
         for message in move.added:
-            stay = MessageLifetime(
-                message, {source: part * rate for source, part in sizes[message].items()}, at
-            )
-            present[_key(message)].append(stay)
-            ledger.stays.append(stay)
-            for source, tokens in stay.tokens.items():
+            estimate = {source: part * rate for source, part in sizes[message].items()}
+            lifetime = MessageLifetime(message, estimate, at)
+            present[_key(message)].append(lifetime)
+            ledger.stays.append(lifetime)
+            for source, tokens in lifetime.tokens.items():
                 held[source] += tokens
         if billed is None:
             ledger.entries.append(None)
@@ -108,8 +111,10 @@ def ledger_of(steps: Sequence[Step]) -> InputLedger:
         known = sum(held.values()) if request.context else 0
         if request.context:
             # What the first request hid, such as the system prompt, outlasts cuts that the log does not show.
-            if hidden is None or billed < 2 * preamble:
-                preamble = max(billed - known, 0) if hidden is None else min(preamble, max(billed - known, 0))
+            if hidden is None:
+                preamble = max(billed - known, 0)
+            elif billed < 2 * preamble:
+                preamble = min(preamble, max(billed - known, 0))
             hidden = billed - known
         scale = min((billed - preamble) / known, 1) if known > 0 else 0
         shares = {source: tokens * scale for source, tokens in held.items() if tokens * scale > 0.01}
@@ -132,13 +137,8 @@ def _whole(shares: Mapping[InputSource, float], billed: int) -> dict[InputSource
 
 
 def _key(message: Message) -> Hashable:
-    return (
-        message.role,
-        message.body,
-        message.reasoning,
-        message.answers,
-        *(call.id for call in message.calls),
-    )
+    call_ids = [call.id for call in message.calls]
+    return message.role, message.body, message.reasoning, message.answers, *call_ids
 
 
 def _moves(steps: Sequence[Step]) -> Iterator[_Move]:
@@ -150,10 +150,7 @@ def _moves(steps: Sequence[Step]) -> Iterator[_Move]:
         start = shared_start(earlier, context) if earlier else 0
         before = list(earlier.messages[start:]) if earlier else []
         now, earlier = list(context.messages[start:]), context
-        same = next(
-            (at for at, pair in enumerate(zip(before, now, strict=False)) if pair[0] is not pair[1]),
-            min(len(before), len(now)),
-        )
+        same = equal_start(before, now)
         yield _Move(_without(now[same:], before[same:]), _without(before[same:], now[same:]))
 
 
@@ -192,14 +189,10 @@ def _calibrate(
     for at in range(1, len(steps)):
         before, now = _billed(steps[at - 1].request), _billed(steps[at].request)
         size = sum(sum(sizes[message].values()) for message in moves[at].added)
-        if (
-            before
-            and now
-            and size
-            and not moves[at].gone
-            and _LIKELY[0] <= (now - before) / size <= _LIKELY[1]
-        ):
-            ratios.append(((now - before) / size, size))
+        if before and now and size and not moves[at].gone:
+            ratio = (now - before) / size
+            if _LIKELY[0] <= ratio <= _LIKELY[1]:
+                ratios.append((ratio, size))
     half = sum(size for _, size in ratios) / 2
     for ratio, size in sorted(ratios):
         if (half := half - size) <= 0:

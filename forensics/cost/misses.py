@@ -70,9 +70,9 @@ def pause_before(later: Request, earlier: Request) -> float | None:
 
 
 def _cause(earlier: Request, later: Request, life: int) -> tuple[MissCause, str]:
-    reason = (
-        f"The provider recorded: {brief(later.cache_miss.replace('_', ' '))}. " if later.cache_miss else ""
-    )
+    reason = ""
+    if later.cache_miss:
+        reason = f"The provider recorded: {brief(later.cache_miss.replace('_', ' '))}. "
     recorded = _RECORDED.get(later.cache_miss.removesuffix("_changed"))
     pause = pause_before(later, earlier) or 0
     changed, change = first_change(earlier.context, later.context)
@@ -82,12 +82,13 @@ def _cause(earlier: Request, later: Request, life: int) -> tuple[MissCause, str]
     if pause >= life and not recorded:
         text = f"It came after a pause of {duration(pause)}; the cache lasts about {duration(life)}."
         return MissCause.IDLE, reason + text
-    if recorded is MissCause.TOOLS_CHANGED or (
-        earlier.tools and later.tools and earlier.tools != later.tools
-    ):
+    tools_differ = earlier.tools and later.tools and earlier.tools != later.tools
+    if recorded is MissCause.TOOLS_CHANGED or tools_differ:
         return MissCause.TOOLS_CHANGED, f"{reason}The tools changed."
-    if recorded or changed:
-        return recorded or MissCause.CONTEXT_CHANGED, reason + change if changed else reason.strip()
+    if changed:
+        return recorded or MissCause.CONTEXT_CHANGED, reason + change
+    if recorded:
+        return recorded, reason.strip()
     return MissCause.RECORDED if reason else MissCause.UNKNOWN, reason + change
 
 

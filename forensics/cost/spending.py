@@ -2,33 +2,31 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
+from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.totals import sum_known
 from reverpi_tui.forensics.usage import Usage, sum_usage
 from reverpi_tui.forensics.words import dollars
-
-if TYPE_CHECKING:
-    from reverpi_tui.forensics.cost.prices import Prices
 
 Basis = Literal["recorded", "estimated"]
 
 
 class Spending(NamedTuple):
-    """The figures of one charge, or of many. None is unknown."""
+    """The requests, tokens and dollars of one charge, or of many. None is unknown."""
 
     requests: int | None
     usage: Usage | None = None
     cost: float | None = None
     basis: Basis | None = None
     at_least: bool = False
-    """Something was paid for that `cost` lacks."""
+    """Whether something was paid for that `cost` lacks."""
 
     @property
     def tokens(self) -> int | None:
         return self.usage.total if self.usage else None
 
-    def at(self, prices: "Prices") -> "Spending":
+    def at(self, prices: Prices) -> "Spending":
         """The same charge at other prices."""
         if self.usage is None:
             return Spending(self.requests, at_least=self.at_least)
@@ -43,13 +41,10 @@ def add_up(parts: Iterable[Spending]) -> Spending:
         return Spending(0)
     requests, usages, costs, bases, lacking = columns
     known_costs = [cost for cost in costs if cost is not None]
-    return Spending(
-        sum_known(requests),
-        sum_usage(usages),
-        math.fsum(known_costs) if known_costs else None,
-        "estimated" if "estimated" in bases else "recorded" if known_costs else None,
-        any(lacking),
-    )
+    if not known_costs:
+        return Spending(sum_known(requests), sum_usage(usages), at_least=any(lacking))
+    basis: Basis = "estimated" if "estimated" in bases else "recorded"
+    return Spending(sum_known(requests), sum_usage(usages), math.fsum(known_costs), basis, any(lacking))
 
 
 def marked_dollars(cost: float | None, basis: str | None, *, at_least: bool) -> str:
