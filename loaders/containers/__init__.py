@@ -13,6 +13,7 @@ APPLICATION_ID = b"RVPT"
 
 ZIP_MAGIC = b"PK\x03\x04"
 WORKBOOK = "xl/workbook.xml"
+INSPECT_HEADERS = ("header.json", "_journal/start.json")
 MAX_LAYERS = 4
 """How deep containers may nest, as with a run.db in a tar in a zip."""
 

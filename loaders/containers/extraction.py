@@ -3,7 +3,8 @@
 import errno
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
@@ -67,8 +68,7 @@ class Extraction:
 
     def refuse_past_limits(self, size: int, members: int = 0) -> None:
         limits.refuse_past(self._limit, size, self.source.label, limits.EXPANDS_TOO_FAR)
-        if members > limits.MAX_MEMBERS:
-            raise InputError(self.source.label, f"has more than {limits.MAX_MEMBERS:,} members, the limit")
+        limits.refuse_too_many_members(members, self.source.label)
 
     def damaged(self, detail: str) -> None:
         self.source.warn(detail, check=DAMAGE)
@@ -79,15 +79,14 @@ class Extraction:
 
     def add_folder(self, name: str) -> None:
         if (parts := self._wanted(name)) is not None:
-            self._guarded(name, lambda: self._make_folders(parts))
+            with self._skipping_bad_name(name):
+                self._make_folders(parts)
 
     def add_file(self, name: str, read: Read) -> None:
-        def create(parts: tuple[str, ...]) -> None:
-            self._make_folders(parts[:-1])
-            self.write(self.root.joinpath(*parts), read)
-
         if parts := self._wanted(name):
-            self._guarded(name, lambda: create(parts))
+            with self._skipping_bad_name(name):
+                self._make_folders(parts[:-1])
+                self.write(self.root.joinpath(*parts), read)
 
     def add_copy(self, name: str, of: str) -> None:
         """Unpack a hard link as a copy. It can only repeat a member that was already written."""
@@ -152,16 +151,16 @@ class Extraction:
             self.root.joinpath(*parts).mkdir(exist_ok=True)
             self._folders.add(parts)
 
-    def _guarded(self, name: str, action: Callable[[], object]) -> None:
-        """Run `action`. A name that the file system refuses is a warning; any other `OSError` is fatal."""
+    @contextmanager
+    def _skipping_bad_name(self, name: str) -> Iterator[None]:
+        """Turn a name that the file system refuses into a warning. Any other `OSError` is fatal."""
         try:
-            action()
+            yield
         except OSError as error:
+            cause = error.strerror or error
             if error.errno not in _BAD_NAME:
-                raise InputError(
-                    self.source.label, f"cannot be unpacked: {error.strerror or error}"
-                ) from None
-            self.source.warn(f"skipped {name[:200]!r}: {error.strerror}")
+                raise InputError(self.source.label, f"cannot be unpacked: {cause}") from None
+            self.source.warn(f"skipped {name[:200]!r}: {cause}")
 
 
 def origin_of(container: Source) -> Path | None:

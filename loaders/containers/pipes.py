@@ -10,6 +10,7 @@ from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.patterns import regex
+from reverpi_tui.loaders.containers.extraction import Extraction
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.scratch import scratch_folder
 from reverpi_tui.loaders.source import LoadOptions, Source
@@ -20,6 +21,7 @@ _DESCRIPTOR = regex(r"/(dev|proc/self)/fd/\d+")
 _labels: dict[Path, str] = {}
 """The label of the pipe that each copy was made from."""
 _drained: dict[str, Path | InputError] = {}
+"""The copy of each pipe that `drained` has read, or why there is none."""
 
 
 def is_pipe(path: str | Path) -> bool:
@@ -91,9 +93,8 @@ def _identity(path: str | Path) -> str:
 
 
 def _copy(path: str | Path) -> Path:
-    from reverpi_tui.loaders.containers.extraction import Extraction
-
-    label, standard = pipe_label(path), str(path) in _STANDARD_INPUT
+    label = pipe_label(path)
+    standard = str(path) in _STANDARD_INPUT
     if standard and (sys.stdin is None or sys.stdin.isatty()):
         raise InputError(label, "nothing is piped in")
     try:

@@ -1,6 +1,9 @@
 """Tar archives and compressed files, read in one pass so that what precedes a cut is kept."""
 
+import bz2
+import gzip
 import io
+import lzma
 import tarfile
 import zlib
 from typing import IO, cast
@@ -8,6 +11,7 @@ from typing import IO, cast
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.containers import compression, is_tar
 from reverpi_tui.loaders.containers.extraction import Extraction, inner_name, limited
+from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.loaders.source import Source
 
 _PIECE = 1 << 16
@@ -31,20 +35,12 @@ def open_container(source: Source) -> Source:
 def _decompressed(file: IO[bytes], kind: str | None) -> tuple[io.BufferedIOBase, type[Exception]]:
     """A decompressing reader, and the exception by which it reports bad data."""
     if kind == "gzip":
-        import gzip
-
         return gzip.GzipFile(fileobj=file), zlib.error
     if kind == "xz":
-        import lzma
-
         return lzma.LZMAFile(file), lzma.LZMAError
     if kind == "bzip2":
-        import bz2
-
         return bz2.BZ2File(file), OSError
     if kind == "Zstandard":
-        from reverpi_tui.loaders.reading.zstandard import zstd
-
         # `zstd --long` writes windows that are refused by default.
         options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
         return zstd.ZstdFile(file, options=options), zstd.ZstdError
@@ -105,13 +101,16 @@ def _extract_tar(stream: _Stream, extraction: Extraction) -> None:
         pass  # Reported below, with the damage that tarfile takes for the end of the archive.
     while stream.read(_PIECE):
         pass  # A checksum stands at the very end.
-    if stream.length < end + tarfile.BLOCKSIZE:
+    if stream.damage:
+        damage = stream.damage
+    elif stream.length < end + tarfile.BLOCKSIZE:
         damage = "the archive is cut off"
+    elif stream.end_of_content > end:
+        damage = "the archive is damaged"
     else:
-        damage = "the archive is damaged" if stream.end_of_content > end else ""
-    if stream.damage or damage:
-        place = f" at {name[:200]!r}" if name else ""
-        extraction.damaged(f"{stream.damage or damage}{place}; what comes before that is read")
+        return
+    place = f" at {name[:200]!r}" if name else ""
+    extraction.damaged(f"{damage}{place}; what comes before that is read")
 
 
 def _extract_member(archive: tarfile.TarFile, member: tarfile.TarInfo, extraction: Extraction) -> None:

@@ -4,6 +4,7 @@
 """
 
 import io
+import itertools
 import mmap
 import struct
 import zipfile
@@ -11,7 +12,6 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.containers import ZIP_MAGIC
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.zstandard import zstd
@@ -48,7 +48,8 @@ def _scan(source: Source, file: IO[bytes]) -> Iterator[ZipMember]:
     """Find the members by their own headers, from the front, for a zip that is cut off or being written."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         offset = 0
-        for _ in range(limits.MAX_MEMBERS + 1):
+        for found in itertools.count():
+            limits.refuse_too_many_members(found, source.label)
             offset = content.find(ZIP_MAGIC, offset)
             if offset < 0 or offset + HEADER.size > len(content):
                 return
@@ -57,10 +58,10 @@ def _scan(source: Source, file: IO[bytes]) -> Iterator[ZipMember]:
             start = offset + HEADER.size + name_size + extra_size
             if packed_size in _SIZE_ELSEWHERE:
                 following = content.find(ZIP_MAGIC, start)
-                packed_size, size = max(0, (len(content) if following < 0 else following) - start), 0
+                end = len(content) if following < 0 else following
+                packed_size, size = max(0, end - start), 0
             yield ZipMember(name.decode("utf-8", "replace"), offset, packed_size, size, checksum or None)
             offset = start + packed_size
-    raise InputError(source.label, f"has more than {limits.MAX_MEMBERS:,} members, the limit")
 
 
 class Extractor:

@@ -7,7 +7,7 @@ import sys
 from functools import partial
 from typing import IO
 
-from reverpi_tui.loaders.containers import WORKBOOK
+from reverpi_tui.loaders.containers import INSPECT_HEADERS, WORKBOOK
 from reverpi_tui.loaders.containers.extraction import Extraction
 from reverpi_tui.loaders.containers.zip_members import BROKEN, ENCRYPTED, HEADER, Extractor, list_members
 from reverpi_tui.loaders.source import Source
@@ -17,7 +17,6 @@ if sys.version_info >= (3, 14):
 else:
     from backports.zstd import zipfile  # It also reads Zstandard members.
 
-_INSPECT_MEMBERS = {"header.json", "_journal/start.json"}
 _DAMAGE = (
     *BROKEN,
     zipfile.BadZipFile,
@@ -41,7 +40,7 @@ def open_container(source: Source) -> Source:
             _salvage(extraction)
             extraction.damaged("the zip is cut off or damaged; what comes before that is read")
         else:
-            if {*_INSPECT_MEMBERS, WORKBOOK} & set(archive.namelist()):
+            if {*INSPECT_HEADERS, WORKBOOK} & set(archive.namelist()):
                 return source
             extraction = Extraction.in_scratch(source)
             _extract(archive, extraction)

@@ -50,3 +50,8 @@ def refuse_past(limit: int, size: int, file: str, cause: str) -> None:
     """Raise `InputError` for more bytes than the limit, which takes the place of `{}` in the cause."""
     if size > limit:
         raise InputError(file, cause.format(in_words(limit)))
+
+
+def refuse_too_many_members(count: int, file: str) -> None:
+    if count > MAX_MEMBERS:
+        raise InputError(file, f"has more than {MAX_MEMBERS:,} members, the limit")

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from reverpi_tui.forensics.patterns import regex
 
 _LARGEST = 2**53
+_TOO_LONG = 60
 _SPACING = regex(r"(?<=\d)[\s'’_](?=\d{3})")
 _DECIMAL_POINT = regex(r"(\d+|\d{1,3}(,\d{2,3})*,\d{3})?(\.\d*)?(e[-+]?\d+)?", re.IGNORECASE)
 _SHAPE = str.maketrans("23456789", "11111111")
@@ -28,18 +29,19 @@ def _read(cell: str, decimal_mark: str) -> float | None:
         value = float(digits.replace(",", ""))
     except ValueError:
         return None
-    value = (-value if text.startswith("-") else value) / (100 if text.endswith("%") else 1)
+    if text.startswith("-"):
+        value = -value
+    if text.endswith("%"):
+        value /= 100
     return value if abs(value) <= _LARGEST else None
 
 
 def _readings(cell: str, *, whole: bool) -> dict[str, float]:
     """What the cell can mean, by decimal mark."""
-    values = {mark: _read(cell, mark) if len(cell) < 60 else None for mark in ".,"}
-    return {
-        mark: value
-        for mark, value in values.items()
-        if value is not None and (not whole or (value >= 0 and value.is_integer()))
-    }
+    if len(cell) >= _TOO_LONG:
+        return {}
+    values = {mark: value for mark in ".," if (value := _read(cell, mark)) is not None}
+    return {mark: value for mark, value in values.items() if not whole or (value >= 0 and value.is_integer())}
 
 
 class Numbers:

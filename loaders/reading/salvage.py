@@ -73,7 +73,7 @@ class _Reader:
                 break
             read = self._member(members, depth) if is_object else self._item(items, name, depth)
             if not read:
-                self._go_on(start, opened, '"' if is_object else "{")
+                self._skip_damage(start, opened, '"' if is_object else "{")
             elif self.found.stopped is None:
                 self._separator()
         return members if is_object else items
@@ -105,8 +105,11 @@ class _Reader:
 
     def _value(self, name: str, depth: int) -> Any:
         can_enter = self.peek() in ("{", "[") and depth < _DEEPEST
-        value = _LOST if can_enter and depth == 0 else self._whole()
-        return self.container(name, depth + 1) if value is _LOST and can_enter else value
+        if not can_enter:
+            return self._whole()
+        # A top-level member may be most of the file, so it is entered without first trying it whole.
+        value = self._whole() if depth > 0 else _LOST
+        return self.container(name, depth + 1) if value is _LOST else value
 
     def _whole(self) -> Any:
         try:
@@ -115,7 +118,7 @@ class _Reader:
             return _LOST
         return value
 
-    def _go_on(self, start: int, opened: int, opener: str) -> None:
+    def _skip_damage(self, start: int, opened: int, opener: str) -> None:
         """Move to the next line that begins a sibling or closes the container."""
         indent = _INDENT.search(self.text, opened) if _FIRST_INDENT.match(self.text, opened) else None
         resume = None

@@ -23,7 +23,8 @@ class Bookmark:
     def seal(self, file: IO[bytes]) -> None:
         """Remember the file's present state, for `holds` to compare with."""
         status = os.fstat(file.fileno())
-        self._seal, self._size, self._modified = self._sample(file), status.st_size, status.st_mtime_ns
+        self._seal = self._sample(file)
+        self._size, self._modified = status.st_size, status.st_mtime_ns
 
     def holds(self, file: IO[bytes]) -> bool:
         """Whether the file has at most grown, as far as its inode, its size and both ends tell."""
@@ -35,7 +36,8 @@ class Bookmark:
 
     def _sample(self, file: IO[bytes]) -> object:
         """The inode, and a hash of both ends of the part read. Leaves the file at the bookmark."""
-        length, found = min(self.offset, _CHECKED_BYTES), hashlib.sha256()
+        length = min(self.offset, _CHECKED_BYTES)
+        found = hashlib.sha256()
         for start in (0, self.offset - length):
             file.seek(start)
             found.update(file.read(length))

@@ -51,7 +51,8 @@ class TextStore:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as its bodies
             offset = self._file.seek(0, 2)
             self._file.write(data)
-        alike.append(body := Body(text, partial(self._fetch, self._file, offset, len(data))))
+        body = Body(text, partial(self._fetch, self._file, offset, len(data)))
+        alike.append(body)
         return body
 
     def _fetch(self, file: IO[bytes], offset: int, length: int) -> str:

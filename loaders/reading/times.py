@@ -22,11 +22,11 @@ def moment(timestamp: object) -> float | None:
 
 def epoch_seconds(timestamp: object) -> float | None:
     """Seconds since the epoch, like `moment`, but a number's unit (s to ns) is guessed from its size."""
-    if isinstance(timestamp, str) and not (
-        timestamp.isascii() and timestamp.isdigit() and len(timestamp) < 20
-    ):
-        return moment(timestamp)
-    number = int(timestamp) if isinstance(timestamp, str) else timestamp
+    number = timestamp
+    if isinstance(timestamp, str):
+        if not (timestamp.isascii() and timestamp.isdigit() and len(timestamp) < 20):
+            return moment(timestamp)
+        number = int(timestamp)
     if isinstance(number, bool) or not isinstance(number, int | float) or not 0 < number < _LATEST * 1e9:
         return None
     return next(number / unit for unit in (1, 1e3, 1e6, 1e9) if number < _LATEST * unit)

@@ -11,13 +11,13 @@ from typing import Any
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list
+from reverpi_tui.loaders.containers import INSPECT_HEADERS
 from reverpi_tui.loaders.containers.extraction import DAMAGE
 from reverpi_tui.loaders.containers.zip_members import Extractor, ZipMember, list_members
 from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, TopLevelValue, parse
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.source import Source
 
-_HEADERS = ("header.json", "_journal/start.json")
 _SAMPLE = regex(
     r"(?P<sample>samples/.*_epoch_\d+)"
     r"(?:\.json|/sample\.json|/(?P<sequence>messages|events|attachments)/(?P<start>\d{1,12})\.json)",
@@ -29,20 +29,20 @@ _Chunk = tuple[str, int, ZipMember]
 
 
 def is_log(source: Source) -> bool:
-    return any(name in _HEADERS for name in list_members(source)[0])
+    return any(name in INSPECT_HEADERS for name in list_members(source)[0])
 
 
 def read_log(source: Source) -> tuple[Json, Iterator[TopLevelValue]]:
     """The header, and the samples one at a time, so that only one is ever in memory."""
     members, listed = list_members(source)
-    if len(members) > limits.MAX_MEMBERS:
-        raise InputError(source.label, f"has more than {limits.MAX_MEMBERS:,} members, the limit")
+    limits.refuse_too_many_members(len(members), source.label)
     if not listed:
         source.warn("the zip is cut off or still being written; what can be found is read", check=DAMAGE)
     extractor = Extractor(source)
     sizes = [member.size for member in members.values()] if listed else []
     extractor.refuse_past_limits(sum(sizes), max(sizes, default=0))
-    headers = (as_dict(_read(source, extractor, members[name])[0]) for name in _HEADERS if name in members)
+    stored = [members[name] for name in INSPECT_HEADERS if name in members]
+    headers = (as_dict(_read(source, extractor, member)[0]) for member in stored)
     header = next((header for header in headers if "eval" in header), {})
     return header, _samples(source, extractor, members)
 
