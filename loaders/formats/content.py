@@ -13,16 +13,11 @@ _REASONING = frozenset({"thinking", "reasoning", "redacted_thinking"})
 _HOSTED_CALLS = frozenset({"server_tool_use", "mcp_tool_use"})
 _CALLS = frozenset({"tool_use", "toolCall"}) | _HOSTED_CALLS
 _MEDIA = {
-    "image": "image",
-    "image_url": "image",
-    "input_image": "image",
-    "output_image": "image",
-    "audio": "audio",
-    "input_audio": "audio",
+    **dict.fromkeys(("image", "image_url", "input_image", "output_image"), "image"),
+    **dict.fromkeys(("audio", "input_audio"), "audio"),
     "video": "video",
     "document": "document",
-    "file": "file",
-    "input_file": "file",
+    **dict.fromkeys(("file", "input_file"), "file"),
 }
 _PAYLOAD_KEYS = ("data", "url", "path", "file_data", "file_url", "file_id", *_MEDIA)
 _DATA_URL = regex(r"data:([^;,]{0,100})(?:;[^,]{0,100})?,")
@@ -54,8 +49,6 @@ def content_text(content: object) -> str:
 
 def reasoning_text(content: object) -> str:
     """The text of a list's thinking blocks. One that is encrypted or redacted shows as a placeholder."""
-    if not isinstance(content, list):
-        return ""
     blocks = (block for block in dicts(content) if as_str(block.get("type")) in _REASONING)
     return "\n".join(text for block in blocks if (text := _thought(block)))
 
@@ -83,9 +76,8 @@ def hosted_result(block: Json) -> tuple[str, bool] | None:
     content = block.get("content")
     fields = as_dict(content)
     if as_str(fields.get("type")).endswith("_error"):
-        return ": ".join(
-            filter(None, (as_str(fields.get(key)) for key in ("error_code", "error_message")))
-        ), True
+        causes = (as_str(fields.get(key)) for key in ("error_code", "error_message"))
+        return ": ".join(filter(None, causes)), True
     parts = [_readable(part) for part in (content if isinstance(content, list) else [content])]
     return content_text(parts), block.get("is_error") is True or bool(fields.get("return_code"))
 
@@ -136,9 +128,10 @@ def _block_text(block: object) -> str:
 
 
 def _thought(block: Json) -> str:
-    hidden = block.get("redacted") is True or block["type"] == "redacted_thinking"
-    text = "" if hidden else as_str(block.get("thinking") or block.get("reasoning") or block.get("text"))
-    return text or content_text(block.get("summary")) or (HIDDEN_REASONING if hidden else "")
+    summary = content_text(block.get("summary"))
+    if block.get("redacted") is True or block["type"] == "redacted_thinking":
+        return summary or HIDDEN_REASONING
+    return as_str(block.get("thinking") or block.get("reasoning") or block.get("text")) or summary
 
 
 def _media(kind: str, block: Json) -> str:

@@ -19,7 +19,7 @@ CONTEXT_FULL = "The conversation outgrew the model's context window."
 CLEARED_RESULT = "[Old tool result content cleared]"
 
 _NAME_ENDING = regex(r"\.(?:cont-\d+|v\d+|[a-z][a-z_-]*[a-z]\d*)$", re.IGNORECASE)
-_SAYS_NOTHING = regex(r"trajectory|traj|agent|attempt_\d+")
+_GENERIC_NAME = regex(r"trajectory|traj|agent|attempt_\d+")
 _HARBOR_TRIAL = regex(r"__[A-Za-z0-9]{7}$")
 _STAND_IN_MODEL = regex(
     r"(?<![a-z])(?:mock(?:llm)?|replay|scripted|hardcoded|deterministic|predetermined|instant_empty_submit)",
@@ -34,10 +34,10 @@ def task_from_name(source: Source) -> str:
     name = source.path.name
     while (shorter := _NAME_ENDING.sub("", name)) not in (name, ""):
         name = shorter
-    if not _SAYS_NOTHING.fullmatch(name):
+    if not _GENERIC_NAME.fullmatch(name):
         return name
     folders = [folder.name for folder in at_home(source).path.resolve().parents]
-    task = next((folder for folder in folders if folder and not _SAYS_NOTHING.fullmatch(folder)), name)
+    task = next((folder for folder in folders if folder and not _GENERIC_NAME.fullmatch(folder)), name)
     return _HARBOR_TRIAL.sub("", task) if folders[0] == "agent" else task
 
 
@@ -108,8 +108,8 @@ def refuse_newer(source: Source, version: object, prefix: str, newest: int) -> N
 def title(question: Body | None) -> str:
     """The start of a prompt, for a run whose task has no name."""
     text = question.text if question else ""
-    words = " ".join((typed_words(text) or text)[:2000].split())
-    if len(words) <= _LONGEST_TITLE:
-        return words
-    last_space = words.rfind(" ", _LONGEST_TITLE * 2 // 3, _LONGEST_TITLE)
-    return words[: last_space if last_space > 0 else _LONGEST_TITLE] + "…"
+    line = " ".join((typed_words(text) or text)[:2000].split())
+    if len(line) <= _LONGEST_TITLE:
+        return line
+    last_space = line.rfind(" ", _LONGEST_TITLE * 2 // 3, _LONGEST_TITLE)
+    return line[: last_space if last_space > 0 else _LONGEST_TITLE] + "…"

@@ -23,10 +23,15 @@ from reverpi_tui.loaders.reading.parsing import (
 from reverpi_tui.loaders.reading.salvage import MOST_GAPS, Salvage, salvage
 from reverpi_tui.loaders.source import Source
 
+Keys = tuple[str | int, ...]
+"""The way from the top of a JSON value to one within it."""
+
+# Sniffing leaves what it parsed on the source, under these names, so that no loader parses it again.
 SNIFFED = "_sniffed_value"
+_HANDED_OVER = "_parsed_document"
+
 _INDENTED_OBJECT = regex(r"\s*\{\s*\n")
 _BETWEEN_OBJECTS = regex(r"(?<=\n\})\s*(?=\{)")
-_HANDED_OVER = "_parsed_document"
 
 
 class Parsed(NamedTuple):
@@ -97,7 +102,7 @@ class DocumentPosition:
 
     name: str
     reread: Callable[[], Any]
-    keys: tuple[str | int, ...] = ()
+    keys: Keys = ()
 
     @classmethod
     def of(cls, source: Source) -> "DocumentPosition":
@@ -130,29 +135,29 @@ def is_json_lines(source: Source) -> bool:
     return bool(lines[1].strip()) and isinstance(parse_or_none(lines[0]), dict)
 
 
+def whole_document(source: Source) -> TopLevelValue:
+    value, _, incomplete = read_document(source)
+    return TopLevelValue(value, DocumentPosition.of(source), incomplete)
+
+
 def read_values(source: Source) -> Iterator[TopLevelValue]:
     """Yield a file's top-level values: one document, JSON Lines, or indented objects one after another."""
     if is_json_lines(source):
-        for record in source.records():
-            yield TopLevelValue(
-                record.value, DocumentPosition(record.raw.label, partial(_parse_raw, record.raw))
-            )
-    elif several := _several(source):
+        for value, _, raw in source.records():
+            yield TopLevelValue(value, DocumentPosition(raw.label, partial(_parse_raw, raw)))
+    elif objects := _indented_objects(source):
         name = Path(source.label).name
-        yield from (
-            TopLevelValue(item, DocumentPosition(name, partial(_several, source), (at,)))
-            for at, item in enumerate(several)
-        )
+        for index, value in enumerate(objects):
+            yield TopLevelValue(value, DocumentPosition(name, partial(_indented_objects, source), (index,)))
     else:
-        value, _, incomplete = read_document(source)
-        yield TopLevelValue(value, DocumentPosition.of(source), incomplete)
+        yield whole_document(source)
 
 
 def _parse_raw(raw: Raw) -> Any:
     return parse_or_none(raw.read())
 
 
-def _several(source: Source) -> list[Any]:
+def _indented_objects(source: Source) -> list[Any]:
     """The objects of a file of two or more indented objects, each starting a line; otherwise empty."""
     if not _INDENTED_OBJECT.match(source.head):
         return []
@@ -160,8 +165,9 @@ def _several(source: Source) -> list[Any]:
     values = [parse_or_none(piece) for piece in pieces] if len(pieces) > 1 else []
     if not values or values[0] is None:
         return []
-    for number in (number for number, value in enumerate(values, 1) if value is None):
-        source.warn(f"skipped object {number}, which is not valid JSON")
+    for number, value in enumerate(values, 1):
+        if value is None:
+            source.warn(f"skipped object {number}, which is not valid JSON")
     return [value for value in values if value is not None]
 
 
@@ -170,7 +176,7 @@ def _document(reread: Callable[[], Any]) -> Any:
     return reread()
 
 
-def _record(name: str, reread: Callable[[], Any], path: tuple[str | int, ...]) -> str:
+def _record(name: str, reread: Callable[[], Any], path: Keys) -> str:
     value = _document(reread)
     try:
         for key in path:

@@ -16,7 +16,7 @@ MINI_SWE_AGENT = "mini-swe-agent"
 SWE_AGENT = "swe-agent"
 INSPECT = "inspect"
 
-_VERDICT = "_document_format"
+_DETECTED = "_document_format"
 _RECORDS_SNIFFED = 20
 _MINI_SWE_AGENT_WORDS = regex(
     r"<returncode>|'returncode':|COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT|```mswea_"
@@ -26,18 +26,17 @@ _SWE_AGENT_KEYS = frozenset({"history", "info", "environment", "replay_config"})
 
 def document_format(source: Source) -> str | None:
     """The name of the source's document format, or None. Worked out once, however many loaders ask."""
-    known = vars(source)
-    if _VERDICT not in known:
-        known[_VERDICT] = _detect(source)
-    verdict: str | None = known[_VERDICT]
-    return verdict
+    if _DETECTED not in vars(source):
+        vars(source)[_DETECTED] = _detect(source)
+    name: str | None = vars(source)[_DETECTED]
+    return name
 
 
 def top_values(source: Source) -> list[Any]:
     """The values to sniff in a file of no document format: its one document, or its first lines' objects."""
-    if document_format(source) is None and (value := vars(source).get(SNIFFED)) is not None:
-        return source.first_records[:_RECORDS_SNIFFED] if is_json_lines(source) else [value]
-    return []
+    if document_format(source) or (value := vars(source).get(SNIFFED)) is None:
+        return []
+    return source.first_records[:_RECORDS_SNIFFED] if is_json_lines(source) else [value]
 
 
 def _detect(source: Source) -> str | None:
@@ -63,18 +62,16 @@ def _may_show_later(source: Source) -> bool:
         file.seek(len(source.magic))
         more = bool(file.read(1))
         file.seek(0)
-        line = file.readline(32 * limits.MIB)
-        return more and not (len(line.strip()) > 1 and file.read(1) == b"{")
+        first_line = file.readline(32 * limits.MIB)
+        has_second_record = len(first_line.strip()) > 1 and file.read(1) == b"{"
+        return more and not has_second_record
 
 
 def _format_of(value: object) -> str | None:
     if isinstance(value, list):
         roles = [as_dict(message).get("role") for message in value[:2]]
-        return (
-            MINI_SWE_AGENT
-            if roles == ["system", "user"] and any(map(_by_mini_swe_agent, dicts(value)))
-            else None
-        )
+        is_mini = roles == ["system", "user"] and any(map(_by_mini_swe_agent, dicts(value)))
+        return MINI_SWE_AGENT if is_mini else None
     document = as_dict(value)
     if as_str(document.get("schema_version")).startswith("ATIF-v"):
         return ATIF
@@ -88,13 +85,10 @@ def _format_of(value: object) -> str | None:
 
 def _by_mini_swe_agent(message: Json) -> bool:
     """Whether a message bears mini-swe-agent's marks, which tell its bare message list from other agents'."""
-    if message.get("role") == "exit" or not as_dict(message.get("extra")).keys().isdisjoint(
-        ("actions", "response")
-    ):
+    role, extra = message.get("role"), as_dict(message.get("extra"))
+    if role == "exit" or "actions" in extra or "response" in extra:
         return True
-    return message.get("role") != "tool" and bool(
-        _MINI_SWE_AGENT_WORDS.search(content_text(message.get("content")))
-    )
+    return role != "tool" and bool(_MINI_SWE_AGENT_WORDS.search(content_text(message.get("content"))))
 
 
 def _is_mini_swe_agent(document: Json) -> bool:

@@ -44,6 +44,7 @@ class Window:
         self._origins: dict[Message, Message] = {}
         self._stand_ins: dict[tuple[Message, Body, Body], Message] = {}
         self._leaving: dict[Message, Message] = {}
+        """What was cut since the last context, by its origin. The next context counts it as dropped."""
         self._dropped: dict[Message, Message] = {}
         self._was_cut = self._returned = False
 
@@ -53,7 +54,8 @@ class Window:
         self._history.append(message)
         origin = self.origin(message)
         self._leaving.pop(origin, None)
-        self._returned |= self._dropped.pop(origin, None) is not None
+        if self._dropped.pop(origin, None):
+            self._returned = True
 
     def cut(self, kept: int) -> defaultdict[Hashable, deque[Message]]:
         """Remove all but the first `kept` messages, and return the removed ones by their keys."""
@@ -99,6 +101,8 @@ class Window:
 
 
 class Transcript:
+    """One arm while it is being read. Each format extends it with how its records become requests."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self.requests: list[Request] = []
@@ -195,7 +199,8 @@ class Transcript:
         cost: float | None = None,
     ) -> Run:
         """Build a run that has only this arm."""
-        run = Run(task, identity, format_, {MAIN: arm}, location=self.source.label, question=self.question)
-        run.model, run.scripted, run.settings = model, describing.scripted(model), describing.shown(settings)
-        run.cost = cost
+        run = Run(task, identity, format_, {MAIN: arm}, location=self.source.label, model=model, cost=cost)
+        run.question = self.question
+        run.scripted = describing.scripted(model)
+        run.settings = describing.shown(settings)
         return run
