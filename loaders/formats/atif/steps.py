@@ -7,14 +7,8 @@ from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.hashing import canonical, digest
 from reverpi_tui.forensics.model import SUMMARY, EventKind, Message, Raw, Reply, Request, ToolCall, ToolResult
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, as_tokens, dicts, dig
-from reverpi_tui.loaders.formats.atif import metrics
-from reverpi_tui.loaders.formats.atif.files import (
-    AtifTrajectory,
-    is_copied,
-    references_of,
-    results_of,
-    says_nothing,
-)
+from reverpi_tui.loaders.formats.atif import trajectory
+from reverpi_tui.loaders.formats.atif.trajectory import AtifTrajectory, is_copied, references_of, results_of
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.documents.transcript import Transcript
 from reverpi_tui.loaders.formats.messages.blocks import listed_calls
@@ -31,8 +25,9 @@ class AtifSteps(Transcript):
         """The steps up to the first reply, which tell this run from another of the same task."""
         self.awaits_reply = True
         self._calls: dict[str, ToolCall] = {}
-        self._by_speaker: dict[bool, list[Request]] = {False: [], True: []}
-        """The requests of the agent (under False), and those of its inline subagents (under True)."""
+        self._own_requests: list[Request] = []
+        self._sidechain_requests: list[Request] = []
+        """The requests of the subagents whose steps stand among the agent's."""
         self._prompts: dict[tuple[str, Body], Message] = {}
 
     def read(self, part: AtifTrajectory) -> None:
@@ -40,9 +35,8 @@ class AtifSteps(Transcript):
         if part.steps and is_copied(part.steps[0]):
             self.window.cut(0)
             copied = len(part.steps) - len(part.own_steps)
-            self.note(
-                "notice", f"{part.place.name} opens with {copied:,} copied steps, which are not counted"
-            )
+            title = f"{part.place.name} opens with {copied:,} copied steps, which are not counted"
+            self.note("notice", title)
         expected = None
         for step, raw in self.records(part.document.get("steps"), part.place.at("steps")):
             if not self.requests and "source" in step:
@@ -53,14 +47,14 @@ class AtifSteps(Transcript):
             if None not in (number, expected) and number != expected and not part.incomplete:
                 self.problem("step_order", f"step {number} stands where step {expected} should")
             expected = None if number is None else number + 1
-        for detail in metrics.disagreements(part):
+        for detail in trajectory.disagreements(part):
             self.problem("totals", detail)
 
     def _step(self, step: Json, part: AtifTrajectory, raw: Raw) -> None:
         source = as_str(step.get("source"))
         if source == "agent":
             self._agent_step(step, part, raw)
-        elif source == "system" and (metrics.management_of(step) or _is_unmarked_summary(step)):
+        elif source == "system" and (trajectory.management_of(step) or _is_unmarked_summary(step)):
             self._manage_context(step, raw)
         elif source in ("system", "user"):
             self._prompt(step, source, raw)
@@ -87,7 +81,7 @@ class AtifSteps(Transcript):
         self._observe(step, [], raw)
 
     def _manage_context(self, step: Json, raw: Raw) -> None:
-        management = metrics.management_of(step) or {"type": "compaction", "boundary": "replace"}
+        management = trajectory.management_of(step) or {"type": "compaction", "boundary": "replace"}
         compacts = management.get("type") == "compaction"
         kind: EventKind = "compaction" if compacts else "context_edit"
         summaries = [body for result in results_of(step) if (body := self.body(result.get("content")))]
@@ -105,97 +99,100 @@ class AtifSteps(Transcript):
 
     def _agent_step(self, step: Json, part: AtifTrajectory, raw: Raw) -> None:
         calls = listed_calls(step)
-        text = self.body(None if says_nothing(step) else step.get("message"))
+        text = self.body(None if trajectory.says_nothing(step) else step.get("message"))
         reply = Reply(text, self.body(step.get("reasoning_content")), calls)
-        speaker, said = dig(step, "extra", "is_sidechain") is True, True
+        is_sidechain = dig(step, "extra", "is_sidechain") is True
+        same_agent = self._sidechain_requests if is_sidechain else self._own_requests
+        only_calls = id(step) in part.call_steps and bool(self.requests)
         if is_copied(step):
             self.note("notice", "Copied reply", text, raw)
-        elif id(step) in part.call_steps and (request := self._maker(step, speaker)):
+        elif only_calls:
+            request = _request_of_calls(step, same_agent or self.requests)
             request.calls.extend(calls)
             request.raw.append(raw)
-            said = False
-        elif metrics.model_calls(step, part):
+        elif trajectory.model_calls(step, part):
             request = self._request(step, part, raw)
             request.reply = reply
-            self._by_speaker[speaker].append(request)
+            same_agent.append(request)
             self.awaits_reply = False
         else:
             lines = [text.text, *(f"{call.name} {canonical(call.arguments)}" for call in calls)]
             lines += [content_text(result.get("content")) for result in results_of(step) if calls]
             self.note("notice", "Step without a model call", self.body("\n".join(filter(None, lines))), raw)
-        if said:
+        if not only_calls:
             self.window.append(Message("assistant", text, calls, reply.reasoning))
         for call_id, count in Counter(call.id for call in calls if call.id).items():
             if count > 1:
                 self.problem("duplicate_id", f"{count} calls of one step have the id {call_id[:80]!r}")
-        self._calls.update((call.id, call) for call in calls)
+        self._calls.update((call.id, call) for call in calls if call.id)
         self._observe(step, calls, raw)
 
-    def _maker(self, step: Json, speaker: bool) -> Request | None:
-        """The request that a call-only step belongs to: the latest by the step's time.
-
-        File order does not tell, since a call that never got a result is written last.
-        """
-        time, requests = moment(as_str(step.get("timestamp"))), self._by_speaker[speaker] or self.requests
-        earlier = (one for one in reversed(requests) if not time or (one.started or 0) <= time)
-        return next(earlier, requests[-1] if requests else None)
-
     def _request(self, step: Json, part: AtifTrajectory, raw: Raw) -> Request:
-        if (count := metrics.model_calls(step, part)) > 1:
+        if (count := trajectory.model_calls(step, part)) > 1:
             self.note("notice", f"This step stands for {count:,} model calls, and its usage is their sum")
         request = self.request(self.window.context(recorded=False), raw)
         request.weight = count
         request.started = moment(as_str(step.get("timestamp")))
         session = as_str(part.document.get("session_id"))
         if request.started or len(session) >= _UUID_LENGTH:
-            request.keys = (
-                digest([session, *map(step.get, ("timestamp", "step_id", "message", "metrics"))]),
-            )
+            fields = map(step.get, ("timestamp", "step_id", "message", "metrics"))
+            request.keys = (digest([session, *fields]),)
         request.model = as_str(step.get("model_name")) or part.model
         timing = as_dict(dig(step, "extra", "invocation"))
         request.seconds = seconds_between(timing.get("start_timestamp"), timing.get("end_timestamp"))
         sent, cached = (as_tokens(dig(step, "metrics", key)) for key in ("prompt_tokens", "cached_tokens"))
-        request.usage = None if sent is None else metrics.step_usage(step, part)
-        if sent is None and dig(step, "metrics", "prompt_tokens") is not None:
+        if sent is not None:
+            request.usage = trajectory.step_usage(step, part)
+            if cached and cached > sent:
+                detail = f"cached_tokens ({cached:,}) exceeds prompt_tokens ({sent:,}), which includes it"
+                self.problem("usage", detail)
+        elif dig(step, "metrics", "prompt_tokens") is not None:
             self.warn_of_usage(raw)
-        if sent is not None and (cached or 0) > sent:
-            self.problem(
-                "usage", f"cached_tokens ({cached:,}) exceeds prompt_tokens ({sent:,}), which includes it"
-            )
         return request
 
     def _observe(self, step: Json, calls: list[ToolCall], raw: Raw) -> None:
-        texts: dict[ToolCall, list[Json]] = defaultdict(list)
-        for result, call in self._joined(results_of(step), calls):
-            if call is not None:
-                texts[call].append(result)
-            elif call_id := as_str(result.get("source_call_id")):
-                self.window.append(Message("tool", body := self.body(result.get("content"))))
-                self.orphan(call_id, body, raw)
-            elif body := self.body(result.get("content")):
-                self.window.append(Message("tool", body))
-                self.note("notice", "Observation", body, raw)
-        for call, results in texts.items():
-            body = self.body("\n".join(content_text(result.get("content")) for result in results))
-            flags = [flag for result in results if (flag := metrics.error_flag(result, step)) is not None]
-            call.result = call.result or ToolResult(body, any(flags) if flags else None)
-            self.window.append(Message("tool", body, answers=call))
-
-    def _joined(self, results: list[Json], calls: list[ToolCall]) -> list[tuple[Json, ToolCall | None]]:
-        """Pair each result with its call, or with None.
+        """Give a step's results to their calls.
 
         Results that name no call go to the last open ones: a terminal screen follows all the commands.
         """
-        named = [as_str(result.get("source_call_id")) for result in results]
-        answered = set(named) - {""}
-        by_id: defaultdict[str, deque[ToolCall]] = defaultdict(deque)
+        results = results_of(step)
+        call_ids = [as_str(result.get("source_call_id")) for result in results]
+        named = set(call_ids)
+        waiting: defaultdict[str, deque[ToolCall]] = defaultdict(deque)
+        waiting[""] = deque(maxlen=call_ids.count(""))
         for call in calls:
-            by_id[call.id if call.id in answered else ""].append(call)
-        by_id[""] = deque(by_id[""], maxlen=named.count(""))
-        return [
-            (result, by_id[name].popleft() if by_id[name] else self._calls.get(name) if name else None)
-            for result, name in zip(results, named, strict=True)
-        ]
+            waiting[call.id if call.id in named else ""].append(call)
+        by_call: defaultdict[ToolCall, list[Json]] = defaultdict(list)
+        for result, call_id in zip(results, call_ids, strict=True):
+            if waiting[call_id]:
+                by_call[waiting[call_id].popleft()].append(result)
+            elif call_id in self._calls:
+                by_call[self._calls[call_id]].append(result)
+            else:
+                self._result_without_call(call_id, self.body(result.get("content")), raw)
+        for call, parts in by_call.items():
+            body = self.body("\n".join(content_text(part.get("content")) for part in parts))
+            flags = [flag for part in parts if (flag := trajectory.error_flag(part, step)) is not None]
+            call.result = call.result or ToolResult(body, any(flags) if flags else None)
+            self.window.append(Message("tool", body, answers=call))
+
+    def _result_without_call(self, call_id: str, body: Body, raw: Raw) -> None:
+        if call_id or body:
+            self.window.append(Message("tool", body))
+        if call_id:
+            self.orphan(call_id, body, raw)
+        elif body:
+            self.note("notice", "Observation", body, raw)
+
+
+def _request_of_calls(step: Json, requests: list[Request]) -> Request:
+    """The request that a call-only step belongs to: the latest by the step's time.
+
+    File order does not tell, since a call that never got a result is written last.
+    """
+    time = moment(as_str(step.get("timestamp")))
+    earlier = (request for request in reversed(requests) if not time or (request.started or 0) <= time)
+    return next(earlier, requests[-1])
 
 
 def _is_unmarked_summary(step: Json) -> bool:

@@ -59,7 +59,7 @@ def usage_of(raw: object) -> Usage | None:
     return read_usage(raw, counts.cache_by_total or Cache.APART) if counts else None
 
 
-class Events:
+class SampleEvents:
     def __init__(self, source: Source, sample: Json) -> None:
         self.known = Known(sample)
         self.main = SampleLane(source, self.known)
@@ -72,9 +72,8 @@ class Events:
         """The token sums without scorers and cached replies, which a sample's totals may leave out."""
         self._spans: dict[str, _Span] = {}
         self._helpers: dict[tuple[SampleLane, str], SampleLane] = {}
-        self._sample = (
-            as_str(sample.get("uuid")) and f"{sample['uuid']}:{sample.get('id')}:{sample.get('epoch')}"
-        )
+        uuid = as_str(sample.get("uuid"))
+        self._sample_key = f"{uuid}:{sample.get('id')}:{sample.get('epoch')}" if uuid else ""
         self._with_event: set[ToolCall] = set()
         self._made_by: dict[ToolCall, Request] = {}
 
@@ -86,7 +85,7 @@ class Events:
             self.counts[kind] += 1
             lane = self._spans.get(as_str(event.get("span_id")), _Span(current)).lane
             if kind == "model":
-                self._model(event, self._asker(event, lane), raw)
+                self._model(event, self._lane_of_request(event, lane), raw)
             elif kind == "span_begin":
                 self._begin_span(event, current)
             elif kind == "step":  # Older logs, which have no spans.
@@ -117,7 +116,7 @@ class Events:
     def _side_lane(self, kind: str, event: Json, parent: SampleLane) -> SampleLane:
         """A new lane for a subagent, tool or scorer. It becomes a run only if it makes a request."""
         name = f"{kind} {one_line(event.get('name') or event.get('function'))}".strip()
-        lane = SampleLane(parent.source, self.known, name, _speaking(parent))
+        lane = SampleLane(parent.source, self.known, name, _shown_in(parent))
         lane.scores = parent.scores or kind == "scorer"
         if event.get("event") == "tool":
             lane.started_by = as_str(event.get("id"))
@@ -125,7 +124,7 @@ class Events:
             lane.started_by = parent.started_by
         return lane
 
-    def _asker(self, event: Json, lane: SampleLane) -> SampleLane:
+    def _lane_of_request(self, event: Json, lane: SampleLane) -> SampleLane:
         """The lane that a model event belongs to: the given one, or a helper's.
 
         An approver or a summariser asks the model from within the agent's span, and is not the agent.
@@ -146,7 +145,8 @@ class Events:
         rest = [call for call in self._made_by if call not in self._with_event and not call.hosted]
         results = [call.result for call in rest if call.result]
         calls = len(rest) if results and not self.counts["tool"] else len(results)
-        return self.counts["tool"] + calls, self.counts["tool_error"] + sum(bool(r.is_error) for r in results)
+        errors = sum(bool(result.is_error) for result in results)
+        return self.counts["tool"] + calls, self.counts["tool_error"] + errors
 
     def _model(self, event: Json, lane: SampleLane, raw: Raw) -> None:
         if not lane.requests and lane is not self.main:
@@ -162,8 +162,10 @@ class Events:
             lane.warn_of_usage(raw)
         request.started = moment(as_str(event.get("timestamp")))
         # A retry carries a finished sample over with its uuid. Older logs have only the times to go by.
-        name = self._sample or (request.started and f"{request.started}:{request.usage}")
-        request.keys = (f"{name}:{self.counts['model']}",) if name else ()
+        if self._sample_key:
+            request.keys = (f"{self._sample_key}:{self.counts['model']}",)
+        elif request.started:
+            request.keys = (f"{request.started}:{request.usage}:{self.counts['model']}",)
         request.seconds = as_number(event.get("working_time")) or as_number(output.get("time"))
         request.error = self.known.text(event.get("error") or output.get("error"))
         if event.get("pending") is True and not request.error:
@@ -190,13 +192,14 @@ class Events:
 
     def _tool(self, event: Json, lane: SampleLane, raw: Raw) -> None:
         error = event.get("error")
-        self.counts["tool_error"] += bool(error)
+        if error:
+            self.counts["tool_error"] += 1
         body = lane.body(self.known.result_text(event.get("result"), error))
         call = self.known.calls.get(as_str(event.get("id")))
         request = self._made_by.get(call) if call else None
         if call is None or request is None:  # A solver may run a tool of its own accord.
             title = f"Tool {one_line(event.get('function'))} ran without a call from the model"
-            _speaking(lane).note("notice", title, body, raw)
+            _shown_in(lane).note("notice", title, body, raw)
             return
         if lane is not self.main and not lane.requests:  # The event stands in the span of its own tool.
             lane.started_by = call.id
@@ -210,10 +213,10 @@ class Events:
     def _notice(self, kind: str, event: Json, lane: SampleLane, raw: Raw) -> None:
         if kind == "sample_limit":
             lane.limit = event
-        lane = _speaking(lane)
+        lane = _shown_in(lane)
         if kind == "compaction":
             lane.compacted = True
-            keys = (f"{self._sample}:{self.counts[kind]}",) if self._sample else ()
+            keys = (f"{self._sample_key}:{self.counts[kind]}",) if self._sample_key else ()
             lane.add_event(Event("compaction", _compaction_title(event), raw=raw, keys=keys))
         elif kind in _NOTICES:
             title, detail, field = _NOTICES[kind]
@@ -232,13 +235,13 @@ def _hosted_call(lane: SampleLane, block: Json) -> ToolCall:
     return ToolCall(as_str(block.get("id")), as_str(block.get("name")), arguments, result, hosted=True)
 
 
-def _speaking(lane: SampleLane) -> SampleLane:
-    """The lane, or the nearest one above it that has made a request."""
+def _shown_in(lane: SampleLane) -> SampleLane:
+    """The lane that shows this one's notices: itself, or the nearest above that has made a request."""
     return lane.parent if lane.parent and not lane.requests else lane
 
 
 def _compaction_title(event: Json) -> str:
     kind = one_line(event.get("type"))
+    title = f"Compaction ({kind})" if kind else "Compaction"
     before, after = as_count(event.get("tokens_before")), as_count(event.get("tokens_after"))
-    sizes = "" if before is None or after is None else f": {before:,} to {after:,} tokens"
-    return f"Compaction{f' ({kind})' if kind else ''}{sizes}"
+    return title if before is None or after is None else f"{title}: {before:,} to {after:,} tokens"

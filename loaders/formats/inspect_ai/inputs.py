@@ -2,8 +2,9 @@
 
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from reverpi_tui.forensics.body import Body
+from reverpi_tui.forensics.body import EMPTY, Body
 from reverpi_tui.forensics.model import SUMMARY, Context, Message, Raw, ToolCall, ToolResult
 from reverpi_tui.forensics.sequences import equal_start
 from reverpi_tui.forensics.shapes import Json, as_str, dicts, dig
@@ -12,12 +13,18 @@ from reverpi_tui.loaders.formats.documents.transcript import Transcript, Window
 from reverpi_tui.loaders.formats.inspect_ai.references import Known, Ranges, shared_length
 from reverpi_tui.loaders.source import Source
 
-_REMOVED = "(Tool result removed)"
+_REMOVED_TEXT = "(Tool result removed)"
 _EDITED = "edited by compaction"
-_REMOVAL = "removed by compaction"
+_REMOVED = "removed by compaction"
 
-_Key = tuple[str, Body, Body, tuple[str, ...]]
-"""A message's role, text, reasoning and call ids."""
+
+class _Key(NamedTuple):
+    """What identifies a message when it is sent again."""
+
+    role: str
+    body: Body
+    reasoning: Body
+    call_ids: tuple[str, ...]
 
 
 @dataclass
@@ -58,21 +65,22 @@ class SampleLane(Transcript):
 
     def context(self, event: Json, raw: Raw) -> Context | None:
         """The context that a model event sent; None when its input is not on record."""
-        known = self.known
         listed = dicts(event.get("input"))
-        ranges = [] if listed else known.ranges(event.get("input_refs"))
-        if not listed and not ranges:
-            if ranges is None:
-                known.missing.add("pooled messages")
+        ranges = [] if listed else self.known.ranges(event.get("input_refs"))
+        if ranges is None:
+            self.known.missing.add("pooled messages")
             return None
-        thread = self._thread_of(listed[0] if listed else known.first_message(ranges or []))
         if ranges:
+            thread = self._thread_of(self.known.first_message(ranges))
             kept = shared_length(thread.ranges, ranges)
-            added = known.messages(ranges, kept)
-        else:
+            added = self.known.messages(ranges, kept)
+        elif listed:
+            thread = self._thread_of(listed[0])
             kept = equal_start(thread.listed, listed)
             added = listed[kept:]
-        thread.ranges, thread.listed = ranges or [], listed
+        else:
+            return None
+        thread.ranges, thread.listed = ranges, listed
         self.send(kept, added, raw)
         return thread.window.context(recorded=True)
 
@@ -86,8 +94,8 @@ class SampleLane(Transcript):
         earlier = window.cut(kept)
         for entry in added:
             key = self._key(entry)
-            if key[0] == "tool":
-                message = self._result(entry, key[1], raw)
+            if key.role == "tool":
+                message = self._result(entry, key, raw)
             else:
                 message = earlier[key].popleft() if earlier[key] else self._message(entry, key, raw)
             if message.calls:
@@ -112,32 +120,30 @@ class SampleLane(Transcript):
         text = self.known.result_text(content, entry.get("error"))
         reasoning = reasoning_text(self.known.resolve(content))
         ids = tuple(as_str(call.get("id")) for call in dicts(entry.get("tool_calls")))
-        return as_str(entry.get("role")), self.body(text), self.body(reasoning), ids
+        return _Key(as_str(entry.get("role")), self.body(text), self.body(reasoning), ids)
 
     def _message(self, entry: Json, key: _Key, raw: Raw) -> Message:
-        role, body, reasoning, _ = key
-        name = (as_str(entry.get("id")), key)
-        if name in self._by_id:
-            return self._by_id[name]
-        if role == "assistant":
-            message = self._reply(entry, body, reasoning)
+        message_id = as_str(entry.get("id"))
+        if (message_id, key) in self._by_id:
+            return self._by_id[message_id, key]
+        if key.role == "assistant":
+            message = self._reply(entry, key.body, key.reasoning)
         else:
-            message = Message(role, body, change=SUMMARY if dig(entry, "metadata", "summary") is True else "")
+            is_summary = dig(entry, "metadata", "summary") is True
+            message = Message(key.role, key.body, change=SUMMARY if is_summary else "")
             self.note_prompt(message, raw)
-        if name[0]:
-            self._by_id[name] = message
+        if message_id:
+            self._by_id[message_id, key] = message
         return message
 
     def _reply(self, entry: Json, body: Body, reasoning: Body) -> Message:
-        known = self.known
         calls = [self._made_call(call) for call in dicts(entry.get("tool_calls"))]
-        original = known.asked_in.get(calls[0]) if calls else None
-        if original and list(original.calls) == calls:
-            unchanged = (original.body, original.reasoning) == (body, reasoning)
-            return original if unchanged else self._thread.window.stand_in(original, body, _EDITED, reasoning)
         message = Message("assistant", body, calls, reasoning)
         if calls:
-            known.asked_in[calls[0]] = message
+            original = self.known.asked_in.get(calls[0])
+            if original and list(original.calls) == calls:
+                return self._as_sent(original, body, _EDITED, reasoning)
+            self.known.asked_in[calls[0]] = message
         return message
 
     def _made_call(self, call: Json) -> ToolCall:
@@ -146,20 +152,23 @@ class SampleLane(Transcript):
         made = self.known.calls.setdefault(listed.id, listed)
         return made if (made.name, made.arguments) == (listed.name, listed.arguments) else listed
 
-    def _result(self, entry: Json, body: Body, raw: Raw) -> Message:
+    def _result(self, entry: Json, key: _Key, raw: Raw) -> Message:
+        body = key.body
         call_id = as_str(entry.get("tool_call_id"))
         call = self._asked[call_id].popleft() if self._asked[call_id] else self.known.calls.get(call_id)
         if call is None:
-            name = (call_id, self._key(entry))
-            if name not in self._by_id:
-                self._by_id[name] = Message("tool", body)
+            if (call_id, key) not in self._by_id:
+                self._by_id[call_id, key] = Message("tool", body)
                 self.orphan(call_id, body, raw)
-            return self._by_id[name]
-        removed = body.chars == len(_REMOVED) and body.text == _REMOVED
+            return self._by_id[call_id, key]
+        removed = body.chars == len(_REMOVED_TEXT) and body.text == _REMOVED_TEXT
         if call.result is None:  # A bridged agent runs its tools itself, which leaves no tool event.
             call.result = ToolResult(body, bool(entry.get("error")))
         original = Message("tool", call.result.body if removed else body, answers=call)
         original = self.known.first_sent.setdefault(call, original)
-        if original.body == body:
+        return self._as_sent(original, body, _REMOVED if removed else _EDITED)
+
+    def _as_sent(self, original: Message, body: Body, change: str, reasoning: Body = EMPTY) -> Message:
+        if (body, reasoning) == (original.body, original.reasoning):
             return original
-        return self._thread.window.stand_in(original, body, _REMOVAL if removed else _EDITED)
+        return self._thread.window.stand_in(original, body, change, reasoning)

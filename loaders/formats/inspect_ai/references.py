@@ -25,6 +25,7 @@ class Known:
         self.first_sent: dict[ToolCall, Message] = {}
         """Each call's result message, as it was first sent."""
         self.asked_in: dict[ToolCall, Message] = {}
+        """Each reply as it was first sent, by its first call."""
 
     def resolve(self, value: Any) -> Any:
         if isinstance(value, list):
@@ -32,14 +33,18 @@ class Known:
         if isinstance(value, dict):
             return {key: self.resolve(item) for key, item in value.items()}
         reference = _REFERENCE.fullmatch(value) if isinstance(value, str) else None
-        if reference and not isinstance(self._attachments.get(reference[1]), str):
-            self.missing.add(value)
+        if reference is None:
             return value
-        return self._attachments[reference[1]] if reference else value
+        if isinstance(text := self._attachments.get(reference[1]), str):
+            return text
+        self.missing.add(value)
+        return value
 
     def text(self, content: object) -> str:
         resolved = self.resolve(content)
-        return content_text(list(map(_hosted_call, resolved)) if isinstance(resolved, list) else resolved)
+        return content_text(
+            list(map(_hosted_call_as_text, resolved)) if isinstance(resolved, list) else resolved
+        )
 
     def result_text(self, content: object, error: object) -> str:
         """The text of a result. A failed call's content is usually empty, and its error is sent instead."""
@@ -84,7 +89,7 @@ def shared_length(earlier: Ranges, later: Ranges) -> int:
     return shared
 
 
-def _hosted_call(block: object) -> object:
+def _hosted_call_as_text(block: object) -> object:
     """A block for a tool that the provider ran as text, with its result; any other block unchanged."""
     call = as_dict(block)
     if call.get("type") != "tool_use":

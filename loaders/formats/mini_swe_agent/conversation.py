@@ -1,24 +1,28 @@
-"""Builds requests from mini-swe-agent's messages. Each request saw all that came before it."""
+"""Builds requests from mini-swe-agent's messages. Each request saw all that came before it.
+
+A reply gives its commands in its text, as Chat Completions calls, or as items of the Responses API.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from reverpi_tui.forensics.actions.action import arguments_text
 from reverpi_tui.forensics.changes.patch import starts_as_patch
-from reverpi_tui.forensics.model import Arm, Ending, Event, Message, Raw, Request, ToolResult
+from reverpi_tui.forensics.model import Arm, Ending, Event, Message, Raw, Reply, Request, ToolCall, ToolResult
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_number, as_str, dig
-from reverpi_tui.loaders.formats.content import content_text
+from reverpi_tui.loaders.formats.content import content_text, first_choice, reasoning_of
 from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
 from reverpi_tui.loaders.formats.documents.transcript import REJECTED, Transcript
+from reverpi_tui.loaders.formats.messages.turns import plain_reply
 from reverpi_tui.loaders.formats.messages.wrappers import usage_in
-from reverpi_tui.loaders.formats.mini_swe_agent.replies import (
-    command_fence,
-    read_reply,
-    rejected_reply,
-    response_of,
-)
+from reverpi_tui.loaders.reading.texts import TextStore
 from reverpi_tui.loaders.reading.times import seconds_between
 from reverpi_tui.loaders.source import Source
 
 SUBMITTED = "Submitted"
+SHELL = "bash"
 
 _SUBMITS = regex("COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT|MINI_SWE_AGENT_FINAL_OUTPUT")
 _HANDS_IN_PATCH = regex(r"FINAL_OUTPUT.*(?:git diff|cat \S*(?:patch|diff))")
@@ -27,6 +31,13 @@ _TRAILING_CODE = regex(r"'returncode': (-?\d{1,9})\}\s*$")
 _NOT_EXECUTED = "action was not executed"
 _RANDOM_ID_LENGTH = 20
 _TIMED_OUT = "</command> timed out and has been killed"
+
+
+class Fence(NamedTuple):
+    """The delimiters around a command in a reply's text."""
+
+    opening: re.Pattern[str]
+    closing: str
 
 
 class MiniConversation(Transcript):
@@ -44,13 +55,14 @@ class MiniConversation(Transcript):
         self._fence = command_fence(info)
         self._model = dig(info, "config", "model", "model_name")
         self._complaint_due = False
+        """Whether the latest reply held no action, so that the next user message rejects it."""
         self._exit_note: Event | None = None
 
     def read(self, messages: object, place: DocumentPosition) -> None:
         last = next(reversed(as_list(messages)), None)
         for message, raw in self.records(messages, place):
             if self._exit_note:  # An interactive run can go on with a new task.
-                self._events.append(self._exit_note)
+                self.add_event(self._exit_note)
                 self._exit_note = None
             role, extra = as_str(message.get("role")), as_dict(message.get("extra"))
             if role == "assistant" or message.get("object") == "response":
@@ -77,7 +89,8 @@ class MiniConversation(Transcript):
 
     def arm(self, ending: Ending) -> Arm:
         arm = super().arm(ending)
-        arm.closing_events += [self._exit_note] if self._exit_note else []
+        if self._exit_note:
+            arm.closing_events.append(self._exit_note)
         asked = (arguments_text(call) for request in self.requests[-3:] for call in request.calls)
         blank = self.status == SUBMITTED and not self.submission.strip()
         if starts_as_patch(self.submission) or (blank and any(map(_HANDS_IN_PATCH.search, asked))):
@@ -177,3 +190,67 @@ def _failed(extra: Json, text: str) -> bool | None:
         return True
     rendered = _TAGGED_CODE.search(text, 0, 2_000) or _TRAILING_CODE.search(text[-60:])
     return int(rendered[1]) != 0 if rendered else None
+
+
+def command_fence(info: Json) -> Fence:
+    """The delimiters of commands in this run's replies.
+
+    Only a tag or a language is taken from a recorded `action_regex`; the pattern itself is never run.
+    """
+    configured = as_str(dig(info, "config", "agent", "action_regex"))
+    if tag := re.match(r"<(\w{1,60})>", configured):
+        return Fence(re.compile(tag[0]), f"</{tag[1]}>")
+    named = re.match(r"```(\w{1,60})", configured)
+    language = named[1] if named else "bash|mswea_bash_command"
+    return Fence(re.compile(rf"```(?:{language})[ \t\r]*\n"), "\n```")
+
+
+def response_of(message: Json) -> Json:
+    """The provider's response for a message. A Responses API reply is its own response."""
+    return message if message.get("object") == "response" else as_dict(dig(message, "extra", "response"))
+
+
+def read_reply(message: Json, texts: TextStore, fence: Fence | None, number: int) -> Reply:
+    response = response_of(message)
+    choice = first_choice(response)
+    turn = plain_reply(message)
+    reasoning = turn.reasoning or reasoning_of(as_dict(choice.get("message")))
+    calls = [call.as_tool_call() for call in turn.calls if not call.hosted]
+    if isinstance(actions := dig(message, "extra", "actions"), list):
+        calls = [_action(action, f"{number}.{index}") for index, action in enumerate(actions, 1)]
+    elif not calls and fence and len(commands := list(_fenced_commands(turn.text, fence))) == 1:
+        calls = [ToolCall(f"{number}.1", SHELL, {"command": commands[0]})]
+    stop = as_str(choice.get("finish_reason") or response.get("status"))
+    return Reply(texts.put(turn.text), texts.put(reasoning), calls, stop)
+
+
+def rejected_reply(complaint: Json, texts: TextStore, number: int) -> Reply | None:
+    """The rejected reply, as far as newer releases keep it on the message that rejects it."""
+    extra = as_dict(complaint.get("extra"))
+    stored = extra.get("response") or extra.get("model_response")
+    if isinstance(stored, str):
+        return Reply(texts.put(stored), delivered=False)
+    response = as_dict(stored)
+    message = response if response.get("object") == "response" else first_choice(response).get("message")
+    if not isinstance(message, dict):
+        return None
+    reply = read_reply(message, texts, None, number)
+    reply.delivered = False
+    return reply
+
+
+def _action(action: object, fallback_id: str) -> ToolCall:
+    if not isinstance(action, dict):
+        return ToolCall(fallback_id, SHELL, {"command": action})
+    arguments = {key: value for key, value in action.items() if key != "tool_call_id"}
+    return ToolCall(as_str(action.get("tool_call_id")) or fallback_id, SHELL, arguments)
+
+
+def _fenced_commands(text: str, fence: Fence) -> Iterator[str]:
+    position = 0
+    while opening := fence.opening.search(text, position):
+        end = text.find(fence.closing, opening.end())
+        if end < 0:
+            return
+        yield text[opening.end() : end].strip()
+        position = end + len(fence.closing)

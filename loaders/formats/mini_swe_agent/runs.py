@@ -9,7 +9,7 @@ from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_number, as_str, dig
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.loaders.formats import describing
-from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, read_document
+from reverpi_tui.loaders.formats.documents.reading import whole_document
 from reverpi_tui.loaders.formats.documents.sniffing import MINI_SWE_AGENT
 from reverpi_tui.loaders.formats.documents.transcript import NO_END
 from reverpi_tui.loaders.formats.mini_swe_agent.conversation import SUBMITTED, MiniConversation
@@ -29,14 +29,13 @@ _STOPS = {
 
 
 def read_runs(source: Source) -> Recording:
-    value, _, incomplete = read_document(source)
+    value, place, incomplete = whole_document(source)
     document = {"messages": value} if isinstance(value, list) else as_dict(value)
     describing.refuse_newer(source, document.get("trajectory_format"), "mini-swe-agent-", 1)
     info = as_dict(document.get("info"))
     if not as_list(document.get("messages")) and not info.get("exit_status"):
         raise InputError(source.label, "holds no readable messages")
 
-    place = DocumentPosition.of(source)
     conversation = MiniConversation(source, info)
     conversation.read(document.get("messages"), place if isinstance(value, list) else place.at("messages"))
     ending = _ending(conversation, info)
@@ -88,7 +87,8 @@ def _task_text(prompt: str, template: str) -> str:
     parts = _TASK_SLOT.split(template, maxsplit=1)
     if len(parts) != 2:
         return prompt
-    before, after = _TEMPLATE_TAG.split(parts[0])[-1].strip(), _TEMPLATE_TAG.split(parts[1])[0].strip()
+    before = _TEMPLATE_TAG.split(parts[0])[-1].strip()
+    after = _TEMPLATE_TAG.split(parts[1])[0].strip()
     start, end = prompt.find(before), prompt.rfind(after)
     found = prompt[start + len(before) : end].strip() if 0 <= start <= end else ""
     return found or prompt

@@ -1,5 +1,6 @@
 """The runs in a trajectory, each with its task and its ending."""
 
+from reverpi_tui.forensics.body import EMPTY
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import MAIN, Ending, Endpoint, Problem, Recording, Run, Totals
@@ -7,7 +8,7 @@ from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_number, as_str, dicts, dig
 from reverpi_tui.forensics.usage import Usage, read_usage, sum_usage
 from reverpi_tui.loaders.formats import describing
-from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, read_document
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, whole_document
 from reverpi_tui.loaders.formats.documents.sniffing import SWE_AGENT
 from reverpi_tui.loaders.formats.documents.transcript import NO_END
 from reverpi_tui.loaders.formats.swe_agent.steps import SweAgentSteps
@@ -31,23 +32,19 @@ _UNNAMED_ENVIRONMENTS = ("main", "swe_main", "")
 
 
 def read_runs(source: Source) -> Recording:
-    value, _, incomplete = read_document(source)
-    document, place = as_dict(value), DocumentPosition.of(source)
+    value, place, incomplete = whole_document(source)
+    document = as_dict(value)
     # A retry run repeats its chosen attempt at the top level.
-    attempts = {
-        index: attempt
-        for index, attempt in enumerate(as_list(document.get("attempts")))
-        if _readable(attempt)
-    }
+    listed = as_list(document.get("attempts"))
+    attempts = {index: attempt for index, attempt in enumerate(listed) if _readable(attempt)}
     if not attempts and not _readable(document):
         raise InputError(source.label, "holds no readable steps")
     problems: list[Problem] = []
-    runs = [
-        _run(source, attempt, place.at("attempts", index), incomplete, problems)
-        for index, attempt in attempts.items()
-    ] or [_run(source, document, place, incomplete, problems)]
-    for index, run in zip(attempts, runs, strict=False):
+    runs = [] if attempts else [_run(source, document, place, incomplete, problems)]
+    for index, attempt in attempts.items():
+        run = _run(source, attempt, place.at("attempts", index), incomplete, problems)
         _mark_attempt(run, index, as_count(dig(document, "info", "best_attempt_idx")))
+        runs.append(run)
 
     arms = [run.arms[MAIN] for run in runs]
     counted = zip(attempts.values() or [document], arms, strict=True)
@@ -93,15 +90,14 @@ def _run(
     steps.read(as_str(info.get("exit_status")), api_calls)
     replies = sum(request.reply is not None and not request.error for request in steps.requests)
     if 0 < api_calls < replies:
-        detail = f"api_calls is {api_calls:,}, but there are {replies:,} replies"
-        steps.problem("totals", detail)
+        steps.problem("totals", f"api_calls is {api_calls:,}, but there are {replies:,} replies")
     problems += steps.problems
 
     arm = steps.arm(_ending(steps, info, model))
     arm.reported_usage = _usage(document)
-    arm.patch = (
-        steps.body("") if arm.ending.reason == "submitted" and not arm.ending.answer else arm.ending.answer
-    )
+    arm.patch = arm.ending.answer
+    if arm.patch is None and arm.ending.reason == "submitted":
+        arm.patch = EMPTY
     arm.cap = as_count(model.get("per_instance_call_limit")) or None
     processors = dicts(dig(config, "agent", "history_processors"))
     times = [as_number(step.get("execution_time")) for step in dicts(document.get("trajectory"))]
@@ -160,13 +156,13 @@ def _ending(steps: SweAgentSteps, info: Json, model: Json) -> Ending:
     cause = automatic[1] if automatic else status
     endpoint, detail = _STOPS.get(cause, (Endpoint.ERROR, "The run stopped on an error."))
     if cause == "exit_cost":
-        detail = _spent(info, model) or detail
+        detail = _limit_reached(info, model) or detail
     if automatic:
         detail += " The changes so far were submitted automatically."
     return Ending(endpoint, status, detail, answer)
 
 
-def _spent(info: Json, model: Json) -> str:
+def _limit_reached(info: Json, model: Json) -> str:
     """A sentence on which limit was reached: the call limit has the same exit status as the cost limit."""
     calls = as_count(model.get("per_instance_call_limit"))
     if calls and (as_count(dig(info, "model_stats", "api_calls")) or 0) > calls:

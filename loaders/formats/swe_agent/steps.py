@@ -1,6 +1,10 @@
-"""Turns steps into requests, and finds what each was sent in place of the history's originals."""
+"""Turns steps into requests, and finds what each was sent in place of the history's originals.
+
+A file tells its run twice: `trajectory` by step, and `history` by message. Either can be missing.
+"""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import Context, Message, Raw, Reply, Request, ToolCall, ToolResult
@@ -11,18 +15,22 @@ from reverpi_tui.loaders.formats.content import content_text, reasoning_of
 from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
 from reverpi_tui.loaders.formats.documents.transcript import REJECTED, Transcript
 from reverpi_tui.loaders.formats.messages.blocks import listed_calls
-from reverpi_tui.loaders.formats.swe_agent import views
-from reverpi_tui.loaders.formats.swe_agent.views import HistoryItem, action_of, is_reply
 from reverpi_tui.loaders.source import Source
 
 _ELISION = regex(r"Old environment output: \(\d+ lines omitted\)|Old output omitted \(\d+ lines\)")
-_BASES = {
+_CONTEXT_FIELDS = {
     "query": "as recorded with each step",
     "messages": "as recorded after the previous step",
     "": "rebuilt from the whole history; by default 0.x sent only the last five observations",
 }
 _ELIDED = "elided"
 _REWRITTEN = "rewritten by a history processor"
+_LOOKAHEAD = 3
+
+
+class HistoryItem(NamedTuple):
+    value: Json
+    raw: Raw | None = None
 
 
 class SweAgentSteps(Transcript):
@@ -30,17 +38,18 @@ class SweAgentSteps(Transcript):
         super().__init__(source)
         history = self._items(document, "history", place)
         self._steps = self._items(document, "trajectory", place)
-        self._entries = views.main_agent(history)
-        self._whole = not incomplete and bool(history)
+        self._entries = main_agent(history)
+        self._has_whole_history = not incomplete and bool(history)
         if not self._steps:
-            self._steps = views.steps_from_history(self._entries)
-        elif not self._whole:
-            views.complete_history(self._entries, self._steps)
-        self._field = next((key for key in _BASES if any(key in step for step, _ in self._steps)), "")
+            self._steps = steps_from_history(self._entries)
+        elif not self._has_whole_history:
+            complete_history(self._entries, self._steps)
+        fields = {key for step, _ in self._steps for key in step}
+        self._context_field = next((key for key in _CONTEXT_FIELDS if key in fields), "")
         self._originals: list[Message] = []
         self._unchanged = 0
         """How many messages at the start of the window are the history's own."""
-        self.context_basis = _BASES[self._field]
+        self.context_basis = _CONTEXT_FIELDS[self._context_field]
         self.uses_tool_calls = any(entry.get("tool_calls") for entry, _ in self._entries)
         self.first_reply: list[object] = []
         self.prompt = ""
@@ -49,13 +58,12 @@ class SweAgentSteps(Transcript):
         return [HistoryItem(*record) for record in self.records(document.get(key), place.at(key))]
 
     def read(self, status: str, api_calls: int) -> None:
-        positions = views.positions(self._steps, self._entries)
+        positions = reply_positions(self._steps, self._entries)
         for index, ((step, raw), position) in enumerate(zip(self._steps, positions, strict=True)):
             self._advance(position)
             action = action_of(step)
-            if index == len(positions) - 1 and (
-                action.startswith("exit_") or (not action and "exit_" in status)
-            ):
+            exits = action.startswith("exit_") if action else "exit_" in status
+            if exits and index == len(positions) - 1:
                 self._forced_stop(step, raw, counted=api_calls > len(self.requests))
                 return
             after_rejection = index > 0 and positions[index - 1] is None
@@ -71,22 +79,23 @@ class SweAgentSteps(Transcript):
             self._originals.append(self._original(entry, raw))
 
     def _original(self, entry: Json, raw: Raw | None) -> Message:
-        message, named = self._message(entry), entry.get("tool_call_ids")
+        message = self._message(entry)
+        call_ids = entry.get("tool_call_ids")
         if entry.get("is_demo"):
             if not self._originals or not self._entries[len(self._originals) - 1].value.get("is_demo"):
                 self.note("notice", "A demonstration is sent before the task", raw=raw)
         elif message.role == "assistant":
             self.unanswered = list(message.calls)
             self.note("notice", "Reply without a step", message.body, raw)
-            if self._whole:
+            if self._has_whole_history:
                 self.problem("history", "the history holds a reply that no step has")
-        elif message.role in ("user", "tool") and (call := self.take_call(as_list(named))):
+        elif message.role in ("user", "tool") and (call := self.take_call(as_list(call_ids))):
             call.result = ToolResult(message.body)
             if raw and self.requests:
                 self.requests[-1].raw.append(raw)
             return Message(message.role, message.body, answers=call)
         elif message.role == "tool":
-            self.orphan(content_text(named), message.body, raw)
+            self.orphan(content_text(call_ids), message.body, raw)
         else:
             if message.role == "user" and not self.requests:
                 self.prompt = message.body.text
@@ -109,11 +118,11 @@ class SweAgentSteps(Transcript):
             ids = [call.id for call in calls]
             self.first_reply = [step.get("response"), action, step.get("execution_time"), ids]
         if position is not None:
-            self._originals.append(
-                Message("assistant", self.body(entry.get("content")), calls, reply.reasoning)
-            )
+            content = self.body(entry.get("content"))
+            self._originals.append(Message("assistant", content, calls, reply.reasoning))
             self.unanswered = list(calls)
-            request.raw += [raw] if raw else []
+            if raw:
+                request.raw.append(raw)
         elif not action:
             request.error = REJECTED
 
@@ -139,10 +148,10 @@ class SweAgentSteps(Transcript):
         kept = equal_start(self.window.messages, messages)
         self.window.send(kept, messages[kept:])
         # 1.0 does not record the complaint that it added after a rejected reply.
-        return self.window.context(recorded=not (after_rejection and self._field == "messages"))
+        return self.window.context(recorded=not (after_rejection and self._context_field == "messages"))
 
     def _sent(self, index: int) -> list[Json] | None:
-        if self._field == "messages":  # Taken after a step, so it is what the next one was sent.
+        if self._context_field == "messages":  # Taken after a step, so it is what the next one was sent.
             listed = dicts(self._steps[max(index - 1, 0)].value.get("messages"))
             listed = listed if index else listed[: len(self._originals)]
         else:
@@ -182,3 +191,74 @@ class SweAgentSteps(Transcript):
             same = known[message.role, message.body]
             backwards.append(same.pop() if same else message)
         return backwards[::-1]
+
+
+def is_reply(entry: Json) -> bool:
+    return entry.get("role") == "assistant" and not entry.get("is_demo")
+
+
+def action_of(record: Json) -> str:
+    return as_str(record.get("action")).strip()
+
+
+def main_agent(history: list[HistoryItem]) -> list[HistoryItem]:
+    """The history without the messages of 0.x subroutines, which the main agent never sent."""
+    name = history[0].value.get("agent") if history else None
+    return [item for item in history if item.value.get("agent", name) == name or item.value.get("is_demo")]
+
+
+def steps_from_history(history: list[HistoryItem]) -> list[HistoryItem]:
+    return [
+        HistoryItem({"action": entry.get("action"), "response": content_text(entry.get("content"))})
+        for entry, _ in history
+        if is_reply(entry)
+    ]
+
+
+def complete_history(history: list[HistoryItem], steps: list[HistoryItem]) -> None:
+    """Restore a lost end of `history` from each message's first appearance in the steps."""
+    lists = [as_list(step.get("query") or step.get("messages")) for step, _ in steps]
+    for sent in lists:
+        for entry in dicts(sent[len(history) :]):
+            # These two types mark a rejected reply and its complaint, which never enter the history.
+            if entry.get("message_type") not in ("assistant", "user"):
+                history.append(HistoryItem(entry))
+    if any(lists):
+        return
+    for step, _ in steps[sum(is_reply(entry) for entry, _ in history) :]:
+        reply = {"role": "assistant", "content": step.get("response"), "action": step.get("action")}
+        history += [HistoryItem(reply), HistoryItem({"role": "user", "content": step.get("observation")})]
+
+
+def reply_positions(steps: list[HistoryItem], history: list[HistoryItem]) -> list[int | None]:
+    """Where each step's reply is in the history. A rejected reply is not there."""
+    replies = [index for index, (entry, _) in enumerate(history) if is_reply(entry)]
+    found: list[int | None] = []
+    taken = 0
+    for number, (step, _) in enumerate(steps):
+        ahead = [history[index].value for index in replies[taken : taken + _LOOKAHEAD]]
+        offset = _offset(step, steps[number + 1 : number + _LOOKAHEAD], ahead)
+        if offset is None:
+            found.append(None)
+        else:
+            found.append(replies[taken + offset])
+            taken += offset + 1
+    return found
+
+
+def _offset(step: Json, later_steps: list[HistoryItem], replies: list[Json]) -> int | None:
+    """The index of a step's reply among the next few replies; None if it is not among them."""
+    if not replies:
+        return None
+    if _same(step, replies[0]):
+        return 0
+    if any(_same(later, replies[0]) for later, _ in later_steps):
+        return None
+    if action_of(step) and action_of(step) == action_of(replies[0]):
+        return 0
+    return next((offset for offset, reply in enumerate(replies) if _same(step, reply)), None)
+
+
+def _same(step: Json, reply: Json) -> bool:
+    same_action = "action" not in reply or action_of(step) == action_of(reply)
+    return same_action and content_text(step.get("response")) == content_text(reply.get("content"))

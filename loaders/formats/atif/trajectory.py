@@ -1,13 +1,17 @@
-"""Usage, error flags and totals, whose details each of Harbor's converters records its own way."""
+"""What one trajectory holds: its steps, usage and totals, however Harbor's converters write them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from reverpi_tui.forensics.model import Totals
-from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_tokens, dicts, dig
+from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_dict, as_str, as_tokens, dicts, dig
 from reverpi_tui.forensics.usage import Cache, Usage, read_usage, sum_usage
-from reverpi_tui.loaders.formats.atif.files import AtifTrajectory, results_of
+from reverpi_tui.loaders.formats.describing import refuse_newer
+from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, whole_document
+from reverpi_tui.loaders.source import Source
 
+_FILLER = ("(no assistant text)", "(tool use)")
 _METRICS = ("prompt_tokens", "completion_tokens", "cached_tokens")
 _EXTRAS = (
     *("cache_creation_input_tokens", "cache_write_input_tokens", "cache_write_tokens", "cache_creation"),
@@ -17,14 +21,90 @@ _ERROR_FLAGS = ("is_error", "tool_result_is_error")
 _WRITES_BESIDE_PROMPT = "openclaw"
 
 
+@dataclass
+class AtifTrajectory:
+    """One trajectory object: a file, or a subagent embedded in one."""
+
+    source: Source
+    document: Json
+    place: DocumentPosition
+    incomplete: bool
+    started_by: str = ""
+    """For a subagent, the id of its parent's call."""
+
+    @cached_property
+    def steps(self) -> list[Json]:
+        return dicts(self.document.get("steps"))
+
+    @cached_property
+    def own_steps(self) -> list[Json]:
+        return [step for step in self.steps if not is_copied(step)]
+
+    @cached_property
+    def splits_cache(self) -> bool:
+        """Whether cached tokens were counted. One step's count shows it, since converters omit a zero."""
+        return any(dig(step, "metrics", "cached_tokens") is not None for step in self.steps)
+
+    @cached_property
+    def call_steps(self) -> set[int]:
+        """The `id()`s of the steps that hold only a call of an earlier reply with metrics.
+
+        Some exports give each call a step of its own, after the step that has the reply and its metrics.
+        """
+        found = set()
+        after_reply = False
+        for step in self.own_steps:
+            if step.get("source") != "agent":
+                after_reply = after_reply and step.get("source") == "system"
+            elif step.get("metrics") or step.get("llm_call_count") is not None:
+                after_reply = bool(step.get("metrics"))
+            elif after_reply and says_nothing(step):
+                found.add(id(step))
+        return found
+
+    @property
+    def agent(self) -> str:
+        return as_str(dig(self.document, "agent", "name"))
+
+    @property
+    def model(self) -> str:
+        return as_str(dig(self.document, "agent", "model_name"))
+
+
+def is_copied(step: Json) -> bool:
+    return step.get("is_copied_context") is True
+
+
+def says_nothing(step: Json) -> bool:
+    """Whether the message is empty, or the filler that a converter writes in place of an empty one."""
+    message = step.get("message")
+    calls = dicts(step.get("tool_calls"))
+    executed = [f"Executed {call.get('function_name')} {call.get('tool_call_id')}" for call in calls[:1]]
+    return not message or message in [*_FILLER, *executed]
+
+
+def results_of(step: Json) -> list[Json]:
+    return dicts(dig(step, "observation", "results"))
+
+
+def references_of(step: Json) -> list[Json]:
+    return [ref for result in results_of(step) for ref in dicts(result.get("subagent_trajectory_ref"))]
+
+
+def read_trajectory(source: Source) -> AtifTrajectory:
+    value, place, incomplete = whole_document(source)
+    document = as_dict(value)
+    refuse_newer(source, document.get("schema_version"), "ATIF-v", 1)
+    return AtifTrajectory(source, document, place, incomplete)
+
+
 def step_usage(step: Json, part: AtifTrajectory) -> Usage | None:
     metrics = as_dict(step.get("metrics"))
-    fields = {key: dig(metrics, "extra", key) for key in _EXTRAS} | {
-        key: metrics.get(key) or 0 for key in _METRICS
-    }
+    fields = {key: dig(metrics, "extra", key) for key in _EXTRAS}
+    fields |= {key: metrics.get(key) or 0 for key in _METRICS}
     cache = Cache.WRITES_APART if part.agent.startswith(_WRITES_BESIDE_PROMPT) else None
     usage = read_usage(fields, cache, cost=metrics.get("cost_usd"))
-    return usage and replace(usage, cache_known=part.splits_cache)
+    return replace(usage, cache_known=part.splits_cache) if usage else None
 
 
 def reported_usage(part: AtifTrajectory) -> Usage | None:
@@ -55,12 +135,13 @@ def totals_of(part: AtifTrajectory) -> Totals:
     flags = [error_flag(result, step) for step in steps for result in results_of(step)]
     usage = sum_usage(step_usage(step, part) for step in steps)
     # `final_metrics` may take in earlier parts and subagents, which would then count twice.
-    stands_alone = not part.place.keys and len(steps) == len(part.steps)
+    if not (usage or part.place.keys or len(steps) < len(part.steps) or _has_metered_subagent(part)):
+        usage = reported_usage(part)
     return Totals(
         requests=sum(model_calls(step, part) for step in steps),
         tool_calls=sum(len(dicts(step.get("tool_calls"))) for step in steps),
         tool_errors=flags.count(True) if any(flag is not None for flag in flags) else None,
-        usage=usage or (reported_usage(part) if stands_alone and not _has_metered_subagent(part) else None),
+        usage=usage,
         compactions=sum(management_of(step).get("type") == "compaction" for step in steps),
     )
 
