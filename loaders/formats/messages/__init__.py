@@ -1,7 +1,7 @@
 """Plain lists of messages: bare or wrapped, one conversation a line, or one message a line."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,24 +32,22 @@ def sniff(source: Source) -> bool:
 
 
 def load(source: Source) -> Recording:
-    found = (
-        [_of_lines(read_values(source))] if _one_a_line(source) else _of_values(source, read_values(source))
-    )
+    values = read_values(source)
+    found = [_of_lines(values)] if _one_a_line(source) else _of_values(source, values)
     return read_conversations(source, found, task_from_name(source))
 
 
 def load_messages(messages: object, **about: object) -> Recording:
     """Load messages from memory as if from a file. `about` holds a wrapper's fields, such as `outcome`."""
+    given = {**about, "messages": messages} if about else messages
     try:
-        value = json.loads(
-            json.dumps({**about, "messages": messages} if about else messages, default=_dumped)
-        )
+        value = json.loads(json.dumps(given, default=_dumped))
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(_IN_MEMORY, f"they are not JSON: {error}") from None
     if too_deep(value):
         raise InputError(_IN_MEMORY, "they are nested too deep")
     source = Source(Path(_IN_MEMORY), _IN_MEMORY)
-    found = _of_values(source, iter([TopLevelValue(value, DocumentPosition(_IN_MEMORY, lambda: value))]))
+    found = _of_values(source, [TopLevelValue(value, DocumentPosition(_IN_MEMORY, lambda: value))])
     recording = read_conversations(source, found, "conversation")
     recording.warnings = source.warnings
     return recording
@@ -73,7 +71,7 @@ def _one_a_line(source: Source) -> bool:
     return source.path.suffix == ".jsonl" and all(map(is_message, values)) and bool(values)
 
 
-def _of_values(source: Source, values: Iterator[TopLevelValue]) -> Iterator[Placed]:
+def _of_values(source: Source, values: Iterable[TopLevelValue]) -> Iterator[Placed]:
     for value, place, _ in values:
         found = None
         for found in conversations(value):
@@ -82,7 +80,7 @@ def _of_values(source: Source, values: Iterator[TopLevelValue]) -> Iterator[Plac
             source.warn(f"skipped {place.name}, which holds no messages")
 
 
-def _of_lines(values: Iterator[TopLevelValue]) -> Placed:
+def _of_lines(values: Iterable[TopLevelValue]) -> Placed:
     """The conversation in a file of one message a line.
 
     A line that is no message, such as a header or a last one with the outcome, goes into the wrapper.

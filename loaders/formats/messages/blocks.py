@@ -44,8 +44,10 @@ def split_blocks(content: object) -> tuple[object, list[CallBlock], list[ResultB
     for block in content:
         fields = as_dict(block)
         kind = as_str(fields.get("type"))
-        if call := fields if kind in _CALL_TYPES or is_hosted_call(fields) else _under(fields, _CALL_KEYS):
-            calls.append(call_in(call)._replace(hosted=is_hosted_call(fields)))
+        if kind in _CALL_TYPES or is_hosted_call(fields):
+            calls.append(call_in(fields)._replace(hosted=is_hosted_call(fields)))
+        elif call := _under(fields, _CALL_KEYS):
+            calls.append(call_in(call))
         elif result := fields if kind in _RESULT_TYPES else _under(fields, _RESULT_KEYS):
             results.append(_block_result(result))
         elif outcome := hosted_result(fields):
@@ -59,10 +61,8 @@ def split_blocks(content: object) -> tuple[object, list[CallBlock], list[ResultB
 def call_in(record: Json) -> CallBlock:
     inner = as_dict(record.get("function")) or as_dict(record.get("custom")) or record
     arguments = next((inner[key] for key in _ARGUMENT_KEYS if key in inner), None)
-    name = as_str(
-        inner.get("name") or inner.get("toolName") or record.get("function") or record.get("function_name")
-    )
-    return CallBlock(id_of(record, "id"), name, arguments)
+    name = inner.get("name") or inner.get("toolName") or record.get("function") or record.get("function_name")
+    return CallBlock(id_of(record, "id"), as_str(name), arguments)
 
 
 def listed_calls(message: Json) -> list[ToolCall]:
@@ -71,22 +71,23 @@ def listed_calls(message: Json) -> list[ToolCall]:
 
 def result_in(message: Json, text: str) -> ResultBlock:
     """The result in a tool's own message."""
-    return ResultBlock(
-        id_of(message), as_str(message.get("name") or message.get("toolName")), text, _flag(message)
-    )
+    return ResultBlock(id_of(message), _tool_name(message), text, _error_flag(message))
 
 
 def _block_result(block: Json) -> ResultBlock:
     given = next((block[key] for key in ("content", "response", "result", "output") if key in block), None)
-    fields, flag = as_dict(given), _flag(block)
+    fields = as_dict(given)
+    flag = _error_flag(block)
     if "value" in fields and as_str(fields.get("type")):  # The AI SDK's typed output.
-        given, flag = fields["value"], flag or fields["type"].startswith("error")
-    elif len(fields) == 1 and not fields.keys().isdisjoint(("output", "error")):  # Gemini's convention.
-        [given], flag = fields.values(), flag or "error" in fields
+        given = fields["value"]
+        flag = flag or fields["type"].startswith("error")
+    elif list(fields) in (["output"], ["error"]):  # Gemini's convention.
+        [given] = fields.values()
+        flag = flag or "error" in fields
     if flag is None and block.get("type") == "tool_result":
         flag = False  # Anthropic's API leaves the flag out when it is false.
     text = content_text([_plain(part) for part in given] if isinstance(given, list) else given)
-    return ResultBlock(id_of(block, "id"), as_str(block.get("name") or block.get("toolName")), text, flag)
+    return ResultBlock(id_of(block, "id"), _tool_name(block), text, flag)
 
 
 def _plain(block: object) -> object:
@@ -114,7 +115,11 @@ def id_of(record: Json, *more: str) -> str:
     return str(found) if isinstance(found, str | int) else ""
 
 
-def _flag(record: Json) -> bool | None:
+def _tool_name(result: Json) -> str:
+    return as_str(result.get("name") or result.get("toolName"))
+
+
+def _error_flag(record: Json) -> bool | None:
     flags = (as_bool(record.get(key)) for key in ("is_error", "isError", "error"))
     status = {"error": True, "success": False}.get(as_str(record.get("status")))
     return next((flag for flag in flags if flag is not None), status)

@@ -58,7 +58,8 @@ class Dialogue(Transcript):
             self.note("notice", "Observation", body, raw)
         else:
             call.result = ToolResult(body, result.is_error)
-            self._made_by[call].raw += filter(None, [raw])
+            if raw:
+                self._made_by[call].raw.append(raw)
             self.unanswered = [other for other in self.unanswered if other is not call]
         return Message("tool", body, answers=call)
 

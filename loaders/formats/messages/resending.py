@@ -13,10 +13,12 @@ _CHANGED = "changed between requests"
 
 
 def key_of(turn: Turn) -> Hashable:
+    """What identifies a message when it is sent again."""
     return turn.role, turn.text, tuple(call.id or call.name for call in turn.calls), answered(turn)
 
 
 def answered(turn: Turn) -> str:
+    """The id of the call that a turn answers, if any."""
     return turn.result.call_id if turn.result else ""
 
 
@@ -24,26 +26,28 @@ class Resending(Dialogue):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._asked: list[ToolCall] = []
+        """The calls of the latest reply, which the next results are matched to."""
         self._first_sent: dict[ToolCall, Message] = {}
         self._whole: dict[str, str] = {}
         """The full text of each result that was projected before it was sent, keyed by call id."""
 
     def _send(self, turns: list[Turn], keys: list[Hashable], raw: Raw) -> None:
-        before, wanted = list(self.window.keys), set(keys)
+        """Make these turns the messages that are being sent, reusing those that were sent before."""
+        before = list(self.window.keys)
+        still_sent = set(keys)
         kept = equal_start(before, keys)
         removed = self.window.messages[kept:]
         earlier = self.window.cut(kept)
         for at in range(kept, len(turns)):
             turn, key = turns[at], keys[at]
-            old = removed[at - kept] if at < len(before) and before[at] not in wanted else None
+            old = removed[at - kept] if at < len(before) and before[at] not in still_sent else None
             # Without an id, only its place shows that a message stands for an earlier one.
             in_place = turn.role == "system" or len(keys) > len(before)
+            has_id = turn.calls or answered(turn)
             if earlier[key]:
                 message = earlier[key].popleft()
                 self._asked = list(message.calls) or self._asked
-            elif (
-                old and in_place and old.role == turn.role and not (turn.calls or old.calls or answered(turn))
-            ):
+            elif old and in_place and old.role == turn.role and not has_id and not old.calls:
                 message = self._changed(self.window.origin(old), turn)
             else:
                 message = self._message(turn, raw)
@@ -71,9 +75,8 @@ class Resending(Dialogue):
 
     def _made_call(self, call: CallBlock) -> ToolCall:
         """The matching call of an earlier reply, or a new one where the conversation was given as input."""
-        made = self._by_id.get(call.id) or next(
-            (item for item in self._asked if item.name == call.name), None
-        )
+        namesakes = (item for item in self._asked if item.name == call.name)
+        made = self._by_id.get(call.id) or next(namesakes, None)
         if made is None or made.name != call.name:
             made = self._call(call, "")
         self._asked = [item for item in self._asked if item is not made]
@@ -81,11 +84,13 @@ class Resending(Dialogue):
 
     def _result(self, turn: Turn, result: ResultBlock) -> Message:
         body = self.body(self._whole.get(result.call_id, turn.text))
-        fitting = [call for call in self._asked if call.id == result.call_id]
-        call = next(iter(fitting), self._by_id.get(result.call_id))
-        if call is None:
-            open_calls = [call for call in self._asked if call not in self._first_sent]
-            call = next(iter([call for call in open_calls if call.name == result.name] or open_calls), None)
+        open_calls = [call for call in self._asked if call not in self._first_sent]
+        call = (
+            next((call for call in self._asked if call.id == result.call_id), None)
+            or self._by_id.get(result.call_id)
+            or next((call for call in open_calls if call.name == result.name), None)
+            or next(iter(open_calls), None)
+        )
         if call is None:
             return Message("tool", body)
         if call.result is None:

@@ -11,6 +11,7 @@ from reverpi_tui.forensics.model import Raw
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str
 from reverpi_tui.loaders.formats.calls import tools_body
+from reverpi_tui.loaders.formats.content import first
 from reverpi_tui.loaders.formats.messages.dialogue import said
 from reverpi_tui.loaders.formats.messages.resending import Resending, key_of
 from reverpi_tui.loaders.formats.messages.turns import Turn, turns_of
@@ -33,9 +34,8 @@ def is_turn_file(folder: Path, name: str) -> bool:
     """Whether a file below a trial's `agent/` is one of a numbered turn, such as `episode-3/response.txt`."""
     if not _ROLE.search(name) or "agent" not in folder.parts[-3:]:
         return False
-    return bool(_NUMBER.search(name) or _NUMBER.search(folder.name)) and not folder.name.startswith(
-        _NOT_TURNS
-    )
+    is_numbered = bool(_NUMBER.search(name) or _NUMBER.search(folder.name))
+    return is_numbered and not folder.name.startswith(_NOT_TURNS)
 
 
 def find_turns(agent: Path) -> list[TurnFiles]:
@@ -49,15 +49,11 @@ def find_turns(agent: Path) -> list[TurnFiles]:
                 numbers = _NUMBER.findall(os.path.relpath(folder / name, agent))
                 # A time may follow the turn's number in a name, and differ between its two files.
                 turns.setdefault((int(numbers[0]),) if numbers else (), {})[role[1]] = folder / name
-    found = []
-    for _, files_by_role in sorted(turns.items()):
-        request, response = (
-            next((files_by_role[role] for role in roles if role in files_by_role), None)
-            for roles in (("request", "req", "prompt", "debug"), ("response", "resp"))
-        )
-        if request:
-            found.append(TurnFiles(request, response))
-    return found
+    return [
+        TurnFiles(request, first(by_role, "response", "resp"))
+        for _, by_role in sorted(turns.items())
+        if (request := first(by_role, "request", "req", "prompt", "debug"))
+    ]
 
 
 class TurnLog(Resending):
@@ -75,10 +71,9 @@ class TurnLog(Resending):
                 self.source.at(files.request).warn(f"this turn is left out: {error.cause}")
 
     def _add(self, request_file: Source, response_file: Source | None) -> None:
-        raws = [
-            Raw(Path(file.label).name, partial(_text, file)) for file in (request_file, response_file) if file
-        ]
-        body = _value(request_file)
+        files = filter(None, (request_file, response_file))
+        raws = [Raw(Path(file.label).name, partial(_text, file)) for file in files]
+        body = request_file.document() if request_file.path.suffix == ".json" else _text(request_file)
         conversation = next(conversations({"messages": body} if isinstance(body, list) else body), None)
         reply, response = _reply(response_file) if response_file else (None, {})
         if conversation:
@@ -89,9 +84,8 @@ class TurnLog(Resending):
             self.window.append(self._message(Turn("user", body), raws[0]))
         else:
             raise InputError(request_file.label, "it holds no messages")
-        request = self.reply(
-            reply or Turn("assistant"), self.window.context(recorded=bool(conversation)), raws
-        )
+        context = self.window.context(recorded=bool(conversation))
+        request = self.reply(reply or Turn("assistant"), context, raws)
         request.usage = usage_in(response, as_dict(body).get("model"))
         request.model = as_str(response.get("model") or as_dict(body).get("model"))
         request.tools = tools_body(self.source.texts, as_dict(body).get("tools"))
@@ -105,10 +99,6 @@ def _text(file: Source) -> str:
     return decode(file.read())
 
 
-def _value(file: Source) -> object:
-    return file.document() if file.path.suffix == ".json" else _text(file)
-
-
 def _reply(file: Source) -> tuple[Turn | None, Json]:
     """The reply in a response file, and the response with its usage.
 
@@ -118,6 +108,6 @@ def _reply(file: Source) -> tuple[Turn | None, Json]:
     response = as_dict(parse_or_none(text))
     stored = next(conversations({"input": "", "response": response}), None) if response else None
     if stored and stored.response:
-        replies = [turn for turn in turns_of(stored.messages) if turn.role == "assistant"]
-        return next(iter(replies), None), stored.response
+        replies = (turn for turn in turns_of(stored.messages) if turn.role == "assistant")
+        return next(replies, None), stored.response
     return (Turn("assistant", text) if text.strip() else None), response

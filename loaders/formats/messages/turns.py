@@ -6,17 +6,12 @@ OpenAI Chat and Responses, Anthropic, Bedrock, Gemini, ShareGPT, LangChain, the 
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from reverpi_tui.forensics.model import UNNAMED_TOOL
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_bool, as_dict, as_list, as_str, dicts, dig
-from reverpi_tui.loaders.formats.content import (
-    content_text,
-    first,
-    item_reasoning,
-    reasoning_of,
-)
+from reverpi_tui.loaders.formats.content import content_text, first, item_reasoning, reasoning_of
 from reverpi_tui.loaders.formats.messages.blocks import (
     CallBlock,
     ResultBlock,
@@ -29,11 +24,10 @@ from reverpi_tui.loaders.reading.parsing import parse_or_none
 _ROLES = {
     **dict.fromkeys(("system", "developer"), "system"),
     **dict.fromkeys(("user", "human"), "user"),
-    **dict.fromkeys(
-        ("assistant", "ai", "gpt", "model", "chatgpt", "bot", "tool-call", "function_call"), "assistant"
-    ),
-    **dict.fromkeys(("tool", "function", "observation", "ipython", "tool-response", "toolresult"), "tool"),
-    **dict.fromkeys(("function_response", "tool_response"), "tool"),
+    **dict.fromkeys(("assistant", "ai", "gpt", "model", "chatgpt", "bot"), "assistant"),
+    **dict.fromkeys(("tool-call", "function_call"), "assistant"),
+    **dict.fromkeys(("tool", "function", "observation", "ipython"), "tool"),
+    **dict.fromkeys(("tool-response", "tool_response", "function_response", "toolresult"), "tool"),
 }
 _CONTENT_KEYS = ("content", "parts", "value", "tool_calls", "function_call")
 _ARGUMENT_KEYS = ("arguments", "input", "action", "operation", "queries", "code")
@@ -59,12 +53,6 @@ class Turn:
     """The indexes of the turn's messages in the list. A reply of the Responses API has several."""
 
 
-class _Item(NamedTuple):
-    turns: list[Turn]
-    joins: bool = False
-    """Whether it is a piece of a reply."""
-
-
 def is_message(value: object) -> bool:
     message = _unwrapped(value)
     if _role(message) in _ROLES.values():
@@ -77,21 +65,22 @@ def turns_of(messages: Iterable[Any]) -> Iterator[Turn]:
 
     An unbroken run of a model's Responses items is one reply; two plain assistant messages are two.
     """
-    reply: Turn | None = None
-    joinable = False
+    latest: Turn | None = None
+    after_item = False
     for position, value in enumerate(messages):
         message = _unwrapped(value)
-        turns, joins = _responses_item(message) if _is_responses_item(message) else _Item(_message(message))
-        for turn in turns:
+        is_item = _is_responses_item(message)
+        for turn in [_responses_item(message)] if is_item else _message(message):
             turn.record, turn.positions = message, [position]
-            if reply and turn.role == "assistant" and (joins or joinable):
-                _join(reply, turn)
+            if latest and latest.role == turn.role == "assistant" and (is_item or after_item):
+                _join(latest, turn)
             else:
-                yield from filter(None, [reply])
-                reply = turn if turn.role == "assistant" else None
-                yield from [] if reply else [turn]
-            joinable = joins
-    yield from filter(None, [reply])
+                if latest:
+                    yield latest
+                latest = turn
+        after_item = is_item
+    if latest:
+        yield latest
 
 
 def joined_reply(pieces: Iterable[Turn]) -> Turn:
@@ -115,9 +104,8 @@ def _unwrapped(value: object) -> Json:
     if "role" in outer or "content" in outer:
         return outer
     if "lc" in outer and (names := as_list(outer.get("id"))):
-        return {"type": as_str(names[-1]).removesuffix("Chunk").removesuffix("Message")} | as_dict(
-            outer.get("kwargs")
-        )
+        kind = as_str(names[-1]).removesuffix("Chunk").removesuffix("Message")
+        return {"type": kind} | as_dict(outer.get("kwargs"))
     if "content" in as_dict(outer.get("data")) and as_str(outer.get("type")) in _ROLES:
         return {"type": outer["type"]} | as_dict(outer["data"])
     inner = as_dict(outer.get("message"))
@@ -134,41 +122,39 @@ def _role(message: Json) -> str:
 def _is_responses_item(message: Json) -> bool:
     kind = as_str(message.get("type"))
     if kind == "message":
-        return message.get("role") == "assistant" and "output_text" in (
-            dig(part, "type") for part in as_list(message.get("content"))
-        )
+        parts = (part.get("type") for part in dicts(message.get("content")))
+        return message.get("role") == "assistant" and "output_text" in parts
     return "role" not in message and (kind == "reasoning" or kind.endswith(("_call", "_call_output")))
 
 
-def _responses_item(item: Json) -> _Item:
-    kind, call_id = as_str(item.get("type")), as_str(item.get("call_id"))
-    name = call_id or as_str(item.get("id"))
+def _responses_item(item: Json) -> Turn:
+    kind = as_str(item.get("type"))
+    call_id = as_str(item.get("call_id"))
+    any_id = call_id or as_str(item.get("id"))
     if kind == "message":
-        return _Item([Turn("assistant", content_text(item.get("content")))], joins=True)
+        return Turn("assistant", content_text(item.get("content")))
     if kind == "reasoning":
-        return _Item([Turn("assistant", reasoning=item_reasoning(item))], joins=True)
+        return Turn("assistant", reasoning=item_reasoning(item))
     if kind.endswith("_output"):
-        result = ResultBlock(name, "", content_text(item.get("output")), as_bool(item.get("is_error")))
-        return _Item([Turn("tool", result.text, result=result)])
+        text = content_text(item.get("output"))
+        return Turn("tool", text, result=ResultBlock(any_id, "", text, as_bool(item.get("is_error"))))
     arguments = next((item[key] for key in _ARGUMENT_KEYS if key in item), None)
-    call = CallBlock(name, as_str(item.get("name")) or kind.removesuffix("_call"), arguments)
+    call = CallBlock(any_id, as_str(item.get("name")) or kind.removesuffix("_call"), arguments)
     # Nobody could answer a call without an id, so the provider did.
     if not call_id and kind not in ("function_call", "custom_tool_call"):
         text = content_text(first(item, "error", "output", "outputs", "results"))
         failed = bool(item.get("error")) or item.get("status") == "failed"
-        call = call._replace(
-            hosted=True, result=ResultBlock(name, "", text, failed) if text or failed else None
-        )
-    return _Item([Turn("assistant", calls=[call])], joins=True)
+        result = ResultBlock(any_id, "", text, failed) if text or failed else None
+        call = call._replace(hosted=True, result=result)
+    return Turn("assistant", calls=[call])
 
 
 def _message(message: Json) -> list[Turn]:
     role = _role(message)
-    content = next(
-        (message[key] for key in ("content", "parts", "value") if message.get(key) is not None), None
-    )
+    contents = (message.get(key) for key in ("content", "parts", "value"))
+    content = next((content for content in contents if content is not None), None)
     if message.get("from") == "function_call":
-        return [Turn("assistant", calls=list(_written_calls(content_text(content))))]
+        return [Turn("assistant", calls=_written_calls(content_text(content)))]
     rest, calls, results = split_blocks(content)
     text = content_text(rest)
     if role == "assistant":
@@ -185,7 +171,7 @@ def _message(message: Json) -> list[Turn]:
 def plain_reply(message: Json) -> Turn:
     """The turn for a Chat Completions or Messages reply or a whole Responses object, its text unchanged."""
     if message.get("object") == "response":
-        return joined_reply(_responses_item(item).turns[0] for item in dicts(message.get("output")))
+        return joined_reply(map(_responses_item, dicts(message.get("output"))))
     rest, calls, _ = split_blocks(message.get("content"))
     return _reply(message, content_text(rest), rest, calls)
 
@@ -203,18 +189,16 @@ def _reply(message: Json, text: str, blocks: object, calls: list[CallBlock]) -> 
 
 def _untagged(reply: Turn) -> Turn:
     """Take out the calls and the reasoning that open models write as tags in their text."""
-    if not reply.calls and "<tool_call>" in reply.text:
-        reply.calls = [
-            call for written in _TAGGED_CALL.findall(reply.text) for call in _written_calls(written)
-        ]
-        reply.text = _TAGGED_CALL.sub("", reply.text).strip() if reply.calls else reply.text
+    if not reply.calls and (written := _TAGGED_CALL.findall(reply.text)):
+        reply.calls = [call for text in written for call in _written_calls(text)]
+        reply.text = _TAGGED_CALL.sub("", reply.text).strip()
     if not reply.reasoning and (thought := _TAGGED_THOUGHT.match(reply.text)):
         reply.reasoning, reply.text = thought[1].strip(), reply.text[thought.end() :].strip()
     return reply
 
 
-def _written_calls(text: str) -> Iterator[CallBlock]:
+def _written_calls(text: str) -> list[CallBlock]:
     """Parse the call, or list of calls, written as JSON in a text. Other text is a call without a name."""
     value = parse_or_none(text)
     named = [item for item in dicts(value if isinstance(value, list) else [value]) if "name" in item]
-    yield from map(call_in, named) if named else [CallBlock("", UNNAMED_TOOL, text.strip())]
+    return [call_in(item) for item in named] or [CallBlock("", UNNAMED_TOOL, text.strip())]

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from reverpi_tui.forensics.shapes import Json, as_dict, as_list, dig
+from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dig
 from reverpi_tui.forensics.usage import Usage, read_usage, service_of
 from reverpi_tui.loaders.formats.content import first, first_choice
+from reverpi_tui.loaders.formats.documents.reading import Keys
 from reverpi_tui.loaders.formats.messages.turns import is_message
 from reverpi_tui.loaders.reading.parsing import parse_or_none
-
-Path = tuple[str | int, ...]
 
 _USUAL_KEYS = (
     "messages",
@@ -32,7 +31,7 @@ _LOOKED_AT = 8
 
 class WrappedMessages(NamedTuple):
     messages: list[Any]
-    paths: list[Path]
+    paths: list[Keys]
     """Where each message stands in the value."""
     wrapper: Json
     """The object around the messages; empty for a bare list."""
@@ -45,37 +44,37 @@ class WrappedMessages(NamedTuple):
         return bool(self.response or as_dict(self.wrapper.get("request")))
 
 
-def conversations(value: object, at: Path = (), depth: int = 0) -> Iterator[WrappedMessages]:
+def conversations(value: object, at: Keys = (), depth: int = 0) -> Iterator[WrappedMessages]:
     """Yield the conversations in a value: one list, bare or wrapped, or a list or object of those."""
-    if holds_messages(value):
-        yield WrappedMessages(as_list(value), [(*at, index) for index in range(len(as_list(value)))], {})
+    if isinstance(value, list) and holds_messages(value):
+        yield WrappedMessages(value, [(*at, index) for index in range(len(value))], {})
     elif isinstance(value, dict) and (found := _wrapped(value, at)):
         yield found
-    elif depth < _DEEPEST and isinstance(value, list | dict):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            for one in conversations(item, (*at, key), depth + 1) if isinstance(item, list | dict) else ():
+    elif isinstance(value, list) and depth < _DEEPEST:
+        for index, item in enumerate(value):
+            yield from conversations(item, (*at, index), depth + 1)
+    elif isinstance(value, dict) and depth < _DEEPEST:
+        for key, item in value.items():
+            is_list_of_runs = isinstance(item, list) and not holds_messages(item)
+            for one in conversations(item, (*at, key), depth + 1):
                 # An object of runs by task names each by its key.
-                is_named = isinstance(key, str) and len(one.paths[0]) <= len(at) + 3
-                named = {"id": key} if is_named and not _is_list_of_runs(item) else {}
-                yield one._replace(wrapper=named | one.wrapper)
-
-
-def _is_list_of_runs(value: object) -> bool:
-    return isinstance(value, list) and not holds_messages(value)
+                is_named = not is_list_of_runs and len(one.paths[0]) <= len(at) + 3
+                yield one._replace(wrapper={"id": key} | one.wrapper) if is_named else one
 
 
 def holds_messages(value: object) -> bool:
+    """Whether a value is a list, and at least half of its first items are messages."""
     start = as_list(value)[:_LOOKED_AT]
-    return bool(start) and 2 * sum(map(is_message, start)) >= len(start) + (len(start) == 1)
+    return bool(start) and sum(map(is_message, start)) >= len(start) / 2
 
 
-def _wrapped(wrapper: Json, at: Path) -> WrappedMessages | None:
+def _wrapped(wrapper: Json, at: Keys) -> WrappedMessages | None:
     inner = next((key for key in _REQUEST_KEYS if isinstance(wrapper.get(key), dict)), None)
     request, base = (wrapper[inner], (*at, inner)) if inner else (wrapper, at)
     keys = [*_USUAL_KEYS, *(key for key in request if key not in _NOT_THE_CONVERSATION)]
     key = next((key for key in keys if holds_messages(_listed(request.get(key), key))), None)
-    response, ending = _response(wrapper, at)
-    if key is None and not (ending and isinstance(request.get("input"), str)):
+    response, reply = _response(wrapper, at)
+    if key is None and not (reply and isinstance(request.get("input"), str)):
         return None
     listed = as_list(_listed(request[key], key)) if key else [{"role": "user", "content": request["input"]}]
     place = (*base, key or "input")
@@ -85,20 +84,17 @@ def _wrapped(wrapper: Json, at: Path) -> WrappedMessages | None:
     if system and as_dict(listed[0]).get("role", as_dict(listed[0]).get("from")) != "system":
         text = as_dict(request[system]).get("parts", request[system])
         found.insert(0, ({"role": "system", "content": text}, (*base, system)))
-    messages, paths = zip(*found, *ending, strict=True)
+    messages, paths = zip(*found, *reply, strict=True)
     return WrappedMessages(list(messages), list(paths), request | wrapper, response)
 
 
 def _listed(value: object, key: str) -> object:
     """The value, parsed if it is a list kept as JSON in a string, as in exports of tables."""
-    return (
-        parse_or_none(value)
-        if isinstance(value, str) and key in _USUAL_KEYS and value.startswith("[")
-        else value
-    )
+    is_encoded = key in _USUAL_KEYS and as_str(value).startswith("[")
+    return parse_or_none(value) if is_encoded else value
 
 
-def _response(wrapper: Json, at: Path) -> tuple[Json, list[tuple[Any, Path]]]:
+def _response(wrapper: Json, at: Keys) -> tuple[Json, list[tuple[Any, Keys]]]:
     """A stored response, and the messages in it."""
     name = "reply" if "request" in wrapper and "response" not in wrapper else "response"
     outer = as_dict(wrapper.get(name))
@@ -121,7 +117,5 @@ def given_usage(record: Json) -> Json:
 def usage_in(record: Json, asked: object = None, cost: object = None) -> Usage | None:
     """The usage of a response or a message. `asked` is the model's name in the request."""
     tier = first(record, "service_tier", "response_metadata.service_tier")
-    service = service_of(
-        tier, first(record, "modelInfo.provider", "response_metadata.model_provider") or asked
-    )
-    return read_usage(given_usage(record), cost=cost, service=service)
+    provider = first(record, "modelInfo.provider", "response_metadata.model_provider")
+    return read_usage(given_usage(record), cost=cost, service=service_of(tier, provider or asked))
