@@ -46,14 +46,11 @@ def stages(config: Json) -> Iterator[Json]:
 
 def described(config: Json) -> str:
     """A condenser's settings as text. Only names and sizes, since they also hold the summariser's key."""
-    sized = (
-        [
-            one_line(_kind(stage)),
-            *(f"{key} {stage[key]}" for key in _SIZES if as_count(stage.get(key)) is not None),
-        ]
-        for stage in stages(config)
-    )
-    return "; then ".join(", ".join(words) for words in sized) or "none"
+    texts = []
+    for stage in stages(config):
+        sizes = [f"{key} {stage[key]}" for key in _SIZES if as_count(stage.get(key)) is not None]
+        texts.append(", ".join([one_line(_kind(stage)), *sizes]))
+    return "; then ".join(texts) or "none"
 
 
 def leaves_events(stage: Json) -> bool:
@@ -73,7 +70,7 @@ def _kind(stage: Json) -> str:
     return as_str(stage.get("type") or stage.get("kind"))
 
 
-class View:
+class CondenserView:
     """The events that are still remembered, and what of them the next request sends."""
 
     def __init__(self, config: Json, placeholder: Body) -> None:
@@ -117,15 +114,10 @@ class View:
         for stage in self._stages:
             if _kind(stage) == "recent_events":
                 first = as_count(stage["keep_first"]) or 0
-                items = items[:first] + items[first:][first - (as_count(stage["max_events"]) or 0) :]
-                continue
-            window = as_count(stage["attention_window"]) or 0
-            among = (
-                items
-                if _kind(stage) == "observation_masking"
-                else [i for i in items if i.observation == "browse"]
-            )
-            masked |= {item.entry for item in among[: max(len(among) - window, 0)] if item.observation}
+                recent = (as_count(stage["max_events"]) or 0) - first
+                items = items[:first] + items[first:][-recent:]
+            else:
+                masked |= _masked_by(stage, items)
         swaps = {
             entry: entry.rewritten(self._placeholder, MASKED) if entry in masked else entry.message
             for entry in masked ^ self._masked
@@ -138,9 +130,18 @@ class View:
         """The entries sent for these events: no call without its result, and no result without its call."""
         entries = {item.entry for item in items}
         unanswered = self._answered - {item.reply for item in items}
-        whole = [i.entry for i in items if i.entry not in unanswered and (not i.reply or i.reply in entries)]
+        asked = (item.entry for item in items if not item.reply or item.reply in entries)
+        whole = [entry for entry in asked if entry not in unanswered]
         front = self.restored if not entries.issuperset(self.restored) else []
         return list(dict.fromkeys([*front, *whole]))
+
+
+def _masked_by(stage: Json, items: list[CountedEvent]) -> set[Entry]:
+    """The observations that are older than a masking condenser's window."""
+    if _kind(stage) == "browser_output_masking":
+        items = [item for item in items if item.observation == "browse"]
+    older = max(len(items) - (as_count(stage["attention_window"]) or 0), 0)
+    return {item.entry for item in items[:older] if item.observation}
 
 
 def _apply(swaps: dict[Entry, Message | None], kept: list[Entry] | None, conversation: Conversation) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str
+from reverpi_tui.loaders.formats.documents.reading import Keys
 from reverpi_tui.loaders.formats.neighbours import attached
 from reverpi_tui.loaders.reading.salvage import salvage
 from reverpi_tui.loaders.source import Source
@@ -16,8 +17,6 @@ STATE = "base_state.json"
 EVENTS = "events"
 CACHE = "event_cache"
 """The folder in which the older store repeats its events, a page a file."""
-
-Keys = tuple[str | int, ...]
 
 _EVENT_FILE = regex(r"(?:(?:event-)?([0-9]{1,12})(?:-[0-9a-f-]{8,})?|[0-9a-f-]{32,36})\.json")
 _SDK_KIND = regex(r"[A-Z]\w*(?:Event|Observation)|Condensation(?:Request)?")

@@ -33,9 +33,8 @@ class ResponseCounts:
 
 def of_response(response: Json, role: str = "") -> ResponseCounts:
     name, model = as_str(response.get("id")), as_str(response.get("model"))
-    return ResponseCounts(
-        as_dict(response.get("usage")), name, model, role, service_of(response.get("service_tier"))
-    )
+    service = service_of(response.get("service_tier"))
+    return ResponseCounts(as_dict(response.get("usage")), name, model, role, service)
 
 
 def metrics_by_role(about: Json) -> dict[str, Json]:
@@ -78,24 +77,24 @@ def match(responses: list[str], listed: Iterable[ResponseCounts]) -> list[Respon
     """
     waiting = list(listed)
     places: dict[str, list[int]] = {}
-    for at, spending in enumerate(waiting):
-        places.setdefault(spending.response, []).append(at)
+    for at, counts in enumerate(waiting):
+        places.setdefault(counts.response, []).append(at)
     found: list[ResponseCounts | None] = [None] * len(responses)
-    nameless: list[int] = []
+    without_id: list[int] = []
     start = 0
 
-    def fill(end: int) -> None:
-        if len(nameless) == end - start:
-            for index, spending in zip(nameless, waiting[start:end], strict=True):
-                found[index] = spending
-        nameless.clear()
+    def match_by_order(end: int) -> None:
+        if len(without_id) == end - start:
+            for index, counts in zip(without_id, waiting[start:end], strict=True):
+                found[index] = counts
+        without_id.clear()
 
     for index, response in enumerate(responses):
         if not response:
-            nameless.append(index)
+            without_id.append(index)
         elif places.get(response):
             at = places[response].pop(0)
-            fill(at)
+            match_by_order(at)
             found[index], start = waiting[at], max(start, at + 1)
-    fill(len(waiting))
+    match_by_order(len(waiting))
     return found

@@ -14,7 +14,7 @@ _CUT = "\n[... Observation truncated due to length ...]\n"
 _TRUNCATED = "truncated (reconstructed)"
 
 
-class Older:
+class OlderEventReader:
     def __init__(self, stream: Stream) -> None:
         self._stream, self._log = stream, stream.log
         self._calls: dict[int | None, str] = {}
@@ -32,14 +32,16 @@ class Older:
     def _action(self, record: Record, action: str, args: Json) -> None:
         stream, log = self._stream, self._log
         by_agent = record.value.get("source", "agent") == "agent"
-        text, restored = as_str(args.get("content")), stream.view.restored
+        text = as_str(args.get("content"))
+        restored = stream.view.restored
         if action in ("null", "change_agent_state") or args.get("hidden") is True:
             return
         if action == "system":
             log.set("version", args.get("openhands_version"))
             log.set("agent", args.get("agent_class"))
             entry = stream.remember(record, log.said(record, "system prompt", text, role="system"))
-            restored[:] = restored or [entry]
+            if not restored:
+                restored.append(entry)
         elif action == "condensation":
             first, last = (as_count(args.get(f"forgotten_events_{end}_id")) for end in ("start", "end"))
             ids = {item for item in as_list(args.get("forgotten_event_ids")) if isinstance(item, int)}
@@ -47,7 +49,7 @@ class Older:
                 ids = {i.id for i in stream.view.items if isinstance(i.id, int) and first <= i.id <= last}
             stream.condense(record, args, ids)
         elif action == "condensation_request" and not record.value.get("tool_call_metadata"):
-            stream.log.append(log.notice(record, "a condensation was requested"))
+            log.append(log.notice(record, "a condensation was requested"))
         elif action == "recall":
             stream.remember(record, Entry(record.line))
         elif by_agent or record.value.get("tool_call_metadata"):
@@ -62,14 +64,14 @@ class Older:
             stream.remember(record, log.said(record, f"the user's own action: {quote(action)}", said))
 
     def _reply(self, record: Record, action: str, args: Json) -> None:
-        stream, metadata = self._stream, as_dict(record.value.get("tool_call_metadata"))
+        stream = self._stream
+        metadata = as_dict(record.value.get("tool_call_metadata"))
         response = as_dict(metadata.get("model_response"))
         choice = first_choice(response)
         message = as_dict(choice.get("message"))
         number = as_count(record.value.get("id"))
-        call_id = (
-            as_str(metadata.get("tool_call_id")) or f"action-{record.line if number is None else number}"
-        )
+        fallback_id = f"action-{record.line if number is None else number}"
+        call_id = as_str(metadata.get("tool_call_id")) or fallback_id
         turn, new = stream.reply(record, as_str(response.get("id")), call_id)
         answer = as_str(args.get("final_thought") or dig(args, "outputs", "content"))
         if new:
@@ -103,9 +105,8 @@ class Older:
             parts = [extras.get(key) for key in ("repo_instructions", "additional_agent_instructions")]
             parts += [item.get("content") for item in dicts(extras.get("microagent_knowledge"))]
             recalled = "\n\n".join(filter(None, map(as_str, parts))) or text
-            stream.remember(
-                record, self._log.said(record, "recalled context, without its template", recalled), kind
-            )
+            entry = self._log.said(record, "recalled context, without its template", recalled)
+            stream.remember(record, entry, kind)
         elif kind == "condense":
             stream.overstated = "the history was trimmed without a record of what went"
             entry = self._log.event(record, "compaction", "history trimmed; what went is unknown", text)
@@ -123,8 +124,8 @@ class Older:
 
 
 def _failed(kind: str, extras: Json) -> bool | None:
-    """Whether an observation reports a failure. An exit code of -1 means that the command still runs."""
+    """Whether an observation reports a failure. Unknown for exit code -1: the command still runs."""
     if kind == "error" or extras.get("error") is True:
         return True
     code = as_count(as_dict(extras.get("metadata")).get("exit_code", extras.get("exit_code")))
-    return None if code is None or code < 0 else code != 0
+    return None if code is None else code != 0

@@ -14,7 +14,7 @@ from reverpi_tui.loaders.formats.describing import apply_verdict, dollars, one_l
 from reverpi_tui.loaders.formats.documents.reading import DocumentPosition, read_document, read_values
 from reverpi_tui.loaders.formats.openhands import condensers, files, sdk
 from reverpi_tui.loaders.formats.openhands.metrics import metrics_by_role
-from reverpi_tui.loaders.formats.openhands.older import Older
+from reverpi_tui.loaders.formats.openhands.older import OlderEventReader
 from reverpi_tui.loaders.formats.openhands.stream import Stream, condenser_config, stopped_by
 from reverpi_tui.loaders.formats.session_log.runs import Session, read_together
 from reverpi_tui.loaders.source import Record, Source
@@ -82,7 +82,8 @@ def _with_state(name: str, source: Source, records: list[Record], file: Source |
         if _holds_secret(state):
             file.warn(_KEY_WARNING)
     recording = _conversation(name, source, records, state)
-    recording.attachments += [str(file.path)] if file else []
+    if file:
+        recording.attachments.append(str(file.path))
     return recording
 
 
@@ -92,21 +93,18 @@ def _warn_once(source: Source, detail: str) -> None:
         source.warn(detail)
 
 
-def _holds_secret(value: object, *, named: bool = False) -> bool:
-    if isinstance(value, dict):
-        return any(
-            _holds_secret(
-                item,
-                named=bool(_SECRET_NAME.search(key)) or (named and key != "kind" and key != "description"),
-            )
-            for key, item in value.items()
-        )
-    return named and bool(as_str(value).strip("*"))
+def _holds_secret(value: object, *, under_secret_name: bool = False) -> bool:
+    """Whether some text below a key such as `api_key` is not masked with asterisks."""
+    for key, item in as_dict(value).items():
+        inherits = under_secret_name and key not in ("kind", "description")
+        if _holds_secret(item, under_secret_name=inherits or bool(_SECRET_NAME.search(key))):
+            return True
+    return under_secret_name and bool(as_str(value).strip("*"))
 
 
 def _conversation(name: str, source: Source, records: list[Record], about: Json) -> Recording:
     stream = Stream(source, about)
-    older = Older(stream)
+    older = OlderEventReader(stream)
     for record in records:
         if "kind" in record.value:
             stream.sdk = True
@@ -123,16 +121,17 @@ def _conversation(name: str, source: Source, records: list[Record], about: Json)
     read = Session(stream.log, [instance, one_line(opening.get("id")), started or model], label)
     recording = read_together(name, source, [read])
     run = recording.runs[0]
-    run.task, run.model = instance or run.task, run.model or model
+    run.task = instance or run.task
+    run.model = run.model or model
     run.trial = one_line(about.get("attempt"))
     run.scripted = scripted(run.model, model)
     costs = (as_number(role.get("accumulated_cost")) or 0 for role in metrics_by_role(about).values())
     run.cost = sum(costs) or None
-    run.settings = (
-        shown({"session": session, "started": started}) | _settings(stream, run.cost) | run.settings
-    )
+    session_settings = shown({"session": session, "started": started})
+    run.settings = session_settings | _settings(stream, run.cost) | run.settings
     (arm,) = run.arms.values()
-    arm.reported_usage, arm.on_record = total, bool(records)
+    arm.reported_usage = total
+    arm.on_record = bool(records)
     _settle(arm, stream)
     recording.totals = count_totals([run])
     return recording

@@ -28,26 +28,20 @@ def read_event(stream: Stream, record: Record) -> None:
         case "AgentErrorEvent":
             stream.result(record, call_id, as_str(event.get("error")), True, kind)
         case "UserRejectObservation":
-            stream.result(
-                record, call_id, f"Action rejected: {as_str(event.get('rejection_reason'))}", None, kind
-            )
+            text = f"Action rejected: {as_str(event.get('rejection_reason'))}"
+            stream.result(record, call_id, text, None, kind)
         case "Condensation":
             stream.condense(record, event, set(map(as_str, as_list(event.get("forgotten_event_ids")))))
         case "ConversationErrorEvent":
-            stream.stop(
-                record, ": ".join(filter(None, (as_str(event.get(key)) for key in ("code", "detail"))))
-            )
-        case "ConversationStateUpdateEvent":
-            _update_state(stream, as_str(event.get("key")), event.get("value"))
+            causes = (as_str(event.get(key)) for key in ("code", "detail"))
+            stream.stop(record, ": ".join(filter(None, causes)))
+        case "ConversationStateUpdateEvent":  # It can hold the agent's keys, so it is never shown raw.
+            key, value = as_str(event.get("key")), event.get("value")
+            stream.reported |= as_dict(value) if key == "full_state" else {key: value}
         case _ if kind in _NOTICES:
-            stream.log.append(log.notice(record, _NOTICES[kind]))
+            log.append(log.notice(record, _NOTICES[kind]))
         case _ if kind not in _BOOKKEEPING:
-            stream.log.append(log.unknown(record, kind))
-
-
-def _update_state(stream: Stream, key: str, value: object) -> None:
-    """Merge a state update into `stream.reported`. It can hold the agent's keys, so it is never shown raw."""
-    stream.reported |= as_dict(value) if key == "full_state" else {key: value}
+            log.append(log.unknown(record, kind))
 
 
 def _message(stream: Stream, record: Record, message: Json) -> None:
@@ -68,9 +62,8 @@ def _action(stream: Stream, record: Record, call_id: str) -> None:
     if new:
         stream.log.extend(turn.request, content_text(event.get("thought")), _reasoning(event))
     name = as_str(first(event, "tool_name", "tool_call.name", "tool_call.function.name"))
-    stream.call(
-        turn, call_id, name, first(event, "tool_call.arguments", "tool_call.function.arguments", "action")
-    )
+    arguments = first(event, "tool_call.arguments", "tool_call.function.arguments", "action")
+    stream.call(turn, call_id, name, arguments)
     if name == "finish" and event.get("action"):
         turn.entry.ending = stream.log.answered("finish", as_str(dig(event, "action", "message")))
 

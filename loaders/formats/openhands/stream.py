@@ -5,13 +5,14 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Request
+from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str
 from reverpi_tui.forensics.usage import Usage, states_tokens, sum_usage
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.content import first
 from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE, one_line
 from reverpi_tui.loaders.formats.openhands import metrics
-from reverpi_tui.loaders.formats.openhands.condensers import PLACEHOLDER, CountedEvent, View
+from reverpi_tui.loaders.formats.openhands.condensers import PLACEHOLDER, CondenserView, CountedEvent
 from reverpi_tui.loaders.formats.openhands.metrics import ResponseCounts
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, with_cost
@@ -20,9 +21,9 @@ from reverpi_tui.loaders.source import Record, Source
 
 _RECONSTRUCTED = "the condenser leaves no record: from here on its effect is reconstructed from its settings"
 _LIMITS = {
-    "max_iterations": re.compile(r"max(?:imum)?[ _]?iteration", re.IGNORECASE),
-    "max_budget": re.compile(r"max(?:imum)?[ _]?budget", re.IGNORECASE),
-    "stuck": re.compile(r"stuck in a loop|AgentStuckInLoop|got stuck|^stuck$", re.IGNORECASE),
+    "max_iterations": regex(r"max(?:imum)?[ _]?iteration", re.IGNORECASE),
+    "max_budget": regex(r"max(?:imum)?[ _]?budget", re.IGNORECASE),
+    "stuck": regex(r"stuck in a loop|AgentStuckInLoop|got stuck|^stuck$", re.IGNORECASE),
 }
 
 
@@ -52,7 +53,7 @@ class Stream:
         """The evaluation's line or the saved state. It can hold keys, so only named fields are shown."""
         self.reported: Json = {}
         """The state as the events last gave it, used where none was saved."""
-        self.view = View(condenser_config(about), self.log.put(PLACEHOLDER))
+        self.view = CondenserView(condenser_config(about), self.log.put(PLACEHOLDER))
         self.turns: list[OpenReply] = []
         self.condensations: list[tuple[Entry, str]] = []
         """The condensations that a model may have written, each with the id of its response."""
@@ -70,25 +71,19 @@ class Stream:
 
     def reply(self, record: Record, response: str, call_id: str = "") -> tuple[OpenReply, bool]:
         """The turn of an event, and whether it is new: each call of a reply is a separate event."""
-        last = self.turns[-1] if self.turns else None
-        if (
-            last
-            and response
-            and call_id
-            and last.response == response
-            and self.asked_by.get(call_id) is not last.entry
-        ):
-            last.request.raw.append(record.raw)
-            self.view.add(CountedEvent(_id(record), last.entry))
-            return last, False
+        if response and call_id and self.turns:
+            last = self.turns[-1]
+            if last.response == response and self.asked_by.get(call_id) is not last.entry:
+                last.request.raw.append(record.raw)
+                self.view.add(CountedEvent(_id(record), last.entry))
+                return last, False
         if change := self.view.before_request():
             event = None if self._reconstructing else Event("context_edit", _RECONSTRUCTED)
             self.log.append(Entry(record.line, event=event, change=change))
             self._reconstructing = True
         entry, request = self.log.reply(record, "", *_keys(record))
-        self.turns.append(
-            OpenReply(self.remember(record, entry), request, response, moment(record.value.get("timestamp")))
-        )
+        ended = moment(record.value.get("timestamp"))
+        self.turns.append(OpenReply(self.remember(record, entry), request, response, ended))
         return self.turns[-1], True
 
     def call(self, turn: OpenReply, call_id: str, name: str, arguments: object) -> None:
@@ -112,11 +107,11 @@ class Stream:
         A summary without an offset is never sent.
         """
         text, offset = fields.get("summary"), as_count(fields.get("summary_offset"))
-        body, summary = self.log.put(as_str(text)), None
+        body = self.log.put(as_str(text))
+        summary = None
         if isinstance(text, str) and offset is not None:
-            summary = CountedEvent(
-                f"{_id(record)}-summary", Entry(record.line, Message("user", body, change=SUMMARY)), "summary"
-            )
+            message = Message("user", body, change=SUMMARY)
+            summary = CountedEvent(f"{_id(record)}-summary", Entry(record.line, message), "summary")
         gone, change = self.view.condense(forgotten, summary, offset or 0)
         title = f"condensation: {counted(gone, 'event')} {'summarised' if summary else 'dropped'}"
         event = Event("compaction", title, body, record.raw, keys=_keys(record))
@@ -129,7 +124,8 @@ class Stream:
     def account(self) -> Usage | None:
         """Give each turn and condensation its tokens. Returns the total where only that is recorded."""
         roles = metrics.metrics_by_role(self.about)
-        listed, seconds = metrics.listed_spending(roles), metrics.latencies(roles)
+        listed = metrics.listed_spending(roles)
+        seconds = metrics.latencies(roles)
         named = {response for _, response in self.condensations} - {""}
         summarising = [item for item in listed if item.by_condenser or item.response in named]
         own = [item for item in listed if item not in summarising]
@@ -138,13 +134,13 @@ class Stream:
         stored = [turn.spending for turn in self.turns if turn.spending]
         apart = any(item.writes_apart for item in [*listed, *stored])
         for turn, found in zip(self.turns, of_turns, strict=True):
-            request, spending = turn.request, turn.spending or found
+            request = turn.request
             request.seconds = seconds.get(turn.response or (found.response if found else ""))
             if turn.ended is not None and request.seconds is not None:
                 request.started = turn.ended - request.seconds
-            if spending:
-                request.usage = self._usage(spending, apart)
-                request.model = request.model or spending.model
+            if counts := turn.spending or found:
+                request.usage = self._usage(counts, apart)
+                request.model = request.model or counts.model
         for (entry, _), found in zip(self.condensations, of_summaries, strict=True):
             if entry.event and found and (usage := self._usage(found, apart)):
                 entry.event = with_cost(entry.event, usage)
@@ -158,9 +154,9 @@ class Stream:
         totals = [ResponseCounts(as_dict(role.get("accumulated_token_usage"))) for role in roles.values()]
         return None if listed or stored else sum_usage(total.usage() for total in totals)
 
-    def _usage(self, spending: ResponseCounts, writes_apart: bool) -> Usage | None:
-        usage = spending.usage(writes_apart=writes_apart)
-        if usage is None and states_tokens(spending.counts):
+    def _usage(self, response: ResponseCounts, writes_apart: bool) -> Usage | None:
+        usage = response.usage(writes_apart=writes_apart)
+        if usage is None and states_tokens(response.counts):
             self.log.source.warn(UNREADABLE_USAGE, check="usage")
         return usage
 

@@ -26,4 +26,5 @@ def sniff(source: Source) -> bool:
 def load(source: Source) -> Recording:
     from reverpi_tui.loaders.formats.spans.runs import read_spans
 
-    return read_spans(source, (span for item in read_values(source) for span in spans_in(*item[:2])))
+    spans = (span for value, place, _ in read_values(source) for span in spans_in(value, place))
+    return read_spans(source, spans)

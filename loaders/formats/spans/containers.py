@@ -26,6 +26,7 @@ _PARENTS = (
     *("parentSpanId", "parentSpanID", "parent_span_id", "parent_id", "parentId", "parent.span_id"),
     *("parentSpanContext.spanId", "parentObservationId", "parent_observation_id"),
 )
+_NAMES = ("name", "operationName", "span_name")
 _STARTS = ("startTimeUnixNano", "start_time_unix_nano", "startTime", "start_time", "timestamp")
 _ENDS = ("endTimeUnixNano", "end_time_unix_nano", "endTime", "end_time")
 _OBSERVED = {
@@ -66,6 +67,11 @@ def decoded(value: object) -> Any:
     return value
 
 
+def with_prefix(attributes: Json, prefix: str) -> Json:
+    """The attributes whose names start with `prefix`, under the rest of their names."""
+    return {key.removeprefix(prefix): value for key, value in attributes.items() if key.startswith(prefix)}
+
+
 def spans_in(value: object, place: DocumentPosition, outer: Json | None = None) -> Iterator[Span]:
     """Yield the spans in a value. `outer` is what the enclosing records say of their spans."""
     outer = outer or {}
@@ -93,12 +99,12 @@ def spans_in(value: object, place: DocumentPosition, outer: Json | None = None) 
 
 
 def _span(record: Json, place: DocumentPosition, outer: Json) -> Span | None:
-    span_id, start = _id(first(record, *_IDS)), first(record, *_STARTS)
-    if span_id and start and "role" not in record and first(record, "name", "operationName", "span_name"):
+    span_id = _id(first(record, *_IDS))
+    start = first(record, *_STARTS)
+    if span_id and start and "role" not in record and first(record, *_NAMES):
         attributes = _attributes(first(record, "attributes", "span_attributes", "tags"))
-        for key, value in record.items():  # Phoenix's tables have a column for each.
-            if key.startswith("attributes.") and value is not None:
-                attributes |= _attributes({key.removeprefix("attributes."): value})
+        columns = with_prefix(record, "attributes.")  # Phoenix's tables have a column for each.
+        attributes |= {key: value for key, value in columns.items() if value is not None}
         if as_str(record.get("span_kind")) in ("LLM", "TOOL", "AGENT"):
             attributes.setdefault("openinference.span.kind", record["span_kind"])
     elif _is_observation(record):
@@ -116,7 +122,7 @@ def _span(record: Json, place: DocumentPosition, outer: Json) -> Span | None:
         id=span_id,
         trace=_id(first(record, *_TRACES) or outer.get("trace")),
         parent=_id(first(record, *_PARENTS) or next(references, None) or outer.get("parent")),
-        name=as_str(first(record, "name", "operationName", "span_name")),
+        name=as_str(first(record, *_NAMES)),
         start=started,
         end=_time(first(record, *_ENDS)) or _end(started, record.get("duration")),
         error=_error(record, attributes, events),
@@ -151,9 +157,8 @@ def _end(start: float | None, duration: object) -> float | None:
     if start is None:
         return None
     if iso := _DURATION.fullmatch(as_str(duration)):
-        return start + sum(
-            float(part or 0) * unit for part, unit in zip(iso.groups(), (3600, 60, 1), strict=True)
-        )
+        hours, minutes, seconds = (float(part or 0) for part in iso.groups())
+        return start + (hours * 3600 + minutes * 60 + seconds)
     microseconds = as_number(duration)
     return None if microseconds is None else start + microseconds / 1e6
 

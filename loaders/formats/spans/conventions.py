@@ -6,7 +6,7 @@ from reverpi_tui.forensics.shapes import Json, as_dict, as_str, as_tokens, dig
 from reverpi_tui.forensics.usage import COUNT_NAMES, Cache, Usage, read_counts, read_usage, service_of
 from reverpi_tui.loaders.formats.content import first
 from reverpi_tui.loaders.formats.spans import respelling
-from reverpi_tui.loaders.formats.spans.containers import OBSERVATION, Span, decoded
+from reverpi_tui.loaders.formats.spans.containers import OBSERVATION, Span, decoded, with_prefix
 
 Kind = Literal["model", "tool", "agent", ""]
 
@@ -17,18 +17,14 @@ _KIND_KEYS = (
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("generation", "llm", "chat", "completion", "text_completion"), "model"),
     **dict.fromkeys(("generate_content", "call_llm"), "model"),
-    "tool": "tool",
-    "execute_tool": "tool",
-    "agent": "agent",
-    "invoke_agent": "agent",
+    **dict.fromkeys(("tool", "execute_tool"), "tool"),
+    **dict.fromkeys(("agent", "invoke_agent"), "agent"),
 }
-_COUNTS = ("gen_ai.usage.", "llm.token_count.", "llm.usage.")
+_COUNT_PREFIXES = ("gen_ai.usage.", "llm.token_count.", "llm.usage.")
 _TIER_KEYS = ("openai.response.service_tier", "gen_ai.openai.response.service_tier")
 _PROVIDER_KEYS = ("gen_ai.provider.name", "llm.provider", "gen_ai.system", "llm.system")
 _FIELDS = {
-    "model": (
-        *(OBSERVATION + "model.name", "gen_ai.response.model", "llm.model_name", "gen_ai.request.model"),
-    ),
+    "model": (OBSERVATION + "model.name", "gen_ai.response.model", "llm.model_name", "gen_ai.request.model"),
     "session": ("session.id", "langfuse.session.id", "gen_ai.conversation.id", "gcp.vertex.agent.session_id"),
     "agent": ("gen_ai.agent.name", "agent.name"),
     "tool": ("gen_ai.tool.name", "tool.name", "ai.toolCall.name", "traceloop.entity.name"),
@@ -84,11 +80,9 @@ def counts_of(span: Span) -> Json:
     if own := as_dict(decoded(span.attributes.get(OBSERVATION + "usage_details"))):
         return {} if own.get("unit") not in (None, "TOKENS") else own
     counts: Json = {}
-    for prefix in _COUNTS:
-        counts |= as_dict(first(span.attributes, prefix[:-1]))
-        counts |= {
-            key[len(prefix) :]: item for key, item in span.attributes.items() if key.startswith(prefix)
-        }
+    for prefix in _COUNT_PREFIXES:
+        counts |= as_dict(first(span.attributes, prefix.removesuffix(".")))
+        counts |= with_prefix(span.attributes, prefix)
     return counts
 
 

@@ -29,9 +29,10 @@ class TraceLane(Resending):
         self._unsent: list[Message] = []
 
     def ask(self, step: SpanStep) -> None:
-        span, turn = step.span, step.reply or Turn("assistant")
-        untold = not self.requests and all(sent.role != "system" for sent in step.sent)
-        if untold and step.agent and (system := system_of(step.agent)):
+        span = step.span
+        turn = step.reply or Turn("assistant")
+        lacks_system = not self.requests and all(sent.role != "system" for sent in step.sent)
+        if lacks_system and step.agent and (system := system_of(step.agent)):
             self.note("system", "system prompt, from the agent's span", self.body(system), step.agent.raw)
         opens_turn = not step.sent and (self.last is None or self.last.agent is not step.agent)
         if opens_turn and step.agent and (prompt := as_str(step.agent.attributes.get(PROMPT))):
@@ -63,7 +64,7 @@ class TraceLane(Resending):
     def ran(self, step: SpanStep, call: ToolCall | None) -> ToolCall:
         """Give a tool span's result to its call, adding the call if no reply holds it."""
         span = step.span
-        call = call or self._unasked(step, self.requests[-1])
+        call = call or self._add_call(step, self.requests[-1])
         self.without_span = [other for other in self.without_span if other is not call]
         output = tool_output(span)
         if output is not None or span.error or span.end:
@@ -71,7 +72,7 @@ class TraceLane(Resending):
         self._made_by.get(call, self.requests[-1]).raw.append(span.raw)
         return call
 
-    def _unasked(self, step: SpanStep, request: Request) -> ToolCall:
+    def _add_call(self, step: SpanStep, request: Request) -> ToolCall:
         name = tool_name(step.span)
         call = tool_call(self.source.texts, step.call_id or step.span.id, name, tool_input(step.span))
         request.reply = request.reply or Reply()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, as_tokens, dicts
 from reverpi_tui.forensics.usage import Cache, Usage, read_usage
 from reverpi_tui.loaders.formats.content import first
-from reverpi_tui.loaders.formats.spans.containers import Span, decoded
+from reverpi_tui.loaders.formats.spans.containers import Span, decoded, with_prefix
 
 PROMPT = "user_prompt"
 
@@ -18,7 +18,6 @@ _ARGUMENTS = {
     "skill_name": "skill",
     "subagent_type": "subagent_type",
 }
-_COUNTS = "ai.usage."
 _WRITES = ("anthropic.cacheCreationInputTokens", "bedrock.usage.cacheWriteInputTokens")
 
 
@@ -62,9 +61,8 @@ def _respell_claude_code(span: Span, operation: str, trace: Mapping[str, Span]) 
 
 def _request(given: Json) -> Json:
     added = {"gen_ai.request.model": given.get("model"), "gen_ai.usage.speed": given.get("speed")}
-    counts = {
-        key: given[key] for key in ("input_tokens", "output_tokens", "cache_read_tokens") if key in given
-    }
+    names = ("input_tokens", "output_tokens", "cache_read_tokens")
+    counts = {name: given[name] for name in names if name in given}
     if usage := read_usage(counts | {"cache_write_tokens": given.get("cache_creation_tokens")}, Cache.APART):
         added |= _usage_attributes(replace(usage, cache_known=True), {})
     if text := as_str(given.get("response.model_output")):
@@ -97,7 +95,7 @@ def _respell_ai_sdk(span: Span) -> None:
 
 
 def _counts(given: Json, metadata: Json) -> Json:
-    counts = {key.removeprefix(_COUNTS): value for key, value in given.items() if key.startswith(_COUNTS)}
+    counts = with_prefix(given, "ai.usage.")
     cache = None
     # Before version 6, which has the details, the input of Anthropic and Bedrock leaves the cache out.
     if "inputTokenDetails.noCacheTokens" not in counts and (written := first(metadata, *_WRITES)) is not None:

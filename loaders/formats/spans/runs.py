@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
@@ -26,7 +25,9 @@ _VERDICT_NAMES = frozenset(
 )
 _SCORE_KEYS = ("stringValue", "string_value", "value")
 _RECENT_LANES = 50
+
 _Ran = dict[Span, tuple[TraceLane, ToolCall]]
+"""For each tool span, the call that it ran and the lane that made the call."""
 
 
 def read_spans(source: Source, spans: Iterable[Span]) -> Recording:
@@ -40,11 +41,9 @@ def read_spans(source: Source, spans: Iterable[Span]) -> Recording:
     if not found:
         count = sum(map(len, by_trace.values()))
         raise InputError(source.label, f"none of its spans ({count:,}) records a request to a model")
-    runs = [
-        run
-        for number, session in enumerate(found, 1)
-        for run in _runs(source, session, f"trace {number}" if len(found) > 1 else "")
-    ]
+    runs: list[Run] = []
+    for number, session in enumerate(found, 1):
+        runs += _runs(source, session, f"trace {number}" if len(found) > 1 else "")
     return Recording(runs[0].format, source.label, runs, count_totals(runs))
 
 
@@ -58,7 +57,10 @@ def _runs(source: Source, session: list[Trace], label: str) -> list[Run]:
     ran = _play(session, {step: lane for lane, thread in zip(lanes, found, strict=True) for step in thread})
     name = describing.one_line(session[0].session)
     main = _run(lanes[0], found[0], session[-1].root)
-    main.label = f"session {name}" if name and label else label or ("main agent" if len(found) > 1 else "")
+    if label:
+        main.label = f"session {name}" if name else label
+    elif len(found) > 1:
+        main.label = "main agent"
     main.task = describing.title(main.question) or describing.task_from_name(source)
     scores = [one for one in session[-1].root.scores if not first(one, "observationId", "observation_id")]
     values = {f"score {describing.one_line(one.get('name'))}": first(one, *_SCORE_KEYS) for one in scores}
@@ -69,12 +71,12 @@ def _runs(source: Source, session: list[Trace], label: str) -> list[Run]:
         start = thread[0]
         run = runs[lane] = _run(lane, thread, start.agent or start.span)
         agent = describing.one_line(start.agent_name) if start.scope != found[0][0].scope else ""
-        run.task = main.task
+        run.task, run.format = main.task, main.format
         run.label = f"subagent {number} {agent}".strip() + (f" of {main.label}" if label else "")
         parent, call = _starter(start, lane, ran) or (lanes[0], None)
         links = describing.subagent_of(runs.get(parent, main).label, call.id if call else "")
         run.settings = links | run.settings
-    return [replace(run, format=main.format) for run in runs.values()]
+    return list(runs.values())
 
 
 def _play(session: list[Trace], lane_of: dict[SpanStep, TraceLane]) -> _Ran:
@@ -109,12 +111,9 @@ def _starter(start: SpanStep, lane: TraceLane, ran: _Ran) -> tuple[TraceLane, To
     if start.tool:
         return ran.get(start.tool)
     time = start.span.start or 0
-    running = [
-        pair
-        for span, pair in ran.items()
-        if pair[0] is not lane and (span.start or 0) <= time < (span.end or 0)
-    ]
-    return running[0] if len(running) == 1 else None
+    running = [pair for span, pair in ran.items() if (span.start or 0) <= time < (span.end or 0)]
+    others = [(owner, call) for owner, call in running if owner is not lane]
+    return others[0] if len(others) == 1 else None
 
 
 def _run(lane: TraceLane, thread: Thread, root: Span) -> Run:
@@ -140,10 +139,8 @@ def _ending(lane: TraceLane, last: SpanStep, root: Span) -> Ending:
     if calls:
         return Ending(Endpoint.INTERRUPTED, detail="The trace stops before a final reply.")
     if reply is None:
-        known = last.span.end is not None
-        return Ending(
-            Endpoint.ANSWERED if known else Endpoint.INTERRUPTED, detail="The last reply is not on record."
-        )
+        endpoint = Endpoint.INTERRUPTED if last.span.end is None else Endpoint.ANSWERED
+        return Ending(endpoint, detail="The last reply is not on record.")
     return Ending(Endpoint.ANSWERED, answer=reply.text)
 
 
@@ -154,8 +151,7 @@ def _verdict(scores: list[Json]) -> Verdict | None:
     """
     named = [score for score in scores if as_str(score.get("name")).lower() in _VERDICT_NAMES]
     values = {as_number(score.get("value")) for score in named}
-    if values not in ({0.0}, {1.0}) or any(
-        first(score, "dataType", "data_type") != "BOOLEAN" for score in named
-    ):
+    are_boolean = all(first(score, "dataType", "data_type") == "BOOLEAN" for score in named)
+    if values not in ({0.0}, {1.0}) or not are_boolean:
         return None
     return Verdict(values == {1.0}, f"recorded score {named[0]['name']}")

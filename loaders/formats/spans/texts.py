@@ -5,11 +5,12 @@ from typing import Any
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts, dig
 from reverpi_tui.loaders.formats.content import first, first_choice
 from reverpi_tui.loaders.formats.messages.turns import Turn, is_message, joined_reply, turns_of
-from reverpi_tui.loaders.formats.spans.containers import OBSERVATION, Span, decoded
+from reverpi_tui.loaders.formats.spans.containers import OBSERVATION, Span, decoded, with_prefix
 
 _DEEPEST_KEY = 12
 _WRAPPERS = ("message", "message_content", "tool_call")
 _SYSTEM = ("system", "instructions", "config.system_instruction", "system_instruction")
+_DETAIL_EVENTS = ("gen_ai.client.", "gen_ai.content.")
 _EVENT_ROLES = {f"gen_ai.{role}.message": role for role in ("system", "user", "assistant", "tool")}
 
 
@@ -62,9 +63,7 @@ def stop_of(span: Span, reply: Turn) -> str:
 
 def _with_events(span: Span) -> Json:
     """A span's attributes, with those of its GenAI events, which may hold the same ones."""
-    details = (
-        fields for name, fields in span.events if name.startswith(("gen_ai.client.", "gen_ai.content."))
-    )
+    details = (fields for name, fields in span.events if name.startswith(_DETAIL_EVENTS))
     return {key: value for fields in (*details, span.attributes) for key, value in fields.items()}
 
 
@@ -102,9 +101,8 @@ def _blocks(content: object) -> object:
 def _indexed(attributes: Json, prefix: str) -> Any:
     """The messages under keys such as `prefix.0.message.role`."""
     tree: Json = {}
-    for key, value in attributes.items():
-        if key.startswith(prefix + "."):
-            _put(tree, key[len(prefix) + 1 :], value)
+    for key, value in with_prefix(attributes, prefix + ".").items():
+        _put(tree, key, value)
     given = _tidy(tree or decoded(first(attributes, prefix)))
     if tree and not isinstance(given, list):
         return None
@@ -114,10 +112,8 @@ def _indexed(attributes: Json, prefix: str) -> Any:
         message["content"] = parts or (content if message.get("role") == "tool" else _blocks(content))
         message.setdefault("role", "user" if prefix.endswith(("prompt", "input_messages")) else "assistant")
         if name := message.get("function_call_name"):
-            message["function_call"] = {
-                "name": name,
-                "arguments": message.get("function_call_arguments_json"),
-            }
+            arguments = message.get("function_call_arguments_json")
+            message["function_call"] = {"name": name, "arguments": arguments}
     return given
 
 

@@ -12,21 +12,21 @@ Thread = list[SpanStep]
 
 def only_new(step: SpanStep, before: SpanStep) -> bool:
     """Whether the input holds only what is new since `before`, as where the provider keeps the rest."""
-    turns = _spoken(step)
-    replies = [_mark(turn) for turn in turns if turn.role == "assistant"]
-    if not turns or (replies and (not before.reply or replies != [_mark(before.reply)])):
+    turns = _non_system(step)
+    replies = [_stable_part(turn) for turn in turns if turn.role == "assistant"]
+    if not turns or (replies and (not before.reply or replies != [_stable_part(before.reply)])):
         return False
     if turns[0].role == "tool":
         return not replies
-    if list(map(key_of, turns[:1])) == list(map(key_of, _spoken(before)[:1])):
+    if (earlier := _non_system(before)) and key_of(earlier[0]) == key_of(turns[0]):
         return False
     if replies:
-        return turns[0].role == "assistant" and not _system(step)
-    if not (step.usage and before.usage) or _system(step) not in ("", _system(before)):
+        return turns[0].role == "assistant" and not _system_prompt(step)
+    if not (step.usage and before.usage) or _system_prompt(step) not in ("", _system_prompt(before)):
         return False
     # The count has grown by the last reply, and by more than a longer prompt would explain.
     grown = step.usage.input - before.usage.input
-    return grown >= before.usage.output > 0 and 2 * (_length(step) - _length(before)) < grown
+    return grown >= before.usage.output > 0 and 2 * (_rough_tokens(step) - _rough_tokens(before)) < grown
 
 
 def sessions(traces: Iterable[Trace]) -> list[list[Trace]]:
@@ -67,21 +67,20 @@ def _by_context(steps: list[SpanStep]) -> list[Thread]:
     holder: dict[Hashable, Thread] = {}
     latest: dict[Hashable, Thread] = {}
     for step in steps:
-        marks = [_held(step, turn) for turn in _spoken(step)]
-        thread = next((holder[mark] for mark in reversed(marks) if mark in holder), None)
+        keys = [_thread_key(step, turn) for turn in _non_system(step)]
+        thread = next((holder[key] for key in reversed(keys) if key in holder), None)
         last = latest.get(step.scope)
         if thread is None and last and (not step.sent or not last[-1].sent or only_new(step, last[-1])):
             thread = last
         if thread is None:
-            found.append(thread := [])
+            thread = []
+            found.append(thread)
         thread.append(step)
         latest[step.scope] = thread
         if step.reply:
-            marks += [
-                _held(step, step.reply),
-                *((step.scope, call.id) for call in step.reply.calls if call.id),
-            ]
-        holder.update(dict.fromkeys(marks, thread))
+            keys.append(_thread_key(step, step.reply))
+            keys += [(step.scope, call.id) for call in step.reply.calls if call.id]
+        holder.update(dict.fromkeys(keys, thread))
     return found
 
 
@@ -94,16 +93,9 @@ def _joined_after_compaction(found: list[Thread]) -> list[Thread]:
     latest: dict[Hashable, Thread] = {}
     for thread in found:
         start = thread[0]
-        name = start.tool, start.agent, _system(start)
-        earlier = latest.get(name) if _system(start) else None
-        end = earlier[-1] if earlier else None
-        if (
-            earlier
-            and end
-            and end.reply
-            and end.reply.calls
-            and (end.span.start or 0) <= (start.span.start or 0)
-        ):
+        name = start.tool, start.agent, _system_prompt(start)
+        earlier = latest.get(name)
+        if earlier and _system_prompt(start) and _stopped_in_mid_work(earlier[-1], before=start):
             earlier += thread
         else:
             joined.append(thread)
@@ -111,19 +103,26 @@ def _joined_after_compaction(found: list[Thread]) -> list[Thread]:
     return joined
 
 
+def _stopped_in_mid_work(last: SpanStep, before: SpanStep) -> bool:
+    return bool(last.reply and last.reply.calls) and (last.span.start or 0) <= (before.span.start or 0)
+
+
 def _extent(thread: Thread) -> tuple[float, int, bool]:
-    return (thread[-1].span.start or 0) - (thread[0].span.start or 0), len(thread), bool(_system(thread[0]))
+    seconds = (thread[-1].span.start or 0) - (thread[0].span.start or 0)
+    return seconds, len(thread), bool(_system_prompt(thread[0]))
 
 
-def _held(step: SpanStep, turn: Turn) -> Hashable:
+def _thread_key(step: SpanStep, turn: Turn) -> Hashable:
     """The key that finds the thread which holds a turn.
 
     A prompt's key includes the system prompt, since different agents may be given the same task.
     """
-    return (step.scope, _system(step), turn.text) if turn.role == "user" else (step.scope, _mark(turn))
+    if turn.role == "user":
+        return step.scope, _system_prompt(step), turn.text
+    return step.scope, _stable_part(turn)
 
 
-def _mark(turn: Turn) -> Hashable:
+def _stable_part(turn: Turn) -> Hashable:
     """The part of a message that stays the same when it is sent again."""
     return answered(turn) or next((call.id or call.name for call in turn.calls), "") or turn.text.strip()
 
@@ -131,7 +130,7 @@ def _mark(turn: Turn) -> Hashable:
 def _link(step: SpanStep, turn: Turn) -> Hashable:
     """The key that ties a turn to the trace it came from: its call id, or else prompt and text."""
     call = answered(turn) or next((call.id for call in turn.calls), "")
-    return call or (*(first.text for first in _spoken(step)[:1]), turn.text.strip())
+    return call or (*(first.text for first in _non_system(step)[:1]), turn.text.strip())
 
 
 def _links(step: SpanStep) -> list[Hashable]:
@@ -140,14 +139,13 @@ def _links(step: SpanStep) -> list[Hashable]:
     return [call.id for call in step.reply.calls if call.id] or [_link(step, step.reply)]
 
 
-def _spoken(step: SpanStep) -> list[Turn]:
+def _non_system(step: SpanStep) -> list[Turn]:
     return [turn for turn in step.sent if turn.role != "system"]
 
 
-def _system(step: SpanStep) -> str:
+def _system_prompt(step: SpanStep) -> str:
     return step.sent[0].text if step.sent and step.sent[0].role == "system" else ""
 
 
-def _length(step: SpanStep) -> int:
-    """A rough size of the step's input, in tokens."""
+def _rough_tokens(step: SpanStep) -> int:
     return sum(len(turn.text) for turn in step.sent) // 4

@@ -61,21 +61,27 @@ class Trace:
         ordered = sorted(spans.values(), key=lambda span: (span.start or 0, self._kinds[span] != "model"))
         self.root = next((span for span in ordered if span.parent not in spans), ordered[0])
         self.session = next(filter(None, (text_of(span, "session") for span in (self.root, *ordered))), "")
-        around = {span: list(self._models_around(span)) for span in ordered if self._kinds[span] == "model"}
-        wrappers = {outer for outers in around.values() for outer in outers}
-        shared = Counter(outer for span, outers in around.items() if span not in wrappers for outer in outers)
-        self.steps = [
-            self._step([span, *(outer for outer in around.get(span, ()) if shared[outer] == 1)])
-            for span in ordered
-            if (span not in wrappers if span in around else self._may_be_tool(span))
-        ]
+        self.steps = [self._step(layers) for layers in self._layered(ordered)]
         self.requests = [step for step in self.steps if step.kind == "model"]
+
+    def _layered(self, spans: list[Span]) -> Iterator[list[Span]]:
+        """Yield each tool span alone, and each innermost model span with those that wrap no other."""
+        around = {span: list(self._models_around(span)) for span in spans if self._kinds[span] == "model"}
+        wrappers = {outer for outers in around.values() for outer in outers}
+        innermost = {span: outers for span, outers in around.items() if span not in wrappers}
+        requests_within = Counter(outer for outers in innermost.values() for outer in outers)
+        for span in spans:
+            if span in innermost:
+                yield [span, *(outer for outer in innermost[span] if requests_within[outer] == 1)]
+            elif self._may_be_tool(span):
+                yield [span]
 
     def _above(self, span: Span) -> Iterator[Span]:
         seen = {span}
         while (parent := self._spans.get(span.parent)) and parent not in seen and len(seen) < _DEEPEST:
-            seen.add(span := parent)
-            yield span
+            seen.add(parent)
+            yield parent
+            span = parent
 
     def _models_around(self, span: Span) -> Iterator[Span]:
         """Yield the model spans that enclose a span, up to the nearest tool span.
@@ -100,7 +106,8 @@ class Trace:
             if self._kinds[outer] == "tool":
                 step.tool = outer
                 break
-            step.agent = step.agent or (outer if self._kinds[outer] == "agent" else None)
+            if self._kinds[outer] == "agent":
+                step.agent = step.agent or outer
         if step.kind == "model":
             step.sent = next(filter(None, map(sent_by, layers)), [])
             step.reply = next(filter(None, map(reply_of, layers)), None)
