@@ -31,7 +31,6 @@ class Replies:
         self._log = log
         self._by_id: dict[str, _Open] = {}
         self._inputs = (0, 0)
-        self._latest_usage: tuple[object, Usage | None] = None, None
 
     def of(self, record: Record) -> Entry | None:
         """The entry of the reply that an already added record is a line of."""
@@ -44,10 +43,7 @@ class Replies:
     def add_line(self, record: Record, message: Json) -> list[Entry]:
         """Add a line to its reply. Returns the entry if the reply is new, and none for a further line."""
         name, request_id = _reply_id(record), as_str(record.value.get("requestId"))
-        given, usage = self._latest_usage
-        if usage is None or given != message.get("usage"):  # Each line repeats the usage.
-            usage = self._log.usage(record, message.get("usage"))
-            self._latest_usage = message.get("usage"), usage
+        usage = self._log.usage(record, message.get("usage"))
         reply, new = self._by_id.get(name), []
         if reply and not self._is_another(reply, request_id, usage):
             reply.request.raw.append(record.raw)

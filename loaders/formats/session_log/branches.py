@@ -31,8 +31,8 @@ class _Walk:
     born: int = 0
     """The line on which this path left an older one. Arm names follow it, as later lines cannot alter it."""
 
-    def step(self, snapshots: Snapshots | None) -> None:
-        entry = self.at
+    def step(self, entry: Entry, snapshots: Snapshots | None) -> None:
+        self.at = entry
         if entry.substantial and entry.replayed != self.replaying:
             self.replaying = entry.replayed
             self.events.append(_REPLAY if entry.replayed else _OWN_WORK)
@@ -75,22 +75,15 @@ class Branches:
         self._log, self._walks = log, walks
         self.latest: dict[Entry, int] = {}
         """For each entry with something substantial at or below it, how recent the newest such entry is."""
-        self._tips: list[int] = []
-        self._forks: list[Entry] = []
-        latest, index = self.latest, len(log.entries)
-        for entry in reversed(log.entries):
-            index -= 1
-            newest = -1
-            for child in entry.children:
-                if (below := latest.get(child, -1)) > newest:
-                    newest = below
-            if newest >= 0:
-                latest[entry] = newest
+        for index in reversed(range(len(log.entries))):
+            entry = log.entries[index]
+            if below := [self.latest[child] for child in entry.children if child in self.latest]:
+                self.latest[entry] = max(below)
             elif entry.substantial:
-                latest[entry] = index
-                self._tips.append(index)
-            if len(entry.children) > 1:
-                self._forks.append(entry)
+                self.latest[entry] = index
+        self._forks = [entry for entry in log.entries if len(entry.children) > 1]
+        self._oldest = 0
+        """How recent a branch of the root that is being walked must be, to be shown."""
         if walks and log.snapshots:
             present = set(log.entries[: log.snapshots.unchanged])
             walks.settled = {start: kept for start, kept in walks.settled.items() if kept.at in present}
@@ -98,87 +91,88 @@ class Branches:
     def arms(self, root: Entry, opening: list[Event]) -> tuple[Arm, dict[str, Arm]]:
         """The prefix and the arms below a root, the active branch last."""
         prefix = empty_prefix()
-        oldest = self._oldest_shown(root)
-        self._check_shape(root, opening, oldest)
+        self._oldest = self._oldest_shown(root)
+        self._check_shape(root, opening)
         waiting = [_Walk(root, events=list(opening))]
-        ended: list[tuple[int, int, Arm]] = []
+        ended: list[_Walk] = []
         forked = False
         while waiting:
-            walk, children = self._stretch(waiting.pop(), oldest)
-            while children:
-                if not forked:
-                    forked = True
-                    prefix.requests, walk.requests = walk.requests, []
-                waiting.extend(walk.branch(child) for child in children[1:])
-                walk.at = children[0]
-                walk, children = self._stretch(walk, oldest)
-            recency = next((self.latest[e] for e in reversed(walk.conversation.path) if e in self.latest), 0)
-            arm = Arm(MAIN, walk.requests, self._ending(walk.last_word), closing_events=walk.events)
-            ended.append((walk.born, recency, arm))
-        ended.sort(key=lambda item: item[0])
-        if forked:
-            for number, (_, _, arm) in enumerate(ended, 1):
-                arm.name = f"branch-{number}"
-        active = max(ended, key=lambda item: item[1])
-        return prefix, {arm.name: arm for _, _, arm in sorted(ended, key=lambda item: item is active)}
+            walk, children = self._stretch(waiting.pop())
+            if not children:
+                ended.append(walk)
+                continue
+            if not forked:
+                forked = True
+                prefix.requests, walk.requests = walk.requests, []
+            waiting.extend(walk.branch(child) for child in children[1:])
+            walk.at = children[0]
+            waiting.append(walk)
+        ended.sort(key=lambda walk: walk.born)
+        active = max(ended, key=self._recency)
+        arms = {}
+        for number, walk in sorted(enumerate(ended, 1), key=lambda numbered: numbered[1] is active):
+            name = f"branch-{number}" if forked else MAIN
+            arms[name] = Arm(name, walk.requests, self._ending(walk.last_word), closing_events=walk.events)
+        return prefix, arms
 
-    def _check_shape(self, root: Entry, opening: list[Event], oldest: int) -> None:
+    def _recency(self, walk: _Walk) -> int:
+        path = reversed(walk.conversation.path)
+        return next((self.latest[entry] for entry in path if entry in self.latest), 0)
+
+    def _check_shape(self, root: Entry, opening: list[Event]) -> None:
         """Drop the root's saved walks if its forks changed: a fork renames arms and renumbers requests."""
         if self._walks:
-            shape = list(opening), [(fork, self._ways(fork, oldest)) for fork in self._forks]
+            shape = list(opening), [(fork, self._ways(fork), self._side_events(fork)) for fork in self._forks]
             if self._walks.shapes.get(root) != shape:
                 self._walks.shapes[root] = shape
                 for entry in subtree(root):
                     self._walks.settled.pop(entry, None)
 
-    def _stretch(self, walk: _Walk, oldest: int) -> tuple[_Walk, list[Entry]]:
+    def _stretch(self, walk: _Walk) -> tuple[_Walk, list[Entry]]:
         """Walk to the next fork or to the end, and return the walk and the entries that can follow."""
         if self._walks is None:
-            ways = self._advance(walk, oldest)
+            self._advance(walk, walk.at)
         else:
-            walk, ways = self._settle(self._walks, walk, oldest)
-        while len(ways) == 1:
-            walk.at = ways[0]
-            ways = self._advance(walk, oldest)
+            walk = self._settle(self._walks, walk)
+        while len(ways := self._ways(walk.at)) == 1:
+            self._advance(walk, ways[0])
         return walk, ways
 
-    def _settle(self, walks: Walks, walk: _Walk, oldest: int) -> tuple[_Walk, list[Entry]]:
+    def _settle(self, walks: Walks, walk: _Walk) -> _Walk:
         """Advance the saved walk, and return a copy of it to go the rest of the way."""
         start = walk.at
         if kept := walks.settled.pop(start, None):
             walk = kept
         else:
-            self._advance(walk, oldest)
-        ahead, last = [], walk.at
-        while len(ways := self._ways(last, oldest)[0]) == 1:
-            ahead.append(last := ways[0])
+            self._advance(walk, start)
+        ahead = []
+        ways = self._ways(walk.at)
+        while len(ways) == 1:
+            ahead.append(ways[0])
+            ways = self._ways(ways[0])
         # Before a fork the saved walk goes all the way, so that the arms share their requests.
         for entry in ahead if ways else ahead[:-UNSETTLED_ENTRIES]:
-            walk.at = entry
-            self._advance(walk, oldest)
+            self._advance(walk, entry)
         walks.settled[start] = walk
-        return walk.copy(walk.conversation.copy()), self._ways(walk.at, oldest)[0]
+        return walk.copy(walk.conversation.copy())
 
-    def _advance(self, walk: _Walk, oldest: int) -> list[Entry]:
-        """Apply the walk's current entry, and return the entries that can follow it."""
-        walk.step(self._log.snapshots)
-        if len(walk.at.children) < 2:
-            return walk.at.children
-        ways, events = self._ways(walk.at, oldest)
-        walk.events += events
-        return ways
+    def _advance(self, walk: _Walk, entry: Entry) -> None:
+        walk.step(entry, self._log.snapshots)
+        if len(entry.children) > 1:
+            walk.events += self._side_events(entry)
 
-    def _ways(self, entry: Entry, oldest: int) -> tuple[list[Entry], list[Event]]:
-        """The children to walk into, and the events below those that are only bookkeeping."""
-        if len(children := entry.children) < 2:
-            return children, []
-        events = [event for child in children if child not in self.latest for event in events_below(child)]
-        return [child for child in children if self.latest.get(child, -1) >= oldest], events
+    def _ways(self, entry: Entry) -> list[Entry]:
+        """The children to walk into."""
+        if len(entry.children) < 2:
+            return entry.children
+        return [child for child in entry.children if self.latest.get(child, -1) >= self._oldest]
+
+    def _side_events(self, fork: Entry) -> list[Event]:
+        """The events of the branches that are only bookkeeping, and so become no arms."""
+        return [event for child in fork.children if child not in self.latest for event in events_below(child)]
 
     def _oldest_shown(self, root: Entry) -> int:
         """The recency of the oldest branch within `MAX_BRANCHES`; 0 if all are shown."""
-        if len(self._tips) <= MAX_BRANCHES:
-            return 0
         tips = {self.latest[entry] for entry in subtree(root) if entry in self.latest}
         if len(tips) <= MAX_BRANCHES:
             return 0

@@ -3,7 +3,6 @@
 import json
 from functools import partial
 
-from reverpi_tui.forensics.body import EMPTY, Body
 from reverpi_tui.forensics.model import Context, Event, Raw, Request
 from reverpi_tui.forensics.shapes import as_number, as_str, dicts, dig
 from reverpi_tui.forensics.words import counted
@@ -23,7 +22,6 @@ class TapeConversation(Resending):
         self.drift: list[str] = []
         self._stored: dict[str, list[Turn]] = {}
         """The history that the provider keeps, by the id of a reply or of a conversation."""
-        self._tools: tuple[list[object], Body] = [], EMPTY
 
     def ask(self, exchange: Exchange) -> Request:
         answer, context = exchange.answer, self._context(exchange)
@@ -38,9 +36,8 @@ class TapeConversation(Resending):
             request.reply.stop, request.reply.delivered = answer.stop, not answer.error
         if answer.error and not (answer.turn.text or answer.turn.calls or answer.turn.reasoning):
             request.reply = None
-        if (tools := tools_of(exchange.sent)) != self._tools[0]:
-            self._tools = tools, tools_body(self.source.texts, tools)
-        request.usage, request.error, request.tools = answer.usage, answer.error, self._tools[1]
+        request.tools = tools_body(self.source.texts, tools_of(exchange.sent))
+        request.usage, request.error = answer.usage, answer.error
         request.model, request.keys = _model(exchange), _keys(exchange)
         request.started = as_number(exchange.record.get("at"))
         request.seconds = as_number(exchange.reply.get("seconds"))
