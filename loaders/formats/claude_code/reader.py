@@ -4,7 +4,6 @@ Parallel calls and progress records fork the `parentUuid` tree without being bra
 the end of its parent's thread, and only a second human prompt from one point starts a new thread.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -18,10 +17,10 @@ from reverpi_tui.loaders.formats.neighbours import at_home, attached, literally
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.forks import MAX_ANCESTORS, history_at, inheritance
 from reverpi_tui.loaders.formats.session_log.links import Links
-from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote, written_at
 from reverpi_tui.loaders.formats.session_log.resuming import read_on
 from reverpi_tui.loaders.formats.session_log.runs import Session
-from reverpi_tui.loaders.reading.times import elapsed, moment
+from reverpi_tui.loaders.reading.times import elapsed
 from reverpi_tui.loaders.source import Record, Source
 
 _MIDWAY = Event("notice", "the file starts in the middle of a conversation; what came before is not in it")
@@ -46,7 +45,7 @@ class _Thread:
 
 @dataclass(slots=True, eq=False)
 class _Point:
-    """A place in the conversation. Bookkeeping does not move it."""
+    """A place in the conversation. Only a prompt, a reply, a result or a context edit moves on from it."""
 
     prompted: bool = False
     before_prompt: Entry | None = None
@@ -61,9 +60,6 @@ class _Placed:
     """The last entry of the record's thread once the record was placed."""
 
 
-_HistoryOf = Callable[[Source, Json], tuple[list[Entry], str] | None]
-
-
 class Transcripts:
     """Reads the files of one session, and caches the session itself, which each of its forks starts from."""
 
@@ -72,19 +68,19 @@ class Transcripts:
         self._depth = 0
 
     def read(self, source: Source) -> Session:
-        reader, session = read_on(source, _Reader(source, self._history))
+        reader, session = read_on(source, _Reader(source, self))
         # Should it be read on, the files that this reading knows will be out of date.
-        reader.history = Transcripts()._history
+        reader.transcripts = Transcripts()
         if not self._sessions and not source.partial:
             self._sessions[at_home(source).path] = reader
         return session
 
-    def _history(self, fork: Source, reference: Json) -> tuple[list[Entry], str] | None:
+    def inherited_by(self, fork: Source, reference: Json) -> tuple[list[Entry], str] | None:
         """The history that a fork inherits and the file that it is from; None if it is not found."""
-        home, name = at_home(fork), f"{literally(as_str(reference.get('parentSessionId')))}.jsonl*"
-        found = (
-            file for folder in home.folders_above[:_DEEPEST_SUBAGENT] for file in home.matching(name, folder)
-        )
+        home = at_home(fork)
+        name = f"{literally(as_str(reference.get('parentSessionId')))}.jsonl*"
+        folders = home.folders_above[:_DEEPEST_SUBAGENT]
+        found = (file for folder in folders for file in home.matching(name, folder))
         file = next(chain(found, attached(fork, name)), None)
         if file is None or self._depth >= MAX_ANCESTORS:
             return None
@@ -92,29 +88,28 @@ class Transcripts:
             self._depth += 1
             try:
                 whole = unwrap(file.afresh())
-                parent, _ = read_on(whole, _Reader(whole, self._history))
+                self._sessions[file.path], _ = read_on(whole, _Reader(whole, self))
             except InputError:
                 return None
             finally:
                 self._depth -= 1
-            self._sessions[file.path] = parent
         parent = self._sessions[file.path]
         point = parent.links.get(reference.get("parentLastUuid"))
         return (history_at(parent.log, point.tip), str(file.path)) if point and point.tip else None
 
 
 class _Reader:
-    def __init__(self, source: Source, history: _HistoryOf) -> None:
+    def __init__(self, source: Source, transcripts: Transcripts) -> None:
         self.log = SessionLog(source)
         self.links: Links[_Placed] = Links(self.log)
         self.translator = Translator(self.log)
-        self.latest: dict[object, _Placed] = {}
-        """The last record of the main conversation, and of each subagent."""
+        self.latest: dict[str | None, _Placed] = {}
+        """The last record of each subagent by its id, and of the main conversation under None."""
         self.subagents: dict[Entry, str] = {}
         self.origin: list[str] = []
         self.asked: dict[Entry, float | None] = {}
         self.ancestors: list[str] = []
-        self.history = history
+        self.transcripts = transcripts
         self._inherited: list[Entry] = []
 
     def take(self, record: Record) -> None:
@@ -152,62 +147,63 @@ class _Reader:
             entries[:0], self._inherited = self._inherited, []
         if not key and not entries:
             return
-        speaker = (as_str(value.get("agentId")),) if value.get("isSidechain") is True else None
-        parent = self._parent(record, speaker, entries)
-        thread, point = (parent.thread, parent.point) if parent else (_Thread(bool(speaker)), _Point())
+        agent = as_str(value.get("agentId")) if value.get("isSidechain") is True else None
+        parent = self._parent(record, agent, entries) or _Placed([], _Thread(agent is not None), _Point())
+        thread, point = parent.thread, parent.point
         if any(entry.prompt for entry in entries) and value.get("type") == "user":
             if point.prompted:
                 thread = _Thread(thread.sidechain, point.before_prompt)
             point.prompted, point.before_prompt = True, thread.tip
         for entry in entries or ([] if thread.tip else [Entry(record.line)]):
-            if thread.tip is None and speaker:
-                self.subagents[entry] = f"subagent {quote(speaker[0]) or len(self.subagents) + 1}"
+            if thread.tip is None and agent is not None:
+                self.subagents[entry] = f"subagent {quote(agent) or len(self.subagents) + 1}"
             thread.tip = self.log.add(entry, thread.tip)
         reply = self.translator.replies.of(record)
         self._time(record, thread, reply, entries)
-        if reply or any(_moves_on(entry) for entry in entries):
+        if reply or any(entry.prompt or entry.change or entry.role == "tool" for entry in entries):
             point = _Point()
-        placed = self.latest[speaker] = _Placed([reply] if reply else entries, thread, point, thread.tip)
+        placed = self.latest[agent] = _Placed([reply] if reply else entries, thread, point, thread.tip)
         if key:
             self.translator.by_uuid[key] = placed.entries
         self.links.add(key, as_str(value.get("parentUuid")), record, placed)
 
     def _inherit(self, record: Record) -> None:
-        history, file = self.history(self.log.source, record.value) or (None, "")
-        self._inherited = [
-            inheritance(self.log, record, as_str(record.value.get("parentSessionId")), history)
-        ]
-        self.ancestors += filter(None, [file])
+        history, file = self.transcripts.inherited_by(self.log.source, record.value) or (None, "")
+        parent = as_str(record.value.get("parentSessionId"))
+        self._inherited = [inheritance(self.log, record, parent, history)]
+        if file:
+            self.ancestors.append(file)
         self.log.add(Entry(record.line), None)  # Roots are numbered in run ids, and this record is one.
 
-    def _parent(self, record: Record, speaker: object, entries: list[Entry]) -> _Placed | None:
+    def _parent(self, record: Record, agent: str | None, entries: list[Entry]) -> _Placed | None:
         """The record that this one continues; None when it opens a conversation."""
-        value, previous = record.value, self.latest.get(speaker)
+        value = record.value
+        previous = self.latest.get(agent)
         if key := as_str(value.get("parentUuid")):
             if self.origin[1:] == [value.get("uuid")]:
                 self.log.starts_midway = True
                 self.links.excuse(key)
                 entries.insert(0, Entry(record.line, event=_MIDWAY))
             found = self.links.parent(key, record)
-            if found and found.thread.sidechain == bool(speaker):
+            if found and found.thread.sidechain == (agent is not None):
                 return found
-            return None if found and speaker else previous and _Placed([], previous.thread, _Point())
+            if previous is None or (found and agent is not None):
+                return None
+            return _Placed([], previous.thread, _Point())
         if value.get("subtype") == "compact_boundary":
             # The logical parent may lie in a stretch that several threads share.
             logical = self.links.get(value.get("logicalParentUuid"))
             return logical if logical and logical.thread.tip in logical.entries else previous
-        opens = value.get("parentUuid", "") is None and not any(
-            entry.request or (entry.message and entry.message.role == "tool") for entry in entries
-        )
-        return None if opens else previous
+        mid_turn = any(entry.request or entry.role == "tool" for entry in entries)
+        return None if value.get("parentUuid", "") is None and not mid_turn else previous
 
     def _time(self, record: Record, thread: _Thread, reply: Entry | None, entries: list[Entry]) -> None:
         if reply and reply.request:
             asked = self.asked.setdefault(reply, thread.input_time)
-            reply.request.started = asked or moment(record.value.get("timestamp"))
-            reply.request.seconds = elapsed(asked, moment(record.value.get("timestamp")))
+            reply.request.started = asked or written_at(record)
+            reply.request.seconds = elapsed(asked, written_at(record))
         elif any(entry.message for entry in entries):
-            thread.input_time = moment(record.value.get("timestamp"))
+            thread.input_time = written_at(record)
 
     def _subagent_files(self) -> list[Source]:
         """The subagent files: all below the session's folder, and named ones wherever a release put them."""
@@ -218,8 +214,3 @@ class _Reader:
         for agent in map(literally, sorted(self.translator.agents)):
             patterns += [f"subagents/agent-{agent}.jsonl*", f"agent-{agent}.jsonl*"]
         return [file for pattern in patterns for file in home.matching(pattern)]
-
-
-def _moves_on(entry: Entry) -> bool:
-    """Whether an entry advances the conversation: a prompt, a context edit or a result."""
-    return entry.prompt or entry.change is not None or bool(entry.message and entry.message.role == "tool")

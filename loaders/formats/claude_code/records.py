@@ -12,13 +12,12 @@ from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.describing import CLEARED_RESULT
 from reverpi_tui.loaders.formats.prompts import typed_words
 from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry, Rewrite
-from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, error_ending, quote
 from reverpi_tui.loaders.source import Record
 
 INTERRUPTION = "[Request interrupted by user"
 TURN_LIMIT = "The run reached its limit of turns."
 
-_MICROCOMPACTION, _REPLACEMENT = "microcompaction", "content replacement"
 _SYNTHETIC = "<synthetic>"
 _TITLES = {"summary": "summary", "ai-title": "aiTitle", "custom-title": "customTitle"}
 _BOOKKEEPING = frozenset(
@@ -89,11 +88,10 @@ class Translator:
     def _synthetic(self, record: Record) -> Entry:
         text = content_text(record.value["message"].get("content"))
         if record.value.get("isApiErrorMessage") is not True:
-            return self._log.said(
-                record, "reply written by Claude Code, not the model", text, role="assistant"
-            )
+            title = "reply written by Claude Code, not the model"
+            return self._log.said(record, title, text, role="assistant")
         reason = as_str(record.value.get("error")) or "api_error"
-        return self._log.notice(record, "API error", text, Ending(Endpoint.ERROR, reason, text[:500]))
+        return self._log.notice(record, "API error", text, error_ending(reason, text))
 
     def _user(self, record: Record, content: object) -> list[Entry]:
         results = [block for block in dicts(content) if block.get("type") == "tool_result"]
@@ -101,9 +99,8 @@ class Translator:
             return [self._user_text(record, content_text(content))]
         entries = [entry for block in results if (entry := self._result(record, block))]
         if rest := content_text([block for block in as_list(content) if dig(block, "type") != "tool_result"]):
-            entries.append(
-                self._interruption(record, rest) or self._log.said(record, "added to results", rest)
-            )
+            added = self._interruption(record, rest) or self._log.said(record, "added to results", rest)
+            entries.append(added)
         return entries
 
     def _result(self, record: Record, block: Json) -> Entry | None:
@@ -115,10 +112,10 @@ class Translator:
         return self._log.result(record, call_id, text, block.get("is_error") is True)
 
     def _user_text(self, record: Record, text: str) -> Entry:
-        value, log = record.value, self._log
-        if value.get("isCompactSummary") is True:
+        log = self._log
+        if record.value.get("isCompactSummary") is True:
             return self._summary(record, text)
-        if value.get("isMeta") is True:
+        if record.value.get("isMeta") is True:
             return log.said(record, "added by Claude Code", text)
         local = _LOCAL_TEXT.match(text)
         if local and text.rstrip().endswith(">"):
@@ -149,22 +146,23 @@ class Translator:
         return [self._log.notice(record, quote(subtype.replace("_", " ")) or "system notice", text)]
 
     def _attachment(self, record: Record, attachment: Json) -> list[Entry]:
-        log, kind = self._log, as_str(attachment.get("type"))
+        kind = as_str(attachment.get("type"))
         if kind in _QUIET_ATTACHMENTS:
             return []
         text = next(filter(None, (content_text(attachment.get(key)) for key in _ATTACHED_TEXT)), "")
         title = f"attachment: {quote(kind)}"
         if kind == "queued_command" and attachment.get("commandMode") in (None, "prompt"):
-            return [log.prompt(record, text)]
-        entry = log.said(record, title, text) if text else log.notice(record, title)
+            return [self._log.prompt(record, text)]
+        entry = self._log.said(record, title, text) if text else self._log.notice(record, title)
         if kind == "max_turns_reached":
             entry.ending = Ending(Endpoint.CAP, kind, TURN_LIMIT)
         return [entry]
 
     def _compaction(self, record: Record, metadata: Json) -> Entry:
-        before, trigger = as_count(metadata.get("preTokens")), as_str(metadata.get("trigger"))
-        title = "compaction" + (f" at {before:,} tokens" if before else "")
-        title += f" ({quote(trigger)})" if trigger else ""
+        before = as_count(metadata.get("preTokens"))
+        title = f"compaction at {before:,} tokens" if before else "compaction"
+        if trigger := as_str(metadata.get("trigger")):
+            title += f" ({quote(trigger)})"
         entry = Entry(record.line, event=Event("compaction", title, raw=record.raw, keys=record_keys(record)))
         listed = as_dict(metadata.get("preservedMessages"))
         segment = as_dict(metadata.get("preservedSegment"))
@@ -192,7 +190,7 @@ class Translator:
         if saved := as_count(metadata.get("tokensSaved")):
             title += f", {saved:,} tokens saved"
         stand_in = log.put(CLEARED_RESULT)
-        cleared = [(log.results[key], stand_in, _MICROCOMPACTION) for key in ids if key in log.results]
+        cleared = [(log.results[key], stand_in, "microcompaction") for key in ids if key in log.results]
         gone = self._entries_of(*as_list(metadata.get("clearedAttachmentUUIDs")))
         return log.edit(record, title, [*cleared, *((entry, None, "") for entry in gone)])
 
@@ -200,7 +198,7 @@ class Translator:
         """The edit for results that were swapped for a preview to fit a budget."""
         log = self._log
         swapped: list[Rewrite] = [
-            (target, log.put(content_text(item.get("replacement"))), _REPLACEMENT)
+            (target, log.put(content_text(item.get("replacement"))), "content replacement")
             for item in dicts(record.value.get("replacements"))
             if (target := log.results.get(as_str(item.get("toolUseId"))))
         ]

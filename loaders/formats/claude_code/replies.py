@@ -22,15 +22,16 @@ class _Open:
     entry: Entry
     request: Request
     request_id: str
-    inputs: tuple[int, int] = (0, 0)
-    """How many inputs, and how many prompts, had come by its latest line."""
+    inputs: int = 0
+    prompts: int = 0
+    """How many inputs, and how many prompts among them, had come by its latest line."""
 
 
 class Replies:
     def __init__(self, log: SessionLog) -> None:
         self._log = log
         self._by_id: dict[str, _Open] = {}
-        self._inputs = (0, 0)
+        self._inputs = self._prompts = 0
 
     def of(self, record: Record) -> Entry | None:
         """The entry of the reply that an already added record is a line of."""
@@ -38,7 +39,8 @@ class Replies:
         return found.entry if found else None
 
     def note_input(self, *, prompt: bool) -> None:
-        self._inputs = (self._inputs[0] + 1, self._inputs[1] + prompt)
+        self._inputs += 1
+        self._prompts += prompt
 
     def add_line(self, record: Record, message: Json) -> list[Entry]:
         """Add a line to its reply. Returns the entry if the reply is new, and none for a further line."""
@@ -51,7 +53,8 @@ class Replies:
             entry, request = self._log.reply(record, as_str(message.get("model")), *record_keys(record))
             reply = self._by_id[name] = _Open(entry, request, request_id)
             new = [entry]
-        request, reply.inputs = reply.request, self._inputs
+        reply.inputs, reply.prompts = self._inputs, self._prompts
+        request = reply.request
         # Only the provider's own ids are unique, and only its replies have a request id.
         if request_id and usage and (key := f"{name}:{usage.input}") not in request.keys:
             request.keys += (key,)
@@ -75,7 +78,7 @@ class Replies:
             return False
         if usage and reply.request.usage:
             return usage.input != reply.request.usage.input
-        return reply.inputs[1] != self._inputs[1]
+        return reply.prompts != self._prompts
 
     def _add_blocks(self, request: Request, content: object) -> None:
         log = self._log
@@ -89,17 +92,19 @@ class Replies:
             elif is_hosted_call(block):
                 log.calls[call_id] = (request, log.hosted_call(request, call_id, name, block.get("input")))
             elif outcome := hosted_result(block):
+                text, failed = outcome
                 # After a pause of the turn, the result is in the next reply.
                 if call := log.call_with(as_str(block.get("tool_use_id"))):
-                    call.result = ToolResult(log.put(outcome[0]), outcome[1])
+                    call.result = ToolResult(log.put(text), failed)
                 else:
-                    log.extend(request, outcome[0])
+                    log.extend(request, text)
 
     def _billed_apart(self, record: Record, request: Request, message: Json) -> list[Event]:
         events = []
         for number, spender, named, usage in billed_apart(message.get("usage")):
             model = named or as_str(record.value.get("advisorModel"))
-            title = f"{spender}{model and f' ({quote(model)})'} used {usage.total:,} tokens in this reply"
+            who = f"{spender} ({quote(model)})" if model else spender
+            title = f"{who} used {usage.total:,} tokens in this reply"
             keys = tuple(f"{key}:{number}" for key in request.keys)
             events.append(Event("notice", title, raw=record.raw, usage=usage, keys=keys, model=model))
         return events

@@ -6,8 +6,8 @@ from reverpi_tui.loaders.formats.claude_code.records import INTERRUPTION, Transl
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.messages.streamed import StreamedMessage
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
-from reverpi_tui.loaders.formats.session_log.log import SessionLog
-from reverpi_tui.loaders.reading.times import elapsed, moment
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, written_at
+from reverpi_tui.loaders.reading.times import elapsed
 from reverpi_tui.loaders.source import Record, Source
 
 _SUMMARY_START = "This session is being continued"
@@ -81,7 +81,7 @@ class StreamAgent:
     def finish(self) -> None:
         """Close the last reply; mark it interrupted unless it has an ending or says that it is complete."""
         self.close_reply()
-        last = next((e for e in reversed(self.log.entries) if e.request or e.ending or e.prompt), None)
+        last = next((entry for entry in reversed(self.log.entries) if entry.decides_ending), None)
         reply = last.request.reply if last and last.request else None
         if last and reply and reply.stop != "end_turn" and not last.ending:
             last.ending = Ending(Endpoint.INTERRUPTED, "no_result", "The stream ends without a result.")
@@ -90,18 +90,18 @@ class StreamAgent:
         """Add a line's entries to the log, and return the request that the line belongs to."""
         record = record._replace(value=record.value | self._respelled(record.value))
         entries = [self.log.append(entry) for entry in self._translator.entries(record)]
-        reply, time = self._translator.replies.of(record), moment(record.value.get("timestamp"))
+        reply = self._translator.replies.of(record)
         if key := as_str(record.value.get("uuid")):
             self._translator.by_uuid[key] = [reply] if reply else entries
         if reply is None or reply.request is None:
             if any(entry.message for entry in entries):
-                self._input_time = time
+                self._input_time = written_at(record)
             return None
         if reply in entries:
             self.requests.append(reply.request)
             self.in_turn, self._compacted = True, False
             reply.request.started, self._input_time = self._input_time, None
-        reply.request.seconds = elapsed(reply.request.started, time)
+        reply.request.seconds = elapsed(reply.request.started, written_at(record))
         return reply.request
 
     def _respelled(self, value: Json) -> Json:

@@ -1,16 +1,20 @@
-"""Sorts the lines of a stream by session and by agent."""
+"""Sorts the lines of a stream by session and by agent, and closes each turn with its `result` line."""
 
 from collections.abc import Iterable, Iterator
 
-from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Ending, Endpoint
-from reverpi_tui.forensics.shapes import as_str, dicts, dig
+from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Ending, Endpoint, Event, Request
+from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, dicts, dig
+from reverpi_tui.forensics.totals import tally
+from reverpi_tui.forensics.usage import Usage, sum_usage
 from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.formats.claude_code.records import TURN_LIMIT
+from reverpi_tui.loaders.formats.claude_code.replies import LIMITS, record_keys
 from reverpi_tui.loaders.formats.claude_stream.agents import StreamAgent
-from reverpi_tui.loaders.formats.claude_stream.results import ResultTotals, ending_of
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
-from reverpi_tui.loaders.formats.session_log.log import quote
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, error_ending, quote
 from reverpi_tui.loaders.formats.session_log.runs import Session
+from reverpi_tui.loaders.formats.session_log.streams import covers
 from reverpi_tui.loaders.source import Record, Source
 
 _SETTINGS = {
@@ -20,19 +24,13 @@ _SETTINGS = {
     "permissionMode": "permission mode",
 }
 _PROGRESS = frozenset(
-    {
-        "rate_limit_event",
-        "tool_progress",
-        "tool_use_summary",
-        "auth_status",
-        "keep_alive",
-        "prompt_suggestion",
-    }
-    | {"control_request", "control_response", "control_cancel_request"}
+    {"rate_limit_event", "tool_progress", "tool_use_summary", "auth_status", "keep_alive"}
+    | {"prompt_suggestion", "control_request", "control_response", "control_cancel_request"}
 )
 _SYSTEM_PROGRESS = ("thinking_tokens", "task_", "hook_", "status", "session_state_changed", "files_persisted")
 _LACKING = "a stream lacks the system prompt and, unless it is replayed, the prompt"
 _TASK_ENDS = {"completed": Endpoint.ANSWERED, "failed": Endpoint.ERROR, "stopped": Endpoint.INTERRUPTED}
+_LIMITS = LIMITS | {"error_max_turns": TURN_LIMIT, "error_max_budget_usd": "The cost limit was reached."}
 
 
 def read_sessions(source: Source, records: Iterable[Record]) -> list[Session]:
@@ -67,7 +65,7 @@ class _Reader:
         self._agents = {"": self._main}
         """The agents, keyed by the id of the call that started each; "" is the main agent."""
         self._billed_until: dict[StreamAgent, int] = {}
-        self._bill = ResultTotals(self._main.log)
+        self._totals = ResultTotals(self._main.log)
         self._main.log.set("session", session)
         self._main.log.append(self._main.log.notice(first, _LACKING))
 
@@ -81,7 +79,7 @@ class _Reader:
                 self._main.log.set(name, value.get(field))
         elif (kind, subtype) == ("system", "task_notification"):
             if endpoint := _TASK_ENDS.get(status := as_str(value.get("status"))):
-                self._end_subagent(record, value.get("tool_use_id"), Ending(endpoint, status))
+                self._end_subagent(record, as_str(value.get("tool_use_id")), Ending(endpoint, status))
         else:
             agent = self._agent(record)
             agent.log.set("started", value.get("timestamp"))
@@ -108,55 +106,114 @@ class _Reader:
         for block in dicts(dig(record.value, "message", "content")):
             if (call := as_str(block.get("tool_use_id"))) and self._agents.get(call, caller) is not caller:
                 text = content_text(block.get("content"))
-                ending = (
-                    Ending(Endpoint.ERROR, "error", text[:500])
-                    if block.get("is_error") is True
-                    else Ending(Endpoint.ANSWERED, "returned", answer=self._main.log.put(text))
-                )
+                if block.get("is_error") is True:
+                    ending = error_ending("error", text)
+                else:
+                    ending = Ending(Endpoint.ANSWERED, "returned", answer=self._main.log.put(text))
                 self._end_subagent(record, call, ending)
 
-    def _end_subagent(self, record: Record, call: object, ending: Ending) -> None:
-        if as_str(call) and (agent := self._agents.get(as_str(call))):
+    def _end_subagent(self, record: Record, call: str, ending: Ending) -> None:
+        if call and (agent := self._agents.get(call)):
             agent.end(Entry(record.line, ending=ending))
 
     def _result(self, record: Record) -> None:
         self._main.close_reply()
         for agent in self._agents.values():
-            self._bill.unbilled += agent.requests[self._billed_until.get(agent, 0) :]
+            self._totals.unbilled += agent.requests[self._billed_until.get(agent, 0) :]
             self._billed_until[agent] = len(agent.requests)
         ending = ending_of(self._main.log, record.value)
-        self._main.end(Entry(record.line, event=self._bill.settle(record), ending=ending))
+        self._main.end(Entry(record.line, event=self._totals.settle(record), ending=ending))
 
     def sessions(self) -> Iterator[Session]:
-        self._main.log.set_cost(self._bill.cost)
+        self._main.log.set_cost(self._totals.cost)
         for call, agent in self._agents.items():
             agent.finish()
             label = f"subagent {quote(call)}" if call else agent.log.label("")
             if agent.requests or not call:
-                self._own_up_to_stubs(agent, label)
+                self._mark_lower_bounds(agent, label)
                 yield Session(agent.log, [*self._origin, call], label)
 
-    def _own_up_to_stubs(self, agent: StreamAgent, label: str) -> None:
+    def _mark_lower_bounds(self, agent: StreamAgent, label: str) -> None:
         """Mark output tokens as a lower bound, and warn, where a reply has no stop reason.
 
         Such a line was written before the reply's output was counted.
         """
-        stubs = [
-            request
-            for request in agent.requests
-            if request.usage and request.reply and not request.reply.stop and request not in self._bill.exact
-        ]
+        unstopped = (request for request in agent.requests if request.reply and not request.reply.stop)
+        stubs = [request for request in unstopped if request.usage and request not in self._totals.exact]
         if not stubs:
             return
         for request in stubs:
             request.usage_is_floor = True
-        bound = (
-            f"a lower bound in {len(stubs)} of {counted(len(agent.requests), 'request')}, and so in the arm"
-        )
-        totals = (
-            "the file's totals have the true sum, from its result"
-            if self._bill.billed.issuperset(stubs)
-            else "no result has the true sum, so the file's totals are a lower bound too"
-        )
+        share = f"{len(stubs)} of {counted(len(agent.requests), 'request')}"
+        bound = f"a lower bound in {share}, and so in the arm"
+        if self._totals.billed.issuperset(stubs):
+            totals = "the file's totals have the true sum, from its result"
+        else:
+            totals = "no result has the true sum, so the file's totals are a lower bound too"
         agent.log.set("output tokens", bound)
         self._source.warn(f"{label}: output tokens are {bound}; {totals}", check="lower_bound")
+
+
+def ending_of(log: SessionLog, result: Json) -> Ending:
+    """The ending that a `result` line reports.
+
+    A limit may come with `is_error` false, and an API error with the subtype `success`.
+    """
+    subtype, reason = as_str(result.get("subtype")), as_str(result.get("terminal_reason"))
+    text = content_text(result.get("result") or result.get("structured_output") or result.get("errors"))
+    for limit in (subtype, as_str(result.get("stop_reason"))):
+        if limit in _LIMITS:
+            return Ending(Endpoint.CAP, limit, _LIMITS[limit])
+    if reason.startswith("aborted"):
+        return Ending(Endpoint.INTERRUPTED, quote(reason), "The turn was aborted.")
+    if subtype.startswith("error") or result.get("is_error") is True:
+        return error_ending(quote(subtype) if subtype.startswith("error") else "error", text)
+    return log.answered(quote(subtype), text)
+
+
+class ResultTotals:
+    """Reconciles the requests' usage with the totals on `result` lines.
+
+    `modelUsage` and the cost run on from result to result, until a new process starts them again.
+    """
+
+    def __init__(self, log: SessionLog) -> None:
+        self._log = log
+        self.unbilled: list[Request] = []
+        """The requests since the last result, those of subagents too."""
+        self.exact: set[Request] = set()
+        """The requests whose output counts add up to a result's."""
+        self.billed: set[Request] = set()
+        self.cost = 0.0
+        self._running = Usage()
+        self._running_cost = 0.0
+
+    def settle(self, record: Record) -> Event | None:
+        """Account for a result, and return an event with any tokens that it has and the lines lack."""
+        requests, self.unbilled = self.unbilled, []
+        events = [event for request in requests for event in request.events]
+        listed = tally(requests, events).usage or Usage()
+        spent = self._spent(record, listed)
+        if spent is None or not covers(spent, listed):
+            return None
+        self.billed.update(requests)
+        rest = spent - listed
+        if not rest.output:
+            self.exact.update(requests)
+        if not rest.total:
+            return None
+        tokens = f"{rest.input:,} input and {rest.output:,} output tokens"
+        title = f"the result reports {tokens} that no reply shows"
+        return Event("notice", title, raw=record.raw, usage=rest, keys=record_keys(record))
+
+    def _spent(self, record: Record, listed: Usage) -> Usage | None:
+        by_model = as_dict(record.value.get("modelUsage"))
+        total = sum_usage(self._log.usage(record, counts) for counts in by_model.values())
+        cost = as_number(record.value.get("total_cost_usd")) or self._running_cost
+        runs_on = covers(total, self._running + listed) if total else True
+        self.cost += cost - self._running_cost if runs_on and cost >= self._running_cost else cost
+        self._running_cost = cost
+        if total is None:  # `usage` is the turn's own, and the main agent's alone.
+            return self._log.usage(record, record.value.get("usage"))
+        before, self._running = self._running, total
+        return total - before if runs_on else total

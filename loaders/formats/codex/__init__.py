@@ -6,19 +6,15 @@ from reverpi_tui.loaders.formats.session_log.runs import read_with_subagents
 from reverpi_tui.loaders.source import Source
 
 NAME = "codex"
+_MARKS = ("session_meta", "response_item", "turn_context", "event_msg")
 
 
 def sniff(source: Source) -> bool:
     records = source.first_records[:20]
-    return any(
-        record.get("type") in ("session_meta", "response_item", "turn_context", "event_msg")
-        and isinstance(record.get("payload"), dict)
-        for record in records
-    ) or (
-        bool(records)
-        and is_bare_header(records[0])
-        and any("record_type" in record or record.get("type") == "message" for record in records)
-    )
+    if any(record.get("type") in _MARKS and isinstance(record.get("payload"), dict) for record in records):
+        return True
+    bare_items = any("record_type" in record or record.get("type") == "message" for record in records)
+    return bare_items and is_bare_header(records[0])
 
 
 def load(source: Source) -> Recording:

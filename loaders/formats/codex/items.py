@@ -84,4 +84,4 @@ def _roll_back(turns: int, conversation: Conversation) -> None:
     sent = conversation.sent
     starts = [index for index, entry in enumerate(sent) if entry.prompt]
     if starts and turns:
-        conversation.keep(sent[: starts[-turns:][0]])
+        conversation.keep(sent[: min(starts[-turns:])])

@@ -1,5 +1,6 @@
 """Works out whether a call's output is a failure, which has no flag, and how much of it was sent."""
 
+import math
 import re
 
 from reverpi_tui.forensics.hashing import utf8_size
@@ -21,7 +22,6 @@ _FAILURE = regex(
 )
 _SCRIPT_FAILED = "Script failed"
 _BYTES_PER_TOKEN = 4
-_CUT_BY_CODEX = "cut by Codex"
 
 
 class Outputs:
@@ -38,15 +38,16 @@ class Outputs:
             self._reported[as_str(call_id)] = failure
 
     def entry(self, record: Record, item: Json) -> Entry:
-        log, call_id, text = self._log, items.call_id(item), items.output_text(item)
+        call_id, text = items.call_id(item), items.output_text(item)
         reported = self._reported.pop(call_id, None)
         if _ends_script(text):
-            commands = [key for key in self._reported if key not in log.calls]
-            reported = True in [self._reported.pop(key) for key in commands]
-        entry = log.result(record, call_id, text, failed(text, reported))
+            commands = [key for key in self._reported if key not in self._log.calls]
+            failures = [self._reported.pop(key) for key in commands]
+            reported = any(failures)
+        entry = self._log.result(record, call_id, text, failed(text, reported))
         limit = as_count(dig(record.value, "metadata", "fallback_token_limit_override"))
         if limit and (sent := _as_sent(item, limit)) != text:
-            entry.message = entry.rewritten(log.put(sent), _CUT_BY_CODEX)
+            entry.message = entry.rewritten(self._log.put(sent), "cut by Codex")
         return entry
 
 
@@ -79,7 +80,7 @@ def _without_middle(text: str, budget: int) -> str:
 
 
 def _tokens(size: int) -> int:
-    return -(-size // _BYTES_PER_TOKEN)
+    return math.ceil(size / _BYTES_PER_TOKEN)
 
 
 def _reported_failure(event: Json) -> bool | None:
@@ -103,8 +104,7 @@ def failed(text: str, reported: bool | None) -> bool | None:
     if _ends_script(text):
         return bool(reported) or text.startswith(_SCRIPT_FAILED)
     if header := _HEADER_END.search(text):
-        found = _EXIT_CODE.findall(text, 0, header.start())
-        if found:
+        if found := _EXIT_CODE.findall(text, 0, header.start()):
             return int(found[-1]) != 0
         if "Process running" in text[: header.start()]:
             return None  # Its exit code comes with a later call, and counts there.

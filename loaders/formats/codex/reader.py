@@ -10,17 +10,16 @@ from reverpi_tui.forensics.usage import Cache, service_of
 from reverpi_tui.loaders.containers import unwrap
 from reverpi_tui.loaders.formats.codex import items
 from reverpi_tui.loaders.formats.codex.outputs import Outputs
-from reverpi_tui.loaders.formats.codex.requests import Requests
+from reverpi_tui.loaders.formats.codex.requests import Meter, Requests
 from reverpi_tui.loaders.formats.codex.rollouts import rollouts_of
-from reverpi_tui.loaders.formats.codex.tokens import Meter
 from reverpi_tui.loaders.formats.content import content_text, item_reasoning
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.forks import MAX_ANCESTORS, history_at, inheritance
-from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote, with_cost
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, error_ending, quote, with_cost, written_at
 from reverpi_tui.loaders.formats.session_log.resuming import read_on
 from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.reading.parsing import parse_or_none
-from reverpi_tui.loaders.reading.times import elapsed, moment
+from reverpi_tui.loaders.reading.times import elapsed
 from reverpi_tui.loaders.source import Record, Source
 
 _ENVELOPES = frozenset({"session_meta", "turn_context", "response_item", "event_msg", "compacted"})
@@ -69,6 +68,7 @@ class _Reader:
         self.meter = Meter(self.log)
         self.requests = Requests(self.log)
         self.instructions: list[Entry] = []
+        """The entry of the header's system prompt, if it has one."""
         self.origin: list[str] = []
         self.label = ""
         self.opened_at: float | None = None
@@ -79,7 +79,7 @@ class _Reader:
 
     def close(self) -> Session:
         if self.meter.in_use:  # A request that was cut off before its usage is a step, but is not counted.
-            for request in (entry.request for entry in self.log.entries if entry.request):
+            for request in self.log.requests:
                 request.weight = int(request in self.requests.paid)
         files = [file for thread in sorted(self.spawned) for file in rollouts_of(self.log.source, thread)[:1]]
         label = self.label or "session"
@@ -107,9 +107,8 @@ class _Reader:
         inherited = self._history(base)
         own = [entry.message.body for entry in self.instructions if entry.message]
         if inherited and own:
-            inherited = [
-                e for e in inherited if e.message and e.message.role != "system" and e.message.body not in own
-            ]
+            spoken = (entry for entry in inherited if entry.role != "system")
+            inherited = [entry for entry in spoken if entry.message and entry.message.body not in own]
         self.log.append(inheritance(self.log, record, as_str(base.get("thread_id")), inherited))
 
     def take(self, record: Record) -> None:
@@ -123,7 +122,8 @@ class _Reader:
             case "session_meta":
                 self._meta(record, payload)
             case "response_item" | "event_msg" | "token_usage_record" if self._is_handed_on(value):
-                self._handed_on(record, kind, payload)
+                if kind == "response_item":
+                    self._handed_on(record, payload)
             case "turn_context":
                 self._turn_context(record, payload)
             case "response_item":
@@ -145,10 +145,10 @@ class _Reader:
         """Whether a record is only context that a subagent was handed by its parent."""
         return (as_count(value.get("ordinal")) or self.own_from) < self.own_from
 
-    def _handed_on(self, record: Record, kind: str, item: Json) -> None:
-        if kind == "response_item" and item.get("type") == "message" and item.get("role") != "assistant":
+    def _handed_on(self, record: Record, item: Json) -> None:
+        if item.get("type") == "message" and item.get("role") != "assistant":
             self._item(record, item)
-        elif kind == "response_item" and (message := items.message_of(self.log, item, "")):
+        elif message := items.message_of(self.log, item, ""):
             self._input(record, Entry(record.line, message))
 
     def _compact(self, record: Record, payload: Json) -> None:
@@ -159,14 +159,15 @@ class _Reader:
         entry = items.compaction(self.log, record, payload, self.instructions)
         # A fork's replay has new times, but keeps the ids of the turns.
         turn = self.turn.id if _TIME_ORDERED.match(self.turn.id) else f"{self.origin[0]}:{record.line}"
-        entry.event = entry.event and replace(entry.event, keys=(f"{turn}:{self.turn.compactions}",))
-        if entry.event and writer:
+        if entry.event:
+            event = with_cost(entry.event, writer.usage if writer else None)
             weight = int(writer in self.requests.paid)
-            entry.event = replace(with_cost(entry.event, writer.usage), weight=weight)
+            entry.event = replace(event, keys=(f"{turn}:{self.turn.compactions}",), weight=weight)
         self._input(record, entry)
 
     def _meta(self, record: Record, meta: Json) -> None:
-        log, session = self.log, as_str(meta.get("id"))
+        log = self.log
+        session = as_str(meta.get("id"))
         if self.label:
             if session != self.origin[0] and not self.requests.latest:
                 self.log.replaying = True
@@ -176,9 +177,8 @@ class _Reader:
         self.requests.session = session
         self.own_from = as_count(meta.get("subagent_history_start_ordinal")) or 0
         subagent = dig(meta, "source", "subagent")
-        name = as_str(
-            meta.get("agent_nickname") or dig(subagent, "thread_spawn", "agent_nickname") or subagent
-        )
+        spawn = as_dict(dig(subagent, "thread_spawn"))
+        name = as_str(meta.get("agent_nickname") or spawn.get("agent_nickname") or subagent)
         self.label = quote(f"{'subagent' if subagent else 'session'} {name or session[:13]}".strip())
         log.set("session", session)
         log.set("Codex version", meta.get("cli_version"))
@@ -189,7 +189,7 @@ class _Reader:
         log.set("provider", meta.get("model_provider"))
         self._serve(meta)
         log.set("forked from", meta.get("forked_from_id"))
-        log.set("parent", meta.get("parent_thread_id") or dig(subagent, "thread_spawn", "parent_thread_id"))
+        log.set("parent", meta.get("parent_thread_id") or spawn.get("parent_thread_id"))
         if text := content_text(meta.get("base_instructions") or meta.get("instructions")):
             self.instructions = [self.log.append(log.said(record, "system prompt", text, role="system"))]
         else:
@@ -197,7 +197,7 @@ class _Reader:
         if base := as_dict(meta.get("history_base")):
             self._inherit(record, base)
         self.log.replaying = bool(meta.get("forked_from_id")) and not base
-        self.opened_at = moment(record.value.get("timestamp"))
+        self.opened_at = written_at(record)
 
     def _start_turn(self, record: Record, payload: Json) -> None:
         """Decide whether a fork is still replaying its parent at this turn.
@@ -210,7 +210,7 @@ class _Reader:
         if _TIME_ORDERED.match(turn) and _TIME_ORDERED.match(session):
             self.log.replaying = turn[:13] < session[:13]
         else:  # Without such ids, the replay is what was written in one go with the header.
-            age = elapsed(self.opened_at, moment(record.value.get("timestamp")))
+            age = elapsed(self.opened_at, written_at(record))
             self.log.replaying = age is not None and age < _REPLAY_SECONDS
 
     def _turn_context(self, record: Record, payload: Json) -> None:
@@ -229,7 +229,7 @@ class _Reader:
             self.log.set("sandbox", dig(payload, "sandbox_policy", "type"))
 
     def _item(self, record: Record, item: Json) -> None:
-        log, kind = self.log, as_str(item.get("type"))
+        kind = as_str(item.get("type"))
         if kind in items.OUTPUTS:
             self._output(record, item)
         elif kind == "message" and item.get("role") != "assistant":
@@ -241,43 +241,42 @@ class _Reader:
         elif kind == "agent_message":
             self._input(record, self._from_agent(record, item))
         elif kind == "additional_tools":
-            self.log.append(log.notice(record, "tools declared", content_text(item.get("tools"))))
+            self.log.append(self.log.notice(record, "tools declared", content_text(item.get("tools"))))
         elif kind == "tool_search_output":
-            self._input(record, log.said(record, "tools found", content_text(item.get("tools"))))
+            self._input(record, self.log.said(record, "tools found", content_text(item.get("tools"))))
         elif kind in items.OPAQUE_SUMMARIES:
-            self._input(record, log.said(record, SUMMARY, items.UNREADABLE, change=SUMMARY))
+            self._input(record, self.log.said(record, SUMMARY, items.UNREADABLE, change=SUMMARY))
         elif kind not in _BOOKKEEPING:
-            self.log.append(log.unknown(record, kind))
+            self.log.append(self.log.unknown(record, kind))
 
     def _restates_instructions(self, item: Json, text: str) -> bool:
         """Whether an item repeats the header's instructions; if its text differs, it replaces them.
 
         Newer releases write the instructions again, as the item that is sent in their place.
         """
+        if not self.instructions:
+            return False
+        [entry] = self.instructions
         kinds = as_list(dig(item, "internal_chat_message_metadata_passthrough", "content_item_kinds"))
-        for entry in self.instructions:
-            same = entry.message is not None and entry.message.body.text == text
-            if entry.event and not same and "model.base_instructions" in kinds and not self.requests.latest:
-                entry.message = Message("system", self.log.put(text))
-                entry.event, same = replace(entry.event, body=entry.message.body), True
-            return same and item.get("role") != "user"
-        return False
+        if entry.event and "model.base_instructions" in kinds and not self.requests.latest:
+            entry.message = Message("system", self.log.put(text))
+            entry.event = replace(entry.event, body=entry.message.body)
+        return entry.message is not None and entry.message.body.text == text and item.get("role") != "user"
 
     def _from_model(self, record: Record, kind: str, item: Json) -> None:
-        log, joins = self.log, kind in items.CALLS and self.meter.in_use
-        request = self.requests.for_item(record, may_follow_results=joins)
+        request = self.requests.for_item(record, may_follow_results=kind in items.CALLS and self.meter.in_use)
         self.turn.failed = False
         if kind in items.CALLS:
-            log.call(request, *items.call_parts(item))
+            self.log.call(request, *items.call_parts(item))
             if len(call_id := items.call_id(item)) >= _RANDOM_ID_LENGTH:
                 request.keys += (call_id,)
         elif kind in items.HOSTED:
             arguments = item.get("action") or item.get("arguments") or item.get("revised_prompt")
-            log.hosted_call(request, items.call_id(item), kind.removesuffix("_call"), arguments)
+            self.log.hosted_call(request, items.call_id(item), kind.removesuffix("_call"), arguments)
         elif kind == "reasoning":
-            log.extend(request, reasoning=item_reasoning(item))
+            self.log.extend(request, reasoning=item_reasoning(item))
         else:
-            log.extend(request, content_text(item.get("content")))
+            self.log.extend(request, content_text(item.get("content")))
 
     def _output(self, record: Record, item: Json) -> None:
         entry = self.log.append(self.outputs.entry(record, item))
@@ -310,9 +309,11 @@ class _Reader:
 
     def _typed(self, text: str) -> None:
         """Note text that the human typed, so that its item is a prompt even if it looks injected."""
-        self.turn.typed, entry = text, self.turn.last_user_item
+        self.turn.typed = text
+        entry = self.turn.last_user_item
         if entry and entry.event and entry.event.body.text == text:
-            entry.prompt, entry.event = True, replace(entry.event, kind="user", title="user prompt")
+            entry.prompt = True
+            entry.event = replace(entry.event, kind="user", title="user prompt")
 
     def _event(self, record: Record, event: Json) -> None:
         if thread := event.get("new_thread_id") or dig(event, "item", "agent_thread_id"):
@@ -359,7 +360,7 @@ class _Reader:
     def _end_turn(self, record: Record, kind: str, event: Json) -> None:
         if error := event if kind == "error" else as_dict(event.get("error")):
             message, reason = as_str(error.get("message")), as_str(error.get("codex_error_info")) or "error"
-            self._fail(record, "error", message, Ending(Endpoint.ERROR, reason, message[:500]))
+            self._fail(record, "error", message, error_ending(reason, message))
         elif kind == "turn_aborted":
             reason = quote(as_str(event.get("reason")) or "aborted")
             ending = Ending(Endpoint.INTERRUPTED, reason, "The turn was aborted.")

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import Ending, Endpoint, Request
+from reverpi_tui.forensics.model import Request
 from reverpi_tui.forensics.shapes import Json, as_dict, as_str, dicts, dig
 from reverpi_tui.forensics.usage import Cache, Usage, sum_usage
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.session_log.branches import MID_TURN
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
-from reverpi_tui.loaders.formats.session_log.log import SessionLog
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, error_ending
 from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.formats.session_log.streams import covers
 from reverpi_tui.loaders.source import Record, Source
@@ -82,7 +82,7 @@ class Turns:
                 self._end(Entry(record.line, ending=self.log.answered(kind, self._answer)))
             case "turn.failed" | "error":  # Codex may retry after an error, and then more follows.
                 message = as_str(dig(value, "error", "message") or value.get("message"))
-                ending = Ending(Endpoint.ERROR, kind, message[:500])
+                ending = error_ending(kind, message)
                 self._end(self.log.notice(record, kind.replace(".", " "), message, ending))
             case _ if not kind.endswith(".delta"):
                 self.log.append(self.log.unknown(record, kind))
@@ -95,7 +95,9 @@ class Turns:
         """Add a turn's usage. The counts are the thread's running total, unless they have started again."""
         if total := self.log.usage(record, counts, Cache.WITHIN_INPUT):
             spent = total - self._running if covers(total, self._running) else total
-            self.usage, self._running, self._unpaid = sum_usage([self.usage, spent]), total, False
+            self.usage = sum_usage([self.usage, spent])
+            self._running = total
+            self._unpaid = False
 
     def _item(self, record: Record, item: Json, *, done: bool) -> None:
         kind, name = _kind_of(item), as_str(item.get("id"))
@@ -128,9 +130,12 @@ class Turns:
         """
         if self._open and (self._spoken or any(not call.hosted for call in self._open.calls)):
             self._open = None
-        self.log.extend(self._request(record, text), text if aloud else "", "" if aloud else text)
+        request = self._request(record, text)
         if aloud:
+            self.log.extend(request, text)
             self._answer, self._spoken = text, True
+        else:
+            self.log.extend(request, reasoning=text)
 
     def _todo_list(self, record: Record, item: Json) -> None:
         steps = dicts(item.get("items"))
@@ -148,7 +153,8 @@ class Turns:
         keys = [f"{self._name}:{self._opening}:{self._requests}"] if self._name else []
         entry, self._open = self.log.reply(record, "", *keys)
         self._open.weight = None
-        self._unfinished, self._unpaid, self._spoken = self.log.append(entry), True, False
+        self._unfinished = self.log.append(entry)
+        self._unpaid, self._spoken = True, False
         return self._open
 
 

@@ -7,7 +7,7 @@ from reverpi_tui.forensics.usage import Cache
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.content import content_text, media_placeholder
 from reverpi_tui.loaders.formats.session_log.conversation import Entry, Rewrite
-from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, error_ending, quote, written_at
 from reverpi_tui.loaders.reading.times import elapsed, moment
 from reverpi_tui.loaders.source import Record
 
@@ -47,7 +47,8 @@ class Messages:
     def write(self, key: str, record: Record, *, may_be_copy: bool = False) -> None:
         message = record.value
         if key not in self.entries:
-            self.entries[key] = (may_be_copy and self._original(message)) or self._new(key, record)
+            original = self._original(message) if may_be_copy else None
+            self.entries[key] = original or self._new(key, record)
         entries = self.entries[key]
         if entries and entries[0].request:
             self._update_reply(entries, entries[0].request, record)
@@ -74,10 +75,10 @@ class Messages:
         return self._by_text.pop((as_str(message.get("type")), text), None) if text else None
 
     def _new(self, key: str, record: Record) -> list[Entry]:
-        log, message = self.log, record.value
-        kind, text = as_str(message.get("type")), _text_of(message.get("content"))
-        time = moment(message.get("timestamp"))
-        if is_reply(message):
+        log = self.log
+        kind, text = as_str(record.value.get("type")), _text_of(record.value.get("content"))
+        time = written_at(record)
+        if is_reply(record.value):
             entry, request = log.reply(record, "", f"{key}:{time}")
             request.started, request.seconds = self._input_time or time, elapsed(self._input_time, time)
             self._input_time = None
@@ -91,7 +92,7 @@ class Messages:
         elif kind in ("info", "warning", "error"):
             entry = log.notice(record, kind, text)
             if kind == "error" and text.startswith("[API Error"):
-                entry.ending = Ending(Endpoint.ERROR, "api_error", text[:500])
+                entry.ending = error_ending("api_error", text)
         else:
             entry = log.unknown(record, kind)
         entries = self._by_text[kind, log.put(text)] = [self.log.append(entry)]
@@ -101,27 +102,26 @@ class Messages:
         if text.lstrip().startswith((_SNAPSHOT, "<scratchpad>")) and _SNAPSHOT in text:
             self.summary = self.log.put(text)
             return Entry(record.line, Message("user", self.summary, change=SUMMARY))
-        if text.startswith(_ADDED_BY_THE_CLIENT) or _parts_of(
-            record.value.get("content"), "functionResponse"
-        ):
+        responses = _parts_of(record.value.get("content"), "functionResponse")
+        if responses or text.startswith(_ADDED_BY_THE_CLIENT):
             return self.log.said(record, "added by Gemini CLI", text)
         return self.log.prompt(record, text)
 
     def _update_reply(self, entries: list[Entry], request: Request, record: Record) -> None:
-        log, message = self.log, record.value
+        message = record.value
         if is_reply(message) and request.reply:
             request.model = as_str(message.get("model")) or request.model
-            request.reply.text = log.put(_text_of(message.get("content"))) or request.reply.text
-            request.reply.reasoning = log.put(_thoughts_of(message)) or request.reply.reasoning
+            request.reply.text = self.log.put(_text_of(message.get("content"))) or request.reply.text
+            request.reply.reasoning = self.log.put(_thoughts_of(message)) or request.reply.reasoning
             if request.raw[-1] is not record.raw:
                 request.raw.append(record.raw)
-        request.usage = log.usage(record, message.get("tokens"), Cache.WITHIN_INPUT) or request.usage
-        for number, call in enumerate(dicts(message.get("toolCalls"))):
-            call_id = as_str(call.get("id")) or f"call {number + 1}"
+        request.usage = self.log.usage(record, message.get("tokens"), Cache.WITHIN_INPUT) or request.usage
+        for number, call in enumerate(dicts(message.get("toolCalls")), 1):
+            call_id = as_str(call.get("id")) or f"call {number}"
             if all(known.id != call_id for known in request.calls):
                 if "name" not in call:
                     continue
-                log.call(request, call_id, as_str(call["name"]), call.get("args"))
+                self.log.call(request, call_id, as_str(call["name"]), call.get("args"))
                 self._by_call[call_id] = entries
             self._finish_call(entries, call_id, record, call)
 

@@ -46,6 +46,7 @@ class _Reader:
         self._waiting: list[Record] = []
         """Messages since the last reply. If a removal follows, they are what a compression wrote."""
         self._settled_early = False
+        """Whether the end of a followed file flushed messages that a `$patch` may yet show to be copies."""
 
     def take(self, record: Record) -> None:
         value = record.value
@@ -69,11 +70,16 @@ class _Reader:
         self._settled_early = early
 
     def close(self) -> Session:
-        session, home = self.log.settings.get("session", ""), at_home(self.log.source)
-        files = home.matching(f"{literally(session)}/*.json*") if session.strip("./") else []
-        origin = [session, self.log.settings.get("started", "")]
-        label, calls = quote(f"{self.kind} {session[:8]}"), self._messages.starting_calls
-        return Session(self.log, origin, label, {}, files, starting_calls=calls, known_as=[session])
+        session = self.log.settings.get("session", "")
+        home = at_home(self.log.source)
+        return Session(
+            self.log,
+            origin=[session, self.log.settings.get("started", "")],
+            label=quote(f"{self.kind} {session[:8]}"),
+            subagent_files=home.matching(f"{literally(session)}/*.json*") if session.strip("./") else [],
+            starting_calls=self._messages.starting_calls,
+            known_as=[session],
+        )
 
     def flush(self) -> None:
         self._settled_early = False
@@ -122,7 +128,8 @@ class _Reader:
 
     def _keep(self, record: Record, keys: list[str], why: str) -> None:
         self._messages.apply_edits(record)
-        before, self._history = self._sent(), dict.fromkeys(keys)
+        before = self._sent()
+        self._history = dict.fromkeys(keys)
         after = self._sent()
         if after == before and self._dropped.isdisjoint(after):
             return

@@ -27,29 +27,33 @@ def _text(part: Json) -> str:
     kind = as_str(part.get("type"))
     if kind == "file" and part.get("mime") not in _SENT_AS_TEXT_PARTS:
         return media_placeholder("file", as_str(part.get("mime")), as_str(part.get("url")))
-    return (
-        as_str(part.get("text")) if kind == "text" and not part.get("ignored") else _STAND_INS.get(kind, "")
-    )
+    if kind == "text" and not part.get("ignored"):
+        return as_str(part.get("text"))
+    return _STAND_INS.get(kind, "")
 
 
 def result_text(state: Json) -> str:
     metadata = as_dict(state.get("metadata"))
     if state.get("status") == "error":
-        return as_str(metadata.get("interrupted") and metadata.get("output")) or as_str(state.get("error"))
+        so_far = as_str(metadata.get("output")) if metadata.get("interrupted") else ""
+        return so_far or as_str(state.get("error"))
     return "\n".join(filter(None, (as_str(state.get("output")), text_of(dicts(state.get("attachments"))))))
 
 
 def steps_of(info: Json, parts: list[Json]) -> list[tuple[object, list[Json]]]:
     """Each request's tokens and parts. Early releases keep a whole turn in one message."""
-    finishes = of_type(parts, "step-finish")
-    if len(finishes) < 2:
-        return [(info.get("tokens") or (finishes and finishes[0].get("tokens")), parts)]
+    if len(of_type(parts, "step-finish")) < 2:
+        return [(info.get("tokens") or _tokens_of(parts), parts)]
     steps: list[list[Json]] = [[]]
     for part in parts:
         if part.get("type") in ("step-start", "step-finish") and of_type(steps[-1], "step-finish"):
             steps.append([])
         steps[-1].append(part)
-    return [(next((end.get("tokens") for end in of_type(step, "step-finish")), None), step) for step in steps]
+    return [(_tokens_of(step), step) for step in steps]
+
+
+def _tokens_of(step: list[Json]) -> object:
+    return next((finish.get("tokens") for finish in of_type(step, "step-finish")), None)
 
 
 def with_total(tokens: object, version: str) -> object:

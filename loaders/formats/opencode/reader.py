@@ -1,32 +1,45 @@
 """Translates the messages of one OpenCode session into entries."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 
 from reverpi_tui.forensics.actions.action import arguments_text
+from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import (
     OWN_COMMAND,
+    STARTED_BY,
+    SUBAGENT_OF,
     SUMMARY,
     Ending,
     Endpoint,
     Event,
     Message,
+    Recording,
     Request,
+    Run,
+    ToolCall,
     ToolResult,
 )
 from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, dicts, dig
+from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.usage import Usage, service_of, sum_usage
 from reverpi_tui.forensics.words import counted
+from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
+from reverpi_tui.loaders.containers.private import EXTRACT, is_extract
 from reverpi_tui.loaders.formats.content import content_text, first
 from reverpi_tui.loaders.formats.describing import CLEARED_RESULT, OUTPUT_LIMIT
 from reverpi_tui.loaders.formats.opencode import version_2
 from reverpi_tui.loaders.formats.opencode.parts import of_type, result_text, steps_of, text_of, with_total
-from reverpi_tui.loaders.formats.opencode.sources import Stored
+from reverpi_tui.loaders.formats.opencode.sources import Stored, from_database, from_exports
 from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry, Rewrite
-from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote
+from reverpi_tui.loaders.formats.session_log.empty import NoSessionError
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, error_ending, quote
+from reverpi_tui.loaders.formats.session_log.runs import Session, runs_of
 from reverpi_tui.loaders.reading.times import elapsed, iso_time, moment
 from reverpi_tui.loaders.source import Record, Source
 
-_PRUNING = "pruning"
+_ENDPOINTS = {version_2.ABORTED: Endpoint.INTERRUPTED, "MessageOutputLengthError": Endpoint.CAP}
 _UNFINISHED = "[Tool execution was interrupted]"
 
 
@@ -69,11 +82,12 @@ class OpenCodeReader:
         return log
 
     def _message(self, record: Record, info: Json, parts: list[Json]) -> None:
-        log, created, start = self.log, time_of(info), len(self.log.entries)
+        log = self.log
+        created = time_of(info)
         # A fork copies messages under new ids, with their old times.
         mark = f"{created}:{time_of(info, 'completed')}:{info.get('modelID')}:{dig(info, 'tokens', 'input')}"
         keys = tuple(filter(None, (as_str(info.get("id")), mark if created else "")))
-        self._firsts[as_str(info.get("id"))] = self.log.append(Entry(0))
+        start = self._firsts[as_str(info.get("id"))] = log.append(Entry(0))
         log.service = service_of(route=info.get("providerID"))
         if info.get("role") == "user":
             if entry := self._user(record, info, parts):
@@ -90,7 +104,7 @@ class OpenCodeReader:
         if not created or created >= (time_of(self._session.info) or 0):
             self._cost += as_number(info.get("cost")) or 0
             return
-        for entry in log.entries[start:]:
+        for entry in log.entries[start.depth :]:
             entry.replayed = True
             if owner != session:  # The parent is in this file, and has the request.
                 entry.event = None
@@ -98,13 +112,14 @@ class OpenCodeReader:
                 log.settings["forked from"] = owner
 
     def _user(self, record: Record, info: Json, parts: list[Json]) -> Entry | None:
-        log, text = self.log, text_of(parts)
+        log = self.log
         if info.get("type") == "shell":
             output = content_text(first(info, "output.output", "output"))
             return log.command(record, f"$ {as_str(info.get('command'))}\n{output}")
         if info.get("type") == "system":
             return log.said(record, "system message", as_str(info.get("text")), role="system")
         log.set("agent", info.get("agent"))
+        text = text_of(parts)
         if markers := of_type(parts, "compaction"):
             entry = Entry(0, Message("user", log.put(text)))
             self._markers[as_str(info.get("id"))] = entry, markers[0]
@@ -124,21 +139,22 @@ class OpenCodeReader:
             self.log.append(Entry(0, event=event, ending=failure))
             return
         marker, part = self._markers.get(as_str(info.get("parentID")), (None, {}))
-        title = "compaction" + (" (auto)" if part.get("auto") else "")
+        title = "compaction (auto)" if part.get("auto") else "compaction"
         event = Event("compaction", title, body, record.raw, usage, 1, keys)
         entry = self.log.append(Entry(0, Message("assistant", body, change=SUMMARY), event=event))
         tail = self._firsts.get(as_str(part.get("tail_start_id")))
         entry.change = partial(_compact, [marker, entry] if marker else [entry], tail)
 
     def _reply(self, record: Record, info: Json, parts: list[Json], keys: tuple[str, ...]) -> None:
-        log, failure, steps = self.log, _failure(info), steps_of(info, parts)
+        log = self.log
+        steps = steps_of(info, parts)
         said = of_type(parts, "text") or of_type(parts, "tool")
         resent = not info.get("error") or bool(dig(info, "error", "name") == version_2.ABORTED and said)
         for number, (tokens, step) in enumerate(steps):
             step_keys = (f"{key}:{number}" for key in keys)
             entry, request = log.reply(record, as_str(info.get("modelID")), *step_keys)
             log.append(entry)
-            request.usage = self._usage(record, tokens, len(steps) == 1 and info.get("cost"))
+            request.usage = self._usage(record, tokens, info.get("cost") if len(steps) == 1 else None)
             thoughts = (as_str(part.get("text")) for part in of_type(step, "reasoning"))
             log.extend(request, text_of(step), "\n".join(filter(None, thoughts)))
             for retry in of_type(step, "retry"):
@@ -156,23 +172,22 @@ class OpenCodeReader:
             request.seconds = elapsed(request.started, ended)
         if request.reply:
             request.reply.stop = as_str(info.get("finish"))
-        entry.ending = failure
-        if failure and info.get("error"):
+        if failure := _failure(info):
+            entry.ending = failure
             request.error = failure.detail or failure.reason
         elif info.get("finish") == "length":
             entry.ending = Ending(Endpoint.CAP, "length", OUTPUT_LIMIT)
         elif request.calls and info.get("tokens") and not (request.usage or of_type(parts, "step-start")):
             names = ", ".join(quote(call.name) for call in request.calls)
-            ran = (
-                f"{arguments_text(call)}\n{call.result.body.text if call.result else ''}"
-                for call in request.calls
-            )
-            entry.event = Event("user", f"{OWN_COMMAND}: {names}", log.put("\n".join(ran)), record.raw)
+            ran = log.put("\n".join(map(_with_result, request.calls)))
+            entry.event = Event("user", f"{OWN_COMMAND}: {names}", ran, record.raw)
             self._not_requests.append(entry)
 
     def _call(self, record: Record, request: Request, part: Json, *, resent: bool) -> None:
-        log, state, call_id = self.log, as_dict(part.get("state")), as_str(part.get("callID"))
-        name, status = as_str(part.get("tool")), state.get("status")
+        log = self.log
+        call_id, name = as_str(part.get("callID")), as_str(part.get("tool"))
+        state = as_dict(part.get("state"))
+        status = state.get("status")
         finished = status in ("completed", "error")
         if part.get("executed") is True:
             call = log.hosted_call(request, call_id, name, state.get("input"))
@@ -193,8 +208,8 @@ class OpenCodeReader:
     def _prune(self, record: Record, now: float | None) -> None:
         """Clear the results that were pruned by `now`. Each records when; earlier requests still had it."""
         if now and (due := [entry for time, entry in self._to_prune if time <= now]):
-            self._to_prune = [item for item in self._to_prune if item[0] > now]
-            cleared: list[Rewrite] = [(entry, self.log.put(CLEARED_RESULT), _PRUNING) for entry in due]
+            self._to_prune = [(time, entry) for time, entry in self._to_prune if time > now]
+            cleared: list[Rewrite] = [(entry, self.log.put(CLEARED_RESULT), "pruning") for entry in due]
             self.log.append(self.log.edit(record, f"pruning: {counted(len(due), 'result')} cleared", cleared))
 
     def _revert(self, revert: Json) -> None:
@@ -208,14 +223,62 @@ class OpenCodeReader:
             self.log.append(Entry(0, event=event, change=lambda context: context.rewrite(gone)))
 
 
+def _with_result(call: ToolCall) -> str:
+    return f"{arguments_text(call)}\n{call.result.body.text if call.result else ''}"
+
+
 def _failure(info: Json) -> Ending | None:
     if not info.get("error"):
         return None
     name = as_str(dig(info, "error", "name")) or "error"
-    endpoint = {version_2.ABORTED: Endpoint.INTERRUPTED, "MessageOutputLengthError": Endpoint.CAP}.get(name)
-    return Ending(endpoint or Endpoint.ERROR, name, as_str(dig(info, "error", "data", "message"))[:500])
+    message = as_str(dig(info, "error", "data", "message"))
+    return error_ending(name, message, _ENDPOINTS.get(name, Endpoint.ERROR))
 
 
 def _compact(opening: list[Entry], tail: Entry | None, conversation: Conversation) -> None:
     sent = set(conversation.sent)
     conversation.keep([*opening, *(entry for entry in conversation.since(tail) if entry in sent)])
+
+
+def read_recording(name: str, source: Source) -> Recording:
+    stored = from_database(source) if source.magic.startswith(SQLITE_MAGIC) else from_exports(source)
+    sessions = sorted((item for item in stored if item.messages), key=lambda item: time_of(item.info) or 0)
+    if not sessions:
+        error = InputError if source.warnings else NoSessionError
+        raise error(source.label, "holds no OpenCode session with a message")
+    owners: dict[str, str] = {}
+    starting_calls: dict[str, str] = {}
+    runs: dict[str, Run] = {}
+    problems = []
+    for done, session in enumerate(sessions):
+        source.options.progress(done, len(sessions))
+        key = as_str(session.info.get("id"))
+        reader = OpenCodeReader(source, session, owners)
+        log = reader.read()
+        log.set("parent session", session.info.get("parentID"))
+        log.set(STARTED_BY, starting_calls.get(key))
+        log.set("database", EXTRACT if is_extract(source.magic) else None)
+        starting_calls = reader.starting_calls | starting_calls
+        # Show the end of the id, since its start is only a time.
+        label = f"{quote(log.settings.get('name', 'session'))} ({key[-6:]})"
+        runs[key] = run = runs_of(name, Session(log, [key], label))[0]
+        if parent := run.settings.get("parent session"):
+            run.settings[SUBAGENT_OF] = source.label if parent in runs else parent
+        problems += log.problems
+    ordered = list(_in_order(runs))
+    return Recording(name, source.label, ordered, count_totals(ordered), problems=problems)
+
+
+def _in_order(runs: dict[str, Run]) -> Iterator[Run]:
+    """Yield each run followed by its subagents. Only an earlier session is a parent, so no cycles occur."""
+    children: dict[str | None, list[str]] = defaultdict(list)
+    seen = set()
+    for key, run in runs.items():
+        parent = run.settings.get("parent session")
+        children[parent if parent in seen else None].append(key)
+        seen.add(key)
+    waiting = children[None][::-1]
+    while waiting:
+        key = waiting.pop()
+        yield runs[key]
+        waiting += children[key][::-1]

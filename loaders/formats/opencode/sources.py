@@ -44,11 +44,9 @@ def from_database(source: Source) -> list[Stored]:
     """The sessions of either version, each once. No other table is read: some hold credentials."""
     with read_only(source) as database:
         tables = session_tables(table_names(database))
-        older = _from_first_tables(source, database) if "session" in tables else []
-        newer = _from_second_tables(source, database) if "session_v2" in tables else []
-    sessions = {as_str(session.info.get("id")): session for session in older}
-    for session in newer:
-        key = as_str(session.info.get("id"))
+        sessions = _version_1_sessions(source, database) if "session" in tables else {}
+        newer = _version_2_sessions(source, database) if "session_v2" in tables else {}
+    for key, session in newer.items():
         # The upgrade copies each session, and the original has more detail until the copy is continued.
         if key in sessions and not _goes_beyond(session, sessions[key]):
             session = Stored(session.info, sessions[key].messages)
@@ -62,7 +60,7 @@ def _goes_beyond(copy: Stored, original: Stored) -> bool:
     return any(turn["id"] not in known for turn in turns)
 
 
-def _from_second_tables(source: Source, database: sqlite3.Connection) -> list[Stored]:
+def _version_2_sessions(source: Source, database: sqlite3.Connection) -> dict[str, Stored]:
     sessions = {as_str(row.get("id")): _session_of(row) for row in _rows_of(source, database, "session_v2")}
     rows = _rows_of(source, database, "session_message")
     for row in sorted(rows, key=lambda row: as_number(first(row, "seq", "time_created")) or 0):
@@ -70,11 +68,10 @@ def _from_second_tables(source: Source, database: sqlite3.Connection) -> list[St
         message = _data_of(source, row) | {"type": as_str(row.get("type"))}
         raw = _raw_rows(source, message["id"], {"session_message": "id"})
         sessions.setdefault(key, Stored({"id": key}, [])).messages.append(Record(message, 0, raw))
-    return list(sessions.values())
+    return sessions
 
 
-def _from_first_tables(source: Source, database: sqlite3.Connection) -> list[Stored]:
-    """The sessions in the tables of OpenCode 1."""
+def _version_1_sessions(source: Source, database: sqlite3.Connection) -> dict[str, Stored]:
     sessions = {as_str(row.get("id")): _session_of(row) for row in _rows_of(source, database, "session")}
     parts = defaultdict(list)
     for row in _rows_of(source, database, "part"):
@@ -88,7 +85,7 @@ def _from_first_tables(source: Source, database: sqlite3.Connection) -> list[Sto
         message = {"info": info, "parts": sorted(parts[key], key=lambda part: part["id"])}
         raw = _raw_rows(source, key, {"message": "id", "part": "message_id"})
         sessions.setdefault(session, Stored({"id": session}, [])).messages.append(Record(message, 0, raw))
-    return list(sessions.values())
+    return sessions
 
 
 def _rows_of(source: Source, database: sqlite3.Connection, table: str) -> Iterator[Json]:

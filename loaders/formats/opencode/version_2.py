@@ -33,19 +33,18 @@ def info_of(message: Json) -> Json:
 def parts_of(message: Json) -> list[Json]:
     kind = message["type"]
     if kind == "assistant":
-        content = (
-            _tool(item) if item.get("type") == "tool" else item for item in dicts(message.get("content"))
-        )
+        items = dicts(message.get("content"))
+        content = (_tool(item) if item.get("type") == "tool" else item for item in items)
         return [{"type": "step-start"}, *content]
     if kind == "compaction":
-        return [{"type": "text", "text": message.get(key)} for key in ("summary", "recent")]
-    text = first(message, "text", "location.directory")
-    skills = (
-        {"type": "text", "text": skill.get("text"), "synthetic": True}
-        for skill in dicts(message.get("skills"))
-    )
-    own = {"type": "text", "text": text, "synthetic": kind in _ADDED}
+        return [_text(message.get("summary")), _text(message.get("recent"))]
+    own = _text(first(message, "text", "location.directory"), synthetic=kind in _ADDED)
+    skills = (_text(skill.get("text"), synthetic=True) for skill in dicts(message.get("skills")))
     return [own, *skills, *map(_file, dicts(message.get("files")))]
+
+
+def _text(text: object, *, synthetic: bool = False) -> Json:
+    return {"type": "text", "text": text, "synthetic": synthetic}
 
 
 def _tool(item: Json) -> Json:

@@ -2,7 +2,7 @@
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording
-from reverpi_tui.forensics.shapes import as_dict, as_str
+from reverpi_tui.forensics.shapes import Json, as_dict, as_str
 from reverpi_tui.loaders.formats.pi.reader import is_header, read_session
 from reverpi_tui.loaders.formats.session_log.runs import read_with_subagents
 from reverpi_tui.loaders.source import Source
@@ -14,15 +14,13 @@ _STREAM_EVENTS = frozenset({"agent_start", "turn_start", "message_start", "messa
 
 def sniff(source: Source) -> bool:
     """Whether the file is a Pi session, judged by its header or, if that is damaged, by a message entry."""
-    return any(
-        (
-            is_header(record)
-            and "id" in record
-            and not record.keys().isdisjoint(("cwd", "timestamp", "createdAt"))
-        )
-        or (record.get("type") == "message" and "stopReason" in as_dict(record.get("message")))
-        for record in source.first_records[:20]
-    )
+    return any(map(_is_telling, source.first_records[:20]))
+
+
+def _is_telling(record: Json) -> bool:
+    if is_header(record) and "id" in record and record.keys() & {"cwd", "timestamp", "createdAt"}:
+        return True
+    return record.get("type") == "message" and "stopReason" in as_dict(record.get("message"))
 
 
 def load(source: Source) -> Recording:

@@ -1,7 +1,6 @@
 """What Pi's messages say, and how its system entries, edits and compactions change the context."""
 
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 from reverpi_tui.forensics.model import Message
 from reverpi_tui.forensics.shapes import Json, as_dict, as_list, as_str, dicts, dig
@@ -43,9 +42,9 @@ def compact(
     opening: list[Entry], first: Entry | None, tail: list[Message], conversation: Conversation
 ) -> None:
     """Keep the entries from `first` on, or the `tail`. The system prompt stays, unless `opening` has one."""
-    held = (e for e in [*opening, *conversation.sent] if e.message and e.message.role == "system")
-    kept = [entry for entry in conversation.since(first) if entry.message and entry.message.role != "system"]
-    conversation.keep([*islice(held, 1), *opening, *(conversation.matching(tail) if tail else kept)])
+    system = [entry for entry in [*opening, *conversation.sent] if entry.role == "system"]
+    kept = [entry for entry in conversation.since(first) if entry.message and entry.role != "system"]
+    conversation.keep([*system[:1], *opening, *(conversation.matching(tail) if tail else kept)])
 
 
 def calls_in(content: object) -> list[tuple[str, str, object]]:

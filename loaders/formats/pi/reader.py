@@ -15,25 +15,23 @@ from reverpi_tui.loaders.formats.describing import OUTPUT_LIMIT
 from reverpi_tui.loaders.formats.pi.context import EDIT, SystemPrompt, apply_edit, calls_in, compact, text_of
 from reverpi_tui.loaders.formats.session_log.conversation import Entry
 from reverpi_tui.loaders.formats.session_log.links import Links
-from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote, with_cost
+from reverpi_tui.loaders.formats.session_log.log import SessionLog, quote, with_cost, written_at
 from reverpi_tui.loaders.formats.session_log.resuming import read_on
 from reverpi_tui.loaders.formats.session_log.runs import Session
 from reverpi_tui.loaders.reading.times import elapsed, iso_time, moment
 from reverpi_tui.loaders.source import Record, Source
 
-_PATCHED, _BRANCH_SUMMARY = "patched", "branch summary"
 _NEWEST_VERSION = 4
 _BOOKKEEPING = frozenset({"custom", "leaf", "active_tools_change"})
 _STATE_KINDS = ("value", "list", "record", "lane", "fact")
 """The kinds of state record that version 4 writes beside its entries."""
 _GATEWAY_MODELS = frozenset({"gateway-injected", "delivery-mirror"})
-_STOPS = {"error": Endpoint.ERROR, "aborted": Endpoint.INTERRUPTED, "length": Endpoint.CAP}
+_FAILURES = {"error": Endpoint.ERROR, "aborted": Endpoint.INTERRUPTED}
 
 
 def is_header(value: Json) -> bool:
-    return value.get("type") == "session" or (
-        value.get("kind") == "header" and ("v" in value or "version" in value)
-    )
+    versioned = "v" in value or "version" in value
+    return value.get("type") == "session" or (value.get("kind") == "header" and versioned)
 
 
 def read_session(source: Source) -> Session:
@@ -48,7 +46,7 @@ def _keys(value: Json) -> tuple[str, ...]:
 class _Reader:
     def __init__(self, source: Source) -> None:
         self.log = SessionLog(source)
-        self._said = 0
+        self._said_checksum = 0
         self.links: Links[Entry] = Links(self.log)
         self.by_index: list[Entry | None] = [None]
         """The entries by position, which is how version 1 refers to them. The header is 0."""
@@ -71,8 +69,8 @@ class _Reader:
             if usage := self.log.usage(record, value.get("usage")):
                 self.booked.append((record, usage))
         elif value.get("kind") in _STATE_KINDS:
-            named = value.get("value") if value.get("namespace") == "pi.session.name" else None
-            self.name = as_str(named) or self.name
+            if value.get("namespace") == "pi.session.name":
+                self.name = as_str(value.get("value")) or self.name
         elif not self.links.is_repeat(as_str(value.get("id")), record):
             self._place(record, self._entry(record))
 
@@ -137,7 +135,7 @@ class _Reader:
         elif value.get("parentId", "") is None:
             parent = None
         if self.forked_at is not None:
-            entry.replayed = (moment(value.get("timestamp")) or self.forked_at) < self.forked_at
+            entry.replayed = (written_at(record) or self.forked_at) < self.forked_at
         self.origin = self.origin or [key, as_str(value.get("timestamp"))]
         self._follow_prompt(value, entry, parent)
         self.previous = self.log.add(entry, parent)
@@ -148,13 +146,14 @@ class _Reader:
         if entry in self.prompts:
             return
         prompt = self.prompts.get(parent)
-        if entry.message and entry.message.role == "system":
+        if entry.role == "system":
             prompt = (prompt or SystemPrompt(entry)).patched(value["message"])
             entry.message = Message("system", self.log.put(prompt.text))
             if prompt.holder is not entry and entry.event:
-                holder, patched = prompt.holder, replace(entry.message, change=_PATCHED)
+                patched = replace(entry.message, change="patched")
                 entry.event = replace(entry.event, title="system prompt patched")
-                entry.message, entry.change = None, lambda conversation: conversation.swap(holder, patched)
+                entry.change = lambda conversation: conversation.swap(prompt.holder, patched)
+                entry.message = None
         if prompt:
             self.prompts[entry] = prompt
 
@@ -169,10 +168,9 @@ class _Reader:
                 return self._edit(record)
             case "branch_summary":
                 title = "summary of the branch that was left"
-                summary = as_str(value.get("summary"))
-                if not summary:
-                    return self._spend(record, value, log.notice(record, title))
-                return self._spend(record, value, log.said(record, title, summary, change=_BRANCH_SUMMARY))
+                if text := as_str(value.get("summary")):
+                    return self._spend(record, value, log.said(record, title, text, change="branch summary"))
+                return self._spend(record, value, log.notice(record, title))
             case "custom_message":
                 return self._custom(record, value)
             case "model_change":
@@ -200,7 +198,8 @@ class _Reader:
     def _spend(self, record: Record, holder: Json, entry: Entry) -> Entry:
         """Put usage that is not a reply's on the entry's event."""
         usage = self.log.usage(record, holder["usage"]) if "usage" in holder else None
-        if event := entry.event or (usage and Event("notice", "the tool used a model", raw=record.raw)):
+        if entry.event or usage:
+            event = entry.event or Event("notice", "the tool used a model", raw=record.raw)
             entry.event = replace(with_cost(event, usage), keys=_keys(record.value))
         return entry
 
@@ -219,9 +218,8 @@ class _Reader:
             case "custom" | "hookMessage":
                 return self._custom(record, message)
             case "bashExecution":
-                return log.command(
-                    record, text_of(message), sent=message.get("excludeFromContext") is not True
-                )
+                sent = message.get("excludeFromContext") is not True
+                return log.command(record, text_of(message), sent=sent)
             case "":
                 return log.malformed(record, "a message entry has no message with a role")
         return log.unknown(record, "message", role)
@@ -231,13 +229,14 @@ class _Reader:
         return self.log.said(record, title, text_of(message))
 
     def _reply(self, record: Record, message: Json) -> Entry:
-        log, content = self.log, message.get("content")
+        log = self.log
         self.has_request = True
-        text, calls = content_text(content), list(calls_in(content))
+        content = message.get("content")
+        text, calls = content_text(content), calls_in(content)
         # Sessions that are made from a template share ids and times, but not what was said.
         if said := calls[0][0] if calls else text:
-            self._said = crc32(utf8(said))
-        keys = (f"{key}:{self._said}" for key in _keys(record.value))
+            self._said_checksum = crc32(utf8(said))
+        keys = (f"{key}:{self._said_checksum}" for key in _keys(record.value))
         stop = as_str(message.get("stopReason"))
         entry, request = log.reply(record, as_str(message.get("model")), *keys, stop=stop)
         log.extend(request, text, reasoning_text(content))
@@ -252,19 +251,19 @@ class _Reader:
         else:
             log.set("provider", message.get("provider"))
             request.started = moment(message.get("timestamp"))
-            request.seconds = elapsed(request.started, moment(record.value.get("timestamp")))
+            request.seconds = elapsed(request.started, written_at(record))
         if stop == "length":
-            entry.ending = Ending(_STOPS[stop], stop, OUTPUT_LIMIT)
-        elif stop in _STOPS:
+            entry.ending = Ending(Endpoint.CAP, stop, OUTPUT_LIMIT)
+        elif stop in _FAILURES:
             request.error = as_str(message.get("errorMessage")) or stop
-            entry.ending = Ending(_STOPS[stop], stop, request.error)
+            entry.ending = Ending(_FAILURES[stop], stop, request.error)
             log.never_resend(entry)
         return entry
 
     def _compaction(self, record: Record) -> Entry:
         value, log = record.value, self.log
         before = as_count(value.get("tokensBefore"))
-        title = "compaction" + (f" at {before:,} tokens" if before else "")
+        title = f"compaction at {before:,} tokens" if before else "compaction"
         summary = as_str(value.get("summary"))
         entry = self._spend(record, value, log.event(record, "compaction", title, summary))
         opening = [Entry(record.line, Message("user", log.put(summary), change=SUMMARY))]
@@ -301,11 +300,11 @@ class _Reader:
         return Message(role, self.log.put(text_of(message)), calls, answers=answers)
 
     def _edit(self, record: Record) -> Entry:
-        log, key = self.log, record.value.get("targetId")
-        target, replacement = self.links.get(key), record.value.get("replacement", "")
+        log = self.log
+        key, replacement = record.value.get("targetId"), record.value.get("replacement", "")
         if replacement is not None and not isinstance(replacement, dict):
             return log.malformed(record, "a context edit has no replacement")
-        if target is None:
+        if (target := self.links.get(key)) is None:
             detail = f"a context edit names {quote(key)!r}, which is not before it"
             log.report("entry_link", detail, record.line)
             return log.event(record, "context_edit", "context edit of an unknown entry")

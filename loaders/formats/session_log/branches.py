@@ -47,7 +47,7 @@ class _Walk:
             self.events = []
             self.requests.append(request)
             request.number = len(self.requests)
-        if entry.request or entry.ending or entry.prompt:
+        if entry.decides_ending:
             self.last_word = entry
         self.conversation.follow(entry)
 

@@ -38,10 +38,19 @@ class Entry:
     def substantial(self) -> bool:
         return self.message is not None or self.request is not None or self.change is not None
 
+    @property
+    def decides_ending(self) -> bool:
+        """Whether an arm's ending is judged by this entry, if no other such entry follows."""
+        return self.request is not None or self.ending is not None or self.prompt
+
+    @property
+    def role(self) -> str | None:
+        return self.message.role if self.message else None
+
     def rewritten(self, body: Body, why: str) -> Message | None:
         """A copy of the entry's message, with this text sent in place of the recorded one."""
         old = self.message
-        return old and replace(old, body=body, original=old.original or old.body, change=why)
+        return replace(old, body=body, original=old.original or old.body, change=why) if old else None
 
 
 Change = Callable[["Conversation"], None]
@@ -56,6 +65,7 @@ class _Edits:
         self.made: list[tuple[int, Message, Message | None]] = []
         self.size = self.original_size = self.replaced = self.dropped = 0
         self._recent: dict[tuple[int, int], tuple[list[Message], list[Message]]] = {}
+        """The sent and the dropped messages of the last four contexts that were looked at."""
 
     def add(self, index: int, old: Message, new: Message | None) -> None:
         self.made.append((index, old, new))

@@ -26,5 +26,6 @@ def is_unused_log(source: Source) -> bool:
     """Whether a log that no format claims is blank, or holds sound records and no message."""
     if not source.path.name.endswith(".jsonl"):
         return False
-    lines, records = [line for line in source.head.split("\n") if line.strip()], source.first_records
+    lines = [line for line in source.head.split("\n") if line.strip()]
+    records = source.first_records
     return len(lines) == len(records) and not any("message" in record for record in records)

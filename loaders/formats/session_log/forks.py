@@ -26,10 +26,8 @@ def inheritance(log: SessionLog, record: Record, parent: str, history: list[Entr
     """The entry that puts the parent's history into the context; a notice if it was not found (None)."""
     log.set("forked from", parent)
     if history is None:
-        detail = (
-            f"it continues session {quote(parent)}, which was not found, so its contexts lack that history"
-        )
-        log.source.warn(detail, check="reference")
+        missing = f"it continues session {quote(parent)}, which was not found"
+        log.source.warn(f"{missing}, so its contexts lack that history", check="reference")
         return log.notice(record, "the history inherited from the parent session is not on record")
     title = f"inherited {counted(len(history), 'message')} from the parent session"
     return log.event(record, "notice", title, change=lambda context: context.keep([*context.sent, *history]))

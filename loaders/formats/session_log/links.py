@@ -11,13 +11,13 @@ from reverpi_tui.loaders.source import Record
 T = TypeVar("T")
 
 _CONTENT = ("type", "timestamp", "message", "summary", "content")
-_FALLBACK = "file order is used"
 
 
 class Links(Generic[T]):
     def __init__(self, log: SessionLog) -> None:
         self._log = log
         self._known: dict[str, tuple[T, str, int, Raw]] = {}
+        """The value, the parent's id, the line and the record that were last added with each id."""
         self._unresolved: list[tuple[str, int]] = []
         self._excused: set[str] = set()
 
@@ -66,7 +66,7 @@ class Links(Generic[T]):
                 check, fault = "parent_link", "is not in the file"
             else:
                 continue
-            self._log.report(check, f"parent {quote(key)!r} {fault}; {_FALLBACK}", line, warn=True)
+            self._log.report(check, f"parent {quote(key)!r} {fault}; file order is used", line, warn=True)
 
     def _on_cycles(self) -> set[str]:
         seen: set[str] = set()

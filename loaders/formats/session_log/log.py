@@ -2,10 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from reverpi_tui.forensics.body import EMPTY, Body
+from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.model import (
     OWN_COMMAND,
     Ending,
@@ -27,15 +26,25 @@ from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.describing import UNREADABLE_USAGE, dollars, recorded_amount
 from reverpi_tui.loaders.formats.session_log.conversation import Change, Entry, Rewrite
 from reverpi_tui.loaders.formats.session_log.snapshots import Snapshots, as_message
+from reverpi_tui.loaders.reading.times import moment
 from reverpi_tui.loaders.source import Record, Source
 
 _MOST_PROBLEMS = 200
 _LONGEST_QUOTE = 80
+_LONGEST_ERROR = 500
 
 
 def quote(value: object) -> str:
     """A recorded name or id, short enough for a title or a message."""
     return str(value)[:_LONGEST_QUOTE]
+
+
+def written_at(record: Record) -> float | None:
+    return moment(record.value.get("timestamp"))
+
+
+def error_ending(reason: str, message: str, endpoint: Endpoint = Endpoint.ERROR) -> Ending:
+    return Ending(endpoint, reason, message[:_LONGEST_ERROR])
 
 
 def with_cost(event: Event, usage: Usage | None) -> Event:
@@ -45,7 +54,9 @@ def with_cost(event: Event, usage: Usage | None) -> Event:
 
 
 @dataclass
-class _Aside:
+class _Pause:
+    """The problems and settings as they were at a pause, and the list that each later entry was added to."""
+
     problems: list[Problem]
     settings: dict[str, str]
     added_to: list[list[Entry]] = field(default_factory=list)
@@ -82,31 +93,31 @@ class SessionLog:
         self._unsent: set[Entry] = set()
         self.snapshots: Snapshots | None = None
         """Copies of the replies as of the latest reading; None unless the file is followed."""
-        self._aside: _Aside | None = None
+        self._pause: _Pause | None = None
 
     def pause(self) -> None:
         """Mark the file's end for now. `reopen` takes back the entries, problems and settings added since."""
         self.snapshots = self.snapshots or Snapshots()
-        self._aside = _Aside(list(self.problems), dict(self.settings))
+        self._pause = _Pause(list(self.problems), dict(self.settings))
 
     def reopen(self, source: Source) -> None:
-        aside, self._aside = self._aside, None
-        self.source, self._finished = source, False
-        if aside:
-            self.problems, self.settings = aside.problems, aside.settings
-            for siblings in aside.added_to:
+        self.source = source
+        self._finished = False
+        if self._pause:
+            self.problems, self.settings = self._pause.problems, self._pause.settings
+            for siblings in self._pause.added_to:
                 siblings.pop()
                 self.entries.pop()
+        self._pause = None
 
     def add(self, entry: Entry, parent: Entry | None) -> Entry:
-        if self._aside:
-            self._aside.added_to.append(parent.children if parent else self.roots)
+        siblings = parent.children if parent else self.roots
+        siblings.append(entry)
         self.entries.append(entry)
-        if parent is None:
-            self.roots.append(entry)
-        else:
+        if parent:
             entry.depth = parent.depth + 1
-            parent.children.append(entry)
+        if self._pause:
+            self._pause.added_to.append(siblings)
         return entry
 
     def append(self, entry: Entry) -> Entry:
@@ -166,14 +177,12 @@ class SessionLog:
 
     def said(self, record: Record, title: str, text: str, *, role: str = "user", change: str = "") -> Entry:
         """An entry for a message that the harness, not the human, put into the context."""
-        entry = self.event(record, "system" if role != "user" else "notice", title, text)
-        entry.message = Message(role, entry.event.body if entry.event else EMPTY, change=change)
-        return entry
+        event = Event("notice" if role == "user" else "system", title, self.put(text), record.raw)
+        return Entry(record.line, Message(role, event.body, change=change), event=event)
 
     def prompt(self, record: Record, text: str) -> Entry:
-        body = self.put(text)
-        event = Event("user", "user prompt", body, record.raw)
-        return Entry(record.line, Message("user", body), event=event, prompt=True)
+        event = Event("user", "user prompt", self.put(text), record.raw)
+        return Entry(record.line, Message("user", event.body), event=event, prompt=True)
 
     def command(self, record: Record, text: str, *, sent: bool = True) -> Entry:
         """An entry for a command that the user ran, or its output. Unlike a prompt, it asks for no reply."""
@@ -212,13 +221,14 @@ class SessionLog:
     def call(self, request: Request, call_id: str, name: str, arguments: object) -> None:
         call = tool_call(self.source.texts, call_id, name, arguments)
         request.calls.append(call)
-        if self.calls.get(call_id, (None,))[0] is request:
+        if call_id in self.calls and self.calls[call_id][0] is request:
             self._namesakes.setdefault((request, call_id), deque()).append(call)
         else:
             self.calls[call_id] = (request, call)
         if early := self._orphans.pop(call_id, None):
             entry, call.result = early
-            entry.message = entry.message and replace(entry.message, answers=call)
+            if entry.message:
+                entry.message = replace(entry.message, answers=call)
             entry.event = None
 
     def call_with(self, call_id: str) -> ToolCall | None:
@@ -275,13 +285,16 @@ class SessionLog:
     @property
     def events(self) -> list[Event]:
         own = (entry.event for entry in self.entries if entry.event)
-        of_replies = (event for entry in self.entries if entry.request for event in entry.request.events)
+        of_replies = (event for request in self.requests for event in request.events)
         return list(dict.fromkeys([*own, *of_replies]))
+
+    @property
+    def requests(self) -> list[Request]:
+        return [entry.request for entry in self.entries if entry.request]
 
     def totals(self) -> Totals:
         """The totals of the whole file. An error counts even where its call is not in the file."""
-        requests = [entry.request for entry in self.entries if entry.request]
-        return replace(tally(requests, self.events), tool_errors=self._errors)
+        return replace(tally(self.requests, self.events), tool_errors=self._errors)
 
-    def _join(self, parts: Iterable[Body]) -> Body:
+    def _join(self, parts: list[Body]) -> Body:
         return self.put("\n".join(part.text for part in parts if part))

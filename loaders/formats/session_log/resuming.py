@@ -63,7 +63,8 @@ def read_on(
             reader.take(record)
         settle(reader)
         return reader, reader.close()
-    key, earlier = (source.path, source.label), len(source.warnings)
+    key = source.path, source.label
+    earlier = len(source.warnings)
     # Remove the saved state, so that a reading that fails or is stopped leaves nothing behind.
     tail: _Tail[_Reader] | None = source.tails.kept.pop(key, None)
     if tail and type(tail.reader) is type(reader) and tail.holds(source):
@@ -79,7 +80,8 @@ def read_on(
     except StartAgainError:
         del source.warnings[earlier:]
         return read_on(source, reader, batches=batches, settle=settle)
-    settle(reader := tail.reader)
+    reader = tail.reader
+    settle(reader)
     tail.warnings = source.warnings[earlier:]
     reader.log.pause()
     session = reader.close()

@@ -57,15 +57,15 @@ def read_with_subagents(name: str, source: Source, read: Callable[[Source], Sess
         try:
             child = unwrap(file.quietly())
             session = read(child)
-            helpers = runs_of(name, session)
+            subagents = runs_of(name, session)
         except (InputError, OSError) as error:
             source.warn(f"skipped a subagent file: {error}")
             continue
-        for run in helpers:
+        for run in subagents:
             run.settings[SUBAGENT_OF] = parent.label
-        names[helpers[0]] = session.known_as
+        names[subagents[0]] = session.known_as
         starting_calls = {**session.starting_calls, **starting_calls}
-        recording.runs += helpers
+        recording.runs += subagents
         recording.problems += session.log.problems
         recording.partial |= child.partial
         recording.included.append(str(file.path))
@@ -97,12 +97,8 @@ def runs_of(name: str, session: Session) -> list[Run]:
     roots = [root for root in log.roots if root in branches.latest] or log.roots[:1]
     own = [root for root in roots if root not in session.subagents]
     active = max(own or roots[:1], key=lambda root: branches.latest.get(root, 0))
-    strays = [
-        e
-        for root in log.roots
-        if root not in branches.latest and root is not active
-        for e in events_below(root)
-    ]
+    bookkeeping = [root for root in log.roots if root not in branches.latest and root is not active]
+    strays = [event for root in bookkeeping for event in events_below(root)]
     numbers = {root: number for number, root in enumerate(log.roots)}
     labels = {root: f"{session.label}, root {number}" for number, root in enumerate(own, 1) if len(own) > 1}
     runs = []
@@ -119,15 +115,16 @@ def runs_of(name: str, session: Session) -> list[Run]:
 
 
 def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
-    prompts = [(entry.replayed, entry.message.body) for entry in entries if entry.prompt and entry.message]
     # A fork is about what it was asked itself, not about what its parent was.
-    run.question = min(prompts, key=lambda prompt: prompt[0])[1] if prompts else None
+    prompts = sorted((entry for entry in entries if entry.prompt), key=lambda entry: entry.replayed)
+    run.question = next((entry.message.body for entry in prompts if entry.message), None)
     commands = (entry.event.body for entry in entries if entry.event and entry.event.kind == "user")
     run.task = title(run.question or next(commands, None)) or Path(log.source.label).stem
     requests = [entry.request for entry in entries if entry.request]
     replayed = [entry.request for entry in entries if entry.request and entry.replayed]
     own = [entry.request for entry in entries if entry.request and not entry.replayed] or requests
-    models = Counter(request.model for request in [r for r in own if r.usage] or own if request.model)
+    billed = [request for request in own if request.usage] or own
+    models = Counter(request.model for request in billed if request.model)
     run.model = models.most_common(1)[0][0] if models else log.settings.get("model", "")
     run.settings = {name: value for name, value in log.settings.items() if name != "model"}
     run.cost = log.cost
@@ -136,9 +133,8 @@ def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
     if replayed:
         usage = sum_usage(request.usage for request in replayed)
         tokens = f" ({usage.total:,} tokens)" if usage else ""
-        run.settings["replayed from the parent"] = (
-            f"{len(replayed)} of {counted(len(requests), 'request')}{tokens}"
-        )
+        share = f"{len(replayed)} of {counted(len(requests), 'request')}"
+        run.settings["replayed from the parent"] = share + tokens
     if other := sum_usage(event.usage for event in log.events):
         run.settings["tokens outside requests"] = f"{other.total:,} in the whole file"
     if len(run.arms) > 1:

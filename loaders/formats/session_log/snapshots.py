@@ -42,7 +42,7 @@ class Snapshots:
     def _freeze(self, entry: Entry, *, sent: bool) -> None:
         if self._replies.pop(entry, None):
             entry.message = None
-        if draft := entry.request and entry.request.reply:
+        if entry.request and (draft := entry.request.reply):
             # A call that has its result is shared, since the message with the result refers to it.
             calls = [call if call.result else replace(call) for call in draft.calls]
             reply = self._replies[entry] = replace(draft, calls=calls)

@@ -33,9 +33,9 @@ def events_in(source: Source, is_event: IsEvent) -> Iterator[Record]:
         if isinstance(value, dict):
             yield Record(value, number, place.raw())
         elif isinstance(value, list):
-            yield from (
-                Record(item, at + 1, place.raw(at)) for at, item in enumerate(value) if isinstance(item, dict)
-            )
+            for at, item in enumerate(value):
+                if isinstance(item, dict):
+                    yield Record(item, at + 1, place.raw(at))
 
 
 def covers(whole: Usage, part: Usage) -> bool:
@@ -46,8 +46,5 @@ def covers(whole: Usage, part: Usage) -> bool:
 
 def _is_document(source: Source, is_event: IsEvent) -> bool:
     values = top_values(source) if _NOT_LINES.match(source.head) else []
-    return any(
-        is_event(event)
-        for value in values
-        for event in dicts(value[:200] if isinstance(value, list) else [value])
-    )
+    batches = (dicts(value[:200] if isinstance(value, list) else [value]) for value in values)
+    return any(is_event(event) for batch in batches for event in batch)
