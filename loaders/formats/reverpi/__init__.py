@@ -5,6 +5,7 @@ from pathlib import Path
 from reverpi_tui.forensics.model import Recording
 from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
 from reverpi_tui.loaders.formats.reverpi.events import is_tape
+from reverpi_tui.loaders.formats.reverpi.ledger import is_ledger
 from reverpi_tui.loaders.formats.reverpi.locate import (
     FORMAT,
     enclosing_run,
@@ -56,8 +57,4 @@ def load(source: Source) -> Recording:
 
 def _stands_alone(source: Source) -> bool:
     """Whether the file is a tape or a ledger, which can be read without a run folder."""
-    if not source.magic.startswith(SQLITE_MAGIC):
-        return is_tape(source)
-    from reverpi_tui.loaders.formats.reverpi.ledger import is_ledger
-
-    return is_ledger(source)
+    return is_ledger(source) if source.magic.startswith(SQLITE_MAGIC) else is_tape(source)

@@ -69,33 +69,28 @@ class ArmConversation:
             request.reply = self.reply(response)
             request.reply.delivered = not dispatch.pending
             request.model = as_str(response.get("model"))
-        request.usage = (operation and operation.usage) or openai_usage(response.get("usage"))
-        request.error = (operation and operation.failure) or dispatch.error_kind
-        if not response and not request.error and not (dispatch.completed and operation is None):
-            finished = operation is not None and operation.row.get("state") == "complete"
-            request.error = "its reply is unreadable" if finished else CUT_OFF
+        request.usage = openai_usage(response.get("usage"))
+        request.error = dispatch.error_kind
         if operation:
+            request.usage = operation.usage or request.usage
+            request.error = operation.failure or request.error
             request.seconds = operation.seconds
             request.events = [_retried(attempt) for attempt in operation.attempts[:-1]]
             rows = {"operation": operation.row, "attempts": operation.attempts}
             as_json = partial(json.dumps, rows, ensure_ascii=False, default=repr)
             request.raw.append(Raw("ledger rows", as_json))
+        if not response and not request.error and (operation or not dispatch.completed):
+            finished = operation is not None and operation.row.get("state") == "complete"
+            request.error = "its reply is unreadable" if finished else CUT_OFF
         return request
 
     def reply(self, response: Json) -> Reply:
         calls = [self._new_call(call) for call in dicts(response.get("calls"))]
-        return Reply(
-            text=self.texts.put(as_str(response.get("text"))),
-            reasoning=self._reasoning(response),
-            calls=calls,
-            stop=as_str(response.get("stop")),
-        )
+        text = self.texts.put(as_str(response.get("text")))
+        return Reply(text, self._reasoning(response), calls, as_str(response.get("stop")))
 
     def context(self, prepared: Json) -> Context | None:
-        """The context that a `prepared` record sent.
-
-        Also attaches the results in its history to their calls.
-        """
+        """The context that a `prepared` record sent. The results in it are attached to their calls."""
         sent = dicts(prepared.get("sent_messages"))
         if not sent:
             return None

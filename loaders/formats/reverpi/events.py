@@ -8,6 +8,7 @@ import json
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import count, islice
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
@@ -44,9 +45,7 @@ def read_events(source: Source, *, exact: bool = False) -> Iterator[tuple[Json, 
             start = end + 1
         else:
             return
-    for index, item in enumerate(_items(source, decode(data), _LIST)):
-        if index >= done:
-            yield item
+    yield from islice(_items(source, decode(data), _LIST), done, None)
 
 
 def read_tape(source: Source) -> Iterator[tuple[Json, Raw]]:
@@ -64,8 +63,7 @@ def _items(source: Source, text: str, opening: re.Pattern[str]) -> Iterator[tupl
         raise InputError(source.label, "not the list of requests that was expected")
     decoder = json.JSONDecoder(strict=False)
     end = opened.end()
-    index = 0
-    while True:
+    for index in count():
         gap = _SEPARATOR.match(text, end)
         start = gap.end() if gap else end
         if text.startswith("]", start):
@@ -82,7 +80,6 @@ def _items(source: Source, text: str, opening: re.Pattern[str]) -> Iterator[tupl
         if not isinstance(item, dict):
             raise InputError(source.label, f"item {index + 1} is not an object")
         yield item, Raw(f"{Path(source.label).name}[{index}]", partial(_characters, source, start, end))
-        index += 1
 
 
 def _characters(source: Source, start: int, end: int) -> str:

@@ -38,10 +38,7 @@ class _Session:
             self._replyless = request, len(request.context.messages)
 
     def refuse(self, row: Preparation) -> None:
-        """Note a request that was held back unsent.
-
-        It is not counted, but it carries the last tool results.
-        """
+        """Note a request that was held back unsent. It is not counted, but has the last tool results."""
         self._recover_reply(row.prepared)
         self.conversation.context(row.prepared)
         self.stopped_by = row.reason
@@ -79,13 +76,9 @@ def _add_row(session: _Session, row: Preparation, ledger: Ledger) -> None:
     if failed and operation is None and (ledger.operations or row.reason in (*CAP_REASONS, BOUNDARY_REASON)):
         session.refuse(row)
     else:
-        dispatch = Dispatch(
-            row.prepared,
-            operation=operation,
-            error_kind=row.reason if failed else "",
-            completed=row.state == "complete",
-            raw=[row.raw],
-        )
+        dispatch = Dispatch(row.prepared, operation=operation, raw=[row.raw])
+        dispatch.error_kind = row.reason if failed else ""
+        dispatch.completed = row.state == "complete"
         session.add(name, dispatch)
 
 

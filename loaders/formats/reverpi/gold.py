@@ -39,9 +39,8 @@ def pointed_at_gold(folder: Source) -> Source:
     """
     chosen = folder.options.gold
     places = [(chosen, "**/*.gold.json")] if chosen else []
-    places += [
-        (above, "research/*/data/controller/*.gold.json") for above in ancestors(folder.path, folder.root)[1:]
-    ]
+    for above in ancestors(folder.path, folder.root)[1:]:
+        places.append((above, "research/*/data/controller/*.gold.json"))
     with suppress(InputError):
         plan = as_dict(folder.inside("PLAN.json").document())
         for place in places:
@@ -158,9 +157,8 @@ def _nearby(source: Source) -> Iterator[list[Path]]:
 def _places(source: Source, kind: str) -> Iterator[list[Path]]:
     """Yield the nearby files, then those in `research/*/data/KIND` of each folder above the run."""
     yield from _nearby(source)
-    above = [
-        folder for place in both_ways(source.path, source.root) for folder in ancestors(place, source.root)
-    ]
+    places = both_ways(source.path, source.root)
+    above = [folder for place in places for folder in ancestors(place, source.root)]
     if source.origin is not None:
         above += ancestors(source.origin.absolute())
     for folder in dict.fromkeys(above):

@@ -83,11 +83,8 @@ def read_ledger(source: Source) -> Ledger:
             raise InputError(source.label, "not a ledger: it lacks the operations and attempts tables")
 
         def rows(table: str) -> list[Json]:
-            return (
-                database.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
-                if table in tables
-                else []
-            )
+            query = f"SELECT * FROM {table} ORDER BY rowid"
+            return database.execute(query).fetchall() if table in tables else []
 
         for row in rows("meta"):
             ledger.meta[as_str(row.get("key"))] = as_dict(parse_or_none(row.get("value")))

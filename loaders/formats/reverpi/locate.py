@@ -27,10 +27,9 @@ def _is_paired(folder: Path, names: set[str]) -> bool:
 
     One run file is not enough, as `plan/` has one too. Nor are a tape and a ledger, which people copy about.
     """
-    found = names & _RUN_FILES
-    if len(found) < 2:
+    if len(names & _RUN_FILES) < 2:
         return False
-    if "PLAN.json" in found:
+    if "PLAN.json" in names:
         return True
     # Any folder may have a `capture` or a summary.json, so their names alone say nothing.
     return bool(_names(folder / "capture") & _PHASE_FILES) or _is_summary(folder / "summary.json")

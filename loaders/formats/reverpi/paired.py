@@ -28,9 +28,8 @@ def give_keys(run: Run) -> None:
     """Name each request so that its copy in another folder, tape or run.db is recognised."""
     for part in run.parts:
         for request in part.requests:
-            request.keys = (
-                f"{run.identity}:{part.name}:{request.number}:{part.executed_later}:{request.usage}",
-            )
+            key = f"{run.identity}:{part.name}:{request.number}:{part.executed_later}:{request.usage}"
+            request.keys = (key,)
 
 
 def run_identity(plan_sha256: str, first_operation: str) -> str:
@@ -65,12 +64,12 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
 
     run = assemble(folder, plan, phases, records, summary, frozenset(as_dict(task.get("files"))) or None)
     run.question = folder.texts.put(as_str(task.get("prompt"))) or run.question
-    if plan_file and summary.get("plan_sha", digest(plan_file)) != digest(plan_file):
-        folder.inside("PLAN.json").warn(
-            "not the plan that summary.json names; `verify` says which was changed"
-        )
     # The ledger's copy of the plan writes 10 as 10.0, and so has another hash.
-    if plan_sha256 := digest(plan_file) if plan_file else as_str(summary.get("plan_sha")):
+    plan_sha256 = digest(plan_file) if plan_file else as_str(summary.get("plan_sha"))
+    if plan_file and summary.get("plan_sha", plan_sha256) != plan_sha256:
+        detail = "not the plan that summary.json names; `verify` says which was changed"
+        folder.inside("PLAN.json").warn(detail)
+    if plan_sha256:
         run.hashes = {"plan": plan_sha256, **run.hashes}
     run.identity = run_identity(plan_sha256 or digest(plan), phases["capture"].first_operation)
     study = read_object(folder, f"{started[-1]}/study.json", "the quota is unknown") if started else {}
@@ -99,24 +98,22 @@ def load_ledger(file: Source, ledger: Ledger, attachments: list[str]) -> Run:
 
 def load_tape(file: Source) -> Run:
     capture = PhaseReader("capture", ArmConversation(file.texts), Ledger())
+    endpoint, detail = Endpoint.BOUNDARY, "A tape does not say whether a boundary or a cap ended it."
     try:
         capture.read_tape(file)
-        ending = Ending(
-            Endpoint.BOUNDARY, "unrecorded", "A tape does not say whether a boundary or a cap ended it."
-        )
     except InputError as error:
         if not capture.requests:
             raise
-        file.warn(
-            f"{error.cause}; what came before that is shown ({counted(len(capture.requests), 'request')})"
-        )
-        ending = Ending(Endpoint.INTERRUPTED, "unrecorded", "The rest of the tape is lost.")
+        shown = counted(len(capture.requests), "request")
+        file.warn(f"{error.cause}; what came before that is shown ({shown})")
+        endpoint, detail = Endpoint.INTERRUPTED, "The rest of the tape is lost."
     if not capture.requests:
         raise InputError(file.label, "a tape without entries")
     file.warn("a tape alone: it has the prefix, but not its last tool results, the plan or either arm")
     run = _new_run(file, {})
-    last = endings.inferred_ending(capture.requests, None)
-    run.prefix = Arm(PREFIX, capture.requests, last if last.endpoint is Endpoint.ANSWERED else ending)
+    run.prefix = Arm(PREFIX, capture.requests, endings.inferred_ending(capture.requests, None))
+    if run.prefix.ending.endpoint is not Endpoint.ANSWERED:
+        run.prefix.ending = Ending(endpoint, "unrecorded", detail)
     for name in (FULL, PROJECTED):
         detail = "A tape holds only the prefix. Whether this arm ran, and its outcome, are unknown."
         run.arms[name] = Arm(name, [], Ending(Endpoint.UNEXECUTED, "unrecorded", detail), on_record=False)

@@ -57,10 +57,8 @@ class PhaseReader:
 
     def started(self, run: Source) -> bool:
         """Whether there is anything to read. A live runner makes the folder a moment before its records."""
-        records = ("events.json", "wire/index.json")
-        return any(run.has(f"{self.name}/{name}") for name in records) or (
-            run.has(self.name) and bool(self.ledger.of_cell(self.name))
-        )
+        written = run.has(f"{self.name}/events.json") or run.has(f"{self.name}/wire/index.json")
+        return written or (run.has(self.name) and bool(self.ledger.of_cell(self.name)))
 
     def read_tape(self, tape: Source) -> None:
         self._take(_tape_events(tape))
@@ -77,12 +75,11 @@ class PhaseReader:
         An event is written before its request is booked, so even a live phase should have them all.
         """
         booked = len(self.ledger.of_cell(self.name))
-        if booked > len(self.requests):
-            run.at(run.path / self.name / "events.json").warn(
-                f"has {len(self.requests)} of the {counted(booked, 'request')} in the ledger; "
-                f"{_READ_ELSEWHERE}"
-            )
-        return booked > len(self.requests)
+        if booked <= len(self.requests):
+            return False
+        share = f"{len(self.requests)} of the {counted(booked, 'request')}"
+        run.at(run.path / self.name / "events.json").warn(f"has {share} in the ledger; {_READ_ELSEWHERE}")
+        return True
 
     def _read(self, run: Source, name: str, events: Callable[[Source], _Events]) -> bool:
         with tolerating(run, _READ_ELSEWHERE):

@@ -28,9 +28,8 @@ def read_runs(source: Source, folders: list[Path]) -> Recording:
             runs = gateway.load_ledger(source, ledger, attachments)
     for run in runs:
         paired.give_keys(run)
-    return Recording(
-        FORMAT, source.label, runs, count_totals(runs), attachments=list(dict.fromkeys(attachments))
-    )
+    used = list(dict.fromkeys(attachments))
+    return Recording(FORMAT, source.label, runs, count_totals(runs), attachments=used)
 
 
 def _load_folder(folder: Source, attachments: list[str]) -> list[Run]:

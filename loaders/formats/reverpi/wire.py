@@ -34,11 +34,8 @@ def wire_body(wire: Source, entry: Json, side: str) -> bytes:
 
 
 def wire_records(wire: Source, entry: Json) -> list[Raw]:
-    return [
-        Raw(f"wire {side}", partial(_text, wire, entry, side))
-        for side in ("request", "response")
-        if entry.get(f"{side}_file")
-    ]
+    sides = (side for side in ("request", "response") if entry.get(f"{side}_file"))
+    return [Raw(f"wire {side}", partial(_text, wire, entry, side)) for side in sides]
 
 
 def _text(wire: Source, entry: Json, side: str) -> str:

@@ -11,9 +11,8 @@ STATES = "states"
 
 
 def sniff(source: Source) -> bool:
-    return FORMAT in source.head[:400] and any(
-        record.get("format") == FORMAT for record in source.first_records[:1]
-    )
+    headers = source.first_records[:1] if FORMAT in source.head[:400] else []
+    return any(header.get("format") == FORMAT for header in headers)
 
 
 def load(source: Source) -> Recording:

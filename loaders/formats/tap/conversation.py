@@ -1,6 +1,7 @@
 """Builds requests from one thread's exchanges, each with the context that was sent."""
 
 import json
+from dataclasses import replace
 from functools import partial
 
 from reverpi_tui.forensics.model import Context, Event, Raw, Request
@@ -24,11 +25,11 @@ class TapeConversation(Resending):
         """The history that the provider keeps, by the id of a reply or of a conversation."""
 
     def ask(self, exchange: Exchange) -> Request:
-        answer, context = exchange.answer, self._context(exchange)
+        answer = exchange.answer
+        context = self._context(exchange)
         if not self.requests and self.drift:
-            title = (
-                f"Drift: {counted(len(self.drift), 'difference')} from the original in the replayed prefix"
-            )
+            differences = counted(len(self.drift), "difference")
+            title = f"Drift: {differences} from the original in the replayed prefix"
             self.note("notice", title, self.body("\n".join(self.drift)), exchange.raw)
         whole = Raw(f"{exchange.raw.label}, as sent", partial(json.dumps, exchange.sent, ensure_ascii=False))
         request = self.reply(answer.turn, context, list(filter(None, [whole, exchange.reply_raw])))
@@ -42,13 +43,10 @@ class TapeConversation(Resending):
         request.started = as_number(exchange.record.get("at"))
         request.seconds = as_number(exchange.reply.get("seconds"))
         for number, spender, model, usage in answer.billed_apart:
-            title, keys = (
-                f"{spender} used {usage.total:,} tokens in this reply",
-                (f"{request.keys[0]}:{number}",),
-            )
-            request.events.append(
-                Event("notice", title, raw=exchange.reply_raw, usage=usage, keys=keys, model=model)
-            )
+            title = f"{spender} used {usage.total:,} tokens in this reply"
+            keys = (f"{request.keys[0]}:{number}",)
+            event = Event("notice", title, raw=exchange.reply_raw, usage=usage, keys=keys, model=model)
+            request.events.append(event)
         self._asked = list(request.calls)
         return request
 
@@ -65,15 +63,13 @@ class TapeConversation(Resending):
         if exchange.rejected:
             self.note("notice", f"Failed attempt: {one_line(answer.error)}", raw=exchange.reply_raw)
             return
-        asked = next((turn.text for turn in reversed(exchange.turns) if turn.role == "user"), "")
-        title, body = (
-            "Side request",
-            self.body(f"{answer.error or answer.turn.text}\n\nIn reply to:\n{asked}"),
-        )
         if exchange.protocol == OTHER:
-            title, body = f"Side request to {one_line(exchange.record.get('path'))}", self.body(answer.error)
-        keys, model = _keys(exchange), _model(exchange)
-        self.add_event(Event("notice", title, body, exchange.reply_raw, answer.usage, 1, keys, model))
+            title, text = f"Side request to {one_line(exchange.record.get('path'))}", answer.error
+        else:
+            asked = next((turn.text for turn in reversed(exchange.turns) if turn.role == "user"), "")
+            title, text = "Side request", f"{answer.error or answer.turn.text}\n\nIn reply to:\n{asked}"
+        event = Event("notice", title, self.body(text), exchange.reply_raw, answer.usage, weight=1)
+        self.add_event(replace(event, keys=_keys(exchange), model=_model(exchange)))
 
     def _context(self, exchange: Exchange) -> Context | None:
         self.drift += (as_str(item.get("detail")) for item in dicts(exchange.record.get("drift")))
@@ -83,14 +79,11 @@ class TapeConversation(Resending):
         conversation = exchange.body.get("conversation")
         kept_as = as_str(dig(conversation, "id") or conversation)
         earlier = as_str(exchange.body.get("previous_response_id")) or kept_as
+        instructions = 1 if exchange.body.get("instructions") else 0  # The provider does not keep that turn.
         if earlier:
-            system = [turn for turn in turns[:1] if exchange.body.get("instructions")]
-            turns = [*system, *self._stored.get(earlier, []), *turns[len(system) :]]
+            turns = [*turns[:instructions], *self._stored.get(earlier, []), *turns[instructions:]]
         if exchange.body.get("store") is not False and "input" in exchange.body:
-            self._stored[kept_as or exchange.answer.id] = [
-                *turns[bool(exchange.body.get("instructions")) :],
-                exchange.answer.turn,
-            ]
+            self._stored[kept_as or exchange.answer.id] = [*turns[instructions:], exchange.answer.turn]
         if not turns:
             return None
         self._send(turns, [key_of(turn) for turn in turns], exchange.raw)

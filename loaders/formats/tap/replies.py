@@ -65,9 +65,9 @@ def protocol_of(method: str, path: str) -> str:
     path = path.rstrip("/")
     if method != "POST":
         return ""
-    found = [name for route, name in _ROUTES.items() if path.endswith(route) and "/threads/" not in path]
-    if found:
-        return found[0]
+    for route, name in _ROUTES.items():
+        if path.endswith(route) and "/threads/" not in path:
+            return name
     return OTHER if _OTHER_BILLED.search(path) else ""
 
 
@@ -83,13 +83,10 @@ def read_answer(protocol: str, status: int | None, body: str, failure: str = "")
         said = _complaint(document) or brief(body, _LONGEST_ERROR)
         return TapedReply(error=failure if status is None else f"HTTP {status}: {said}".removesuffix(": "))
     events = [] if document else list(_events(body))
-    answer = {CHAT: _chat, RESPONSES: _responses, MESSAGES: _messages, OTHER: _other}[protocol](
-        document, events
-    )
-    complaints = (
-        _complaint(item) or _complaint(as_dict(item.get("response"))) for item in [document, *events]
-    )
-    answer.error = next(filter(None, complaints), "")
+    assemble = {CHAT: _chat, RESPONSES: _responses, MESSAGES: _messages, OTHER: _other}[protocol]
+    answer = assemble(document, events)
+    items = (item for outer in [document, *events] for item in (outer, as_dict(outer.get("response"))))
+    answer.error = next(filter(None, map(_complaint, items)), "")
     if not answer.error and not answer.whole:
         answer.error = failure or "the reply ends before it is complete"
     answer.response = {key: answer.response.get(key) for key in _KEPT}
@@ -108,8 +105,9 @@ def _complaint(item: Json) -> str:
     return brief(as_str(dig(error, "message")) or str(error), _LONGEST_ERROR) if error else ""
 
 
-def _last(items: Iterable[object], *keys: str) -> Any:
-    return next((found for item in reversed(list(items)) if (found := dig(item, *keys))), None)
+def _last(items: list[Json], key: str) -> Any:
+    """The value of the last item that has one under this key."""
+    return next((item[key] for item in reversed(items) if item.get(key)), None)
 
 
 def _extend(whole: Json, piece: Json, keys: Iterable[str]) -> None:
@@ -143,9 +141,8 @@ def _chat(document: Json, events: list[Json]) -> TapedReply:
 
 
 def _responses(document: Json, events: list[Json]) -> TapedReply:
-    final = document or as_dict(
-        _last((item for item in events if item.get("type") in _LAST_EVENTS), "response")
-    )
+    closing = [item for item in events if item.get("type") in _LAST_EVENTS]
+    final = document or as_dict(_last(closing, "response"))
     done = [item.get("item") for item in events if item.get("type") == "response.output_item.done"]
     stop = as_str(first(final, "incomplete_details.reason", "status"))
     whole = "output" in document or "status" in document or bool(final and events)
@@ -157,9 +154,8 @@ def _other(document: Json, events: list[Json]) -> TapedReply:
     usage = as_dict(_last(chunks, "usage") or _last(chunks, "usageMetadata"))
     # An embedding has no output, and Gemini leaves out a count of 0.
     filled = usage | {"output": 0} if states_tokens(usage) else None
-    return TapedReply(
-        {"usage": filled, "model": _last(chunks, "model") or _last(chunks, "modelVersion")}, whole=True
-    )
+    model = _last(chunks, "model") or _last(chunks, "modelVersion")
+    return TapedReply({"usage": filled, "model": model}, whole=True)
 
 
 def _messages(document: Json, events: list[Json]) -> TapedReply:

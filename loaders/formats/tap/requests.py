@@ -30,10 +30,9 @@ def tools_of(body: Json) -> list[Any]:
 
 
 def tool_names(body: Json) -> frozenset[str]:
-    return frozenset(
-        as_str(dig(tool, "function", "name") or tool.get("name") or tool.get("type"))
-        for tool in dicts(tools_of(body))
-    )
+    tools = dicts(tools_of(body))
+    names = (dig(tool, "function", "name") or tool.get("name") or tool.get("type") for tool in tools)
+    return frozenset(map(as_str, names))
 
 
 class TurnReader:

@@ -7,16 +7,7 @@ from shlex import join
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
-from reverpi_tui.forensics.model import (
-    FORKED_AT,
-    MAIN,
-    STARTED_BY,
-    SUBAGENT_OF,
-    Arm,
-    Recording,
-    Request,
-    Run,
-)
+from reverpi_tui.forensics.model import FORKED_AT, MAIN, Arm, Recording, Request, Run
 from reverpi_tui.forensics.shapes import as_count, as_dict, as_list, as_number, as_str
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.words import counted
@@ -39,7 +30,8 @@ def recording_of(source: Source, tape: Tape) -> Recording:
     first = next(iter(tape.arms.values()))
     at = as_count(tape.header.get("forked_at"))
     run = Run("", digest([NAME, tape.header.get("hash")]), NAME, {}, location=source.label)
-    runs, paid = [run], _Paid()
+    runs = [run]
+    paid: _Paid = {}
     run.bisected = "bisects" in tape.header
     run.settings = describing.shown({FORKED_AT: "various" if run.bisected else at, **_settings(first)})
     for taped in tape.arms.values():
@@ -48,9 +40,9 @@ def recording_of(source: Source, tape: Tape) -> Recording:
         if diff := as_str(taped.fact("stop", "diff")):
             raw = taped.diverged.raw if taped.diverged else None
             conversation.note("notice", "How it differs from the original", conversation.body(diff), raw)
-        arm = run.arms[taped.name] = conversation.arm(
-            ending_of(taped, conversation.requests or _last_replayed(threads.main, paid))
-        )
+        # An arm that sent nothing, as when it replays a whole run, ends as its last replayed request does.
+        replayed = [paid[item.replays] for item in threads.main.requests[-1:] if item.replays in paid]
+        arm = run.arms[taped.name] = conversation.arm(ending_of(taped, conversation.requests or replayed))
         arm.name, arm.condition = taped.name, as_str(taped.fact("arm", "condition"))
         arm.evaluation = evaluation_of(taped)
         _add_changes(source, taped, threads.main, arm, paid)
@@ -62,7 +54,8 @@ def recording_of(source: Source, tape: Tape) -> Recording:
             run.task = run.task or source.path.resolve().parent.name
             run.model = next((request.model for request in arm.requests if request.model), "")
             if at:
-                _part(run, arm, at)
+                run.prefix.requests, arm.requests = arm.requests[: at - 1], arm.requests[at - 1 :]
+                _renumber(arm, 1)
         elif run.bisected:
             _join_to_original(run, taped, arm)
         else:
@@ -74,7 +67,8 @@ def recording_of(source: Source, tape: Tape) -> Recording:
 
 
 def _follow(source: Source, thread: Thread, side: list[Exchange], paid: _Paid) -> TapeConversation:
-    conversation, requests = TapeConversation(source), set(thread.requests)
+    conversation = TapeConversation(source)
+    requests = set(thread.requests)
     for exchange in sorted([*thread.exchanges, *side], key=lambda item: item.number or 0):
         if exchange.replays is not None:
             if exchange in requests:
@@ -86,14 +80,10 @@ def _follow(source: Source, thread: Thread, side: list[Exchange], paid: _Paid) -
     return conversation
 
 
-def _last_replayed(main: Thread, paid: _Paid) -> list[Request]:
-    """The last replayed request, as a list, for an arm that sent nothing, as when it replays a whole run."""
-    return [paid[item.replays] for item in main.requests[-1:] if item.replays in paid]
-
-
 def _add_changes(source: Source, taped: TapedArm, main: Thread, arm: Arm, paid: _Paid) -> None:
     """Give each request what changed in the workspace until the next, a subagent's work included."""
-    requests, patches = set(main.requests), dict[Request, list[str]]()
+    requests = set(main.requests)
+    patches: dict[Request, list[str]] = {}
     latest: Request | None = None
     steps = [(item.record, paid.get(item.number) if item in requests else None) for item in taped.exchanges]
     for record, request in [*steps, (as_dict(taped.facts.get("end")), None)]:
@@ -116,10 +106,8 @@ def _task(thread: Thread, conversation: TapeConversation) -> Body | None:
     return conversation.body(prompts[-1]) if prompts else None
 
 
-def _part(run: Run, original: Arm, at: int) -> None:
-    """Move the original's requests before `at` into the prefix, and renumber the rest."""
-    run.prefix.requests, original.requests = original.requests[: at - 1], original.requests[at - 1 :]
-    for number, request in enumerate(original.requests, 1):
+def _renumber(arm: Arm, first: int) -> None:
+    for number, request in enumerate(arm.requests, first):
         request.number = number
 
 
@@ -128,21 +116,17 @@ def _join_to_original(run: Run, taped: TapedArm, arm: Arm) -> None:
 
     The forks of a search leave the original at different requests, so each holds its own part of that.
     """
-    arm.forked_at, arm.confirms = (
-        as_count(taped.fact("arm", "forked_at")) or 1,
-        as_count(taped.fact("arm", "confirms")),
-    )
-    for number, request in enumerate(arm.requests, arm.forked_at):
-        request.number = number
+    arm.forked_at = as_count(taped.fact("arm", "forked_at")) or 1
+    arm.confirms = as_count(taped.fact("arm", "confirms"))
+    _renumber(arm, arm.forked_at)
     if arm.executed:
         arm.requests = next(iter(run.arms.values())).requests[: arm.forked_at - 1] + arm.requests
 
 
 def _offer_forks(source: Source, tape: Tape, taped: TapedArm, arm: Arm, passed: int) -> None:
     """Give each request the command that forks the run there."""
-    folder = (
-        str(Path(source.label).parent) if source.path.name == FILE and not source.origin else source.label
-    )
+    in_its_folder = source.path.name == FILE and not source.origin
+    folder = str(Path(source.label).parent) if in_its_folder else source.label
     chosen = ["--arm", taped.name] if len(tape.arms) > 1 else []
     url = as_str(taped.fact("arm", "base_url"))
     port = ["--port", str(fixed)] if (fixed := as_count(taped.fact("arm", "port"))) else []
@@ -173,11 +157,13 @@ def _policy(arm: TapedArm) -> str:
 
 def _change(arm: TapedArm, conversation: TapeConversation) -> str:
     """A summary of what a fork changed, and of its drift."""
-    model, policy = as_str(arm.fact("arm", "model")), _policy(arm)
-    hint = describing.one_line(arm.fact("arm", "hint"))
-    changes = filter(
-        None, [model and f"model {model}", policy and f"projected with {policy}", hint and f"hint “{hint}”"]
-    )
+    changes = []
+    if model := as_str(arm.fact("arm", "model")):
+        changes.append(f"model {model}")
+    if policy := _policy(arm):
+        changes.append(f"projected with {policy}")
+    if hint := describing.one_line(arm.fact("arm", "hint")):
+        changes.append(f"hint “{hint}”")
     drift = counted(len(conversation.drift), "difference") if conversation.drift else "none"
     return f"{'; '.join(changes) or 'nothing changed'}; drift: {drift}"
 
@@ -203,5 +189,5 @@ def _subagents(
             question=_task(thread, conversation),
             model=model,
             scripted=describing.scripted(model),
-            settings=describing.shown({SUBAGENT_OF: labels.get(parent, "main agent"), STARTED_BY: call}),
+            settings=describing.subagent_of(describing.one_line(labels.get(parent, "main agent")), call),
         )

@@ -68,7 +68,7 @@ class Exchange:
 
     @property
     def rejected(self) -> bool:
-        """Whether the endpoint refused the request or was never reached, so no model worked on it."""
+        """Whether the provider refused the request or was never reached, so no model worked on it."""
         return (as_count(self.reply.get("status")) or 0) >= 300 or self.reply.get("unreached") is True
 
     @cached_property
@@ -132,8 +132,10 @@ def read_tape(source: Source) -> Tape:
 
 class _Reading:
     def __init__(self, source: Source) -> None:
-        self.source, self.tape = source, Tape()
-        self._previous, self._last_request = "", 0
+        self.source = source
+        self.tape = Tape()
+        self._previous = ""
+        self._last_request = 0
         self._values: dict[int | None, Any] = {}
         self._texts: Json = {}
         self._exchanges: dict[int | None, Exchange] = {}
@@ -163,24 +165,7 @@ class _Reading:
         elif kind == "arm":
             self.tape.arms.setdefault(name, TapedArm(name, {kind: value}))
         elif kind == "request":
-            self._last_request = max(self._last_request, as_count(value.get("n")) or 0)
-            self._texts |= as_dict(value.get("texts"))
-            for number, item in enumerate(as_list(value.get("values")), as_count(value.get("first")) or 0):
-                self._values[number] = self._unpacked(item, False)
-            body = as_dict(self._unpacked(value.get("body")))
-            sent = as_dict(self._unpacked(value.get("sent"))) or body
-            facts = {key: item for key, item in value.items() if key not in _STORAGE}
-            asked = as_dict(self._unpacked(value.get("asked"))) or body
-            exchange = Exchange(facts, body, asked, sent, record.raw, self._reader)
-            if value.get("diverged"):
-                self.tape.arms[name].diverged = exchange
-                return
-            if exchange.replays is not None:
-                paid = self._exchanges[exchange.replays]
-                exchange.reply, exchange.polled = paid.reply, paid.polled
-                facts["copy_of"] = paid.record.get("copy_of")
-            self.tape.arms[name].exchanges.append(exchange)
-            self._exchanges[exchange.number] = exchange
+            self._add_request(record, name)
         elif kind == "reply":
             exchange = self._exchanges[as_count(value.get("n"))]
             exchange.reply, exchange.reply_raw = value, record.raw
@@ -188,13 +173,32 @@ class _Reading:
         else:
             self.tape.arms[name].facts[kind] = value
 
+    def _add_request(self, record: Record, arm: str) -> None:
+        value = record.value
+        self._last_request = max(self._last_request, as_count(value.get("n")) or 0)
+        self._texts |= as_dict(value.get("texts"))
+        for number, item in enumerate(as_list(value.get("values")), as_count(value.get("first")) or 0):
+            self._values[number] = self._unpacked(item, in_body=False)
+        body, asked, sent = (as_dict(self._unpacked(value.get(key))) for key in ("body", "asked", "sent"))
+        facts = {key: item for key, item in value.items() if key not in _STORAGE}
+        exchange = Exchange(facts, body, asked or body, sent or body, record.raw, self._reader)
+        if value.get("diverged"):
+            self.tape.arms[arm].diverged = exchange
+            return
+        if exchange.replays is not None:
+            paid = self._exchanges[exchange.replays]
+            exchange.reply, exchange.polled = paid.reply, paid.polled
+            facts["copy_of"] = paid.record.get("copy_of")
+        self.tape.arms[arm].exchanges.append(exchange)
+        self._exchanges[exchange.number] = exchange
+
     def _follow_background(self, exchange: Exchange) -> None:
-        arm, reply = exchange.record.get("arm"), exchange.reply
+        arm, reply = as_str(exchange.record.get("arm")), exchange.reply
         if exchange.body.get("background"):
             stub = read_answer(RESPONSES, as_count(reply.get("status")), as_str(reply.get("body")))
-            self._in_background[as_str(arm), stub.id] = exchange
+            self._in_background[arm, stub.id] = exchange
         name = polled_id(as_str(exchange.record.get("method")), as_str(exchange.record.get("path")))
-        if (started := self._in_background.get((as_str(arm), name))) and reply.get("status") == 200:
+        if (started := self._in_background.get((arm, name))) and reply.get("status") == 200:
             started.polled = reply
 
     def _unpacked(self, value: Any, in_body: bool = True) -> Any:

@@ -52,35 +52,31 @@ def sort_exchanges(exchanges: Sequence[Exchange]) -> Threads:
         default=Thread(),
     )
     others = [thread for thread in found if thread is not main]
-    subagents = [
-        thread
-        for thread in others
-        if thread.started_by or thread.exchanges[0].tools or len(thread.requests) > 1
-    ]
-    side = [item for one in others if one not in subagents for item in one.exchanges]
+    subagents = [thread for thread in others if _is_agent(thread)]
+    side = [item for thread in others if not _is_agent(thread) for item in thread.exchanges]
     return Threads(main, subagents, side + [item for item in exchanges if item.protocol == OTHER])
+
+
+def _is_agent(thread: Thread) -> bool:
+    return bool(thread.started_by or thread.exchanges[0].tools) or len(thread.requests) > 1
 
 
 def _thread_of(exchange: Exchange, found: list[Thread]) -> Thread:
     # Where an agent has tools, a request without them is about the conversation, as a summary is.
-    fitting = [
-        thread for thread in reversed(found) if bool(thread.exchanges[-1].tools) == bool(exchange.tools)
-    ]
-    earlier = exchange.body.get("previous_response_id")
+    has_tools = bool(exchange.tools)
+    fitting = [thread for thread in reversed(found) if bool(thread.exchanges[-1].tools) == has_tools]
+    earlier, conversation = exchange.body.get("previous_response_id"), exchange.body.get("conversation")
     for thread in fitting:
         last = thread.exchanges[-1]
         retried = last.answer.error and _texts(last) == _texts(exchange)
-        continued = exchange.body.get("conversation") and exchange.body["conversation"] == last.body.get(
-            "conversation"
-        )
+        continued = conversation and conversation == last.body.get("conversation")
         if retried or continued or (earlier and earlier == last.answer.id):
             return thread
     if starter := _starter(exchange, found):
         return Thread(started_by=starter)
     marks = [_mark(turn) for turn in reversed(exchange.turns) if turn.role == "assistant"]
     for mark in marks:
-        holders = [thread for thread in fitting if mark in thread.replies]
-        if holders:
+        if holders := [thread for thread in fitting if mark in thread.replies]:
             return max(holders, key=lambda thread: _opening(thread.exchanges[-1]) == _opening(exchange))
     alike = [thread for thread in fitting if _set_up(thread.exchanges[-1]) == _set_up(exchange)]
     for thread in alike:
@@ -100,12 +96,11 @@ def _starter(exchange: Exchange, found: list[Thread]) -> tuple[Thread, str] | No
         return None
     task = canonical(last.text.strip())[1:-1]
     taken = {thread.started_by for thread in found}
+    results = {turn.result.call_id for turn in exchange.turns if turn.result}
     for thread in found:
         for call in thread.calls:
             arguments = call.arguments if isinstance(call.arguments, str) else canonical(call.arguments)
-            answered = thread.exchanges[-1].tools == exchange.tools and any(
-                turn.result and turn.result.call_id == call.id for turn in exchange.turns
-            )
+            answered = thread.exchanges[-1].tools == exchange.tools and call.id in results
             if task in arguments and not answered and (thread, call.id) not in taken:
                 return thread, call.id
     return None
