@@ -53,6 +53,8 @@ class _Point:
 
 @dataclass(slots=True)
 class _Placed:
+    """Where a record was put, for the records that name it as their parent."""
+
     entries: list[Entry]
     thread: _Thread
     point: _Point
@@ -64,11 +66,11 @@ class Transcripts:
     """Reads the files of one session, and caches the session itself, which each of its forks starts from."""
 
     def __init__(self) -> None:
-        self._sessions: dict[Path, _Reader] = {}
+        self._sessions: dict[Path, _TranscriptReader] = {}
         self._depth = 0
 
     def read(self, source: Source) -> Session:
-        reader, session = read_on(source, _Reader(source, self))
+        reader, session = read_on(source, _TranscriptReader(source, self))
         # Should it be read on, the files that this reading knows will be out of date.
         reader.transcripts = Transcripts()
         if not self._sessions and not source.partial:
@@ -88,7 +90,7 @@ class Transcripts:
             self._depth += 1
             try:
                 whole = unwrap(file.afresh())
-                self._sessions[file.path], _ = read_on(whole, _Reader(whole, self))
+                self._sessions[file.path], _ = read_on(whole, _TranscriptReader(whole, self))
             except InputError:
                 return None
             finally:
@@ -98,7 +100,7 @@ class Transcripts:
         return (history_at(parent.log, point.tip), str(file.path)) if point and point.tip else None
 
 
-class _Reader:
+class _TranscriptReader:
     def __init__(self, source: Source, transcripts: Transcripts) -> None:
         self.log = SessionLog(source)
         self.links: Links[_Placed] = Links(self.log)

@@ -19,7 +19,6 @@ INTERRUPTION = "[Request interrupted by user"
 TURN_LIMIT = "The run reached its limit of turns."
 
 _SYNTHETIC = "<synthetic>"
-_TITLES = {"summary": "summary", "ai-title": "aiTitle", "custom-title": "customTitle"}
 _BOOKKEEPING = frozenset(
     {"progress", "queue-operation", "file-history-snapshot", "file-history-delta", "attribution-snapshot"}
     | {"permission-mode", "mode", "last-prompt", "tag", "pr-link", "worktree-state", "task-summary"}
@@ -44,7 +43,7 @@ class Translator:
         self.replies = Replies(log)
         self._boundary: Entry | None = None
         self._summary_first = True
-        self._titles: dict[str, str] = {}
+        self._custom_title = self._ai_title = ""
         self.agents: set[str] = set()
         self.starting_calls: dict[str, str] = {}
         """The id of the call that started each agent or workflow, keyed by the agent's or workflow's id."""
@@ -52,8 +51,7 @@ class Translator:
 
     @property
     def title(self) -> str:
-        # A `summary` may describe another session of the project, so it is no title of this one.
-        return self._titles.get("custom-title") or self._titles.get("ai-title", "")
+        return self._custom_title or self._ai_title
 
     def entries(self, record: Record) -> list[Entry]:
         """The new entries for a record; none for bookkeeping, or for a further line of a reply."""
@@ -81,9 +79,14 @@ class Translator:
                 return self._attachment(record, as_dict(value.get("attachment")))
             case "content-replacement":
                 return [self._replacements(record)]
-        if kind in _TITLES:
-            self._titles[kind] = as_str(value.get(_TITLES[kind]))
-        return [] if kind in _BOOKKEEPING or kind in _TITLES else [self._log.unknown(record, kind)]
+            case "custom-title":
+                self._custom_title = as_str(value.get("customTitle"))
+            case "ai-title":
+                self._ai_title = as_str(value.get("aiTitle"))
+            # A `summary` may describe another session of the project, so it is no title of this one.
+            case _ if kind != "summary" and kind not in _BOOKKEEPING:
+                return [self._log.unknown(record, kind)]
+        return []
 
     def _synthetic(self, record: Record) -> Entry:
         text = content_text(record.value["message"].get("content"))

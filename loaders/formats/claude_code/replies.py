@@ -18,7 +18,7 @@ LIMITS = {
 
 
 @dataclass(slots=True)
-class _Open:
+class _ReplySoFar:
     entry: Entry
     request: Request
     request_id: str
@@ -30,7 +30,7 @@ class _Open:
 class Replies:
     def __init__(self, log: SessionLog) -> None:
         self._log = log
-        self._by_id: dict[str, _Open] = {}
+        self._by_id: dict[str, _ReplySoFar] = {}
         self._inputs = self._prompts = 0
 
     def of(self, record: Record) -> Entry | None:
@@ -51,7 +51,7 @@ class Replies:
             reply.request.raw.append(record.raw)
         else:
             entry, request = self._log.reply(record, as_str(message.get("model")), *record_keys(record))
-            reply = self._by_id[name] = _Open(entry, request, request_id)
+            reply = self._by_id[name] = _ReplySoFar(entry, request, request_id)
             new = [entry]
         reply.inputs, reply.prompts = self._inputs, self._prompts
         request = reply.request
@@ -69,7 +69,7 @@ class Replies:
             reply.entry.ending = Ending(Endpoint.CAP, stop, LIMITS[stop]) if stop in LIMITS else None
         return new
 
-    def _is_another(self, reply: _Open, request_id: str, usage: Usage | None) -> bool:
+    def _is_another(self, reply: _ReplySoFar, request_id: str, usage: Usage | None) -> bool:
         """Whether a line starts a new reply although it has the id of `reply`.
 
         Some gateways give all replies one id. The lines of one reply may have results between them.

@@ -35,7 +35,7 @@ _LIMITS = LIMITS | {"error_max_turns": TURN_LIMIT, "error_max_budget_usd": "The 
 
 def read_sessions(source: Source, records: Iterable[Record]) -> list[Session]:
     """The sessions in a stream, to which a loop may append many. Only `init` opens a further one."""
-    readers: dict[str, _Reader] = {}
+    readers: dict[str, _StreamReader] = {}
     current = None
     for record in records:
         value = record.value
@@ -43,7 +43,7 @@ def read_sessions(source: Source, records: Iterable[Record]) -> list[Session]:
             continue
         session = as_str(value.get("session_id"))
         if session not in readers and (value.get("subtype") == "init" or (current is None and session)):
-            readers[session] = _Reader(source, session, record)
+            readers[session] = _StreamReader(source, session, record)
         if current := readers.get(session, current):
             current.take(record)
         else:
@@ -57,7 +57,7 @@ def _is_progress(record: Record) -> bool:
     return quiet or kind in _PROGRESS
 
 
-class _Reader:
+class _StreamReader:
     def __init__(self, source: Source, session: str, first: Record) -> None:
         self._source, self._session = source, session
         self._origin = [session, as_str(first.value.get("uuid"))]

@@ -44,11 +44,11 @@ def is_bare_header(value: Json) -> bool:
 
 
 def read_session(source: Source) -> Session:
-    return read_on(source, _Reader(source))[1]
+    return read_on(source, _RolloutReader(source))[1]
 
 
 @dataclass
-class _Turn:
+class _TurnState:
     id: str = ""
     failed: bool = False
     last_user_item: Entry | None = None
@@ -57,7 +57,7 @@ class _Turn:
     """A prompt that an event announced before its item came."""
 
 
-class _Reader:
+class _RolloutReader:
     def __init__(self, source: Source, descendants: tuple[str, ...] = ()) -> None:
         """Start reading a rollout. `descendants` are the forks for whose history it is read."""
         self.log = SessionLog(source)
@@ -72,7 +72,7 @@ class _Reader:
         self.origin: list[str] = []
         self.label = ""
         self.opened_at: float | None = None
-        self.turn = _Turn()
+        self.turn = _TurnState()
         self.outputs = Outputs(self.log)
         self.spawned: dict[str, str] = {}
         """The threads that it started, each with the id of the call, if that is known."""
@@ -93,7 +93,7 @@ class _Reader:
         if not files or end is None or thread in lineage or len(lineage) > MAX_ANCESTORS:
             return None
         try:
-            parent = _Reader(unwrap(files[0].afresh()), lineage)
+            parent = _RolloutReader(unwrap(files[0].afresh()), lineage)
             for record in parent.log.source.records():
                 if (as_count(record.value.get("ordinal")) or record.line - 1) >= end:
                     break
@@ -324,7 +324,7 @@ class _Reader:
             case "task_started" | "turn_started":
                 self.requests.cut_off("")
                 self.outputs.new_turn()
-                self.turn = _Turn(as_str(event.get("turn_id")))
+                self.turn = _TurnState(as_str(event.get("turn_id")))
                 self._start_turn(record, event)
             case "task_complete" | "turn_complete" | "turn_aborted" | "error":
                 self._end_turn(record, kind, event)

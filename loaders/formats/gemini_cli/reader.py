@@ -17,9 +17,9 @@ from reverpi_tui.loaders.source import Record, Source
 
 
 def read_session(source: Source) -> Session:
-    reader = _Reader(source)
+    reader = _GeminiReader(source)
     if is_json_lines(source):
-        return read_on(source, reader, settle=_Reader.settle)[1]
+        return read_on(source, reader, settle=_GeminiReader.settle)[1]
     for record in _document_records(source):
         reader.take(record)
     reader.settle()
@@ -34,7 +34,7 @@ def _document_records(source: Source) -> Iterator[Record]:
         yield Record(as_dict(message), 0, place.raw("messages", at))
 
 
-class _Reader:
+class _GeminiReader:
     def __init__(self, source: Source) -> None:
         self.log = SessionLog(source)
         self.kind = "session"

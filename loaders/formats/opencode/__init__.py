@@ -22,6 +22,6 @@ def sniff(source: Source) -> bool:
 
 
 def load(source: Source) -> Recording:
-    from reverpi_tui.loaders.formats.opencode.reader import read_recording
+    from reverpi_tui.loaders.formats.opencode.runs import read_recording
 
     return read_recording(NAME, source)

@@ -1,41 +1,29 @@
 """Translates the messages of one OpenCode session into entries."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from functools import partial
 
 from reverpi_tui.forensics.actions.action import arguments_text
-from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import (
     OWN_COMMAND,
-    STARTED_BY,
-    SUBAGENT_OF,
     SUMMARY,
     Ending,
     Endpoint,
     Event,
     Message,
-    Recording,
     Request,
-    Run,
     ToolCall,
     ToolResult,
 )
 from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, dicts, dig
-from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.forensics.usage import Usage, service_of, sum_usage
 from reverpi_tui.forensics.words import counted
-from reverpi_tui.loaders.containers.database import SQLITE_MAGIC
-from reverpi_tui.loaders.containers.private import EXTRACT, is_extract
 from reverpi_tui.loaders.formats.content import content_text, first
 from reverpi_tui.loaders.formats.describing import CLEARED_RESULT, OUTPUT_LIMIT
 from reverpi_tui.loaders.formats.opencode import version_2
 from reverpi_tui.loaders.formats.opencode.parts import of_type, result_text, steps_of, text_of, with_total
-from reverpi_tui.loaders.formats.opencode.sources import Stored, from_database, from_exports
+from reverpi_tui.loaders.formats.opencode.sources import Stored
 from reverpi_tui.loaders.formats.session_log.conversation import Conversation, Entry, Rewrite
-from reverpi_tui.loaders.formats.session_log.empty import NoSessionError
 from reverpi_tui.loaders.formats.session_log.log import SessionLog, error_ending, quote
-from reverpi_tui.loaders.formats.session_log.runs import Session, runs_of
 from reverpi_tui.loaders.reading.times import elapsed, iso_time, moment
 from reverpi_tui.loaders.source import Record, Source
 
@@ -238,47 +226,3 @@ def _failure(info: Json) -> Ending | None:
 def _compact(opening: list[Entry], tail: Entry | None, conversation: Conversation) -> None:
     sent = set(conversation.sent)
     conversation.keep([*opening, *(entry for entry in conversation.since(tail) if entry in sent)])
-
-
-def read_recording(name: str, source: Source) -> Recording:
-    stored = from_database(source) if source.magic.startswith(SQLITE_MAGIC) else from_exports(source)
-    sessions = sorted((item for item in stored if item.messages), key=lambda item: time_of(item.info) or 0)
-    if not sessions:
-        error = InputError if source.warnings else NoSessionError
-        raise error(source.label, "holds no OpenCode session with a message")
-    owners: dict[str, str] = {}
-    starting_calls: dict[str, str] = {}
-    runs: dict[str, Run] = {}
-    problems = []
-    for done, session in enumerate(sessions):
-        source.options.progress(done, len(sessions))
-        key = as_str(session.info.get("id"))
-        reader = OpenCodeReader(source, session, owners)
-        log = reader.read()
-        log.set("parent session", session.info.get("parentID"))
-        log.set(STARTED_BY, starting_calls.get(key))
-        log.set("database", EXTRACT if is_extract(source.magic) else None)
-        starting_calls = reader.starting_calls | starting_calls
-        # Show the end of the id, since its start is only a time.
-        label = f"{quote(log.settings.get('name', 'session'))} ({key[-6:]})"
-        runs[key] = run = runs_of(name, Session(log, [key], label))[0]
-        if parent := run.settings.get("parent session"):
-            run.settings[SUBAGENT_OF] = source.label if parent in runs else parent
-        problems += log.problems
-    ordered = list(_in_order(runs))
-    return Recording(name, source.label, ordered, count_totals(ordered), problems=problems)
-
-
-def _in_order(runs: dict[str, Run]) -> Iterator[Run]:
-    """Yield each run followed by its subagents. Only an earlier session is a parent, so no cycles occur."""
-    children: dict[str | None, list[str]] = defaultdict(list)
-    seen = set()
-    for key, run in runs.items():
-        parent = run.settings.get("parent session")
-        children[parent if parent in seen else None].append(key)
-        seen.add(key)
-    waiting = children[None][::-1]
-    while waiting:
-        key = waiting.pop()
-        yield runs[key]
-        waiting += children[key][::-1]

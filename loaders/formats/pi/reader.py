@@ -35,7 +35,7 @@ def is_header(value: Json) -> bool:
 
 
 def read_session(source: Source) -> Session:
-    return read_on(source, _Reader(source), batches=True)[1]
+    return read_on(source, _PiReader(source), batches=True)[1]
 
 
 def _keys(value: Json) -> tuple[str, ...]:
@@ -43,7 +43,7 @@ def _keys(value: Json) -> tuple[str, ...]:
     return (f"{value['id']}:{value['timestamp']}",) if value.get("id") and value.get("timestamp") else ()
 
 
-class _Reader:
+class _PiReader:
     def __init__(self, source: Source) -> None:
         self.log = SessionLog(source)
         self._said_checksum = 0

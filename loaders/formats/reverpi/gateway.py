@@ -1,7 +1,5 @@
 """Assembles a gateway-only run: one trajectory for each session."""
 
-from dataclasses import dataclass, field
-
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import Arm, Request, Run
@@ -20,14 +18,14 @@ from reverpi_tui.loaders.source import Source
 _TURN = "actor:"
 
 
-@dataclass
-class _Session:
-    conversation: ArmConversation
-    requests: dict[str, Request] = field(default_factory=dict)
-    """The requests, by the name of their operation."""
-    stopped_by: str = ""
-    _replyless: tuple[Request, int] | None = None
-    """The last request, if only its reply is lost, and the length of its history."""
+class _GatewaySession:
+    def __init__(self, source: Source) -> None:
+        self.conversation = ArmConversation(source.texts)
+        self.requests: dict[str, Request] = {}
+        """The requests, by the name of their operation."""
+        self.stopped_by = ""
+        self._replyless: tuple[Request, int] | None = None
+        """The last request, if only its reply is lost, and the length of its history."""
 
     def add(self, operation: str, dispatch: Dispatch) -> None:
         self._recover_reply(dispatch.prepared)
@@ -57,10 +55,10 @@ def load_folder(folder: Source, attachments: list[str]) -> list[Run]:
     ledger = Ledger()
     with tolerating(folder, "usage and each session's last reply are unknown"):
         ledger = read_ledger(folder.inside("ledger.sqlite"))
-    sessions: dict[str, _Session] = {}
+    sessions: dict[str, _GatewaySession] = {}
     with tolerating(folder, "contexts and tool results are unknown"):
         for row in read_preparations(folder.inside("projection.sqlite")):
-            _add_row(sessions.setdefault(row.session, _Session(ArmConversation(folder.texts))), row, ledger)
+            _add_row(sessions.setdefault(row.session, _GatewaySession(folder)), row, ledger)
     if ledger.label and not ledger.operations and "paired" in sessions:
         folder.warn(
             "the gateway of one phase, without the rest of its run: usage and the last reply are unknown, "
@@ -69,7 +67,7 @@ def load_folder(folder: Source, attachments: list[str]) -> list[Run]:
     return _runs(folder, ledger, sessions, attachments)
 
 
-def _add_row(session: _Session, row: Preparation, ledger: Ledger) -> None:
+def _add_row(session: _GatewaySession, row: Preparation, ledger: Ledger) -> None:
     name = f"{_TURN}{row.session}:{row.operation}"
     operation = ledger.operations.get(name)
     failed = row.state == "failed"
@@ -87,11 +85,13 @@ def load_ledger(file: Source, ledger: Ledger, attachments: list[str]) -> list[Ru
     return _runs(file, ledger, {}, attachments)
 
 
-def _runs(source: Source, ledger: Ledger, sessions: dict[str, _Session], attachments: list[str]) -> list[Run]:
+def _runs(
+    source: Source, ledger: Ledger, sessions: dict[str, _GatewaySession], attachments: list[str]
+) -> list[Run]:
     joined = {name for session in sessions.values() for name in session.requests}
     for operation in ledger.operations.values():
         if operation.name not in joined:
-            session = sessions.setdefault(operation.cell, _Session(ArmConversation(source.texts)))
+            session = sessions.setdefault(operation.cell, _GatewaySession(source))
             session.add(operation.name, Dispatch(operation=operation))
     runs = [_run(source, ledger, name, session, attachments) for name, session in sessions.items()]
     if not any(session.requests for session in sessions.values()):
@@ -100,7 +100,7 @@ def _runs(source: Source, ledger: Ledger, sessions: dict[str, _Session], attachm
     return runs
 
 
-def _in_order(session: _Session, ledger: Ledger) -> list[Request]:
+def _in_order(session: _GatewaySession, ledger: Ledger) -> list[Request]:
     """Sort and renumber the requests by the ledger, which alone knows some, such as a compaction."""
     names = list(session.requests)
     if all(name in ledger.operations for name in names):
@@ -110,7 +110,7 @@ def _in_order(session: _Session, ledger: Ledger) -> list[Request]:
     return [session.requests[name] for name in names]
 
 
-def _run(source: Source, ledger: Ledger, name: str, session: _Session, attachments: list[str]) -> Run:
+def _run(source: Source, ledger: Ledger, name: str, session: _GatewaySession, attachments: list[str]) -> Run:
     name = name or "session"
     turns = [request for operation, request in session.requests.items() if operation.startswith(_TURN)]
     requests = _in_order(session, ledger)

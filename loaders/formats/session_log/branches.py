@@ -22,6 +22,8 @@ _REPLAY = Event("notice", "replayed from the parent session, where its usage was
 
 @dataclass(slots=True)
 class _Walk:
+    """One path from a root, with what it has met up to the entry `at`."""
+
     at: Entry
     conversation: Conversation = field(default_factory=Conversation)
     requests: list[Request] = field(default_factory=list)

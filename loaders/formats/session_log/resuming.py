@@ -28,12 +28,14 @@ class StartAgainError(Exception):
     """Raised to reread the file when a record changes the meaning of what an earlier reading settled."""
 
 
-_Reader = TypeVar("_Reader", bound=LogReader)
+_ReaderT = TypeVar("_ReaderT", bound=LogReader)
 
 
 @dataclass
-class _Tail(Generic[_Reader]):
-    reader: _Reader
+class _Tail(Generic[_ReaderT]):
+    """What one reading of a followed file leaves for the next."""
+
+    reader: _ReaderT
     bookmark: Bookmark = field(default_factory=Bookmark)
     warnings: list[Problem] = field(default_factory=list)
     walks: Walks = field(default_factory=Walks)
@@ -47,11 +49,11 @@ class _Tail(Generic[_Reader]):
 
 def read_on(
     source: Source,
-    reader: _Reader,
+    reader: _ReaderT,
     *,
     batches: bool = False,
-    settle: Callable[[_Reader], None] = lambda _: None,
-) -> tuple[_Reader, Session]:
+    settle: Callable[[_ReaderT], None] = lambda _: None,
+) -> tuple[_ReaderT, Session]:
     """Feed the file's records to a reader, and return the reader used and its session.
 
     `reader` must be new. A saved one that has read the start of the file already is used instead.
@@ -66,7 +68,7 @@ def read_on(
     key = source.path, source.label
     earlier = len(source.warnings)
     # Remove the saved state, so that a reading that fails or is stopped leaves nothing behind.
-    tail: _Tail[_Reader] | None = source.tails.kept.pop(key, None)
+    tail: _Tail[_ReaderT] | None = source.tails.kept.pop(key, None)
     if tail and type(tail.reader) is type(reader) and tail.holds(source):
         tail.reader.log.reopen(replace(source, texts=tail.reader.log.source.texts))
         for warning in tail.warnings:

@@ -119,18 +119,18 @@ class TapeEnd(NamedTuple):
 
 
 def read_tape(source: Source) -> Tape:
-    reading = _Reading(source)
+    reader = _TapeReader(source)
     for record in source.records():
-        reading.check(record)
+        reader.check(record)
         try:
-            reading.add(record)
+            reader.add(record)
         except LookupError:
             source.warn("skipped a record that refers to one that is missing", record.line)
-    reading.tape.end = reading.end
-    return reading.tape
+    reader.tape.end = reader.end
+    return reader.tape
 
 
-class _Reading:
+class _TapeReader:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.tape = Tape()
