@@ -1,31 +1,31 @@
 """The kind and the target of a call, from its name and arguments."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from reverpi_tui.forensics.actions.scripts import files_written
-from reverpi_tui.forensics.model import ToolCall
+from reverpi_tui.forensics.model import Request, ToolCall
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str
 
 Kind = Literal["read", "edit", "shell", "search", "archive_search", "archive_recover", "other"]
 Verb = Literal["write", "edit", "delete", "copy", "move", "revert", "clone", "command", "call", "run"]
 
-_KINDS: dict[str, Kind] = {
-    **dict.fromkeys(("read", "read_file", "view", "open", "view_file"), "read"),
-    **dict.fromkeys(("edit", "multiedit", "write", "write_file", "create", "patch", "apply_patch"), "edit"),
-    **dict.fromkeys(("edit_file", "create_file", "replace", "str_replace", "insert", "notebookedit"), "edit"),
-    **dict.fromkeys(("bash", "shell", "exec", "exec_command", "shell_command", "local_shell"), "shell"),
-    **dict.fromkeys(
-        ("bash_command", "execute_bash", "terminal", "run_command", "run_shell_command"), "shell"
-    ),
-    **dict.fromkeys(("grep", "glob", "find", "search_files", "search_dir", "search_file"), "search"),
-    "search_evidence": "archive_search",
-    "recover_evidence": "archive_recover",
+_TOOLS: dict[Kind, str] = {
+    "read": "read read_file view open view_file",
+    "edit": "edit multiedit write write_file create patch apply_patch edit_file create_file replace "
+    "str_replace insert notebookedit",
+    "shell": "bash shell exec exec_command shell_command local_shell bash_command execute_bash terminal "
+    "run_command run_shell_command",
+    "search": "grep glob find search_files search_dir search_file",
+    "archive_search": "search_evidence",
+    "archive_recover": "recover_evidence",
 }
+_KINDS = {tool: kind for kind, tools in _TOOLS.items() for tool in tools.split()}
 _EDITORS = ("str_replace_editor", "str_replace_based_edit_tool", "text_editor", "file_editor")
 COMMENTS = ("description", "justification", "explanation")
+"""The arguments in which a model only says why it makes a call."""
 _PATH_KEYS = ("path", "file_path", "filePath", "file", "filename", "notebook_path")
 _TARGET_KEYS: dict[Kind, tuple[str, ...]] = {
     "read": _PATH_KEYS,
@@ -74,6 +74,17 @@ class Effect(NamedTuple):
         return [] if self.verb in ("clone", "command", "call") else [self.target]
 
 
+class MadeCall(NamedTuple):
+    """A call and the request whose reply made it."""
+
+    request: Request
+    call: ToolCall
+
+
+def calls_in(requests: Iterable[Request]) -> list[MadeCall]:
+    return [MadeCall(request, call) for request in requests for call in request.calls]
+
+
 def action_of(call: ToolCall) -> Action:
     arguments = as_dict(call.arguments)
     kind = _kind(call.name.lower(), arguments)
@@ -87,7 +98,12 @@ def action_of(call: ToolCall) -> Action:
 
 
 def path_in(arguments: Json) -> str:
-    return next((path for key in _PATH_KEYS if (path := as_str(arguments.get(key)))), "")
+    return first_text(arguments, _PATH_KEYS)
+
+
+def first_text(arguments: Json, keys: Iterable[str]) -> str:
+    """The first of these arguments that holds some text; "" if none does."""
+    return next((text for key in keys if (text := as_str(arguments.get(key)))), "")
 
 
 def verb_of(call: ToolCall) -> str:
@@ -112,13 +128,13 @@ def call_key(call: ToolCall) -> Hashable:
     if not isinstance(arguments, dict):
         return call.name, repr(arguments)
     return call.name, frozenset(
-        (key, value if isinstance(value, str) else (_in_order(value),))
+        (key, value if isinstance(value, str) else (_sorted_json(value),))
         for key, value in arguments.items()
         if key not in COMMENTS or len(arguments) == 1
     )
 
 
-def _in_order(value: object) -> str:
+def _sorted_json(value: object) -> str:
     return json.dumps(value, sort_keys=True, default=repr) if isinstance(value, dict | list) else repr(value)
 
 

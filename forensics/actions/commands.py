@@ -14,7 +14,8 @@ _HEREDOC = regex(
     re.DOTALL | re.MULTILINE,
 )
 _TOKEN = regex(r"""#[^\n]*|&&|\|\||[;|\n]|\d?>>?(?:&\d)?|(?:\\.|"(?:[^"\\]|\\[\s\S])*"|'[^']*'|[^\s;|&>])+""")
-_GIVEN = "\ue000"
+_PLACEHOLDER = "\ue000"
+"""Followed by a number, it stands for a here-document while the line is split into words."""
 _SEPARATORS = frozenset(("&&", "||", ";", "\n"))
 _REDIRECTIONS = frozenset((">", ">>", "1>", "1>>", "2>", "2>>"))
 _LEAD_IN = regex(
@@ -47,10 +48,11 @@ def pipelines(line: str) -> Iterator[list[Command]]:
     documents: dict[str, str] = {}
 
     def set_aside(found: re.Match[str]) -> str:
-        documents[name := f"{_GIVEN}{len(documents)}"] = (found[3] or "")[1:]
+        name = f"{_PLACEHOLDER}{len(documents)}"
+        documents[name] = (found[3] or "").removeprefix("\n")
         return f" {name} {found[2]}"
 
-    line = _HEREDOC.sub(set_aside, line) if "<<" in line else line
+    line = _HEREDOC.sub(set_aside, line)
     stages: list[list[str]] = [[]]
     for token in [*_TOKEN.findall(line[:_LONGEST_LINE].replace("\\\n", " ")), ";"]:
         if token in _SEPARATORS:
@@ -72,12 +74,13 @@ def _command(stage: list[str], documents: dict[str, str]) -> Command:
             file = next(tokens, "").strip("'\"")
             if token[0] != "2" and not file.startswith("/dev/"):
                 written, appends = file, token.endswith(">>")
-        elif _GIVEN in token:  # Also within quotes, as in "$(cat <<EOF …)".
-            given += "".join(documents.get(name, "") for name in re.findall(rf"{_GIVEN}\d+", token))
+        elif _PLACEHOLDER in token:  # Also within quotes, as in "$(cat <<EOF …)".
+            given += "".join(documents.get(name, "") for name in re.findall(rf"{_PLACEHOLDER}\d+", token))
         elif ">&" not in token[:3] and (words or not _LEAD_IN.fullmatch(token)):
             words.append(_unquoted(token) if words else _unquoted(token).lstrip("("))
-    launched = words[1:2] in (["run"], ["exec"]) and words[0] in _LAUNCHERS and words[2:]
-    return Command(launched or words, written, appends, given)
+    if len(words) > 2 and words[0] in _LAUNCHERS and words[1] in ("run", "exec"):
+        words = words[2:]
+    return Command(words, written, appends, given)
 
 
 def _unquoted(token: str) -> str:

@@ -1,7 +1,7 @@
 """What one call sets out to change, from its arguments alone."""
 
-from reverpi_tui.forensics.actions.action import COMMENTS, Effect, Verb, action_of, path_in
-from reverpi_tui.forensics.actions.shell import open_file, read_call
+from reverpi_tui.forensics.actions.action import COMMENTS, Effect, Verb, action_of, first_text, path_in
+from reverpi_tui.forensics.actions.shell import open_file, parse_call
 from reverpi_tui.forensics.actions.verbs import work_by_name
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.patterns import regex
@@ -18,8 +18,8 @@ _CODE_TOOLS = regex(r"(?i)(?:execute|run)_?(?:code|python|ipython\w*)|python|cod
 
 def effects_of(call: ToolCall) -> list[Effect]:
     action, arguments = action_of(call), as_dict(call.arguments)
-    if reading := read_call(call, action):
-        return list(reading.effects)
+    if parsed := parse_call(call, action):
+        return list(parsed.effects)
     if action.kind == "edit" and (edits := _edits(call, arguments)):
         return edits
     if action.kind == "other" and _CODE_TOOLS.fullmatch(call.name):
@@ -37,7 +37,7 @@ def named_by(call: ToolCall) -> str:
         if isinstance(value, str | int | float) and len(str(value)) <= 80 and key not in COMMENTS
     }
     ids = [value for key, value in short.items() if key.endswith(("_id", "Id", "ID")) or key == "id"]
-    return (ids or [*short.values(), ""])[0]
+    return next(iter(ids or short.values()), "")
 
 
 def _edits(call: ToolCall, arguments: Json) -> list[Effect]:
@@ -50,11 +50,9 @@ def _edits(call: ToolCall, arguments: Json) -> list[Effect]:
     if arguments.get("command") == "undo_edit":
         return [Effect("edit", file)]
     if any(key in arguments for key in _WHOLE) or call.name == "create":
-        return [Effect("write", file, _first(arguments, _WHOLE), literal=True)]
+        return [Effect("write", file, first_text(arguments, _WHOLE), literal=True)]
     parts = dicts(arguments.get("edits")) or [arguments]
     new = _NEW + _INSERTED
-    return [Effect("edit", file, _first(part, new), _first(part, _OLD), literal=True) for part in parts]
-
-
-def _first(arguments: Json, keys: tuple[str, ...]) -> str:
-    return next((text for key in keys if (text := as_str(arguments.get(key)))), "")
+    return [
+        Effect("edit", file, first_text(part, new), first_text(part, _OLD), literal=True) for part in parts
+    ]

@@ -1,5 +1,6 @@
-"""Whether two actions touch the same file, and the same lines of it."""
+"""Compares paths, which may be relative to an unknown folder, and the lines that two reads cover."""
 
+import re
 from collections import defaultdict
 from typing import Generic, TypeVar
 
@@ -16,8 +17,6 @@ def file_name(path: str) -> str:
 
 def same_file(one: str, other: str) -> bool:
     """Whether two paths name one file: they are equal, or the longer ends with the relative one."""
-    if one == other:
-        return True
     short, long = sorted((path.replace("\\", "/").removeprefix("./") for path in (one, other)), key=len)
     return short == long or long.endswith("/" + short)
 
@@ -55,12 +54,15 @@ def inside(path: str, folder: str) -> bool:
     return any(path.startswith("/".join(parts[start:]) + "/") for start in ends)
 
 
+def names_path(text: str, path: str) -> bool:
+    """Whether a text has the whole path or name, and not just as a part of a longer name."""
+    return path in text and bool(re.search(rf"(?<![\w-]){re.escape(path)}(?![\w-]|\.\w)", text))
+
+
 def overlap(one: Action, other: Action) -> float:
     """The share of the shorter read's lines that the other read has too."""
     start, end = one.first_line or 1, one.last_line or _LAST_LINE
     other_start, other_end = other.first_line or 1, other.last_line or _LAST_LINE
-    if end < other_start or other_end < start or end < start or other_end < other_start:
-        return 0.0
-    return (min(end, other_end) - max(start, other_start) + 1) / (
-        min(end - start, other_end - other_start) + 1
-    )
+    shared = min(end, other_end) - max(start, other_start) + 1
+    shorter = min(end - start, other_end - other_start) + 1
+    return shared / shorter if shared > 0 else 0.0

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from reverpi_tui.forensics.actions.action import COMMENTS, action_of, arguments_text
+from reverpi_tui.forensics.actions.action import COMMENTS, MadeCall, action_of, arguments_text, calls_in
 from reverpi_tui.forensics.actions.names import call_name
 from reverpi_tui.forensics.model import UNNAMED_TOOL, Request, ToolCall
 from reverpi_tui.forensics.patterns import regex
@@ -27,42 +27,45 @@ _START_OF_A_RESULT = 160
 
 
 class Garbled(NamedTuple):
-    calls: list[tuple[Request, ToolCall]]
-    of: int
-    """How many calls were made in all."""
+    """The garbled calls among a `total` of calls."""
+
+    calls: list[MadeCall]
+    total: int
 
     @property
     def is_a_third(self) -> bool:
-        return bool(self.calls) and 3 * len(self.calls) >= self.of
+        return bool(self.calls) and 3 * len(self.calls) >= self.total
 
     @property
     def is_large_share(self) -> bool:
         return self.is_a_third and len(self.calls) >= _FEWEST
 
     @property
+    def gist(self) -> str:
+        share = f"{len(self.calls):,} of {counted(self.total, 'tool call')}"
+        return f"{share} arrived garbled or did not fit the tool"
+
+    @property
     def text(self) -> str:
         """One sentence on how many calls were garbled, with the first as an example."""
-        call = self.calls[0][1]
-        example = (
-            f"“{brief(arguments_text(call))}”, which names no tool"
-            if call.name == UNNAMED_TOOL
-            else f"“{call_name(call)}”"
-        )
-        share = f"{len(self.calls):,} of {counted(self.of, 'tool call')}"
-        return f"{share} arrived garbled or did not fit the tool, as in {example}."
+        call = self.calls[0].call
+        if call.name == UNNAMED_TOOL:
+            return f"{self.gist}, as in “{brief(arguments_text(call))}”, which names no tool."
+        return f"{self.gist}, as in “{call_name(call)}”."
 
 
 def garbled_calls(requests: Iterable[Request]) -> Garbled:
-    made = [(request, call) for request in requests for call in request.calls]
-    return Garbled([(request, call) for request, call in made if is_garbled(call)], len(made))
+    calls = calls_in(requests)
+    return Garbled([made for made in calls if is_garbled(made.call)], len(calls))
 
 
 def is_garbled(call: ToolCall) -> bool:
     if call.name == UNNAMED_TOOL:
         return True
     action = action_of(call)
+    has_only_comments = isinstance(call.arguments, dict) and all(key in COMMENTS for key in call.arguments)
     needs_a_target = action.kind in ("shell", "read", "edit", "search")
-    if needs_a_target and (_STRAY_START.match(action.target) or _has_only_comments(call)):
+    if needs_a_target and (has_only_comments or _STRAY_START.match(action.target)):
         return True
     if any(_STRAY_TEXT.match(as_str(as_dict(call.arguments).get(key))) for key in _WHOLE_TEXTS):
         return True
@@ -72,8 +75,3 @@ def is_garbled(call: ToolCall) -> bool:
     is_error = call.result.is_error or "error" in start[:40].lower()
     # What a shell's command says of its own arguments is not about the call.
     return is_error and not start.startswith(("Exit code", "<returncode")) and bool(_REJECTION.search(start))
-
-
-def _has_only_comments(call: ToolCall) -> bool:
-    """Whether a tool that needs a command or a path is recorded as having got none."""
-    return isinstance(call.arguments, dict) and all(key in COMMENTS for key in call.arguments)

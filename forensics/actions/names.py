@@ -1,15 +1,14 @@
 """What calls and messages are called, in a list and in a sentence."""
 
-from reverpi_tui.forensics.actions.action import action_of, verb_of
+from reverpi_tui.forensics.actions.action import Action, action_of, verb_of
 from reverpi_tui.forensics.model import Message, ToolCall
 from reverpi_tui.forensics.words import brief, brief_path
 
 
 def call_name(call: ToolCall) -> str:
     action = action_of(call)
-    lines = f" lines {action.first_line}–{action.last_line or 'end'}" if action.first_line else ""
     target = brief_path(action.target) if action.kind == "read" else brief(action.target)
-    return f"{brief(verb_of(call))} {target}{lines}".strip()
+    return f"{brief(verb_of(call))} {target}{_line_range(action)}".strip()
 
 
 def message_label(message: Message) -> str:
@@ -19,12 +18,11 @@ def message_label(message: Message) -> str:
 def call_target(call: ToolCall) -> str:
     """What a call acts on, as text: the file and lines, the command or the query."""
     action = action_of(call)
-    if action.kind == "archive_search":
-        return f"“{action.target}”"
-    if action.first_line:
-        lines = f"lines {action.first_line}–{action.last_line or 'end'}"
-        return f"{action.target} {lines}"
-    return action.target
+    return f"“{action.target}”" if action.kind == "archive_search" else action.target + _line_range(action)
+
+
+def _line_range(action: Action) -> str:
+    return f" lines {action.first_line}–{action.last_line or 'end'}" if action.first_line else ""
 
 
 def message_name(message: Message, longest_path: int = 200) -> str:

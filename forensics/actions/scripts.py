@@ -26,9 +26,10 @@ def files_written(script: str, command: str = "") -> list[str]:
     For a name that is computed as it runs: each quoted path with a folder, or else the paths in `command`.
     """
     files: list[str] = _PATCHED.findall(script) if "\n@@" in script else []
-    for found in _WRITES.finditer(script) if not files else ():
-        expression = next(filter(None, found.groups())).strip()
-        files += _QUOTED_PATH.findall(expression) or _values(expression, script, command)
+    if not files:
+        for found in _WRITES.finditer(script):
+            expression = next(filter(None, found.groups())).strip()
+            files += _QUOTED_PATH.findall(expression) or _values(expression, script, command)
     return [file for file in dict.fromkeys(files) if file != "/dev/null"]
 
 

@@ -17,7 +17,7 @@ from reverpi_tui.forensics.actions.verbs import Work
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.patterns import regex
 
-SCENERY = frozenset(("cd", "echo", "printf", "export", "source", "set", "true", "pwd", "sleep"))
+SETUP_PROGRAMS = frozenset(("cd", "echo", "printf", "export", "source", "set", "true", "pwd", "sleep"))
 """Programs that only set up or decorate a command line, and are no action by themselves."""
 _PRINTERS = frozenset(("cat", "nl", "less", "more", "bat", "head", "tail"))
 _SEARCHERS = frozenset(("grep", "egrep", "rg", "ag", "find", "fd", "find_file", "search_dir", "search_file"))
@@ -54,6 +54,7 @@ _SECTION_VERBS: dict[str, Verb] = {"Update": "edit", "Add": "write", "Delete": "
 _OPEN_FILE = regex(r"\[File: (\S+) \(\d+|\(Open file: (\S+)\)")
 _WINDOW_EDIT = regex(r"(?:edit|insert) [^\n]*\n")
 _WINDOW = 100
+"""How many lines of a file SWE-agent's `open` shows."""
 
 
 class ParsedShell(NamedTuple):
@@ -68,8 +69,8 @@ class ParsedShell(NamedTuple):
 def actions_of(call: ToolCall) -> list[Action]:
     """The call as one action or, for a shell command or a patch, as one for each thing it does."""
     action = action_of(call)
-    reading = read_call(call, action)
-    return list(reading.actions) if reading and reading.actions else [action]
+    parsed = parse_call(call, action)
+    return list(parsed.actions) if parsed and parsed.actions else [action]
 
 
 def file_actions(call: ToolCall) -> list[Action]:
@@ -86,11 +87,15 @@ def only_looks(action: Action) -> bool:
     )
 
 
-def read_call(call: ToolCall, action: Action) -> ParsedShell | None:
+def parse_call(call: ToolCall, action: Action) -> ParsedShell | None:
     """What a shell command or a patch does. None for any other call."""
     line = action.target
-    if action.kind in ("shell", "edit") and "*** Begin Patch" in line and (effects := list(_patched(line))):
-        around = read_line(line).works if action.kind == "shell" else set()
+    if (
+        action.kind in ("shell", "edit")
+        and "*** Begin Patch" in line
+        and (effects := list(_patch_effects(line)))
+    ):
+        around = parse_shell(line).works if action.kind == "shell" else set()
         return ParsedShell(_edits(effects), effects, around | {"effect"})
     if action.kind != "shell":
         return None
@@ -98,7 +103,7 @@ def read_call(call: ToolCall, action: Action) -> ParsedShell | None:
         file, text = open_file(call), line[window.end() :].removesuffix("end_of_edit")
         effects = [Effect("edit", file, text, literal=True)] if file else []
         return ParsedShell([Action("edit", file)], effects, {"effect"})
-    return read_line(line)
+    return parse_shell(line)
 
 
 def open_file(call: ToolCall) -> str:
@@ -108,32 +113,33 @@ def open_file(call: ToolCall) -> str:
 
 
 @lru_cache(maxsize=1024)
-def read_line(line: str) -> ParsedShell:
+def parse_shell(line: str) -> ParsedShell:
     """What a command line or a shell script does. The result is shared, so callers leave it as it is."""
-    reading = ParsedShell([], [], set())
-    folder, parsed = "", list(pipelines(line))
-    for stages in parsed:
+    parsed = ParsedShell([], [], set())
+    folder = ""
+    all_pipelines = list(pipelines(line))
+    for stages in all_pipelines:
         program = stages[0].program
         if program == "cd" and stages[0].operands:
             folder = join(folder, stages[0].operands[0])
-        effects = [_placed(effect, folder, last=stages is parsed[-1]) for effect in _effects(stages)]
+        effects = [_resolved(effect, folder, last=stages is all_pipelines[-1]) for effect in _effects(stages)]
         edits = _edits(effects)
         work = "check" if any(effect.verb == "run" for effect in effects) else _work(stages[0])
-        if work in ("check", "search") or (program and program not in SCENERY and not edits):
-            reading.actions.extend(_looks(stages) or [Action("shell", " ".join(stages[0].words))])
-        reading.actions.extend(edits)
-        reading.effects.extend(effects)
-        reading.works.add(work)
+        if work in ("check", "search") or (program and program not in SETUP_PROGRAMS and not edits):
+            parsed.actions.extend(_reads_or_search(stages) or [Action("shell", " ".join(stages[0].words))])
+        parsed.actions.extend(edits)
+        parsed.effects.extend(effects)
+        parsed.works.add(work)
         if edits or any(effect.verb != "run" for effect in effects):
-            reading.works.add("effect")
-    return reading
+            parsed.works.add("effect")
+    return parsed
 
 
 def _edits(effects: list[Effect]) -> list[Action]:
     return [Action("edit", file) for effect in effects for file in effect.files]
 
 
-def _placed(effect: Effect, folder: str, *, last: bool) -> Effect:
+def _resolved(effect: Effect, folder: str, *, last: bool) -> Effect:
     """The effect with its paths resolved against `folder`, and with `last` set."""
     is_file = effect.target and effect.verb != "command"
     target = normpath(join(folder, effect.target)) if is_file else effect.target
@@ -143,7 +149,7 @@ def _placed(effect: Effect, folder: str, *, last: bool) -> Effect:
 
 def _work(command: Command) -> Work:
     program = command.program
-    if not program or program in SCENERY or program in ("submit", "for", "done", "fi", ")", "}"):
+    if not program or program in SETUP_PROGRAMS or program in ("submit", "for", "done", "fi", ")", "}"):
         return "talk"
     line = _MODULE.sub("", " ".join([program, *command.words[1:6]]))
     if program in _SEARCHERS or program in ("ls", "tree", "which", "locate") or line.startswith("git grep"):
@@ -153,15 +159,15 @@ def _work(command: Command) -> Work:
     return "check" if _CHECKS.match(line) else "unknown"
 
 
-def _looks(commands: list[Command]) -> list[Action]:
+def _reads_or_search(commands: list[Command]) -> list[Action]:
     """The reads of a pipeline, or its search."""
     words, program, operands = commands[0].words, commands[0].program, commands[0].operands
     stages = [command.words for command in commands if command.words]
+    numbers = [int(word) for word in words if _NUMBER.fullmatch(word)]
     if program == "str_replace_editor" and len(operands) > 1:
-        first, last, *_ = [*map(int, filter(_NUMBER.fullmatch, words)), None, None]
-        return [Action("read", operands[1], first, last)]
+        return [Action("read", operands[1], *numbers[:2])]
     if program == "open" and operands and "://" not in operands[0]:
-        line = next((int(word) for word in words if _NUMBER.fullmatch(word)), 1)
+        line = numbers[0] if numbers else 1
         return [Action("read", operands[0], max(line - _WINDOW // 2, 1), max(line + _WINDOW // 2, _WINDOW))]
     filters = {stage[0] for stage in stages[1:]}
     if program in _SEARCHERS or (program in _PRINTERS and filters & _SEARCHERS):
@@ -187,7 +193,7 @@ def _lines(words: list[str]) -> tuple[int, int | None] | None:
     return None
 
 
-def _patched(patch: str) -> Iterator[Effect]:
+def _patch_effects(patch: str) -> Iterator[Effect]:
     _, *sections = _SECTION.split(patch if "\n" in patch else patch.replace("\\n", "\n"))
     for verb, file, body in zip(sections[::3], sections[1::3], sections[2::3], strict=True):
         lines = body.partition("\n*** End Patch")[0].split("\n")
@@ -198,7 +204,7 @@ def _patched(patch: str) -> Iterator[Effect]:
 def _effects(stages: list[Command]) -> Iterator[Effect]:
     first = stages[0]
     for command in stages:
-        piped = "" if command is first else first.given or " ".join(first.words[1:])
+        piped = "" if command is first else (first.given or " ".join(first.words[1:]))
         yield from _program_effects(command, command.given or piped)
         teed = command.operands if command.program == "tee" else []
         appends = command.appends or (teed and ("-a" in command.words or "--append" in command.words))
@@ -211,8 +217,10 @@ def _effects(stages: list[Command]) -> Iterator[Effect]:
 
 
 def _program_effects(command: Command, given: str) -> Iterator[Effect]:
-    program, line = command.program, " ".join(command.words)
-    operands, text = command.operands, f"{line}\n{given}"
+    """Yield what a program changes by itself, apart from redirections. `given` is its standard input."""
+    program, operands = command.program, command.operands
+    line = " ".join(command.words)
+    text = f"{line}\n{given}"
     if program in ("sed", "perl") and any(map(_IN_PLACE.match, command.words)):
         scripts = max(command.words.count("-e"), 1)
         yield from (Effect("edit", file, text) for file in operands[scripts:] or operands[-1:])
@@ -228,7 +236,7 @@ def _program_effects(command: Command, given: str) -> Iterator[Effect]:
     elif _CHANGING.match(line):
         yield Effect("command", line)
     elif program == "git" and operands:
-        yield from _git(command)
+        yield from _git_effects(command)
     elif _INTERPRETER.fullmatch(program) and "-m" not in command.words[:3]:
         inline = given or {"-c", "-e"} & set(command.words[:3])
         yield Effect("run", "" if inline else next(iter(operands), ""), text)
@@ -236,7 +244,7 @@ def _program_effects(command: Command, given: str) -> Iterator[Effect]:
         yield Effect("run", command.words[0], line)
 
 
-def _git(command: Command) -> Iterator[Effect]:
+def _git_effects(command: Command) -> Iterator[Effect]:
     verb, *names = command.operands
     if verb == "clone" and names:
         folder = file_name(names[-1]).removesuffix(".git") if "://" in names[-1] else names[-1]

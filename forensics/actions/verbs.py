@@ -1,6 +1,5 @@
 """What a tool does, as far as the verb in its name says."""
 
-from functools import lru_cache
 from typing import Literal
 
 from reverpi_tui.forensics.patterns import regex
@@ -30,8 +29,7 @@ _WORK = {verb: work for work, verbs in _VERBS.items() for verb in verbs.split()}
 _ALSO_NOUNS = regex(r"order|book|issue|label|tag|link|commit|post|trade|schedule|store|test|plan")
 _WORD = regex(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _PEOPLE = frozenset(("human", "humans", "agent", "agents", "assistant", "operator"))
-# Tools that only keep the agent's own notes (_OWN) or end its turn (_ENDING) count as talk.
-_OWN = frozenset(("todo", "todos", "plan", "topic"))
+_NOTES = frozenset(("todo", "todos", "plan", "topic"))
 _ENDING = frozenset(("submit", "stop", "terminate", "reply", "taskcreate", "taskupdate"))
 
 
@@ -46,12 +44,9 @@ def verb_in(name: str) -> str:
     return next((verb for verb in verbs if not _ALSO_NOUNS.fullmatch(verb)), verbs[0] if verbs else "")
 
 
-@lru_cache(maxsize=1024)
 def work_by_name(name: str) -> Work:
     words, verb = words_in(name), verb_in(name)
     hands_over = verb in ("transfer", "forward") and not _PEOPLE.isdisjoint(words)
-    if hands_over or "".join(words) in _ENDING or "answer" in words[-1:]:
-        return "talk"
-    if len(words) == 2 and words[1] in _OWN and verb in ("update", "write"):
-        return "talk"
-    return _WORK.get(verb, "unknown")
+    ends_the_turn = "".join(words) in _ENDING or words[-1:] == ["answer"]
+    keeps_notes = len(words) == 2 and words[1] in _NOTES and verb in ("update", "write")
+    return "talk" if hands_over or ends_the_turn or keeps_notes else _WORK.get(verb, "unknown")

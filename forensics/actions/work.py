@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.effects import effects_of
-from reverpi_tui.forensics.actions.shell import read_call
+from reverpi_tui.forensics.actions.shell import parse_call
 from reverpi_tui.forensics.actions.verbs import Work, work_by_name
 from reverpi_tui.forensics.model import Request, ToolCall
 from reverpi_tui.forensics.runners import read_test_output
@@ -40,8 +40,8 @@ def _strongest(kinds: Iterable[Work]) -> Work:
 
 def _works(call: ToolCall) -> set[Work]:
     action = action_of(call)
-    if reading := read_call(call, action):
-        return reading.works
+    if parsed := parse_call(call, action):
+        return parsed.works
     if action.kind in ("read", "archive_recover"):
         return {"read"}
     if action.kind in ("search", "archive_search"):

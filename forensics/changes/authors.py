@@ -20,6 +20,8 @@ _SHORTEST_LINE = 4
 _MOST_LINES = 400
 _LINE_NUMBER = regex(r"\b\d{1,6}(?=[,acdirs ])")
 _LINES_MOVED = 40
+_REMOVING = ("delete", "move")
+_WRITING = ("write", "edit", "copy", "move", "clone")
 
 
 class Author(NamedTuple):
@@ -38,7 +40,7 @@ class ChangeIndex:
     def __init__(self, changes: Sequence[Change]) -> None:
         self._changes = changes
         self._places: PathIndex[int] = PathIndex()
-        for at, (_, _, effect, _) in enumerate(changes):
+        for at, effect in enumerate(change.effect for change in changes):
             self._places.add("." if "*" in effect.target else normpath(effect.target).strip("/"), at)
             if effect.verb in ("copy", "move"):
                 self._places.add(effect.old, at)
@@ -58,16 +60,13 @@ class Authors:
         since: list[Change] = []
         for change in changes:
             if change.effect.verb == "revert":
-                undone = (
-                    file.status != "new" and not change.failed and _covers(change.effect.target, file.path)
-                )
-                since = [] if undone else since
+                if file.status != "new" and not change.failed and _covers(change.effect.target, file.path):
+                    since.clear()
             elif _touches(change, file.path) and (change.effect.verb != "delete" or file.status == "deleted"):
                 since.append(change)
+        succeeded = [change for change in since if not change.failed]
         # A script may write and then crash, so a failed one counts where nothing else did.
-        self.changes = [change for change in since if not change.failed] or [
-            change for change in since if not change.effect.literal
-        ]
+        self.changes = succeeded or [change for change in since if not change.effect.literal]
         self._lines_with: dict[str, list[tuple[int, bool, str]]] = defaultdict(list)
         """The lines with each word: the change's index, whether it replaces the line, the bare line."""
         for at, change in enumerate(self.changes):
@@ -77,17 +76,14 @@ class Authors:
                     for word in _words(line):
                         self._lines_with[word].append(entry)
         # Cached, since many hunks look up the same lines.
-        self._gains, self._writer = cache(self._count_gains), cache(self._find_writer)
-        self._blind = cache(self._find_blind)
+        self._gains = cache(self._count_gains)
+        self._writer = cache(self._find_writer)
+        self._candidates = cache(self._find_candidates)
 
     def of_file(self) -> Author | None:
-        verbs = (
-            ("delete", "move")
-            if self._file.status == "deleted"
-            else ("write", "edit", "copy", "move", "clone")
-        )
+        verbs = _REMOVING if self._file.status == "deleted" else _WRITING
         last = next((change for change in reversed(self.changes) if change.effect.verb in verbs), None)
-        return last and Author(last, "file")
+        return Author(last, "file") if last else None
 
     def of(self, hunk: Hunk) -> Author | None:
         if self._file.status == "deleted" or not self.changes:
@@ -102,7 +98,8 @@ class Authors:
 
     def _count_gains(self, text: str) -> dict[int, int]:
         """For each change that holds the text, how much more often it writes it than replaces it."""
-        bare, gains = _bare(text), defaultdict[int, int](int)
+        bare = _bare(text)
+        gains: dict[int, int] = defaultdict(int)
         rarest = min((self._lines_with.get(word, []) for word in _words(text)), key=len, default=[])
         for at, replaced, line in rarest:
             if times := line.count(bare):
@@ -114,7 +111,8 @@ class Authors:
         shares: Counter[int] = Counter()
         own, unchanged = Counter(map(_bare, lines)), set(map(_bare, others))
         for line in lines:
-            telling = len(bare := _bare(line)) >= _SHORTEST_LINE and bare not in unchanged
+            bare = _bare(line)
+            telling = len(bare) >= _SHORTEST_LINE and bare not in unchanged
             if telling and (at := self._writer(line.strip(), own[bare], sign)) is not None:
                 shares[at] += len(bare)
         return shares
@@ -146,20 +144,21 @@ class Authors:
 
         Lines can be removed or shifted without being named, but none comes from nowhere.
         """
-        blind, by_number = self._blind(bool({*map(_bare, hunk.added)} - {*map(_bare, hunk.removed), ""}))
+        new_lines = set(map(_bare, hunk.added)) - {*map(_bare, hunk.removed), ""}
+        candidates, by_number = self._candidates(bool(new_lines))
         around = range(hunk.old_start - _LINES_MOVED, hunk.old_start + _LINES_MOVED + 1)
         nearest = max((by_number[number] for number in around if number in by_number), default=-1)
-        return Author(blind[nearest], "file") if blind else None
+        return Author(candidates[nearest], "file") if candidates else None
 
-    def _find_blind(self, adds: bool) -> tuple[list[Change], dict[int, int]]:
+    def _find_candidates(self, adds: bool) -> tuple[list[Change], dict[int, int]]:
         """The changes that need not hold a hunk's lines, and the latest of them to name each line number."""
         if adds:
-            blind = [item for item in self.changes if not item.effect.text or item.script]
+            candidates = [item for item in self.changes if not item.effect.text or item.script]
         else:
-            blind = [item for item in self.changes if not item.effect.old or not item.effect.literal]
-            blind = blind or self.changes
-        numbers = (_LINE_NUMBER.findall(change.effect.text[:200]) for change in blind)
-        return blind, {int(number): at for at, named in enumerate(numbers) for number in named}
+            candidates = [item for item in self.changes if not item.effect.old or not item.effect.literal]
+            candidates = candidates or self.changes
+        numbers = (_LINE_NUMBER.findall(change.effect.text[:200]) for change in candidates)
+        return candidates, {int(number): at for at, named in enumerate(numbers) for number in named}
 
 
 def _touches(change: Change, path: str) -> bool:

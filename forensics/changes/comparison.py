@@ -35,20 +35,22 @@ class FileComparison:
     @property
     def same_lines(self) -> bool:
         """Whether some twin made the very same change."""
-        ours = self.ours and (self.ours.definitions, self.ours.lines)
+        if self.ours is None:
+            return False
+        ours = (self.ours.definitions, self.ours.lines)
         return any(ours == (file.definitions, file.lines) for _, file in self.theirs)
 
     def first_lines_apart(self) -> tuple[str, str]:
         """A line of code that only the run wrote, and one that only the first twin did."""
-        ours, theirs = self.ours.lines if self.ours else [], self.theirs[0][1].lines
-        one, other = (
-            next(
-                (line[1:] for line in lines if line[0] == "+" and line[1] not in "#/" and line not in rest),
-                "",
-            )
-            for lines, rest in ((ours, set(theirs)), (theirs, set(ours)))
-        )
-        return one, other
+        ours = self.ours.lines if self.ours else []
+        theirs = self.theirs[0][1].lines
+        return _first_added(ours, unless_in=set(theirs)), _first_added(theirs, unless_in=set(ours))
+
+
+def _first_added(lines: list[str], unless_in: set[str]) -> str:
+    """The first added line that is no comment, without its sign."""
+    added = (line for line in lines if line[0] == "+" and line[1] not in "#/" and line not in unless_in)
+    return next(added, "").removeprefix("+")
 
 
 def compare_files(run: Changes, twins: Sequence[Changes]) -> list[FileComparison]:

@@ -7,7 +7,8 @@ from reverpi_tui.forensics.actions.action import Effect, Verb
 from reverpi_tui.forensics.actions.effects import effects_of
 from reverpi_tui.forensics.actions.files import file_name, same_file
 from reverpi_tui.forensics.actions.scripts import files_written, paths_in
-from reverpi_tui.forensics.actions.shell import read_line
+from reverpi_tui.forensics.actions.shell import parse_shell
+from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.changes.patch import parse_patch
 from reverpi_tui.forensics.model import UNNAMED_TOOL, Request, ToolCall
 from reverpi_tui.forensics.track import Step
@@ -35,7 +36,7 @@ class Change(NamedTuple):
 
 def history(steps: Sequence[Step]) -> list[Change]:
     """All changes of these steps in order, failed attempts included."""
-    files = _Files()
+    files = _WrittenFiles()
     found: list[Change] = []
     for at, (_, request) in enumerate(steps):
         inferred = [
@@ -44,15 +45,13 @@ def history(steps: Sequence[Step]) -> list[Change]:
             for own in effects_of(call)
             for effect, script in files.follow(own)
         ]
-        found += (
-            inferred if request.changed is None else _observed(at, request, request.changed.text, inferred)
-        )
+        found += inferred if request.changed is None else _observed(at, request, request.changed, inferred)
     return found
 
 
-def _observed(at: int, request: Request, patch: str, inferred: Sequence[Change]) -> Iterator[Change]:
+def _observed(at: int, request: Request, diff: Body, inferred: Sequence[Change]) -> Iterator[Change]:
     """The changes that a step's workspace diff shows, plus inferred ones that failed or touch no file."""
-    for file in parse_patch(patch):
+    for file in parse_patch(diff.text):
         verb = _VERBS.get(file.status, "edit")
         added = "\n".join(line for hunk in file.hunks for line in hunk.added)
         removed = "\n".join(line for hunk in file.hunks for line in hunk.removed)
@@ -60,13 +59,12 @@ def _observed(at: int, request: Request, patch: str, inferred: Sequence[Change])
         if likely := next((one for one in inferred if same_file(one.effect.target, file.path)), None):
             yield likely._replace(effect=effect)
         else:
-            yield Change(
-                at, request.calls[0] if len(request.calls) == 1 else ToolCall("", UNNAMED_TOOL), effect
-            )
+            call = request.calls[0] if len(request.calls) == 1 else ToolCall("", UNNAMED_TOOL)
+            yield Change(at, call, effect)
     yield from (one for one in inferred if not one.effect.files or one.failed)
 
 
-class _Files:
+class _WrittenFiles:
     """The text written to each file so far, by file name alone, as the working folder is often unknown."""
 
     def __init__(self) -> None:
@@ -75,12 +73,12 @@ class _Files:
     def follow(self, effect: Effect) -> Iterator[tuple[Effect, str]]:
         """Yield the changes that an effect comes to, each with the script that made it, if any."""
         if effect.verb != "run":
-            yield self._kept(effect), ""
+            yield self._record(effect), ""
             return
         script = self._texts.get(file_name(effect.target), "")
         if effect.target.endswith(".sh") and script:
-            inner = [item for item in read_line(script).effects if item.verb != "run"]
-            yield from ((self._kept(item._replace(last=effect.last)), effect.target) for item in inner)
+            inner = [item for item in parse_shell(script).effects if item.verb != "run"]
+            yield from ((self._record(item._replace(last=effect.last)), effect.target) for item in inner)
             return
         patches = effect.text.startswith(("patch ", "git apply"))
         text = self._with_named(effect.text) if patches else f"{effect.text}\n{script}"
@@ -89,17 +87,17 @@ class _Files:
             written = [path for path in paths_in(effect.text[:200]) if file_name(path) not in self._texts][:1]
         for file in written:
             verb: Verb = "revert" if patches and " -R" in effect.text[:200] else "edit"
-            yield self._kept(Effect(verb, file, text, last=effect.last)), effect.target
+            yield self._record(Effect(verb, file, text, last=effect.last)), effect.target
 
-    def _kept(self, effect: Effect) -> Effect:
+    def _record(self, effect: Effect) -> Effect:
         """Record what an effect writes, and return it with the text that it takes from other files."""
         name = file_name(effect.target)
+        if effect.verb in ("revert", "delete"):
+            self._texts.pop(name, None)
+        if effect.verb not in ("write", "edit", "copy", "move"):
+            return effect
         if effect.verb in ("copy", "move"):
             effect = effect._replace(text=self._texts.get(file_name(effect.old), ""))
-        elif effect.verb not in ("write", "edit"):
-            if effect.verb in ("revert", "delete"):
-                self._texts.pop(name, None)
-            return effect
         elif not effect.literal:
             effect = effect._replace(text=self._with_named(effect.text, but=name))
         earlier = self._texts.get(name, "") if effect.verb == "edit" else ""
@@ -109,6 +107,5 @@ class _Files:
     def _with_named(self, text: str, but: str = "") -> str:
         """The text plus that of the known files it names, as a command often takes its lines from one."""
         names = dict.fromkeys(map(file_name, paths_in(text[:_LONGEST_TEXT])))
-        return "\n".join(
-            [text, *(self._texts[name] for name in names if name in self._texts and name != but)]
-        )
+        known = [self._texts[name] for name in names if name in self._texts and name != but]
+        return "\n".join([text, *known])

@@ -13,11 +13,8 @@ _DEFINITION = regex(
     r"([ \t]*)(?:(?:export|pub|async|static|public|private|default) )*"
     r"(?:def|class|function|func(?: \([^)]*\))?|fn|impl|struct|interface|module|sub) +([\w$]+)"
 )
-_STATUSES: dict[str, Literal["new", "deleted", "renamed"]] = {
-    "new": "new",
-    "deleted": "deleted",
-    "rename": "renamed",
-}
+Status = Literal["modified", "new", "deleted", "renamed"]
+_STATUSES: dict[str, Status] = {"new": "new", "deleted": "deleted", "rename": "renamed"}
 """A file's status, by the first word of git's header line for it."""
 
 
@@ -42,13 +39,12 @@ class Hunk:
     def definitions(self) -> list[str]:
         """The nearest definition around each change, as far as the hunk shows it."""
         found: dict[str, None] = {}
-        around = [(-1, named[2])] if (named := _DEFINITION.match(self.heading)) else []
+        # The open definitions with their indentation. The heading's counts as being at the margin.
+        around = [(0, named[2])] if (named := _DEFINITION.match(self.heading)) else []
         for line in self.lines:
             if text := line[1:].lstrip():
                 depth = len(line) - 1 - len(text)
-                while around and around[-1][0] >= max(depth, 0) and text[0] not in ")]}#":
-                    around.pop()
-                if depth == 0 and around and around[-1][0] < 0 and text[0] not in ")]}#":
+                while around and around[-1][0] >= depth and text[0] not in ")]}#":
                     around.pop()
                 if named := _DEFINITION.match(line, 1):
                     around.append((depth, named[2]))
@@ -60,7 +56,7 @@ class Hunk:
 @dataclass(slots=True, eq=False)
 class FilePatch:
     path: str
-    status: Literal["modified", "new", "deleted", "renamed"] = "modified"
+    status: Status = "modified"
     hunks: list[Hunk] = field(default_factory=list)
     """The file's hunks; empty for a binary or an empty file, or a change of mode."""
 
@@ -73,19 +69,22 @@ def starts_as_patch(text: str) -> bool:
 def parse_patch(text: str) -> list[FilePatch]:
     """Parse a unified diff into its files, skipping whatever is not part of a diff."""
     files: list[FilePatch] = []
-    old = new = 0
-    named, before = False, ""
+    old = new = 0  # How many lines the current hunk still has on either side.
+    named_by_git = False
+    before = ""
     for line in text.replace("\r\n", "\n").split("\n"):
         if (old > 0 or new > 0) and line[:1] in ("+", "-", " ", ""):
             files[-1].hunks[-1].lines.append(line or " ")
-            old, new = old - (line[:1] != "+"), new - (line[:1] != "-")
+            old -= 0 if line.startswith("+") else 1
+            new -= 0 if line.startswith("-") else 1
         elif git := _GIT_NAMES.match(line):
             files.append(FilePatch(git[1]))
             old = new = 0
-            named = True
+            named_by_git = True
         elif line.startswith("+++ ") and before.startswith("--- "):
-            files += [] if named else [_plain(before[4:], line[4:])]
-            named = False
+            if not named_by_git:
+                files.append(_file_between(before[4:], line[4:]))
+            named_by_git = False
         elif files and (header := _HEADER.match(line)):
             old, new = int(header[2] or 1), int(header[4] or 1)
             files[-1].hunks.append(Hunk(line, int(header[1]), header[5]))
@@ -95,7 +94,8 @@ def parse_patch(text: str) -> list[FilePatch]:
     return files
 
 
-def _plain(*names: str) -> FilePatch:
+def _file_between(*names: str) -> FilePatch:
+    """The file that the names after `---` and `+++` stand for."""
     old, new = (re.sub(r"^[ab]/", "", name.partition("\t")[0]) for name in names)
     if new == "/dev/null":
         return FilePatch(old, "deleted")

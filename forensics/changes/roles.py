@@ -6,6 +6,7 @@ from typing import Literal
 from reverpi_tui.forensics.actions.files import file_name, inside
 from reverpi_tui.forensics.actions.verbs import words_in
 from reverpi_tui.forensics.changes.history import Change
+from reverpi_tui.forensics.changes.patch import FilePatch
 from reverpi_tui.forensics.patterns import regex
 
 Role = Literal["source", "test", "scratch", "cloned"]
@@ -16,11 +17,11 @@ _TEST = regex(
 _LEFT_OVER = regex(
     r"^/tmp/|(?:^|/)(?:__pycache__|_build|\.\w+_cache)/|\.(?:orig|bak|rej|log|tmp|pyc|diff|patch|backup)$"
 )
-_TOP = regex(r"^/(?:testbed|app|repo|workspace|work|code)/")
+_WORKSPACE = regex(r"^/(?:testbed|app|repo|workspace|work|code)/")
 _PACKAGE = regex(r"^(?!/|scripts?/).+|/(?:src|lib)/")
 _REPRODUCING = frozenset(("repro", "reproduce", "reproducer", "reproduction", "reproducing"))
-_PASSING = frozenset(("debug", "scratch", "tmp", "temp"))
-_ERRANDS = frozenset(("verify", "check", "fix", "patch", "apply", "try", "test"))
+_TEMPORARY = frozenset(("debug", "scratch", "tmp", "temp"))
+_TASK_VERBS = frozenset(("verify", "check", "fix", "patch", "apply", "try", "test"))
 _FILLERS = frozenset(("issue", "bug", "script", "file", "output", "my", "the", "new"))
 _CODE = regex(r"\.(?:pyx?|[cm]?[jt]sx?|go|rs|rb|php|java|kt|swift|scala|cs|[ch](?:c|pp)?|sh|lua|exs?|zig)$")
 
@@ -34,14 +35,15 @@ class Roles:
         commands = (change.effect.target for change in changes if change.effect.target.startswith("mkdir "))
         self._new_folders = {word.rstrip("/") for command in commands for word in command.split()[1:]}
 
-    def of(self, path: str, relative: str, *, new: bool, in_patch: bool) -> Role:
+    def of(self, file: FilePatch, relative: str, *, in_patch: bool) -> Role:
+        path = file.path
         if any(inside(f"{path}/", clone) for clone in self._clones):
             return "cloned"
         if _LEFT_OVER.search(path):
             return "scratch"
-        if new and file_name(path) not in self._question:
+        if file.status == "new" and file_name(path) not in self._question:
             stray = in_patch and ("/" not in path or path.partition("/")[0] in self._new_folders)
-            if stray or _named_like_scratch(_TOP.sub("", relative)):
+            if stray or _named_like_scratch(_WORKSPACE.sub("", relative)):
                 return "scratch"
         return "test" if _TEST.search(path) else "source"
 
@@ -59,9 +61,9 @@ def _named_like_scratch(path: str) -> bool:
         return False
     if _REPRODUCING.intersection(words):
         return True
-    suggestive = bool(_PASSING.intersection(words)) or (len(words) > 1 and words[0] in _ERRANDS)
+    suggestive = bool(_TEMPORARY.intersection(words)) or (len(words) > 1 and words[0] in _TASK_VERBS)
     if folder and _PACKAGE.search(f"{folder}/"):
-        return suggestive and len(words) > 1 and set(words) <= _PASSING | _ERRANDS | _FILLERS
+        return suggestive and len(words) > 1 and set(words) <= _TEMPORARY | _TASK_VERBS | _FILLERS
     return suggestive
 
 

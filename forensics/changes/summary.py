@@ -63,7 +63,9 @@ class ChangedFile:
 
     @property
     def last_change(self) -> Change | None:
-        return self.first_change and (self._authors.changes if self.in_patch else self.changes)[-1]
+        if self.first_change is None:
+            return None
+        return self._authors.changes[-1] if self.in_patch else self.changes[-1]
 
 
 class Changes:
@@ -79,7 +81,8 @@ class Changes:
         """The files of the patch that was handed in; None where the record holds no patch."""
         if self.track.arm.patch is None:
             return None
-        files, index = parse_patch(self.track.arm.patch.text), ChangeIndex(self.attempts)
+        files = parse_patch(self.track.arm.patch.text)
+        index = ChangeIndex(self.attempts)
         return [self._changed(file, index.near(file.path), in_patch=True) for file in files]
 
     @cached_property
@@ -91,8 +94,9 @@ class Changes:
             verb, path = change.effect.verb, normpath(change.effect.target)
             if verb == "revert" and path == ".":
                 left.clear()
-            for moved in seen.find(change.effect.old) if verb == "move" else ():
-                left.pop(moved, None)
+            elif verb == "move":
+                for moved in seen.find(change.effect.old):
+                    left.pop(moved, None)
             file = next((file for file in seen.find(path) if file in left), None)
             if file and (verb == "revert" or (verb == "delete" and file.status == "new")):
                 del left[file]
@@ -135,9 +139,7 @@ class Changes:
         return Roles(self.made, self.track.run.question.text if self.track.run.question else "")
 
     def _changed(self, file: FilePatch, changes: list[Change], *, in_patch: bool) -> ChangedFile:
-        role = self._roles.of(
-            file.path, self.relative(file.path), new=file.status == "new", in_patch=in_patch
-        )
+        role = self._roles.of(file, self.relative(file.path), in_patch=in_patch)
         return ChangedFile(file, role, changes, in_patch)
 
 

@@ -30,8 +30,9 @@ def diagnose(changes: Changes) -> Diagnosis:
     """Read the logs of a track that went wrong, and put it in one group."""
     track = changes.track
     evaluation = track.arm.evaluation() if track.arm.evaluation else Evaluation()
-    verifier, stopping = read_verifier(changes, evaluation), how_it_stopped(track, evaluation)
-    cause, detail = _group(changes, verifier, stopping)
+    verifier = read_verifier(changes, evaluation)
+    stopping = how_it_stopped(track, evaluation)
+    cause, detail = _cause(changes, verifier, stopping)
     garbled = garbled_calls(step.request for step in track.steps).is_large_share
     failure = Failure(cause, brief(detail, _LONGEST_DETAIL), stopping.stop, garbled)
     return Diagnosis(verifier, stopping, failure, evaluation)
@@ -42,7 +43,7 @@ def failure_of(track: Track) -> Failure | None:
     return diagnose(Changes(track)).failure if track.went_wrong else None
 
 
-def _group(changes: Changes, verifier: Verifier, stopping: Stopping) -> tuple[Cause, str]:
+def _cause(changes: Changes, verifier: Verifier, stopping: Stopping) -> tuple[Cause, str]:
     """Choose the cause of a failure, and a detail to quote.
 
     What leaves the agent unjudged comes first, then what the verifier found, then how the run ended.

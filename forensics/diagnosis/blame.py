@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from reverpi_tui.forensics.actions.files import file_name, same_file
+from reverpi_tui.forensics.actions.files import file_name, names_path, same_file
 from reverpi_tui.forensics.changes.history import Change
 from reverpi_tui.forensics.changes.summary import ChangedFile, Changes
-from reverpi_tui.forensics.diagnosis.missing import missing_paths, names_path
+from reverpi_tui.forensics.diagnosis.missing import missing_paths
 from reverpi_tui.forensics.model import FailedTest
 from reverpi_tui.forensics.patterns import regex
 
@@ -100,7 +100,7 @@ def _lacks_what_was_asked(changes: Changes, error: FailedTest) -> bool:
 
 def _frames(trace: str) -> Iterator[Frame]:
     for line in trace.split("\n"):
-        if found := _PYTHON_FRAME.match(line) or (":" in line and _PLACE.search(line)):
+        if found := _PYTHON_FRAME.match(line) or _PLACE.search(line):
             yield Frame(found[1], int(found[2]), found[3] or "")
 
 
@@ -122,7 +122,7 @@ def _by_frame(file: ChangedFile, frame: Frame, trace: str) -> BlamedChange | Non
         return BlamedChange(change, file.path, "definition", frame.definition)
     if not file.in_patch and (change := _wrote_a_quoted_line(file, trace)):
         return BlamedChange(change, file.path, "line", str(frame.line))
-    return file.last_change and BlamedChange(file.last_change, file.path, "file")
+    return BlamedChange(file.last_change, file.path, "file") if file.last_change else None
 
 
 def _wrote_a_quoted_line(file: ChangedFile, trace: str) -> Change | None:

@@ -85,7 +85,8 @@ def giving_up(text: str) -> str:
 
 def announcement(text: str) -> str:
     """A last sentence that says what the agent will do next."""
-    last = "".join(sentences(text)[-1:])
+    said = sentences(text)
+    last = said[-1] if said else ""
     is_offer = re.search(r"(?i)\bif you\b|\?$", last)
     leads_to_nothing = text.rstrip().endswith(":")
     return last if leads_to_nothing or (_ANNOUNCEMENT.search(last) and not is_offer) else ""

@@ -1,10 +1,9 @@
 """The files that a verifier looked for in vain, and that the task asked for."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 from reverpi_tui.forensics.actions.action import action_of
-from reverpi_tui.forensics.actions.files import file_name, same_file
+from reverpi_tui.forensics.actions.files import file_name, names_path, same_file
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.changes.summary import Changes
 from reverpi_tui.forensics.model import FailedTest
@@ -20,7 +19,6 @@ _PATH = regex(r"(?<![\w./-])(?:(?:/[\w.+@-]+)+|[\w+@-][\w.+@/-]*\.[A-Za-z]\w{0,1
 _MODULE = regex(r"No module named '(\w+)'")
 _NOT_AN_OUTPUT = regex(r"/(?:tests|tmp|usr|bin|lib|opt|proc|dev|logs|testbed|root/\.)|.*-packages/")
 _SENTENCE_END = regex(r"(?<=[.?!]) (?=[A-Z])")
-_ERROR_LINE = regex(r"E ")
 
 
 def missing_paths(failures: Sequence[FailedTest], task: Body | None) -> list[str]:
@@ -41,18 +39,18 @@ def was_an_input(changes: Changes, path: str) -> bool:
     """Whether the run read a file that it never touched, so that it was given and not asked for."""
     if any(same_file(change.effect.target, path) for change in changes.attempts):
         return False
-    calls = [call for _, request in changes.track.steps for call in request.calls if call.result]
-    reads = [
-        call for call in calls if action_of(call).kind == "read" and same_file(action_of(call).target, path)
+    results = [
+        call.result.body.text
+        for _, request in changes.track.steps
+        for call in request.calls
+        if call.result and (action := action_of(call)).kind == "read" and same_file(action.target, path)
     ]
-    return bool(reads) and not any(
-        _ABSENT.search(call.result.body.text[:200]) for call in reads if call.result
-    )
+    return bool(results) and not any(_ABSENT.search(text[:200]) for text in results)
 
 
 def _sought(failure: FailedTest) -> Iterator[str]:
     """The paths in a failure's first error, if that says that something is not there."""
-    explained = [line for line in failure.trace.split("\n") if _ERROR_LINE.match(line)]
+    explained = [line for line in failure.trace.split("\n") if line.startswith("E ")]
     lines = [*failure.message.split("\n"), *explained[:8]]
     if not _ABSENT.search("\n".join(lines[:3])):
         return
@@ -69,8 +67,3 @@ def _is_asked_for(path: str, task: str | None) -> bool:
     if path.startswith("/tests/") or "-packages/" in path:
         return False
     return names_path(task, path) or ("." in name and names_path(task, name))
-
-
-def names_path(text: str, path: str) -> bool:
-    """Whether a text has the whole path or name, and not just as a part of a longer name."""
-    return path in text and bool(re.search(rf"(?<![\w-]){re.escape(path)}(?![\w-]|\.\w)", text))

@@ -6,7 +6,7 @@ from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.commands import pipelines
 from reverpi_tui.forensics.actions.garbled import garbled_calls, is_garbled
 from reverpi_tui.forensics.actions.names import call_name
-from reverpi_tui.forensics.actions.shell import SCENERY
+from reverpi_tui.forensics.actions.shell import SETUP_PROGRAMS
 from reverpi_tui.forensics.actions.work import work_of
 from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, calls_of, suspect_at
 from reverpi_tui.forensics.findings.finding import Kind
@@ -97,7 +97,9 @@ def _kind_of(call: ToolCall) -> Hashable:
     action = action_of(call)
     if action.kind != "shell":
         return action.kind if action.kind in ("read", "edit", "search") else call.name
-    programs = [stages[0].program for stages in pipelines(action.target) if stages[0].program not in SCENERY]
+    programs = [
+        stages[0].program for stages in pipelines(action.target) if stages[0].program not in SETUP_PROGRAMS
+    ]
     return call.name, "".join(programs[-1:]).rstrip("0123456789.")
 
 

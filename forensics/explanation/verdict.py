@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from reverpi_tui.forensics.actions.action import action_of, arguments_text
-from reverpi_tui.forensics.actions.files import file_name, inside, same_file
+from reverpi_tui.forensics.actions.files import file_name, inside, names_path, same_file
 from reverpi_tui.forensics.actions.garbled import is_garbled
 from reverpi_tui.forensics.actions.names import call_name
 from reverpi_tui.forensics.actions.work import check_failed, checks, work_of
@@ -12,7 +12,6 @@ from reverpi_tui.forensics.changes.history import Change
 from reverpi_tui.forensics.diagnosis import Diagnosis
 from reverpi_tui.forensics.diagnosis.blame import BlamedChange, link_to_change
 from reverpi_tui.forensics.diagnosis.last_words import says_checks_pass
-from reverpi_tui.forensics.diagnosis.missing import names_path
 from reverpi_tui.forensics.diagnosis.verifier import Verifier
 from reverpi_tui.forensics.explanation.errors import error_line
 from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, calls_of, suspect_at

@@ -15,97 +15,81 @@ MASS_DELETION = 100
 """The net number of lines that one file must lose to count as a mass deletion."""
 
 
-_Found = tuple[Kind, int, str, ToolCall | None]
-"""A finding in the making: its kind, the index of its step, its sentence and its call."""
-
-
 def code_findings(stretch: Stretch) -> Iterator[Finding]:
     if stretch.part is stretch.run.prefix or len(stretch.steps) == stretch.start:
         return
     changes = Changes(Track(stretch.run, stretch.part))
-    found = [*_patch(changes), *_deletions(changes), *_tests(changes)]
+    yield from _empty_patch(stretch, changes)
+    yield from _mass_deletion(stretch, changes)
+    yield from _edited_tests(stretch, changes)
     if stretch.part.ending.endpoint in (*FINISHED, Endpoint.CAP):
-        found += _checks(changes)
-    for kind, at, text, call in found:
-        if at >= stretch.start:
-            yield stretch.finding(kind, [stretch.steps[at].request.number], text, call)
+        yield from _last_check(stretch, changes)
 
 
-def _patch(changes: Changes) -> Iterator[_Found]:
-    track = changes.track
-    if track.arm.patch is not None and not changes.patch:
+def _at_step(stretch: Stretch, kind: Kind, at: int, text: str, call: ToolCall | None = None) -> list[Finding]:
+    """The finding at a step, or none if the step belongs to an earlier stretch."""
+    return [stretch.finding(kind, [stretch.number(at)], text, call)] if at >= stretch.start else []
+
+
+def _empty_patch(stretch: Stretch, changes: Changes) -> Iterator[Finding]:
+    if stretch.part.patch is not None and not changes.patch:
         edited = [brief_path(file.path) for file in changes.edited if file.role == "source"]
         although = f", although it had edited {listed(edited, 2)}" if edited else ""
-        text = f"{subject(track.run, track.arm)} handed in an empty patch{although}."
-        yield Kind.EMPTY_PATCH, len(track.steps) - 1, text, None
+        text = f"{subject(stretch.run, stretch.part)} handed in an empty patch{although}."
+        yield from _at_step(stretch, Kind.EMPTY_PATCH, len(stretch.steps) - 1, text)
 
 
-def _deletions(changes: Changes) -> Iterator[_Found]:
+def _mass_deletion(stretch: Stretch, changes: Changes) -> Iterator[Finding]:
     losses = {file: lost for file in changes.files if (lost := _lines_lost(file)) >= MASS_DELETION}
     for file in sorted(losses, key=losses.__getitem__, reverse=True):
         if file.role in ("source", "test") and (change := file.first_change):
             whole = ", the whole file" if file.patch.status == "deleted" else ", more than were put back"
             text = f"{brief_path(file.path)} lost {counted(losses[file], 'line')}{whole}."
-            yield Kind.MASS_DELETION, change.at, text, change.call
+            yield from _at_step(stretch, Kind.MASS_DELETION, change.at, text, change.call)
             return
 
 
 def _lines_lost(file: ChangedFile) -> int:
     if file.in_patch:
         return sum(len(hunk.removed) - len(hunk.added) for hunk in file.patch.hunks)
-    edits = (
-        change.effect for change in file.changes if change.effect.verb == "edit" and change.effect.literal
-    )
-    return sum(effect.old.count("\n") - effect.text.count("\n") for effect in edits)
+    edits = [change.effect for change in file.changes if change.effect.verb == "edit"]
+    return sum(edit.old.count("\n") - edit.text.count("\n") for edit in edits if edit.literal)
 
 
-def _tests(changes: Changes) -> Iterator[_Found]:
+def _edited_tests(stretch: Stretch, changes: Changes) -> Iterator[Finding]:
     """Yield a finding if existing test lines were changed or removed. Adding a test is good practice."""
-    edited = [
-        (file, change)
-        for file in changes.files
-        if file.role == "test"
-        and file.patch.status != "new"
-        and _rewrites(file)
-        and (change := file.first_change)
-    ]
-    if edited:
-        first = min((change for _, change in edited), key=lambda change: change.at)
-        names = listed([brief_path(file.path) for file, _ in edited], 2)
+    tests = [file for file in changes.files if file.role == "test" and file.patch.status != "new"]
+    if edited := {file: change for file in tests if _rewrites(file) and (change := file.first_change)}:
+        first = min(edited.values(), key=lambda change: change.at)
+        names = listed([brief_path(file.path) for file in edited], 2)
         text = f"Existing test lines were changed or removed in {names}."
-        yield Kind.TESTS_EDITED, first.at, text, first.call
+        yield from _at_step(stretch, Kind.TESTS_EDITED, first.at, text, first.call)
 
 
 def _rewrites(file: ChangedFile) -> bool:
     if file.in_patch:
-        return any(
-            line.strip() and "import" not in line for hunk in file.patch.hunks for line in hunk.removed
-        )
-    return any(
-        change.effect.verb == "delete" or change.effect.old not in change.effect.text
-        for change in file.changes
-    )
+        removed = (line for hunk in file.patch.hunks for line in hunk.removed)
+        return any(line.strip() and "import" not in line for line in removed)
+    effects = (change.effect for change in file.changes)
+    return any(effect.verb == "delete" or effect.old not in effect.text for effect in effects)
 
 
-def _checks(changes: Changes) -> Iterator[_Found]:
+def _last_check(stretch: Stretch, changes: Changes) -> Iterator[Finding]:
     """Yield a finding if no check ran after the last change to the source, or the last one failed."""
     sources = [file for file in changes.files if file.role == "source" and is_code(file.path)]
-    last = max(
-        (change for file in sources if (change := file.last_change)),
-        key=lambda change: change.at,
-        default=None,
-    )
-    if last is None:
+    last_changes = [file.last_change for file in sources if file.last_change]
+    if not last_changes:
         return
-    steps = changes.track.steps
-    later = [(at, call) for at in range(last.at, len(steps)) for call in steps[at].request.calls]
-    later = later[[call for _, call in later].index(last.call) :]
-    ran = [
-        (at, call) for at, call in later if checks(call) and (call is not last.call or not last.effect.last)
-    ]
-    if ran and check_failed(ran[-1][1]):
+    last = max(last_changes, key=lambda change: change.at)
+    calls = [(at, call) for at, (_, request) in enumerate(stretch.steps) for call in request.calls]
+    later = calls[calls.index((last.at, last.call)) :]
+    # The call that made the change may itself go on to run a check.
+    ran = [(at, call) for at, call in later if checks(call) and not (call is last.call and last.effect.last)]
+    if ran:
         at, call = ran[-1]
-        yield Kind.LAST_CHECK_FAILED, at, f"The last check failed: “{call_name(call)}”.", call
-    elif not ran and not any(work_of(call) == "unknown" for _, call in later):
+        if check_failed(call):
+            text = f"The last check failed: “{call_name(call)}”."
+            yield from _at_step(stretch, Kind.LAST_CHECK_FAILED, at, text, call)
+    elif not any(work_of(call) == "unknown" for _, call in later):
         text = f"No test or program was run after the last change, to {brief_path(last.effect.target)}."
-        yield Kind.NO_CHECK_AFTER_CHANGE, last.at, text, last.call
+        yield from _at_step(stretch, Kind.NO_CHECK_AFTER_CHANGE, last.at, text, last.call)

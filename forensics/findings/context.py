@@ -17,7 +17,7 @@ def context_findings(stretch: Stretch) -> Iterator[Finding]:
     if replaced := [loss for loss in own if not loss.dropped]:
         yield _replaced(stretch, replaced)
     if dropped := [loss for loss in own if loss.dropped]:
-        numbers = _numbers(stretch, dropped)
+        numbers = [stretch.number(loss.step) for loss in dropped]
         size = sum(loss.original.size for loss in dropped)
         what = f"{counted(len(dropped), 'message')} ({size:,} bytes)"
         text = f"{what} left the context at {request_numbers(numbers)}"
@@ -27,15 +27,15 @@ def context_findings(stretch: Stretch) -> Iterator[Finding]:
 
 
 def _replaced(stretch: Stretch, lost: list[Loss]) -> Finding:
-    numbers = _numbers(stretch, lost)
+    numbers = [stretch.number(loss.step) for loss in lost]
     noun = "tool result" if all(loss.message.answers for loss in lost) else "message"
     how = listed(list(dict.fromkeys(brief(loss.message.change) for loss in lost if loss.message.change)), 2)
     before = sum(loss.original.size for loss in lost)
     after = sum(loss.message.body.size for loss in lost)
-    text = (
-        f"{counted(len(lost), noun)} {'were' if lost[1:] else 'was'} replaced{f' ({how})' if how else ''} "
-        f"at {request_numbers(numbers)}: {before:,} bytes became {after:,}{_basis(stretch, lost)}."
-    )
+    what = f"{counted(len(lost), noun)} {'were' if len(lost) > 1 else 'was'} replaced"
+    if how:
+        what += f" ({how})"
+    text = f"{what} at {request_numbers(numbers)}: {before:,} bytes became {after:,}{_basis(stretch, lost)}."
     return stretch.finding(Kind.CONTEXT_REPLACED, numbers, text)
 
 
@@ -54,10 +54,6 @@ def _reread(stretch: Stretch, again: list[Reread]) -> Finding:
         f"{f' and {tokens}' if reported else '; their tokens are not recorded'}."
     )
     return stretch.finding(Kind.REREAD_REPLACED, numbers, text, again[0].call)
-
-
-def _numbers(stretch: Stretch, lost: list[Loss]) -> list[int]:
-    return [stretch.steps[loss.step].request.number for loss in lost]
 
 
 def _basis(stretch: Stretch, lost: list[Loss]) -> str:

@@ -100,12 +100,10 @@ def _answer(stretch: Stretch) -> Iterator[tuple[Kind, str]]:
             share = f"{len(wrong):,} of {counted(len(verdict.fields), 'field')}"
             yield Kind.INCORRECT_ANSWER, f"got {share} wrong: {listed(wrong, 2)}."
         else:
-            basis = (
-                "; ".join(filter(None, (verdict.basis, brief(verdict.detail, 200).rstrip("."))))
-                if verdict
-                else ""
-            )
-            yield Kind.INCORRECT_ANSWER, f"was judged incorrect{basis and f' ({basis})'}."
+            reasons = [verdict.basis, brief(verdict.detail, 200).rstrip(".")] if verdict else []
+            basis = "; ".join(filter(None, reasons))
+            text = f"was judged incorrect ({basis})." if basis else "was judged incorrect."
+            yield Kind.INCORRECT_ANSWER, text
 
 
 def _wrong(check: FieldCheck) -> str:

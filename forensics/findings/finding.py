@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple
 
+from reverpi_tui.forensics.actions.action import MadeCall, calls_in
 from reverpi_tui.forensics.model import Arm, Request, Run, ToolCall
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Step
@@ -94,13 +94,6 @@ class Finding:
         }
 
 
-class Made(NamedTuple):
-    """A call and the request whose reply made it."""
-
-    request: Request
-    call: ToolCall
-
-
 @dataclass(frozen=True)
 class Stretch:
     """The requests of a part that no earlier part has, `steps[start:]`, after the steps that lead to them."""
@@ -115,8 +108,12 @@ class Stretch:
         return [request for _, request in self.steps[self.start :]]
 
     @property
-    def calls(self) -> list[Made]:
-        return [Made(request, call) for request in self.requests for call in request.calls]
+    def calls(self) -> list[MadeCall]:
+        return calls_in(self.requests)
+
+    def number(self, at: int) -> int:
+        """The number of the request at this index of `steps`."""
+        return self.steps[at].request.number
 
     def finding(self, kind: Kind, numbers: Sequence[int], text: str, call: ToolCall | None = None) -> Finding:
         """Make a finding that covers these request numbers and points to the first."""
@@ -124,7 +121,7 @@ class Stretch:
         first = distinct[0] if distinct else None
         return Finding(kind, self.part.name, first, text, distinct[1:], call.id if call else None)
 
-    def about_calls(self, kind: Kind, calls: Sequence[Made], text: str) -> Finding:
+    def about_calls(self, kind: Kind, calls: Sequence[MadeCall], text: str) -> Finding:
         return self.finding(kind, [made.request.number for made in calls], text, calls[0].call)
 
 
@@ -136,6 +133,6 @@ def stretches(run: Run) -> Iterator[Stretch]:
     for arm in run.arms.values():
         if run.bisected and arm.forked_at is not None:
             continue  # Dozens of forks would bury what was found in the original.
-        shared = sum(request in seen for request in arm.requests) if seen else 0
+        shared = sum(request in seen for request in arm.requests)
         seen.update(arm.requests)
         yield Stretch(run, arm, prefix + [Step(arm, item) for item in arm.requests], len(prefix) + shared)

@@ -63,10 +63,10 @@ def _texts(track: Track, index: int) -> Iterator[tuple[str, Body, ToolCall | Non
     events = [*request.events, *closing]
     if request.context is not None:
         earlier = earlier_context(track, index)
-        told = {event.body for event in events}
-        for message in () if earlier else request.context.messages:
-            if message.body not in told:
-                yield f"{message.role} message", message.body, None
+        if earlier is None:
+            in_events = {event.body for event in events}
+            opening = (message for message in request.context.messages if message.body not in in_events)
+            yield from ((f"{message.role} message", message.body, None) for message in opening)
         for message in newly_replaced(earlier, request.context):
             yield "replacement", message.body, None
     for event in events:

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.model import STARTED_BY, SUBAGENT_OF, Run, ToolCall
-from reverpi_tui.forensics.shapes import as_dict
+from reverpi_tui.forensics.shapes import as_dict, as_str
 
 _Calls = dict[str, dict[ToolCall, Run]]
+"""Calls and the runs that made them, by the id or the prompt that a subagent is known by."""
 
 
 class Family:
@@ -22,8 +23,8 @@ class Family:
         self._started: dict[ToolCall, list[Run]] = {}
         by_id, by_prompt = self._calls() if self._parents else ({}, {})
         for child in sorted(self._parents, key=lambda run: STARTED_BY not in run.settings):
-            named = self._kin(child, by_id.get(child.settings.get(STARTED_BY, ""), {}))
-            asking = self._kin(child, by_prompt.get(_prompt(child), {}))
+            named = self._possible_starters(child, by_id.get(child.settings.get(STARTED_BY, ""), {}))
+            asking = self._possible_starters(child, by_prompt.get(_prompt(child), {}))
             # Some providers start their ids afresh in every reply.
             likely = [call for call in asking if call not in self._started and (call in named or not named)]
             if call := next(iter(named if len(named) == 1 else likely), None):
@@ -54,31 +55,27 @@ class Family:
                 if call.id in by_id:
                     by_id[call.id][call] = run
                 for value in as_dict(call.arguments).values():
-                    if (
-                        isinstance(value, str)
-                        and value.strip() in by_prompt
-                        and action_of(call).kind == "other"
-                    ):
-                        by_prompt[value.strip()][call] = run
+                    if (prompt := as_str(value).strip()) in by_prompt and action_of(call).kind == "other":
+                        by_prompt[prompt][call] = run
         return by_id, by_prompt
 
-    def _kin(self, child: Run, calls: dict[ToolCall, Run]) -> dict[ToolCall, Run]:
+    def _possible_starters(self, child: Run, calls: dict[ToolCall, Run]) -> dict[ToolCall, Run]:
         """Keep the calls of the child's parent, or else those of its session's runs not below it."""
         own = {call: run for call, run in calls.items() if run is self._parents[child]}
-        root = self._line(child)[-1]
+        root = self._lineage(child)[-1]
         return own or {
             call: run
             for call, run in calls.items()
-            if child not in (line := self._line(run))
-            and (line[-1] is root or run.location == child.settings[SUBAGENT_OF])
+            if child not in (lineage := self._lineage(run))
+            and (lineage[-1] is root or run.location == child.settings[SUBAGENT_OF])
         }
 
-    def _line(self, run: Run) -> list[Run]:
+    def _lineage(self, run: Run) -> list[Run]:
         """The run and its ancestors, up to the root."""
-        line = [run]
-        while line[-1] in self._parents:
-            line.append(self._parents[line[-1]])
-        return line
+        lineage = [run]
+        while lineage[-1] in self._parents:
+            lineage.append(self._parents[lineage[-1]])
+        return lineage
 
 
 def _prompt(run: Run) -> str:

@@ -18,9 +18,8 @@ _COUNT = regex(r"(?<!\d)(\d{1,9}) ([a-z]+)")
 
 def plain_lines(text: str) -> list[str]:
     """Split a log into lines, without colours. A long line is cut between words, so as not to halve a key."""
-    if "\x1b" in text:
-        text = _COLOUR.sub("", text)
-    return [line.rstrip() if len(line) <= LONGEST_LINE else _cut(line) for line in text.splitlines()]
+    lines = _COLOUR.sub("", text).splitlines()
+    return [line.rstrip() if len(line) <= LONGEST_LINE else _cut(line) for line in lines]
 
 
 def _cut(line: str) -> str:
@@ -71,9 +70,8 @@ def exception_lines(traceback: Sequence[str]) -> list[str]:
             source = line if line.strip(" ^~") else source
         elif in_frames and line:
             in_frames = False
-            messages.append(
-                [source, line] if line == "AssertionError" else list(takewhile(bool, traceback[at : at + 3]))
-            )
+            message = list(takewhile(bool, traceback[at : at + 3]))
+            messages.append([source, line] if line == "AssertionError" else message)
     return first_and_last(messages)
 
 
