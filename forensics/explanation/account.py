@@ -1,18 +1,27 @@
-"""Puts what the verifier found and how the agent stopped into sentences, which quote the record."""
+"""An explanation, and the sentences in which it tells what the verifier found and how the agent stopped."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from reverpi_tui.forensics.causes import STOP_LABELS, Cause, Stop, VerifierState
+from reverpi_tui.forensics.changes.summary import Changes
 from reverpi_tui.forensics.diagnosis import Diagnosis
 from reverpi_tui.forensics.diagnosis.stops import Stopping
 from reverpi_tui.forensics.diagnosis.verifier import Verifier
 from reverpi_tui.forensics.endings import ending_label, stated_cause
-from reverpi_tui.forensics.model import Endpoint, Log
+from reverpi_tui.forensics.explanation.experiment import POINT_OF_NO_RETURN
+from reverpi_tui.forensics.explanation.setup import SetupDifference
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, closed
+from reverpi_tui.forensics.explanation.verdict import attempt_at
+from reverpi_tui.forensics.findings.finding import Kind
+from reverpi_tui.forensics.model import Ending, Endpoint, Log
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.forensics.words import brief, brief_path, clause, counted, listed
+from reverpi_tui.forensics.words import brief, brief_path, clause, counted, listed, subject
 
 _MOST_QUOTED = 3
 _LONGEST_QUOTE = 240
+_ABOUT_THE_STOP = ("stopped_early", "gave_up", "outage", "contradicted_claim", Kind.CAP_EXHAUSTED)
 
 
 class Statement(NamedTuple):
@@ -23,67 +32,100 @@ class Statement(NamedTuple):
     """The log in which the quoted text can be read in full."""
 
 
-def outcome(track: Track, diagnosis: Diagnosis, *, assumed: bool) -> str:
-    """The phrase that follows "The run" in a headline, such as "hit its cap"."""
-    endpoint = track.arm.ending.endpoint
-    if diagnosis.verifier.state is VerifierState.BROKEN:
-        return (
-            "was never judged, though it is scored as failed"
-            if endpoint.success is False
-            else "was never judged"
-        )
-    if endpoint is Endpoint.CAP:
-        return "hit its cap"
-    if endpoint is Endpoint.INCORRECT:
-        return "is incorrect"
-    if assumed:
-        return (
-            "is taken as failed, though it is recorded as correct"
-            if endpoint.success
-            else "is taken as failed"
-        )
-    return f"has no verdict ({ending_label(track.arm)})"
+@dataclass(frozen=True)
+class Explanation:
+    track: Track
+    twins: list[Track]
+    """The good tracks that it was compared with, the nearest first."""
+    setup: list[SetupDifference]
+    suspects: list[Suspect]
+    """The requests that may explain the failure, the strongest first."""
+    diagnosis: Diagnosis
+    assumed: bool
+    """Whether the user has said that the run failed, whatever its record says."""
+
+    @cached_property
+    def statements(self) -> list[Statement]:
+        """What the verifier found, which missing files no call tried to make, and how the agent stopped."""
+        verifier, evaluation = self.diagnosis.verifier, self.diagnosis.evaluation
+        found = []
+        if self.track.arm.evaluation is not None:
+            found.append(_verifier_statement(verifier, next(iter(evaluation.outputs), None)))
+        if verifier.missing:
+            case = Case(Changes(self.track), [])
+            if untried := [path for path in verifier.missing if not attempt_at(case, path)]:
+                found.append(_untried_statement(self.track, untried))
+        is_told = any(suspect.kind in _ABOUT_THE_STOP for suspect in self.suspects)
+        if not is_told and (stop := _stop_text(self.track.arm.ending, self.diagnosis.stopping)):
+            found.append(Statement("The agent", stop, log=evaluation.agent_output))
+        return found
+
+    @property
+    def lead(self) -> str:
+        """What the verifier or an outage shows, in one sentence; empty when the record has only a verdict."""
+        verifier, failure = self.diagnosis.verifier, self.diagnosis.failure
+        said = f": {clause(failure.detail, 120)}" if failure.detail else "."
+        match failure.cause:
+            case Cause.VERIFIER_BROKEN:
+                return f"The verifier broke{said}"
+            case Cause.OUTAGE:
+                return f"An outage stopped the agent{said}"
+            case Cause.MISSING_FILE:
+                paths = [brief_path(path) for path in verifier.missing]
+                return f"The verifier did not find {listed(paths, 2)}."
+            case Cause.TESTS_FAILED:
+                count, first = len(verifier.failures), brief(verifier.failures[0].name)
+                return f"{count:,} tests fail, first {first}{said}" if count > 1 else f"{first} fails{said}"
+            case Cause.NOT_ACCEPTED if failure.detail:
+                return f"The verifier says{said}" if verifier.gist else failure.detail
+        return ""
+
+    @property
+    def headline(self) -> str:
+        opening = f"{subject(self.track.run, self.track.arm)} {self._outcome}"
+        if self.twins:
+            opening += f", and has {counted(len(self.twins), 'good twin')}"
+        elif not self.lead:
+            opening += ", and has no good twin to compare with"
+        if self.suspects and self.suspects[0].kind == POINT_OF_NO_RETURN:
+            return f"{opening}. {self.suspects[0].text}"
+        setup = f"Its set-up differs: {listed([item.name for item in self.setup])}." if self.setup else ""
+        return " ".join(filter(None, (f"{opening}.", self.lead, setup, self._first_suspect)))
+
+    @property
+    def _outcome(self) -> str:
+        """The phrase that follows "The run" in the headline, such as "hit its cap"."""
+        endpoint = self.track.arm.ending.endpoint
+        if self.diagnosis.verifier.state is VerifierState.BROKEN:
+            though = ", though it is scored as failed" if endpoint.success is False else ""
+            return f"was never judged{though}"
+        if endpoint is Endpoint.CAP:
+            return "hit its cap"
+        if endpoint is Endpoint.INCORRECT:
+            return "is incorrect"
+        if self.assumed:
+            though = ", though it is recorded as correct" if endpoint.success else ""
+            return f"is taken as failed{though}"
+        return f"has no verdict ({ending_label(self.track.arm)})"
+
+    @property
+    def _first_suspect(self) -> str:
+        first = next(iter(self.suspects), None)
+        if self.lead and (first is None or first.weak or first.kind in ("outage", Kind.CAP_EXHAUSTED)):
+            return ""
+        if not self.track.steps:
+            return "None of its requests is on record."
+        if first is None:
+            return "No effect or symptom sets it apart." if self.twins else "No request stands out."
+        if first.kind == Kind.CAP_EXHAUSTED:
+            return "Up to the cap, no effect or symptom sets it apart." if self.twins else ""
+        opening = "Only a weak suspect, at" if first.weak else "At"
+        return f"{opening} {first.spot.name}: {closed(first.gist)}"
 
 
-def lead(diagnosis: Diagnosis) -> str:
-    """The sentence that a headline leads with, where the verifier or an outage says more than the verdict."""
-    verifier, failure = diagnosis.verifier, diagnosis.failure
-    said = f": {clause(failure.detail, 120)}" if failure.detail else "."
-    match failure.cause:
-        case Cause.VERIFIER_BROKEN:
-            return f"The verifier broke{said}"
-        case Cause.OUTAGE:
-            return f"An outage stopped the agent{said}"
-        case Cause.MISSING_FILE:
-            return f"The verifier did not find {listed([brief_path(path) for path in verifier.missing], 2)}."
-        case Cause.TESTS_FAILED:
-            count, first = len(verifier.failures), brief(verifier.failures[0].name)
-            return f"{count:,} tests fail, first {first}{said}" if count > 1 else f"{first} fails{said}"
-        case Cause.NOT_ACCEPTED if failure.detail:
-            return f"The verifier says{said}" if verifier.gist else failure.detail
-    return ""
-
-
-def statements(track: Track, diagnosis: Diagnosis, untried: list[str], *, with_stop: bool) -> list[Statement]:
-    """The statements on the verifier, on missing files and on how the agent stopped.
-
-    `untried` are the missing files that no call set out to make.
-    """
-    found = []
-    if track.arm.evaluation is not None:
-        found.append(
-            _verifier(diagnosis.verifier)._replace(log=next(iter(diagnosis.evaluation.outputs), None))
-        )
-    if untried:
-        found.append(_untried(track, untried))
-    if with_stop and (stop := _stop(track, diagnosis.stopping)):
-        found.append(stop._replace(log=diagnosis.evaluation.agent_output))
-    return found
-
-
-def _verifier(verifier: Verifier) -> Statement:
+def _verifier_statement(verifier: Verifier, log: Log | None) -> Statement:
     if verifier.state is VerifierState.ABSENT:
-        return Statement("The verifier", "left no sign that it started.", tuple(verifier.notes))
+        return Statement("The verifier", "left no sign that it started.", tuple(verifier.notes), log)
     details = [brief(line, _LONGEST_QUOTE) for line in verifier.lines]
     by_message: dict[str, list[str]] = {}
     for failure in verifier.failures:
@@ -100,10 +142,10 @@ def _verifier(verifier: Verifier) -> Statement:
         text = f"ran; {counted(len(verifier.failures), 'test')} failed{passing}."
     else:
         text = "ran."
-    return Statement("The verifier", text, (*details, *verifier.notes))
+    return Statement("The verifier", text, (*details, *verifier.notes), log)
 
 
-def _untried(track: Track, paths: list[str]) -> Statement:
+def _untried_statement(track: Track, paths: list[str]) -> Statement:
     names = listed([brief_path(path) for path in paths], 3)
     if track.run.question is None:
         names += " (the task's text is not on record)"
@@ -111,17 +153,15 @@ def _untried(track: Track, paths: list[str]) -> Statement:
     return Statement("Missing:", f"{names}. {tried} {'them' if len(paths) > 1 else 'it'}.")
 
 
-def _stop(track: Track, stopping: Stopping) -> Statement | None:
+def _stop_text(ending: Ending, stopping: Stopping) -> str:
+    """How the agent stopped, as words to follow "The agent"; empty when the record does not show it."""
     quote = brief(stopping.quote, _LONGEST_QUOTE)
     if stopping.stop is None:
         if quote:
-            return Statement("The agent", f"ended with “{quote}”")
-        is_unfinished = track.arm.ending.endpoint in (Endpoint.ERROR, Endpoint.INTERRUPTED)
-        detail = stated_cause(track.arm.ending) if is_unfinished else ""
-        return Statement("The agent", f"did not finish: {clause(detail, _LONGEST_QUOTE)}") if detail else None
+            return f"ended with “{quote}”"
+        detail = stated_cause(ending) if ending.endpoint in (Endpoint.ERROR, Endpoint.INTERRUPTED) else ""
+        return f"did not finish: {clause(detail, _LONGEST_QUOTE)}" if detail else ""
     label = STOP_LABELS[stopping.stop]
     if stopping.stop in (Stop.LIMIT, Stop.OUTAGE):
-        return Statement("The agent", f"{label}: {clause(quote, _LONGEST_QUOTE)}" if quote else f"{label}.")
-    if quote:
-        return Statement("The agent", f"{label}: “{quote}”")
-    return Statement("The agent", f"{label}, {stopping.how}.")
+        return f"{label}: {clause(quote, _LONGEST_QUOTE)}" if quote else f"{label}."
+    return f"{label}: “{quote}”" if quote else f"{label}, {stopping.how}."

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from reverpi_tui.forensics.actions.action import COMMENTS
@@ -22,7 +23,8 @@ class Mismatch(NamedTuple):
     @property
     def is_wording(self) -> bool:
         """Whether both values are prose, which no two samples word alike."""
-        return all(isinstance(value, str) and len(value.split()) >= _PROSE_WORDS for value in self[1:])
+        values = (self.ours, self.theirs)
+        return all(isinstance(value, str) and len(value.split()) >= _PROSE_WORDS for value in values)
 
 
 def arguments_of(call: ToolCall) -> object:
@@ -30,7 +32,7 @@ def arguments_of(call: ToolCall) -> object:
     given = call.arguments
     if isinstance(given, dict) and len(given) > 1:
         # "description" is kept, since it may well be what the tool stores.
-        return {key: value for key, value in given.items() if key not in COMMENTS[1:]}
+        return {key: value for key, value in given.items() if key == "description" or key not in COMMENTS}
     return given
 
 
@@ -38,12 +40,11 @@ def canonical(value: object, *, ordered: bool = True, depth: int = 0) -> Hashabl
     """A hashable form of a value for comparing, which ignores key order and the space around strings."""
     if depth > _DEEPEST:
         return repr(value)
+    inner = partial(canonical, ordered=ordered, depth=depth + 1)
     if isinstance(value, dict):
-        return frozenset(
-            (key, canonical(item, ordered=ordered, depth=depth + 1)) for key, item in value.items()
-        )
+        return frozenset((key, inner(item)) for key, item in value.items())
     if isinstance(value, list):
-        items = [canonical(item, ordered=ordered, depth=depth + 1) for item in value]
+        items = [inner(item) for item in value]
         return tuple(items if ordered else sorted(items, key=hash))
     if isinstance(value, str):
         return value.strip()
@@ -81,10 +82,11 @@ def _list_mismatches(ours: list[object], theirs: list[object], name: str, depth:
 
 
 def leaves(value: object, depth: int = 0) -> Iterator[object]:
+    """Yield the plain values within nested objects and lists."""
     if isinstance(value, dict | list):
-        items = value.values() if isinstance(value, dict) else value
-        for item in items if depth < _DEEPEST else ():
-            yield from leaves(item, depth + 1)
+        if depth < _DEEPEST:
+            for item in value.values() if isinstance(value, dict) else value:
+                yield from leaves(item, depth + 1)
     elif value is not ABSENT and value is not None:
         yield value
 
@@ -95,11 +97,8 @@ def shown(value: object, limit: int = 60) -> str:
         return "none"
     if isinstance(value, dict | list):
         return brief(", ".join(map(_plain, leaves(value))), limit) or "none"
-    return (
-        brief(_plain(value), limit)
-        if " " not in str(value) and value != ""
-        else f"“{brief(_plain(value), limit)}”"
-    )
+    text = brief(_plain(value), limit)
+    return f"“{text}”" if " " in str(value) or value == "" else text
 
 
 def _plain(value: object) -> str:

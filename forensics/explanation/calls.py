@@ -1,49 +1,117 @@
-"""Suspects among the calls that change something other than files: wrong ones, and missing ones."""
+"""Suspects among the calls that change something other than files: wrong, extra, missing or reordered."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
+from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.effects import named_by
-from reverpi_tui.forensics.explanation.arguments import leaves
-from reverpi_tui.forensics.explanation.done import MOST_EXAMINED, EffectCall, doubt, effects_done
-from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, sentence, suspect_at
-from reverpi_tui.forensics.explanation.values import call_label, last_mention, traceable, whereabouts
-from reverpi_tui.forensics.explanation.wrong import differing, extra
+from reverpi_tui.forensics.actions.work import work_of
+from reverpi_tui.forensics.changes.summary import Changes
+from reverpi_tui.forensics.explanation.arguments import (
+    ABSENT,
+    Mismatch,
+    arguments_of,
+    canonical,
+    leaves,
+    mismatches,
+    shown,
+)
+from reverpi_tui.forensics.explanation.suspect import (
+    Case,
+    Suspect,
+    TrackPosition,
+    calls_of,
+    nearest_step,
+    sentence,
+    suspect_at,
+)
+from reverpi_tui.forensics.explanation.values import (
+    Mention,
+    call_label,
+    first_stated,
+    last_mention,
+    source_of,
+    traceable,
+    whereabouts,
+)
+from reverpi_tui.forensics.model import UNNAMED_TOOL, ToolCall
 from reverpi_tui.forensics.words import brief, clause, listed
+
+_MOST_EXAMINED = 8
 
 _MOST_CANDIDATES = 200
 
 
+@dataclass(frozen=True, eq=False)
+class EffectCall:
+    """A call that changed something other than a file, or may have."""
+
+    spot: TrackPosition
+    call: ToolCall
+    key: tuple[Hashable, int]
+    """The tool, its arguments, and which of equal calls this is."""
+    certain: bool
+    """Whether the call surely changes something. False for a tool whose name does not say what it does."""
+
+
+def effect_calls(changes: Changes) -> list[EffectCall]:
+    effects = {change.call for change in changes.made if change.effect.verb == "call"}
+    seen: Counter[Hashable] = Counter()
+    found = []
+    for at, call in calls_of(changes.track):
+        certain = call in effects
+        has_failed = call.result and call.result.is_error
+        possible = action_of(call).kind == "other" and work_of(call) == "unknown" and not has_failed
+        if (certain or possible) and call.name != UNNAMED_TOOL:  # No tool got an unnamed call.
+            same = call.name, canonical(arguments_of(call))
+            seen[same] += 1
+            spot = TrackPosition(changes.track, at, call)
+            found.append(EffectCall(spot, call, (same, seen[same]), certain))
+    return found
+
+
+def effect_caveat(effect: EffectCall) -> list[str]:
+    """A caveat for the evidence, if the call is not known to change anything."""
+    return [] if effect.certain else ["Whether this tool changes anything is unknown."]
+
+
 def call_suspects(case: Case) -> list[Suspect]:
     """Compare the run's calls with its twins': first those that no twin made, then those that it lacks."""
-    ours, twins = effects_done(case.run), [effects_done(twin) for twin in case.twins]
-    our_keys = {done.key for done in ours}
-    twin_keys = {done.key for theirs in twins for done in theirs}
-    only_ours = [done for done in ours if done.key not in twin_keys]
-    only_theirs = [[done for done in theirs if done.key not in our_keys] for theirs in twins]
+    ours = effect_calls(case.run)
+    twins = [effect_calls(twin) for twin in case.twins]
+    our_keys = {effect.key for effect in ours}
+    twin_keys = {effect.key for theirs in twins for effect in theirs}
+    only_ours = [effect for effect in ours if effect.key not in twin_keys]
+    only_theirs = [[effect for effect in theirs if effect.key not in our_keys] for theirs in twins]
 
     found: list[Suspect] = []
-    for done in sorted(only_ours, key=lambda done: not done.certain)[:MOST_EXAMINED]:
-        others = [other for theirs in only_theirs if (other := _take_counterpart(done, theirs))]
-        found += differing(case, done, others) if others else extra(case, done, twins)
+    for effect in sorted(only_ours, key=lambda effect: not effect.certain)[:_MOST_EXAMINED]:
+        others = [other for theirs in only_theirs if (other := _take_counterpart(effect, theirs))]
+        found += differing_call(case, effect, others) if others else extra_call(case, effect, twins)
 
     # What is left of the twins' calls has no counterpart in this run.
-    shares = Counter(done.key for theirs in only_theirs for done in theirs)
-    lacking = {done.key: done for theirs in reversed(only_theirs) for done in theirs}
-    missing = sorted(lacking.values(), key=lambda done: (not done.certain, -shares[done.key], done.spot.at))
-    a_twin_did_the_same = bool(ours) and any(our_keys == {done.key for done in theirs} for theirs in twins)
+    shares = Counter(effect.key for theirs in only_theirs for effect in theirs)
+    lacking = {effect.key: effect for theirs in reversed(only_theirs) for effect in theirs}
+    missing = sorted(
+        lacking.values(), key=lambda effect: (not effect.certain, -shares[effect.key], effect.spot.at)
+    )
+    a_twin_did_the_same = bool(ours) and any(
+        our_keys == {effect.key for effect in theirs} for theirs in twins
+    )
     if missing and not a_twin_did_the_same:
         found += _missing_suspects(case, missing, shares, ours, twins)
     return found or list(_reordered(case, ours, twins))
 
 
-def _take_counterpart(done: EffectCall, candidates: list[EffectCall]) -> EffectCall | None:
+def _take_counterpart(effect: EffectCall, candidates: list[EffectCall]) -> EffectCall | None:
     """Remove and return the most similar call of the same tool from a twin's unmatched calls."""
-    values = set(map(str, leaves(done.call.arguments)))
+    values = set(map(str, leaves(effect.call.arguments)))
     best = max(
-        [other for other in candidates if other.call.name == done.call.name][:_MOST_CANDIDATES],
+        [other for other in candidates if other.call.name == effect.call.name][:_MOST_CANDIDATES],
         key=lambda other: (
-            named_by(other.call) == named_by(done.call),
+            named_by(other.call) == named_by(effect.call),
             len(values.intersection(map(str, leaves(other.call.arguments)))),
         ),
         default=None,
@@ -55,15 +123,14 @@ def _take_counterpart(done: EffectCall, candidates: list[EffectCall]) -> EffectC
 
 def _reordered(case: Case, ours: list[EffectCall], twins: list[list[EffectCall]]) -> Iterator[Suspect]:
     """Yield a weak suspect if the run made the same calls as its twins, but in another order."""
-    orders = [[done.key for done in theirs] for theirs in twins]
-    if [done.key for done in ours] not in orders and len(ours) == len(twins[0]):
-        for done, other in zip(ours, twins[0], strict=True):
-            if done.key != other.key:
-                gist = (
-                    f"it called {call_label(done.call)} where the twin first called {call_label(other.call)}"
-                )
+    orders = [[effect.key for effect in theirs] for theirs in twins]
+    if [effect.key for effect in ours] not in orders and len(ours) == len(twins[0]):
+        for effect, other in zip(ours, twins[0], strict=True):
+            if effect.key != other.key:
+                first, instead = call_label(other.call), call_label(effect.call)
+                gist = f"it called {instead} where the twin first called {first}"
                 evidence = "The effects are the same; only their order differs."
-                yield suspect_at("effect_order", done.spot, gist, evidence, twin=other.spot, weak=True)
+                yield suspect_at("effect_order", effect.spot, gist, evidence, twin=other.spot, weak=True)
                 return
 
 
@@ -75,56 +142,156 @@ def _missing_suspects(
     twins: list[list[EffectCall]],
 ) -> Iterator[Suspect]:
     """Yield suspects for the calls that twins made and this run did not, grouped by tool."""
-    for tool in list(dict.fromkeys(done.call.name for done in missing))[:MOST_EXAMINED]:
-        done, *rest = (item for item in missing if item.call.name == tool)
-        share = shares[done.key]
+    for tool in list(dict.fromkeys(effect.call.name for effect in missing))[:_MOST_EXAMINED]:
+        effect, *rest = (item for item in missing if item.call.name == tool)
+        share, label = shares[effect.key], call_label(effect.call)
         with_tool = sum(any(item.call.name == tool for item in theirs) for theirs in twins)
-        never = not any(item.call.name == tool for item in ours)
-        share = with_tool if never and share < with_tool else share
-        weak = share < len(twins) or not done.certain
-        evidence = [f"The twin did so at {done.spot.name}.", *doubt(done)]
+        if share < with_tool and not any(item.call.name == tool for item in ours):
+            share, label = with_tool, brief(tool)  # More twins agree on the tool than on its arguments.
+        weak = share < len(twins) or not effect.certain
+        spot, why_here = _place_of_missing(case, effect, ours, twins)
+        evidence = [f"The twin did so at {effect.spot.name}."]
         if also := list(dict.fromkeys(call_label(item.call) for item in rest if shares[item.key] >= share)):
-            evidence.insert(1, f"It also lacks {listed(also, 3)}.")
-        spot, why_here = _place_of_missing(case, done, ours, twins)
-        label = call_label(done.call) if share == shares[done.key] else brief(tool)
-        verb = "its calls of {} failed" if spot.call else "it never called {}"
-        gist = f"{verb.format(label)}, which {case.share(share)} {'made' if spot.call else 'did'}"
-        for value in traceable(named_by(done.call)) if not spot.call else ():
-            evidence.append(f"{brief(value.text)} {whereabouts(spot, value, done.spot)}.")
-        mention = None if spot.call else last_mention(tool, case.track, spot.at + 1, refusals_first=True)
+            evidence.append(f"It also lacks {listed(also, 3)}.")
+        evidence += effect_caveat(effect)
+        if spot.call:
+            gist, mention = f"its calls of {label} failed, which {case.share(share)} made", None
+        else:
+            gist = f"it never called {label}, which {case.share(share)} did"
+            for value in traceable(named_by(effect.call)):
+                evidence.append(f"{brief(value.text)} {whereabouts(spot, value, effect.spot)}.")
+            mention = last_mention(tool, case.track, spot.at + 1, refusals_first=True)
         if mention and mention.spot.at == spot.at:
-            why_here, mention = f"{why_here} It says: {mention.quote}", None
-        yield Suspect(
-            "missing_effect", spot, gist, sentence(gist), (why_here, *evidence), tool, done.spot, weak
-        )
-        if mention:
+            why_here += f" It says: {mention.quote}"
+        suspect = partial(suspect_at, tool=tool, twin=effect.spot, weak=weak)
+        yield suspect("missing_effect", spot, gist, why_here, *evidence)
+        if mention and mention.spot.at != spot.at:
             gist = f"it speaks of the matter without calling {brief(tool)}"
-            text = f"{sentence(gist)[:-1]}: {mention.quote}"
-            yield Suspect("mention", mention.spot, gist, text, (), tool, done.spot, weak)
+            yield suspect("mention", mention.spot, gist, text=_quoting(gist, mention))
 
 
 def _place_of_missing(
-    case: Case, done: EffectCall, ours: list[EffectCall], twins: list[list[EffectCall]]
+    case: Case, effect: EffectCall, ours: list[EffectCall], twins: list[list[EffectCall]]
 ) -> tuple[TrackPosition, str]:
     """The step to blame for a missing call, and a sentence that says why.
 
     That is where it was tried; else before the next effect that both runs have; else the end.
     """
-    failed = [
-        change
-        for change in case.run.attempts
-        if change.failed
-        and change.call.name == done.call.name
-        and change.effect.target == named_by(done.call)
-    ]
+    tried = [change for change in case.run.attempts if change.call.name == effect.call.name]
+    failed = [change for change in tried if change.failed and change.effect.target == named_by(effect.call)]
     if failed and (result := failed[0].call.result):
         which = f"The first of {len(failed):,} attempts" if len(failed) > 1 else "Its attempt"
         return case.at_change(failed[0]), f"{which} got: {clause(result.body.text, 140)}"
-    theirs = next(items for items in twins if done in items)
-    later = {item.key for item in theirs[theirs.index(done) + 1 :]}
+    theirs = next(items for items in twins if effect in items)
+    later = {item.key for item in theirs[theirs.index(effect) + 1 :]}
     following = next((item for item in ours if item.key in later), None)
     if following and following.spot.at:
         went_on = f"It went on to {call_label(following.call)} without it."
-        return TrackPosition(case.track, following.spot.at - 1), went_on
+        return case.at(following.spot.at - 1), went_on
     calls = case.last.step.request.calls
     return case.last, f"It ended here{f', with {brief(calls[-1].name)}' if calls else ''}."
+
+
+def differing_call(case: Case, effect: EffectCall, others: list[EffectCall]) -> Iterator[Suspect]:
+    """Yield suspects for a call whose arguments differ from those of the twins' matching calls, `others`."""
+    ours = arguments_of(effect.call)
+    by_twin = sorted(
+        ((other, list(mismatches(ours, arguments_of(other.call)))) for other in others),
+        key=lambda item: len(item[1]),
+    )
+    other, differences = by_twin[0]
+    if not differences:  # Equal but for how often it was made.
+        return
+    votes = Counter((item.name, canonical(item.theirs)) for _, items in by_twin for item in items)
+    major = [item for item in differences if not _is_slight(item, effect.call, other.call)]
+    ranked = sorted(major or differences, key=lambda item: -votes[item.name, canonical(item.theirs)])
+    first, *rest = ranked
+    agreeing = votes[first.name, canonical(first.theirs)]
+    label = call_label(effect.call) if str(first.ours) != named_by(effect.call) else brief(effect.call.name)
+    gist = f"{label} has {_stated(first)} where {case.share(agreeing)} had {shown(first.theirs)}"
+    evidence = []
+    if major and rest:
+        more = [f"{_stated(item)} against {shown(item.theirs, 40)}" for item in rest]
+        evidence.append(f"It also has {listed(more, 2)}.")
+    if agreeing < len(case.twins):
+        evidence.append("The twins disagree on this, but none has this run's value.")
+    origin = None
+    if major:
+        for value in traceable(first.theirs)[:1]:
+            evidence.append(f"The twin's {brief(value.text)} {whereabouts(effect.spot, value, other.spot)}.")
+        origin, notes = _origin(effect, first)
+        evidence += notes
+    evidence += effect_caveat(effect)
+    few_agree = len(case.twins) > 2 and agreeing <= len(case.twins) / 2
+    weak = not major or few_agree or not effect.certain
+    # The text starts with a tool's name, which keeps its case.
+    yield suspect_at(
+        "wrong_effect", effect.spot, gist, *evidence, text=f"{gist}.", twin=other.spot, weak=weak
+    )
+    if origin:
+        yield replace(origin, twin=other.spot, weak=weak)
+
+
+def extra_call(case: Case, effect: EffectCall, twins: list[list[EffectCall]]) -> Iterator[Suspect]:
+    """Yield suspects for a call that has no counterpart in any twin."""
+    tool, theirs = effect.call.name, case.twins[0].track
+    again = any(other.key[0] == effect.key[0] for others in twins for other in others)
+    gist = f"it called {call_label(effect.call)}{' once more' if again else ''}, which {case.no_twin} did"
+    instead = listed(list(dict.fromkeys(call_label(other.call) for other in twins[0] if other.certain)), 3)
+    evidence = [f"The twin called {instead or 'no tool that changes anything'}.", *effect_caveat(effect)]
+    twin = next((other.spot for other in reversed(twins[0]) if other.call.name == tool), None)
+    if not twin and (mention := last_mention(tool, theirs, len(theirs.steps), refusals_first=True)):
+        twin = mention.spot
+        if mention.refuses:
+            evidence.append(f"At its {twin.name} it says: {mention.quote}")
+    twin = twin or nearest_step(theirs, len(theirs.steps))
+    yield suspect_at("wrong_effect", effect.spot, gist, *evidence, twin=twin, weak=not effect.certain)
+    if origin := _announced(effect):
+        yield replace(origin, twin=twin, weak=not effect.certain)
+
+
+def _stated(mismatch: Mismatch) -> str:
+    name, value = brief(mismatch.name), shown(mismatch.ours)
+    if value != "none":
+        return f"{name} {value}"
+    return f"no {name.removesuffix('[…]')} item" if name.endswith("[…]") else f"no {name}"
+
+
+def _origin(effect: EffectCall, mismatch: Mismatch) -> tuple[Suspect | None, list[str]]:
+    """The request that first stated the wrong value; else the one that led up to the call, with a note."""
+    values = traceable(mismatch.ours)
+    if not values:
+        return _announced(effect), []
+    value = values[0]
+    stated = first_stated(effect.spot, value, traceable(mismatch.theirs)[:1])
+    source = source_of(stated or effect.spot, value)
+    came = f"It came from {source}." if source else "No earlier result or prompt holds it."
+    if stated is None:
+        return _announced(effect), [f"No earlier reply singles {brief(value.text)} out. {came}"]
+    gist = f"{brief(value.text)} is first singled out here, before {effect.spot.name} uses it"
+    says = f"It says: {Mention(stated, value.pattern).quote}"
+    return suspect_at("origin", stated, gist, came, says, text=f"{gist}.", tool=effect.call.name), []
+
+
+def _announced(effect: EffectCall) -> Suspect | None:
+    """A suspect for the last reply that spoke of the tool before the call was made, if any."""
+    mention = last_mention(effect.call.name, effect.spot.track, effect.spot.at)
+    if mention is None:
+        return None
+    gist = f"it leads up to the call of {brief(effect.call.name)} at {effect.spot.name}"
+    return suspect_at("origin", mention.spot, gist, text=_quoting(gist, mention), tool=effect.call.name)
+
+
+def _quoting(gist: str, mention: Mention) -> str:
+    return f"{sentence(gist)[:-1]}: {mention.quote}"
+
+
+def _is_slight(mismatch: Mismatch, *calls: ToolCall) -> bool:
+    """Whether a mismatch is minor: wording, order, or a value that one call omits but both results have."""
+    if mismatch.is_wording or mismatch.name.startswith("the order of"):
+        return True
+    stated = [value for value in (mismatch.ours, mismatch.theirs) if value is not ABSENT]
+    values = traceable(stated[0]) if len(stated) == 1 and not mismatch.name.endswith("]") else []
+    return bool(values) and all(
+        call.result and value.within(call.result.body.text) for call in calls for value in values
+    )

@@ -1,5 +1,6 @@
 """Suspects among errors that the run never got past, searches that found nothing, and garbled calls."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterator
 
 from reverpi_tui.forensics.actions.action import action_of
@@ -8,7 +9,7 @@ from reverpi_tui.forensics.actions.garbled import garbled_calls, is_garbled
 from reverpi_tui.forensics.actions.names import call_name
 from reverpi_tui.forensics.actions.shell import SETUP_PROGRAMS
 from reverpi_tui.forensics.actions.work import work_of
-from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, calls_of, suspect_at
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, calls_of, suspect_at
 from reverpi_tui.forensics.findings.finding import Kind
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
 from reverpi_tui.forensics.model import ToolCall
@@ -52,44 +53,42 @@ def error_line(call: ToolCall) -> str:
 
 def _telling_line(text: str) -> str:
     """The last line near the end of a text that speaks of an error; else the last line."""
-    end = text if len(text) <= _LOOKED_AT else text[-_LOOKED_AT:].partition("\n")[2] or text[:_LOOKED_AT]
-    lines = [bare for line in plain_lines(end) if (bare := _WRAPPING.sub("", line).strip())]
-    return next(filter(_TELLING.search, reversed(lines)), "") or "".join(lines[-1:])
+    if len(text) > _LOOKED_AT:
+        text = text[-_LOOKED_AT:].partition("\n")[2] or text[:_LOOKED_AT]
+    lines = [bare for line in plain_lines(text) if (bare := _WRAPPING.sub("", line).strip())]
+    return next(filter(_TELLING.search, reversed(lines)), lines[-1]) if lines else ""
 
 
 def error_suspects(case: Case) -> Iterator[Suspect]:
-    found = [*_unrecovered_call(case), *_unrecovered_in_words(case)]
-    yield from sorted(found, key=lambda suspect: (suspect.weak, suspect.spot.at))[:1]
+    """Yield the earliest error that the run never got past, a strong suspect before any weak one."""
+    if found := [*_unrecovered_calls(case), *_unrecovered_in_words(case)]:
+        yield min(found, key=lambda suspect: (suspect.weak, suspect.spot.at))
 
 
-def _unrecovered_call(case: Case) -> Iterator[Suspect]:
+def _unrecovered_calls(case: Case) -> Iterator[Suspect]:
     """Yield the failed calls after which the same tool, or the same program in a shell, never worked."""
-    calls = [
-        (at, call) for at, call in calls_of(case.track) if call.result and call.name not in ARCHIVE_TOOLS
-    ]
-    errors = {call: line for _, call in calls if not is_garbled(call) and (line := error_line(call))}
-    if not errors:
-        return
-    worked_later: set[Hashable] = set()
     unrecovered = []
-    for at, call in reversed(calls):
-        if call not in errors:
+    worked_later: set[Hashable] = set()
+    for at, call in reversed(list(calls_of(case.track))):
+        if call.result is None or call.name in ARCHIVE_TOOLS:
+            continue
+        if is_garbled(call) or not error_line(call):
             worked_later.add(_kind_of(call))
         elif _kind_of(call) not in worked_later and not _found_nothing(call):
             unrecovered.append((at, call))
+    failures = Counter(_kind_of(call) for _, call in unrecovered)
     # An agent that works on files has many other ways to look, and to get what one command refused.
     changed_until = max((change.at for change in case.run.made if change.effect.verb != "call"), default=-1)
     for at, call in reversed(unrecovered):
-        again = sum(_kind_of(other) == _kind_of(call) for _, other in unrecovered) - 1
-        if at < changed_until and not again:
+        if again := failures[_kind_of(call)] - 1:
+            after = f"{counted(again, 'later call')} of the kind failed too."
+        elif at < changed_until:
             continue  # It went on to do its work another way.
-        after = (
-            f"{counted(again, 'later call')} of the kind failed too" if again else "It was not tried again"
-        )
+        else:
+            after = "It was not tried again."
         gist = f"“{call_name(call)}” failed, and never worked afterwards"
-        evidence = (f"It got: {clause(errors[call], 160)}", f"{after}.")
-        spot = TrackPosition(case.track, at, call)
-        yield suspect_at("unrecovered_error", spot, gist, *evidence, weak=at < changed_until)
+        got = f"It got: {clause(error_line(call), 160)}"
+        yield suspect_at("unrecovered_error", case.at(at, call), gist, got, after, weak=at < changed_until)
 
 
 def _kind_of(call: ToolCall) -> Hashable:
@@ -97,10 +96,9 @@ def _kind_of(call: ToolCall) -> Hashable:
     action = action_of(call)
     if action.kind != "shell":
         return action.kind if action.kind in ("read", "edit", "search") else call.name
-    programs = [
-        stages[0].program for stages in pipelines(action.target) if stages[0].program not in SETUP_PROGRAMS
-    ]
-    return call.name, "".join(programs[-1:]).rstrip("0123456789.")
+    programs = (stages[0].program for stages in reversed(list(pipelines(action.target))))
+    last = next((program for program in programs if program not in SETUP_PROGRAMS), "")
+    return call.name, last.rstrip("0123456789.")
 
 
 def _unrecovered_in_words(case: Case) -> Iterator[Suspect]:
@@ -122,7 +120,7 @@ def _unrecovered_in_words(case: Case) -> Iterator[Suspect]:
             line = _telling_line(text) if "execution" in found[0] else _line_at(text, found.start())
             gist = "an error is stated in words, and nothing later shows that it was overcome"
             evidence = f"It reads: {clause(line, 160)}"
-            yield suspect_at("unrecovered_error", TrackPosition(case.track, at), gist, evidence)
+            yield suspect_at("unrecovered_error", case.at(at), gist, evidence)
             return
 
 
@@ -149,13 +147,13 @@ def search_suspects(case: Case) -> Iterator[Suspect]:
     at, call = in_vain[0]
     gist = f"“{call_name(call)}” came back empty, and no later search found anything"
     numbers = [case.track.steps[later].request.number for later, _ in in_vain]
-    evidence = (f"{len(in_vain):,} searches found nothing, at {request_numbers(numbers)}.",)
+    all_of_them = f"{len(in_vain):,} searches found nothing, at {request_numbers(numbers)}."
+    evidence = [all_of_them] if len(in_vain) > 1 else []
     # Where it went on to change something, the search may have been a check that nothing is left.
     went_on = any(change.at >= at for change in case.run.made) or case.track.arm.patch is not None
     # In a dialogue, the user often asks for what is simply not there.
     weak = went_on or case.track.is_dialogue
-    spot = TrackPosition(case.track, at, call)
-    yield suspect_at("empty_search", spot, gist, *evidence[: len(in_vain) - 1], weak=weak)
+    yield suspect_at("empty_search", case.at(at, call), gist, *evidence, weak=weak)
 
 
 def garbled_suspects(case: Case) -> Iterator[Suspect]:
@@ -165,8 +163,5 @@ def garbled_suspects(case: Case) -> Iterator[Suspect]:
     """
     garbled = garbled_calls(step.request for step in case.track.steps)
     if garbled.is_a_third:
-        at, call = next((at, call) for at, call in calls_of(case.track) if call is garbled.calls[0][1])
-        gist = garbled.text.partition(", as in")[0]
-        yield Suspect(
-            Kind.MALFORMED_CALLS, TrackPosition(case.track, at, call), gist, garbled.text, (), call.name
-        )
+        spot = next(case.at(at, call) for at, call in calls_of(case.track) if is_garbled(call))
+        yield suspect_at(Kind.MALFORMED_CALLS, spot, garbled.gist, text=garbled.text)

@@ -4,7 +4,7 @@ import re
 
 from reverpi_tui.forensics.bisection.account import both_sides, result_text, search_of
 from reverpi_tui.forensics.bisection.search import BisectVerdict
-from reverpi_tui.forensics.explanation.suspect import Suspect, TrackPosition
+from reverpi_tui.forensics.explanation.suspect import Suspect, TrackPosition, suspect_at
 from reverpi_tui.forensics.track import Track
 
 POINT_OF_NO_RETURN = "point_of_no_return"
@@ -24,8 +24,8 @@ def point_of_no_return(track: Track) -> list[Suspect]:
     if command := spot.step.request.fork_command:
         hinted = re.sub(r"( --at \d+) -o DIR", r"\1 --hint 'YOUR FIX' --trials 6 -o DIR", command, count=1)
         evidence.append(f"To test a fix there: {hinted}")
-    text, tool = both_sides(search), spot.call.name if spot.call else None
-    return [Suspect(POINT_OF_NO_RETURN, spot, text, text, tuple(evidence), tool, twin)]
+    text = both_sides(search)
+    return [suspect_at(POINT_OF_NO_RETURN, spot, text, *evidence, text=text, twin=twin)]
 
 
 def _first_call(track: Track, at: int) -> TrackPosition:

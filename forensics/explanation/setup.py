@@ -7,6 +7,7 @@ from reverpi_tui.forensics.alignment.tasks import tasks_differ
 from reverpi_tui.forensics.context.losses import earlier_context
 from reverpi_tui.forensics.model import BY_PROJECTION, PROJECTED, Message
 from reverpi_tui.forensics.patterns import regex
+from reverpi_tui.forensics.sequences import equal_start
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import brief, counted, listed
 
@@ -33,37 +34,31 @@ def _differences(track: Track, twins: Sequence[Track]) -> Iterator[SetupDifferen
     whose = "the twin" if len(twins) == 1 else "the twins"
 
     def unlike(read: Callable[[Track], str]) -> list[str]:
+        """The twins' values, if every side has one and no twin has the run's."""
         theirs = list(dict.fromkeys(map(read, twins)))
         return theirs if read(track) and all(theirs) and read(track) not in theirs else []
 
     if _is_projected(track) and not any(map(_is_projected, twins)):
-        yield SetupDifference(
-            "projection", f"Projection: old results were replaced here, and sent whole for {whose}."
-        )
+        text = f"Projection: old results were replaced here, and sent whole for {whose}."
+        yield SetupDifference("projection", text)
     if unlike(lambda item: _VARYING.sub("", _system_prompt(item))):
         ours, theirs = _system_prompt(track), _system_prompt(twins[0])
-        one, other = _first_difference(ours, theirs)
         sizes = f"{counted(len(ours), 'character')} here and {len(theirs):,} for the twin"
-        yield SetupDifference("another system prompt", f"System prompt: {sizes}; {one} against {other}.")
+        yield SetupDifference("another system prompt", f"System prompt: {sizes}; {_contrast(ours, theirs)}.")
     if unlike(lambda item: str(_examples(item))) and not _examples(twins[0]):
         text = f"Example: its prompt holds a worked one of {counted(_examples(track), 'reply', 'replies')}."
         yield SetupDifference("an example in its prompt", text)
     if models := unlike(_model):
-        yield SetupDifference(
-            "another model", f"Model: {brief(_model(track))} here, {listed(models)} for {whose}."
-        )
+        text = f"Model: {brief(_model(track))} here, {listed(models)} for {whose}."
+        yield SetupDifference("another model", text)
     for name in filter(_SETTING.fullmatch, track.run.settings):
         if values := unlike(lambda item: item.run.settings.get(name, "")):  # noqa: B023 - it is called at once
             here, there = brief(track.run.settings[name]), listed([brief(value) for value in values], 2)
             label = f"other {name}" if name.endswith("s") else f"another {name}"
             yield SetupDifference(label, f"{name[:1].upper()}{name[1:]}: {here} here, {there} for {whose}.")
-    if (
-        track.run.question
-        and twins[0].run.question
-        and all(tasks_differ(track.run, twin.run) for twin in twins)
-    ):
-        one, other = _first_difference(track.run.question.text, twins[0].run.question.text)
-        yield SetupDifference("another task text", f"Task text: {one} against {other}.")
+    task, twins_task = track.run.question, twins[0].run.question
+    if task and twins_task and all(tasks_differ(track.run, twin.run) for twin in twins):
+        yield SetupDifference("another task text", f"Task text: {_contrast(task.text, twins_task.text)}.")
 
 
 def _is_projected(track: Track) -> bool:
@@ -92,14 +87,11 @@ def _examples(track: Track) -> int:
     return sum(message.role == "assistant" for message in _opening(track))
 
 
-def _first_difference(one: str, other: str) -> tuple[str, str]:
+def _contrast(one: str, other: str) -> str:
+    """Quote two texts from shortly before the first word in which they differ, apart from dates and paths."""
     ours, theirs = one.split(), other.split()
-    pairs = enumerate(zip(ours, theirs, strict=False))
-    same = next(
-        (at for at, (a, b) in pairs if _VARYING.sub("", a) != _VARYING.sub("", b)),
-        min(len(ours), len(theirs)),
-    )
+    same = equal_start([_VARYING.sub("", word) for word in ours], [_VARYING.sub("", word) for word in theirs])
     start = max(same - 3, 0)
     cut = "…" if start else ""
-    left, right = (f"“{cut}{brief(' '.join(words[start : start + 20]), 50)}”" for words in (ours, theirs))
-    return left, right
+    left, right = (brief(" ".join(words[start : start + 20]), 50) for words in (ours, theirs))
+    return f"“{cut}{left}” against “{cut}{right}”"

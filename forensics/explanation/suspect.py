@@ -59,10 +59,13 @@ class Case:
 
     @property
     def last(self) -> TrackPosition:
-        return TrackPosition(self.track, len(self.track.steps) - 1)
+        return self.at(len(self.track.steps) - 1)
+
+    def at(self, at: int, call: ToolCall | None = None) -> TrackPosition:
+        return TrackPosition(self.track, at, call)
 
     def at_change(self, change: Change) -> TrackPosition:
-        return TrackPosition(self.track, change.at, change.call)
+        return self.at(change.at, change.call)
 
     def share(self, number: int) -> str:
         """A phrase for so many of the twins, such as "2 of 3 twins"."""
@@ -75,9 +78,8 @@ class Case:
     @property
     def no_twin(self) -> str:
         """A phrase for none of the twins that a verb such as "did" can follow: "neither twin"."""
-        return {1: "the twin never", 2: "neither twin"}.get(
-            len(self.twins), f"none of {len(self.twins)} twins"
-        )
+        count = len(self.twins)
+        return {1: "the twin never", 2: "neither twin"}.get(count, f"none of {count} twins")
 
 
 def suspect_at(
@@ -85,12 +87,20 @@ def suspect_at(
     spot: TrackPosition,
     gist: str,
     *evidence: str,
+    text: str = "",
+    tool: str | None = None,
     twin: TrackPosition | None = None,
     weak: bool = False,
 ) -> Suspect:
-    """A suspect whose text is its gist, and whose tool is that of the call at its spot."""
-    tool = spot.call.name if spot.call else None
-    return Suspect(kind, spot, gist, sentence(gist), evidence, tool, twin, weak)
+    """Make a suspect. Unless they are given, its text is its gist and its tool that of the call at `spot`."""
+    if tool is None and spot.call:
+        tool = spot.call.name
+    return Suspect(kind, spot, gist, text or sentence(gist), evidence, tool, twin, weak)
+
+
+def nearest_step(track: Track, at: int) -> TrackPosition | None:
+    """The step with this index, or the last one of a shorter track; None if it has no steps."""
+    return TrackPosition(track, min(at, len(track.steps) - 1)) if track.steps else None
 
 
 def calls_of(track: Track) -> Iterator[tuple[int, ToolCall]]:

@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from reverpi_tui.forensics.model import Run
-from reverpi_tui.forensics.track import Track, final_arm, latest_fork_first, tracks_of
-from reverpi_tui.forensics.track import attempts as attempts
+from reverpi_tui.forensics.track import Track, attempts, final_arm, latest_fork_first, tracks_of
 
 _FEW = 20
 
@@ -13,7 +12,9 @@ _FEW = 20
 def failures(runs: Sequence[Run], *, assumed: bool = False) -> list[Track]:
     """The tracks that went wrong. With `assumed`, runs without a verdict count as failed too."""
     failed = [track for run in attempts(runs) for track in _failed(run, assumed=assumed)]
-    return failed or [Track(run, final_arm(run)) for run in attempts(runs) if assumed]
+    if assumed and not failed:
+        return [Track(run, final_arm(run)) for run in attempts(runs)]
+    return failed
 
 
 class Twins:
@@ -57,7 +58,10 @@ def _taken_as_good(runs: Sequence[Run]) -> list[Track]:
     good = [track for run in attempts(runs) for track in tracks_of(run) if _success(track)]
     scored = {track.run for track in good}
     unscored = [track for track in lasts if _success(track) is None and track.run not in scored]
-    return [*good, *unscored] or (lasts if len({track.run.location for track in lasts}) == len(lasts) else [])
+    if good or unscored:
+        return good + unscored
+    each_in_its_own_file = len({track.run.location for track in lasts}) == len(lasts)
+    return lasts if each_in_its_own_file else []
 
 
 def _place(track: Track) -> tuple[str, ...]:

@@ -118,12 +118,10 @@ class Mention(NamedTuple):
     @property
     def quote(self) -> str:
         """One sentence of the reply that matches the pattern, in quotes. A refusal is preferred."""
-        parts = [
-            part for part in _SENTENCE_END.split(told(self.spot.step.request)) if self.pattern.search(part)
-        ]
-        part = next(
-            filter(_REFUSAL.search, parts), max(parts, key=lambda part: min(len(part), 60), default="")
-        )
+        sentences = _SENTENCE_END.split(told(self.spot.step.request))
+        parts = list(filter(self.pattern.search, sentences))
+        long_enough = max(parts, key=lambda part: min(len(part), 60), default="")
+        part = next(filter(_REFUSAL.search, parts), long_enough)
         found = self.pattern.search(part)
         start = part.rfind(" ", 0, max(found.start() - 120, 0)) + 1 if found else 0
         cut = "…" if start else ""
@@ -132,14 +130,14 @@ class Mention(NamedTuple):
 
 def last_mention(tool: str, track: Track, end: int, *, refusals_first: bool = False) -> Mention | None:
     """The last reply before step `end` with the tool's verb and, where that is vague, its object."""
-    verb, words = verb_in(tool), words_in(tool)
+    verb = verb_in(tool)
     if not verb:
         return None
-    verbs = _stems(*_ALTERING, "upgrade", "downgrade") if verb in _ALTERING else _stems(verb)
-    noun = _stems(words[-1])
-    wanted = [verbs, noun] if verb in _ALTERING else [verbs]
-    if verb in _VAGUE:
-        wanted = [noun]
+    noun = _stems(words_in(tool)[-1])
+    if verb in _ALTERING:
+        wanted = [_stems(*_ALTERING, "upgrade", "downgrade"), noun]
+    else:
+        wanted = [noun if verb in _VAGUE else _stems(verb)]
     texts = ((at, told(track.steps[at].request)) for at in range(end - 1, -1, -1))
     found = [(at, text) for at, text in texts if all(pattern.search(text) for pattern in wanted)]
     refusals = [item for item in found if refusals_first and _REFUSAL.search(item[1])]

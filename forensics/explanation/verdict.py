@@ -14,7 +14,7 @@ from reverpi_tui.forensics.diagnosis.blame import BlamedChange, link_to_change
 from reverpi_tui.forensics.diagnosis.last_words import says_checks_pass
 from reverpi_tui.forensics.diagnosis.verifier import Verifier
 from reverpi_tui.forensics.explanation.errors import error_line
-from reverpi_tui.forensics.explanation.suspect import Case, Suspect, TrackPosition, calls_of, suspect_at
+from reverpi_tui.forensics.explanation.suspect import Case, Suspect, calls_of, suspect_at
 from reverpi_tui.forensics.model import FailedTest, ToolCall
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.words import brief, brief_path, clause, counted
@@ -39,13 +39,14 @@ def _broke_the_verifier(case: Case, verifier: Verifier) -> Iterator[Suspect]:
     said = "\n".join(verifier.lines)
     if _LOCK_HELD.search(said):
         shell = [(at, call) for at, call in calls_of(case.track) if action_of(call).kind == "shell"]
-        for at, call in [item for item in shell if _INSTALLS.search(arguments_text(item[1]))][-1:]:
+        if installs := [(at, call) for at, call in shell if _INSTALLS.search(arguments_text(call))]:
+            at, call = installs[-1]
             gist = f"it ran “{call_name(call)}”, which may have left the lock that stopped the verifier"
-            yield suspect_at("broke_verifier", TrackPosition(case.track, at, call), gist)
+            yield suspect_at("broke_verifier", case.at(at, call), gist)
     if found := _IN_THE_WAY.search(said):
         path = found[1] or found[2]
-        for file in (file for file in case.run.files if same_file(file.path, path)):
-            if change := file.first_change:
+        for file in case.run.files:
+            if same_file(file.path, path) and (change := file.first_change):
                 gist = f"it made {brief_path(path)}, which is in the way of the verifier's patch"
                 yield suspect_at("broke_verifier", case.at_change(change), gist)
 
@@ -67,27 +68,22 @@ def attempt_at(case: Case, path: str) -> Suspect | None:
     if not tried:
         return None
     at, call = tried[-1]
-    written = [
-        change.effect.target for change in case.run.made if change.call is call and change.effect.literal
-    ]
+    written = [change.effect for change in case.run.made if change.call is call and change.effect.literal]
     if written and action_of(call).kind == "edit":
-        gist = f"it wrote {brief_path(written[0])}, which names {name}"
-        ended = _how_its_run_ended(case, written[0], at)
+        gist = f"it wrote {brief_path(written[0].target)}, which names {name}"
+        ended = _how_its_run_ended(case, written[0].target, at)
     else:
         gist, ended = f"it last named {name} in “{call_name(call)}”", _how_it_ended(call)
-    return suspect_at("missing_file", TrackPosition(case.track, at, call), gist, ended)
+    return suspect_at("missing_file", case.at(at, call), gist, ended)
 
 
 def _how_its_run_ended(case: Case, script: str, written_at: int) -> str:
-    runs = [
-        (at, call)
-        for at, call in calls_of(case.track)
-        if at >= written_at and action_of(call).kind == "shell" and _may_make(call, script)
-    ]
+    shell = [(at, call) for at, call in calls_of(case.track) if action_of(call).kind == "shell"]
+    runs = [(at, call) for at, call in shell if at >= written_at and _may_make(call, script)]
     if not runs:
         return "It is not seen to run that file afterwards."
     at, call = runs[-1]
-    used = f"It last used that file at {TrackPosition(case.track, at).name}, in “{call_name(call)}”."
+    used = f"It last used that file at {case.at(at).name}, in “{call_name(call)}”."
     return f"{used} {_how_it_ended(call)}"
 
 
@@ -164,8 +160,9 @@ def claim_suspects(case: Case, diagnosis: Diagnosis) -> Iterator[Suspect]:
         if not has_failed and not says_checks_pass(stopping.quote):
             return  # It had reason to think so, and claims no more than to be done.
         ended = "failed" if has_failed else "showed no failure"
-        ended = ended if call.result else "has no result on record"
-        own = f"Its last check, “{call_name(call)}” at {TrackPosition(case.track, at).name}, {ended}."
+        if call.result is None:
+            ended = "has no result on record"
+        own = f"Its last check, “{call_name(call)}” at {case.at(at).name}, {ended}."
     else:
         own = "It is not seen to run any test or program."
     found = f"The verifier: {clause(verifier.gist, 160)}" if verifier.gist else "The verifier's tests fail."
