@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 
 from reverpi_tui.forensics.causes import VerifierState
 from reverpi_tui.forensics.changes.summary import Changes
-from reverpi_tui.forensics.diagnosis.blame import comes_from_the_work
-from reverpi_tui.forensics.diagnosis.missing import missing_paths, was_an_input
+from reverpi_tui.forensics.diagnosis.blame import comes_from_the_work, missing_paths, was_an_input
 from reverpi_tui.forensics.model import Endpoint, Evaluation, FailedTest, TestReport
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.runners import read_test_output

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from reverpi_tui.forensics.causes import Cause
 from reverpi_tui.forensics.changes.summary import Changes
 from reverpi_tui.forensics.diagnosis import Diagnosis, diagnose
 from reverpi_tui.forensics.explanation.account import Explanation
@@ -71,11 +70,9 @@ def _suspects(case: Case, diagnosis: Diagnosis) -> list[Suspect]:
         answers = []  # The figure that the answer lacks says the same, and more exactly.
     found += [*answers, *facts, *(lost_suspects(case) if case.twins else ())]
     found += [*symptoms(case), *claim_suspects(case, diagnosis), *stop_suspects(case, diagnosis.stopping)]
-    if diagnosis.failure.cause in (Cause.VERIFIER_BROKEN, Cause.OUTAGE):
+    if diagnosis.failure.had_no_fair_trial:
         # What the agent did is not known to be wrong: it was never judged, or never got to finish.
-        return [
-            suspect if suspect.kind in _UNFAIR_TRIAL else replace(suspect, weak=True) for suspect in found
-        ]
+        return [item if item.kind in _UNFAIR_TRIAL else replace(item, weak=True) for item in found]
     return found
 
 

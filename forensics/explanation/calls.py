@@ -40,7 +40,6 @@ from reverpi_tui.forensics.model import UNNAMED_TOOL, ToolCall
 from reverpi_tui.forensics.words import brief, clause, listed
 
 _MOST_EXAMINED = 8
-
 _MOST_CANDIDATES = 200
 
 
@@ -82,8 +81,8 @@ def call_suspects(case: Case) -> list[Suspect]:
     ours = effect_calls(case.run)
     twins = [effect_calls(twin) for twin in case.twins]
     our_keys = {effect.key for effect in ours}
-    twin_keys = {effect.key for theirs in twins for effect in theirs}
-    only_ours = [effect for effect in ours if effect.key not in twin_keys]
+    twin_keys = [{effect.key for effect in theirs} for theirs in twins]
+    only_ours = [effect for effect in ours if not any(effect.key in keys for keys in twin_keys)]
     only_theirs = [[effect for effect in theirs if effect.key not in our_keys] for theirs in twins]
 
     found: list[Suspect] = []
@@ -91,31 +90,22 @@ def call_suspects(case: Case) -> list[Suspect]:
         others = [other for theirs in only_theirs if (other := _take_counterpart(effect, theirs))]
         found += differing_call(case, effect, others) if others else extra_call(case, effect, twins)
 
-    # What is left of the twins' calls has no counterpart in this run.
-    shares = Counter(effect.key for theirs in only_theirs for effect in theirs)
-    lacking = {effect.key: effect for theirs in reversed(only_theirs) for effect in theirs}
-    missing = sorted(
-        lacking.values(), key=lambda effect: (not effect.certain, -shares[effect.key], effect.spot.at)
-    )
-    a_twin_did_the_same = bool(ours) and any(
-        our_keys == {effect.key for effect in theirs} for theirs in twins
-    )
-    if missing and not a_twin_did_the_same:
-        found += _missing_suspects(case, missing, shares, ours, twins)
+    a_twin_did_the_same = bool(ours) and our_keys in twin_keys
+    if not a_twin_did_the_same:
+        found += _missing_suspects(case, only_theirs, ours, twins)
     return found or list(_reordered(case, ours, twins))
 
 
 def _take_counterpart(effect: EffectCall, candidates: list[EffectCall]) -> EffectCall | None:
     """Remove and return the most similar call of the same tool from a twin's unmatched calls."""
     values = set(map(str, leaves(effect.call.arguments)))
-    best = max(
-        [other for other in candidates if other.call.name == effect.call.name][:_MOST_CANDIDATES],
-        key=lambda other: (
-            named_by(other.call) == named_by(effect.call),
-            len(values.intersection(map(str, leaves(other.call.arguments)))),
-        ),
-        default=None,
-    )
+
+    def similarity(other: EffectCall) -> tuple[bool, int]:
+        shared = values.intersection(map(str, leaves(other.call.arguments)))
+        return named_by(other.call) == named_by(effect.call), len(shared)
+
+    same_tool = [other for other in candidates if other.call.name == effect.call.name]
+    best = max(same_tool[:_MOST_CANDIDATES], key=similarity, default=None)
     if best:
         candidates.remove(best)
     return best
@@ -135,13 +125,12 @@ def _reordered(case: Case, ours: list[EffectCall], twins: list[list[EffectCall]]
 
 
 def _missing_suspects(
-    case: Case,
-    missing: list[EffectCall],
-    shares: Counter[tuple[Hashable, int]],
-    ours: list[EffectCall],
-    twins: list[list[EffectCall]],
+    case: Case, unmatched: list[list[EffectCall]], ours: list[EffectCall], twins: list[list[EffectCall]]
 ) -> Iterator[Suspect]:
-    """Yield suspects for the calls that twins made and this run did not, grouped by tool."""
+    """Yield suspects for each twin's `unmatched` calls, which have no counterpart in this run, by tool."""
+    shares = Counter(effect.key for theirs in unmatched for effect in theirs)
+    lacking = {effect.key: effect for theirs in reversed(unmatched) for effect in theirs}
+    missing = sorted(lacking.values(), key=lambda item: (not item.certain, -shares[item.key], item.spot.at))
     for tool in list(dict.fromkeys(effect.call.name for effect in missing))[:_MOST_EXAMINED]:
         effect, *rest = (item for item in missing if item.call.name == tool)
         share, label = shares[effect.key], call_label(effect.call)
@@ -186,26 +175,21 @@ def _place_of_missing(
     later = {item.key for item in theirs[theirs.index(effect) + 1 :]}
     following = next((item for item in ours if item.key in later), None)
     if following and following.spot.at:
-        went_on = f"It went on to {call_label(following.call)} without it."
-        return case.at(following.spot.at - 1), went_on
+        return case.at(following.spot.at - 1), f"It went on to {call_label(following.call)} without it."
     calls = case.last.step.request.calls
-    return case.last, f"It ended here{f', with {brief(calls[-1].name)}' if calls else ''}."
+    return case.last, f"It ended here, with {brief(calls[-1].name)}." if calls else "It ended here."
 
 
 def differing_call(case: Case, effect: EffectCall, others: list[EffectCall]) -> Iterator[Suspect]:
     """Yield suspects for a call whose arguments differ from those of the twins' matching calls, `others`."""
     ours = arguments_of(effect.call)
-    by_twin = sorted(
-        ((other, list(mismatches(ours, arguments_of(other.call)))) for other in others),
-        key=lambda item: len(item[1]),
-    )
-    other, differences = by_twin[0]
+    by_twin = [(other, list(mismatches(ours, arguments_of(other.call)))) for other in others]
+    other, differences = min(by_twin, key=lambda item: len(item[1]))
     if not differences:  # Equal but for how often it was made.
         return
     votes = Counter((item.name, canonical(item.theirs)) for _, items in by_twin for item in items)
     major = [item for item in differences if not _is_slight(item, effect.call, other.call)]
-    ranked = sorted(major or differences, key=lambda item: -votes[item.name, canonical(item.theirs)])
-    first, *rest = ranked
+    first, *rest = sorted(major or differences, key=lambda item: -votes[item.name, canonical(item.theirs)])
     agreeing = votes[first.name, canonical(first.theirs)]
     label = call_label(effect.call) if str(first.ours) != named_by(effect.call) else brief(effect.call.name)
     gist = f"{label} has {_stated(first)} where {case.share(agreeing)} had {shown(first.theirs)}"
@@ -224,10 +208,8 @@ def differing_call(case: Case, effect: EffectCall, others: list[EffectCall]) -> 
     evidence += effect_caveat(effect)
     few_agree = len(case.twins) > 2 and agreeing <= len(case.twins) / 2
     weak = not major or few_agree or not effect.certain
-    # The text starts with a tool's name, which keeps its case.
-    yield suspect_at(
-        "wrong_effect", effect.spot, gist, *evidence, text=f"{gist}.", twin=other.spot, weak=weak
-    )
+    text = f"{gist}."  # It starts with a tool's name, which keeps its case.
+    yield suspect_at("wrong_effect", effect.spot, gist, *evidence, text=text, twin=other.spot, weak=weak)
     if origin:
         yield replace(origin, twin=other.spot, weak=weak)
 

@@ -140,7 +140,8 @@ class Archive:
         """Answer `search_evidence` or `recover_evidence`. A refusal uses no quota; an empty search does."""
         split = self.settings.recovery_interface == "split_v1"
         request = self._request(arguments)
-        if split and (request is None or not set(as_dict(arguments)) <= _SPLIT_PARAMETERS.get(tool, set())):
+        fits_the_tool = set(as_dict(arguments)) <= _SPLIT_PARAMETERS.get(tool, set())
+        if split and (request is None or not fits_the_tool):
             return ArchiveReply(halted(BAD_ARGUMENTS) + _HINT, BAD_ARGUMENTS)
         if request is None:
             return _refused(BAD_ARGUMENTS)

@@ -67,7 +67,7 @@ class ArchiveUse:
                         used = None
                     elif used is not None and refusal_kind(call) is None and not call.result.is_error:
                         used += 1
-                    self.calls[call] = _read(part, request, call, used)
+                    self.calls[call] = _read_call(part, request, call, used)
 
     def origin(self, handle: str) -> ArchivedText | None:
         return self._origins.get(handle)
@@ -78,7 +78,7 @@ class ArchiveUse:
         return origin.name if origin else f"handle {handle[:12]}…"
 
     def target(self, call: ToolCall) -> str:
-        """Like `call_target`, but a handle shows as its file."""
+        """What a call acts on, as text. A handle shows as the file that it stands for."""
         asked = self.calls[call].asked if call in self.calls else None
         return f"{self.name(asked.handle)} {asked.start}..{asked.end}" if asked else call_target(call)
 
@@ -108,29 +108,25 @@ def archive_use(run: Run, arm: Arm) -> ArchiveUse:
     return ArchiveUse(run, arm)
 
 
-def _read(part: Arm, request: Request, call: ToolCall, used: int | None) -> ArchiveCall:
+def _read_call(part: Arm, request: Request, call: ToolCall, used: int | None) -> ArchiveCall:
     arguments = as_dict(call.arguments)
     query = asked = None
     if action_of(call).kind == "archive_search":
         query = as_str(arguments.get("query"))
     else:
         start = as_count(arguments.get("start")) or 0
-        asked = TextRange(
-            as_str(arguments.get("handle")),
-            start,
-            start + (as_count(arguments.get("chars")) or archive.DEFAULT_CHARS),
-        )
+        chars = as_count(arguments.get("chars")) or archive.DEFAULT_CHARS
+        asked = TextRange(as_str(arguments.get("handle")), start, start + chars)
     try:
         result = as_dict(json.loads(call.result.body.text)) if call.result else {}
     except (ValueError, RecursionError):
         result = {}
-    returned = dicts(result.get("matches")) or ([result] if "handle" in result else [])
-    return ArchiveCall(
-        part, request, call, query, asked, tuple(map(_span, returned)), refusal_kind(call), used
-    )
+    items = [result] if "handle" in result else []
+    returned = tuple(map(_text_range, dicts(result.get("matches")) or items))
+    return ArchiveCall(part, request, call, query, asked, returned, refusal_kind(call), used)
 
 
-def _span(item: Json) -> TextRange:
+def _text_range(item: Json) -> TextRange:
     return TextRange(
         handle=as_str(item.get("handle")),
         start=as_count(item.get("start")),

@@ -59,7 +59,9 @@ def boundary_contract(run: Run, *, records: bool = True) -> Contract | None:
 
 
 def _compare_messages(left: Context, right: Context) -> tuple[int, list[str]]:
-    replaced, violations = 0, []
+    """Count the declared replacements, and describe every other difference."""
+    replaced = 0
+    violations = []
     if len(left.messages) != len(right.messages):
         violations.append(f"one has {len(left.messages):,} messages and the other {len(right.messages):,}")
     for index, (one, other) in enumerate(zip(left.messages, right.messages, strict=False)):

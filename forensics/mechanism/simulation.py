@@ -43,8 +43,13 @@ class _Result:
     def message(self, moment: _Moment) -> Message:
         return self.stand_in if self.stand_in and self.decision(moment).applied else self.whole
 
+    def is_replaced(self, moment: _Moment) -> bool:
+        return self.message(moment) is not self.whole
+
 
 class Simulated(NamedTuple):
+    """One request as it would have been sent. The fields mean the same as on a `WhatIfStep`."""
+
     context: Context
     whole_bytes: int
     replaced: int
@@ -74,9 +79,10 @@ class Simulation:
         outcomes = self._decide()
         new = self._record(outcomes)
         whole = context.size + self._restored_bytes
-        replaced = [result for _, result in self._open if result.message(self._moment) is not result.whole]
+        replaced = [result for _, result in self._open if result.is_replaced(self._moment)]
         count = self._settled_replaced + len(replaced)
-        twice = sum(result.message(self._moment) is not result.whole for result in self._shortened)
+        # What the harness itself had shortened is in the recorded count already.
+        twice = sum(result.is_replaced(self._moment) for result in self._shortened)
         simulated = replace(
             context,
             messages=_messages(context.messages, self._places, self._moment),
@@ -173,6 +179,8 @@ def _messages(recorded: Sequence[Message], places: dict[int, _Result], moment: _
 
 
 class _Decisions(Mapping[int, Decision]):
+    """One request's decisions by message index. `places` goes on growing, so later entries are hidden."""
+
     def __init__(self, places: dict[int, _Result], messages: int, moment: _Moment) -> None:
         self._places = places
         self._messages = messages

@@ -1,6 +1,5 @@
 """The projection rule applied to a recorded trajectory: accounting, not a prediction of behaviour."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 from reverpi_tui.forensics.actions.names import message_label
 from reverpi_tui.forensics.mechanism.projection import Policy
 from reverpi_tui.forensics.mechanism.simulation import Simulation
-from reverpi_tui.forensics.model import Arm, Context, Message, Request, Run
+from reverpi_tui.forensics.model import Arm, Context, Request, Run
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Step, Track
@@ -90,7 +89,7 @@ class WhatIf:
             "caveat": CAVEAT,
             "policy": self.policy.settings(),
             "unknown_error_flags": {"count": self.unknown_flags, "protected": self.protect_unknown},
-            "first_boundary": self.boundary and self.boundary.step.as_json(),
+            "first_boundary": self.boundary.step.as_json() if self.boundary else None,
             "whole_bytes": self.whole_bytes if known else None,
             "saved_bytes": self.saved_bytes if known else None,
             "recorded_decisions": {"count": recorded, "reproduced": agreed} if recorded else None,
@@ -142,31 +141,31 @@ def simulated_run(run: Run, policy: Policy, *, progress: Progress = no_progress)
 
 
 def _step_json(item: WhatIfStep, decisions: bool) -> Json:
-    context, recorded, broken = item.context, item.step.request.context, item.cache_break
+    context, recorded, cut = item.context, item.step.request.context, item.cache_break
     figures = {
-        "context_recorded": recorded and recorded.recorded,
+        "context_recorded": recorded.recorded if recorded else None,
         "whole_bytes": item.whole_bytes,
-        "sent_bytes": context and context.size,
+        "sent_bytes": context.size if context else None,
         "saved_bytes": item.saved_bytes,
         "replaced": item.replaced,
-        "newly_replaced": context and list(_observations(context, item.new)),
-        "cache_break": broken and {"message": broken.message + 1, "resent_bytes": broken.resent_bytes},
+        "newly_replaced": [_observation_json(context, at) for at in item.new] if context else None,
+        "cache_break": {"message": cut.message + 1, "resent_bytes": cut.resent_bytes} if cut else None,
     }
     if decisions:
-        figures["decisions"] = context and list(_observations(context, tuple(context.decisions)))
+        figures["decisions"] = (
+            [_observation_json(context, at) for at in context.decisions] if context else None
+        )
     return item.step.as_json() | (figures if context else dict.fromkeys(figures))
 
 
-def _observations(context: Context, indices: tuple[int, ...]) -> Iterator[Json]:
-    for index in indices:
-        message: Message = context.messages[index]
-        decision = context.decisions[index]
-        yield {
-            "message": index + 1,
-            "call_id": message.answers and message.answers.id,
-            "observation": message_label(message),
-            "eligible": decision.eligible,
-            "reason": decision.reason,
-            "original_bytes": decision.original_bytes,
-            "projected_bytes": decision.projected_bytes,
-        }
+def _observation_json(context: Context, index: int) -> Json:
+    message, decision = context.messages[index], context.decisions[index]
+    return {
+        "message": index + 1,
+        "call_id": message.answers.id if message.answers else None,
+        "observation": message_label(message),
+        "eligible": decision.eligible,
+        "reason": decision.reason,
+        "original_bytes": decision.original_bytes,
+        "projected_bytes": decision.projected_bytes,
+    }

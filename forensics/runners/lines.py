@@ -62,7 +62,8 @@ def failed_test(
 def exception_lines(traceback: Sequence[str]) -> list[str]:
     """The message of a Python traceback. A bare AssertionError comes with the line that raised it."""
     messages = []
-    in_frames, source = False, ""
+    in_frames = False
+    source = ""
     for at, line in enumerate(traceback):
         if _FRAME.match(line):
             in_frames = True

@@ -59,12 +59,8 @@ def go_test(lines: Sequence[str]) -> TestReport | None:
     ]
     passed = sum(result == "PASS" for result in results.values())
     failed_packages = sum(package[1] == "FAIL" for package in packages)
-    return TestReport(
-        "go test",
-        passed or len(packages) - failed_packages,
-        len(failures) or failed_packages,
-        tuple(failures),
-    )
+    passed = passed or len(packages) - failed_packages
+    return TestReport("go test", passed, len(failures) or failed_packages, tuple(failures))
 
 
 def cargo(lines: Sequence[str]) -> TestReport | None:

@@ -54,11 +54,12 @@ def pytest(lines: Sequence[str]) -> TestReport | None:
 
 def _failure_parts(lines: Sequence[str]) -> list[str]:
     """The lines under FAILURES and ERRORS. Passed tests can have sections of the same form."""
-    kept, inside = [], False
+    kept = []
+    inside = False
     for line in lines:
         if part := _PYTEST_PART.match(line):
             inside = part[1] in ("FAILURES", "ERRORS")
-            kept.append("- Captured ")
+            kept.append("- Captured ")  # It ends the section before.
         elif inside:
             kept.append(line)
     return kept
@@ -83,9 +84,7 @@ def unittest(lines: Sequence[str]) -> TestReport | None:
     totals = [int(found[1]) for line in lines if (found := _UNITTEST_RAN.match(line))]
     if not totals:
         return None
-    counts = [
-        pair for line in filter(_UNITTEST_FAILED.match, lines) for pair in _UNITTEST_COUNT.findall(line)
-    ]
+    counts = _UNITTEST_COUNT.findall("\n".join(filter(_UNITTEST_FAILED.match, lines)))
     failed = sum(int(number) for kind, number in counts if kind != "skipped")
     passed = sum(totals) - sum(int(number) for _, number in counts)
     failures = [
