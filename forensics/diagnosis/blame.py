@@ -25,8 +25,7 @@ _THIRD_PARTY = regex(r"(?:site|dist)-packages/|node_modules/|/lib/python[\d.]*/"
 _COMPILE_ERROR = regex(r"(?:Syntax|Indentation|Tab|Name)Error|\berror(?:\[E\d+\]| TS\d+)?: |\.go:\d+:\d+: ")
 _SHORTEST_LINE = 12
 
-Basis = Literal["line", "definition", "file"]
-
+# For the files that a verifier looked for in vain.
 _MOST_FAILURES = 200
 _ABSENT = regex(
     r"(?i)(?:not|n't) (?:exist|found|created|installed|generated|present|been (?:created|written))"
@@ -37,6 +36,8 @@ _PATH = regex(r"(?<![\w./-])(?:(?:/[\w.+@-]+)+|[\w+@-][\w.+@/-]*\.[A-Za-z]\w{0,1
 _MODULE = regex(r"No module named '(\w+)'")
 _NOT_AN_OUTPUT = regex(r"/(?:tests|tmp|usr|bin|lib|opt|proc|dev|logs|testbed|root/\.)|.*-packages/")
 _SENTENCE_END = regex(r"(?<=[.?!]) (?=[A-Z])")
+
+Basis = Literal["line", "definition", "file"]
 
 
 class Frame(NamedTuple):

@@ -30,6 +30,7 @@ _ENDING_TOOLS = frozenset(("submit", "finish", "complete", "completion", "done",
 _CUT_OFF = ("length", "max_tokens", "max_output_tokens")
 _GAVE_UP = ("exit_forfeit", "exit_command")
 
+# For the end of what the agent's program printed.
 _LAST_LINES = 40
 _ERROR_BOX = regex(r"\s*[╭┌].*\b(?:Error|Traceback)\b")
 _BORDER = "│┃ "

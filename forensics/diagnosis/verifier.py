@@ -20,6 +20,7 @@ _RAN, _BROKEN, _ABSENT = VerifierState
 _UNITTEST_NAME = regex(r"(\S+) \([\w.]+\)")
 _FILE_AND_CLASS = regex(r"(?:[^\s\[]*::|(?:[A-Za-z_]\w*\.)+(?=test))")
 
+# For output that has no test runner's summary.
 _MOST_LINES = 6
 _PYTHON_CRASH = regex(r"Traceback \(most recent call last\):|\w+Error while (?:loading conftest|importing)")
 _COMPILER_ERROR = regex(r"error(?:\[E\d+\]: |: could not compile)|\S+\.\w{1,4}(?::\d+)+: (?:fatal )?error")

@@ -31,6 +31,7 @@ _FETCHES_A_FIX = regex(
 )
 _NOTHING_THERE = regex(r"No such file|does not exist|Permission denied|cannot (?:access|open|stat)|404")
 
+# Git's own output tells whether a run read commits later than the one that it started from.
 _SHORT_HASH = 7
 _LOOKED_AT = 100_000
 _GIT_COMMAND = regex(
