@@ -81,8 +81,11 @@ def _last_check(stretch: Stretch, changes: Changes) -> Iterator[Finding]:
     if not last_changes:
         return
     last = max(last_changes, key=lambda change: change.at)
-    calls = [(at, call) for at, (_, request) in enumerate(stretch.steps) for call in request.calls]
-    later = calls[calls.index((last.at, last.call)) :]
+    steps = stretch.steps
+    calls = steps[last.at].request.calls
+    # A workspace's diff may show a change without telling which call of the step made it.
+    first = calls.index(last.call) if last.call in calls else 0
+    later = [(at, call) for at in range(last.at, len(steps)) for call in steps[at].request.calls][first:]
     # The call that made the change may itself go on to run a check.
     ran = [(at, call) for at, call in later if checks(call) and not (call is last.call and last.effect.last)]
     if ran:

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reverpi_tui.forensics.actions.files import PathIndex, same_file
+from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.changes.patch import parse_patch
 from reverpi_tui.forensics.findings import findings
 from support.trials import call, changes_of, diff, sh, trial
@@ -166,3 +167,9 @@ def test_a_loop_is_three_equal_rounds_without_waiting():
     assert symptoms(*[one, other] * 2, one, "Done.") == {}
     assert symptoms(*[sh("sleep 5; cat log", "busy")] * 4, "Done.") == {}
     assert symptoms(*(sh("ls", str(number)) for number in range(4)), "Done.") == {}
+
+
+def test_a_change_that_only_the_workspace_shows_needs_a_check_too():
+    run = trial(sh("ls"), "Done.")
+    run.arms["main"].requests[-1].changed = Body(PATCH)
+    assert ("no_check_after_change", 2) in [(item.kind, item.request) for item in findings(run)]
