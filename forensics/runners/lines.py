@@ -1,7 +1,8 @@
 """A log as lines without colours, and the sections and messages in them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
 
 from reverpi_tui.forensics.model import FailedTest
@@ -46,9 +47,12 @@ def sections(
         yield title, body
 
 
-def counts_in(summary: str) -> dict[str, int]:
-    """The figures of a summary by their word: "2 failed, 1 passed" has `failed` and `passed`."""
-    return {word: int(number) for number, word in _COUNT.findall(summary)}
+def counts_in(summaries: Iterable[str]) -> Counter[str]:
+    """Add up the figures of summaries by their word: "2 failed, 1 passed" has `failed` and `passed`."""
+    counts: Counter[str] = Counter()
+    for summary in summaries:
+        counts.update({word: int(number) for number, word in _COUNT.findall(summary)})
+    return counts
 
 
 def failed_test(

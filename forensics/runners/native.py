@@ -25,7 +25,7 @@ _CARGO_PANIC = regex(r"thread '.*' (?:\(\d+\) )?panicked at (.*)")
 
 
 def jest(lines: Sequence[str]) -> TestReport | None:
-    summaries = [counts_in(line) for line in lines if _JEST_SUMMARY.match(line)]
+    summaries = list(filter(_JEST_SUMMARY.match, lines))
     if not summaries:
         return None
     failures: dict[tuple[str, str], FailedTest] = {}  # A long run lists its failures again at the end.
@@ -33,8 +33,10 @@ def jest(lines: Sequence[str]) -> TestReport | None:
         message = list(takewhile(lambda line: not _JEST_CODE.match(line), body))
         failure = failed_test(title[1], message, body, loaded=title[1] != _JEST_NO_SUITE)
         failures.setdefault((failure.name, failure.message), failure)
-    passed, failed = (sum(counts.get(word, 0) for counts in summaries) for word in ("passed", "failed"))
-    return TestReport("jest", passed, max(failed, len(failures)), tuple(failures.values()))
+    counts = counts_in(summaries)
+    return TestReport(
+        "jest", counts["passed"], max(counts["failed"], len(failures)), tuple(failures.values())
+    )
 
 
 def go_test(lines: Sequence[str]) -> TestReport | None:
@@ -64,15 +66,15 @@ def go_test(lines: Sequence[str]) -> TestReport | None:
 
 
 def cargo(lines: Sequence[str]) -> TestReport | None:
-    summaries = [counts_in(found[1]) for line in lines if (found := _CARGO_SUMMARY.match(line))]
+    summaries = [found[1] for line in lines if (found := _CARGO_SUMMARY.match(line))]
     if not summaries:
         return None
     failures = [
         failed_test(title[1], _panic_message(body), body)
         for title, body in sections(lines, _CARGO_TITLE, _CARGO_END)
     ]
-    passed, failed = (sum(counts[word] for counts in summaries) for word in ("passed", "failed"))
-    return TestReport("cargo", passed, failed, tuple(failures))
+    counts = counts_in(summaries)
+    return TestReport("cargo", counts["passed"], counts["failed"], tuple(failures))
 
 
 def _panic_message(body: Sequence[str]) -> Sequence[str]:

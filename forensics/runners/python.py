@@ -34,7 +34,7 @@ _SYMPY_RULE = regex(r"_{20,}$|=* ?tests finished: ")
 
 
 def pytest(lines: Sequence[str]) -> TestReport | None:
-    summaries = [counts_in(found[1]) for line in lines if (found := _PYTEST_SUMMARY.match(line))]
+    summaries = [found[1] for line in lines if (found := _PYTEST_SUMMARY.match(line))]
     if not summaries:
         return None
     failures = [
@@ -47,9 +47,9 @@ def pytest(lines: Sequence[str]) -> TestReport | None:
             for line in lines
             if (found := _PYTEST_LISTED.match(line))
         ]
-    failed = sum(counts.get(word, 0) for counts in summaries for word in ("failed", "error", "errors"))
-    passed = sum(counts.get("passed", 0) for counts in summaries)
-    return TestReport("pytest", passed, failed, tuple(failures))
+    counts = counts_in(summaries)
+    failed = counts["failed"] + counts["error"] + counts["errors"]
+    return TestReport("pytest", counts["passed"], failed, tuple(failures))
 
 
 def _failure_parts(lines: Sequence[str]) -> list[str]:
@@ -99,11 +99,10 @@ def sympy(lines: Sequence[str]) -> TestReport | None:
     if not ends:
         return None
     # A long summary goes on in the next line.
-    summaries = [counts_in(" ".join(lines[at : at + 2]).partition(" in ")[0]) for at in ends]
+    counts = counts_in(" ".join(lines[at : at + 2]).partition(" in ")[0] for at in ends)
     first = next((at for at, line in enumerate(lines) if _SYMPY_RULE.match(line)), 0)
     failures = [
         failed_test(title[2] or title[1], exception_lines(body), body, loaded=bool(title[2]))
         for title, body in sections(lines[first:], _SYMPY_TITLE, _SYMPY_RULE)
     ]
-    failed = sum(counts.get("failed", 0) + counts.get("exceptions", 0) for counts in summaries)
-    return TestReport("sympy", sum(counts["passed"] for counts in summaries), failed, tuple(failures))
+    return TestReport("sympy", counts["passed"], counts["failed"] + counts["exceptions"], tuple(failures))

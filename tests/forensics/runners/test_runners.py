@@ -180,3 +180,11 @@ def test_any_order_of_lines_is_read_without_a_negative_count(lines):
 @given(st.text(alphabet="ab \x1b[0m\n", max_size=50), st.integers(1, 200))
 def test_no_line_is_longer_than_the_bound(text, times):
     assert all(len(line) <= LONGEST_LINE for line in plain_lines(text * times))
+
+
+@pytest.mark.parametrize(
+    "summary",
+    ["test result: ok. 12345678901 passed; 1 failed", "tests finished: 12345678901 passed, 1 failed"],
+)
+def test_a_count_too_long_to_be_real_is_left_out(summary):
+    assert read(summary) == (0, 1, {})
