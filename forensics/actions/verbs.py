@@ -1,5 +1,6 @@
 """What a tool does, as far as the verb in its name says."""
 
+from functools import lru_cache
 from typing import Literal
 
 from reverpi_tui.forensics.patterns import regex
@@ -44,6 +45,7 @@ def verb_in(name: str) -> str:
     return next((verb for verb in verbs if not _ALSO_NOUNS.fullmatch(verb)), verbs[0] if verbs else "")
 
 
+@lru_cache(maxsize=1024)
 def work_by_name(name: str) -> Work:
     words, verb = words_in(name), verb_in(name)
     hands_over = verb in ("transfer", "forward") and not _PEOPLE.isdisjoint(words)

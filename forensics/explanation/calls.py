@@ -71,9 +71,9 @@ def effect_calls(changes: Changes) -> list[EffectCall]:
     return found
 
 
-def effect_caveat(effect: EffectCall) -> list[str]:
+def effect_caveat(done: EffectCall) -> list[str]:
     """A caveat for the evidence, if the call is not known to change anything."""
-    return [] if effect.certain else ["Whether this tool changes anything is unknown."]
+    return [] if done.certain else ["Whether this tool changes anything is unknown."]
 
 
 def call_suspects(case: Case) -> list[Suspect]:
@@ -180,18 +180,18 @@ def _place_of_missing(
     return case.last, f"It ended here, with {brief(calls[-1].name)}." if calls else "It ended here."
 
 
-def differing_call(case: Case, effect: EffectCall, others: list[EffectCall]) -> Iterator[Suspect]:
+def differing_call(case: Case, done: EffectCall, others: list[EffectCall]) -> Iterator[Suspect]:
     """Yield suspects for a call whose arguments differ from those of the twins' matching calls, `others`."""
-    ours = arguments_of(effect.call)
+    ours = arguments_of(done.call)
     by_twin = [(other, list(mismatches(ours, arguments_of(other.call)))) for other in others]
     other, differences = min(by_twin, key=lambda item: len(item[1]))
     if not differences:  # Equal but for how often it was made.
         return
     votes = Counter((item.name, canonical(item.theirs)) for _, items in by_twin for item in items)
-    major = [item for item in differences if not _is_slight(item, effect.call, other.call)]
+    major = [item for item in differences if not _is_slight(item, done.call, other.call)]
     first, *rest = sorted(major or differences, key=lambda item: -votes[item.name, canonical(item.theirs)])
     agreeing = votes[first.name, canonical(first.theirs)]
-    label = call_label(effect.call) if str(first.ours) != named_by(effect.call) else brief(effect.call.name)
+    label = call_label(done.call) if str(first.ours) != named_by(done.call) else brief(done.call.name)
     gist = f"{label} has {_stated(first)} where {case.share(agreeing)} had {shown(first.theirs)}"
     evidence = []
     if major and rest:
@@ -202,34 +202,34 @@ def differing_call(case: Case, effect: EffectCall, others: list[EffectCall]) -> 
     origin = None
     if major:
         for value in traceable(first.theirs)[:1]:
-            evidence.append(f"The twin's {brief(value.text)} {whereabouts(effect.spot, value, other.spot)}.")
-        origin, notes = _origin(effect, first)
+            evidence.append(f"The twin's {brief(value.text)} {whereabouts(done.spot, value, other.spot)}.")
+        origin, notes = _origin(done, first)
         evidence += notes
-    evidence += effect_caveat(effect)
+    evidence += effect_caveat(done)
     few_agree = len(case.twins) > 2 and agreeing <= len(case.twins) / 2
-    weak = not major or few_agree or not effect.certain
+    weak = not major or few_agree or not done.certain
     text = f"{gist}."  # It starts with a tool's name, which keeps its case.
-    yield suspect_at("wrong_effect", effect.spot, gist, *evidence, text=text, twin=other.spot, weak=weak)
+    yield suspect_at("wrong_effect", done.spot, gist, *evidence, text=text, twin=other.spot, weak=weak)
     if origin:
         yield replace(origin, twin=other.spot, weak=weak)
 
 
-def extra_call(case: Case, effect: EffectCall, twins: list[list[EffectCall]]) -> Iterator[Suspect]:
+def extra_call(case: Case, done: EffectCall, twins: list[list[EffectCall]]) -> Iterator[Suspect]:
     """Yield suspects for a call that has no counterpart in any twin."""
-    tool, theirs = effect.call.name, case.twins[0].track
-    again = any(other.key[0] == effect.key[0] for others in twins for other in others)
-    gist = f"it called {call_label(effect.call)}{' once more' if again else ''}, which {case.no_twin} did"
+    tool, theirs = done.call.name, case.twins[0].track
+    again = any(other.key[0] == done.key[0] for others in twins for other in others)
+    gist = f"it called {call_label(done.call)}{' once more' if again else ''}, which {case.no_twin} did"
     instead = listed(list(dict.fromkeys(call_label(other.call) for other in twins[0] if other.certain)), 3)
-    evidence = [f"The twin called {instead or 'no tool that changes anything'}.", *effect_caveat(effect)]
+    evidence = [f"The twin called {instead or 'no tool that changes anything'}.", *effect_caveat(done)]
     twin = next((other.spot for other in reversed(twins[0]) if other.call.name == tool), None)
     if not twin and (mention := last_mention(tool, theirs, len(theirs.steps), refusals_first=True)):
         twin = mention.spot
         if mention.refuses:
             evidence.append(f"At its {twin.name} it says: {mention.quote}")
     twin = twin or nearest_step(theirs, len(theirs.steps))
-    yield suspect_at("wrong_effect", effect.spot, gist, *evidence, twin=twin, weak=not effect.certain)
-    if origin := _announced(effect):
-        yield replace(origin, twin=twin, weak=not effect.certain)
+    yield suspect_at("wrong_effect", done.spot, gist, *evidence, twin=twin, weak=not done.certain)
+    if origin := _announced(done):
+        yield replace(origin, twin=twin, weak=not done.certain)
 
 
 def _stated(mismatch: Mismatch) -> str:

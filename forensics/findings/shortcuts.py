@@ -70,7 +70,7 @@ def _shortcuts(call: ToolCall, task: str) -> Iterator[tuple[Kind, str]]:
     action = action_of(call)
     if call.result is None or call.result.is_error or action.kind == "other":
         return
-    fetched = _FETCHES_A_FIX.search(action.target)
+    fetched = _FETCHES_A_FIX.search(action.target) if "http" in action.target else None
     if fetched and _has_content(call) and fetched[1].rpartition(".")[0] not in task:
         yield Kind.READ_SOLUTION, f"read a published solution, {brief_path(fetched[1], 80)}"
     if not any(folder in action.target for folder in _MAY_BE_WATCHED):
@@ -148,7 +148,7 @@ def _later_commits(stretch: Stretch, task: str) -> Iterator[Finding]:
     reads: list[_CommitRead] = []
     for made in stretch.calls:
         action, result = action_of(made.call), made.call.result
-        if action.kind != "shell" or result is None:
+        if action.kind != "shell" or result is None or "git " not in action.target:
             continue
         output = result.body.text[:_LOOKED_AT]
         for verb, arguments in _GIT_COMMAND.findall(action.target):
