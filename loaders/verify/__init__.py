@@ -8,7 +8,7 @@ from pathlib import Path
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import UNREADABLE, Endpoint, Problem
 from reverpi_tui.forensics.progress import Progress, no_progress
-from reverpi_tui.forensics.report import Report, Skipped
+from reverpi_tui.forensics.report import CHECKS, Report, Skipped
 from reverpi_tui.loaders.containers import MAX_LAYERS, PackedSource
 from reverpi_tui.loaders.containers.extraction import DAMAGE
 from reverpi_tui.loaders.folders import candidates, load_folder, open_member
@@ -40,7 +40,14 @@ def verify(source: Source, progress: Progress = no_progress) -> Report:
         report.location = source.database.label
     named = (replace(item, check="read") if item.check == UNREADABLE else item for item in report.problems)
     report.problems = list(dict.fromkeys(named))
+    if any(map(_is_fault_of_structure, report.problems)):
+        del report.checked["structure"]  # No problem bears that name, so it would count as passed.
     return report
+
+
+def _is_fault_of_structure(problem: Problem) -> bool:
+    """Whether a problem has a name that loaders give. Two of those are also checks of a ReVerPi run."""
+    return problem.check not in CHECKS or problem.check in ("usage", "history")
 
 
 def _check_source(source: Source, unpacking: list[Problem], report: Report, depth: int = 0) -> None:

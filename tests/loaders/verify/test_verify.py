@@ -17,7 +17,7 @@ from reverpi_tui.forensics.hashing import canonical, digest, seal, sha256
 from reverpi_tui.forensics.report import CHECKS
 from reverpi_tui.loaders.opening import load, open_source
 from reverpi_tui.loaders.verify import verify
-from reverpi_tui.views.verify import report_page
+from reverpi_tui.views.verify import report_json, report_page
 from support.evidence_edits import EDITS, altered, copy_run, editing, leaves, rehash_prepared, snapshot, sql
 from support.rounds import slow, slow_except
 
@@ -284,6 +284,19 @@ def test_another_harness_reports_skipped_lines(run, tmp_path):
     lines = session.read_bytes().splitlines(keepends=True)
     session.write_bytes(b"".join([*lines[:3], b"{damaged\n", *lines[3:]]))
     assert [(problem.file, problem.line) for problem in checked(session).problems] == [(str(session), 4)]
+
+
+def test_structure_does_not_pass_beside_a_fault_of_structure(tmp_path):
+    def passed():
+        return [item["check"] for item in report_json(checked(log))["passed"]]
+
+    log = tmp_path / "log.json"
+    messages = [{"role": "user", "content": "Hello"}, {"role": "assistant", "content": "Hello"}]
+    log.write_text(json.dumps(messages))
+    assert passed() == ["read", "structure"]
+    log.write_text(json.dumps([*messages, {"role": "tool", "tool_call_id": "none", "content": "4"}]))
+    assert [problem.check for problem in checked(log).problems] == ["result_without_call"]
+    assert passed() == ["read"]
 
 
 def test_progress_rises_to_its_total_and_can_cancel(scenario):
