@@ -127,7 +127,7 @@ def _check_other_format(
         return
     report.format = recording.format if report.format in ("", recording.format) else "mixed"
     report.runs += len(recording.runs)
-    report.checked["structure"] = sum(len(part.requests) for run in recording.runs for part in run.parts)
+    report.checked["structure"] += sum(len(part.requests) for run in recording.runs for part in run.parts)
     report.problems += recording.problems
     _report_warnings([*source.warnings, *recording.warnings], report, has_runs=bool(recording.runs))
     if any(run.format == tap.NAME for run in recording.runs):

@@ -299,6 +299,13 @@ def test_structure_does_not_pass_beside_a_fault_of_structure(tmp_path):
     assert passed() == ["read"]
 
 
+def test_the_requests_of_every_run_db_in_a_folder_are_counted(cli, run, tmp_path):
+    session = shutil.copy(run / "full/session.jsonl", tmp_path / "session.jsonl")
+    for name in ("one.db", "other.db"):
+        cli("pack", session, "-o", tmp_path / "packed" / name)
+    assert checked(tmp_path / "packed").checked["structure"] == 2 * checked(session).checked["structure"] > 0
+
+
 def test_progress_rises_to_its_total_and_can_cancel(scenario):
     seen = []
     report = verify(open_source(scenario("no-boundary")), lambda done, total: seen.append(done / total))
