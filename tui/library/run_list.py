@@ -11,7 +11,8 @@ from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.views.library.listing import SORTS, LibraryListing, place_of
 
 _EXAMPLES = (
-    "Words of a task, project, model, path or date; an outcome; failed, live, subagent. -word leaves out."
+    "Words of a task, project, model, path, date or cause; an outcome; failed, live, subagent. "
+    "-word leaves out."
 )
 
 
