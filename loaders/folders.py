@@ -149,7 +149,6 @@ def candidates_in(top: Source, parent: Path, folders: list[str], files: list[str
 
     Prunes `folders`. A conversation in many files is listed once.
     """
-    from reverpi_tui.loaders.formats.messages.turn_files import is_turn_file
     from reverpi_tui.loaders.formats.openhands.files import CACHE, EVENTS, STATE, event_files
 
     unread = ("agent-config", CACHE) if EVENTS in folders else ("agent-config",)
@@ -158,6 +157,8 @@ def candidates_in(top: Source, parent: Path, folders: list[str], files: list[str
         folders.remove(tap.STATES)
     passed_over, parts = {STATE, *event_files(top.at(parent), files)[1:]}, parent.parts
     if "agent" in parts[-3:] and is_in_a_trial(parent):  # The trial's result stands for these.
+        from reverpi_tui.loaders.formats.messages.turn_files import is_turn_file
+
         passed_over.update(name for name in files if is_turn_file(parent, name))
     # Harbor saves what an agent printed, which may be its only log, as `agent/NAME.txt`.
     endings = (*_ENDINGS, ".txt") if parent.name == "agent" else _ENDINGS
