@@ -37,9 +37,8 @@ def badge(report: Report) -> Text:
     """A report's verdict as a coloured sign and a few words."""
     if not report.ok:
         return safe(f"✗ {report.verdict}", palette.BAD)
-    return safe(
-        f"✓ {report.verdict}", palette.WARNING if report.skipped or report.incomplete else palette.GOOD
-    )
+    style = palette.WARNING if report.skipped or report.incomplete else palette.GOOD
+    return safe(f"✓ {report.verdict}", style)
 
 
 def report_page(report: Report, run: Run | None = None) -> Page:
@@ -64,9 +63,8 @@ def _checks(report: Report) -> list[Line]:
             outcome = ("– not run", palette.WARNING)
         else:
             continue
-        lines.append(
-            Line(styled(outcome, f"  {check:<12}", (CHECKS.get(check, ""), palette.MUTED)), indent=23)
-        )
+        meaning = (CHECKS.get(check, ""), palette.MUTED)
+        lines.append(Line(styled(outcome, f"  {check:<12}", meaning), indent=23))
     return lines
 
 

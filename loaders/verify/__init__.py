@@ -1,6 +1,6 @@
 """Checks that evidence is whole and agrees with itself. docs/reference/verify.md lists the checks."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -88,7 +88,7 @@ def _check_folders(source: Source, folders: list[Path], report: Report) -> None:
     total = len(folders) * _PARTS_OF_A_RUN
     for done, folder in enumerate(folders):
         checker = Checker(source.at(folder).quietly(), report)
-        events: Iterator[None] = check_run(checker) if is_paired_run(folder) else check_gateway(checker)
+        events = check_run(checker) if is_paired_run(folder) else check_gateway(checker)
         for count, _ in enumerate(events):
             # The number of events is known only at the end, so the share of a run approaches its whole.
             share = _PARTS_OF_A_RUN * count // (count + _TYPICAL_EVENTS)
@@ -137,7 +137,8 @@ def _check_other_format(
     for run in recording.runs:
         if any(arm.ending.endpoint is Endpoint.INTERRUPTED for arm in run.arms.values()):
             place = run.location or source.label
-            place += "" if place.endswith(run.label) else f" ({run.label})"
+            if not place.endswith(run.label):
+                place += f" ({run.label})"
             report.incomplete[place] = "it ends without an answer or a recorded stop"
 
 

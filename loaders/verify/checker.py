@@ -6,7 +6,7 @@ or every side when nothing tells them apart.
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -41,6 +41,10 @@ class _Claim(NamedTuple):
 
 @dataclass
 class _Topic:
+    """One fact, with the claims for each of its versions and how a message shows that version."""
+
+    check: str
+    what: str
     sides: dict[object, list[_Claim]] = field(default_factory=dict)
     shown: dict[object, str] = field(default_factory=dict)
 
@@ -107,7 +111,7 @@ class Checker:
 
         `weight` lets a record count for more than a figure that was derived from it.
         """
-        topic = self._topics.setdefault((check, what), _Topic())
+        topic = self._topics.setdefault((check, what), _Topic(check, what))
         side: object
         if isinstance(value, dict | list):
             side = ("digest", digest(value))
@@ -117,7 +121,7 @@ class Checker:
         topic.sides.setdefault(side, []).append(_Claim(file, step, weight))
 
     def claims(
-        self, check: str, what: str, values: dict[str, object], step: RequestAddress = NOWHERE
+        self, check: str, what: str, values: Mapping[str, object], step: RequestAddress = NOWHERE
     ) -> None:
         """Record each file's version of one fact."""
         for file, value in values.items():
@@ -135,12 +139,13 @@ class Checker:
 
         For values that are too large to keep or to hash again.
         """
-        if one[1] == other[1]:
+        (files, value), (other_file, other_value) = one, other
+        if value == other_value:
             self.report.checked[check] += 1
             return True
-        for file in one[0]:
+        for file in files:
             self.claim(check, what, file, ["one"], step)
-        self.claim(check, what, other[0], ["other"], step)
+        self.claim(check, what, other_file, ["other"], step)
         return False
 
     def settle(self) -> None:
@@ -148,27 +153,26 @@ class Checker:
 
         Clear majorities are settled first; a file that they blame then loses the ties.
         """
-        for (check, _), topic in self._topics.items():
-            if sum(map(len, topic.sides.values())) > 1:
-                self.report.checked[check] += 1
-        disputes = [(key, topic) for key, topic in self._topics.items() if len(topic.sides) > 1]
         ties = []
-        for (check, what), topic in disputes:
-            winner = _winner({side: len(claims) for side, claims in topic.sides.items()})
-            if winner is None:
-                ties.append((check, what, topic))
+        for topic in self._topics.values():
+            votes = {side: len(claims) for side, claims in topic.sides.items()}
+            if sum(votes.values()) > 1:
+                self.report.checked[topic.check] += 1
+            if (winner := _winner(votes)) is None:
+                ties.append(topic)
             else:
-                self._blame(check, what, topic, winner)
-        suspects = self._named | _at_odds_with_several([topic for _, _, topic in ties])
-        for check, what, topic in ties:
+                self._blame(topic, winner)
+        suspects = self._named | _at_odds_with_several(ties)
+        for topic in ties:
             trust = {
                 side: sum(claim.weight for claim in claims if claim.file not in suspects)
                 for side, claims in topic.sides.items()
             }
-            self._blame(check, what, topic, _winner(trust))
+            self._blame(topic, _winner(trust))
         self._topics.clear()
 
-    def _blame(self, check: str, what: str, topic: _Topic, winner: object) -> None:
+    def _blame(self, topic: _Topic, winner: object) -> None:
+        check, what = topic.check, topic.what
         for side, claims in topic.sides.items():
             if side == winner:
                 continue

@@ -78,9 +78,8 @@ def check_task(checker: Checker, plan: Json, boundary: Json) -> None:
     if sound:
         _compare_workspace(checker, found, as_dict(task.get("files")))
     elif snapshot := as_str(plan.get("snapshot_sha256") or boundary.get("workspace_sha")):
-        checker.expect(
-            digest(found) == snapshot, "workspace", _WORKSPACE, "it does not have the snapshot's hash"
-        )
+        same = digest(found) == snapshot
+        checker.expect(same, "workspace", _WORKSPACE, "it does not have the snapshot's hash")
     else:
         checker.skip("workspace", _TASK, "no readable file has the workspace's hashes")
 
@@ -95,10 +94,8 @@ def _workspace_hashes(checker: Checker) -> dict[str, str | None]:
             for name in sorted(set(names) - _LITTER):
                 relative = Path(folder, name).relative_to(top).as_posix()
                 found[relative] = None
-                with (
-                    checker.reading(file := f"{_WORKSPACE}/{relative}"),
-                    checker.file(file).open() as content,
-                ):
+                file = f"{_WORKSPACE}/{relative}"
+                with checker.reading(file), checker.file(file).open() as content:
                     found[relative] = hashlib.file_digest(content, "sha256").hexdigest()  # type: ignore[arg-type]
     return found
 
@@ -106,7 +103,8 @@ def _workspace_hashes(checker: Checker) -> dict[str, str | None]:
 def _compare_workspace(checker: Checker, found: dict[str, str | None], listed: Json) -> None:
     for name in sorted(found.keys() | listed.keys()):
         if name not in found:
-            holds, detail = bool(_LITTER & set(name.split("/"))), f"it is listed in {_TASK}, but missing"
+            holds = not _LITTER.isdisjoint(name.split("/"))
+            detail = f"it is listed in {_TASK}, but missing"
         elif name not in listed:
             holds, detail = False, f"it is not listed in {_TASK}"
         else:

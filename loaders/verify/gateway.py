@@ -52,7 +52,8 @@ def _check_log(
         if session not in sessions:
             sessions[session] = Trajectory(checker, settings, live=False, linear=False)
         refused = ledger is not None and name not in ledger.operations and row.get("state") == "failed"
-        numbers[session] += not refused
+        if not refused:
+            numbers[session] += 1
         step = RequestAddress(session, None if refused else numbers[session])
         _check_row(checker, row, ledger, name, sessions[session], step)
         yield
@@ -64,26 +65,21 @@ def _check_log(
 
 
 def _check_row(
-    checker: Checker,
-    row: Json,
-    ledger: Ledger | None,
-    name: str,
-    trajectory: Trajectory,
-    step: RequestAddress,
+    checker: Checker, row: Json, ledger: Ledger | None, name: str, session: Trajectory, step: RequestAddress
 ) -> None:
     what = f"the record of {name}"
     prepared, sealed = stores.check_log_row(checker, _LOG, row, what, step)
     completed = row.get("state") == "complete"
     if sealed and check_hashes(checker, [_LOG], prepared, what, step):
-        trajectory.request(prepared, [_LOG], what, step, completed=completed)
+        session.request(prepared, [_LOG], what, step, completed=completed)
     else:
-        trajectory.lost_track()
+        session.lost_track()
     operation = ledger.operations.get(name) if ledger else None
     answered = operation is not None and operation.row.get("state") == "complete"
     if row.get("state") == "prepared":
-        trajectory.live = True
+        session.live = True
         checker.report.incomplete[checker.source.label] = _CUT_OFF
     elif ledger:
         checker.compare("sequence", f"the outcome of {name}", ([_LOG], completed), (_LEDGER, answered), step)
     if operation and answered:
-        trajectory.replied(operation.response, _LEDGER)
+        session.replied(operation.response, _LEDGER)

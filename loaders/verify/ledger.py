@@ -69,9 +69,7 @@ def _check_operation(checker: Checker, file: str, operation: Operation, step: Re
     outcome = (row.get("result") is not None, row.get("error") is not None)
     expected = _OUTCOMES.get(as_str(state))
     expect(outcome == expected, "reply", f"{name} is {state!r}, which its row contradicts")
-    answered = [
-        item for item in operation.attempts[:-1] if item.get("raw_usage") and not item.get("error_kind")
-    ]
+    answered = any(item.get("raw_usage") and not item.get("error_kind") for item in operation.attempts[:-1])
     expect(not answered, "usage", f"{name} is counted more than once")
     if row.get("error") is not None:
         _check_error(expect, operation)
@@ -134,17 +132,25 @@ def booked_cost(operations: Iterable[Operation]) -> Json:
     An attempt whose cost is unknown is accounted at its reservation.
     """
     attempts = attempts_of(operations)
-    cost: Json = {"attempts": len(attempts)}
-    for unit, name, unknown_name in (("tokens", "tokens", "unknown"), ("nano", "usd", "unknown_currency")):
-        known = [as_count(attempt.get(f"actual_{unit}")) for attempt in attempts]
-        held = [
-            item.get(f"reserve_{unit}") for item, value in zip(attempts, known, strict=True) if value is None
-        ]
-        spent, reserved = sum(filter(None, known)), sum(filter(None, map(as_count, held)))
-        for key, amount in ((f"known_{name}", spent), (f"accounted_{name}", spent + reserved)):
-            cost[key] = amount / _NANO if unit == "nano" else amount
-        cost[f"{unknown_name}_attempts"] = len(held)
-    return {**cost, "currency_is_fully_known": not cost["unknown_currency_attempts"]}
+    tokens, reserved_tokens, unknown_tokens = _amounts(attempts, "tokens")
+    nano, reserved_nano, unknown_nano = _amounts(attempts, "nano")
+    return {
+        "attempts": len(attempts),
+        "known_tokens": tokens,
+        "accounted_tokens": tokens + reserved_tokens,
+        "unknown_attempts": unknown_tokens,
+        "known_usd": nano / _NANO,
+        "accounted_usd": (nano + reserved_nano) / _NANO,
+        "unknown_currency_attempts": unknown_nano,
+        "currency_is_fully_known": not unknown_nano,
+    }
+
+
+def _amounts(attempts: list[Json], unit: str) -> tuple[int, int, int]:
+    """What the attempts are known to have spent, what is reserved for the others, and how many those are."""
+    spent = sum(as_count(attempt.get(f"actual_{unit}")) or 0 for attempt in attempts)
+    unknown = [attempt for attempt in attempts if as_count(attempt.get(f"actual_{unit}")) is None]
+    return spent, sum(as_count(attempt.get(f"reserve_{unit}")) or 0 for attempt in unknown), len(unknown)
 
 
 def claim_cost(

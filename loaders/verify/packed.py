@@ -30,10 +30,8 @@ def check_packed(evidence: Source, database: Source, root: Path, report: Report)
         report.problems.append(Problem(checker.label(name), "container", cause))
     for name in extracts_in(meta):
         checker.skip("container", name, f"it is not the original file, but {EXTRACT}")
-    if meta.get("written_by") != version("reverpi-tui"):
-        why = (
-            f"they were made by reverpi-tui {meta.get('written_by')}, which may read the evidence differently"
-        )
+    if (writer := meta.get("written_by")) != version("reverpi-tui"):
+        why = f"they were made by reverpi-tui {writer}, which may read the evidence differently"
         checker.skip("tables", "", why)
         return
     # As `pack` read it: with no gold but its own.

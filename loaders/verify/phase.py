@@ -1,7 +1,7 @@
-"""Checks one phase: its events beside the gateway's log, the ledger and the wire."""
+"""Checks one phase: its events beside the gateway's log, the ledger, the wire and Pi's transcript."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.model import PREFIX
@@ -13,8 +13,7 @@ from reverpi_tui.loaders.verify.checker import Checker, RequestAddress, parse_ex
 from reverpi_tui.loaders.verify.ledger import ACCOUNTING, CAPTURE, arm_of
 from reverpi_tui.loaders.verify.records import Records
 from reverpi_tui.loaders.verify.replies import check_reply
-from reverpi_tui.loaders.verify.trajectory import Trajectory, filled
-from reverpi_tui.loaders.verify.transcript import check_transcript
+from reverpi_tui.loaders.verify.trajectory import CheckedResult, Trajectory, filled
 from reverpi_tui.loaders.verify.wire import Sent, WireChecker
 
 CAPS = ("prefix_cap", "suffix_cap")
@@ -52,17 +51,15 @@ class PhaseChecker:
         self.last: Json | None = None
         """The last event without its messages; None unless all of events.json was read."""
         self.first_operation = ""
-        self.cap = as_count(
-            setting.plan.get("max_prefix_requests" if name == CAPTURE else "max_suffix_requests")
-        )
+        cap_setting = "max_prefix_requests" if name == CAPTURE else "max_suffix_requests"
+        self.cap = as_count(setting.plan.get(cap_setting))
         self.replayed = self.dispatched = self.completed = 0
         self.wire = WireChecker(checker, name, setting.ledger, live=live)
         self._checker = checker
         self._setting = setting
         self._replies: list[tuple[Json, str, RequestAddress]] = []
-        self._trajectory = Trajectory(
-            checker, stores.check_study(checker, name, setting.plan), live=live, linear=True
-        )
+        archive_settings = stores.check_study(checker, name, setting.plan)
+        self._trajectory = Trajectory(checker, archive_settings, live=live, linear=True)
         self._namespace = ""
 
     def check(self) -> Iterator[None]:
@@ -78,8 +75,8 @@ class PhaseChecker:
             yield
         if self.events in records.counts:
             self.last = {key: value for key, value in last.items() if key not in ("source", "prepared")}
-        for file, count in records.counts.items() if not self.live else ():
-            checker.claim("sequence", f"the number of events in {self.name}", file, count)
+        if not self.live:
+            checker.claims("sequence", f"the number of events in {self.name}", records.counts)
         if not records.counts:
             self._trajectory.lost_track()
             checker.skip("history projection recovery", self.name, "neither events nor a projection log")
@@ -123,7 +120,11 @@ class PhaseChecker:
                 self._namespace = as_str(prepared.get("namespace"))
                 stores.claim_policy(self._checker, self.name, files[0], prepared.get("config"))
             self._trajectory.request(prepared, files, what, step, completed=completed)
-            self._check_eligibility(route, prepared, files, what, step)
+            if self.name == CAPTURE and route in (_DISPATCH, PAUSE):
+                # The boundary is the first request with any result eligible for projection.
+                eligible = prepared.get("eligible_count")
+                detail = f"{what} is {route!r}, but has {eligible!r} eligible results"
+                self._checker.expect(bool(eligible) == (route == PAUSE), "boundary", files, detail, step)
         else:
             self._trajectory.lost_track()
         if route == _REPLAY:
@@ -140,11 +141,14 @@ class PhaseChecker:
         checker, route, state = self._checker, as_str(event.get("route")), event.get("state")
         expect = checker.about(self.events, step)
         expect(event.get("index") == index, "sequence", f"{what} has another index")
-        possible = state in _STATES.get(route, ()) and (self.live or state != "intent")
-        possible = possible and ("response" in event) == (state == "complete")
-        possible = possible and ("central_op" in event) == ("wire_index" in event) == (route == _DISPATCH)
-        possible = possible and route != (_REPLAY if self.name == CAPTURE else PAUSE)
-        possible = possible and (route != PAUSE or event.get("error_kind") == "paired_boundary")
+        possible = (
+            state in _STATES.get(route, ())
+            and (self.live or state != "intent")
+            and ("response" in event) == (state == "complete")
+            and all((key in event) == (route == _DISPATCH) for key in ("central_op", "wire_index"))
+            and route != (_REPLAY if self.name == CAPTURE else PAUSE)
+            and (route != PAUSE or event.get("error_kind") == "paired_boundary")
+        )
         detail = f"{what} cannot be {route!r} and {state!r} with the fields that it has"
         expect(possible, "sequence", detail)
         replays = self._setting.replays
@@ -152,17 +156,19 @@ class PhaseChecker:
             detail = f"{what} is {route!r}, though the prefix has {counted(replays, 'request')}"
             expect((route == _REPLAY) == (index < replays), "tape", detail)
         if row is not None and not self.live:
-            logged = ([self._records.log], [row.get("op"), row.get("state"), row.get("reason")])
-            noted = [event.get("gateway_op"), _LOGGED_AS.get(as_str(state)), event.get("error_kind")]
-            if event.get("error_kind") not in (*CAPS, "paired_boundary", None):
-                logged[1][2] = noted[2]  # The gateway has its own names for some faults.
-            checker.compare("sequence", f"the outcome of {what}", logged, (self.events, noted), step)
+            fault = event.get("error_kind")
+            # The gateway has its own names for the other faults.
+            reason = row.get("reason") if fault in (*CAPS, "paired_boundary", None) else fault
+            logged = (self._records.log,), [row.get("op"), row.get("state"), reason]
+            noted = self.events, [event.get("gateway_op"), _LOGGED_AS.get(as_str(state)), fault]
+            checker.compare("sequence", f"the outcome of {what}", logged, noted, step)
 
     def _check_source(
         self, index: int, event: Json, prepared: Json, files: list[str], step: RequestAddress
     ) -> bool:
         """Check the request as Pi made it against its hash, the gateway's record, and the sealed prefix."""
-        checker, source, what = self._checker, as_dict(event.get("source")), f"event {index} of {self.name}"
+        checker, source = self._checker, as_dict(event.get("source"))
+        what = f"event {index} of {self.name}"
         found = digest(source)
         detail = f"the request in {what} does not have its recorded hash"
         sound = checker.expect(event.get("source_sha") == found, "seal", self.events, detail, step)
@@ -181,20 +187,9 @@ class PhaseChecker:
             for file in files:
                 checker.claim("boundary", prefix.PREPARED_AT_BOUNDARY, file, prepared)
         if index == 0:
-            user = [
-                item.get("content") for item in dicts(source.get("messages")) if item.get("role") == "user"
-            ]
-            checker.claim("task", "the prompt", self.events, user[0] if user else None, step, weight=2)
+            prompt = next((item for item in dicts(source.get("messages")) if item.get("role") == "user"), {})
+            checker.claim("task", "the prompt", self.events, prompt.get("content"), step, weight=2)
         return sound
-
-    def _check_eligibility(
-        self, route: str, prepared: Json, files: list[str], what: str, step: RequestAddress
-    ) -> None:
-        """Check that the boundary is the first request with any result eligible for projection."""
-        if self.name == CAPTURE and route in (_DISPATCH, PAUSE):
-            holds = bool(prepared.get("eligible_count")) == (route == PAUSE)
-            detail = f"{what} is {route!r}, but has {prepared.get('eligible_count')!r} eligible results"
-            self._checker.expect(holds, "boundary", files, detail, step)
 
     def _check_dispatch(self, event: Json | None, sent: Sent, step: RequestAddress) -> None:
         name = sent.operation
@@ -220,9 +215,8 @@ class PhaseChecker:
     def _check_booking(self, event: Json, row: Json, sent: Sent, step: RequestAddress) -> None:
         checker, name = self._checker, sent.operation
         booked = (ACCOUNTING, row.get("state") == "complete" if row else None)
-        checker.compare(
-            "sequence", f"the outcome of {name}", (sent.files or [self.events], sent.answered), booked, step
-        )
+        noted = (sent.files or [self.events], sent.answered)
+        checker.compare("sequence", f"the outcome of {name}", noted, booked, step)
         kind = dig(parse_exactly(row.get("error")), "kind")
         if kind and event.get("error_kind") != "CancelledError":  # The ledger has its own word for that.
             kinds = {ACCOUNTING: kind, self.events: event.get("error_kind")}
@@ -239,3 +233,57 @@ class PhaseChecker:
         else:
             self._trajectory.lost_track()
         self._replies.append((response, file, step))
+
+
+def check_transcript(
+    checker: Checker, phase: str, trajectory: Trajectory, replies: Sequence[tuple[Json, str, RequestAddress]]
+) -> None:
+    """Check Pi's own transcript of a phase against the requests. It also has the last tool results."""
+    file = f"{phase}/session.jsonl"
+    messages = _transcript_messages(checker, file, live=trajectory.live)
+    results = {
+        as_str(message.get("toolCallId")): CheckedResult(_text(message, "\n"), message.get("isError"), [file])
+        for message in messages or []
+        if message.get("role") == "toolResult"
+    }
+    trajectory.answer_calls(results)
+    if messages is None or not trajectory.dependable:
+        return
+    for call_id, (sent, step) in trajectory.results.items():
+        if (kept := results.get(call_id)) or not trajectory.live:
+            transcribed = (kept.text, kept.is_error is not False) if kept else None
+            sides = (sent.files, (sent.text, sent.is_error)), (file, transcribed)
+            checker.compare("history", f"the result of call {call_id} in {phase}", *sides, step)
+    said = [
+        (_text(message, "").strip(), [_call(block) for block in _blocks(message, "toolCall")])
+        for message in messages
+        if message.get("role") == "assistant" and message.get("stopReason") not in ("error", "aborted")
+    ]
+    for number, ((response, holder, step), kept_reply) in enumerate(zip(replies, said, strict=False), 1):
+        reply = (as_str(response.get("text")).strip(), [_call(call) for call in dicts(response.get("calls"))])
+        checker.compare("history", f"reply {number} of {phase}", ([holder], reply), (file, kept_reply), step)
+
+
+def _transcript_messages(checker: Checker, file: str, *, live: bool) -> list[Json] | None:
+    if checker.has(file, "history"):
+        with checker.reading(file, "history"):
+            source = replace(checker.file(file).quietly(), warnings=[])
+            messages = [as_dict(record.value.get("message")) for record in source.records()]
+            for warning in source.warnings:
+                if not (live and warning.detail.endswith("cut off")):
+                    checker.problem("read", file, warning.detail, line=warning.line)
+            return messages
+    return None
+
+
+def _blocks(message: Json, kind: str) -> list[Json]:
+    return [block for block in dicts(message.get("content")) if block.get("type") == kind]
+
+
+def _text(message: Json, separator: str) -> str:
+    return separator.join(as_str(block.get("text")) for block in _blocks(message, "text"))
+
+
+def _call(call: Json) -> tuple[object, object]:
+    """A call's id and name, for comparing. Arguments are left out, as Pi may have coerced them."""
+    return call.get("id"), call.get("name")

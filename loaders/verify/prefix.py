@@ -26,23 +26,19 @@ def check_tape(checker: Checker, file: str) -> list[Json] | None:
     entries = dicts(checker.unseal(sealed, file, "the tape")[0].get("entries"))
     earlier: list[Json] = []
     for index, entry in enumerate(entries):
-        what, step, operation = (
-            prefix_request(index),
-            RequestAddress(PREFIX, index + 1),
-            f"rc7:capture:{index:03d}",
-        )
+        what = prefix_request(index)
+        operation = f"rc7:capture:{index:03d}"
+        step = RequestAddress(PREFIX, index + 1)
+        expect = checker.about(file, step)
         history = filled(dig(entry, "source", "messages"))
         checker.claim("tape", what, file, digest(entry.get("source")), step)
-        checker.expect(entry.get("sent") == history, "tape", file, f"{what} did not send its history", step)
-        checker.expect(
-            entry.get("central_op") == operation, "sequence", file, f"{what} is not {operation}", step
-        )
+        expect(entry.get("sent") == history, "tape", f"{what} did not send its history")
+        expect(entry.get("central_op") == operation, "sequence", f"{what} is not {operation}")
         check_reply(checker, file, operation, as_dict(entry.get("response")), step)
         handles = [digest(message["content"]) for message in history if message.get("role") == "tool"]
         recorded = [dig(item, "content_sha") for item in as_list(dig(entry, "source", "observation_meta"))]
-        checker.expect(handles == recorded, "seal", file, f"a tool result in {what} has another hash", step)
-        grown = history[: len(earlier)] == earlier
-        checker.expect(grown, "history", file, f"{what} does not continue the one before", step)
+        expect(handles == recorded, "seal", f"a tool result in {what} has another hash")
+        expect(history[: len(earlier)] == earlier, "history", f"{what} does not continue the one before")
         earlier = history
     return entries
 
@@ -54,9 +50,8 @@ def check_boundary(checker: Checker, *, expected: bool) -> Json:
     step = RequestAddress(PREFIX, as_count(dig(sealed, "payload", "prefix_length")))
     boundary, _ = checker.unseal(sealed, BOUNDARY, "the boundary", step)
     source_sha = digest(boundary.get("source"))
-    checker.expect(
-        boundary.get("source_sha") == source_sha, "seal", BOUNDARY, "its request has another hash", step
-    )
+    same = boundary.get("source_sha") == source_sha
+    checker.expect(same, "seal", BOUNDARY, "its request has another hash", step)
     checker.claim("boundary", AT_BOUNDARY, BOUNDARY, source_sha, step)
     checker.claim("boundary", PREPARED_AT_BOUNDARY, BOUNDARY, boundary.get("prepared"), step)
     checker.claim("boundary", PREFIX_LENGTH, BOUNDARY, boundary.get("prefix_length"), step)

@@ -9,7 +9,8 @@ from reverpi_tui.loaders.verify.checker import Checker, RequestAddress
 from reverpi_tui.loaders.verify.trajectory import check_hashes, filled
 
 _EVENTS_NEEDED_FOR = "sequence ending"
-_RECOMPUTED = ("source_messages", "sent_messages", "observations")
+_REDONE = ("source_messages", "sent_messages", "observations")
+"""The fields of a `prepared` record that are recomputed."""
 
 
 class Records:
@@ -61,13 +62,10 @@ class Records:
             if versions[self.log].get("source_messages") != filled(dig(event, "source", "messages")):
                 files.reverse()
             # The last version is checked against the rule next, so it weighs more unless that fails.
-            testable = any(
-                versions[self.log].get(key) != versions[self.events].get(key) for key in _RECOMPUTED
-            )
-            for file, weight in zip(files, (1, 1 + testable), strict=True):
-                checker.claim(
-                    "projection", f"what was prepared for {what}", file, versions[file], step, weight=weight
-                )
+            testable = any(versions[self.log].get(key) != versions[self.events].get(key) for key in _REDONE)
+            topic = f"what was prepared for {what}"
+            for file, weight in zip(files, (1, 2 if testable else 1), strict=True):
+                checker.claim("projection", topic, file, versions[file], step, weight=weight)
         return (versions[files[-1]], files[-1:]) if files else ({}, [])
 
     def _read_events(self) -> Iterator[Json]:

@@ -37,10 +37,9 @@ def _derive(raw: Json, *, echoes: bool) -> Json:
         ]
         added = {"echo": None, **read_message(message)} if echoes else {}
     else:
-        parts = [
-            part for item in items if item.get("type") == "message" for part in dicts(item.get("content"))
-        ]
-        text, reasoning = "".join(as_str(part.get("text")) for part in parts), ""
+        messages = [item for item in items if item.get("type") == "message"]
+        text = "".join(as_str(part.get("text")) for item in messages for part in dicts(item.get("content")))
+        reasoning = ""
         calls = [_call(item.get("call_id"), item) for item in items if item.get("type") == "function_call"]
     return {
         "text": text,

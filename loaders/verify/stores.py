@@ -40,9 +40,8 @@ def check_log_row(
     prepared, sealed = checker.unseal(parse_exactly(record), file, what, step)
     if sealed:
         expected = {name: prepared.get(name) for name in ("namespace", "op", "payload_sha")}
-        wrong = [
-            name for name, value in {**expected, "bytes": utf8_size(record)}.items() if row.get(name) != value
-        ]
+        expected["bytes"] = utf8_size(record)
+        wrong = [name for name, value in expected.items() if row.get(name) != value]
         checker.expect(not wrong, "seal", file, f"the row of {what} misstates its {', '.join(wrong)}", step)
     return prepared, sealed
 
@@ -86,7 +85,9 @@ def _check_blobs(checker: Checker, file: str, sessions: Mapping[str, Trajectory]
         if strict and sessions:
             checker.expect(handle in first_sent or not text, "archive", file, f"{what} is in no history")
     for name, trajectory in sessions.items():
-        for handle, step in trajectory.first_sent.items() if trajectory.dependable else ():
+        if not trajectory.dependable:
+            continue
+        for handle, step in trajectory.first_sent.items():
             detail = f"it lacks the text {handle[:12]}, which is in the history"
             may_lag = trajectory.live and step == trajectory.last_step
             checker.expect((name, handle) in stored or may_lag, "archive", file, detail, step)
@@ -131,17 +132,15 @@ def check_study(checker: Checker, phase: str, plan: Json) -> ArchiveSettings | N
         with checker.reading(ledger):
             own = read_ledger(checker.file(ledger))
             copies[ledger] = own.meta.get("gateway_study", {})
-            checker.expect(
-                not own.operations, "usage", ledger, "it books requests that the run's ledger should"
-            )
+            detail = "it books requests that the run's ledger should"
+            checker.expect(not own.operations, "usage", ledger, detail)
     studies = {name: study for name, study in copies.items() if study}
     for name, study in studies.items():
         checker.claim("plan", f"the study of {phase}", name, study)
         checker.claim("plan", "the archive's configuration", name, study.get("compression"))
         claim_policy(checker, phase, name, study.get("online_projection"))
     if policy := as_dict(plan.get("policy")):
-        claim_policy(
-            checker, phase, "PLAN.json", {**policy, "mode": "apply" if phase == PROJECTED else "observe"}
-        )
+        mode = "apply" if phase == PROJECTED else "observe"
+        claim_policy(checker, phase, "PLAN.json", {**policy, "mode": mode})
     chosen = ledger if ledger in studies else file
     return archive_settings(checker, chosen, studies.get(chosen, {}))

@@ -75,23 +75,20 @@ class Trajectory:
         self.last_step = NOWHERE
         self.results: dict[str, tuple[CheckedResult, RequestAddress]] = {}
         self.exposures: Json = {}
-        self.recoveries: list[Recovery] | None = None
+        self.recoveries: list[Recovery] | None = [] if settings else None
+        """None when they cannot be recomputed, since the archive's settings are unknown."""
         self._checker = checker
         self._linear = linear
         self._projector: Projector | None = None
-        self._archive = Archive()
+        self._archive = Archive(settings) if settings else Archive()
         self._history: list[Json] = []
         self._reply: tuple[Json, str] | None = None
-        if settings:
-            self._archive, self.recoveries = Archive(settings), []
 
     def request(
         self, prepared: Json, files: Sequence[str], what: str, step: RequestAddress, *, completed: bool
     ) -> None:
         history = dicts(prepared.get("source_messages"))
-        flags = {
-            as_str(item.get("call_id")): item.get("is_error") for item in dicts(prepared.get("observations"))
-        }
+        flags = _error_flags(prepared)
         results = {
             call_id: CheckedResult(as_str(message.get("content")), flags.get(call_id), files)
             for message in history
@@ -143,13 +140,13 @@ class Trajectory:
                 checker.expect(False, "projection", files, f"the policy of {what} is unusable: {error}", step)
                 self.lost_track()
                 return
-        history, recorded = dicts(prepared.get("source_messages")), dicts(prepared.get("observations"))
-        places, observations = _observations(history, recorded)
-        outcomes = self._projector.decide(observations)
-        decisions = [self._decision(*item) for item in zip(places, observations, outcomes, strict=True)]
-        sent = list(history)
-        for place, outcome in zip(places, outcomes, strict=True):
-            sent[place] = {**history[place], "content": outcome.sent}
+        sent = dicts(prepared.get("source_messages"))
+        observations = _observations(sent, _error_flags(prepared))
+        outcomes = self._projector.decide(list(observations.values()))
+        decisions = []
+        for (place, observation), outcome in zip(observations.items(), outcomes, strict=True):
+            decisions.append(self._decision(place, observation, outcome))
+            sent[place] = {**sent[place], "content": outcome.sent}
         expected = {
             "observations": decisions,
             "sent_messages": sent,
@@ -163,7 +160,7 @@ class Trajectory:
         if completed:
             self._projector.complete(outcomes)
             for item in decisions:
-                sends = item["full_sends_before"] + (not item["applied"])
+                sends = item["full_sends_before"] + (0 if item["applied"] else 1)
                 packed = item["packed_before"] or item["applied"]
                 self.exposures[item["call_id"]] = [item["meta_sha"], sends, packed]
 
@@ -186,13 +183,13 @@ class Trajectory:
         calls = [call for call in dicts(reply[0].get("calls")) if as_str(call.get("name")) in ARCHIVE_TOOLS]
         answered = [(call, results.get(as_str(call.get("id")))) for call in calls]
         # Pi may run the calls of one reply at once, so any of them can have had the last of the quota.
-        for call, result in sorted(answered, key=lambda pair: bool(pair[1] and refusal_kind(pair[1].text))):
+        for call, result in sorted(answered, key=lambda pair: bool(_refusal_in(pair[1]))):
             if recovery := self._answer(call, result):
                 self.recoveries.append(recovery)
 
     def _answer(self, call: Json, result: CheckedResult | None) -> Recovery | None:
         call_id, arguments = as_str(call.get("id")), as_dict(call.get("arguments"))
-        refusal = refusal_kind(result.text) if result else None
+        refusal = _refusal_in(result)
         if result and refusal not in (QUOTA, BAD_ARGUMENTS, NOT_FOUND) and (refusal or result.is_error):
             return None  # Pi or the gateway failed before the archive was asked.
         answer = self._archive.call(call["name"], arguments if refusal else _coerced(arguments))
@@ -203,22 +200,24 @@ class Trajectory:
             self._checker.expect(holds, "recovery", result.files, detail, self.last_step)
         if answer.result is None:
             return None
-        return Recovery(
-            call_id, answer.arguments_sha, digest(answer.result), self.last_step, result is not None
-        )
+        received = result is not None
+        return Recovery(call_id, answer.arguments_sha, digest(answer.result), self.last_step, received)
 
 
 def archive_settings(checker: Checker, file: str, study: Json) -> ArchiveSettings | None:
     if not study:
         checker.skip("recovery", file, "the archive's quota and search mode are unknown")
         return None
+    compression = _EARLIEST_SETTINGS | as_dict(study.get("compression"))
     try:
-        return ArchiveSettings.from_study(
-            {**study, "compression": _EARLIEST_SETTINGS | as_dict(study.get("compression"))}
-        )
+        return ArchiveSettings.from_study({**study, "compression": compression})
     except ValueError as error:
         checker.expect(False, "plan", file, f"the archive's settings are unusable: {error}")
         return None
+
+
+def _refusal_in(result: CheckedResult | None) -> str | None:
+    return refusal_kind(result.text) if result else None
 
 
 def _coerced(arguments: Json) -> Json:
@@ -227,28 +226,26 @@ def _coerced(arguments: Json) -> Json:
     return arguments | {key: value for key, value in numbers.items() if value is not None}
 
 
-def _observations(history: list[Json], recorded: list[Json]) -> tuple[list[int], list[Observation]]:
-    """The positions of a history's tool results, and an `Observation` for each.
+def _error_flags(prepared: Json) -> Json:
+    """Each result's error flag by its call's id. It comes from the record, as the history lacks it."""
+    return {as_str(item.get("call_id")): item.get("is_error") for item in dicts(prepared.get("observations"))}
 
-    Only the error flag is taken from the record, since the history does not have it.
-    """
-    tools = {
-        as_str(call.get("id")): call.get("name") for item in history for call in dicts(item.get("calls"))
-    }
-    flags = {as_str(item.get("call_id")): item.get("is_error") is not False for item in recorded}
-    places = [place for place, message in enumerate(history) if message.get("role") == "tool"]
-    results = (
-        (as_str(history[place].get("call_id")), as_str(history[place].get("content"))) for place in places
-    )
-    return places, [
-        Observation(key, as_str(tools.get(key)), text, flags.get(key, True)) for key, text in results
-    ]
+
+def _observations(history: list[Json], flags: Json) -> dict[int, Observation]:
+    """The tool results of a history, by their positions in it."""
+    calls = (call for message in history for call in dicts(message.get("calls")))
+    tools = {as_str(call.get("id")): as_str(call.get("name")) for call in calls}
+    found = {}
+    for place, message in enumerate(history):
+        if message.get("role") == "tool":
+            call_id, text = as_str(message.get("call_id")), as_str(message.get("content"))
+            found[place] = Observation(call_id, tools.get(call_id, ""), text, flags.get(call_id) is not False)
+    return found
 
 
 def _first_difference(prepared: Json, expected: Json) -> str:
-    for recorded, decision in zip(
-        dicts(prepared.get("observations")), expected["observations"], strict=False
-    ):
+    observations = dicts(prepared.get("observations"))
+    for recorded, decision in zip(observations, expected["observations"], strict=False):
         for name, value in decision.items():
             if recorded.get(name) != value:
                 said, given = (canonical(item)[:70] for item in (recorded.get(name), value))

@@ -24,6 +24,11 @@ class Sent(NamedTuple):
     answered: bool
 
 
+class _Body(NamedTuple):
+    file: str
+    value: Json
+
+
 class WireChecker:
     """Checks one phase's wire index and bodies. Its entries and the ledger's attempts pair up in order."""
 
@@ -102,31 +107,28 @@ class WireChecker:
                 usages = {response.file: reported or None, ACCOUNTING: kept or None}
                 checker.claims("usage", f"the usage of attempt {attempt.get('id')}", usages, step)
 
-    def _body(self, entry: Json, side: str, step: RequestAddress) -> "_Body | None":
+    def _body(self, entry: Json, side: str, step: RequestAddress) -> _Body | None:
         checker = self._checker
         name = as_str(entry.get(f"{side}_file"))
         file = f"{self._phase}/wire/{name}"
         plain = name not in ("", ".", "..") and not set(name) & set("/\\\0")
-        if not checker.expect(
-            plain, "wire", self.index, f"names {name!r}, which is not a file beside it", step
-        ):
+        detail = f"names {name!r}, which is not a file beside it"
+        if not checker.expect(plain, "wire", self.index, detail, step):
             return None
         if not checker.has(file):
             checker.expect(False, "wire", (file, self.index), f"{name} is in the index, but missing", step)
             return None
         with checker.reading(file, step=step):
             data = checker.file(file).read()
-            found = [sha256(data), len(data)]
-            listed = [entry.get(f"{side}_sha256"), entry.get(f"{side}_bytes", len(data))]
-            checker.compare(
-                "wire", f"the hash and size of {name}", ([file], found), (self.index, listed), step
-            )
+            found = [file], [sha256(data), len(data)]
+            listed = self.index, [entry.get(f"{side}_sha256"), entry.get(f"{side}_bytes", len(data))]
+            checker.compare("wire", f"the hash and size of {name}", found, listed, step)
             if side == "response" and entry.get("content_encoding"):
                 data = wire_body(checker.file(f"{self._phase}/wire"), entry, side)
             return _Body(file, as_dict(parse_exactly(data)))
         return None
 
-    def _check_payload(self, request: "_Body", entry: Json, attempt: Json, step: RequestAddress) -> None:
+    def _check_payload(self, request: _Body, entry: Json, attempt: Json, step: RequestAddress) -> None:
         """Check a request body's model, and the ledger's hash of it with the provider's settings."""
         checker = self._checker
         model = (([request.file], request.value.get("model")), (self.index, entry.get("model")))
@@ -135,16 +137,9 @@ class WireChecker:
         provider = self._ledger.meta.get(f"provider:{attempt.get('provider')}")
         if operation and provider:
             path = "/chat/completions" if "messages" in request.value else "/responses"
-            found = digest({"profile": digest(provider), "path": path, "body": request.value})
-            booked = (ACCOUNTING, operation.row.get("payload_sha"))
-            checker.compare(
-                "wire", f"the payload hash of {operation.name}", ([request.file], found), booked, step
-            )
-
-
-class _Body(NamedTuple):
-    file: str
-    value: Json
+            found = [request.file], digest({"profile": digest(provider), "path": path, "body": request.value})
+            booked = ACCOUNTING, operation.row.get("payload_sha")
+            checker.compare("wire", f"the payload hash of {operation.name}", found, booked, step)
 
 
 def _check_sent(checker: Checker, request: _Body, sent: Sent, step: RequestAddress) -> None:
@@ -155,9 +150,8 @@ def _check_sent(checker: Checker, request: _Body, sent: Sent, step: RequestAddre
     else:
         found = [_responses_item(item) for item in dicts(body.get("input"))]
         expected = [_responses_item(item) for message in messages for item in _as_items(message)]
-    checker.compare(
-        "wire", f"what {sent.operation} sent", (sent.files, expected), (request.file, found), step
-    )
+    what = f"what {sent.operation} sent"
+    checker.compare("wire", what, (sent.files, expected), (request.file, found), step)
     if sent.tools is not None:
         offered = [_tool(tool.get("function", tool)) for tool in dicts(body.get("tools"))]
         listed = (sent.files, [_tool(tool) for tool in sent.tools])
@@ -189,26 +183,17 @@ def _chat_message(message: Json) -> Json:
 
 
 def _as_items(message: Json) -> list[Json]:
-    if message.get("role") == "tool":
-        return [
-            {
-                "type": "function_call_output",
-                "call_id": message.get("call_id"),
-                "output": message.get("content"),
-            }
-        ]
+    """A message as the items that the Responses API is sent for it."""
+    role, content = message.get("role"), message.get("content")
+    if role == "tool":
+        return [{"type": "function_call_output", "call_id": message.get("call_id"), "output": content}]
     if as_list(message.get("response_items")):
         return dicts(message["response_items"])
-    text = [{"role": message.get("role"), "content": message["content"]}] if message.get("content") else []
-    return text + [
-        {
-            "type": "function_call",
-            "call_id": call.get("id"),
-            "name": call.get("name"),
-            "arguments": call.get("arguments"),
-        }
-        for call in dicts(message.get("calls"))
-    ]
+    items = [{"role": role, "content": content}] if content else []
+    for call in dicts(message.get("calls")):
+        function = {"name": call.get("name"), "arguments": call.get("arguments")}
+        items.append({"type": "function_call", "call_id": call.get("id"), **function})
+    return items
 
 
 def _responses_item(item: Json) -> Json:
