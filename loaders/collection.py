@@ -17,9 +17,11 @@ def is_library(source: Source) -> bool:
         return False
     files = candidates(source)
     first = list(islice(files, 2))
+    if len(first) < 2:
+        return False
     identities: set[str] = set()
     included: set[str] = set()
-    for file in chain(first, files) if len(first) > 1 else ():
+    for file in chain(first, files):
         try:
             path = os.path.realpath(source.path / file)
             recording = None if path in included else load_member(open_member(source, file))

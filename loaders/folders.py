@@ -8,12 +8,7 @@ from pathlib import Path
 from reverpi_tui.forensics.copies import CONVERTED
 from reverpi_tui.forensics.cost.account import count_once, reconcile
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import (
-    UNREADABLE,
-    Problem,
-    Recording,
-    Run,
-)
+from reverpi_tui.forensics.model import UNREADABLE, Problem, Recording, Run
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.totals import add_totals, count_totals
 from reverpi_tui.forensics.words import counted, listed
@@ -73,18 +68,18 @@ def named_logs(folder: Source) -> list[str]:
 
 
 def _load_files(folder: Source, files: Sequence[str]) -> dict[str, Recording]:
-    beside = NearbyResults(folder)
+    results = NearbyResults(folder)
     recordings: dict[str, Recording] = {}
     for done, file in enumerate(files):
         folder.options.progress(done, len(files))
         try:
             source = open_member(folder, file)
-            if recording := load_member(source, beside, nested=folder.root is not None):
+            if recording := load_member(source, results, nested=folder.root is not None):
                 recordings[file] = recording
             folder.warnings.extend(source.warnings)
         except InputError as error:
             folder.warnings.append(Problem(error.file, UNREADABLE, f"{error.cause}; left out"))
-    recordings |= beside.unrecorded_trials(files)
+    recordings |= results.unrecorded_trials(files)
     return dict(sorted(recordings.items(), key=_in_walk_order))
 
 
@@ -108,8 +103,8 @@ def load_member(
         source.warn("holds a folder of its own, which is read only when this file is opened")
     elif source.path.is_dir():
         return _packed_folder(source)
-    elif _NAMED_AS_A_RUN.search(source.path.name) and not _ONLY_BOOKKEEPING.match(source.head):
-        if is_unused_log(source):
+    elif _NAMED_AS_A_RUN.search(source.path.name):
+        if _ONLY_BOOKKEEPING.match(source.head) or is_unused_log(source):
             return None
         raise InputError(source.label, "no trajectory can be read in it" if source.magic else "it is empty")
     return None
@@ -145,29 +140,26 @@ def candidates(
 
 
 def candidates_in(top: Source, parent: Path, folders: list[str], files: list[str]) -> list[str]:
-    """The candidates in one folder of a walk.
-
-    Prunes `folders`. A conversation in many files is listed once.
-    """
+    """The candidates in one folder of a walk. Prunes `folders`. A conversation in many files counts once."""
     from reverpi_tui.loaders.formats.openhands.files import CACHE, EVENTS, STATE, event_files
 
-    unread = ("agent-config", CACHE) if EVENTS in folders else ("agent-config",)
+    unread = {"agent-config"}
+    if EVENTS in folders:
+        unread.add(CACHE)
+    if tap.FILE in files:
+        unread.add(tap.STATES)
     folders[:] = [name for name in folders if name not in unread]
-    if tap.FILE in files and tap.STATES in folders:
-        folders.remove(tap.STATES)
-    passed_over, parts = {STATE, *event_files(top.at(parent), files)[1:]}, parent.parts
-    if "agent" in parts[-3:] and is_in_a_trial(parent):  # The trial's result stands for these.
+    if is_credential_file(parent.parts):
+        return []
+    passed_over = {STATE, *event_files(top.at(parent), files)[1:]}
+    if "agent" in parent.parts[-3:] and is_in_a_trial(parent):  # The trial's result stands for these.
         from reverpi_tui.loaders.formats.messages.turn_files import is_turn_file
 
         passed_over.update(name for name in files if is_turn_file(parent, name))
     # Harbor saves what an agent printed, which may be its only log, as `agent/NAME.txt`.
     endings = (*_ENDINGS, ".txt") if parent.name == "agent" else _ENDINGS
     named = (name for name in files if name.lower().endswith(endings) and name not in passed_over)
-    return (
-        []
-        if is_credential_file(parts)
-        else [name for name in named if not is_credential_file((*parts, name))]
-    )
+    return [name for name in named if not is_credential_file((*parent.parts, name))]
 
 
 def is_in_a_trial(folder: Path) -> bool:
@@ -177,7 +169,8 @@ def is_in_a_trial(folder: Path) -> bool:
 
 def _in_walk_order(item: tuple[str, Recording]) -> tuple[list[str], str]:
     """A sort key for the order of a walk. A trial without a log sorts by the name of its folder."""
-    *folders, name = (item[0] + ("/" if item[1].format == harbor.FORMAT else "")).split("/")
+    path, recording = item
+    *folders, name = (f"{path}/" if recording.format == harbor.FORMAT else path).split("/")
     return folders, name
 
 
@@ -185,7 +178,7 @@ def _merged(
     folder: Source, recordings: dict[str, Recording], reverpi_runs: Recording | None = None
 ) -> Recording:
     """Merge the files' recordings into one, without copies. Copies of a ReVerPi run folder stay listed."""
-    parts = [*filter(None, [reverpi_runs]), *recordings.values()]
+    parts = [part for part in (reverpi_runs, *recordings.values()) if part]
     logs = _distinct_runs(folder, recordings)
     in_folders = reverpi_runs.runs if reverpi_runs else []
     merged = Recording(
@@ -202,12 +195,10 @@ def _merged(
     demote_further_logs(merged.runs)
     formats = {run.format for run in merged.runs}
     merged.format = formats.pop() if len(formats) == 1 else "mixed"
-    if names := [
-        f"{run.label} (of {copies[run].label or copies[run].task})" for run in logs if run in copies
-    ]:
-        folder.warn(
-            f"set aside {counted(len(names), 'copy', 'copies')} of a run: {listed(names, 3)}", check="copies"
-        )
+    names = [f"{run.label} (of {copies[run].label or copies[run].task})" for run in logs if run in copies]
+    if names:
+        detail = f"set aside {counted(len(names), 'copy', 'copies')} of a run: {listed(names, 3)}"
+        folder.warn(detail, check="copies")
     return merged
 
 
@@ -218,21 +209,19 @@ def _distinct_runs(folder: Source, recordings: dict[str, Recording]) -> list[Run
     listed with the latter. Each file's totals are its own, so they are not counted twice.
     """
     included = {Path(path).resolve() for recording in recordings.values() for path in recording.included}
-    leading = [file for file in recordings if (folder.path / file).resolve() not in included] or list(
-        recordings
-    )
+    leading = [file for file in recordings if (folder.path / file).resolve() not in included]
     runs: dict[tuple[str, str], Run] = {}
-    for file in leading:
+    for file in leading or recordings:
         own = _own_runs(recordings[file])
         for run in recordings[file].runs:
-            if run in own and len(own) > 1:
+            if run not in own:
+                run.label = os.path.relpath(run.location, folder.label)
+            elif len(own) > 1:
                 run.label = f"{file}:{run.label}" if run.label else file
-            elif run in own and _is_a_folder_above(run, Path(folder.label, file)):
-                # A run that is a whole folder goes by that folder, not by the file that stood for it.
-                inner = os.path.relpath(run.location, folder.label)
-                run.label = run.label if inner.startswith("..") or inner == "." else inner
-            else:
-                run.label = file if run in own else os.path.relpath(run.location, folder.label)
+            elif not _is_a_folder_above(run, Path(folder.label, file)):
+                run.label = file
+            elif (inner := os.path.relpath(run.location, folder.label)) != "." and not inner.startswith(".."):
+                run.label = inner  # A run that is a whole folder goes by that, not by one of its files.
             if (run.identity, run.location) not in runs or run.is_subagent:
                 runs[run.identity, run.location] = run
     return list(runs.values())

@@ -18,14 +18,15 @@ from reverpi_tui.loaders.formats.neighbours import attached
 from reverpi_tui.loaders.formats.reverpi.locate import enclosing_run
 from reverpi_tui.loaders.outcomes import harbor
 from reverpi_tui.loaders.outcomes.beside import NearbyResults
+from reverpi_tui.loaders.outcomes.detect import is_table
+from reverpi_tui.loaders.outcomes.verdicts import apply_named
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import LoadOptions, Source
 
 _NO_FORMAT = "not a format that reverpi-tui reads"
 _ADVICE = (
     'The smallest JSON that is read is [{"role": "user", "content": "…"}, {"role": "assistant", "content": '
-    '"…"}]; '
-    "docs/formats/messages.md adds calls, usage and the outcome"
+    '"…"}]; docs/formats/messages.md adds calls, usage and the outcome'
 )
 
 
@@ -45,17 +46,13 @@ def given_source(path: str | Path, options: LoadOptions | None = None) -> Source
         options = replace(options, results=piped_source(options.results).path)
     if is_drained(path) or is_pipe(path):
         return piped_source(path, options)
-    _require(path)
-    return Source(_absolute(Path(path)), str(path), options)
-
-
-def _require(path: str | Path) -> None:
     try:
         os.stat(path)  # noqa: PTH116 - Path would take an empty name for the current folder
     except PermissionError as error:
         raise InputError(path, error.strerror or str(error)) from None
     except (OSError, ValueError):
         raise InputError(path, "no such file or folder") from None
+    return Source(_absolute(Path(path)), str(path), options)
 
 
 def _absolute(path: Path) -> Path:
@@ -71,8 +68,6 @@ def load_source(source: Source) -> Recording:
         apply_scoring(run, source.options.scoring)
     named = [open_source(source.options.results)] if source.options.results else attached(source, "named.*")
     for file in named:
-        from reverpi_tui.loaders.outcomes.verdicts import apply_named
-
         apply_named(source, unwrap(file), recording.runs)
     recording.warnings = list(dict.fromkeys([*source.warnings, *recording.warnings]))
     recording.partial |= source.partial
@@ -94,9 +89,8 @@ def _read(source: Source) -> Recording:
         return load_folder(source)
     if source.path.name == harbor.RESULT and harbor.read_trial(source):
         return load_folder(source.at(source.path.parent))
-    raise InputError(
-        source.label, "; ".join([_why_unread(source), *(item.detail for item in source.warnings)])
-    )
+    causes = [_why_unread(source), *(warning.detail for warning in source.warnings)]
+    raise InputError(source.label, "; ".join(causes))
 
 
 def load(path: str | Path, options: LoadOptions | None = None) -> Recording:
@@ -109,8 +103,6 @@ def _why_unread(source: Source) -> str:
         return "the file starts with NUL bytes only" if "\0" in source.head else "the file is empty"
     if source.magic.startswith(SQLITE_MAGIC):
         return "a SQLite database, but neither a ReVerPi ledger nor a run.db, and not OpenCode's"
-    from reverpi_tui.loaders.outcomes.detect import is_table
-
     if is_table(source):
         return "an outcome table, which holds no requests; `campaign`, `open` and `export` read it"
     if source.head.lstrip().startswith(("{", "[")) and len(source.first_records) < 2:
@@ -127,13 +119,11 @@ def _why_unread(source: Source) -> str:
 
 
 def _described(value: object) -> str:
+    if value == {}:
+        return "an empty object"
     if isinstance(value, dict):
         keys = [brief(key, 30) for key in value]
-        return (
-            f"an object with the {'keys' if keys[1:] else 'key'} {listed(keys, 6)}"
-            if keys
-            else "an empty object"
-        )
+        return f"an object with the {'keys' if len(keys) > 1 else 'key'} {listed(keys, 6)}"
     if isinstance(value, list):
         first = f", the first {_described(value[0])}" if value and not isinstance(value[0], list) else ""
         return f"a list of {counted(len(value), 'item')}{first}"

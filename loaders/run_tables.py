@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.history import shared_start
-from reverpi_tui.forensics.model import Arm, Context, Message, Recording, Request, Run
+from reverpi_tui.forensics.model import Context, Message, Recording, Request, Run
 from reverpi_tui.forensics.totals import count_totals
 from reverpi_tui.loaders.containers.database import to_column
 from reverpi_tui.loaders.opening import load_source
@@ -14,8 +14,7 @@ from reverpi_tui.loaders.outcomes.detect import is_outcome_table
 from reverpi_tui.loaders.source import Source
 
 Row = tuple[object, ...]
-_Texts = Callable[[Body | None], int | None]
-"""Gives the id of a text."""
+_TextId = Callable[[Body | None], int | None]
 
 
 @dataclass(frozen=True)
@@ -95,14 +94,14 @@ def table_rows(recording: Recording) -> Iterator[tuple[str, Row]]:
     ids: dict[Body, int] = {}
     seen: set[Request] = set()
 
-    def texts(body: Body | None) -> int | None:
+    def text_id(body: Body | None) -> int | None:
         return None if body is None else ids.setdefault(body, len(ids) + 1)
 
     for number, run in enumerate(recording.runs, 1):
-        for table, row in _run_rows(number, run, texts, seen):
+        for table, row in _run_rows(number, run, text_id, seen):
             yield table, tuple(_stored(value) for value in row)
-    for body, text_id in ids.items():
-        yield "texts", (text_id, body.digest, body.size, to_column(body.text))
+    for body, number in ids.items():
+        yield "texts", (number, body.digest, body.size, to_column(body.text))
 
 
 def _stored(value: object) -> object:
@@ -111,36 +110,38 @@ def _stored(value: object) -> object:
     return to_column(str(value)) if isinstance(value, str) else value
 
 
-def _run_rows(number: int, run: Run, texts: _Texts, seen: set[Request]) -> Iterator[tuple[str, Row]]:
+def _run_rows(number: int, run: Run, text_id: _TextId, seen: set[Request]) -> Iterator[tuple[str, Row]]:
     gold = None if run.gold is None else canonical(run.gold)
     about = (run.identity, run.task, run.label, run.format, run.kind, run.model or None, run.scripted)
-    yield "runs", (number, *about, run.history_bytes, gold, texts(run.question))
+    yield "runs", (number, *about, run.history_bytes, gold, text_id(run.question))
     for arm in run.parts:
         if arm is run.prefix and not arm.requests and run.kind == "trajectory":
             continue
         place = (number, arm.name)
-        yield "arms", (*place, *_arm_columns(run, arm), texts(arm.ending.answer))
+        ended = (arm.ending.endpoint.value, arm.ending.reason or None)
+        tokens = (usage.total if usage else None for usage in (arm.usage, run.logical_usage(arm)))
+        yield "arms", (*place, *ended, arm.request_count, arm.cap, *tokens, text_id(arm.ending.answer))
         for request in arm.requests:
-            yield from _request_rows((*place, request.number), request, texts, shared=request in seen)
+            yield from _request_rows((*place, request.number), request, text_id, request in seen)
             seen.add(request)
         for position, first, last, message in _message_spans(arm.requests):
-            about_message = (message.role, _call_id(message), texts(message.body), texts(message.original))
+            about_message = (
+                message.role,
+                _call_id(message),
+                text_id(message.body),
+                text_id(message.original),
+            )
             yield "messages", (*place, position, first, last, *about_message)
 
 
-def _arm_columns(run: Run, arm: Arm) -> Row:
-    requests = arm.request_count
-    tokens = (usage.total if usage else None for usage in (arm.usage, run.logical_usage(arm)))
-    return (arm.ending.endpoint.value, arm.ending.reason or None, requests, arm.cap, *tokens)
-
-
-def _request_rows(place: Row, request: Request, texts: _Texts, *, shared: bool) -> Iterator[tuple[str, Row]]:
+def _request_rows(place: Row, request: Request, text_id: _TextId, shared: bool) -> Iterator[tuple[str, Row]]:
     reply, context, usage = request.reply, request.context, request.usage
-    about = (request.model or None, request.seconds, (reply and reply.stop) or None, request.error or None)
-    sent = (
-        (context.recorded, context.size, context.original_size, context.replaced) if context else [None] * 4
-    )
-    said = (texts(reply.text), texts(reply.reasoning)) if reply else (None, None)
+    stop = reply.stop if reply else ""
+    about = (request.model or None, request.seconds, stop or None, request.error or None)
+    sent: Row = (None, None, None, None)
+    if context:
+        sent = (context.recorded, context.size, context.original_size, context.replaced)
+    said = (text_id(reply.text), text_id(reply.reasoning)) if reply else (None, None)
     yield "requests", (*place, shared, *about, *sent, *said)
     if context:
         for position, decision in context.decisions.items():
@@ -155,7 +156,7 @@ def _request_rows(place: Row, request: Request, texts: _Texts, *, shared: bool) 
         called = (*place, number, call.id, call.name)
         yield "calls", (*called, canonical(call.arguments))
         if result := call.result:
-            yield "observations", (*called, result.is_error, result.body.size, texts(result.body))
+            yield "observations", (*called, result.is_error, result.body.size, text_id(result.body))
 
 
 def _call_id(message: Message) -> str | None:

@@ -121,9 +121,7 @@ class Source:
         """
         folder = self.path if self._is_folder else self.path.parent
         try:
-            confined = _is_plainly_below(folder, name) or (folder / name).resolve().is_relative_to(
-                folder.resolve()
-            )
+            confined = _is_plainly_below(folder, name) or _resolves_below(folder / name, folder)
         except (OSError, ValueError, RuntimeError):
             confined = False
         if not confined:
@@ -135,7 +133,7 @@ class Source:
         top = self.at(folder or self.path.parent)
         try:
             found = sorted(path for path in top.path.glob(pattern) if path.is_file())
-            outside = [path for path in found if not path.resolve().is_relative_to(top.path.resolve())]
+            outside = [path for path in found if not _resolves_below(path, top.path)]
         except (OSError, ValueError, RuntimeError, NotImplementedError):
             return []
         for path in outside:
@@ -165,8 +163,8 @@ class Source:
 
     def read(self) -> bytes:
         with self.open() as file:
-            size, cause = os.fstat(file.fileno()).st_size, "larger than {}, the limit for one document"
-            limits.refuse_past(limits.MAX_DOCUMENT_BYTES, size, self.label, cause)
+            cause = "larger than {}, the limit for one document"
+            limits.refuse_past(limits.MAX_DOCUMENT_BYTES, os.fstat(file.fileno()).st_size, self.label, cause)
             return file.read()
 
     @cached_property
@@ -225,16 +223,18 @@ class Source:
         size, name = path.stat().st_size, Path(self.label).name
         with path.open("rb", buffering=limits.MIB) as file:
             number, offset = (bookmark.line, bookmark.offset) if bookmark else (0, 0)
-            reported, ended = file.seek(offset), bookmark is None or bookmark.line_ended
+            reported = file.seek(offset)
+            ended = bookmark is None or bookmark.line_ended
             while line := file.readline(limits.MAX_RECORD_BYTES + 1):
-                number += ended
+                if ended:
+                    number += 1
                 if len(line) > limits.MAX_RECORD_BYTES:
                     limit = limits.in_words(limits.MAX_RECORD_BYTES)
                     raise InputError(self.label, f"line {number} is longer than {limit}, which is the limit")
                 if bookmark:
-                    if not line.endswith(b"\n") and not isinstance(parse_or_none(line), dict):
-                        break
                     ended = line.endswith(b"\n")
+                    if not ended and not isinstance(parse_or_none(line), dict):
+                        break
                     bookmark.offset, bookmark.line, bookmark.line_ended = offset + len(line), number, ended
                 for value in () if line.isspace() else self._objects(line, number, batches):
                     raw = Raw(f"{name}:{number}", partial(read_span, path, offset, len(line)))
@@ -293,6 +293,10 @@ class Source:
         return copy
 
 
+def _resolves_below(path: Path, folder: Path) -> bool:
+    return path.resolve().is_relative_to(folder.resolve())
+
+
 def _is_plainly_below(folder: Path, name: str) -> bool:
     """Whether the name has no `..` and no links, and so needs no resolving, which is slow."""
     place = str(folder)
@@ -309,10 +313,7 @@ def _salvage(line: bytes) -> tuple[list[Json], bool]:
     decoder = json.JSONDecoder(strict=False)
     values: list[Json] = []
     position = 0
-    while True:
-        start = _NOT_PADDING.search(text, position)
-        if start is None:
-            return values, True
+    while start := _NOT_PADDING.search(text, position):
         try:
             value, position = decoder.raw_decode(text, start.start())
             check_nesting(value)
@@ -321,6 +322,7 @@ def _salvage(line: bytes) -> tuple[list[Json], bool]:
         if not isinstance(value, dict):
             return values, False
         values.append(value)
+    return values, True
 
 
 def read_span(path: Path, offset: int, length: int) -> str:

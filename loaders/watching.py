@@ -23,7 +23,8 @@ def fingerprint(source: Source) -> int:
 
     path = source.origin or enclosing_run(source.path, source.root) or source.path
     files = [path, path.with_name(f"{path.name}-wal")] if path.name else []
-    files += [] if source.origin else files_beside(source)
+    if not source.origin:
+        files += files_beside(source)
     for parent, folders, names in os.walk(path):
         folders[:] = set(folders) - _UNREAD_FOLDERS
         files += [Path(parent, name) for name in names if not name.endswith("-shm")]
@@ -37,12 +38,10 @@ def reread(source: Source, progress: Progress, tails: Tails | None = None) -> tu
     anew.
     """
     fresh = source.afresh(progress)
-    if tails is None:
-        return fresh, load_source(fresh)
-    if source.origin is not None:
+    if tails is not None and source.origin is not None:
         fresh = open_source(source.origin, fresh.options)
-        return fresh, load_source(fresh)
-    if source.path.is_dir():  # Setting copies aside changes requests, which readings would share.
+    # In a folder, setting copies aside changes requests, which readings would share.
+    if tails is None or source.origin is not None or source.path.is_dir():
         return fresh, load_source(fresh)
     with tails.lock:
         try:

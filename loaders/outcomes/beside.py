@@ -1,17 +1,13 @@
 """Applies the results and reports beside a log file to its runs, the same way for every format."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from reverpi_tui.forensics.model import SUBAGENT_OF, Recording
+from reverpi_tui.forensics.model import Recording
 from reverpi_tui.forensics.shapes import as_str
 from reverpi_tui.loaders.outcomes import harbor
+from reverpi_tui.loaders.outcomes.verdicts import Reports
 from reverpi_tui.loaders.source import Source
-
-if TYPE_CHECKING:
-    from reverpi_tui.loaders.outcomes.verdicts import Reports
 
 
 class NearbyResults:
@@ -19,6 +15,7 @@ class NearbyResults:
 
     def __init__(self, source: Source) -> None:
         self._source = source
+        self._reports = Reports(source)
         self._recorded: set[tuple[Path, str]] = set()
 
     def judged(self, file: Source, recording: Recording) -> Recording:
@@ -27,7 +24,7 @@ class NearbyResults:
             return recording
         if trial := harbor.find_trial(file):
             harbor.settle(recording, trial)
-            if SUBAGENT_OF not in recording.runs[0].settings:
+            if not recording.runs[0].is_subagent:
                 self._recorded.add((trial.path, trial.step))
         else:
             self._reports.apply(file, recording)
@@ -38,7 +35,9 @@ class NearbyResults:
         from reverpi_tui.loaders.outcomes.unrecorded import unrecorded_run
 
         found = {}
-        for file in (file for file in files if Path(file).name == harbor.RESULT):
+        for file in files:
+            if Path(file).name != harbor.RESULT:
+                continue
             result = self._source.at(self._source.path / file)
             trial = None if (result.path, "") in self._recorded else harbor.read_trial(result)
             for step in harbor.steps_of(trial) if trial else ():
@@ -46,9 +45,3 @@ class NearbyResults:
                     name = file.rpartition("/")[0] or as_str(step.result["trial_name"])
                     found[f"{name}/{step.step}".rstrip("/")] = unrecorded_run(step)
         return found
-
-    @cached_property
-    def _reports(self) -> "Reports":
-        from reverpi_tui.loaders.outcomes.verdicts import Reports
-
-        return Reports(self._source)

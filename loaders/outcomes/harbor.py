@@ -5,13 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import (
-    Ending,
-    Endpoint,
-    Evaluation,
-    Recording,
-    Verdict,
-)
+from reverpi_tui.forensics.model import Ending, Endpoint, Evaluation, Recording, Verdict
 from reverpi_tui.forensics.shapes import Json, as_dict, as_number, as_str, dicts, dig
 from reverpi_tui.forensics.track import final_arm
 from reverpi_tui.loaders.formats import describing
@@ -59,15 +53,17 @@ def find_trial(file: Source) -> HarborTrial | None:
     home = at_home(file)
     places = [(home.path.parent, "")]
     for agent in (folder for folder in home.folders_above if folder.name == "agent"):
-        in_step = agent.parent.parent.name == "steps"
-        places += [(agent.parent, ""), *([(agent.parents[2], agent.parent.name)] if in_step else [])]
+        places.append((agent.parent, ""))
+        if agent.parent.parent.name == "steps":
+            places.append((agent.parents[2], agent.parent.name))
     found = [
         (result, step)
         for folder, step in places
         if folder in home.folders_above
         for result in home.matching(RESULT, folder)
     ]
-    for result, step in [*found, *((result, "") for result in attached(file, RESULT))]:
+    found += [(result, "") for result in attached(file, RESULT)]
+    for result, step in found:
         if result.path != home.path and (trial := read_trial(result)):
             return trial._replace(step=step)
     return None
@@ -115,7 +111,9 @@ def settle(recording: Recording, trial: HarborTrial) -> None:
     files = trial_files(trial.file, trial.own_folder)
     recording.attachments += (str(file.path) for found in files.values() for file in found)
     if rewards or files["outputs"] or ending.endpoint is not Endpoint.ANSWERED:
-        final_arm(run).evaluation = partial(_evaluation, _how_it_ended(result), files)
+        # The rest of a result can be large, and is not kept.
+        kept = {key: result.get(key) for key in ("exception_info", "verifier_result")}
+        final_arm(run).evaluation = partial(_evaluation, kept, files)
     if run.question is None and (files["instruction"] or files["commands"] or files["trial_log"]):
         from reverpi_tui.loaders.outcomes.evaluation.harbor import task_text
 
@@ -124,11 +122,6 @@ def settle(recording: Recording, trial: HarborTrial) -> None:
         {"duration": describing.duration(seconds)}
         | {"reward" if name == "reward" else f"reward {name}": value for name, value in rewards.items()}
     )
-
-
-def _how_it_ended(result: Json) -> Json:
-    """Only the exception and the verifier's result, since the rest of a result can be large."""
-    return {key: result.get(key) for key in ("exception_info", "verifier_result")}
 
 
 def _evaluation(result: Json, files: TrialFiles) -> Evaluation:
@@ -167,9 +160,8 @@ def _stop(ending: Ending, exception: Json) -> None:
 
 def _verdict(rewards: Json) -> Verdict | None:
     """The verdict that the rewards give. Only a reward of exactly 1 or 0 says whether the task was solved."""
-    values = {
-        as_number(value) for value in ([rewards["reward"]] if "reward" in rewards else rewards.values())
-    }
+    deciding = [rewards["reward"]] if "reward" in rewards else rewards.values()
+    values = {as_number(value) for value in deciding}
     if values not in ({0}, {1}):
         return None
     return Verdict(values == {1}, "recorded reward", detail=f"The trial's reward is {int(values == {1})}.")

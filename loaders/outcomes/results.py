@@ -26,7 +26,6 @@ class Results:
     """The verdicts by task and epoch. The epoch is empty where the file has none."""
     empty_patches: set[str] = field(default_factory=set)
     """Tasks that were not evaluated because nothing was submitted."""
-
     details: dict[str, str] = field(default_factory=dict)
     """What a task's own report says of its tests."""
 
@@ -81,22 +80,19 @@ def _from_lists(report: Json) -> Results | None:
 def _from_tasks(report: Json) -> Results | None:
     """Read a report that has an entry for each task. A task whose verdict is null stays unknown."""
     given = {task: as_dict(value).get("resolved", value) for task, value in report.items()}
-    solved = {task: value for task, value in given.items() if value is not None}
-    if not solved or not all(value in (0, 1) for value in solved.values()):
+    known = {task: solved for task, solved in given.items() if solved is not None}
+    if not known or not all(solved in (0, 1) for solved in known.values()):
         return None
-    reports = {task: as_dict(report[task]) for task in solved}
-    empty = {
-        task for task, one in reports.items() if one.get("patch_is_None") or one.get("patch_exists") is False
-    }
-    return Results(
-        {
-            (task, ""): Endpoint.CORRECT if ok else Endpoint.INCORRECT
-            for task, ok in solved.items()
-            if task not in empty
-        },
-        empty,
-        {task: _failures(one) for task, one in reports.items() if not solved[task]},
-    )
+    results = Results()
+    for task, solved in known.items():
+        entry = as_dict(report[task])
+        if entry.get("patch_is_None") or entry.get("patch_exists") is False:
+            results.empty_patches.add(task)
+        else:
+            results.verdicts[task, ""] = Endpoint.CORRECT if solved else Endpoint.INCORRECT
+        if not solved:
+            results.details[task] = _failures(entry)
+    return results
 
 
 def _failures(report: Json) -> str:

@@ -34,7 +34,7 @@ def experiment_folders(trajectory: Source, task: str) -> list[Path]:
     """The folders above a trajectory that hold nothing but its own experiment, nearest first."""
     folders = trajectory.folders_above
     depth = 2 if folders and folders[0].name == task else 1
-    if any(folder.name in _TRAJECTORY_FOLDERS for folder in folders[depth - 1 : depth]):
+    if len(folders) >= depth and folders[depth - 1].name in _TRAJECTORY_FOLDERS:
         depth += 1
     return folders[:depth]
 
@@ -80,10 +80,10 @@ def _beside_the_runs(trajectory: Source, folders: list[Path], run: Run) -> list[
 
 def _has_the_patch(files: TaskFiles, run: Run) -> bool | None:
     """Whether the patch that was evaluated is the run's; None if either is not on record."""
-    patch = final_arm(run).patch
-    for file in next(iter(files.values())).matching("patch.diff") if patch else ():
-        with suppress(InputError):
-            return patch is not None and decode(file.read()).split() == patch.text.split()
+    if patch := final_arm(run).patch:
+        for file in next(iter(files.values())).matching("patch.diff"):
+            with suppress(InputError):
+                return decode(file.read()).split() == patch.text.split()
     return None
 
 

@@ -18,7 +18,7 @@ def distorted_exports(runs: Iterable[Run]) -> dict[Run, Run]:
         export: native
         for logs in _logs_by_trial(runs)
         for export, native in permutations(logs, 2)
-        if export.format == CONVERTED != native.format and _distorts(export, native)
+        if export.format == CONVERTED and native.format != CONVERTED and _distorts(export, native)
     }
 
 
@@ -41,19 +41,16 @@ def _logs_by_trial(runs: Iterable[Run]) -> Iterator[list[Run]]:
         if run.trial_name and not run.is_subagent:
             # Copies of a job can hold two trials of one name, each in its own folder.
             folder = run.location.partition("/agent/")[0] if "/agent/" in run.location else ""
-            logs[folder, run.settings["trial"], run.settings.get("step", "")].append(run)
+            logs[folder, run.trial_name, run.settings.get("step", "")].append(run)
     return (found for found in logs.values() if len(found) > 1)
 
 
 def _distorts(export: Run, native: Run) -> bool:
     exported, original = requests_of(export), requests_of(native)
     calls = [call for request in original for call in request.calls]
-    results = {
-        text[:_RESULT_START] for call in calls if call.result and (text := call.result.body.text.strip())
-    }
-    bare = [
-        request.reply for request in exported if request.reply and not request.calls and not request.usage
-    ]
+    texts = (call.result.body.text.strip() for call in calls if call.result)
+    results = {text[:_RESULT_START] for text in texts if text}
+    bare = [step.reply for step in exported if step.reply and not step.calls and not step.usage]
     surplus = len(exported) - len(original)
     if not results or 2 * min(surplus, len(bare)) < len(results):
         return False

@@ -21,9 +21,8 @@ def unrecorded_run(trial: HarborTrial) -> Recording:
         return snapshot
     agent = as_dict(dig(trial.result, "config", "agent"))
     spent = as_dict(own_result(trial).get("agent_result"))
-    model = describing.one_line(
-        dig(trial.result, "agent_info", "model_info", "name") or agent.get("model_name")
-    )
+    named = dig(trial.result, "agent_info", "model_info", "name")
+    model = describing.one_line(named or agent.get("model_name"))
     arm = Arm(MAIN, [], Ending(Endpoint.INTERRUPTED), on_record=False)
     identity = digest([FORMAT, trial.result.get("id"), trial.result["trial_name"], trial.step])
     location = trial.file.label

@@ -6,14 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import (
-    NOTHING_SUBMITTED,
-    Endpoint,
-    Evaluation,
-    Recording,
-    Run,
-    Verdict,
-)
+from reverpi_tui.forensics.model import NOTHING_SUBMITTED, Endpoint, Evaluation, Recording, Run, Verdict
 from reverpi_tui.forensics.track import final_arm
 from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.formats.neighbours import at_home, attached, literally
@@ -36,9 +29,9 @@ def apply_named(source: Source, file: Source, runs: Sequence[Run]) -> None:
     """
     results = read_results(file)
     scorable = _scorable(runs)
-    names = Counter(_name(run, results) for run in scorable)
-    scored = [run for run in scorable if names[_name(run, results)] == 1 and _apply(run, results, file)]
-    if twice := sorted({task for (task, _), count in names.items() if count > 1 and task in results.tasks}):
+    keys = Counter(_key(run, results) for run in scorable)
+    scored = [run for run in scorable if keys[_key(run, results)] == 1 and _apply(run, results, file)]
+    if twice := sorted({task for (task, _), count in keys.items() if count > 1 and task in results.tasks}):
         source.warn(
             f"{file.label} cannot tell the runs of {listed(twice)} apart, so they keep their outcomes"
         )
@@ -83,8 +76,9 @@ class Reports:
             if _has_rivals(home, run.task):
                 file.warn(f"the report beside it cannot tell the runs of {run.task} apart, and is not used")
                 return False
-            if _apply(run, known[0][1], home.at(known[0][0])):
-                recording.attachments.append(str(known[0][0]))
+            path, results = known[0]
+            if _apply(run, results, home.at(path)):
+                recording.attachments.append(str(path))
             return True
         return bool(own) and not _has_rivals(home, run.task)
 
@@ -122,7 +116,8 @@ def _scorable(runs: Sequence[Run]) -> list[Run]:
     return [run for run in runs if run.kind != "paired" and not run.is_subagent]
 
 
-def _name(run: Run, results: Results) -> tuple[str, str]:
+def _key(run: Run, results: Results) -> tuple[str, str]:
+    """The task and epoch under which the results would list a run."""
     epoch = run.trial or "1"
     return run.task, epoch if (run.task, epoch) in results.verdicts else ""
 
@@ -133,20 +128,19 @@ def _apply(run: Run, results: Results, file: Source) -> bool:
     An incorrect verdict leaves a cap as the endpoint. Submitting nothing fails only a run that ended.
     """
     ending = final_arm(run).ending
-    endpoint, detail = results.verdicts.get(_name(run, results)), results.details.get(run.task, "")
+    endpoint = results.verdicts.get(_key(run, results))
+    detail = results.details.get(run.task, "")
     if endpoint is None and run.task in results.empty_patches:
         if ending.endpoint not in (Endpoint.ANSWERED, Endpoint.CAP):
             return True
         endpoint, detail = Endpoint.INCORRECT, NOTHING_SUBMITTED
     if endpoint is None:
         return False
-    known = endpoint.success
-    ending.verdict = None if known is None else Verdict(known, f"by {_short_name(file)}", detail=detail)
-    if ending.endpoint is not Endpoint.CAP or endpoint is not Endpoint.INCORRECT:
-        ending.passed_at_limit |= ending.endpoint is Endpoint.CAP and endpoint is Endpoint.CORRECT
+    name = TASK_REPORT if file.path.name.endswith(TASK_REPORT) else file.path.name.removeprefix("named.")
+    correct = endpoint.success
+    ending.verdict = None if correct is None else Verdict(correct, f"by {name}", detail=detail)
+    at_cap = ending.endpoint is Endpoint.CAP
+    ending.passed_at_limit |= at_cap and endpoint is Endpoint.CORRECT
+    if not (at_cap and endpoint is Endpoint.INCORRECT):
         ending.endpoint = endpoint
     return True
-
-
-def _short_name(file: Source) -> str:
-    return TASK_REPORT if file.path.name.endswith(TASK_REPORT) else file.path.name.removeprefix("named.")

@@ -21,12 +21,14 @@ def read_log(file: Source, start: int = limits.LOG_START_BYTES, end: int = limit
         encoding = _encoding(log.read(4))
         log.seek(0)
         if size <= start + end:
-            text, left_out = log.read(start + end).decode(encoding, "replace"), 0
+            text = log.read(start + end).decode(encoding, "replace")
+            left_out = 0
         else:
             head = log.read(start).decode(encoding, "replace").rpartition("\n")[0]
             resume = log.seek((size - end) // 4 * 4)  # At a character's start in UTF-16 and UTF-32.
             tail = log.read(end + 4).decode(encoding, "replace")
-            text, left_out = f"{head}\n{tail.partition(chr(10))[2] or tail}", resume - start
+            text = head + "\n" + (tail.partition("\n")[2] or tail)
+            left_out = resume - start
     if text.startswith(_LFS_POINTER):
         raise InputError(file.label, "it is only a Git LFS pointer")
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -8,7 +8,7 @@ from reverpi_tui.forensics.model import FailedTest, TestReport
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.runners.lines import failed_test, plain_lines
 from reverpi_tui.forensics.runners.python import pytest_message
-from reverpi_tui.forensics.shapes import Json, as_str, dicts, dig
+from reverpi_tui.forensics.shapes import as_str, dicts, dig
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.parsing import decode
 from reverpi_tui.loaders.source import Source
@@ -34,17 +34,14 @@ def _ctrf(file: Source) -> TestReport | None:
     listed = dig(file.document(), "results", "tests")
     if not isinstance(listed, list):
         return None
-    failures = [
-        _failure(as_str(test.get("name")), as_str(test.get("message")), as_str(test.get("trace")))
-        for test in dicts(listed)
-        if _status(test) == "failed"
-    ]
-    passed = sum(_status(test) == "passed" for test in dicts(listed))
+    passed, failures = 0, []
+    for test in dicts(listed):
+        status = as_str(test.get("status")).strip().lower()
+        if status == "failed":
+            failures.append(_failure(*(as_str(test.get(key)) for key in ("name", "message", "trace"))))
+        elif status == "passed":
+            passed += 1
     return TestReport(file.path.name, passed, len(failures), tuple(failures))
-
-
-def _status(test: Json) -> str:
-    return as_str(test.get("status")).strip().lower()
 
 
 def _junit(file: Source) -> TestReport:
@@ -57,11 +54,9 @@ def _junit(file: Source) -> TestReport:
         raise InputError(file.label, f"not valid XML ({error})") from None
     passed, failures = 0, []
     for case in root.iter("testcase"):
-        faults = [child for child in case if child.tag in ("failure", "error")]
-        if faults:
-            failures.append(
-                _failure(case.get("name", ""), faults[0].get("message", ""), faults[0].text or "")
-            )
+        fault = next((child for child in case if child.tag in ("failure", "error")), None)
+        if fault is not None:
+            failures.append(_failure(case.get("name", ""), fault.get("message", ""), fault.text or ""))
         elif case.find("skipped") is None:
             passed += 1
     return TestReport(file.path.name, passed, len(failures), tuple(failures))
