@@ -1,1 +1,1 @@
-"""What the program keeps: run.db, notes and the campaign index."""
+"""What the program keeps: run.db, notes, the config, and the index of runs."""

@@ -79,12 +79,10 @@ def read_config() -> Config:
 def _checked(config: Config, settings: dict[str, Any]) -> Config:
     if unknown := next((name for name in settings if name not in _SETTINGS), None):
         raise config.mistake(f"{unknown!r} is no setting; they are {', '.join(_SETTINGS)}", unknown)
-    folders, theme = settings.get("folders", []), settings.get("theme", config.theme)
-    if not isinstance(folders, list) or not all(
-        isinstance(name, str) and "\0" not in name for name in folders
-    ):
+    folders = settings.get("folders", [])
+    if not isinstance(folders, list) or not all(isinstance(one, str) and "\0" not in one for one in folders):
         raise config.mistake('folders must be a list of paths, such as ["~/runs"]', "folders")
-    if theme not in THEMES:
+    if (theme := settings.get("theme", config.theme)) not in THEMES:
         raise config.mistake(f"theme must be {' or '.join(THEMES)}", "theme")
     for name in ("prices", "keys"):
         if not isinstance(settings.get(name, {}), dict):
@@ -97,7 +95,7 @@ def _checked(config: Config, settings: dict[str, Any]) -> Config:
 def _prices(config: Config, model: str, given: object) -> Prices:
     values = given if isinstance(given, dict) else {}
     numbers = all(type(value) in (int, float) and 0 <= value < 1e12 for value in values.values())
-    if not numbers or not {*Prices._fields[:3]} <= values.keys() <= {*Prices._fields}:
+    if not numbers or not {"uncached", "cached", "output"} <= values.keys() <= set(Prices._fields):
         cause = f"the prices of {model!r} must be numbers for uncached, cached and output"
         raise config.mistake(f"{cause}, and perhaps cache_write and cache_write_1h", "prices", model)
     return Prices(**values)
@@ -112,7 +110,6 @@ def _keys(config: Config, given: dict[str, Any], start: str = "") -> dict[str, s
         elif isinstance(value, str) and value.strip():
             keys[start + name] = value
         else:
-            raise config.mistake(
-                f'the key for {start + name!r} must be a name, such as "x" or "ctrl+n"', "keys", name
-            )
+            cause = f'the key for {start + name!r} must be a name, such as "x" or "ctrl+n"'
+            raise config.mistake(cause, "keys", name)
     return keys

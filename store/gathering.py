@@ -1,20 +1,29 @@
-"""Decides which files a run.db holds."""
+"""Decides which files a run.db holds: the evidence and its scores, and nothing that has credentials."""
 
+import mmap
 import os
-from collections.abc import Iterator
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import IO
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem, Recording
+from reverpi_tui.forensics.patterns import regex
+from reverpi_tui.loaders.containers import MAX_LAYERS, is_run_db, unwrap
+from reverpi_tui.loaders.containers.database import SQLITE_MAGIC, read_only, table_names
 from reverpi_tui.loaders.containers.extraction import MAX_DEPTH
 from reverpi_tui.loaders.containers.private import (
+    EXTRACT,
+    EXTRACT_ID,
     HOME,
     SETTINGS,
     in_workspace,
     is_credential_file,
+    is_extract,
     is_private,
+    session_tables,
 )
 from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, EVIDENCE
 from reverpi_tui.loaders.formats.reverpi import run_folders
@@ -27,6 +36,10 @@ from reverpi_tui.loaders.run_tables import read_runs
 from reverpi_tui.loaders.source import Source
 
 _NOT_EVIDENCE = {".env", ".git", ".venv"}
+_DATABASE_NAME = regex(r"opencode[\w.-]*\.db(?![a-z])", re.IGNORECASE)
+_DATABASE_ENDINGS = (".db", ".sqlite", ".sqlite3")
+_CREDENTIAL_TABLES = ("credential", "control_account", "account_state", "session_share")
+_CREDENTIAL_SCHEMA = regex(rf"CREATE TABLE \W?(?:{'|'.join(_CREDENTIAL_TABLES)})\W".encode())
 
 
 @dataclass
@@ -123,11 +136,11 @@ def _is_confined_file(path: Path, folder: Path) -> bool:
 
 
 def _is_private(path: Path, top: Path) -> bool:
+    """Whether a path lies in Pi's settings or home folder, or in any `home` beside such settings."""
     parts = path.parts[len(top.parts) - 1 :]
-    places = (top.joinpath(*parts[1:at]) for at, name in enumerate(parts) if at and name == HOME)
-    return is_private(parts) or any(
-        (place / SETTINGS).is_dir() and not in_workspace(parts) for place in places
-    )
+    above_homes = (top.joinpath(*parts[1:at]) for at, name in enumerate(parts) if at and name == HOME)
+    has_settings = ((folder / SETTINGS).is_dir() for folder in above_homes)
+    return is_private(parts) or (any(has_settings) and not in_workspace(parts))
 
 
 def _add_tree(gathered: Gathered, runs: list[Path], output: Path) -> None:
@@ -157,9 +170,9 @@ def _add_tree(gathered: Gathered, runs: list[Path], output: Path) -> None:
         pending.extend(reversed(folders))
 
 
-def _children(folder: Path) -> Iterator[Path]:
+def _children(folder: Path) -> list[Path]:
     try:
-        return iter(sorted(folder.iterdir()))
+        return sorted(folder.iterdir())
     except OSError as error:
         raise InputError(folder, error.strerror or str(error)) from None
 
@@ -184,3 +197,88 @@ def _attach(gathered: Gathered, recording: Recording, *, everything: bool) -> No
                 copies += 1
                 name = f"{ATTACHMENTS}/{path.stem}-{copies}{path.suffix}"
             gathered.paths[name] = path
+
+
+def withhold_credentials(gathered: Gathered, folder: Path) -> None:
+    """Replace each database that can hold credentials by an extract, written in `folder`.
+
+    An extract has OpenCode's session tables alone. What cannot be cleaned is left out.
+    """
+    files = {name: path for name, path in gathered.paths.items() if path.is_file()}
+    # No source is kept, since each caches its file's start: too much for all of a large folder.
+    databases = {path.resolve() for path in files.values() if _is_private_database(_source_of(path))}
+    logs = {Path(f"{path}{suffix}") for path in databases for suffix in SIDE_FILES}
+    for name, path in files.items():
+        source = _source_of(path)
+        why = ""
+        if source.path in logs or (source.path in databases and source.path.name.endswith(SIDE_FILES)):
+            why = "it is a side file of a database that can hold credentials"
+        elif source.path in databases:
+            try:
+                gathered.extracts[name] = _extract(source, folder / str(len(gathered.extracts)))
+                gathered.note(path, f"packed as {EXTRACT}")
+            except InputError as error:
+                why = f"it can hold credentials, and its sessions cannot be taken out ({error.cause})"
+        elif name not in gathered.snapshot and _wraps_credentials(source):
+            why = "it is an archive with credentials in it; pack it by itself"
+        if why:
+            if gathered.entry and path == gathered.folder / gathered.entry:
+                raise InputError(source.label, f"not packed: {why}")
+            gathered.leave_out(gathered.paths.pop(name), why)
+
+
+def _source_of(path: Path) -> Source:
+    return Source(path.resolve(), str(path))
+
+
+def _is_private_database(source: Source) -> bool:
+    """Whether a file is a database that can hold credentials.
+
+    Its tables tell; where those cannot be listed, its name or what is left of its schema.
+    """
+    named = bool(_DATABASE_NAME.match(source.path.name))
+    if is_run_db(source.magic):
+        return False
+    if source.magic.startswith(SQLITE_MAGIC):
+        with suppress(InputError), read_only(source) as database:
+            tables = table_names(database)
+            return named or bool(session_tables(tables)) or len(tables & set(_CREDENTIAL_TABLES)) > 1
+    elif not source.path.name.endswith((*_DATABASE_ENDINGS, *SIDE_FILES)):
+        return named and b"\0" in source.magic
+    return named or any(_mentions_credentials(Path(f"{source.path}{end}")) for end in ("", *SIDE_FILES))
+
+
+def _mentions_credentials(path: Path) -> bool:
+    if not path.is_file() or not path.stat().st_size:
+        return False
+    with Source(path, str(path)).open() as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return _CREDENTIAL_SCHEMA.search(data) is not None
+
+
+def _wraps_credentials(source: Source, depth: int = 0) -> bool:
+    try:
+        inner = unwrap(source)
+    except InputError:
+        return False
+    if inner.root is None or inner.root == source.root:
+        return False
+    for path in (path for path in inner.root.rglob("*") if path.is_file()):
+        member = Source(path, str(path), root=inner.root)
+        if is_credential_file(path.parts) or (not is_extract(member.magic) and _is_private_database(member)):
+            return True
+        if depth < MAX_LAYERS and _wraps_credentials(member, depth + 1):
+            return True
+    return False
+
+
+def _extract(source: Source, path: Path) -> Path:
+    """Copy the session tables to a new file. Deleting from a copy would leave credentials in free pages."""
+    path.unlink(missing_ok=True)
+    with read_only(source) as database:
+        if not (tables := session_tables(table_names(database))):
+            raise InputError(source.label, "it lacks the tables of sessions")
+        database.execute("ATTACH ? AS extract", [path.as_uri()])
+        database.execute(f"PRAGMA extract.application_id = {int.from_bytes(EXTRACT_ID)}")
+        for table in tables:
+            database.execute(f"CREATE TABLE extract.{table} AS SELECT * FROM main.{table}")
+    return path

@@ -127,14 +127,14 @@ def put(database: sqlite3.Connection, notes: Sequence[Note]) -> None:
 def _refuse_newer(cursor: sqlite3.Cursor, path: Path) -> int:
     [(version,)] = cursor.execute("PRAGMA user_version").fetchall()
     formats = {"note_anchors": ANCHOR_FORMAT, "model_notes": _MODEL_NOTE_FORMAT}
-    if version > NOTES_VERSION or any(
+    newer_rows = (
         cursor.execute(f"SELECT 1 FROM {table} WHERE format > ?", [known]).fetchall()
         for table, known in formats.items()
         if _has_table(cursor, table)
-    ):
-        raise InputError(
-            path, "its notes have a newer format than this reverpi-tui reads; upgrade to use them"
-        )
+    )
+    if version > NOTES_VERSION or any(newer_rows):
+        cause = "its notes have a newer format than this reverpi-tui reads; upgrade to use them"
+        raise InputError(path, cause)
     return int(version)
 
 

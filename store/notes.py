@@ -87,13 +87,13 @@ class NoteStore:
     ) -> Note:
         """Save a new note. Given only a run's identity, the note gets no anchor and stays at its number."""
         now = _now()
+        anchor = None
         if isinstance(run, Run):
             self.migrate(run)
-        identity, anchor = (run, None) if isinstance(run, str) else (run.identity, Places(run).anchor(target))
+            anchor = Places(run).anchor(target)
+            run = run.identity
         # The id is random, so that notes made on different machines can meet in one file.
-        note = Note(
-            os.urandom(5).hex(), identity, target, text, clean_tags(tags), quote, now, now, anchor=anchor
-        )
+        note = Note(os.urandom(5).hex(), run, target, text, clean_tags(tags), quote, now, now, anchor=anchor)
         return self._save(replace(note, by_model=by_model), lambda same: same)
 
     def migrate(self, run: Run) -> None:
@@ -166,6 +166,7 @@ def _may_write(path: Path) -> bool:
 
 
 def _updated(note: Note) -> tuple[str, bool]:
+    """A sort key for the versions of a note. Anchoring one makes a later version at the same time."""
     return note.updated, note.anchor is not None
 
 

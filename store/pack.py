@@ -21,15 +21,14 @@ from reverpi_tui.forensics.secrets import NOUNS, Scanner
 from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.containers import APPLICATION_ID, is_run_db_file
 from reverpi_tui.loaders.containers.database import to_column
-from reverpi_tui.loaders.containers.run_db import FORMAT_VERSION, open_container
+from reverpi_tui.loaders.containers.run_db import ATTACHMENTS, FORMAT_VERSION, open_container
 from reverpi_tui.loaders.reading import limits
 from reverpi_tui.loaders.reading.scratch import temporary_folder
 from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.loaders.run_tables import TABLES, Row, read_runs, table_rows
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.store.atomic import allowed_mode, atomic_file, refuse_existing
-from reverpi_tui.store.extracts import withhold_credentials
-from reverpi_tui.store.gathering import Gathered, gather
+from reverpi_tui.store.gathering import Gathered, gather, withhold_credentials
 from reverpi_tui.store.note_table import put, read_notes, transaction
 from reverpi_tui.store.notes import NoteStore
 
@@ -86,13 +85,15 @@ def pack(source: Source, output: Path, *, force: bool = False) -> Packed:
             if not gathered.warnings:
                 raise
             # What was left out may be why nothing opens.
-            raise InputError(
-                error.file, f"{error.cause} ({listed(list(map(str, gathered.warnings)))})"
-            ) from None
+            left_out = listed([str(warning) for warning in gathered.warnings])
+            raise InputError(error.file, f"{error.cause} ({left_out})") from None
         notes = _notes(source, output, original.runs)
         with transaction(temporary, create=False) as connection:
             put(connection, notes)
-    attachments = sum(name.startswith("attachments/") for name in sizes)
+    warnings = gathered.warnings
+    if source.root:  # Name each file by its place in the archive, not in the temporary folder.
+        warnings = [replace(item, file=source.at(Path(item.file)).label) for item in warnings]
+    attachments = sum(name.startswith(f"{ATTACHMENTS}/") for name in sizes)
     return Packed(
         runs=len(recording.runs),
         files=len(sizes) - attachments,
@@ -100,15 +101,8 @@ def pack(source: Source, output: Path, *, force: bool = False) -> Packed:
         notes=len(notes),
         evidence_bytes=sum(sizes.values()),
         packed_bytes=output.stat().st_size,
-        warnings=[*original.warnings, *_as_the_user_names_them(source, gathered.warnings)],
+        warnings=[*original.warnings, *warnings],
     )
-
-
-def _as_the_user_names_them(source: Source, warnings: list[Problem]) -> list[Problem]:
-    """Name the files in warnings by their place in the archive, not in the temporary folder."""
-    return [
-        replace(item, file=source.at(Path(item.file)).label) if source.root else item for item in warnings
-    ]
 
 
 def _refuse_evidence(source: Source, gathered: Gathered, output: Path) -> None:
@@ -137,11 +131,8 @@ def _write_evidence(database: Database, gathered: Gathered, source: Source) -> d
     }
     if gathered.extracts:
         meta["extracts"] = json.dumps(list(gathered.extracts))
-    database.table("meta").insert_all(
-        ({"key": key, "value": to_column(value)} for key, value in meta.items()),
-        pk="key",
-        columns={"key": str, "value": str},
-    )
+    database.create_table("meta", {"key": str, "value": str}, pk="key")
+    _insert(database, "meta", [(key, to_column(value)) for key, value in meta.items()])
     frames = _Frames(database, source.label)
     rows = _add_files(frames, gathered, source.options.progress)
     frames.flush()

@@ -69,6 +69,8 @@ class LibraryEntry:
 
 
 class Unit(NamedTuple):
+    """What the index has on a file or folder that is read as a whole."""
+
     path: str
     modified: float
     subagent_files: str | None
@@ -99,7 +101,8 @@ class EntryCharge(NamedTuple):
     spent: Spending
 
 
-_COLUMNS = ", ".join("raw_path" if one.name == "path" else one.name for one in fields(LibraryEntry)[:-1])
+_STORED = [one.name for one in fields(LibraryEntry) if one.name != "modified"]
+_COLUMNS = ", ".join("raw_path" if name == "path" else name for name in _STORED)
 _CHARGES = (
     "SELECT position, model, time, requests, cost, basis, at_least, "
     "uncached, cached, output, cache_write, cache_write_1h FROM main.charges WHERE run = ?"
@@ -112,13 +115,14 @@ def list_entries(database: sqlite3.Connection, is_wanted: Callable[[str], bool])
     units = {unit: Unit(path, *rest) for unit, name, *rest in stored if is_wanted(path := os.fsdecode(name))}
     continued = {path for unit in units.values() for path in json.loads(unit.continuations or "[]")}
     rows = database.execute(f"SELECT {_COLUMNS} FROM main.runs ORDER BY sort_time DESC, path, number")
-    entries = [LibraryEntry(*row) for row in rows if row[1] in units and units[row[1]].path not in continued]
+    wanted = {number for number, unit in units.items() if unit.path not in continued}
+    entries = [LibraryEntry(run, unit, *rest) for run, unit, *rest in rows if unit in wanted]
     for entry in entries:
         entry.path, entry.modified = os.fsdecode(entry.path), units[entry.unit].modified
         entry.at_least = bool(entry.at_least) and entry.cost is not None
     _link_parents(entries, units)
-    listed = Listed(entries, list(_unreadable(units)), sum(unit.copies for unit in units.values()), {})
-    listed.units = units
+    copies = sum(unit.copies for unit in units.values())
+    listed = Listed(entries, list(_unreadable(units)), copies, copied={}, units=units)
     _set_copies_aside(database, listed)
     return listed
 

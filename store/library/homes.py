@@ -27,21 +27,17 @@ def harness_homes() -> list[Home]:
         return Path(os.environ.get(variable) or usual).expanduser()
 
     home = Path.home()
-    claude = os.environ.get("CLAUDE_CONFIG_DIR", "").split(",")
-    claudes = [Path(name.strip()).expanduser() for name in claude if name.strip()]
-    codex, pi = folder("CODEX_HOME", home / ".codex"), folder("PI_CODING_AGENT_DIR", home / ".pi/agent")
-    opencode = folder("XDG_DATA_HOME", home / ".local/share") / "opencode"
-    databases = (
-        [opencode / name]
-        if (name := os.environ.get("OPENCODE_DB"))
-        else sorted(opencode.glob("opencode*.db"))
-    )
+    claude_folders = [name.strip() for name in os.environ.get("CLAUDE_CONFIG_DIR", "").split(",")]
+    claudes = [Path(name).expanduser() for name in claude_folders if name]
+    claudes = claudes or [home / ".claude", folder("XDG_CONFIG_HOME", home / ".config") / "claude"]
+    codex = folder("CODEX_HOME", home / ".codex")
+    pi = folder("PI_CODING_AGENT_DIR", home / ".pi/agent")
     gemini = folder("GEMINI_CLI_HOME", home) / ".gemini/tmp"
+    opencode = folder("XDG_DATA_HOME", home / ".local/share") / "opencode"
+    chosen = os.environ.get("OPENCODE_DB")
+    databases = [opencode / chosen] if chosen else sorted(opencode.glob("opencode*.db"))
     return [
-        *(
-            Home("Claude Code", path / "projects")
-            for path in claudes or [home / ".claude", folder("XDG_CONFIG_HOME", home / ".config") / "claude"]
-        ),
+        *(Home("Claude Code", path / "projects") for path in claudes),
         *(Home("Codex", codex / name) for name in ("sessions", "archived_sessions")),
         Home("Pi", folder("PI_CODING_AGENT_SESSION_DIR", pi / "sessions")),
         *(Home("Gemini CLI", path) for path in sorted(gemini.glob("*/chats")) or [gemini / "*/chats"]),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from reverpi_tui.forensics.progress import Progress, no_progress
+from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.store import index_file
 from reverpi_tui.store.library import tables, updating
 from reverpi_tui.store.library.entries import LibraryEntry, Listed, list_entries
@@ -30,7 +31,8 @@ class Library:
     def __init__(
         self, roots: Sequence[Path], job: IndexRequest | None = None, *, in_memory: bool = False
     ) -> None:
-        self.roots, self.job = list(roots), job or IndexRequest()
+        self.roots = list(roots)
+        self.job = job or IndexRequest()
         self.warnings: list[str] = []
         self.survey: Survey | None = None
         self.database = _in_memory() if in_memory else self._connect()
@@ -56,8 +58,6 @@ class Library:
 
     def mending(self, read: Callable[[], _Result], progress: Progress = no_progress) -> _Result:
         """Try `read`, and again after rebuilding the index: in its file if damaged, else in memory."""
-        from reverpi_tui.loaders.reading.zstandard import zstd
-
         for _ in range(2):
             try:
                 return read()
@@ -90,11 +90,13 @@ class Library:
     def _listed(self) -> Listed:
         with self.database:
             self.database.execute("BEGIN")  # One state of the index, whoever else writes to it.
-            listed = list_entries(self.database, self._holds())
-        listed.unreadable += self.survey.problems if self.survey else ()
+            listed = list_entries(self.database, self._path_filter())
+        if self.survey:
+            listed.unreadable += self.survey.problems
         return listed
 
-    def _holds(self) -> Callable[[str], bool]:
+    def _path_filter(self) -> Callable[[str], bool]:
+        """A test of whether a unit is this library's. Before the first survey, its path alone must tell."""
         if self.survey:
             return self.survey.units.__contains__
         roots = {os.path.realpath(root) for root in self.roots}
@@ -103,8 +105,8 @@ class Library:
 
     def question(self, entry: LibraryEntry) -> str:
         """The start of a run's first prompt."""
-        found = self.database.execute("SELECT question FROM main.runs WHERE run = ?", [entry.run]).fetchone()
-        return (found and found[0]) or ""
+        rows = self.database.execute("SELECT question FROM main.runs WHERE run = ?", [entry.run])
+        return next((question for (question,) in rows.fetchall() if question), "")
 
 
 def _in_memory() -> sqlite3.Connection:

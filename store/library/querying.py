@@ -10,7 +10,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.store import index_file
 from reverpi_tui.store.library.entries import Listed
 from reverpi_tui.store.library.library import Library
-from reverpi_tui.store.library.tables import CALLS, CHARGES, REQUESTS, RUNS
+from reverpi_tui.store.library.tables import columns_of
 
 FIRST_ROWS = 1_000
 """How many rows are fetched before any is given out. The others follow as they are read."""
@@ -26,7 +26,7 @@ def query(library: Library, statement: str) -> tuple[list[str], Iterator[Row]]:
     """Run SQL, and return its column names and rows. Views over the tables omit other folders and copies."""
 
     def start() -> tuple[sqlite3.Cursor, list[Row]]:
-        listed = library.listed()
+        listed = library.listed()  # It may rebuild the index, and with that change the connection.
         _narrow(library.database, listed)
         with _explained():
             cursor = library.database.execute(statement)
@@ -57,11 +57,9 @@ def _explained() -> Iterator[None]:
             raise
         if name == "SQLITE_INTERRUPT":
             raise KeyboardInterrupt from None
-        changes = "authoriz" in str(error) or "readonly" in str(error) or "cannot modify" in str(error)
-        tables = "the tables are runs, charges, requests and calls"
-        raise InputError(
-            "the query", "only reading is allowed" if changes else f"{error}; {tables}"
-        ) from None
+        if any(sign in str(error) for sign in ("authoriz", "readonly", "cannot modify")):
+            raise InputError("the query", "only reading is allowed") from None
+        raise InputError("the query", f"{error}; the tables are runs, charges, requests and calls") from None
 
 
 def _authorise(action: int, table: str | None, *_: object) -> int:
@@ -80,13 +78,12 @@ def _narrow(database: sqlite3.Connection, listed: Listed) -> None:
         database.executemany(f"INSERT INTO listed VALUES (?{', ?' * len(_ADJUSTED)})", figures)
         copied = ((run, at) for run, positions in listed.copied.items() for at in positions)
         database.executemany("INSERT INTO copied VALUES (?, ?)", copied)
-    own = ", ".join(
-        f"{'l' if name in _ADJUSTED else 'r'}.{name} AS {name}" for name in RUNS if name not in _HIDDEN
-    )
+    shown = [name for name in columns_of(database, "runs") if name not in _HIDDEN]
+    own = ", ".join(f"{'l' if name in _ADJUSTED else 'r'}.{name} AS {name}" for name in shown)
     database.execute(f"CREATE TEMP VIEW runs AS SELECT {own} FROM listed l JOIN main.runs r USING (run)")
-    for table, columns in (("charges", CHARGES), ("requests", REQUESTS), ("calls", CALLS)):
-        own = ", ".join(f"t.{name} AS {name}" for name in columns if name not in _HIDDEN)
-        if "time" in columns:
+    for table in ("charges", "requests", "calls"):
+        own = ", ".join(f"t.{name} AS {name}" for name in columns_of(database, table) if name not in _HIDDEN)
+        if table == "charges":
             own += ", strftime('%Y-%m-%dT%H:%M:%SZ', t.time, 'unixepoch') AS started"
         database.execute(
             f"CREATE TEMP VIEW {table} AS SELECT r.path AS path, {own} "

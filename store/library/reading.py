@@ -15,6 +15,7 @@ from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.track import final_arm
 from reverpi_tui.loaders.folders import NO_RUN, load_member, open_member, with_other_logs
 from reverpi_tui.loaders.formats import reverpi
+from reverpi_tui.loaders.formats.reverpi.gold import pointed_at_gold
 from reverpi_tui.loaders.formats.reverpi.locate import ancestors
 from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.loaders.outcomes.beside import NearbyResults
@@ -25,6 +26,7 @@ from reverpi_tui.store.library.rows import IndexedRun, indexed_run, storable
 from reverpi_tui.store.library.stamps import REPORTS, Watch
 
 _EVALUATION_FOLDERS = ("logs", "logs/run_evaluation/*/*", "eval_outputs")
+_PASSING_FAULTS = (OSError, MemoryError, sqlite3.Error)
 
 
 @dataclass
@@ -55,9 +57,7 @@ def read_unit(job: IndexRequest, round_id: str, wanted: tuple[str, Need]) -> Ind
         raise
     except Exception as error:  # Whatever is wrong with one unit, the others are still worth reading.
         cause = error.cause if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        may_pass = any(
-            isinstance(one, OSError | MemoryError | sqlite3.Error) for one in (error, error.__context__)
-        )
+        may_pass = isinstance(error, _PASSING_FAULTS) or isinstance(error.__context__, _PASSING_FAULTS)
         return IndexedFile(problem=storable(cause), may_pass=may_pass)
     reading.watched = list(dict.fromkeys(reading.watched))
     return reading
@@ -84,7 +84,8 @@ def _recordings(source: Source, needs: Need, round_id: str, *, is_given: bool) -
     folders = reverpi.run_folders(source, source.leave_out)
     if len(folders) > 1:
         yield from _run_folders(source, folders, needs)
-        yield from filter(None, [with_other_logs(source)])
+        if logs := with_other_logs(source):
+            yield logs
     elif folders and not source.root:
         yield _run_folder(source, needs)
     else:
@@ -114,7 +115,6 @@ def _run_folders(archive: Source, folders: list[Path], needs: Need) -> Iterator[
 
 def _run_folder(folder: Source, needs: Need) -> Recording:
     from reverpi_tui.loaders.campaign.light import read_lightly
-    from reverpi_tui.loaders.formats.reverpi.gold import pointed_at_gold
 
     pointed = pointed_at_gold(folder)
     return read_lightly(pointed) if needs == Need.PAIRS else load_source(pointed)
@@ -128,8 +128,8 @@ def _add(reading: IndexedFile, source: Source, recording: Recording, needs: Need
     is_packed = source.root is not None and source.path.is_dir()
     runs = recording.runs if is_packed else own_runs(recording)
     is_trial = source.root is None and source.path.is_dir() and recording.format != reverpi.NAME
-    places = _places(recording, source.label, len(reading.runs), by_file=is_trial)
     first = len(reading.runs)
+    places = _places(recording, source.label, first, by_file=is_trial)
     above: list[int] = []
     for number, (run, depth) in enumerate(Family(runs).tree(), first):
         del above[depth:]
@@ -140,10 +140,9 @@ def _add(reading: IndexedFile, source: Source, recording: Recording, needs: Need
     locations = {os.path.realpath(run.location) for run in recording.runs}
     for path in map(os.path.realpath, () if is_packed else recording.included):
         (reading.subagent_files if path in locations else reading.continuations).append(path)
-    outside = (
-        path for path in recording.attachments if not (source.root and Path(path).is_relative_to(source.root))
-    )
-    reading.watched += ((path, "") for path in outside)
+    for path in recording.attachments:
+        if not (source.root and Path(path).is_relative_to(source.root)):
+            reading.watched.append((path, ""))
     reading.warnings += recording.warnings
     reading.copies += sum(isinstance(one, Run) for one in recording.repeated - {*recording.runs})
 

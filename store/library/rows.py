@@ -47,16 +47,36 @@ def indexed_run(run: Run, path: str, number: int, parent: int | None, needs: Nee
     charges = Pricer().charges(run)
     started = moment(run.settings.get("started")) or next((one.started for one in parts if one.started), None)
     texts = texts_of(run, parts) if Need.TEXTS in needs else None
-    row = _description(run) | _ending(run, diagnose=needs != Need.PAIRS)
-    row |= {
+    spent = add_up(charge.spent for charge in charges)
+    arm = _deciding_arm(run)
+    failure = failure_of(Track(run, arm)) if needs != Need.PAIRS and not run.is_subagent else None
+    row = {
         "number": number,
+        "subagent": run.is_subagent,
+        "identity": run.identity,
+        "label": run.label or None,
+        "format": run.format,
+        "task": run.task,
+        "name": run.settings.get("name"),
+        "trial": run.trial or None,
+        "project": run.directory,
+        "model": run.model or None,
+        "scripted": run.scripted,
+        "question": run.question.text[:_QUESTION_KEPT] if run.question else None,
         "started": _iso(started),
         "sort_time": started,
+        "last_time": max((charge.when for charge in charges if charge.when), default=started),
+        "endpoint": str(arm.ending.endpoint),
+        "success": arm.ending.endpoint.success,
+        "cause": failure.cause.value if failure else None,
+        "cause_detail": failure.detail if failure and failure.detail else None,
+        "requests": spent.requests,
+        "tokens": spent.tokens,
+        "cost": spent.cost,
+        "basis": spent.basis,
+        "at_least": spent.at_least,
         "searchable": not texts or texts.whole,
     }
-    row |= {"last_time": max((charge.when for charge in charges if charge.when), default=started)}
-    spent = add_up(charge.spent for charge in charges)
-    row |= spent._asdict() | {"tokens": spent.tokens, "usage": None}
     steps = list(parts.items()) if texts else []
     costs = {charge.payer: charge.spent.cost for charge in charges}
     outline = outline_of(run)
@@ -72,33 +92,10 @@ def indexed_run(run: Run, path: str, number: int, parent: int | None, needs: Nee
     )
 
 
-def _description(run: Run) -> dict[str, object]:
-    return {
-        "subagent": run.is_subagent,
-        "identity": run.identity,
-        "label": run.label or None,
-        "format": run.format,
-        "task": run.task,
-        "name": run.settings.get("name"),
-        "trial": run.trial or None,
-        "project": run.directory,
-        "model": run.model or None,
-        "scripted": run.scripted,
-        "question": run.question.text[:_QUESTION_KEPT] if run.question else None,
-    }
-
-
-def _ending(run: Run, *, diagnose: bool) -> dict[str, object]:
-    """The columns on how a run ended. A pair has the ending of its failed arm, if it has one."""
+def _deciding_arm(run: Run) -> Arm:
+    """The arm whose ending is the run's. For a pair that is its failed arm, if it has one."""
     failed = [track.arm for track in tracks_of(run) if track.arm.ending.endpoint.success is False]
-    arm = failed[-1] if failed and run.kind == "paired" else final_arm(run)
-    failure = failure_of(Track(run, arm)) if diagnose and not run.is_subagent else None
-    return {
-        "endpoint": str(arm.ending.endpoint),
-        "success": arm.ending.endpoint.success,
-        "cause": failure and failure.cause.value,
-        "cause_detail": failure and (failure.detail or None),
-    }
+    return failed[-1] if failed and run.kind == "paired" else final_arm(run)
 
 
 def _figures(run: Run, needs: Need) -> bytes | None:
@@ -113,18 +110,17 @@ def _charges(run: Run, charges: Sequence[Charge], started: float | None) -> Iter
     """The rows of a run's charges. One without a time of its own has that of the run's start."""
     positions: dict[object, int] = {payer: at for at, payer in enumerate(payers_of(run))}
     for charge in charges:
-        when = charge.when or started
         about = positions.get(charge.payer, -1), _KINDS[type(charge.payer)], storable(charge.model) or None
         spent, usage = charge.spent, charge.spent.usage
-        counts = spent.requests, *_token_counts(usage), usage and usage.cache_write_1h
+        counts = spent.requests, *_token_counts(usage), usage.cache_write_1h if usage else None
         money = spent.cost, spent.basis, spent.at_least
-        yield *about, when if when and 0 < when < 1e11 else None, *counts, *money
+        yield *about, _plausible(charge.when or started), *counts, *money
 
 
 def _token_counts(usage: Usage | None) -> Row:
-    return (
-        (usage.total, usage.uncached, usage.cached, usage.cache_write, usage.output) if usage else (None,) * 5
-    )
+    if usage is None:
+        return (None,) * 5
+    return usage.total, usage.uncached, usage.cached, usage.cache_write, usage.output
 
 
 def _request(run: Run, at: int, request: Request, part: Arm, costs: Mapping[Any, float | None]) -> Row:
@@ -140,11 +136,15 @@ def _calls(at: int, request: Request, part: Arm) -> Iterator[Row]:
         yield at, storable(part.name), request.number, *called, *result
 
 
+def _plausible(seconds: float | None) -> float | None:
+    return seconds if seconds and 0 < seconds < 1e11 else None
+
+
 def _iso(seconds: float | None) -> str | None:
-    if seconds is None or not 0 < seconds < 1e11:
-        return None
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    when = _plausible(seconds)
+    return datetime.fromtimestamp(when, UTC).strftime("%Y-%m-%dT%H:%M:%SZ") if when else None
 
 
 def storable(text: str) -> str:
+    """The text without lone surrogates, which SQLite cannot hold."""
     return text if text.isascii() else _SURROGATE.sub("\ufffd", text)

@@ -66,21 +66,19 @@ def search(
         progress(done, len(entries))
         stored = library.database.execute("SELECT texts, places FROM texts WHERE run = ?", [entry.run])
         for packed, places in stored:
-            is_match = needle in fold(data := zstd.decompress(packed))
-            if is_match and shown:
-                pieces = data.split(SEPARATOR)
-                data = SEPARATOR.join(
-                    shown(one.decode()).encode() if needle in fold(one) else b"" for one in pieces
-                )
-                is_match = needle in fold(data)
-            if is_match:
+            data = zstd.decompress(packed)
+            if needle not in fold(data):
+                continue
+            if shown:
+                pieces = (piece if needle in fold(piece) else b"" for piece in data.split(SEPARATOR))
+                data = SEPARATOR.join(shown(piece.decode()).encode() if piece else b"" for piece in pieces)
+            if not shown or needle in fold(data):
                 matched.append(entry)
                 if most_runs is None or len(matched) <= most_runs:
                     hits += _hits(entry, data, places, needle, text)
     found = set(matched)
-    return SearchResult(
-        matched, hits, _rate(matched), _rate([entry for entry in entries if entry not in found])
-    )
+    others = [entry for entry in entries if entry not in found]
+    return SearchResult(matched, hits, _rate(matched), _rate(others))
 
 
 def _rate(entries: Sequence[LibraryEntry]) -> Rate:
@@ -93,25 +91,24 @@ def _folded(data: bytes) -> bytes:
 
 
 def _hits(entry: LibraryEntry, data: bytes, places: bytes, needle: bytes, text: str) -> Iterator[LibraryHit]:
-    pattern, seen = re.compile(re.escape(text), re.IGNORECASE), set()
+    seen = set()
     for (arm, request, kind), piece in zip(from_bytes(places), data.split(SEPARATOR), strict=False):
         if (arm, request) not in seen and needle in _folded(piece):
             seen.add((arm, request))
-            whole = piece.decode()
-            start, end = found.span() if (found := pattern.search(whole)) else (0, 0)
-            first = max(start - _BEFORE, 0)
-            before = ("…" if first > 0 else "") + re.sub(r"\s+", " ", whole[first:start]).lstrip()
-            after = re.sub(r"\s+", " ", whole[end : end + _AFTER]).rstrip() + (
-                "…" if end + _AFTER < len(whole) else ""
-            )
-            yield LibraryHit(
-                entry,
-                arm,
-                request,
-                kind,
-                before + whole[start:end] + after,
-                (len(before), len(before) + end - start),
-            )
+            yield LibraryHit(entry, arm, request, kind, *_excerpt(piece.decode(), text))
+
+
+def _excerpt(whole: str, text: str) -> tuple[str, tuple[int, int]]:
+    """The words around the first match of a text, and where the match is in them."""
+    found = re.search(re.escape(text), whole, re.IGNORECASE)
+    start, end = found.span() if found else (0, 0)
+    before = re.sub(r"\s+", " ", whole[max(start - _BEFORE, 0) : start]).lstrip()
+    after = re.sub(r"\s+", " ", whole[end : end + _AFTER]).rstrip()
+    if start > _BEFORE:
+        before = f"…{before}"
+    if end + _AFTER < len(whole):
+        after += "…"
+    return before + whole[start:end] + after, (len(before), len(before) + end - start)
 
 
 def proposed_twins(
@@ -120,9 +117,7 @@ def proposed_twins(
     """Runs of the same or a similar task, with their likeness up to 1. In a tie, another outcome leads."""
     from rapidfuzz import fuzz, process
 
-    others = {
-        other.run: other for other in entries if other is not entry and other.subagent == entry.subagent
-    }
+    others = {one.run: one for one in entries if one is not entry and one.subagent == entry.subagent}
     rows = library.database.execute("SELECT run, question FROM main.runs WHERE question IS NOT NULL")
     questions = {run: question for run, question in rows if run in others}
     own = library.question(entry)

@@ -15,6 +15,7 @@ from reverpi_tui.loaders.folders import candidates_in, is_in_a_trial
 from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.formats.reverpi.locate import PHASES, enclosing_run, is_run
 from reverpi_tui.loaders.outcomes import harbor
+from reverpi_tui.loaders.outcomes.verdicts import run_reports
 from reverpi_tui.loaders.reading.walking import OnUnreachable, entries_of, walk
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.index_file import installation, status_of
@@ -40,18 +41,13 @@ def survey(roots: Sequence[Path], *, whole: bool = False) -> Survey:
 
     for root in map(Path, map(os.path.realpath, roots)):
         top = Source(root, str(root))
-        if not whole and (around := _runs_around(top)):
-            found.units.update({str(folder): _run_stamp(folder) for folder in around})
+        if not whole and enclosing_run(root) and (runs := run_folders(top)):  # It is a run, or part of one.
+            found.units.update({str(folder): _run_stamp(folder) for folder in runs})
         elif not whole and root.is_dir():
             found.units.update(_units_below(top, unreachable))
         elif whole or root.is_file():
             found.units[str(root)] = _file_stamp(root.parent, root.name)
     return found
-
-
-def _runs_around(top: Source) -> list[Path]:
-    """The ReVerPi run that a root is, or is a part of."""
-    return run_folders(top) if enclosing_run(top.path) else []
 
 
 def _units_below(top: Source, unreachable: OnUnreachable) -> Iterator[tuple[str, str]]:
@@ -81,7 +77,7 @@ def _is_an_agents(folder: Path) -> bool:
 def _file_stamp(folder: Path, name: str, beside: Sequence[str] = ()) -> str:
     """Stamp a file, with a database's side files and where a verdict or more events would turn up."""
     others = []
-    if not name.endswith("l"):  # A .jsonl file is no database.
+    if not name.endswith(".jsonl"):  # Any other file may be a database.
         others.append(f"{name}-wal")
     if "report.json" in beside:
         others.append("report.json")
@@ -124,10 +120,5 @@ def _status_of_watch(place: str, pattern: str) -> str:
     if not pattern:
         return status_of(place)
     folder = Source(Path(place), place)
-    if pattern == REPORTS:
-        from reverpi_tui.loaders.outcomes.verdicts import run_reports
-
-        paths = run_reports(folder, folder.path)
-    else:
-        paths = sorted(folder.path.glob(pattern))
+    paths = run_reports(folder, folder.path) if pattern == REPORTS else sorted(folder.path.glob(pattern))
     return sha256(utf8(" ".join(map(status_of, paths))))

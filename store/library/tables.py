@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from reverpi_tui.store.library.values import to_bytes
@@ -10,39 +11,36 @@ from reverpi_tui.store.library.values import to_bytes
 if TYPE_CHECKING:
     from reverpi_tui.store.library.reading import IndexedFile
 
-
-def _columns(spec: str) -> dict[str, type]:
-    kinds = {"i": int, "f": float, "b": bytes, "": str}
-    return {name: kinds[kind] for name, _, kind in (item.partition(":") for item in spec.split())}
-
-
-RUNS = _columns(
-    "run:i unit:i path raw_path:b number:i parent:i subagent:i identity label format task name trial "
-    "project model scripted:i started sort_time:f last_time:f endpoint success:i requests:i tokens:i cost:f "
-    "basis at_least:i related:i searchable:i cause cause_detail question"
-)
-CHARGES = _columns(
-    "run:i position:i kind model time:f requests:i tokens:i uncached:i cached:i cache_write:i output:i "
-    "cache_write_1h:i cost:f basis at_least:i"
-)
-REQUESTS = _columns(
-    "run:i position:i arm request:i started seconds:f tokens:i uncached:i cached:i cache_write:i output:i "
-    "cost:f model error"
-)
-CALLS = _columns("run:i position:i arm request:i tool arguments is_error:i result_bytes:i")
-_OF_A_RUN = {
-    "runs": RUNS,
-    "charges": CHARGES,
-    "requests": REQUESTS,
-    "calls": CALLS,
-    "links": _columns("run:i keys:b likenesses:b groups:b outline:b figures:b"),
-    "texts": _columns("run:i texts:b places:b"),
-}
-_UNITS = _columns(
-    "unit:i name:b stamp has:i modified:f subagent_files continuations copies:i problem watched warnings:b"
-)
-_KEYS = {"units": "unit", "runs": "run", "links": "run", "texts": "run"}
-_INDEXED = {"units": "name", "runs": "unit", "charges": "run", "requests": "run", "calls": "run"}
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS units (
+    unit INTEGER PRIMARY KEY, name BLOB, stamp TEXT, has INTEGER, modified REAL, subagent_files TEXT,
+    continuations TEXT, copies INTEGER, problem TEXT, watched TEXT, warnings BLOB);
+CREATE TABLE IF NOT EXISTS runs (
+    run INTEGER PRIMARY KEY, unit INTEGER, path TEXT, raw_path BLOB, number INTEGER, parent INTEGER,
+    subagent INTEGER, identity TEXT, label TEXT, format TEXT, task TEXT, name TEXT, trial TEXT, project TEXT,
+    model TEXT, scripted INTEGER, started TEXT, sort_time REAL, last_time REAL, endpoint TEXT,
+    success INTEGER, requests INTEGER, tokens INTEGER, cost REAL, basis TEXT, at_least INTEGER,
+    related INTEGER, searchable INTEGER, cause TEXT, cause_detail TEXT, question TEXT);
+CREATE TABLE IF NOT EXISTS charges (
+    run INTEGER, position INTEGER, kind TEXT, model TEXT, time REAL, requests INTEGER, tokens INTEGER,
+    uncached INTEGER, cached INTEGER, cache_write INTEGER, output INTEGER, cache_write_1h INTEGER, cost REAL,
+    basis TEXT, at_least INTEGER);
+CREATE TABLE IF NOT EXISTS requests (
+    run INTEGER, position INTEGER, arm TEXT, request INTEGER, started TEXT, seconds REAL, tokens INTEGER,
+    uncached INTEGER, cached INTEGER, cache_write INTEGER, output INTEGER, cost REAL, model TEXT, error TEXT);
+CREATE TABLE IF NOT EXISTS calls (
+    run INTEGER, position INTEGER, arm TEXT, request INTEGER, tool TEXT, arguments TEXT, is_error INTEGER,
+    result_bytes INTEGER);
+CREATE TABLE IF NOT EXISTS links (
+    run INTEGER PRIMARY KEY, keys BLOB, likenesses BLOB, groups BLOB, outline BLOB, figures BLOB);
+CREATE TABLE IF NOT EXISTS texts (run INTEGER PRIMARY KEY, texts BLOB, places BLOB);
+CREATE INDEX IF NOT EXISTS units_by_name ON units (name);
+CREATE INDEX IF NOT EXISTS runs_by_unit ON runs (unit);
+CREATE INDEX IF NOT EXISTS charges_by_run ON charges (run);
+CREATE INDEX IF NOT EXISTS requests_by_run ON requests (run);
+CREATE INDEX IF NOT EXISTS calls_by_run ON calls (run);
+"""
+_OF_A_RUN = ("runs", "charges", "requests", "calls", "links", "texts")
 
 
 def create_tables(database: sqlite3.Connection) -> None:
@@ -50,21 +48,12 @@ def create_tables(database: sqlite3.Connection) -> None:
 
     Each step may be repeated, by another process or after a kill.
     """
-    if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'calls_by_run'").fetchone():
-        return
-    from sqlite_utils import Database
+    if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'calls_by_run'").fetchone():
+        database.executescript(_SCHEMA)
 
-    tables = Database(database, execute_plugins=False)
-    statements = [
-        tables.create_table_sql(name, columns, pk=_KEYS.get(name), if_not_exists=True)
-        for name, columns in (_OF_A_RUN | {"units": _UNITS}).items()
-    ]
-    statements += [
-        f"CREATE INDEX IF NOT EXISTS {name}_by_{key} ON {name} ({key})" for name, key in _INDEXED.items()
-    ]
-    for statement in statements:
-        database.execute(statement)
-    database.commit()
+
+def columns_of(database: sqlite3.Connection, table: str) -> list[str]:
+    return [column[0] for column in database.execute(f"SELECT * FROM main.{table} LIMIT 0").description]
 
 
 def forget(database: sqlite3.Connection, path: str) -> None:
@@ -78,6 +67,7 @@ def forget(database: sqlite3.Connection, path: str) -> None:
 def put(
     database: sqlite3.Connection, path: str, stamp: str, has: int, modified: float, read: "IndexedFile"
 ) -> None:
+    """Replace a unit's rows. `has` is the `Need` that it was read for."""
     forget(database, path)
     files = (json.dumps(paths) if paths else None for paths in (read.subagent_files, read.continuations))
     about = (os.fsencode(path), stamp, has, modified, *files, read.copies, read.problem or None)
@@ -86,22 +76,22 @@ def put(
     numbers: list[int | None] = []
     for one in read.runs:
         row = one.row | {
-            "run": None,
             "unit": unit,
-            "related": None,
+            "path": one.path.encode("utf-8", "replace").decode(),
+            "raw_path": os.fsencode(one.path),
+            "parent": None if one.parent is None else numbers[one.parent],
             "sort_time": one.row["sort_time"] or modified,
         }
-        row |= {"path": one.path.encode("utf-8", "replace").decode(), "raw_path": os.fsencode(one.path)}
-        row["parent"] = None if one.parent is None else numbers[one.parent]
-        run = _insert(database, "runs", tuple(row[name] for name in RUNS))
+        run = _insert(database, f"runs ({', '.join(row)})", list(row.values()))
         numbers.append(run)
         for table, rows in (("charges", one.charges), ("requests", one.requests), ("calls", one.calls)):
-            marks = ", ?" * (len(_OF_A_RUN[table]) - 1)
-            database.executemany(f"INSERT INTO {table} VALUES (?{marks})", [(run, *row) for row in rows])
+            if rows:
+                marks = ", ?" * len(rows[0])
+                database.executemany(f"INSERT INTO {table} VALUES (?{marks})", [(run, *row) for row in rows])
         _insert(database, "links", (run, *one.kept))
         if one.texts:
             _insert(database, "texts", (run, one.texts.packed, one.texts.places))
 
 
-def _insert(database: sqlite3.Connection, table: str, row: tuple[object, ...]) -> int | None:
+def _insert(database: sqlite3.Connection, table: str, row: Sequence[object]) -> int | None:
     return database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row).lastrowid

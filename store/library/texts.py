@@ -25,12 +25,12 @@ class Texts(NamedTuple):
 
 
 def texts_of(run: Run, parts: Mapping[Request, Arm]) -> Texts:
-    texts, places, room = [], [], MOST_CHARACTERS
+    texts, places = [], []
+    room = MOST_CHARACTERS
     for part, number, kind, text in _said(run, parts):
         if text and room > 0:
-            texts.append(
-                without_terminal_codes(text[:room]).encode("utf-8", "replace").replace(SEPARATOR, b" ")
-            )
+            encoded = without_terminal_codes(text[:room]).encode("utf-8", "replace")
+            texts.append(encoded.replace(SEPARATOR, b" "))
             places.append((part.name, number, kind))
         room -= len(text)
         if room < 0:

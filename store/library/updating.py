@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Generator, Mapping
+from collections.abc import Generator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -21,54 +21,55 @@ if TYPE_CHECKING:
 
 _UNITS_PER_WORKER = 8
 _SECONDS_PER_COMMIT = 0.5
+_Wanted = dict[str, Need]
+"""What is to be read of each unit, by its path."""
 
 
 def update(database: sqlite3.Connection, found: Survey, job: IndexRequest, progress: Progress) -> bool:
     """Update the index, and say whether it changed. `progress` is told after each commit, and may raise."""
     stamper = Stamper(found, job.gold)
-    stale, gone = dict.fromkeys(found.units, job.needs), []
-    for name, stamp, has, watched in database.execute(
-        "SELECT name, stamp, has, watched FROM units"
-    ).fetchall():
+    stale = dict.fromkeys(found.units, job.needs)
+    gone = []
+    indexed = database.execute("SELECT name, stamp, has, watched FROM units").fetchall()
+    for name, stamp, has, watched in indexed:
         path = os.fsdecode(name)
         if path not in found.units:
-            gone += [] if os.path.lexists(path) else [path]
+            if not os.path.lexists(path):
+                gone.append(path)
         elif stamp == stamper.stamp(path, json.loads(watched)):
             stale[path] |= has  # What another command needed stays, so that the two do not take turns.
             if stale[path] == has:
                 del stale[path]
     if gone or stale:
-        with database:
-            database.execute("BEGIN IMMEDIATE")
+        with _writing(database):
             for path in gone:
                 tables.forget(database, path)
+    if stale:
         _read(database, job, stale, stamper, progress)
     if database.execute("SELECT 1 FROM runs WHERE related IS NULL").fetchone():
-        with database:
-            database.execute("BEGIN IMMEDIATE")
+        with _writing(database):
             mark_related(database)
     if gone or stale:  # Deleted rows are overwritten, but the log still has the pages as they were.
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     return bool(gone or stale)
 
 
+def _writing(database: sqlite3.Connection) -> sqlite3.Connection:
+    """Take the write lock at once. Use the result in a `with`, which commits or rolls back."""
+    database.execute("BEGIN IMMEDIATE")
+    return database
+
+
 def _read(
-    database: sqlite3.Connection,
-    job: IndexRequest,
-    stale: Mapping[str, Need],
-    stamper: Stamper,
-    progress: Progress,
+    database: sqlite3.Connection, job: IndexRequest, stale: _Wanted, stamper: Stamper, progress: Progress
 ) -> None:
-    if not stale:
-        return
     times = {path: _modified(path) for path in stale}
     newest_first = sorted(stale.items(), key=lambda item: times[item[0]], reverse=True)
     done = 0
     progress(done, len(stale))
     with closing(_batches(job, newest_first)) as batches:
         for batch in batches:
-            with database:
-                database.execute("BEGIN IMMEDIATE")
+            with _writing(database):
                 for path, read in batch:
                     stamp = "" if read.may_pass else stamper.stamp(path, read.watched)
                     tables.put(database, path, stamp, stale[path], times[path], read)
