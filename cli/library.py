@@ -33,7 +33,7 @@ def period_options(command: Callable[..., None]) -> Callable[..., None]:
     def with_period(since: datetime | None, until: datetime | None, **others: Any) -> None:
         if since and until and since > until:
             raise click.UsageError("--since is after --until")
-        command(period=Period(since and since.date(), until and until.date()), **others)
+        command(period=Period(since.date() if since else None, until.date() if until else None), **others)
 
     day = partial(click.option, type=click.DateTime(["%Y-%m-%d", "%Y%m%d"]), metavar="DATE")
     since = day("--since", help="From this local day on, such as 2026-03-01.")

@@ -23,6 +23,6 @@ def command(paths: tuple[Path, ...], limit: int, period: Period, as_json: bool) 
     if as_json:
         print_json(list_json(listed, shown))
     else:
-        from reverpi_tui.views.library.printed import list_page
+        from reverpi_tui.views.library.pages import list_page
 
         print_rich(list_page(listed, shown))

@@ -22,7 +22,8 @@ def command(text: str, paths: tuple[Path, ...], limit: int, period: Period, as_j
     if not text.strip():
         raise click.UsageError("TEXT is empty")
     with up_to_date(paths) as (library, everything):
-        first, listed = library.database, within(period, everything)
+        first = library.database
+        listed = within(period, everything)
 
         def look() -> SearchResult:
             # A rebuilt index renumbers its runs.
@@ -33,6 +34,6 @@ def command(text: str, paths: tuple[Path, ...], limit: int, period: Period, as_j
     if as_json:
         print_json(search_json(listed, found))
     else:
-        from reverpi_tui.views.library.printed import search_page
+        from reverpi_tui.views.library.pages import search_page
 
         print_rich(search_page(listed, found))

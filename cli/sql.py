@@ -23,7 +23,7 @@ def command(statement: str, paths: tuple[Path, ...], as_json: bool) -> None:
         if as_json:
             print_json({"schema": 1, "rows": (dict(zip(names, row, strict=True)) for row in rows)})
             return
-        from reverpi_tui.views.library.printed import rows_page
+        from reverpi_tui.views.library.pages import rows_page
 
         # A table must know its rows for their widths, so a long result is several tables.
         print_rich(rows_page(names, list(islice(rows, FIRST_ROWS))))

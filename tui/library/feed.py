@@ -32,9 +32,13 @@ class LibraryFeed:
         status_changed: Callable[[], None],
         changed: Callable[[], None],
     ) -> None:
-        self.homes, self._shell, self._status_changed, self._changed = homes, shell, status_changed, changed
+        self.homes = homes
+        self._shell = shell
+        self._status_changed = status_changed
+        self._changed = changed
         self._library = Library([home.path for home in homes])
-        self._stop, self._busy = threading.Event(), False
+        self._stop = threading.Event()
+        self._busy = False
         self.listed = self._library.listed()
         self.status = "looking for runs…"
         """The indexing status for the header; empty when the list is up to date."""
@@ -67,7 +71,8 @@ class LibraryFeed:
             self._shell.spawn(self._update, "index")
 
     async def _update(self) -> None:
-        loop, due = asyncio.get_running_loop(), 0.0
+        loop = asyncio.get_running_loop()
+        due = 0.0
         for sentence in missing_folders(self.homes):
             self._shell.notify(sentence, severity="warning", timeout=10)
 
@@ -80,9 +85,8 @@ class LibraryFeed:
                 if done and (began := time.monotonic()) >= due:
                     listed = library.listed()
                     due = began + max(_SECONDS_PER_LISTING, 10 * (time.monotonic() - began))
-                loop.call_soon_threadsafe(
-                    self._show, f"indexing {done:,} of {counted(total, 'file')}", listed
-                )
+                status = f"indexing {done:,} of {counted(total, 'file')}"
+                loop.call_soon_threadsafe(self._show, status, listed)
 
             library.update(progress)
             return library.listed()

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.screen import Screen
 
+from reverpi_tui.forensics.progress import Progress
 from reverpi_tui.store.library.entries import LibraryEntry
+from reverpi_tui.store.library.search import LibraryHit, SearchResult, proposed_twins, search
 from reverpi_tui.tui.library.feed import LibraryFeed
 from reverpi_tui.tui.screens.base import PaneScreen
 from reverpi_tui.tui.screens.shell import Shell
@@ -19,9 +21,6 @@ from reverpi_tui.tui.widgets.text_pane import TextPane
 from reverpi_tui.views.kit.page import Page, fit
 from reverpi_tui.views.kit.sanitise import safe
 from reverpi_tui.views.library import cells, pages
-
-if TYPE_CHECKING:
-    from reverpi_tui.store.library.search import LibraryHit, SearchResult
 
 _MOST_RUNS_WITH_HITS = 200
 
@@ -41,7 +40,7 @@ class Finder:
         Binding("d", "demo", "Open the demo", id="library.demo"),
     )
 
-    def open(self, entries: Sequence[LibraryEntry], hit: "LibraryHit | None" = None) -> None:
+    def open(self, entries: Sequence[LibraryEntry], hit: LibraryHit | None = None) -> None:
         from reverpi_tui.tui.library import opening
 
         known = self.feed.listed.entries
@@ -70,32 +69,25 @@ class Finder:
         self.shell.ask("Search all runs", str, self._search, self._text, advice)
 
     def _search(self, text: str) -> None:
-        from reverpi_tui.store.library.search import search
-
-        self._text, listed = text, self.feed.listed
+        self._text = text
+        listed = self.feed.listed
         title = "Search" + (" of the runs indexed so far" if self.feed.status else "")
 
-        def open_hit(shell: Shell, hit: "LibraryHit") -> None:
+        def open_hit(shell: Shell, hit: LibraryHit) -> None:
             replace(self, shell=shell).open([hit.entry], hit)
 
-        def show(found: "SearchResult") -> None:
+        def show(found: SearchResult) -> None:
             page = pages.hits_page(text, listed, found)
             self.shell.push(ResultsScreen(title, lambda _: page, "open at the request", open_hit))
 
+        def look(progress: Progress) -> SearchResult:
+            find = partial(search, most_runs=_MOST_RUNS_WITH_HITS, progress=progress)
+            return self.feed.reading(lambda library: find(library, listed.entries, text))
+
         if text.strip():
-            self.shell.jobs.start(
-                "Searching",
-                lambda progress: self.feed.reading(
-                    lambda library: search(
-                        library, listed.entries, text, most_runs=_MOST_RUNS_WITH_HITS, progress=progress
-                    )
-                ),
-                show,
-            )
+            self.shell.jobs.start("Searching", look, show)
 
     def action_twins(self) -> None:
-        from reverpi_tui.store.library.search import proposed_twins
-
         if (entry := self.current()) is None:
             return
         entries = self.feed.listed.entries

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Recording, Run
@@ -35,15 +36,17 @@ def load(
     entries: Sequence[LibraryEntry], known: Sequence[LibraryEntry], progress: Progress, *, whole: bool
 ) -> list[Subject]:
     """Load the entries' runs. A failed run that opens alone brings its good twins from other files."""
-    first, read = entries[0], dict[str, tuple[Source, Recording]]()
-    failed_alone = first.success == 0 and not entries[1:]
+    first = entries[0]
+    failed_alone = first.success == 0 and len(entries) == 1
     preview = None if whole or failed_alone or len(entries) > 1 or first.number > 1 else _PREVIEW_BYTES
 
+    @cache
+    def read(path: str) -> tuple[Source, Recording]:
+        source = open_source(path, LoadOptions(preview_bytes=preview))
+        return source, load_source(source.afresh(progress) if preview is None else source)
+
     def subject(entry: LibraryEntry) -> Subject:
-        if entry.path not in read:
-            source = open_source(entry.path, LoadOptions(preview_bytes=preview))
-            read[entry.path] = source, load_source(source.afresh(progress) if preview is None else source)
-        source, recording = read[entry.path]
+        source, recording = read(entry.path)
         return Subject(source, recording, _run_of(entry, recording))
 
     subjects = [subject(entry) for entry in entries]

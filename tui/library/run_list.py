@@ -44,13 +44,8 @@ class LibraryRunList:
         self.arrange(reverse=not self.listing.reverse)
 
     def action_filter(self) -> None:
-        self.shell.ask(
-            "Filter the list",
-            str.strip,
-            lambda query: self.arrange(query=query),
-            self.listing.query,
-            _EXAMPLES,
-        )
+        now = self.listing.query
+        self.shell.ask("Filter the list", str.strip, lambda query: self.arrange(query=query), now, _EXAMPLES)
 
     def action_mark(self) -> None:
         if (entry := self.current()) and not self.marked.pop(place_of(entry), None):

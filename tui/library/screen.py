@@ -99,7 +99,8 @@ class LibraryScreen(PaneScreen):
         states = [f"{len(self._shown):,} match “{one_line(query, 30)}”"] if query else []
         if self.runs.marked:
             states.append(f"{len(self.runs.marked)} marked")
-        states += filter(None, [self.feed.status])
+        if self.feed.status:
+            states.append(self.feed.status)
         facts = styled(f"  {cells.tally(self.feed.listed)}", *((f" · {s}", palette.WARNING) for s in states))
         name = fit(styled((f" {one_line(self._heading)}", "bold")), max(width - facts.cell_len, 9))
         return [fit(styled(name, facts), width)]

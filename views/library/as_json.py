@@ -6,8 +6,10 @@ from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.store.library.entries import LibraryEntry, Listed
 from reverpi_tui.store.library.search import SearchResult
 
-_FIELDS = ("path", "format", "task", "started", "endpoint", "requests", "tokens", "cost", "basis")
-_MORE = ("name", "label", "trial", "project", "model", "cause")
+_FIELDS = (
+    *("path", "format", "task", "started", "endpoint", "requests", "tokens", "cost", "basis"),
+    *("name", "label", "trial", "project", "model", "cause"),
+)
 
 
 def _unreadable(listed: Listed) -> list[Json]:
@@ -17,8 +19,8 @@ def _unreadable(listed: Listed) -> list[Json]:
 def list_json(listed: Listed, shown: Sequence[LibraryEntry]) -> Json:
     paths = {entry.run: entry.path for entry in listed.entries}
     runs = (
-        {name: getattr(entry, name) for name in (*_FIELDS, *_MORE)}
-        | {"run": entry.number, "id": entry.identity, "at_least": bool(entry.at_least), "live": entry.live}
+        {name: getattr(entry, name) for name in _FIELDS}
+        | {"run": entry.number, "id": entry.identity, "at_least": entry.at_least, "live": entry.live}
         | {"scripted": None if entry.scripted is None else bool(entry.scripted), "subagent": entry.subagent}
         | {"parent": paths.get(entry.parent or 0)}
         for entry in shown

@@ -9,8 +9,7 @@ from rich.text import Text
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.causes import Cause
 from reverpi_tui.forensics.cost.spending import marked_dollars
-from reverpi_tui.forensics.model import Endpoint
-from reverpi_tui.forensics.words import trial_title
+from reverpi_tui.forensics.model import MAIN, Endpoint
 from reverpi_tui.store.library.entries import LibraryEntry, Listed
 from reverpi_tui.store.library.search import LibraryHit, Rate, SearchResult
 from reverpi_tui.views.kit import palette
@@ -24,7 +23,7 @@ def when(entry: LibraryEntry) -> str:
 
 
 def task(entry: LibraryEntry) -> str:
-    name = trial_title(entry.task, entry.trial or "")
+    name = words.trial_title(entry.task, entry.trial or "")
     if entry.name:
         name = f"{entry.name} · {name}"
     return one_line(("↳ " if entry.subagent else "") + name)
@@ -76,34 +75,32 @@ def tally(listed: Listed) -> str:
     parts = [words.counted(len(listed.entries), "run")]
     if listed.copies:
         parts.append(f"{words.counted(listed.copies, 'copy', 'copies')} set aside")
-    return ", ".join(parts + ([f"{len(listed.unreadable):,} unreadable"] if listed.unreadable else []))
+    if listed.unreadable:
+        parts.append(f"{len(listed.unreadable):,} unreadable")
+    return ", ".join(parts)
 
 
 def verdict(listed: Listed, found: SearchResult) -> str:
     """Sentences that say how many runs match a search, and how often they and the others failed."""
-
-    def rate(one: Rate) -> str:
-        return (
-            f"{one.failed:,} of {one.known:,} ({one.failed / one.known:.0%})" if one.known else "none known"
-        )
-
     text = f"Found in {len(found.matched):,} of {words.counted(len(listed.entries), 'run')}."
     if found.matching.known:
-        text += (
-            f" Failed, of those with an outcome: {rate(found.matching)}; of the others: {rate(found.others)}."
-        )
-    partly = sum(not entry.searchable for entry in listed.entries)
-    return text + (
-        f" Of {words.counted(partly, 'very long run')} only the start was searched." if partly else ""
-    )
+        matching, others = _rate(found.matching), _rate(found.others)
+        text += f" Failed, of those with an outcome: {matching}; of the others: {others}."
+    if partly := sum(not entry.searchable for entry in listed.entries):
+        text += f" Of {words.counted(partly, 'very long run')} only the start was searched."
+    return text
+
+
+def _rate(rate: Rate) -> str:
+    failed, known = rate
+    return f"{failed:,} of {known:,} ({failed / known:.0%})" if known else "none known"
 
 
 def hit_line(hit: LibraryHit) -> Text:
     start, end = hit.match
-    arm = "" if hit.arm == "main" else hit.arm
+    arm = "" if hit.arm == MAIN else hit.arm
     request = f"request {hit.request}" if hit.request else ""
     where = " ".join(filter(None, (arm, request, hit.kind)))
-    before, match, after = (
-        part.replace("\n", " ") for part in (hit.excerpt[:start], hit.excerpt[start:end], hit.excerpt[end:])
-    )
+    excerpt = hit.excerpt.replace("\n", " ")
+    before, match, after = excerpt[:start], excerpt[start:end], excerpt[end:]
     return styled((f"  {one_line(where)}: ", palette.MUTED), before, (match, palette.HIGHLIGHT), after)

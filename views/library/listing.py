@@ -9,7 +9,7 @@ from reverpi_tui.store.library.entries import LibraryEntry
 
 SORTS: dict[str, Callable[[LibraryEntry], str | float | None]] = {
     "started": lambda entry: entry.sort_time,
-    "task": lambda entry: entry.task.casefold().zfill(12 * entry.task.isdecimal()),
+    "task": lambda entry: entry.task.zfill(12) if entry.task.isdecimal() else entry.task.casefold(),
     "project": lambda entry: entry.project,
     "model": lambda entry: entry.model,
     "outcome": lambda entry: entry.endpoint,
@@ -48,18 +48,15 @@ class LibraryListing:
 
 def _matches(entry: LibraryEntry, terms: Sequence[str]) -> bool:
     states = {"live": entry.live, "failed": entry.success == 0, "subagent": entry.subagent}
-    names = [entry.task, entry.name, entry.project, entry.model, entry.format, entry.started]
-    names += [entry.path, entry.cause]
-    text = " ".join(filter(None, names)).casefold()
+    names = [entry.task, entry.name, entry.project, entry.model, entry.format]
+    text = " ".join(filter(None, [*names, entry.started, entry.path, entry.cause])).casefold()
 
     def holds(word: str) -> bool:
         if word in _ENDPOINTS:  # As a part of a word, "correct" would find "incorrect".
             return entry.endpoint == word
         return states.get(word, word in text)
 
-    return all(
-        not holds(term[1:]) if term.startswith("-") and len(term) > 1 else holds(term) for term in terms
-    )
+    return all(not holds(term[1:]) if term.startswith("-") and term != "-" else holds(term) for term in terms)
 
 
 def _under_parents(entries: Sequence[LibraryEntry]) -> list[LibraryEntry]:

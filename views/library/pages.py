@@ -1,4 +1,4 @@
-"""The pages of the library's screen. A row is made only when it is drawn."""
+"""The pages of the library's screen, and those that `list`, `search` and `sql` print."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import groupby
@@ -13,6 +13,7 @@ from reverpi_tui.store.library.search import SearchResult
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, aside, fit, heading, wrap
 from reverpi_tui.views.kit.sanitise import one_line, styled
+from reverpi_tui.views.kit.table import table
 from reverpi_tui.views.library import cells
 from reverpi_tui.views.library.listing import FIGURES, LibraryListing, place_of
 
@@ -23,10 +24,14 @@ _CAUSE_WIDTH = 15
 _SAMPLED = 200
 _LEAST_FOR_TASK = 24
 _MARGINS = 4
-_HITS_OF_A_RUN = 20
+_HITS_SHOWN = 20
+_HITS_PRINTED = 3
+"""The most hits of one run, on the screen and in the output of `search`."""
 
 
 class LibraryRows(Block):
+    """The list of runs on the screen. A row is made only when it is drawn."""
+
     def __init__(
         self,
         entries: Sequence[LibraryEntry],
@@ -35,22 +40,12 @@ class LibraryRows(Block):
         marked: Collection[tuple[str, int]] = (),
         likeness: Mapping[LibraryEntry, float] | None = None,
     ) -> None:
-        self._entries, self._listing, self._marked, self._likeness = entries, listing, marked, likeness
+        self._entries = entries
+        self._listing = listing
+        self._marked = marked
+        self._likeness = likeness
         room = width - _MARGINS - (len("alike ") if likeness else 0)
-        widths = dict(_WIDTHS)
-        if not any(entry.project for entry in entries):
-            del widths["project"]
-        explained = sum(entry.cause is not None and bool(cells.cause(entry)) for entry in entries[:_SAMPLED])
-        if explained and explained >= len(entries[:_SAMPLED]) / 5:  # As in a job: the column is dropped last.
-            widths = {"cause": _CAUSE_WIDTH} | widths
-        elif explained or (listing and listing.sort == "cause"):
-            widths["cause"] = _CAUSE_WIDTH
-        for name in reversed(list(widths)):
-            needed = sum(widths.values()) + len(widths) + _LEAST_FOR_TASK
-            if needed > room and not (listing and name == listing.sort):
-                del widths[name]
-        widths["task"] = max(room - sum(widths.values()) - len(widths), 1)
-        self._widths = {name: widths[name] for name in _CELLS if name in widths}
+        self._widths = _column_widths(entries, room, listing.sort if listing else None)
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -82,6 +77,24 @@ class LibraryRows(Block):
         return LineTarget(item=self._entries[index], landmark=not self._entries[index].subagent)
 
 
+def _column_widths(entries: Sequence[LibraryEntry], room: int, sorted_by: str | None) -> dict[str, int]:
+    """The columns that fit, in their order. The sorted one always stays, and the task takes what is left."""
+    widths = dict(_WIDTHS)
+    if not any(entry.project for entry in entries):
+        del widths["project"]
+    sample = entries[:_SAMPLED]
+    explained = sum(entry.cause is not None and bool(cells.cause(entry)) for entry in sample)
+    if explained and explained >= len(sample) / 5:  # As in a job: the column is dropped last.
+        widths = {"cause": _CAUSE_WIDTH} | widths
+    elif explained or sorted_by == "cause":
+        widths["cause"] = _CAUSE_WIDTH
+    for name in reversed(list(widths)):
+        if sum(widths.values()) + len(widths) + _LEAST_FOR_TASK > room and name != sorted_by:
+            del widths[name]
+    widths["task"] = max(room - sum(widths.values()) - len(widths), 1)
+    return {name: widths[name] for name in _CELLS if name in widths}
+
+
 def preview_rows(entry: LibraryEntry, question: str, width: int, height: int) -> list[Text]:
     requests = "? requests" if entry.requests is None else words.counted(entry.requests, "request")
     figures = (requests, words.tokens_text(words.compact(entry.tokens)))
@@ -111,7 +124,7 @@ def nothing_found(homes: Sequence[Home], demo_key: str) -> list[Block]:
     return [Line(offer), Line(advice), Line(), heading("Looked in"), *places]
 
 
-def more_hits(left_out: int) -> list[Block]:
+def _more_hits(left_out: int) -> list[Block]:
     return [aside(f"  and in {words.counted(left_out, 'more request')}")] if left_out > 0 else []
 
 
@@ -122,9 +135,44 @@ def hits_page(text: str, listed: Listed, found: SearchResult) -> Page:
         title = styled(cells.outcome(entry), f" · {cells.when(entry)} · ", (cells.task(entry), "bold"))
         blocks += [Line(), Line(title, LineTarget(item=hits[0], landmark=True), clip=1)]
         blocks += [
-            Line(cells.hit_line(hit), LineTarget(item=hit), indent=4, clip=2) for hit in hits[:_HITS_OF_A_RUN]
+            Line(cells.hit_line(hit), LineTarget(item=hit), indent=4, clip=2) for hit in hits[:_HITS_SHOWN]
         ]
-        blocks += more_hits(len(hits) - _HITS_OF_A_RUN)
+        blocks += _more_hits(len(hits) - _HITS_SHOWN)
     if len(groups) < len(found.matched):
         blocks += [Line(), aside(f"These are the newest {words.counted(len(groups), 'run')}.")]
     return Page(blocks, styled(f"“{one_line(text)}” in all runs"), start=2 if groups else 0)
+
+
+def list_page(listed: Listed, shown: Sequence[LibraryEntry]) -> Page:
+    if not shown:
+        return Page()
+    header = [name for name in cells.COLUMNS if name != "cause" or any(map(cells.cause, shown))]
+    rows = [[cells.COLUMNS[name](entry) for name in header] for entry in shown]
+    said = cells.tally(listed)
+    if len(shown) < len(listed.entries):
+        said += f"; these are the newest {len(shown):,}, and --limit 0 lists all"
+    figures = [header.index(name) for name in FIGURES]
+    return Page([*table(header, rows, right=figures), aside(f"{said}. --json has their paths.")])
+
+
+def search_page(listed: Listed, found: SearchResult) -> Page:
+    blocks: list[Block] = []
+    for entry, group in groupby(found.hits, lambda hit: hit.entry):
+        hits = list(group)
+        title = styled((cells.task(entry), "bold"), f" · {cells.when(entry)} · ", cells.outcome(entry))
+        blocks += [Line(title, clip=1), Line(styled((cells.place(entry), palette.ACCENT)))]
+        blocks += [Line(cells.hit_line(hit), clip=1) for hit in hits[:_HITS_PRINTED]]
+        blocks += [*_more_hits(len(hits) - _HITS_PRINTED), Line()]
+    return Page([*blocks, Line(styled(cells.verdict(listed, found)))])
+
+
+def rows_page(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Page:
+    figures = [at for at in range(len(names)) if all(not isinstance(row[at], str) for row in rows)]
+    texts = [list(map(_value, row)) for row in rows]
+    return Page(table([one_line(name) for name in names], texts, right=figures) if names else [])
+
+
+def _value(value: object) -> str:
+    if value is None:
+        return "NULL"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

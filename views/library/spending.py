@@ -26,7 +26,7 @@ def grouped_json(by: str, found: Grouped) -> Json:
         "by": by,
         "groups": [{"key": key, **spending_json(spent)} for key, spent in found.groups.items()],
         "total": spending_json(found.total),
-        "undated": found.undated and spending_json(found.undated),
+        "undated": spending_json(found.undated) if found.undated else None,
     }
 
 
