@@ -88,8 +88,7 @@ def _load_sides(
     findings: bool,
     watcher: Watcher | None,
 ) -> Campaign:
-    from reverpi_tui.loaders.campaign.pairing import campaign_of
-    from reverpi_tui.loaders.campaign.sides import Side, side_names
+    from reverpi_tui.loaders.campaign.sides import Side, campaign_of, side_names
 
     sides, spent = [], []
     for number, source in sources.items():

@@ -4,14 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from reverpi_tui.forensics.campaign import outcomes
+from reverpi_tui.forensics.campaign import pairs
 from reverpi_tui.forensics.campaign.budget import FIGURES, Curve, Figure, Reversal, reversal, usual_budgets
 from reverpi_tui.forensics.campaign.cautions import Caution, cautions
-from reverpi_tui.forensics.campaign.conditions import Condition, conditions_of, find_condition, trials_of
+from reverpi_tui.forensics.campaign.conditions import Condition, Score, conditions_of, find_condition
 from reverpi_tui.forensics.campaign.contrasts import Contrast, contrasts_of
 from reverpi_tui.forensics.campaign.joint import Cost, Joint, joint_stratum, modelled_cost
 from reverpi_tui.forensics.campaign.model import Campaign, NotDefined, PairRow, Trial
-from reverpi_tui.forensics.campaign.outcomes import Tally, tally
 from reverpi_tui.forensics.campaign.rule import FEATURES, SelectorRule
 from reverpi_tui.forensics.campaign.selector import Selector
 from reverpi_tui.forensics.causes import Cause
@@ -72,13 +71,14 @@ class Analysis:
         self.removed = [row for row in self.frame if not row.completed]
         """The boundary runs that a table of completed pairs leaves out."""
         self.later = [row for row in self.frame if row.executed_later]
-        self.flow = outcomes.run_flow(self.paired, self.frame)
-        self.completed = outcomes.completed_pairs(self.frame)
-        self.full, self.projected = outcomes.tally_both(self.frame)
-        self.bounds = self.bounds_as_first_recorded = outcomes.difference_bounds(self.full, self.projected)
+        self.flow = pairs.run_flow(self.paired, self.frame)
+        self.completed = pairs.completed_pairs(self.frame)
+        scores = pairs.score_pairs(self.frame)
+        self.full, self.projected = pairs.arm_totals(scores)
+        self.bounds = self.bounds_as_first_recorded = pairs.frame_bounds(scores)
         if self.later:
-            before = outcomes.tally_both([row.as_first_recorded() for row in self.frame])
-            self.bounds_as_first_recorded = outcomes.difference_bounds(*before)
+            before = pairs.score_pairs(row.as_first_recorded() for row in self.frame)
+            self.bounds_as_first_recorded = pairs.frame_bounds(before)
 
     def _marked(self, row: PairRow) -> PairRow:
         """The row with its `fitting` flag set by the choices."""
@@ -99,11 +99,11 @@ class Analysis:
     @cached_property
     def conditions(self) -> list[Condition]:
         campaign, choices = self.campaign, self.choices
-        names = campaign.conditions or campaign.names
+        names = campaign.condition_names
         found = (find_condition(wanted, names) for wanted in choices.conditions)
         chosen = list(dict.fromkeys(matches[0] for matches in found if len(matches) == 1))
         trials: Iterable[Trial] = (
-            campaign.trials if campaign.conditions else trials_of(self.frame, self.names)
+            campaign.trials if campaign.conditions else pairs.trials_of(self.frame, self.names)
         )
         if choices.scoring == "strict":
             trials = (replace(trial, arm=trial.arm.strictly()) for trial in trials)
@@ -153,16 +153,17 @@ class Analysis:
         return any(row.prefix.strict or row.full.strict or row.projected.strict for row in self.rows)
 
     @cached_property
-    def first_arms(self) -> dict[str, Tally] | NotDefined:
+    def first_arms(self) -> dict[str, Score] | NotDefined:
         """How each arm ended in the runs where it ran first, which no stop rule can hide."""
         if not self.frame:
-            return outcomes.NO_FRAME
+            return pairs.NO_FRAME
         if not any(row.first for row in self.frame):
             return self.campaign.lacks("which arm ran first", "first")
-        return {
-            FULL: tally(row.full for row in self.frame if row.first == FULL),
-            PROJECTED: tally(row.projected for row in self.frame if row.first == PROJECTED),
-        }
+        full, _ = pairs.arm_totals(pairs.score_pairs(row for row in self.frame if row.first == FULL))
+        _, projected = pairs.arm_totals(
+            pairs.score_pairs(row for row in self.frame if row.first == PROJECTED)
+        )
+        return {FULL: full, PROJECTED: projected}
 
     @cached_property
     def joint(self) -> Joint:
@@ -190,7 +191,7 @@ class Analysis:
 
 def mistaken_choice(campaign: Campaign, choices: Choices) -> str | None:
     """An error message if the choices name something that the campaign lacks, most likely by a typo."""
-    names = campaign.conditions or campaign.names
+    names = campaign.condition_names
     for wanted in choices.conditions:
         if len(matches := find_condition(wanted, names)) != 1:
             cause = f"has {len(matches)} conditions like" if matches else "has no condition"
@@ -198,7 +199,7 @@ def mistaken_choice(campaign: Campaign, choices: Choices) -> str | None:
                 f"{number} ({name})" for number, name in enumerate(names, 1) if name in (matches or names)
             ]
             return f"{cause} {wanted!r}; give a name, a part of one or a number: {listed(numbered, 12)}"
-    if campaign.kind == "trials" and (choices.rule or choices.fitting):
+    if not campaign.is_paired and (choices.rule or choices.fitting):
         return "has no pairs, which --rule and --fitting are for"
     arms = (trial.arm for trial in campaign.trials)
     if campaign.trials and (choices.cap or choices.within) and all(arm.requests is None for arm in arms):

@@ -42,8 +42,8 @@ def cautions(
         "pile_up": () if campaign.kind == "runs" else _pile_up(conditions),
     }
     found = [*texts.items()]
-    if campaign.kind == "trials":
-        arms = (trial.arm for condition in conditions for trial in condition.trials)
+    if not campaign.is_paired:
+        arms = (arm for condition in conditions for arm in condition.arms)
         found += [
             ("unscored_answers", _unscored(arms, campaign)),
             ("one_sided_tasks", _partly_run(conditions)),
@@ -57,7 +57,7 @@ def _pile_up(conditions: Sequence[Condition]) -> Iterator[str]:
         if condition.cap is None and (pile := condition.pile_up):
             piles[pile[0]] += pile[1]
     for requests, _ in piles.most_common(1):
-        runs = sum(trial.arm.requests == requests for one in conditions for trial in one.trials)
+        runs = sum(arm.requests == requests for one in conditions for arm in one.arms)
         text = f"{runs:,} runs end at exactly {requests:,} requests, which looks like a cap."
         yield f"{text} If it is one, give --cap {requests}."
 

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
-from reverpi_tui.forensics.campaign.model import ArmRow, PairRow, Trial
+from reverpi_tui.forensics.campaign.model import ArmRow, Trial
 from reverpi_tui.forensics.campaign.student import Mean, mean_of
 from reverpi_tui.forensics.causes import Cause, Failure
 from reverpi_tui.forensics.model import Endpoint
@@ -20,11 +20,11 @@ _LONGEST_NAME = 34
 _MOST_UNNUMBERED = 3
 _WORD = regex(r"(?:\b|(?<=_))[A-Za-z]_\d[\d.]*|[^-_/\s]+")
 """Matches a word in a condition's name. `N_21` is one word."""
-_CAP, _CORRECT = Endpoint.CAP, Endpoint.CORRECT
+_CAP, _CORRECT = Endpoint.CAP, Endpoint.CORRECT  # Looking up a member for every trial is slow.
 
 
 class Score(NamedTuple):
-    """Counts of the trials of one task under one condition."""
+    """Counts of some trials by outcome, usually those of one task under one condition."""
 
     runs: int = 0
     correct: int = 0
@@ -37,24 +37,25 @@ class Score(NamedTuple):
         return self.runs - self.unknown
 
     @property
+    def failed(self) -> int:
+        return self.known - self.correct
+
+    @property
     def flaky(self) -> bool:
         return 0 < self.correct < self.known
 
 
 @cache
-def _with(score: Score, endpoint: Endpoint | None, capped: bool) -> Score:
+def with_trial(score: Score, endpoint: Endpoint | None, capped: bool) -> Score:
     """The score with one more trial added. Cached, so that the many tasks with one score share it."""
     success = endpoint.success if endpoint else None
-    added = (1, success is True, success is None, capped, capped and not success)
-    return Score(*map(sum, zip(score, added, strict=True)))
+    added = Score(1, success is True, success is None, capped, capped and not success)
+    return total_score([(score, 1), (added, 1)])
 
 
-def trials_of(rows: Iterable[PairRow], names: tuple[str, str]) -> Iterator[Trial]:
-    """Yield a trial for each arm of each pair, even an arm that never ran."""
-    for row in rows:
-        origin = row.origins[0] if row.origins else None
-        yield Trial(row.task, names[0], row.full, row.label, origin, row.scripted)
-        yield Trial(row.task, names[1], row.projected, row.label, origin, row.scripted)
+def total_score(scores: Collection[tuple[Score, int]]) -> Score:
+    """The sum of scores, each given with the number of times that it occurs."""
+    return Score(*(sum(score[at] * times for score, times in scores) for at in range(len(Score._fields))))
 
 
 class Condition:
@@ -64,17 +65,14 @@ class Condition:
         """Score the trials by task. With `cap`, a run with at least so many requests counts as capped."""
         self.name, self.trials, self.cap = name, trials, cap
         self.short_name = name
+        self.arms = [trial.arm for trial in trials]
         self.scores: dict[str, Score] = {}
-        self._uncapped_requests: list[int | None] = []
-        none, scores = Score(), self.scores
+        empty = Score()
         for trial in trials:
-            arm, task = trial.arm, trial.task
-            if not (capped := self.is_capped(arm)):
-                self._uncapped_requests.append(arm.requests)
-            scores[task] = _with(scores.get(task, none), arm.endpoint, capped)
+            before = self.scores.get(trial.task, empty)
+            self.scores[trial.task] = with_trial(before, trial.arm.endpoint, self.is_capped(trial.arm))
         self._tasks = Counter(self.scores.values())
-        sums = (sum(score[at] * tasks for score, tasks in self._tasks.items()) for at in range(len(none)))
-        self.total = Score(*sums)
+        self.total = total_score(self._tasks.items())
         self.capped = self.total.capped if caps_known or cap is not None else None
 
     def is_capped(self, arm: ArmRow) -> bool:
@@ -100,16 +98,13 @@ class Condition:
             count = sum(tasks for _, tasks in enough)
             if not self.success or 2 * count < self.success.count:
                 break
-            none, every = (
-                math.fsum(
-                    tasks
-                    * math.comb(score.correct if solved else score.known - score.correct, k)
-                    / math.comb(score.known, k)
-                    for score, tasks in enough
-                )
-                for solved in (False, True)
+            all_fail = math.fsum(
+                tasks * math.comb(score.failed, k) / math.comb(score.known, k) for score, tasks in enough
             )
-            found.append((1 - none / count, every / count))
+            all_pass = math.fsum(
+                tasks * math.comb(score.correct, k) / math.comb(score.known, k) for score, tasks in enough
+            )
+            found.append((1 - all_fail / count, all_pass / count))
         return found
 
     @cached_property
@@ -131,17 +126,17 @@ class Condition:
     @cached_property
     def open_causes(self) -> Counter[Cause]:
         """The number of runs that had no fair trial (never judged, or met an outage), by cause."""
-        return Counter(
-            trial.arm.failure.cause for trial in self.trials if trial.arm.failure and _is_open(trial)
-        )
+        return Counter(arm.failure.cause for arm in self.arms if arm.failure and _is_open(arm))
 
     def with_open_trials_as(self, endpoint: Endpoint | None) -> "Condition":
         """The same condition, with this ending for each run that had no fair trial."""
+        if not self.open_causes:
+            return self
         trials = [
-            replace(trial, arm=replace(trial.arm, endpoint=endpoint)) if _is_open(trial) else trial
+            replace(trial, arm=replace(trial.arm, endpoint=endpoint)) if _is_open(trial.arm) else trial
             for trial in self.trials
         ]
-        return Condition(self.name, trials, self.cap) if self.open_causes else self
+        return Condition(self.name, trials, self.cap)
 
     @cached_property
     def weights(self) -> dict[str, float]:
@@ -150,17 +145,17 @@ class Condition:
 
     @cached_property
     def costs(self) -> list[float]:
-        return [trial.arm.cost for trial in self.trials if trial.arm.cost is not None]
+        return [arm.cost for arm in self.arms if arm.cost is not None]
 
     @cached_property
     def cost_basis(self) -> str | None:
         if not self.costs:
             return None
-        return "estimated" if any(trial.arm.cost_estimated for trial in self.trials) else "recorded"
+        return "estimated" if any(arm.cost_estimated for arm in self.arms) else "recorded"
 
     @cached_property
     def cost_at_least(self) -> bool:
-        return any(trial.arm.cost_at_least for trial in self.trials)
+        return any(arm.cost_at_least for arm in self.arms)
 
     @property
     def mean_cost(self) -> float | None:
@@ -169,18 +164,14 @@ class Condition:
     @property
     def cost_per_success(self) -> float | None:
         """The dollars per solved run, failed runs included. Only runs with a cost and an outcome count."""
-        if not self.costs:
-            return None
-        arms = [
-            trial.arm for trial in self.trials if trial.arm.cost is not None and trial.arm.success is not None
-        ]
+        arms = [arm for arm in self.arms if arm.cost is not None and arm.success is not None]
         correct = sum(arm.success is True for arm in arms)
         return math.fsum(arm.cost or 0 for arm in arms) / correct if correct else None
 
     @cached_property
     def pile_up(self) -> tuple[int, int] | None:
         """A likely cap: a high request count at which far more runs end than just before, and how many do."""
-        counts = Counter(filter(None, self._uncapped_requests))
+        counts = Counter(arm.requests for arm in self.arms if arm.requests and not self.is_capped(arm))
         beyond = 0
         for value in sorted(counts, reverse=True):
             if beyond > 0.1 * counts.total():
@@ -193,9 +184,8 @@ class Condition:
         return None
 
 
-def _is_open(trial: Trial) -> bool:
-    failure = trial.arm.failure
-    return failure is not None and failure.had_no_fair_trial and not trial.arm.success
+def _is_open(arm: ArmRow) -> bool:
+    return arm.failure is not None and arm.failure.had_no_fair_trial and not arm.success
 
 
 def conditions_of(
@@ -250,7 +240,7 @@ def symptoms_by_outcome(conditions: Sequence[Condition]) -> tuple[int, int, list
     """
     runs: Counter[bool | None] = Counter()
     kinds: Counter[tuple[str, bool | None]] = Counter()
-    for arm in (trial.arm for condition in conditions for trial in condition.trials):
+    for arm in (arm for condition in conditions for arm in condition.arms):
         if arm.symptoms is not None:
             runs[arm.success] += 1
             kinds.update((kind, arm.success) for kind in arm.symptoms)

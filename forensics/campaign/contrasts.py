@@ -7,12 +7,30 @@ from fractions import Fraction
 
 from reverpi_tui.forensics.campaign.binomial import sign_test
 from reverpi_tui.forensics.campaign.conditions import Condition, Score
-from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.campaign.student import Mean, mean_of
 
 _ABSENT = Score(runs=1, unknown=1)
-_Cells = Counter[tuple[Score, Score]]
+ScorePairs = Counter[tuple[Score, Score]]
 """How many tasks have each pair of scores."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """An identification interval: the least and the most that the unknown outcomes allow, out of `of`."""
+
+    lower: float
+    upper: float
+    of: int
+
+    @property
+    def points(self) -> tuple[float, float]:
+        """The bounds in percentage points."""
+        return 100 * self.lower / self.of, 100 * self.upper / self.of
+
+    @property
+    def uninformative(self) -> bool:
+        """Whether the interval is the whole range, because no outcome is known."""
+        return self.upper - self.lower == 2 * self.of
 
 
 @dataclass(frozen=True)
@@ -82,18 +100,18 @@ def holm(chances: Sequence[float | None]) -> list[float | None]:
     return adjusted
 
 
-def _cells(baseline: Condition, other: Condition) -> _Cells:
+def _score_pairs(baseline: Condition, other: Condition) -> ScorePairs:
     ours, theirs = baseline.scores, other.scores
-    cells = Counter((score, theirs.get(task, _ABSENT)) for task, score in ours.items())
-    cells.update((_ABSENT, score) for task, score in theirs.items() if task not in ours)
-    return cells
+    scores = Counter((score, theirs.get(task, _ABSENT)) for task, score in ours.items())
+    scores.update((_ABSENT, score) for task, score in theirs.items() if task not in ours)
+    return scores
 
 
-def _bounds(cells: _Cells) -> Bounds:
+def bounds_of(scores: ScorePairs) -> Bounds:
     """Bound the difference by resolving unknown runs first for the baseline, then for the other condition."""
-    lower = sum(tasks * (_least(other) - _most(baseline)) for (baseline, other), tasks in cells.items())
-    upper = sum(tasks * (_most(other) - _least(baseline)) for (baseline, other), tasks in cells.items())
-    return Bounds(_plain(lower), _plain(upper), cells.total())
+    lower = sum(tasks * (_least(other) - _most(baseline)) for (baseline, other), tasks in scores.items())
+    upper = sum(tasks * (_most(other) - _least(baseline)) for (baseline, other), tasks in scores.items())
+    return Bounds(_plain(lower), _plain(upper), scores.total())
 
 
 def _least(score: Score) -> Fraction:
@@ -105,25 +123,29 @@ def _most(score: Score) -> Fraction:
 
 
 def _contrast(baseline: Condition, other: Condition) -> Contrast:
-    cells, open_bounds = _cells(baseline, other), None
+    scores = _score_pairs(baseline, other)
+    open_bounds = None
     if baseline.open_causes or other.open_causes:
-        open_bounds = _bounds(_cells(baseline.with_open_trials_as(None), other.with_open_trials_as(None)))
+        open_bounds = bounds_of(
+            _score_pairs(baseline.with_open_trials_as(None), other.with_open_trials_as(None))
+        )
     caps_known = baseline.capped is not None and other.capped is not None
     return Contrast(
         baseline,
         other,
-        _paired(cells, lambda _: True),
-        _bounds(cells),
-        2 * cells.total() - len(baseline.scores) - len(other.scores),
-        _paired(cells, lambda score: not score.capped) if caps_known else None,
-        _paired(cells, lambda score: not score.capped_unsolved) if caps_known else None,
+        compare(scores),
+        bounds_of(scores),
+        2 * scores.total() - len(baseline.scores) - len(other.scores),
+        compare(scores, lambda score: not score.capped) if caps_known else None,
+        compare(scores, lambda score: not score.capped_unsolved) if caps_known else None,
         open_bounds=open_bounds,
     )
 
 
-def _paired(cells: _Cells, keep: Callable[[Score], bool]) -> Paired:
+def compare(scores: ScorePairs, keep: Callable[[Score], bool] = lambda _: True) -> Paired:
+    """Compare over the tasks whose scores are known, and pass `keep`, on both sides."""
     kept = {
-        pair: tasks for pair, tasks in cells.items() if all(score.known and keep(score) for score in pair)
+        pair: tasks for pair, tasks in scores.items() if all(score.known and keep(score) for score in pair)
     }
     shares = [
         (Fraction(a.correct, a.known), Fraction(b.correct, b.known), tasks) for (a, b), tasks in kept.items()

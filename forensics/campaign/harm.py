@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from reverpi_tui.forensics.campaign.binomial import spent_alpha, upper_limit
+from reverpi_tui.forensics.campaign.contrasts import Bounds
 from reverpi_tui.forensics.campaign.model import NotDefined, PairRow
-from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.campaign.rule import SelectorRule
 
 

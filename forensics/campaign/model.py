@@ -1,5 +1,6 @@
-"""A campaign is trials under conditions and, where they come in pairs, a row for each pair.
+"""A campaign is trials under conditions. A pair is two of those trials, seen side by side.
 
+How a trial ended and what it spent are in its `ArmRow` alone, which a `Trial` and a `PairRow` both refer to.
 `None` always means unknown or not recorded.
 """
 
@@ -14,7 +15,8 @@ from reverpi_tui.forensics.model import FINISHED, FULL, PROJECTED, SUCCESS, Endp
 from reverpi_tui.forensics.notes import Note
 from reverpi_tui.forensics.usage import Usage
 
-_ENDED, _BOUNDARY, _CORRECT = (*FINISHED, Endpoint.CAP), Endpoint.BOUNDARY, Endpoint.CORRECT
+_ENDED = (*FINISHED, Endpoint.CAP)
+_BOUNDARY, _CORRECT = Endpoint.BOUNDARY, Endpoint.CORRECT  # Looking up a member for every row is slow.
 _Given = TypeVar("_Given")
 _Made = TypeVar("_Made")
 
@@ -37,6 +39,8 @@ def if_defined(result: _Given | NotDefined, use: Callable[[_Given], _Made]) -> _
 # Rows are never changed, but freezing them would triple the time that a large table takes to build.
 @dataclass(slots=True, unsafe_hash=True)
 class ArmRow:
+    """How one trial ended, and what it spent."""
+
     endpoint: Endpoint | None
     requests: int | None = None
     tokens: int | None = None
@@ -109,13 +113,19 @@ class Trial:
     condition: str
     arm: ArmRow
     label: str = ""
+    """What tells it from the other trials of its task, such as an epoch."""
     origin: RunLocation | None = None
     scripted: bool | None = None
+    model: str = ""
+    findings: int | None = None
 
 
 @dataclass(slots=True)
 class PairRow:
-    """One run. When two folders are compared, `full` is the first and `projected` the second."""
+    """The arms of two trials of one task, with what belongs to neither alone, such as their prefix and order.
+
+    When two folders are compared, `full` is the first and `projected` the second.
+    """
 
     task: str
     full: ArmRow
@@ -230,6 +240,14 @@ class Campaign:
     @property
     def has_runs(self) -> bool:
         return bool(self.rows or self.trials)
+
+    @property
+    def is_paired(self) -> bool:
+        return self.kind != "trials"
+
+    @property
+    def condition_names(self) -> Sequence[str]:
+        return self.conditions or self.names
 
     def lacks(self, what: str, *columns: str) -> NotDefined:
         """A `NotDefined` that says what the input lacks, in the terms of this kind of input."""

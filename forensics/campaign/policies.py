@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from statistics import fmean
 
-from reverpi_tui.forensics.campaign.model import NotDefined, PairRow, total
-from reverpi_tui.forensics.campaign.outcomes import tally
+from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, PairRow, total
 from reverpi_tui.forensics.campaign.rule import ALWAYS, FEATURES, NEVER, SelectorRule
+from reverpi_tui.forensics.model import Endpoint
 
 _MOST_FOLD_STEPS = 50_000_000
 _MOST_FITTING_RUNS = 1_000
@@ -44,12 +44,16 @@ def follow(rule: SelectorRule, rows: Sequence[PairRow]) -> RuleResult:
         rule,
         runs=len(rows),
         projects=sum(choices),
-        failures=len(rows) - tally(chosen).correct,
+        failures=_failures(chosen),
         tokens=total([arm.tokens for arm in chosen]),
-        full_failures=len(rows) - tally(full).correct,
+        full_failures=_failures(full),
         full_tokens=total([arm.tokens for arm in full]),
         prefix_tokens=total([row.prefix.tokens for row in rows]),
     )
+
+
+def _failures(arms: Sequence[ArmRow]) -> int:
+    return len(arms) - [arm.endpoint for arm in arms].count(Endpoint.CORRECT)
 
 
 @dataclass(frozen=True)

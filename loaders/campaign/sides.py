@@ -1,13 +1,14 @@
-"""A side is one folder or log: its attempts, with the verdicts of its results file, as trials."""
+"""Builds a campaign from sides. A side is one folder or log, with the verdicts of its results file."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Trial
+from reverpi_tui.forensics.campaign.model import NEVER_RAN, ArmRow, Campaign, Trial
+from reverpi_tui.forensics.campaign.pairs import pairs_of
 from reverpi_tui.forensics.errors import InputError
-from reverpi_tui.forensics.model import Endpoint, Problem
+from reverpi_tui.forensics.model import UNREADABLE, Endpoint, Problem
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.words import counted, listed
 from reverpi_tui.loaders.campaign.attempts import TRAITS, Attempt, Attempts
@@ -74,7 +75,8 @@ class Side:
         for key, attempts in self.by_key.items():
             for one in attempts:
                 name = " / ".join(one.traits[trait] or f"unknown {trait}" for trait in traits) or condition
-                yield Trial(key[0], name, self.arm(key, one), one.epoch, one.origin, one.scripted)
+                arm, model = self.arm(key, one), one.traits["model"]
+                yield Trial(key[0], name, arm, one.epoch, one.origin, one.scripted, model, one.findings)
         for key in sorted(others - self.by_key.keys()):
             if (arm := self.arm(key, None)) is not NEVER_RAN:
                 yield Trial(key[0], condition, arm, key[1])
@@ -102,11 +104,51 @@ class Side:
                 return [trait]
         return []
 
+    def warn_of_repeats(self) -> None:
+        unscored = ", and the results file cannot tell them apart" if self.results_file else ""
+        for (task, _), repeats in self.by_key.items():
+            if len(repeats) > 1:
+                self.warn(f"has {len(repeats)} runs of {task}; they are paired in name order{unscored}")
+
     def warn_of_unused_results(self, tasks: set[str]) -> None:
         if unused := self.results.tasks - tasks:
             share = f"{len(unused):,} of the {counted(len(self.results.tasks), 'task')} in its results file"
             have, are = ("has", "is") if len(unused) == 1 else ("have", "are")
             self.warn(f"{share} {have} no run on either side, and {are} left out")
+
+
+def campaign_of(sides: Sequence[Side], names: Sequence[str], condition: str | None = None) -> Campaign:
+    """Build a campaign from the sides.
+
+    Each side is a condition, unless there is only one, or `condition` names the traits that are.
+    """
+    keys = group(sides)
+    traits = sides[0].telling_traits(condition) if condition is not None or len(sides) == 1 else []
+    trials = tuple(
+        trial for side, name in zip(sides, names, strict=True) for trial in side.trials(name, traits, keys)
+    )
+    paired = len(sides) == 2 and not traits
+    if paired:
+        for side in sides:
+            side.warn_of_repeats()
+    location = listed([side.source.label for side in sides])
+    warnings = [warning for side in sides for warning in side.warnings]
+    if paired and not sides[0].by_key.keys() & sides[1].by_key.keys():
+        warnings.append(Problem(location, "pairing", "the two sides have no task in common"))
+    campaign = Campaign(
+        location,
+        (),
+        "trials",
+        unreadable=tuple(item for item in warnings if item.check == UNREADABLE),
+        warnings=tuple(item for item in warnings if item.check != UNREADABLE),
+        trials=trials,
+        conditions=tuple(dict.fromkeys(trial.condition for trial in trials) if traits else names),
+        roles={"condition": "+".join(traits)} if traits else {},
+    )
+    if not paired:
+        return campaign
+    both = names[0], names[1]
+    return replace(campaign, kind="sides", names=both, rows=tuple(pairs_of(trials, both)))
 
 
 def group(sides: Sequence[Side]) -> set[Key]:

@@ -90,7 +90,7 @@ class CampaignScreen(PaneScreen):
 
     @property
     def _paired(self) -> bool:
-        return self.feed.campaign.kind != "trials"
+        return self.feed.campaign.is_paired
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
         return (self._paired or action not in _FOR_PAIRS) and super().check_action(action, parameters)

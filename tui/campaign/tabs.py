@@ -50,7 +50,7 @@ _ONLY_FOR_PAIRS = (RUNS, JOINT, SELECTOR)
 def offered(analysis: Analysis) -> list[Tab]:
     """The tabs that have something to show."""
     absent = [] if analysis.has_causes else [CAUSES]
-    if analysis.campaign.kind == "trials":
+    if not analysis.campaign.is_paired:
         absent += _ONLY_FOR_PAIRS
     return [tab for tab in ALL if tab not in absent]
 

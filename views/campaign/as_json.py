@@ -5,11 +5,13 @@ from dataclasses import asdict
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.binomial import ALPHA
+from reverpi_tui.forensics.campaign.conditions import Score
+from reverpi_tui.forensics.campaign.contrasts import Bounds
 from reverpi_tui.forensics.campaign.harm import AnyHarm, Calibration
 from reverpi_tui.forensics.campaign.joint import Categories, Cost, PairedFigure
 from reverpi_tui.forensics.campaign.listing import telling_first
 from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, ArmRow, NotDefined, PairRow, if_defined
-from reverpi_tui.forensics.campaign.outcomes import Bounds, Tally
+from reverpi_tui.forensics.campaign.pairs import by_ending
 from reverpi_tui.forensics.campaign.policies import HeldOut, RuleResult
 from reverpi_tui.forensics.campaign.rule import plain_number
 from reverpi_tui.forensics.model import FULL, PROJECTED, Problem
@@ -38,7 +40,7 @@ def campaign_json(analysis: Analysis, rows: Sequence[PairRow] | None = None, *, 
         "scripted_runs": sum(run.scripted is True for run in analysis.rows or campaign.trials),
         "total": analysis.spent and spending_json(analysis.spent),
         **trials_json(analysis),
-        **({} if campaign.kind == "trials" else _pairs(analysis, rows, iter if lazily else list)),
+        **(_pairs(analysis, rows, iter if lazily else list) if campaign.is_paired else {}),
         "unreadable": [_problem(problem) for problem in campaign.unreadable],
         "superseded": [_problem(problem) for problem in campaign.superseded],
         "warnings": [caution._asdict() for caution in analysis.cautions]
@@ -65,7 +67,9 @@ def _pairs(analysis: Analysis, rows: Sequence[PairRow] | None, many: _Many) -> J
         "bounds_without_later": _limits(analysis.bounds_as_first_recorded),
         "removed": [row.name for row in analysis.removed],
         "flow": asdict(analysis.flow),
-        "first_arm": if_defined(analysis.first_arms, lambda arms: {arm: asdict(arms[arm]) for arm in arms}),
+        "first_arm": if_defined(
+            analysis.first_arms, lambda arms: {arm: by_ending(arms[arm]) for arm in arms}
+        ),
         "joint": _joint(analysis, many),
         "selector": _selector(analysis, many),
         "runs": many(_row(row) for row in listed if row.kind == "paired"),
@@ -93,8 +97,8 @@ def _problem(problem: Problem) -> Json:
     return {"run": problem.file, "cause": problem.detail}
 
 
-def _outcomes(tally: Tally) -> Json:
-    return {"correct": tally.correct, "failed": tally.failed, "unknown": tally.unknown}
+def _outcomes(score: Score) -> Json:
+    return {"correct": score.correct, "failed": score.failed, "unknown": score.unknown}
 
 
 def _directions(compared: PairedFigure) -> Json:

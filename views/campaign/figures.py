@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
+from reverpi_tui.forensics.campaign.contrasts import Bounds
 from reverpi_tui.forensics.campaign.listing import shown_parts
 from reverpi_tui.forensics.campaign.model import ArmRow, NotDefined, PairRow
-from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.campaign.rule import SelectorRule, plain_number
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.words import compact as compact

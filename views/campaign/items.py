@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from reverpi_tui.forensics.campaign.contrasts import Bounds
 from reverpi_tui.forensics.campaign.joint import Joint
 from reverpi_tui.forensics.campaign.model import NotDefined, PairRow, Trial
-from reverpi_tui.forensics.campaign.outcomes import Bounds
 from reverpi_tui.forensics.campaign.policies import Thresholds
 from reverpi_tui.forensics.campaign.rule import SelectorRule
 from reverpi_tui.forensics.causes import Group

@@ -1,12 +1,12 @@
 """The overview section: the completed pairs beside all boundary runs, and the runs that they leave out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
+from reverpi_tui.forensics.campaign.contrasts import Bounds
 from reverpi_tui.forensics.campaign.listing import telling_first
 from reverpi_tui.forensics.campaign.model import NotDefined
-from reverpi_tui.forensics.campaign.outcomes import Bounds
+from reverpi_tui.forensics.campaign.pairs import by_ending
 from reverpi_tui.forensics.cost.spending import marked_dollars
 from reverpi_tui.forensics.model import Problem
 from reverpi_tui.forensics.words import counted, figure
@@ -19,7 +19,7 @@ from reverpi_tui.views.kit.prose import Heading, Paragraph
 
 def subtitle(analysis: Analysis) -> str:
     campaign, rows = analysis.campaign, analysis.rows
-    if campaign.kind == "trials":
+    if not campaign.is_paired:
         trials = [trial for condition in analysis.conditions for trial in condition.trials]
         parts = [counted(len(trials), "run"), counted(len(analysis.conditions), "condition")]
         return " · ".join(filter(None, [*parts, scripted_note([trial.scripted for trial in trials])]))
@@ -37,7 +37,7 @@ def frame_name(analysis: Analysis) -> str:
 
 def headline(analysis: Analysis) -> list[tuple[str, str]]:
     """The two headline results, which are shown together, as (subject, result) pairs."""
-    if analysis.campaign.kind == "trials":
+    if not analysis.campaign.is_paired:
         return conditions.trial_headline(analysis)
     return [
         (counted(analysis.completed.pairs, "completed pair"), _completed(analysis)),
@@ -68,7 +68,7 @@ def _whole_frame(analysis: Analysis) -> str:
 
 
 def overview(analysis: Analysis) -> Iterator[Item]:
-    campaign, paired = analysis.campaign, analysis.campaign.kind != "trials"
+    campaign = analysis.campaign
     yield from _intervals(analysis)
     yield from conditions.open_scores(analysis)
     for caution in analysis.cautions:
@@ -86,7 +86,7 @@ def overview(analysis: Analysis) -> Iterator[Item]:
         yield from conditions.each_condition(analysis)
         yield from conditions.how_it_was_read(analysis)
         yield from conditions.common_findings(analysis)
-    if paired:
+    if campaign.is_paired:
         yield from _flow(analysis)
         yield from _first_arms(analysis)
     if (spent := analysis.spent) and spent.usage:
@@ -125,8 +125,8 @@ def _outcomes(analysis: Analysis) -> Iterator[Item]:
     if not analysis.frame:
         return
     yield Heading(f"Outcomes of {frame_name(analysis)}")
-    tallies = zip(analysis.names, (analysis.full, analysis.projected), strict=True)
-    rows = ((name, one.correct, one.failed, one.unknown) for name, one in tallies)
+    totals = zip(analysis.names, (analysis.full, analysis.projected), strict=True)
+    rows = ((name, one.correct, one.failed, one.unknown) for name, one in totals)
     yield figure_table(["arm", "correct", "known failure", "unknown"], rows)
     yield remark(
         "A cap with no answer is a known failure. The bounds give every unknown outcome first to one arm, "
@@ -173,8 +173,8 @@ def _first_arms(analysis: Analysis) -> Iterator[Item]:
     if isinstance(analysis.first_arms, NotDefined):
         yield statement("First-arm outcomes", analysis.first_arms)
         return
-    tallies = zip(analysis.names, analysis.first_arms.values(), strict=True)
-    rows = ((f"{name} first", *astuple(one)) for name, one in tallies)
+    totals = zip(analysis.names, analysis.first_arms.values(), strict=True)
+    rows = ([f"{name} first", *map(figure, by_ending(one).values())] for name, one in totals)
     yield figure_table(["order", "runs", "correct", "incorrect", "cap", "unknown"], rows)
     yield remark("No stop rule hides a first arm, but the two rows hold different tasks.")
 

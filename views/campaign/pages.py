@@ -70,13 +70,13 @@ def sections(
 ) -> Iterator[Item]:
     """The items of every section in order, with `budget` as the section on budgets."""
     yield from (*overview(analysis), *causes(analysis), *budget, *full_names(analysis))
-    if analysis.campaign.kind != "trials":
+    if analysis.campaign.is_paired:
         yield from (*stratum(analysis, how_to_price), *selection(analysis, how_to_choose))
 
 
 def whole_page(analysis: Analysis, listing: CampaignListing, *, everything: bool = False) -> Page:
     """Every section, for the `campaign` command. Long lists are cut unless `everything` is asked for."""
-    paired = analysis.campaign.kind != "trials"
+    paired = analysis.campaign.is_paired
     wanted = None if everything else list(analysis.curves)[:1]
     hints = ("Give them with --prices.", "Give one with --rule.")
     items = sections(analysis, budgets(analysis, wanted, plotted=not paired or everything), *hints)

@@ -61,7 +61,7 @@ def write_campaign(
 
 
 def campaign_document(analysis: Analysis) -> Document:
-    paired = analysis.campaign.kind != "trials"
+    paired = analysis.campaign.is_paired
     items: list[Item] = [
         Heading("Completed pairs and the whole frame" if paired else "The answer"),
         *(statement(subject, result) for subject, result in headline(analysis)),

@@ -51,7 +51,7 @@ def _condition(analysis: Analysis, at: int, condition: Condition) -> Json:
         "tasks": len(condition.scores),
         "runs": total.runs,
         "correct": total.correct,
-        "failed": total.known - total.correct,
+        "failed": total.failed,
         "unknown": total.unknown,
         "capped": condition.capped,
         "capped_and_correct": None if condition.capped is None else total.capped - total.capped_unsolved,

@@ -62,6 +62,19 @@ def test_submitted_is_not_solved_and_an_absent_task_is_unknown(sides, cli):
     assert "projected" not in text
 
 
+def test_the_pairs_of_two_sides_are_made_of_their_trials(sides):
+    campaign = read(*sides)
+    ran = [id(arm) for row in campaign.rows for arm in row.arms if arm.endpoint != "unexecuted"]
+    assert sorted(ran) == sorted(id(trial.arm) for trial in campaign.trials)
+
+
+def test_a_verdict_without_a_run_counts_once_beside_repeats(sides, tmp_path):
+    trajectory(sides[0], "three", "three-again")
+    (tmp_path / "after.csv").write_text("task,resolved\nthree,1\n")
+    found = endings(read(*sides, results=(None, tmp_path / "after.csv")))
+    assert (found["three #1"], found["three #2"]) == ("answered/correct", "answered/unexecuted")
+
+
 def test_results_files(sides, tmp_path, cli):
     report = {"resolved_ids": ["one", "elsewhere"], "unresolved_ids": ["two"], "error_ids": ["three"]}
     (tmp_path / "report.json").write_text(json.dumps(report))
