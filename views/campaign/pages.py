@@ -7,7 +7,7 @@ from rich.text import Text
 
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import CampaignListing
-from reverpi_tui.views.campaign import figures, plots
+from reverpi_tui.views.campaign import charts, figures, plots
 from reverpi_tui.views.campaign.budget import budgets
 from reverpi_tui.views.campaign.causes import causes, trial_name
 from reverpi_tui.views.campaign.conditions import full_names
@@ -48,9 +48,9 @@ def _parts(item: Item, analysis: Analysis) -> Iterator[Block | doc.Block]:
         case Causes():
             yield from group_blocks(item.groups, trial_name, keyed=True)
         case IntervalPlot():
-            yield Drawn(partial(plots.interval_rows, item, analysis.names))
+            yield Drawn(partial(plots.interval_rows, charts.interval_figure(item, analysis.names).chart))
         case RatioPlot():
-            yield from plots.ratio_plot(item)
+            yield from plots.ratio_plot(item, analysis.names)
             legend = figures.legend([pair.row for pair in item.joint.pairs if item.each_pair])
             yield remark(f"log scale · sum w/o: the sum ratio without that pair · {legend}".rstrip(" ·"))
         case ThresholdPlot():

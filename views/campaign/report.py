@@ -8,7 +8,7 @@ from reverpi_tui.forensics.campaign.listing import telling_first
 from reverpi_tui.forensics.campaign.model import PairRow
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.atomic import atomic_file
-from reverpi_tui.views.campaign import figures
+from reverpi_tui.views.campaign import charts, figures
 from reverpi_tui.views.campaign.as_csv import run_table_csv
 from reverpi_tui.views.campaign.as_json import campaign_json
 from reverpi_tui.views.campaign.budget import budgets
@@ -29,21 +29,9 @@ from reverpi_tui.views.export.destination import check_destination
 from reverpi_tui.views.export.document import Document
 from reverpi_tui.views.export.options import FORMATS, ExportOptions
 from reverpi_tui.views.export.writing import Written, mode_for, write_document
-from reverpi_tui.views.kit.chart import (
-    SERIES_COLOURS,
-    SERIES_STROKES,
-    Axis,
-    Chart,
-    Label,
-    ReferenceLine,
-    Series,
-)
-from reverpi_tui.views.kit.prose import Block, Figure, Heading, Paragraph, Table
+from reverpi_tui.views.kit.prose import Block, Heading, Paragraph, Table
 
 CAMPAIGN_FORMATS = (*FORMATS, ".csv")
-
-_MOST_NAMED_DOTS = 40
-_BY_RANK = Axis("pairs, by ratio", whole=True)
 
 
 def write_campaign(
@@ -85,11 +73,11 @@ def _blocks(item: Item, names: tuple[str, str]) -> Iterator[Block]:
         case Causes():
             yield from causes_table(item)
         case IntervalPlot():
-            yield _intervals(item, names)
+            yield charts.interval_figure(item, names)
         case RatioPlot():
             yield from _ratios(item, names)
         case ThresholdPlot():
-            yield from _thresholds(item)
+            yield from charts.threshold_figures(item)
         case _:
             yield item
 
@@ -113,64 +101,12 @@ def _runs(rows: Sequence[PairRow], names: tuple[str, str]) -> Iterator[Block]:
     yield Paragraph(key.strip(), "muted")
 
 
-def _intervals(plot: IntervalPlot, names: tuple[str, str]) -> Figure:
-    series = [
-        Series("", [(point, row) for point in dict.fromkeys(bounds.points)], shape="dot")
-        for row, (_, bounds) in enumerate(plot.intervals)
-    ]
-    rows = [f"{name}: {figures.out_of(bounds)}" for name, bounds in plot.intervals]
-    axis = Axis(f"{names[1]} − {names[0]}, percentage points correct")
-    chart = Chart(axis, Axis(names=rows), series, [ReferenceLine("no difference", 0)])
-    caption = "The difference in the completed pairs, and every difference that the whole frame allows."
-    return Figure(chart, caption, "bounds")
-
-
 def _ratios(plot: RatioPlot, names: tuple[str, str]) -> Iterator[Block]:
-    pairs = plot.joint.pairs
-    looks = zip(SERIES_COLOURS[1:], SERIES_STROKES, strict=True)
-    rules = [ReferenceLine("equal", 1, stroke="solid")] + [
-        ReferenceLine(f"{name} {figures.ratio(value)}", value, "x", *look)
-        for (name, value), look in zip(plot.summaries, looks, strict=False)
-    ]
-    dots = [(pair.row, pair.row.ratio) for pair in pairs if pair.row.ratio]
-    named = len(dots) <= _MOST_NAMED_DOTS
-    series = []
-    for name, fitting in (("pair", False), ("fitting pair", True)):
-        places = enumerate(dots, 0 if named else 1)
-        if points := [(ratio, at) for at, (row, ratio) in places if bool(row.fitting) == fitting]:
-            series.append(Series(name, points, stroke="", shape="box" if fitting else "dot"))
-    if dots:
-        down = Axis(names=[figures.run_name(row) for row, _ in dots]) if named else _BY_RANK
-        chart = Chart(Axis(f"logical tokens, {names[1]} / {names[0]}", log=True), down, series, rules)
-        yield Figure(chart, "The token ratio of each jointly correct pair, on a logarithmic scale.", "ratios")
+    figure = charts.ratio_figure(plot, names)
+    if figure.chart.series:
+        yield figure
     rows = [
         [figures.run_name(pair.row), figures.ratio(pair.row.ratio), figures.ratio(pair.sum_ratio_without)]
-        for pair in pairs
+        for pair in plot.joint.pairs
     ]
     yield figure_table(["pair", "ratio", "sum ratio without it"], rows)
-
-
-def _thresholds(plot: ThresholdPlot) -> Iterator[Figure]:
-    thresholds, rule = plot.thresholds, plot.rule
-    never, *steps = thresholds.steps
-    steps.sort(key=lambda step: step.rule.threshold)
-    marks = (
-        []
-        if rule is None or rule.constant
-        else [ReferenceLine(figures.rule(rule), rule.threshold, colour="orange")]
-    )
-    best = thresholds.hindsight
-    for figure in ("failures", "tokens") if thresholds.has_tokens else ("failures",):
-        points = [(step.rule.threshold, getattr(step, figure)) for step in steps]
-        labels = (
-            [] if best.rule.constant else [Label("hindsight", (best.rule.threshold, getattr(best, figure)))]
-        )
-        chart = Chart(
-            Axis(f"threshold on {thresholds.feature}", from_zero=False),
-            Axis(figure, from_zero=figure == "failures", whole=True),
-            [Series("at an observed value", points, stroke="", shape="dot")],
-            [ReferenceLine("never project", getattr(never, figure), "y", stroke="dotted"), *marks],
-            labels=labels,
-        )
-        side = "at or above" if thresholds.rising else "at or below"
-        yield Figure(chart, f"Total {figure} when the runs {side} a threshold are projected.", figure)
