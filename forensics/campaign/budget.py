@@ -1,7 +1,7 @@
 """How much a condition solves within a budget of requests, tokens or dollars."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
 from itertools import accumulate
 from operator import attrgetter
@@ -11,6 +11,7 @@ from reverpi_tui.forensics.campaign.conditions import Condition
 
 Figure = Literal["requests", "tokens", "cost"]
 FIGURES: tuple[Figure, ...] = ("requests", "tokens", "cost")
+_SPENT = {"requests": "requests", "tokens": "tokens", "cost": "whole_cost"}
 _USUAL_BUDGETS = 4
 _MOST_PLACES = 1_000
 _LEAST_TASKS, _LEAST_SHARE = 1.5, 0.01
@@ -26,20 +27,21 @@ class Curve:
     def __init__(self, condition: Condition, figure: Figure, tasks: Collection[str] | None = None) -> None:
         """Build the curve over all tasks, or only over `tasks` if they are given."""
         self.condition, self.figure = condition, figure
-        spent = attrgetter("arm.whole_cost" if figure == "cost" else f"arm.{figure}")
-        self.end: float | None = max(filter(None, map(spent, condition.trials)), default=None)
+        spent = attrgetter(_SPENT[figure])
+        self.end: float | None = max(filter(None, map(spent, condition.arms)), default=None)
         """The most that any run spent. Nothing is known beyond it."""
         solved = condition.solved if tasks is None else [one for one in condition.solved if one.task in tasks]
-        self.budgets: list[float] = sorted(
-            value for value in map(spent, solved if self.end else ()) if value is not None
-        )
+        amounts = (spent(one.arm) for one in solved) if self.end else ()
+        self.budgets: list[float] = sorted(amount for amount in amounts if amount is not None)
         self.unplaced = len(solved) - len(self.budgets)
         """The number of solved runs whose spending is unknown."""
         scored_tasks = condition.success.count if condition.success else 0
         self.tasks = scored_tasks if tasks is None else len(tasks)
         self._solved: Sequence[float] = range(len(self.budgets) + 1)
         if condition.weights and self.budgets:
-            placed = sorted((one for one in solved if spent(one) is not None), key=spent)
+            placed = sorted(
+                (one for one in solved if spent(one.arm) is not None), key=lambda one: spent(one.arm)
+            )
             self._solved = [0, *accumulate(condition.weights.get(one.task, 1) for one in placed)]
 
     @property
@@ -61,8 +63,9 @@ def usual_budgets(curves: Sequence[Curve]) -> list[float]:
         return []
     decade = math.floor(math.log10(top))
     steps = [float(f"{digit}e{power}") for power in range(decade - 2, decade + 2) for digit in (1, 2.5, 5)]
-    steps = steps if curves[0].figure == "cost" else [int(step) for step in steps if step.is_integer()]
-    return steps[: next(at for at, step in enumerate(steps, 1) if step >= top)][-_USUAL_BUDGETS:]
+    if curves[0].figure != "cost":
+        steps = [int(step) for step in steps if step.is_integer()]
+    return steps[: bisect_left(steps, top) + 1][-_USUAL_BUDGETS:]
 
 
 class Reversal(NamedTuple):
@@ -86,9 +89,7 @@ def reversal(ours: Curve, theirs: Curve, shared: Collection[str]) -> Reversal | 
     ours, theirs = (
         one if one.tasks == len(shared) else Curve(one.condition, figure, shared) for one in (ours, theirs)
     )
-    places = {
-        place for one in (ours, theirs) for place in one.budgets[:: -1 - len(one.budgets) // _MOST_PLACES]
-    }
+    places = {place for one in (ours, theirs) for place in _thinned(one.budgets)}
     if not (leads := {budget: theirs.share(budget) - ours.share(budget) for budget in sorted(places)}):
         return None
     ahead, behind = max(leads, key=leads.__getitem__), min(leads, key=leads.__getitem__)
@@ -98,3 +99,8 @@ def reversal(ours: Curve, theirs: Curve, shared: Collection[str]) -> Reversal | 
         [(other, ahead, leads[ahead]), (baseline, behind, -leads[behind])], key=lambda side: side[1]
     )
     return Reversal(figure, *sides[0], *sides[1])
+
+
+def _thinned(budgets: list[float]) -> list[float]:
+    """At most `_MOST_PLACES` of the budgets, evenly spaced, with the largest among them."""
+    return budgets[:: -(1 + len(budgets) // _MOST_PLACES)]

@@ -1,14 +1,14 @@
-"""What the cells of any table mean: the words for endings and flags, and which rows are only totals."""
+"""What the cells of any table mean: words for endings and flags, numbers, and rows of totals."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.loaders.outcomes.headings import column_name
 from reverpi_tui.loaders.outcomes.sheet import MEANS, SUMS, Sheet, SheetRow
-from reverpi_tui.loaders.reading.numbers import is_blank
+from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
 
 _SPELLINGS = {
     Endpoint.CORRECT: "pass passed resolved solved success succeeded true yes y wahr vrai 1",
@@ -42,6 +42,41 @@ def words_of(sheet: Sheet, column: str) -> set[str]:
 def holds_outcomes(sheet: Sheet, column: str) -> bool:
     words = words_of(sheet, column)
     return bool(words) and words <= ENDPOINTS.keys()
+
+
+class NumberCells:
+    """Reads the numbers of a sheet, and refuses a bad one with its row and its column."""
+
+    def __init__(self, sheet: Sheet, whole: Mapping[str, bool], bare: Callable[[str], str] = str) -> None:
+        """`whole` says of each column of numbers whether it holds counts. `bare` takes a cell's unit off."""
+        self._sheet, self._whole = sheet, whole
+        written = {
+            (cell, is_whole)
+            for column, is_whole in whole.items()
+            for line in sheet.lines
+            if not (cell := line.cells.get(column, "0")).isdecimal()
+        }
+        numbers = Numbers(((bare(cell), is_whole) for cell, is_whole in written), sheet.delimiter)
+
+        @lru_cache(maxsize=16_384)  # A fraction is slow to read, and amounts of money repeat.
+        def parse(cell: str, is_whole: bool) -> float | None:
+            return numbers.read(bare(cell), whole=is_whole)
+
+        self._parse = parse
+
+    def number(self, line: SheetRow, column: str) -> float | None:
+        if not (cell := line.cells.get(column)):
+            return None
+        try:
+            return self._parse(cell, self._whole.get(column, False))
+        except ValueError as error:
+            raise self._sheet.refusal(str(error), line, column) from None
+
+    def count(self, line: SheetRow, column: str) -> int | None:
+        if (cell := line.cells.get(column, "")).isdecimal() and len(cell) < 16:
+            return int(cell)
+        value = self.number(line, column)
+        return None if value is None else int(value)
 
 
 def runs_of(sheet: Sheet, outcomes: Sequence[str], conditions: Sequence[str] = ()) -> list[SheetRow]:

@@ -4,17 +4,17 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import filterfalse
 from typing import Literal, TypeVar
 
 from reverpi_tui.forensics.campaign.model import AT_BOUNDARY, NEVER_RAN, ArmRow, Campaign, PairRow
 from reverpi_tui.forensics.campaign.rule import FEATURES
+from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import FULL, PREFIX, PROJECTED, Endpoint
 from reverpi_tui.forensics.usage import Usage
-from reverpi_tui.loaders.outcomes.cells import ENDPOINTS, FLAGS, runs_of, spelling
+from reverpi_tui.loaders.outcomes.cells import ENDPOINTS, FLAGS, NumberCells, runs_of, spelling
 from reverpi_tui.loaders.outcomes.headings import TASK_COLUMNS, column_name, exact_name
 from reverpi_tui.loaders.outcomes.sheet import Sheet, SheetRow, read_sheet
-from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
+from reverpi_tui.loaders.reading.numbers import is_blank
 from reverpi_tui.loaders.source import Source
 
 _Meaning = TypeVar("_Meaning")
@@ -35,35 +35,44 @@ _FRACTION = "last_cached_fraction"
 def read_outcome_table(source: Source, sheet: Sheet | None = None) -> Campaign:
     sheet = sheet or read_sheet(source, lacks_arms)
     names = _arm_names(sheet.columns)
-    reader = _Reader(sheet, (names[0], names[1]))
+    reader = _PairReader(sheet, names)
     runs = runs_of(sheet, [f"{name}_endpoint" for name in names])
     if not runs:
         raise sheet.refusal("the table has a header but no rows")
     sheet.lines.clear()
     runs.reverse()
-    rows = _told_apart(
-        [reader.row(runs.pop()) for _ in range(len(runs))]
-    )  # Each line is let go as it is read.
-    campaign = Campaign(source.label, rows, "table", reader.names, warnings=tuple(source.warnings))
-    arms = (arm for row in rows for arm in row.arms)
-    return replace(campaign, caps_known=any(arm.cap or arm.endpoint is Endpoint.CAP for arm in arms))
+    rows = []
+    while runs:  # Each line is let go as it is read, to save memory.
+        rows.append(reader.row(runs.pop()))
+    return Campaign(
+        source.label,
+        _told_apart(rows),
+        "table",
+        names,
+        warnings=tuple(source.warnings),
+        caps_known=any(arm.cap or arm.endpoint is Endpoint.CAP for row in rows for arm in row.arms),
+    )
+
+
+def _with_endpoint(columns: Collection[str]) -> list[str]:
+    return [name.removesuffix("_endpoint") for name in columns if name.endswith("_endpoint")]
 
 
 def has_two_arms(columns: Collection[str]) -> bool:
     """Whether a header is meant as that of an outcome table, even if it lacks a column."""
-    names = [name.removesuffix("_endpoint") for name in columns if name.endswith("_endpoint")]
+    names = _with_endpoint(columns)
     return bool(names) and (
         not {FULL, PROJECTED}.isdisjoint(names) or len(names) < 3 or lacks_arms(columns) is None
     )
 
 
-def _arm_names(columns: Collection[str]) -> list[str]:
+def _arm_names(columns: Collection[str]) -> tuple[str, str]:
     """Full and projected, or whichever two other arms have an endpoint column."""
-    names = [name.removesuffix("_endpoint") for name in columns if name.endswith("_endpoint")]
+    names = _with_endpoint(columns)
     if len(names) != 2 or {FULL, PROJECTED}.intersection(names):  # Otherwise they are the arms, by any name.
         strict = {f"{name}_strict" for name in (*names, PREFIX)}
         names = [name for name in names if name != PREFIX and name not in strict]
-    return [FULL, PROJECTED] if len(names) != 2 or {*names} == {FULL, PROJECTED} else names
+    return (FULL, PROJECTED) if len(names) != 2 or {*names} == {FULL, PROJECTED} else (names[0], names[1])
 
 
 def lacks_arms(columns: Collection[str]) -> str | None:
@@ -85,47 +94,35 @@ def _told_apart(rows: list[PairRow]) -> tuple[PairRow, ...]:
     return tuple(rows)
 
 
-class _Reader:
+class _PairReader:
     def __init__(self, sheet: Sheet, names: tuple[str, str]) -> None:
         self._sheet = sheet
-        self.names = names
-        parts = (PREFIX, *names)
-        self._whole = {f"{part}_{name}" for part in parts for name in _COUNTS} | {*FEATURES} - {_FRACTION}
-        own = tuple(f"{part}_" for part in parts)
-        known = {"", *TASK_COLUMNS, *_NOT_FEATURES, *_RESULTS, *FEATURES}
-        self._other = [name for name in sheet.columns if name not in known and not name.startswith(own)]
-        numeric = (
-            (cell, name in self._whole)
-            for name in sheet.columns
-            if name in self._whole or name == _FRACTION or name.endswith("_cost")
-            for cell in filterfalse(str.isdecimal, (line.cells.get(name, "0") for line in sheet.lines))
-        )
-        self._numbers = Numbers(numeric, sheet.delimiter)
+        self._names = names
+        columns, parts = sheet.columns, (PREFIX, *names)
+        counts = {f"{part}_{name}" for part in parts for name in _COUNTS} | ({*FEATURES} - {_FRACTION})
+        numeric = [name for name in columns if name in counts or name == _FRACTION or name.endswith("_cost")]
+        self._numbers = NumberCells(sheet, {name: name in counts for name in numeric})
         self._counts = {
-            part: [(name, f"{part}_{name}") for name in _COUNTS if f"{part}_{name}" in sheet.columns]
+            part: [(name, f"{part}_{name}") for name in _COUNTS if f"{part}_{name}" in columns]
             for part in parts
         }
+        own = {part: {name for name in columns if name.startswith(f"{part}_")} for part in parts}
         self._usual = {part: (f"{part}_endpoint", f"{part}_requests", f"{part}_tokens") for part in parts}
-        self._plain = {
-            part
-            for part in parts
-            if all(name in self._usual[part] for name in sheet.columns if name.startswith(f"{part}_"))
-        }
-        self._known_features = [name for name in FEATURES if name in sheet.columns]
-        self._has_prefix = PREFIX not in names and any(
-            name.startswith(f"{PREFIX}_") for name in sheet.columns
-        )
-        self._only_arms = not self._has_prefix and all(
-            name == "task" or name.startswith(own) for name in sheet.columns
-        )
+        self._plain = {part for part in parts if own[part] <= {*self._usual[part]}}
+        self._has_prefix = PREFIX not in names and bool(own[PREFIX])
+        shared = [name for name in columns if not any(name in own[part] for part in parts)]
+        self._only_arms = shared == ["task"] and not self._has_prefix
+        self._known_features = [name for name in FEATURES if name in columns]
+        known = {"", *TASK_COLUMNS, *_NOT_FEATURES, *_RESULTS, *FEATURES}
+        self._other_features = [name for name in shared if name not in known]
         self._first = {names[0]: FULL, names[1]: PROJECTED}
         if names == (FULL, PROJECTED):
             self._first |= {"f": FULL, "p": PROJECTED}
 
     def row(self, line: SheetRow) -> PairRow:
         cells = line.cells
-        one, other = self._arm(line, self.names[0]), self._arm(line, self.names[1])
-        if self._only_arms:
+        one, other = self._arm(line, self._names[0]), self._arm(line, self._names[1])
+        if self._only_arms:  # Most tables, and so worth the short cut.
             return PairRow(cells["task"], one, other)
         prefix = self._arm(line, PREFIX, _PREFIX_ENDPOINTS) if self._has_prefix else AT_BOUNDARY
         return PairRow(
@@ -152,16 +149,14 @@ class _Reader:
         return named or self._first.get(column_name(cell)) or self._word(line, "first", self._first)
 
     def _arm(self, line: SheetRow, name: str, endpoints: Mapping[str, Endpoint] = ENDPOINTS) -> ArmRow:
-        cells, (ending, requests_column, tokens_column) = line.cells, self._usual[name]
-        endpoint = endpoints.get(cells.get(ending, "")) or self._word(line, ending, endpoints)
+        endpoint_column, requests_column, tokens_column = self._usual[name]
+        endpoint = self._word(line, endpoint_column, endpoints)
         if endpoint is NEVER_RAN.endpoint:
             return NEVER_RAN
+        numbers = self._numbers
         if name in self._plain:  # Most tables, and so worth the short cut.
-            requests, used = cells.get(requests_column, ""), cells.get(tokens_column, "")
-            if requests.isdecimal() and used.isdecimal() and len(requests) + len(used) < 16:
-                return ArmRow(endpoint, int(requests), int(used))
-            return ArmRow(endpoint, self._count(line, requests_column), self._count(line, tokens_column))
-        count = {figure: self._count(line, column) for figure, column in self._counts[name]}
+            return ArmRow(endpoint, numbers.count(line, requests_column), numbers.count(line, tokens_column))
+        count = {figure: numbers.count(line, column) for figure, column in self._counts[name]}
         uncached, cached, output = map(count.get, _CATEGORIES)
         usage, tokens = None, count.get("tokens")
         if uncached is not None and cached is not None and output is not None:
@@ -170,48 +165,31 @@ class _Reader:
                 problem = f"{name}_tokens is {tokens:,}, but its categories add up to {usage.total:,}"
                 self._sheet.source.warn(f"{problem}, so they are left out", line.number)
                 usage = None
+        strict_is_an_arm = f"{name}_strict" in self._names
         return ArmRow(
             endpoint,
             requests=count.get("requests"),
             tokens=usage.total if usage else tokens,
             usage=usage,
             cap=count.get("cap"),
-            strict=None
-            if f"{name}_strict" in self.names
-            else self._word(line, f"{name}_strict_endpoint", endpoints),
+            strict=None if strict_is_an_arm else self._word(line, f"{name}_strict_endpoint", endpoints),
             later=line.cells.get(f"{name}_executed_later"),
             at_least=count.get("tokens_at_least"),
-            cost=self._number(line, f"{name}_cost"),
+            cost=numbers.number(line, f"{name}_cost"),
         )
 
     def _features(self, line: SheetRow) -> dict[str, float]:
-        if not self._known_features and not self._other:
-            return {}
-        values = {name: self._number(line, name) for name in self._known_features}
-        for name in self._other:
-            with suppress(ValueError):  # A column of the user's own, which need not hold numbers.
-                values[name] = self._numbers.read(line.cells.get(name, ""), whole=False)
+        values = {name: self._numbers.number(line, name) for name in self._known_features}
+        for name in self._other_features:
+            with suppress(InputError):  # A column of the user's own, which need not hold numbers.
+                values[name] = self._numbers.number(line, name)
         return {name: value for name, value in values.items() if value is not None}
-
-    def _count(self, line: SheetRow, column: str) -> int | None:
-        if (cell := line.cells.get(column, "")).isdecimal() and len(cell) < 16:
-            return int(cell)
-        value = self._number(line, column)
-        return None if value is None else int(value)
-
-    def _number(self, line: SheetRow, column: str) -> float | None:
-        if not (cell := line.cells.get(column)):
-            return None
-        try:
-            return self._numbers.read(cell, whole=column in self._whole)
-        except ValueError as error:
-            raise self._sheet.refusal(str(error), line, column) from None
 
     def _word(self, line: SheetRow, column: str, meanings: Mapping[str, _Meaning]) -> _Meaning | None:
         cell = line.cells.get(column, "")
         if cell in meanings:
             return meanings[cell]
-        if not cell or is_blank(cell):
+        if is_blank(cell):
             return None
         if (word := spelling(cell)) not in meanings:
             usual = {meaning: word for word, meaning in reversed(list(meanings.items()))}

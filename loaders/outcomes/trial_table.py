@@ -2,17 +2,20 @@
 
 from collections.abc import Collection
 from pathlib import Path
+from typing import TypeVar
 
 from reverpi_tui.forensics.campaign.model import ArmRow, Campaign, Trial
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.patterns import regex
-from reverpi_tui.loaders.outcomes.cells import ENDPOINTS, FLAGS, runs_of, spelling, words_of
+from reverpi_tui.loaders.outcomes.cells import ENDPOINTS, FLAGS, NumberCells, runs_of, spelling, words_of
 from reverpi_tui.loaders.outcomes.layout import ColumnLayout, Guesser, Roles, lacks
 from reverpi_tui.loaders.outcomes.roles import Columns, is_status
 from reverpi_tui.loaders.outcomes.sheet import Sheet, SheetRow, read_sheet
 from reverpi_tui.loaders.outcomes.table import has_two_arms, lacks_arms, read_outcome_table
-from reverpi_tui.loaders.reading.numbers import Numbers, is_blank
+from reverpi_tui.loaders.reading.numbers import is_blank
 from reverpi_tui.loaders.source import Source
+
+_Number = TypeVar("_Number", int, float)
 
 MAX_CONDITIONS = 500
 _CURRENCY = regex(r"(?i)^(?:US)?\$\s*|\s*(?:\$|USD)$")
@@ -37,7 +40,7 @@ def read_table(source: Source, given: Columns) -> Campaign:
     lines = runs_of(sheet, outcomes, layout.shared.get("condition", ()))
     if not lines:
         raise sheet.refusal("the table has a header but no rows")
-    reader = _Reader(sheet, list(parts.values()))
+    reader = _TrialReader(sheet, list(parts.values()))
     names = {name: sheet.titles.get(name, name) for name in parts}
     trials = [reader.trial(line, names[name], roles) for line in lines for name, roles in parts.items()]
     conditions = tuple(dict.fromkeys(trial.condition for trial in trials))
@@ -58,27 +61,25 @@ def read_table(source: Source, given: Columns) -> Campaign:
 
 def _described(sheet: Sheet, layout: ColumnLayout) -> dict[str, str]:
     roles = dict(layout.shared)
-    for role in ("outcome", *_NUMERIC, "capped") if layout.by_condition else ():
-        roles[role] = [own[role][0] for own in layout.by_condition.values() if role in own]
-    joint = ", " if layout.by_condition else "+"
+    if layout.by_condition:
+        for role in ("outcome", *_NUMERIC, "capped"):
+            roles[role] = [own[role][0] for own in layout.by_condition.values() if role in own]
+    separator = ", " if layout.by_condition else "+"
     return {
-        role: joint.join(sheet.titles.get(name, name) for name in names)
+        role: separator.join(sheet.titles.get(name, name) for name in names)
         for role, names in roles.items()
         if names
     }
 
 
-class _Reader:
+class _TrialReader:
     def __init__(self, sheet: Sheet, parts: list[Roles]) -> None:
         self._sheet = sheet
         self._only_condition = Path(sheet.source.label).name.partition(".")[0] or sheet.source.label
         statuses = filter(is_status, (name for roles in parts for name in roles.get("capped", ())))
         self._coded = {name for name in statuses if not words_of(sheet, name) <= FLAGS.keys()}
         whole = {name: role != "cost" for roles in parts for role in _NUMERIC for name in roles.get(role, ())}
-        cells = {
-            (line.cells.get(name, ""), is_whole) for name, is_whole in whole.items() for line in sheet.lines
-        }
-        self._numbers = Numbers(((_CURRENCY.sub("", cell), kind) for cell, kind in cells), sheet.delimiter)
+        self._numbers = NumberCells(sheet, whole, lambda cell: _CURRENCY.sub("", cell))
         self._spellings: dict[str, str] = {}
 
     def trial(self, line: SheetRow, condition: str, roles: Roles) -> Trial:
@@ -89,38 +90,34 @@ class _Reader:
                 raise self._sheet.refusal("the condition is empty", line)
             condition = self._spellings.setdefault(condition.lower(), condition)
         endpoint = self._endpoint(line, roles["outcome"][0])
-        requests, tokens, cost = (self._sum(line, roles.get(role, []), role) for role in _NUMERIC)
+        requests = _sum([self._numbers.count(line, column) for column in roles.get("requests", ())])
+        tokens = _sum([self._numbers.count(line, column) for column in roles.get("tokens", ())])
+        cost = _sum([self._dollars(line, column) for column in roles.get("cost", ())])
         capped = endpoint is Endpoint.CAP or any(
             _is_limit(cells.get(name, ""), name in self._coded) for name in roles.get("capped", ())
         )
-        arm = ArmRow(endpoint, _whole(requests), _whole(tokens), cost=cost, at_limit=capped)
+        arm = ArmRow(endpoint, requests, tokens, cost=cost, at_limit=capped)
         label = cells.get(roles["trial"][0], "") if roles.get("trial") else ""
         return Trial(cells["task"], condition or self._only_condition, arm, label)
 
     def _endpoint(self, line: SheetRow, column: str) -> Endpoint | None:
         cell = line.cells.get(column, "")
-        if not is_blank(cell) and spelling(cell) not in ENDPOINTS:
+        endpoint = ENDPOINTS.get(spelling(cell))
+        if endpoint is None and not is_blank(cell):
             cause = "is no outcome such as 1, 0, true, correct or cap; --column outcome=NAME takes another"
             raise self._sheet.refusal(cause, line, column)
-        return ENDPOINTS.get(spelling(cell))
+        return endpoint
 
-    def _sum(self, line: SheetRow, columns: list[str], role: str) -> float | None:
-        """The sum of a line's cells in these columns; None if any is blank."""
-        values = []
-        for column in columns:
-            cell = _CURRENCY.sub("", line.cells.get(column, ""))
-            try:
-                value = self._numbers.read(cell, whole=role != "cost")
-            except ValueError as error:
-                raise self._sheet.refusal(str(error), line, column) from None
-            if value is not None and value < 0:
-                raise self._sheet.refusal("is below zero", line, column)
-            values.append(value)
-        return sum(filter(None, values)) if values and None not in values else None
+    def _dollars(self, line: SheetRow, column: str) -> float | None:
+        value = self._numbers.number(line, column)
+        if value is not None and value < 0:
+            raise self._sheet.refusal("is below zero", line, column)
+        return value
 
 
-def _whole(value: float | None) -> int | None:
-    return None if value is None else int(value)
+def _sum(values: list[_Number | None]) -> _Number | None:
+    """The sum of a role's cells; None if it has none, or if any is blank."""
+    return sum(filter(None, values)) if values and None not in values else None
 
 
 def _is_limit(cell: str, coded: bool) -> bool:
