@@ -1,11 +1,14 @@
-"""Loads a campaign: tables, and folders or logs of runs through the index."""
+"""Loads a campaign: tables, and folders or logs of runs through the index.
+
+What reads either kind of input is imported when that kind is met, so that neither pays for the other.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from reverpi_tui.forensics.campaign.model import Campaign, PairRow, RunLocation, Trial
+from reverpi_tui.forensics.campaign.model import Campaign, PairRow, RunLocation, Trial, Watcher
 from reverpi_tui.forensics.campaign.rows import standing_rows
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Problem
@@ -16,8 +19,6 @@ from reverpi_tui.loaders.folders import NO_RUN, named_logs
 from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.registry import detect
 from reverpi_tui.loaders.source import Source
-from reverpi_tui.store.campaign_runs import Watcher, read_indexed
-from reverpi_tui.store.library.job import Need
 
 ResultFiles = Sequence[Path | None]
 
@@ -89,12 +90,13 @@ def _load_sides(
     watcher: Watcher | None,
 ) -> Campaign:
     from reverpi_tui.loaders.campaign.sides import Side, campaign_of, side_names
+    from reverpi_tui.store.campaign_runs import read_indexed
 
     sides, spent = [], []
     for number, source in sources.items():
         if (source.path / "content.xml").exists():
             raise InputError(source.label, "a spreadsheet; save it as .xlsx or CSV first")
-        runs = read_indexed(source, Need.ATTEMPTS | (Need.FINDINGS if findings else Need(0)), watcher)
+        runs = read_indexed(source, watcher, findings=findings)
         if runs.are_pairs and len(sources) == 1:
             return runs.as_rows()
         attempts = runs.as_attempts()
@@ -175,13 +177,15 @@ def source_of(origin: RunLocation, *sources: Source | None) -> Source:
 
 
 def _load_runs(source: Source, folders: list[Path], *, findings: bool, watcher: Watcher | None) -> Campaign:
+    from reverpi_tui.store.campaign_runs import read_indexed
+
     def watch(done: int, total: int, so_far: Callable[[], Campaign] | None) -> None:
         if watcher:
             watcher(done, total, so_far and (lambda: with_notes(so_far(), source)))
 
     if folders[0].is_relative_to(source.path) and (logs := named_logs(source)):
         source.warn(f"only its ReVerPi run folders are analysed, and not {listed(logs)}")
-    runs = read_indexed(source, Need.PAIRS | (Need.FINDINGS if findings else Need(0)), watch, folders)
+    runs = read_indexed(source, watch, folders, findings=findings)
     campaign = with_notes(runs.as_rows(), source)
     if not campaign.rows:
         raise _nothing_read(source, campaign.unreadable, "has no readable run")

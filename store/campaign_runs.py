@@ -2,12 +2,12 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from reverpi_tui.forensics.campaign.model import Campaign, PairRow
+from reverpi_tui.forensics.campaign.model import Campaign, PairRow, Watcher
 from reverpi_tui.forensics.campaign.rows import standing_rows, with_spending, with_symptoms
 from reverpi_tui.forensics.cost.spending import Spending, add_up
 from reverpi_tui.forensics.model import FULL, PROJECTED, UNREADABLE, Problem
@@ -20,14 +20,11 @@ from reverpi_tui.store.library.job import IndexRequest, Need
 from reverpi_tui.store.library.library import Library
 from reverpi_tui.store.library.values import from_bytes
 
-Watcher = Callable[[int, int, Callable[[], Campaign] | None], None]
-"""Called with the amount done, the total, and perhaps a way to get the campaign so far. It may raise."""
-
 
 def read_indexed(
-    source: Source, needs: Need, watcher: Watcher | None, folders: Sequence[Path] = ()
+    source: Source, watcher: Watcher | None, folders: Sequence[Path] = (), *, findings: bool
 ) -> "IndexedRuns":
-    """Read what has changed in an input, or in those of its `folders` that are ReVerPi runs."""
+    """Read what has changed in an input: as pairs if its ReVerPi `folders` are given, else as attempts."""
 
     def progress(done: int, total: int) -> None:
         if watcher:
@@ -37,7 +34,8 @@ def read_indexed(
         return IndexedRuns(library, source).as_rows()
 
     is_one_file = source.root is not None or not (folders or source.path.is_dir())
-    job = IndexRequest(needs, source.options.gold)
+    needs = Need.PAIRS if folders else Need.ATTEMPTS
+    job = IndexRequest(needs | Need.FINDINGS if findings else needs, source.options.gold)
     if is_one_file:
         opened = source.afresh(progress)
         job = replace(job, opened=replace(opened, options=replace(opened.options, results=None)))

@@ -11,7 +11,6 @@ from reverpi_tui.forensics.campaign.conditions import Condition
 
 Figure = Literal["requests", "tokens", "cost"]
 FIGURES: tuple[Figure, ...] = ("requests", "tokens", "cost")
-_SPENT = {"requests": "requests", "tokens": "tokens", "cost": "whole_cost"}
 _USUAL_BUDGETS = 4
 _MOST_PLACES = 1_000
 _LEAST_TASKS, _LEAST_SHARE = 1.5, 0.01
@@ -27,8 +26,10 @@ class Curve:
     def __init__(self, condition: Condition, figure: Figure, tasks: Collection[str] | None = None) -> None:
         """Build the curve over all tasks, or only over `tasks` if they are given."""
         self.condition, self.figure = condition, figure
-        spent = attrgetter(_SPENT[figure])
-        self.end: float | None = max(filter(None, map(spent, condition.arms)), default=None)
+        spent = attrgetter("whole_cost" if figure == "cost" else figure)
+        # Most tables have no costs, and `whole_cost` is slow to ask of every arm.
+        recorded = condition.arms if figure != "cost" or condition.costs else ()
+        self.end: float | None = max(filter(None, map(spent, recorded)), default=None)
         """The most that any run spent. Nothing is known beyond it."""
         solved = condition.solved if tasks is None else [one for one in condition.solved if one.task in tasks]
         amounts = (spent(one.arm) for one in solved) if self.end else ()

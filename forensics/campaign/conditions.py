@@ -67,10 +67,12 @@ class Condition:
         self.short_name = name
         self.arms = [trial.arm for trial in trials]
         self.scores: dict[str, Score] = {}
+        self._is_capped = list(map(self.is_capped, self.arms))
         empty = Score()
-        for trial in trials:
-            before = self.scores.get(trial.task, empty)
-            self.scores[trial.task] = with_trial(before, trial.arm.endpoint, self.is_capped(trial.arm))
+        for trial, capped in zip(trials, self._is_capped, strict=True):
+            self.scores[trial.task] = with_trial(
+                self.scores.get(trial.task, empty), trial.arm.endpoint, capped
+            )
         self._tasks = Counter(self.scores.values())
         self.total = total_score(self._tasks.items())
         self.capped = self.total.capped if caps_known or cap is not None else None
@@ -141,6 +143,8 @@ class Condition:
     @cached_property
     def weights(self) -> dict[str, float]:
         """What a solved trial adds to its task's share, for the tasks where that is not 1."""
+        if self.total.runs == len(self.scores):
+            return {}
         return {task: 1 / score.known for task, score in self.scores.items() if score.known > 1}
 
     @cached_property
@@ -171,7 +175,8 @@ class Condition:
     @cached_property
     def pile_up(self) -> tuple[int, int] | None:
         """A likely cap: a high request count at which far more runs end than just before, and how many do."""
-        counts = Counter(arm.requests for arm in self.arms if arm.requests and not self.is_capped(arm))
+        uncapped = (arm for arm, capped in zip(self.arms, self._is_capped, strict=True) if not capped)
+        counts = Counter(arm.requests for arm in uncapped if arm.requests)
         beyond = 0
         for value in sorted(counts, reverse=True):
             if beyond > 0.1 * counts.total():

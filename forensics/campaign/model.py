@@ -256,6 +256,10 @@ class Campaign:
         return NotDefined(f"the runs do not record {what}")
 
 
+Watcher = Callable[[int, int, Callable[[], Campaign] | None], None]
+"""Called with the amount done, the total, and perhaps a way to get the campaign so far. It may raise."""
+
+
 def total(values: list[int | None]) -> int | None:
     """The sum, which is unknown as soon as one part is."""
     return None if None in values else sum(filter(None, values))

@@ -11,12 +11,11 @@ from textual.binding import Binding
 from textual.worker import Worker
 
 from reverpi_tui.fixtures.paper import credit_for
-from reverpi_tui.forensics.campaign.model import Campaign
+from reverpi_tui.forensics.campaign.model import Campaign, Watcher
 from reverpi_tui.forensics.errors import CancelledError, InputError
 from reverpi_tui.loaders.formats.reverpi.locate import find_runs
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.store.campaign import Inputs, with_notes
-from reverpi_tui.store.campaign_runs import Watcher
 from reverpi_tui.tui.background.threads import in_thread
 from reverpi_tui.tui.screens.shell import Shell
 from reverpi_tui.tui.widgets.bar import progress_bar
