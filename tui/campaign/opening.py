@@ -12,6 +12,7 @@ from reverpi_tui.store.campaign import source_of
 from reverpi_tui.tui.campaign.feed import CampaignFeed
 from reverpi_tui.tui.run.inspection import Subject
 from reverpi_tui.tui.run.screen import RunScreen, beside_twin
+from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.tui.screens.shell import Shell
 
 _DEMO_HINT = " `reverpi-tui demo` opens a scripted run shaped like pathspec-util."
@@ -32,7 +33,8 @@ def open_runs(
             source, recording = sources[origin.side, origin.path], recordings[origin.side, origin.path]
             runs = [run for run in recording.runs if run.identity == origin.identity]
             if not runs:
-                raise InputError(source.label, "no longer holds this run; R reads the campaign again")
+                key = key_of("campaign.reload", "R")
+                raise InputError(source.label, f"no longer holds this run; {key} reads the campaign again")
             # Trials that began alike can share an id.
             run = next((run for run in runs if run.label and origin.label.endswith(run.label)), runs[0])
             subjects.append(Subject(source, recording, run))

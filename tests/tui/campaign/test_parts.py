@@ -1,6 +1,7 @@
 """Each part of the campaign screen, without the screen."""
 
 import json
+from dataclasses import replace
 from unittest.mock import Mock
 
 import pytest
@@ -16,8 +17,10 @@ from reverpi_tui.tui.campaign import tabs
 from reverpi_tui.tui.campaign.chooser import Chooser
 from reverpi_tui.tui.campaign.exporting import CampaignExport
 from reverpi_tui.tui.campaign.feed import CampaignFeed
+from reverpi_tui.tui.campaign.opening import open_runs
 from reverpi_tui.tui.campaign.panes import CampaignPanes
 from reverpi_tui.tui.campaign.run_list import CampaignRunList
+from reverpi_tui.tui.screens import keymap
 from reverpi_tui.tui.screens.tabs import Tabs
 from reverpi_tui.views.export.options import ExportOptions
 from support.screens import FakeShell
@@ -44,6 +47,17 @@ def chooser(feed, ui):
 
 def test_the_feed_hands_on_what_it_has_read(feed):
     assert (feed.loaded, feed.status, len(feed.received.call_args.args[0].rows)) == (True, "", 27)
+
+
+async def test_a_run_that_is_gone_names_the_users_key_for_reloading(study, ui, monkeypatch):
+    monkeypatch.setitem(keymap.own_keys, "campaign.reload", "f5")
+    inputs = Inputs([open_source(study)])
+    feed = CampaignFeed(inputs, ui.shell, Mock(), Mock(), inputs.load())
+    row = feed.campaign.rows[0]
+    gone = replace(row, origins=(replace(row.origins[0], identity="gone"),))
+    open_runs(feed, ui.shell, gone, "extracted", follow=False)
+    await ui.settle()
+    assert "f5 reads the campaign again" in ui.notices[0]
 
 
 def test_a_rule_is_tried_on_the_selector_tab_and_given_up(chooser):
