@@ -102,8 +102,9 @@ class _TrialReader:
 
     def _endpoint(self, line: SheetRow, column: str) -> Endpoint | None:
         cell = line.cells.get(column, "")
-        endpoint = ENDPOINTS.get(spelling(cell))
-        if endpoint is None and not is_blank(cell):
+        if is_blank(cell):
+            return None
+        if (endpoint := ENDPOINTS.get(spelling(cell))) is None:
             cause = "is no outcome such as 1, 0, true, correct or cap; --column outcome=NAME takes another"
             raise self._sheet.refusal(cause, line, column)
         return endpoint

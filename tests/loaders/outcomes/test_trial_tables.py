@@ -239,3 +239,8 @@ def test_a_refusal_names_the_formulas_that_may_have_caused_it(tmp_path):
     workbook(tmp_path / "t.xlsx", [["task", "resolved"], ['="a"', 1]])
     with pytest.raises(InputError, match=r"the task is empty.*formulas in A2"):
         read(tmp_path / "t.xlsx")
+
+
+def test_a_databases_null_is_an_unknown_outcome(tmp_path):
+    path = table(tmp_path, "task,resolved", "a,1", "b,\\N", "c,N")
+    assert [success for _, _, success, *_ in read(path)] == [True, None, False]
