@@ -154,11 +154,12 @@ def command(
     Each PATH is a folder, a job, a log, a run.db or a table. Of several folders or logs each is a
     condition, and the first is the baseline.
     """
-    if as_json + interactive + (output is not None) > 1:
+    if [as_json, interactive, output is not None].count(True) > 1:
         raise click.UsageError("give only one of --json, --open and --output")
     if interactive and max_drop is not None:
         raise click.UsageError("--max-drop is for scripts, and does not go with --open")
-    options, listing = CampaignOptions(**chosen), CampaignListing(sort, query=query)
+    options = CampaignOptions(**chosen)
+    listing = CampaignListing(sort, query=query)
     sources = open_sources(*zip(paths, loadings, strict=True))
     if interactive:
         open_campaign(sources, options, theme, listing=listing)
@@ -192,9 +193,8 @@ def _gate(analysis: Analysis, max_drop: float) -> None:
     drops = {one.other.name: -one.bounds.points[0] for one in analysis.contrasts}
     worse = {name: drop for name, drop in drops.items() if round(drop, 9) > max_drop}
     for name, drop in worse.items():
-        click.echo(
-            f"{visible(name)} may be worse by {drop:.1f} points, which is over {max_drop:g}.", err=True
-        )
+        message = f"{visible(name)} may be worse by {drop:.1f} points, which is over {max_drop:g}."
+        click.echo(message, err=True)
     if worse:
         sys.exit(1)
 

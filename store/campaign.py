@@ -3,6 +3,7 @@
 What reads either kind of input is imported when that kind is met, so that neither pays for the other.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -56,10 +57,7 @@ def load_campaign(
         [] if table else run_folders(one, one.leave_out) for one, table in zip(sources, tables, strict=True)
     ]
     if all(folders):
-        found = [
-            _load_runs(*pair, findings=findings, watcher=watcher)
-            for pair in zip(sources, folders, strict=True)
-        ]
+        found = [_load_runs(one, own, findings, watcher) for one, own in zip(sources, folders, strict=True)]
         if len(found) <= 1 or all(_has_pairs(campaign) for campaign in found):
             return _joined_pairs(found, sources)
     parts = {
@@ -143,11 +141,11 @@ def _joined_trials(campaigns: Sequence[Campaign]) -> Campaign:
     trials: list[Trial] = []
     for one in campaigns:
         # A table without a condition is named by its file, which another folder may have too.
-        clashes = (
-            "condition" not in one.roles
-            and sum(other.conditions == one.conditions for other in campaigns) > 1
-        )
-        trials += (replace(trial, condition=one.location) for trial in one.trials) if clashes else one.trials
+        namesakes = sum(other.conditions == one.conditions for other in campaigns)
+        if namesakes > 1 and "condition" not in one.roles:
+            trials += (replace(trial, condition=one.location) for trial in one.trials)
+        else:
+            trials += one.trials
     return replace(
         _together(campaigns),
         kind="trials",
@@ -176,12 +174,12 @@ def source_of(origin: RunLocation, *sources: Source | None) -> Source:
     return side.at(side.path / origin.path)
 
 
-def _load_runs(source: Source, folders: list[Path], *, findings: bool, watcher: Watcher | None) -> Campaign:
+def _load_runs(source: Source, folders: list[Path], findings: bool, watcher: Watcher | None) -> Campaign:
     from reverpi_tui.store.campaign_runs import read_indexed
 
     def watch(done: int, total: int, so_far: Callable[[], Campaign] | None) -> None:
         if watcher:
-            watcher(done, total, so_far and (lambda: with_notes(so_far(), source)))
+            watcher(done, total, (lambda: with_notes(so_far(), source)) if so_far else None)
 
     if folders[0].is_relative_to(source.path) and (logs := named_logs(source)):
         source.warn(f"only its ReVerPi run folders are analysed, and not {listed(logs)}")
@@ -199,19 +197,18 @@ def with_notes(campaign: Campaign, *sources: Source | None) -> Campaign:
     from reverpi_tui.store.notes import NoteStore
 
     try:
-        notes = [
-            note
-            for note in NoteStore.for_source(next(filter(None, sources))).everything()
-            if not note.removed
-        ]
+        stored = NoteStore.for_source(next(filter(None, sources))).everything()
     except InputError as error:
         problem = Problem(error.file, "notes", f"{error.cause}; notes are not counted")
         return replace(campaign, warnings=tuple(dict.fromkeys([*campaign.warnings, problem])))
-    noted = {note.run for note in notes}
+    by_run = defaultdict(list)
+    for note in stored:
+        if not note.removed:
+            by_run[note.run].append(note)
 
     def notes_of(origin: RunLocation) -> list[Note]:
         """The notes of one run. It may have to be read, since only the run can tell them from a twin's."""
-        own = [note for note in notes if note.run == origin.identity]
+        own = by_run[origin.identity]
         if any(map(may_be_a_twins, own)):
             with suppress(InputError):
                 runs = load_source(source_of(origin, *sources)).runs
@@ -220,7 +217,7 @@ def with_notes(campaign: Campaign, *sources: Source | None) -> Campaign:
 
     origins = {origin for row in campaign.rows for origin in row.origins}
     origins |= {trial.origin for trial in campaign.trials if trial.origin}
-    found = {origin: own for origin in origins if origin.identity in noted and (own := notes_of(origin))}
+    found = {origin: own for origin in origins if origin.identity in by_run and (own := notes_of(origin))}
 
     def with_count(row: PairRow) -> PairRow:
         return replace(row, notes=len({note.id for origin in row.origins for note in found.get(origin, ())}))

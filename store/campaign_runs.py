@@ -48,7 +48,8 @@ def read_indexed(
 
 class IndexedRuns:
     def __init__(self, library: Library, source: Source) -> None:
-        self._source, self._with_findings = source, Need.FINDINGS in library.job.needs
+        self._source = source
+        self._with_findings = Need.FINDINGS in library.job.needs
         self._listed = listed = library.listed()
         # The index knows a root by where it really lies, and the user by the way there.
         self._given = {os.path.realpath(root): root for root in library.roots}
@@ -58,9 +59,8 @@ class IndexedRuns:
                 if stored:  # Else only the library has read it so far.
                     self._figures[entry] = from_bytes(stored)
         self._spent = _spending_by_attempt(library, listed)
-        read = {entry.unit for entry in self._figures} | {
-            n for n, unit in listed.units.items() if unit.problem
-        }
+        read = {entry.unit for entry in self._figures}
+        read |= {number for number, unit in listed.units.items() if unit.problem}
         self._pending = len(library.survey.units) - len(read) if library.survey else 0
 
     @property
@@ -78,13 +78,10 @@ class IndexedRuns:
         kept, superseded = standing_rows(list(rows.values()))
         problems = self._problems()
         names = {row.name for row in kept}
-        if twice := [
-            rows[one].name for one in self._listed.set_aside if one in rows and rows[one].name in names
-        ]:
-            detail = (
-                f"{counted(len(twice), 'row')} of the analysis only repeat another run: {in_words(twice, 3)}"
-            )
-            problems.append(Problem(self._source.label, "copies", detail))
+        copies = (rows[entry].name for entry in self._listed.set_aside if entry in rows)
+        if twice := [name for name in copies if name in names]:
+            detail = f"{counted(len(twice), 'row')} of the analysis only repeat another run"
+            problems.append(Problem(self._source.label, "copies", f"{detail}: {in_words(twice, 3)}"))
         return Campaign(
             self._source.label,
             tuple(kept),
@@ -97,7 +94,8 @@ class IndexedRuns:
 
     def as_attempts(self) -> Attempts:
         attempts: list[Attempt] = []
-        problems, paired = self._problems(), False
+        problems = self._problems()
+        paired = False
         for entry, figures in self._figures.items():
             if entry in self._listed.set_aside or entry.subagent:
                 continue
@@ -171,14 +169,13 @@ class IndexedRuns:
         """What was wrong with the files, named as the user names them."""
         units = sorted(self._listed.units.values())
         found = [problem for unit in units if unit.warnings for problem in from_bytes(unit.warnings)]
-        found = [*self._listed.unreadable, *found]
-        named = [
-            replace(one, file=os.path.normpath(Path(self._source.label, self._relative(one.file))))
-            if Path(one.file).is_absolute()
-            else one
-            for one in found
-        ]
+        named = map(self._as_given, [*self._listed.unreadable, *found])
         return list(dict.fromkeys([*self._source.warnings, *named]))
+
+    def _as_given(self, problem: Problem) -> Problem:
+        if not Path(problem.file).is_absolute():
+            return problem
+        return replace(problem, file=os.path.normpath(Path(self._source.label, self._relative(problem.file))))
 
 
 def _spending_by_attempt(library: Library, listed: Listed) -> dict[LibraryEntry, Spending]:
@@ -187,8 +184,8 @@ def _spending_by_attempt(library: Library, listed: Listed) -> dict[LibraryEntry,
     by_run |= {copy.run: original for copy, original in listed.set_aside.items()}
     parts: dict[LibraryEntry, list[Spending]] = defaultdict(list)
     for entry in listed.entries:
-        line = [entry]
-        while (parent := by_run.get(line[-1].parent or 0)) and parent not in line:
-            line.append(parent)
-        parts[line[-1]] += (charge.spent for charge in charges_of(library.database, listed, [entry]))
+        lineage = [entry]
+        while (parent := by_run.get(lineage[-1].parent or 0)) and parent not in lineage:
+            lineage.append(parent)
+        parts[lineage[-1]] += (charge.spent for charge in charges_of(library.database, listed, [entry]))
     return {entry: add_up(spent) for entry, spent in parts.items()}

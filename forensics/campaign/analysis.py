@@ -102,10 +102,10 @@ class Analysis:
         names = campaign.condition_names
         found = (find_condition(wanted, names) for wanted in choices.conditions)
         chosen = list(dict.fromkeys(matches[0] for matches in found if len(matches) == 1))
-        trials: Iterable[Trial] = (
-            campaign.trials if campaign.conditions else pairs.trials_of(self.frame, self.names)
-        )
-        if choices.scoring == "strict":
+        trials: Iterable[Trial] = campaign.trials
+        if not campaign.conditions:
+            trials = pairs.trials_of(self.frame, self.names)
+        elif choices.scoring == "strict":  # The frame is scored already.
             trials = (replace(trial, arm=trial.arm.strictly()) for trial in trials)
         if prices := choices.prices:
             trials = (replace(trial, arm=trial.arm.priced(prices)) for trial in trials)

@@ -13,7 +13,8 @@ Figure = Literal["requests", "tokens", "cost"]
 FIGURES: tuple[Figure, ...] = ("requests", "tokens", "cost")
 _USUAL_BUDGETS = 4
 _MOST_PLACES = 1_000
-_LEAST_TASKS, _LEAST_SHARE = 1.5, 0.01
+_LEAST_TASKS = 1.5
+_LEAST_SHARE = 0.01
 """The smallest lead, in tasks and as a share, for which a reversal is reported."""
 
 
@@ -96,10 +97,9 @@ def reversal(ours: Curve, theirs: Curve, shared: Collection[str]) -> Reversal | 
     ahead, behind = max(leads, key=leads.__getitem__), min(leads, key=leads.__getitem__)
     if min(leads[ahead], -leads[behind]) < max(_LEAST_SHARE, _LEAST_TASKS / len(shared)):
         return None
-    sides = sorted(
-        [(other, ahead, leads[ahead]), (baseline, behind, -leads[behind])], key=lambda side: side[1]
-    )
-    return Reversal(figure, *sides[0], *sides[1])
+    other_leads, baseline_leads = (other, ahead, leads[ahead]), (baseline, behind, -leads[behind])
+    early, late = (other_leads, baseline_leads) if ahead < behind else (baseline_leads, other_leads)
+    return Reversal(figure, *early, *late)
 
 
 def _thinned(budgets: list[float]) -> list[float]:

@@ -25,7 +25,8 @@ def cautions(
 ) -> list[Caution]:
     paired = [row for row in rows if row.kind == "paired"]
     frame = [row for row in paired if row.at_boundary]
-    sides, undecided = campaign.kind == "sides", [row for row in frame if not row.comparable]
+    undecided = [row for row in frame if not row.comparable]
+    sides = campaign.kind == "sides"
     texts = {
         "partial": _pending(campaign),
         "unreadable_runs": _unreadable(campaign),
@@ -69,14 +70,13 @@ def _partly_run(conditions: Sequence[Condition]) -> Iterator[str]:
         yield f"{text} Differences use the tasks that both have; bounds take the rest as unknown."
 
 
-def _some(items: Iterable[str]) -> str:
-    names = list(items)
+def _some(names: Sequence[str]) -> str:
     rest = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _shares(counts: Counter[str]) -> str:
-    return _some(f"{name} ({counted(number, 'run')})" for name, number in counts.most_common())
+    return _some([f"{name} ({counted(number, 'run')})" for name, number in counts.most_common()])
 
 
 def _pending(campaign: Campaign) -> Iterator[str]:
@@ -86,7 +86,7 @@ def _pending(campaign: Campaign) -> Iterator[str]:
 
 def _unreadable(campaign: Campaign) -> Iterator[str]:
     if campaign.unreadable:
-        yield f"Unreadable, and so in no figure: {_some(problem.file for problem in campaign.unreadable)}."
+        yield f"Unreadable, and so in no figure: {_some([problem.file for problem in campaign.unreadable])}."
 
 
 def _suppressed(undecided: Sequence[PairRow]) -> Iterator[str]:

@@ -85,9 +85,8 @@ class Contrast:
 def contrasts_of(conditions: Sequence[Condition]) -> list[Contrast]:
     """Compare each condition with the first, which is the baseline."""
     found = [_contrast(conditions[0], other) for other in conditions[1:]]
-    return [
-        replace(one, p_holm=p) for one, p in zip(found, holm([one.known.p for one in found]), strict=True)
-    ]
+    adjusted = holm([one.known.p for one in found])
+    return [replace(one, p_holm=p) for one, p in zip(found, adjusted, strict=True)]
 
 
 def holm(chances: Sequence[float | None]) -> list[float | None]:
@@ -126,18 +125,17 @@ def _contrast(baseline: Condition, other: Condition) -> Contrast:
     scores = _score_pairs(baseline, other)
     open_bounds = None
     if baseline.open_causes or other.open_causes:
-        open_bounds = bounds_of(
-            _score_pairs(baseline.with_open_trials_as(None), other.with_open_trials_as(None))
-        )
+        reopened = baseline.with_open_trials_as(None), other.with_open_trials_as(None)
+        open_bounds = bounds_of(_score_pairs(*reopened))
     caps_known = baseline.capped is not None and other.capped is not None
     return Contrast(
         baseline,
         other,
-        compare(scores),
-        bounds_of(scores),
-        2 * scores.total() - len(baseline.scores) - len(other.scores),
-        compare(scores, lambda score: not score.capped) if caps_known else None,
-        compare(scores, lambda score: not score.capped_unsolved) if caps_known else None,
+        known=compare(scores),
+        bounds=bounds_of(scores),
+        missing=2 * scores.total() - len(baseline.scores) - len(other.scores),
+        uncapped=compare(scores, lambda score: not score.capped) if caps_known else None,
+        uncapped_or_solved=compare(scores, lambda one: not one.capped_unsolved) if caps_known else None,
         open_bounds=open_bounds,
     )
 

@@ -145,9 +145,8 @@ def _categories(members: list[PairRow]) -> Categories | None:
     split = [(one, other) for one, other in both if one and other and one.cache_known and other.cache_known]
     if not split:
         return None
-    return Categories(
-        len(split), sum((one for one, _ in split), Usage()), sum((o for _, o in split), Usage())
-    )
+    full, projected = zip(*split, strict=True)
+    return Categories(len(split), sum(full, Usage()), sum(projected, Usage()))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from reverpi_tui.forensics.campaign.rule import HISTORY_BYTES, parse_rule
 from reverpi_tui.forensics.model import FULL, PROJECTED, Endpoint
 
 _ENDING_RANKS = {endpoint: rank for rank, endpoint in enumerate([*Endpoint, None])}
+_OUTCOME_WORDS = {True: "correct", False: "failed", None: "unknown"}
 _OTHER_WORDS = {Endpoint.UNEXECUTED: "notrun", Endpoint.ANSWERED: "unscored"}
 
 
@@ -19,8 +20,9 @@ def shown_parts(row: PairRow) -> tuple[ArmRow, ...]:
 
 
 def _stage(row: PairRow) -> int:
+    """The rank of a run in the order of `telling_first`."""
     if not row.at_boundary:
-        return 3 + row.prefix.finished
+        return 4 if row.prefix.finished else 3
     if row.completed:
         return 2
     return 0 if row.comparable else 1
@@ -90,7 +92,7 @@ def _filtered(rows: Sequence[PairRow], query: str) -> list[PairRow]:
     kept = list(rows)
     for term in query.lower().split():
         negated = term.startswith("-") and len(term) > 1
-        holds = _test(term[negated:])
+        holds = _test(term[1:] if negated else term)
         kept = [row for row in kept if holds(row) != negated]
     return kept
 
@@ -122,10 +124,8 @@ def _states(row: PairRow) -> set[str]:
     states = {name for name, holds in flags.items() if holds}
     names = ((FULL, "a"), (PROJECTED, "b")) if row.at_boundary else (("prefix",),)
     for aliases, part in zip(names, shown_parts(row), strict=True):
-        words = {
-            str(part.endpoint or "unknown"),
-            {True: "correct", False: "failed", None: "unknown"}[part.success],
-        }
-        words |= {word for endpoint, word in _OTHER_WORDS.items() if endpoint is part.endpoint}
+        words = {str(part.endpoint or "unknown"), _OUTCOME_WORDS[part.success]}
+        if part.endpoint in _OTHER_WORDS:
+            words.add(_OTHER_WORDS[part.endpoint])
         states |= words | {f"{alias}:{word}" for alias in aliases for word in words}
     return states

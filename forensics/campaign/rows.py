@@ -19,6 +19,7 @@ _RESTATEMENTS = {
     "token_gap",
     "token_crossing",
 }
+"""The kinds of finding that only restate how a run ended or what it spent."""
 
 
 def row_of(run: Run) -> PairRow:
@@ -113,7 +114,6 @@ def standing_rows(rows: Sequence[PairRow]) -> tuple[list[PairRow], list[Problem]
         if copy is row:
             kept.append(row)
         else:
-            superseded.append(
-                Problem(row.name, "superseded", f"its completed copy {copy.name} stands for it")
-            )
+            detail = f"its completed copy {copy.name} stands for it"
+            superseded.append(Problem(row.name, "superseded", detail))
     return kept, superseded

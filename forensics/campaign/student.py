@@ -71,7 +71,7 @@ def mean_of(counts: Mapping[float, int]) -> Mean | None:
     if not (count := sum(counts.values())):
         return None
     mean = math.fsum(value * times for value, times in counts.items()) / count
-    squares = (
-        math.fsum((value - mean) ** 2 * times for value, times in counts.items()) if len(counts) > 1 else 0
-    )
+    if len(counts) == 1:  # Equal values have no error, whatever rounding says.
+        return Mean(count, mean, 0.0 if count > 1 else None)
+    squares = math.fsum((value - mean) ** 2 * times for value, times in counts.items())
     return Mean(count, mean, math.sqrt(squares / (count - 1) / count) if count > 1 else None)

@@ -29,11 +29,10 @@ class Side:
         results = results or source.options.results
         self.results_file = open_source(results) if results else results_within(source)
         self.results = read_results(self.results_file) if self.results_file else Results()
-        self.warnings = [
-            *read.warnings,
-            *(self.results_file.warnings if self.results_file and results else ()),
-        ]
-        if self.results_file and not results:
+        self.warnings = list(read.warnings)
+        if self.results_file and results:
+            self.warnings += self.results_file.warnings
+        elif self.results_file:
             self.warn(f"its verdicts are taken from {self.results_file.label}")
         self.attempts = [replace(one, origin=replace(one.origin, side=number)) for one in read.attempts]
         self.by_key: dict[Key, list[Attempt]] = {}
@@ -47,9 +46,8 @@ class Side:
         if len(self.by_key.get(key, [])) > 1:
             return None
         only_epoch = epoch == "1" and (task, "2") not in self.by_key and (task, "0") not in self.by_key
-        return self.results.verdicts.get(key) or (
-            self.results.verdicts.get((task, "")) if only_epoch else None
-        )
+        verdicts = self.results.verdicts
+        return verdicts.get(key) or (verdicts.get((task, "")) if only_epoch else None)
 
     def arm(self, key: Key, attempt: Attempt | None) -> ArmRow:
         """The attempt's figures with its final outcome. A results file overrules a recorded score."""

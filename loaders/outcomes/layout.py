@@ -68,8 +68,10 @@ class Guesser:
 
     def _fits(self, role: str, column: str) -> bool:
         """Whether a column's cells suit the role. Exit codes or a time limit do not suit `capped`."""
+        if role == "outcome":
+            return holds_outcomes(self._sheet, column)
         if role != "capped":
-            return role != "outcome" or holds_outcomes(self._sheet, column)
+            return True
         words = words_of(self._sheet, column)
         if is_status(column):
             return any(word[:1].isalpha() and word not in FLAGS for word in words)
@@ -90,7 +92,7 @@ class Guesser:
     def _disagree(self, one: str, other: str) -> bool:
         pairs = {(line.cells.get(one, ""), line.cells.get(other, "")) for line in self._sheet.lines}
         ends = ([ENDPOINTS.get(spelling(cell)) for cell in pair] for pair in pairs)
-        return any({end and end.success for end in pair} == {True, False} for pair in ends)
+        return any({end.success for end in pair if end} == {True, False} for pair in ends)
 
     def _condition(self) -> list[str]:
         """Choose the condition column: the candidate whose value determines all the others.
@@ -104,9 +106,8 @@ class Guesser:
         finest = [name for name in named if counts[name] == len(rows)]
         if named and not finest:
             varying = [name for name in named if counts[name] > 1]
-            raise self._refusal(
-                "several columns could be the condition", "condition", ["+".join(varying), *varying]
-            )
+            choices = ["+".join(varying), *varying]
+            raise self._refusal("several columns could be the condition", "condition", choices)
         return finest[:1]
 
     def _wide(self, shared: Roles) -> dict[str, Roles]:
@@ -127,7 +128,7 @@ class Guesser:
 
     def _refusal(self, cause: str, role: str, choices: Collection[str]) -> InputError:
         names = [self._sheet.titles.get(name, name)[:60] for name in choices if name]
-        flag = f"--column {role}={names[0] if 'several' in cause else 'NAME'}"
-        flag = flag if " " not in flag[9:] else f"--column '{flag[9:]}'"
+        value = f"{role}={names[0] if 'several' in cause else 'NAME'}"
+        flag = f"--column '{value}'" if " " in value else f"--column {value}"
         choice = listed(names, 12).replace(" and ", " or ")
         return self._sheet.refusal(f"{cause}; say which with {flag}. It may be {choice}")

@@ -20,6 +20,8 @@ _NAMES = {
     "termination_reason finish_reason status",
 }
 ROLES = tuple(_NAMES)
+MEASURED = ("outcome", "requests", "tokens", "cost", "capped")
+"""The roles for which a wide table has a column under each condition."""
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in _NAMES.items()}
 _TRIMMINGS = regex(
     r"^(?:n|num|number_of|total|is|was|final)_|_(?:count|total|usd|in_usd|idx|index|no|number)$"
@@ -52,7 +54,7 @@ def split_name(column: str) -> tuple[str, str] | None:
     for at in range(1, len(words)):
         start, end = "_".join(words[:at]), "_".join(words[at:])
         for condition, rest in ((start, end), (end, start)):
-            role = next((role for role in ROLES[3:] if candidates(role, [rest])), None)
+            role = next((role for role in MEASURED if candidates(role, [rest])), None)
             if role and not candidates(role, [column]):
                 return condition, role
     return None

@@ -46,9 +46,8 @@ def read_rule(file: Source) -> FrozenRule:
         rule = rule_from_record(record.get("rule", record))
     except ValueError as error:
         raise InputError(file.label, str(error)) from None
-    return FrozenRule(
-        rule, file.label, frozenset(map(as_str, as_list(record.get("development_groups")))) - {""}
-    )
+    sources = frozenset(map(as_str, as_list(record.get("development_groups")))) - {""}
+    return FrozenRule(rule, file.label, sources)
 
 
 def campaign_rule(source: Source) -> FrozenRule | None:

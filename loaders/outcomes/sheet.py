@@ -74,7 +74,9 @@ class Sheet:
 
     def name_tasks(self, columns: list[str]) -> None:
         """Set each line's `task` cell from the given columns, joined by slashes."""
-        for line in self.lines if columns != ["task"] else ():
+        if columns == ["task"]:
+            return
+        for line in self.lines:
             task = "/".join(filter(None, map(line.cells.get, columns)))
             line.cells.pop("task", None)
             if task:
@@ -270,9 +272,8 @@ def _json_cell(value: object) -> str:
 
 
 def _rows(text: str, delimiter: str) -> _Rows:
-    reader = csv.reader(
-        io.StringIO(f"{text}\n{_END}", newline=""), delimiter=delimiter, skipinitialspace=True
-    )
+    file = io.StringIO(f"{text}\n{_END}", newline="")
+    reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
     clean = str.strip if text.isascii() and "'" not in text else lru_cache(maxsize=4096)(_clean)
     return ((number, list(map(clean, cells))) for number, cells in enumerate(reader, 1))
 
@@ -297,10 +298,10 @@ def _first_table(source: Source, readings: Iterator[tuple[_Rows, str]], missing:
             continue  # Another delimiter may make sense of the quotes.
         lines = _bounded(source, _delimited(source, header, rows, missing))
         return Sheet(source, header, lines, delimiter, dict(zip(header, cells, strict=False)))
-    found = (
-        f"; its columns seem to be {listed([name[:40] for name in widest], 12)}" if len(widest) > 1 else ""
-    )
-    raise InputError(source.label, nearest or f"not a table: no early row names {missing([])}{found}")
+    cause = f"not a table: no early row names {missing([])}"
+    if len(widest) > 1:
+        cause += f"; its columns seem to be {listed([name[:40] for name in widest], 12)}"
+    raise InputError(source.label, nearest or cause)
 
 
 def _refuse_wide(source: Source, columns: Collection[str]) -> None:
@@ -338,13 +339,9 @@ def _delimited(source: Source, columns: list[str], rows: _Rows, missing: HeaderC
         if _repeats_header(cells, columns):
             continue  # The header again, where tables were joined.
         if any(cells[len(columns) :]):
-            cause = (
-                f"has {len(cells)} cells, but the header has {len(columns)}; quote any cell with a separator"
-            )
-            raise InputError(source.label, f"row {number}: {cause}")
-        line = SheetRow(
-            number, {name: cell for name, cell in zip(columns, cells, strict=False) if cell and name}
-        )
+            cause = f"has {len(cells)} cells, but the header has {len(columns)}"
+            raise InputError(source.label, f"row {number}: {cause}; quote any cell with a separator")
+        line = SheetRow(number, _filled(dict(zip(columns, cells, strict=False))))
         absent = missing(columns[: len(cells)]) if len(cells) < len(columns) else None
         if absent and not line.named_like_total:
             raise InputError(source.label, f"row {number}: ends before {absent}")

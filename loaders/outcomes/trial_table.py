@@ -9,7 +9,7 @@ from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.loaders.outcomes.cells import ENDPOINTS, FLAGS, NumberCells, runs_of, spelling, words_of
 from reverpi_tui.loaders.outcomes.layout import ColumnLayout, Guesser, Roles, lacks
-from reverpi_tui.loaders.outcomes.roles import Columns, is_status
+from reverpi_tui.loaders.outcomes.roles import MEASURED, Columns, is_status
 from reverpi_tui.loaders.outcomes.sheet import Sheet, SheetRow, read_sheet
 from reverpi_tui.loaders.outcomes.table import has_two_arms, lacks_arms, read_outcome_table
 from reverpi_tui.loaders.reading.numbers import is_blank
@@ -62,7 +62,7 @@ def read_table(source: Source, given: Columns) -> Campaign:
 def _described(sheet: Sheet, layout: ColumnLayout) -> dict[str, str]:
     roles = dict(layout.shared)
     if layout.by_condition:
-        for role in ("outcome", *_NUMERIC, "capped"):
+        for role in MEASURED:
             roles[role] = [own[role][0] for own in layout.by_condition.values() if role in own]
     separator = ", " if layout.by_condition else "+"
     return {

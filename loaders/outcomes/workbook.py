@@ -63,13 +63,8 @@ def _uncomputed(archive: zipfile.ZipFile) -> Iterator[tuple[str, list[tuple[byte
         cells = _FORMULA_CELL.findall(archive.read(f"xl/{part}"))
         # XlsxWriter saves 0 for every formula, and asks for a calculation. An empty text is a true result.
         if not (stale and all(value in (b"", b"0") for _, value in cells)):
-            cells = [
-                (attributes, value) for attributes, value in cells if not value and b"str" not in attributes
-            ]
-        yield (
-            sheet.get("name", ""),
-            [place for attributes, _ in cells for place in _PLACE.findall(attributes)],
-        )
+            cells = [(tag, value) for tag, value in cells if not value and b"str" not in tag]
+        yield sheet.get("name", ""), [place for tag, _ in cells for place in _PLACE.findall(tag)]
 
 
 def _column_number(letters: bytes) -> int:

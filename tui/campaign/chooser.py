@@ -71,9 +71,8 @@ class Chooser:
             return self._checked(Choices(frozen=given_rule(text.strip()) if text.strip() else None))
 
         def use(typed: Choices) -> None:
-            fitting = (
-                self.analysis.choices.fitting if typed.frozen and typed.frozen.fitted_sources else on_show
-            )
+            names_sources = typed.frozen and typed.frozen.fitted_sources
+            fitting = self.analysis.choices.fitting if names_sources else on_show
             self._choose(SELECTOR, frozen=typed.frozen, trial=None, fitting=fitting)
 
         advice = f"A comparison, always, never, or the path of a RULE.json. Features: {', '.join(FEATURES)}"

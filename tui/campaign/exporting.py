@@ -27,7 +27,8 @@ class CampaignExport:
         from reverpi_tui.views.export.destination import check_destination
         from reverpi_tui.views.export.options import ExportOptions
 
-        choices, tell = self.chooser.analysis.choices, partial(self.shell.notify, timeout=10)
+        choices = self.chooser.analysis.choices
+        tell = partial(self.shell.notify, timeout=10)
 
         def check(file: Path, options: ExportOptions) -> None:
             check_destination(file, options, self.feed.sources, CAMPAIGN_FORMATS)

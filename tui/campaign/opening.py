@@ -33,8 +33,8 @@ def open_runs(
             source, recording = sources[origin.side, origin.path], recordings[origin.side, origin.path]
             runs = [run for run in recording.runs if run.identity == origin.identity]
             if not runs:
-                key = key_of("campaign.reload", "R")
-                raise InputError(source.label, f"no longer holds this run; {key} reads the campaign again")
+                advice = key_of("campaign.reload", "R") + " reads the campaign again"
+                raise InputError(source.label, f"no longer holds this run; {advice}")
             # Trials that began alike can share an id.
             run = next((run for run in runs if run.label and origin.label.endswith(run.label)), runs[0])
             subjects.append(Subject(source, recording, run))
@@ -44,9 +44,8 @@ def open_runs(
         if isinstance(chosen, PairRow) or len(found) == 1:
             shell.push(RunScreen(found, follow=follow))
         else:
-            shell.push(
-                beside_twin(found[0], found[1], (chosen[0].condition, chosen[1].condition), follow=follow)
-            )
+            names = chosen[0].condition, chosen[1].condition
+            shell.push(beside_twin(found[0], found[1], names, follow=follow))
 
     if sources:
         shell.jobs.start("Opening", load, show)

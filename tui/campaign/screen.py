@@ -38,7 +38,8 @@ class CampaignScreen(PaneScreen):
         self, inputs: Inputs, choices: Choices | None = None, listing: CampaignListing | None = None
     ) -> None:
         super().__init__()
-        empty, shell = Campaign(inputs.sources[0].label, ()), self.shell
+        shell = self.shell
+        empty = Campaign(inputs.sources[0].label, ())
         analysis = Analysis(empty, choices)
         self._pages: dict[Tab, Callable[[Analysis], Page]] = {
             tabs.OVERVIEW: tabs.overview_page,
@@ -97,15 +98,15 @@ class CampaignScreen(PaneScreen):
 
     def hints(self) -> Sequence[Hint]:
         campaign = self.feed.campaign
-        figures_only = campaign.kind == "table" or any(not trial.origin for trial in campaign.trials[:1])
-        useless = {
-            **dict.fromkeys(
-                tabs.OPENING_HINTS, figures_only or (not self._paired and self.tabs.current is tabs.OVERVIEW)
-            ),
-            tabs.CONDITION_HINT: len(self.chooser.analysis.choices.conditions or campaign.conditions) < 3,
-            tabs.SCORING_HINT: not self.chooser.analysis.can_rescore,
-        }
-        hints = [hint for hint in self.tabs.current.hints if not useless.get(hint)]
+        figures_only = campaign.kind == "table" or (campaign.trials and not campaign.trials[0].origin)
+        useless: list[Hint] = []
+        if figures_only or (not self._paired and self.tabs.current is tabs.OVERVIEW):
+            useless += tabs.OPENING_HINTS
+        if len(self.chooser.analysis.choices.conditions or campaign.conditions) < 3:
+            useless.append(tabs.CONDITION_HINT)
+        if not self.chooser.analysis.can_rescore:
+            useless.append(tabs.SCORING_HINT)
+        hints = [hint for hint in self.tabs.current.hints if hint not in useless]
         if self._filtered:
             hints.insert(2, ("esc", "all runs", "back"))
         return hints

@@ -98,10 +98,8 @@ def selector_page(analysis: Analysis) -> Page:
 
 
 def budget_page(analysis: Analysis) -> Page:
-    items = [*order_warnings(analysis), *budgets(analysis)]
-    return Page(
-        blocks(items or [remark("No solved run has its requests, tokens or cost on record.")], analysis)
-    )
+    nothing = remark("No solved run has its requests, tokens or cost on record.")
+    return Page(blocks([*order_warnings(analysis), *budgets(analysis)] or [nothing], analysis))
 
 
 def run_at(drawn: Page, unit: int) -> str | None:

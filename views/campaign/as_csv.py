@@ -37,7 +37,7 @@ def _trial_records(analysis: Analysis) -> Iterator[Json]:
                 "task": trial.task,
                 "condition": condition.name,
                 "trial": trial.label,
-                "outcome": arm.endpoint and arm.endpoint.value,
+                "outcome": arm.endpoint,
                 "capped": None if condition.capped is None else condition.is_capped(arm),
                 "requests": arm.requests,
                 "tokens": arm.tokens,
@@ -73,14 +73,14 @@ def _record(row: PairRow, names: tuple[str, str]) -> Json:
 
 
 def _part(name: str, arm: ArmRow) -> Json:
-    fields = arm_fields(arm) | {"strict_endpoint": arm.strict and arm.strict.value}
+    fields = arm_fields(arm) | {"strict_endpoint": arm.strict}
     return {f"{name}_{field}": value for field, value in fields.items()}
 
 
 def _cell(value: object, mask: Callable[[str], str]) -> object:
     if not isinstance(value, str):
         return int(value) if isinstance(value, bool) else value
-    text = visible(mask(value)).replace("\t", "␉").replace("\n", "␤").strip()
+    text = visible(mask(str(value))).replace("\t", "␉").replace("\n", "␤").strip()
     # A reader that splits at semicolons would start a cell after one, whatever the quotes say.
     pieces = text.split(";")
     return ";".join(

@@ -9,8 +9,7 @@ from reverpi_tui.forensics.campaign.budget import Curve, Figure
 from reverpi_tui.forensics.words import counted, dollars
 from reverpi_tui.views.campaign import figures
 from reverpi_tui.views.campaign.items import Item, figure_table, remark
-from reverpi_tui.views.kit import chart
-from reverpi_tui.views.kit.prose import Figure as Picture
+from reverpi_tui.views.kit import chart, prose
 from reverpi_tui.views.kit.prose import Heading, Paragraph
 
 UNITS: dict[Figure, str] = {"requests": "requests", "tokens": "tokens", "cost": "dollars"}
@@ -34,14 +33,14 @@ def _in_words(figure: Figure, value: float) -> str:
 def budgets(
     analysis: Analysis, wanted: Sequence[Figure] | None = None, *, plotted: bool = True
 ) -> Iterator[Item]:
-    for figure in (figure for figure in analysis.curves if wanted is None or figure in wanted):
-        curves = [curve for curve in analysis.curves[figure] if curve.known]
+    for figure in analysis.curves:
         steps = analysis.budgets(figure)
-        if not steps:
+        if not steps or (wanted is not None and figure not in wanted):
             continue
+        curves = [curve for curve in analysis.curves[figure] if curve.known]
         yield Heading(f"Solved within a budget of {UNITS[figure]}")
         if plotted:
-            yield _picture(figure, curves[:_MOST_DRAWN])
+            yield _budget_figure(figure, curves[:_MOST_DRAWN])
         listed = curves if analysis.choices.within else curves[:_MOST_LISTED]
         rows = [
             [curve.condition.short_name, *(f"{curve.share(step):.1%}" for step in steps)] for curve in listed
@@ -52,13 +51,11 @@ def budgets(
 
 def _limits(curves: Sequence[Curve], listed: int) -> Iterator[str]:
     """The sentences under the budget table on what it does not show."""
-    figure, capped = curves[0].figure, any(curve.condition.capped for curve in curves)
-    end = _in_words(figure, max(curve.end or 0 for curve in curves))
-    yield (
-        "Nothing is known beyond the cap: a capped run might have gone on to succeed."
-        if capped
-        else f"Nothing is known beyond {end}."
-    )
+    if any(curve.condition.capped for curve in curves):
+        yield "Nothing is known beyond the cap: a capped run might have gone on to succeed."
+    else:
+        end = max(curve.end or 0 for curve in curves)
+        yield f"Nothing is known beyond {_in_words(curves[0].figure, end)}."
     if unplaced := sum(curve.unplaced for curve in curves):
         yield f"Left out, for want of this figure: {counted(unplaced, 'solved run')}."
     if len(curves) > min(listed, _MOST_DRAWN):
@@ -69,7 +66,7 @@ def order_warnings(analysis: Analysis) -> Iterator[Item]:
     """Warn that the budget changes which condition leads, at most once for each pair of conditions."""
     by_pair = {frozenset((one.early, one.late)): one for one in reversed(analysis.reversals)}
     found = list(reversed(by_pair.values()))
-    shown = found[: _MOST_REVERSALS if len(found) <= _MOST_REVERSALS else 1]
+    shown = found if len(found) <= _MOST_REVERSALS else found[:1]
     for one in shown:
         soon, later = (_in_words(one.figure, budget) for budget in (one.early_budget, one.late_budget))
         early = f"{one.early.short_name} leads by {100 * one.early_lead:.1f} points within {soon}"
@@ -79,7 +76,7 @@ def order_warnings(analysis: Analysis) -> Iterator[Item]:
         yield Paragraph(f"So it does for {counted(more, 'more condition')} against the first.", "warning")
 
 
-def _picture(figure: Figure, curves: Sequence[Curve]) -> Picture:
+def _budget_figure(figure: Figure, curves: Sequence[Curve]) -> prose.Figure:
     """The chart of the share of tasks solved within a budget, with a line for each condition.
 
     A line ends at the most that a run of its condition spent, or just after the last rise of any line.
@@ -96,6 +93,5 @@ def _picture(figure: Figure, curves: Sequence[Curve]) -> Picture:
     rules = [chart.ReferenceLine("cap", cap)] if cap else []
     across = chart.Axis(UNITS[figure], whole=figure != "cost")
     drawn = chart.Chart(across, chart.Axis("% of tasks solved"), series, rules)
-    return Picture(
-        drawn, f"The share of tasks solved within a budget of {UNITS[figure]}.", f"budget-{figure}"
-    )
+    caption = f"The share of tasks solved within a budget of {UNITS[figure]}."
+    return prose.Figure(drawn, caption, f"budget-{figure}")

@@ -23,21 +23,23 @@ def trial_name(trial: Trial) -> str:
     return trial_title(trial.task, "" if trial.label == "1" else trial.label)
 
 
-def _titled(analysis: Analysis) -> Iterator[tuple[str, Causes]]:
-    """A title and the grouped causes for each condition that has failures."""
+def _by_condition(analysis: Analysis) -> Iterator[tuple[str, Causes]]:
+    """The grouped causes of each condition that has failures, after the words that say which it is."""
+    if not analysis.has_causes:
+        return
     notes = analysis.campaign.notes
-    for condition in analysis.conditions if analysis.has_causes else ():
+    for condition in analysis.conditions:
         if condition.failures:
-            suffix = f" in {condition.short_name}" if len(analysis.conditions) > 1 else ""
+            where = f" in {condition.short_name}" if len(analysis.conditions) > 1 else ""
             noted = [
                 (one, notes[one.origin]) for one in condition.trials if one.origin and one.origin in notes
             ]
-            yield f"What went wrong{suffix}", Causes(by_cause(condition.failures), noted)
+            yield where, Causes(by_cause(condition.failures), noted)
 
 
 def causes(analysis: Analysis) -> Iterator[Item]:
-    for title, item in _titled(analysis):
-        yield Heading(title)
+    for where, item in _by_condition(analysis):
+        yield Heading(f"What went wrong{where}")
         yield item
 
 
@@ -76,11 +78,10 @@ def causes_page(analysis: Analysis) -> Page:
     """The page of causes: the groups, then each group's runs. A run's line has its trial as its `item`."""
     above: list[PageBlock] = []
     below: list[PageBlock] = []
-    for title, item in _titled(analysis):
-        above += [heading(one_line(title)), *group_blocks(item.groups, trial_name, keyed=False)]
-        above += [*tag_blocks(tags_of(item)), Line()]
+    for where, item in _by_condition(analysis):
+        above.append(heading(one_line(f"What went wrong{where}")))
+        above += [*group_blocks(item.groups, trial_name, keyed=False), *tag_blocks(tags_of(item)), Line()]
         for group in item.groups:
-            where = title.removeprefix("What went wrong")
             below.append(heading(one_line(f"{CAUSE_LABELS[group.cause].capitalize()}{where}")))
             below += [Lazy(len(group.members), partial(_run_line, analysis.campaign, group.members)), Line()]
     return Page([*above, *below], start=1 if above else 0)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.binomial import ALPHA
 from reverpi_tui.forensics.campaign.conditions import Condition, symptoms_by_outcome
-from reverpi_tui.forensics.campaign.contrasts import Contrast, Paired
+from reverpi_tui.forensics.campaign.contrasts import Bounds, Contrast, Paired
 from reverpi_tui.forensics.cost.prices import price_list
 from reverpi_tui.forensics.cost.spending import marked_dollars
 from reverpi_tui.forensics.model import Endpoint
@@ -26,41 +26,44 @@ _TWO_KINDS = (
 
 def trial_headline(analysis: Analysis) -> list[tuple[str, str]]:
     """The two headline results of a campaign of trials, as (subject, result) pairs."""
-    conditions = analysis.conditions
     if not analysis.contrasts:
-        [only] = conditions[:1]
-        capped = "which hit a cap is not recorded" if only.capped is None else f"{only.capped:,} hit a cap"
-        rest = f"{only.total.correct:,} correct, {only.total.unknown:,} unknown; {capped}"
-        if only.open_causes:
-            at_most = only.total.correct + only.open_causes.total()
-            rest = f"{only.total.correct:,} correct; up to {at_most:,}, as some had no fair trial"
-        return [
-            (f"Success on {counted(len(only.scores), 'task')}", _rate(only)),
-            (counted(only.total.runs, "run"), rest),
-        ]
+        return _headline_of_one(analysis.conditions[0])
     if len(analysis.contrasts) > 1:
-        best = max(conditions, key=lambda one: one.success.value if one.success else -1)
-        signs = [
-            one.known.difference > 0
-            for one in analysis.contrasts
-            if one.p_holm is not None and one.p_holm < ALPHA
-        ]
-        unclear = len(analysis.contrasts) - len(signs)
-        verdict = f"{sum(signs)} better, {len(signs) - sum(signs)} worse, {unclear} not told apart"
-        return [
-            (
-                f"Highest of {len(conditions)}",
-                f"{_rate(best)} on {counted(len(best.scores), 'task')}, {best.short_name}",
-            ),
-            (f"Against {brief(conditions[0].short_name, 20)}", f"{verdict} (Holm's correction, 5%)"),
-        ]
+        return _headline_of_many(analysis.conditions, analysis.contrasts)
     [one] = analysis.contrasts
-    whole = f"{_difference(one.known)} for {one.other.short_name}"
+    tasks, whole = counted(one.known.tasks, "task"), f"{_difference(one.known)} for {one.other.short_name}"
     if one.uncapped is None:
-        return [(counted(one.known.tasks, "task"), whole), ("Without capped tasks", "unknown: give --cap")]
+        return [(tasks, whole), ("Without capped tasks", "unknown: give --cap")]
     return [
-        (f"{counted(one.known.tasks, 'task')}, caps counted", whole),
+        (f"{tasks}, caps counted", whole),
         (f"{one.uncapped.tasks:,} without a cap", _difference(one.uncapped)),
+    ]
+
+
+def _headline_of_one(only: Condition) -> list[tuple[str, str]]:
+    total = only.total
+    if only.open_causes:
+        rest = f"; up to {total.correct + only.open_causes.total():,}, as some had no fair trial"
+    else:
+        capped = "which hit a cap is not recorded" if only.capped is None else f"{only.capped:,} hit a cap"
+        rest = f", {total.unknown:,} unknown; {capped}"
+    return [
+        (f"Success on {counted(len(only.scores), 'task')}", _rate(only)),
+        (counted(total.runs, "run"), f"{total.correct:,} correct{rest}"),
+    ]
+
+
+def _headline_of_many(
+    conditions: Sequence[Condition], contrasts: Sequence[Contrast]
+) -> list[tuple[str, str]]:
+    best = max(conditions, key=lambda one: one.success.value if one.success else -1)
+    clear = [one for one in contrasts if one.p_holm is not None and one.p_holm < ALPHA]
+    better = sum(one.known.difference > 0 for one in clear)
+    highest = f"{_rate(best)} on {counted(len(best.scores), 'task')}, {best.short_name}"
+    verdict = f"{better} better, {len(clear) - better} worse, {len(contrasts) - len(clear)} not told apart"
+    return [
+        (f"Highest of {len(conditions)}", highest),
+        (f"Against {brief(conditions[0].short_name, 20)}", f"{verdict} (Holm's correction, 5%)"),
     ]
 
 
@@ -88,8 +91,9 @@ def _difference(paired: Paired) -> str:
 
 
 def _interval(paired: Paired) -> str:
-    interval = paired.mean and paired.mean.interval
-    return " to ".join(figures.signed(100 * end, ".1f") for end in interval) if interval else "–"
+    """The 95% interval in points; empty if it is not defined."""
+    interval = paired.mean.interval if paired.mean else None
+    return " to ".join(figures.signed(100 * end, ".1f") for end in interval or ())
 
 
 def _chance(p: float | None) -> str:
@@ -99,7 +103,7 @@ def _chance(p: float | None) -> str:
 
 
 def _detectable(paired: Paired) -> str:
-    return f"{100 * paired.mean.detectable:.1f}" if paired.mean and paired.mean.detectable else "–"
+    return f"{100 * paired.mean.detectable:.1f}" if paired.mean and paired.mean.detectable else ""
 
 
 def comparisons(analysis: Analysis) -> Iterator[Item]:
@@ -123,39 +127,36 @@ def _in_words(contrast: Contrast, *, corrected: bool) -> Iterator[Item]:
             f"{_difference(known)} on the {counted(known.tasks, 'task')} known on both sides: {cells}",
         )
         holm = f", {_chance(contrast.p_holm)} after Holm's correction" if corrected else ""
-        interval = (
-            "not defined, as the differences do not vary"
-            if _interval(known) == "–"
-            else f"{_interval(known)} points"
-        )
+        ends = _interval(known)
+        interval = f"{ends} points" if ends else "not defined, as the differences do not vary"
         yield statement("95% interval", f"{interval}; p {_chance(known.p)} by the {known.test}{holm}")
     else:
         yield statement(contrast.other.short_name, "no task has a known outcome on both sides")
-    if _detectable(known) != "–":
-        yield statement(
-            "Detectable", f"a true difference of {_detectable(known)} points would show four times in five"
-        )
+    if points := _detectable(known):
+        yield statement("Detectable", f"a true difference of {points} points would show four times in five")
     lacking = f"; one side lacks {counted(contrast.missing, 'task')}" if contrast.missing else ""
-    reach = f"{figures.span(bounds)} of {bounds.of:,} ({figures.points(bounds)}){lacking}"
-    yield statement(
-        "Bounds for unknown outcomes", "none is unknown" if bounds.lower == bounds.upper else reach
-    )
-    if wider := contrast.open_bounds:
-        reach = f"{figures.span(wider)} of {wider.of:,} ({figures.points(wider)})"
-        yield statement("With unjudged runs and outages as unknown", reach)
-    if contrast.uncapped is None or contrast.uncapped_or_solved is None:
-        yield statement(
-            "Without capped tasks", "unknown, as the data do not say which runs hit a cap; --cap N does"
-        )
-        return
-    text = f"{_difference(contrast.uncapped)} on {counted(contrast.uncapped.tasks, 'task')}"
-    if (lenient := contrast.uncapped_or_solved).tasks != contrast.uncapped.tasks:
-        text += (
-            f"; {figures.tasks(lenient.difference)} on {lenient.tasks:,} if runs solved at the cap stay in"
-        )
-    yield statement(
-        "Without capped tasks",
-        text if contrast.uncapped.tasks != known.tasks else "the same, as none of them hit a cap",
+    reach = "none is unknown" if bounds.lower == bounds.upper else _reach(bounds) + lacking
+    yield statement("Bounds for unknown outcomes", reach)
+    if contrast.open_bounds:
+        yield statement("With unjudged runs and outages as unknown", _reach(contrast.open_bounds))
+    yield statement("Without capped tasks", _without_capped(contrast))
+
+
+def _reach(bounds: Bounds) -> str:
+    return f"{figures.span(bounds)} of {bounds.of:,} ({figures.points(bounds)})"
+
+
+def _without_capped(contrast: Contrast) -> str:
+    uncapped, lenient = contrast.uncapped, contrast.uncapped_or_solved
+    if uncapped is None or lenient is None:
+        return "unknown, as the data do not say which runs hit a cap; --cap N does"
+    if uncapped.tasks == contrast.known.tasks:
+        return "the same, as none of them hit a cap"
+    text = f"{_difference(uncapped)} on {counted(uncapped.tasks, 'task')}"
+    if lenient.tasks == uncapped.tasks:
+        return text
+    return (
+        f"{text}; {figures.tasks(lenient.difference)} on {lenient.tasks:,} if runs solved at the cap stay in"
     )
 
 
@@ -165,9 +166,9 @@ def _in_a_table(contrasts: Sequence[Contrast]) -> Iterator[Item]:
             one.other.short_name,
             f"{one.known.tasks:,}",
             figures.tasks(one.known.difference) if one.known.tasks else "?",
-            _interval(one.known),
+            _interval(one.known) or "–",
             _chance(one.p_holm),
-            _detectable(one.known),
+            _detectable(one.known) or "–",
             figures.span(one.bounds),
             f"{figures.tasks(one.uncapped.difference)} of {one.uncapped.tasks:,}"
             if one.uncapped and one.uncapped.tasks
@@ -179,10 +180,8 @@ def _in_a_table(contrasts: Sequence[Contrast]) -> Iterator[Item]:
     yield figure_table(header, rows)
     for one in contrasts:
         if one.open_bounds:
-            yield statement(
-                f"{one.other.short_name}, with unjudged runs and outages as unknown",
-                figures.span(one.open_bounds),
-            )
+            subject = f"{one.other.short_name}, with unjudged runs and outages as unknown"
+            yield statement(subject, figures.span(one.open_bounds))
     tests = listed(list(dict.fromkeys(one.known.test for one in contrasts if one.known.tasks)) or ["no test"])
     yield remark(
         "The difference, its bounds and the difference when uncapped are in tasks. The interval and the "
@@ -209,9 +208,8 @@ def each_condition(analysis: Analysis) -> Iterator[Item]:
         columns["mean cost"] = [_money(one, one.mean_cost) for one in conditions]
         columns["per success"] = [_money(one, one.cost_per_success) for one in conditions]
         if any(one.cost_basis == "estimated" for one in conditions):
-            notes.append(
-                f"~ Estimated {'at the given prices' if analysis.choices.prices else f'with {price_list()}'}."
-            )
+            basis = "at the given prices" if analysis.choices.prices else f"with {price_list()}"
+            notes.append(f"~ Estimated {basis}.")
         if any(one.cost_at_least for one in conditions):
             notes.append("≥ Some requests have no usage or no price.")
         if any(0 < len(one.costs) < one.total.runs for one in conditions):

@@ -49,12 +49,10 @@ def _completed(analysis: Analysis) -> str:
     completed = analysis.completed
     if not completed.scored:
         return str(NotDefined("none is scored" if completed.pairs else "no run has an answer in both arms"))
-    scores = (
-        f"{name} {n:,}/{completed.scored:,}"
-        for name, n in zip(analysis.names, completed.correct, strict=True)
-    )
+    correct = zip(analysis.names, completed.correct, strict=True)
+    scores = ", ".join(f"{name} {number:,}/{completed.scored:,}" for name, number in correct)
     unscored = f"; {completed.unscored:,} more unscored" if completed.unscored else ""
-    return f"{', '.join(scores)} correct{'' if completed.difference else ': a tie'}{unscored}"
+    return f"{scores} correct{'' if completed.difference else ': a tie'}{unscored}"
 
 
 def _whole_frame(analysis: Analysis) -> str:
@@ -106,9 +104,8 @@ def _intervals(analysis: Analysis) -> Iterator[Item]:
         return
     intervals = [(f"all {bounds.of:,}", bounds)]
     if completed.scored:
-        intervals.insert(
-            0, ("completed", Bounds(completed.difference, completed.difference, completed.scored))
-        )
+        known = Bounds(completed.difference, completed.difference, completed.scored)
+        intervals.insert(0, ("completed", known))
     if analysis.later:
         intervals.append(("as first recorded", before))
     yield IntervalPlot(intervals)
@@ -134,9 +131,9 @@ def _outcomes(analysis: Analysis) -> Iterator[Item]:
     )
     done, (full, projected) = analysis.completed, analysis.names
     if done.scored:
-        cells = f"{done.both:,} both, {done.neither:,} neither, {done.full_only:,} {full} only"
+        only = f"{done.full_only:,} {full} only, {done.projected_only:,} {projected} only"
         yield statement(
-            "Correct in the completed pairs", f"{cells}, {done.projected_only:,} {projected} only"
+            "Correct in the completed pairs", f"{done.both:,} both, {done.neither:,} neither, {only}"
         )
 
 

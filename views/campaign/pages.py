@@ -31,7 +31,8 @@ from reverpi_tui.views.kit.page import Block, Drawn, Line, Page, aside, heading
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.terminal import on_page
 
-_MOST_LISTED, _FIRST_LISTED = 30, 5
+_MOST_LISTED = 30
+_FIRST_LISTED = 5
 
 
 def blocks(items: Iterable[Item], analysis: Analysis) -> list[Block]:
@@ -51,7 +52,7 @@ def _parts(item: Item, analysis: Analysis) -> Iterator[Block | doc.Block]:
             yield Drawn(partial(plots.interval_rows, charts.interval_figure(item, analysis.names).chart))
         case RatioPlot():
             yield from plots.ratio_plot(item, analysis.names)
-            legend = figures.legend([pair.row for pair in item.joint.pairs if item.each_pair])
+            legend = figures.legend([pair.row for pair in item.joint.pairs] if item.each_pair else [])
             yield remark(f"log scale · sum w/o: the sum ratio without that pair · {legend}".rstrip(" ·"))
         case ThresholdPlot():
             yield plots.threshold_plot(item)
@@ -101,10 +102,8 @@ def whole_page(analysis: Analysis, listing: CampaignListing, *, everything: bool
 def _shortened(items: Iterable[Item]) -> Iterator[Item]:
     for item in items:
         if isinstance(item, Runs) and len(item.rows) > _MOST_LISTED:
-            yield from (
-                Runs(item.rows[:_FIRST_LISTED]),
-                remark(f"… and {len(item.rows) - _FIRST_LISTED:,} more."),
-            )
+            yield Runs(item.rows[:_FIRST_LISTED])
+            yield remark(f"… and {len(item.rows) - _FIRST_LISTED:,} more.")
         elif isinstance(item, RatioPlot):
             yield RatioPlot(item.joint, each_pair=len(item.joint.pairs) <= _MOST_LISTED)
         else:

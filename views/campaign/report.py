@@ -49,17 +49,17 @@ def write_campaign(
 
 
 def campaign_document(analysis: Analysis) -> Document:
-    paired = analysis.campaign.is_paired
+    campaign = analysis.campaign
     items: list[Item] = [
-        Heading("Completed pairs and the whole frame" if paired else "The answer"),
+        Heading("Completed pairs and the whole frame" if campaign.is_paired else "The answer"),
         *(statement(subject, result) for subject, result in headline(analysis)),
         *sections(analysis, budgets(analysis)),
     ]
     for title, rows in (("Paired runs", analysis.paired), ("Single-arm runs", analysis.apart)):
-        items += [Heading(title), Runs(telling_first(rows))] if rows else []
+        if rows:
+            items += [Heading(title), Runs(telling_first(rows))]
     items += reading_warnings(analysis)
     blocks = [block for item in items for block in _blocks(item, analysis.names)]
-    campaign = analysis.campaign
     name = (
         " and ".join(campaign.names) if campaign.kind == "sides" else Path(campaign.location).resolve().name
     )

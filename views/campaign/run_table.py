@@ -81,18 +81,22 @@ class RunTable:
             _Column("run", "run", lambda row: one_line(figures.run_name(row))),
             _Column(FULL, one_line(self._names[0], _LONGEST_TITLE), partial(_arm, 0)),
             _Column(PROJECTED, one_line(self._names[1], _LONGEST_TITLE), partial(_arm, 1)),
-            _Column("requests", "requests" if wide else "req.", figures.requests, True),
-            _Column("tokens", "tokens", partial(figures.tokens, short=not wide), True),
-            _Column("ratio", "ratio", lambda row: "" if row.ratio is None else f"{row.ratio:.2f}", True),
+            _Column("requests", "requests" if wide else "req.", figures.requests, right=True),
+            _Column("tokens", "tokens", partial(figures.tokens, short=not wide), right=True),
+            _Column(
+                "ratio", "ratio", lambda row: "" if row.ratio is None else f"{row.ratio:.2f}", right=True
+            ),
         ]
         if any(row.findings is not None for row in rows):
             title = "findings" if wide else "find."
-            columns.append(_Column("findings", title, lambda row: _count(row.findings, ""), True))
+            columns.append(_Column("findings", title, lambda row: _count(row.findings, ""), right=True))
         if any(row.notes is not None for row in rows):
-            columns.append(_Column("notes", "notes", lambda row: _count(row.notes, palette.ACCENT), True))
+            columns.append(
+                _Column("notes", "notes", lambda row: _count(row.notes, palette.ACCENT), right=True)
+            )
         sorted_by_history = self._listing is not None and self._listing.sort == "history"
         if (wide or sorted_by_history) and any(HISTORY_BYTES in row.features for row in rows):
-            columns.append(_Column("history", "history", _history, True))
+            columns.append(_Column("history", "history", _history, right=True))
         if wide and any(row.first for row in rows):
             columns.append(_Column("", "first", lambda row: one_line(first[row.first])))
         if width >= _WIDEST and any(row.source for row in rows):
@@ -135,9 +139,8 @@ class RunTable:
         """The header row. Each title carries its sort key, so that a click can sort by it."""
 
         def title(column: _Column) -> Text:
-            return Text.assemble(
-                (self._title(column), Style.parse(palette.MUTED) + Style(meta={"sort": column.key}))
-            )
+            style = Style.parse(palette.MUTED) + Style(meta={"sort": column.key})
+            return Text.assemble((self._title(column), style))
 
         return self._join(title, width)
 
@@ -163,8 +166,9 @@ def all_runs(analysis: Analysis, listing: CampaignListing, table: RunTable) -> l
     paired, apart = listing.of(analysis.paired), listing.of(analysis.apart)
     blocks = [table.body(paired)]
     if apart:
-        blocks += [*([Line()] if paired else []), heading("Single-arm runs, apart from the paired frame")]
-        blocks.append(table.body(apart))
+        if paired:
+            blocks.append(Line())
+        blocks += [heading("Single-arm runs, apart from the paired frame"), table.body(apart)]
     if not paired and not apart:
         blocks.append(Line(safe(f"No run matches “{listing.query}”." if listing.query else "No run yet.")))
     said = [figures.PER_ARM, figures.legend(analysis.rows)]

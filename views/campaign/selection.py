@@ -45,9 +45,8 @@ def _rule(analysis: Analysis, how_to_choose: str) -> Iterator[Item]:
     elif frozen and rule != frozen.rule:
         yield statement("Trying", f"{figures.rule(rule)}, in place of {figures.rule(frozen.rule)}")
     else:
-        yield statement(
-            "Rule", figures.rule(rule) + (f", from {frozen.origin}" if frozen and frozen.origin else "")
-        )
+        origin = f", from {frozen.origin}" if frozen and frozen.origin else ""
+        yield statement("Rule", figures.rule(rule) + origin)
 
 
 def _frames(analysis: Analysis) -> Iterator[Item]:
@@ -60,7 +59,15 @@ def _frames(analysis: Analysis) -> Iterator[Item]:
     if isinstance(selector.fitting, NotDefined):
         del frames["outside"]
     rows = (
-        (name, one.runs, one.full_failures, one.failures, one.full_tokens, *_spent(one))
+        (
+            name,
+            one.runs,
+            one.full_failures,
+            one.failures,
+            one.full_tokens,
+            one.tokens,
+            figures.change(one.change),
+        )
         for name, one in frames.items()
         if isinstance(one, RuleResult)
     )
@@ -72,10 +79,6 @@ def _frames(analysis: Analysis) -> Iterator[Item]:
     inferred = " (the completed pairs of the rule's sources)" if analysis.fitting_inferred else ""
     names = ", ".join(analysis.fitting_names)
     yield remark(f"Fitting{inferred}: {names}. The runs outside are no untouched test set.")
-
-
-def _spent(policy: RuleResult) -> list[str]:
-    return [figure(policy.tokens), figures.change(policy.change)]
 
 
 def _short(rule: SelectorRule) -> str:
@@ -90,12 +93,17 @@ def _policies(analysis: Analysis) -> Iterator[Item]:
             named.append((f"{name} {_short(policy.rule)}", policy))
     policies = [(name, policy) for name, policy in named if isinstance(policy, RuleResult)]
     prefixes = policies[0][1].prefix_tokens
-    suffix = [] if prefixes is None else ["suffix tokens"]
-    rows = (
-        (name, one.projects, one.failures, *(one.suffix_tokens for _ in suffix), *_spent(one))
-        for name, one in policies
-    )
-    yield figure_table(["policy", "projects", "failures", *suffix, "tokens", "change"], rows)
+    columns = {
+        "policy": [name for name, _ in policies],
+        "projects": [figure(one.projects) for _, one in policies],
+        "failures": [figure(one.failures) for _, one in policies],
+        "suffix tokens": [figure(one.suffix_tokens) for _, one in policies],
+        "tokens": [figure(one.tokens) for _, one in policies],
+        "change": [figures.change(one.change) for _, one in policies],
+    }
+    if prefixes is None:
+        del columns["suffix tokens"]
+    yield figure_table(list(columns), zip(*columns.values(), strict=True))
     said = ["Tokens are what was spent, in failed arms too."]
     if prefixes is not None:
         said.append(f"Prefixes total {prefixes:,}.")

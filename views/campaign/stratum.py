@@ -21,11 +21,9 @@ _PRICE_SYMBOLS = {"uncached": "pu", "cached": "pc", "cache_write": "pw", "output
 
 def stratum(analysis: Analysis, how_to_price: str = "") -> Iterator[Item]:
     joint = analysis.joint
-    more = (
-        f"unknown outcomes could add {joint.could_join:,}"
-        if joint.could_join
-        else "no unknown outcome could add one"
-    )
+    more = "no unknown outcome could add one"
+    if joint.could_join:
+        more = f"unknown outcomes could add {joint.could_join:,}"
     yield Heading(f"{counted(joint.runs, 'pair')} correct in both arms; {more}")
     if not joint.runs:
         yield statement("Token ratios, requests and cost", EMPTY)
