@@ -141,9 +141,8 @@ class Analysis:
     @cached_property
     def reversals(self) -> list[Reversal]:
         found = []
-        known = [{task for task, score in one.scores.items() if score.known} for one in self.conditions]
-        for at, tasks in enumerate(known[1:], 1):
-            shared = tasks & known[0]
+        for at, other in enumerate(self.conditions[1:], 1):
+            shared = self.conditions[0].known_tasks & other.known_tasks
             found += [reversal(curves[0], curves[at], shared) for curves in self.curves.values()]
         return list(filter(None, found))
 

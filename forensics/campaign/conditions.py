@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Set as AbstractSet
 from dataclasses import replace
 from functools import cache, cached_property
 from itertools import accumulate
@@ -139,6 +140,12 @@ class Condition:
             for trial in self.trials
         ]
         return Condition(self.name, trials, self.cap)
+
+    @cached_property
+    def known_tasks(self) -> AbstractSet[str]:
+        if not self.total.unknown:
+            return self.scores.keys()
+        return {task for task, score in self.scores.items() if score.known}
 
     @cached_property
     def weights(self) -> dict[str, float]:

@@ -102,7 +102,7 @@ def holm(chances: Sequence[float | None]) -> list[float | None]:
 def _score_pairs(baseline: Condition, other: Condition) -> ScorePairs:
     ours, theirs = baseline.scores, other.scores
     scores = Counter((score, theirs.get(task, _ABSENT)) for task, score in ours.items())
-    scores.update((_ABSENT, score) for task, score in theirs.items() if task not in ours)
+    scores.update((_ABSENT, theirs[task]) for task in theirs.keys() - ours.keys())
     return scores
 
 

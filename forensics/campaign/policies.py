@@ -37,7 +37,10 @@ class RuleResult:
 
 
 def follow(rule: SelectorRule, rows: Sequence[PairRow]) -> RuleResult:
-    choices = [bool(rule.projects(row.features)) for row in rows]
+    if rule.constant:
+        choices = [bool(rule.projects({}))] * len(rows)
+    else:
+        choices = [bool(rule.projects(row.features)) for row in rows]
     full = [row.full for row in rows]
     chosen = [row.projected if projects else row.full for row, projects in zip(rows, choices, strict=True)]
     return RuleResult(

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import filterfalse
 
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.loaders.outcomes.headings import column_name
@@ -53,8 +54,7 @@ class NumberCells:
         written = {
             (cell, is_whole)
             for column, is_whole in whole.items()
-            for line in sheet.lines
-            if not (cell := line.cells.get(column, "0")).isdecimal()
+            for cell in filterfalse(str.isdecimal, [line.cells.get(column, "0") for line in sheet.lines])
         }
         numbers = Numbers(((bare(cell), is_whole) for cell, is_whole in written), sheet.delimiter)
 
