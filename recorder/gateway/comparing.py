@@ -13,7 +13,7 @@ from reverpi_tui.loaders.formats.messages.resending import answered
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.formats.tap.replies import OTHER
 from reverpi_tui.loaders.formats.tap.requests import TurnReader, history_of, tool_names, tools_of
-from reverpi_tui.recorder.gateway.drift import share_changed
+from reverpi_tui.recorder.gateway.drift import lists_commits, share_changed
 
 _PARTS = {"system": "the system prompt", "user": "a prompt", "assistant": "a reply", "tool": "a tool result"}
 _COMPARED_APART = frozenset({"messages", "input", "system", "instructions", "tools"})
@@ -55,9 +55,16 @@ class Asked:
         if self.protocol == OTHER:
             return list(_compare("its body", _content(taped.body), _content(self.body)))
         found: list[RequestDifference] = []
+        reply = Turn("assistant")
         for number, (old, new) in enumerate(zip(taped.turns, self.turns, strict=True), 1):
-            place = f"message {number}, {_PARTS.get(old.role, old.role)}"
-            found += _compare(place, old.text, new.text, any_order=any_order and old.role != "system")
+            if old.text != new.text:
+                place = f"message {number}, {_PARTS.get(old.role, old.role)}"
+                reordered = any_order and old.role != "system"
+                found += _compare(
+                    place, old.text, new.text, any_order=reordered, of_commits=_lists_commits(reply)
+                )
+            if old.role == "assistant":
+                reply = old
         if (old_tools := tools_of(taped.body)) != (new_tools := tools_of(self.body)):
             found += _compare("the tools", _definitions(old_tools), _definitions(new_tools))
         if sorted(_media(history_of(taped.body))) != sorted(_media(history_of(self.body))):
@@ -88,6 +95,12 @@ def _by_call(turns: list[Turn]) -> list[Turn]:
     """Put the results of parallel calls in the order of their ids. Agents send them as they finish."""
     runs = groupby(turns, lambda turn: turn.role == "tool")
     return [turn for are_results, run in runs for turn in (sorted(run, key=answered) if are_results else run)]
+
+
+def _lists_commits(reply: Turn) -> bool:
+    """Whether a reply asks git for commits: by its calls or, for an agent that has no tools, in its text."""
+    commands = [str(call.arguments).replace("\\n", "\n") for call in reply.calls] or [reply.text]
+    return any(map(lists_commits, commands))
 
 
 def _frame(turn: Turn) -> Hashable:
@@ -121,14 +134,16 @@ def _media(value: object) -> Iterator[str]:
             yield from [item] if key in _MEDIA_KEYS and isinstance(item, str) else _media(item)
 
 
-def _compare(place: str, old: str, new: str, *, any_order: bool = False) -> Iterator[RequestDifference]:
+def _compare(
+    place: str, old: str, new: str, *, any_order: bool = False, of_commits: bool = False
+) -> Iterator[RequestDifference]:
     if old == new:
         return
-    share = _share(old, new, any_order=any_order)
+    share = _share(old, new, any_order=any_order, of_commits=of_commits)
     lines = [
         pair for pair in zip_longest(old.splitlines(), new.splitlines(), fillvalue="") if pair[0] != pair[1]
     ]
-    telling = (pair for pair in lines if not share or share_changed(*pair))
+    telling = (pair for pair in lines if not share or share_changed(*pair, of_commits=of_commits))
     yield RequestDifference(_change(place, *next(telling, (old, new))), share, old, new)
 
 

@@ -43,11 +43,19 @@ _PADDING = regex(r"(?<=\S)[ \t]+|([=_*─-])\1{3,}")
 """Matches the padding of tables and banners, which varies with their figures; not indentation."""
 _TOKEN = regex(r"#?\w+|\s+|.", re.DOTALL)
 _HEX = regex(r"[0-9a-f]{6,}")
+_LISTS_COMMITS = regex(r"\bgit +(?:[^\s;&|]+ +){0,4}(?:log|reflog|rev-list|rev-parse|blame)\b")
+_LISTED_COMMIT = regex(r"^((?:[*|][*|/\\ ]*)?)(?:[0-9a-f]{7,40}|\^[0-9a-f]{6,39})\b", re.MULTILINE)
+"""Matches a hash that starts a line, after the lines of `--graph`. `blame` marks the oldest with `^`."""
 _MARK = "\0"
 
 
-def share_changed(old: str, new: str, *, any_order: bool = False) -> float:
-    """The share of words and signs that differ beyond drift. With `any_order`, lines may change places."""
+def share_changed(old: str, new: str, *, any_order: bool = False, of_commits: bool = False) -> float:
+    """The share of words and signs that differ beyond drift.
+
+    With `any_order`, lines may change places. With `of_commits`, a hash that starts a line is drift.
+    """
+    if of_commits:
+        old, new = (_LISTED_COMMIT.sub(rf"\1{_MARK}", text) for text in (old, new))
     before, after = _steady(old), _steady(new)
     if any_order and sorted(before.split("\n")) == sorted(after.split("\n")):
         return 0
@@ -55,6 +63,11 @@ def share_changed(old: str, new: str, *, any_order: bool = False) -> float:
     if len(ours) == len(theirs):
         theirs = [one if _are_hashes(one, other) else other for one, other in zip(ours, theirs, strict=True)]
     return Indel.normalized_distance(ours, theirs)
+
+
+def lists_commits(command: str) -> bool:
+    """Whether a command has git start lines with hashes. Nothing else tells one of digits from a count."""
+    return bool(_LISTS_COMMITS.search(command))
 
 
 def _steady(text: str) -> str:

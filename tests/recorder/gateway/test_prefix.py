@@ -62,6 +62,45 @@ def test_the_share_is_symmetric_and_zero_for_the_same_text(one, other):
     assert 0 <= share_changed(one, other) == share_changed(other, one) <= 1
 
 
+def share_after(command, old, new):
+    """The largest share that differs between two requests which end in these results of a command."""
+
+    def ending_in(result):
+        call = {"id": "c1", "function": {"name": "sh", "arguments": json.dumps({"command": command})}}
+        reply = {"role": "assistant", "tool_calls": [call]}
+        return Asked("chat", {"messages": [reply, {"role": "tool", "tool_call_id": "c1", "content": result}]})
+
+    return max(one.share for one in ending_in(new).differences(ending_in(old)))
+
+
+@pytest.mark.parametrize(
+    ("command", "old", "new"),
+    [
+        ("git log --oneline", "4319431 work\n3f2a1bc first", "3396499 work\n3f2a1bc first"),
+        ("git log --oneline", "4319431 second try", "3f2a1bc second try"),
+        ("git --no-pager log --graph --oneline", "| * 4319431 (main) work", "| * 3396499 (main) work"),
+        ("cd app\ngit rev-parse --short HEAD", "4319431", "3396499"),
+        ("git blame a.py", "^431943 (u 1) x", "^339649 (u 1) x"),
+    ],
+)
+def test_a_commit_that_git_lists_is_drift_even_if_it_has_only_digits(command, old, new):
+    assert share_after(command, old, new) == 0
+
+
+@pytest.mark.parametrize(
+    ("command", "old", "new"),
+    [
+        ("wc -c git.log", "4319431 git.log", "3396499 git.log"),
+        ("git add . && wc -l log", "4319431 log", "3396499 log"),
+        ("git log --oneline", "4319431 work", "3396499 rest"),
+        ("git log --oneline", "3f2a1bc keep 1234567 rows", "3f2a1bc keep 7654321 rows"),
+        ("git show", " 1234567\n+1234567", " 7654321\n+1234567"),
+    ],
+)
+def test_other_numbers_and_words_near_git_are_no_drift(command, old, new):
+    assert share_after(command, old, new) > 0
+
+
 def test_another_image_is_no_drift():
     def showing(data):
         image = {"type": "image", "source": {"type": "base64", "media_type": "image/png", "data": data}}
