@@ -13,34 +13,37 @@ import click
 
 from reverpi_tui.cli.common import json_option, print_json, print_rich, say, warn
 from reverpi_tui.cli.forking import (
-    Site,
     ask_to_go_on,
-    leave,
-    out_of_reach,
-    pick_arm,
-    read_whole_tape,
+    choose_site,
     say_what_next,
+    say_where_trials_run,
     trial_options,
+    trials_at,
 )
 from reverpi_tui.cli.tapping import arm_options, require_a_gateway, setup_from
 from reverpi_tui.forensics.bisection.account import both_sides, percent, point_name, result_text, search_of
 from reverpi_tui.forensics.bisection.search import BisectVerdict, ForkSearch, Probe
-from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import ORIGINAL
 from reverpi_tui.forensics.shapes import as_count, as_list, as_str
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import counted, dollars
 from reverpi_tui.loaders.formats import tap
 from reverpi_tui.loaders.formats.tap.endings import ending_by_facts
-from reverpi_tui.loaders.formats.tap.tape import Tape, TapedArm
-from reverpi_tui.loaders.formats.tap.threads import sort_exchanges
+from reverpi_tui.loaders.formats.tap.tape import TapedArm
 from reverpi_tui.loaders.opening import load
 from reverpi_tui.recorder.gateway.arm import LiveArm, Setup
 from reverpi_tui.recorder.gateway.forking import ForkPlan
 from reverpi_tui.recorder.gateway.keys import REMOVED
+from reverpi_tui.recorder.gateway.output import check_fork_output, out_of_reach
 from reverpi_tui.recorder.gateway.purse import Purse
 from reverpi_tui.recorder.gateway.replay import TapedPrefix
-from reverpi_tui.recorder.gateway.searching import Searcher, why_no_outcome
+from reverpi_tui.recorder.gateway.searching import (
+    Searcher,
+    begun_search,
+    numbers_in_copy,
+    why_no_outcome,
+)
+from reverpi_tui.recorder.gateway.site import Original
 from reverpi_tui.recorder.gateway.writing import TapeWriter
 from reverpi_tui.views.kit.page import Line, Page
 from reverpi_tui.views.kit.sanitise import styled
@@ -70,30 +73,30 @@ def command(
     --base-url or --check is left out, it offers the tape's.
     """
     require_a_gateway()
-    source, taped = read_whole_tape(path)
-    original = pick_arm(taped, options["arm_name"], path)
-    TapedPrefix.of(original, 1, path)  # It raises for a run that cannot be forked.
-    words = _fill_in_from_the_tape(original, words, options)
-    setup, site = setup_from(options), Site.choose(source, original, words, options)
-    site.check_output(output, may_hold_a_tape=resume)
-    identity = f"{taped.header.get('hash')} {original.name}"
-    begun = _begun_search(output, identity)
+    original = Original.read(path, options["arm_name"], warn)
+    TapedPrefix.of(original.arm, 1, path)  # It raises for a run that cannot be forked.
+    words = _fill_in_from_the_tape(original.arm, words, options)
+    setup = setup_from(options)
+    site = choose_site(original, words, options)
+    check_fork_output(output, original, may_hold_a_tape=resume)
+    identity = f"{original.header.get('hash')} {original.arm.name}"
+    begun = begun_search(output, identity, warn)
     earlier = list(begun.arms.values())[1:] if begun else []
     # Once the budget is used up, resuming grants a new one.
     allowance = options["budget"] - len(earlier) % options["budget"]
-    site.describe(words, allowance)
-    _say_the_cost(original, setup, allowance)
+    say_where_trials_run(site, words, allowance)
+    _say_the_cost(original.arm, setup, allowance)
     _carry_over_spending(setup.purse, earlier)
     ask_to_go_on(yes=options["yes"])
-    header = {"bisects": identity, "task": taped.header.get("task")}
+    header = {"bisects": identity, "task": original.header.get("task")}
     with (
-        out_of_reach(output, site) as folder,
+        out_of_reach(output, site, say) as folder,
         closing(TapeWriter(folder, begun.end if begun else None, **header)) as tape,
     ):
-        numbers = _numbers(original, begun.arms[ORIGINAL]) if begun else tape.copy(original, ORIGINAL)
+        numbers = numbers_in_copy(original.arm, begun) if begun else tape.copy(original.arm, ORIGINAL)
 
         def start(name: str, probe: Probe) -> LiveArm:
-            prefix = TapedPrefix.of(original, probe.point, path, may_be_whole=True)
+            prefix = TapedPrefix.of(original.arm, probe.point, path, may_be_whole=True)
             plan = ForkPlan(
                 prefix, numbers, options["max_drift"], None, options["may_differ"], probe.confirms
             )
@@ -101,14 +104,12 @@ def command(
             arm.begin(f"from {probe.point}", site.workspace_record)
             return arm
 
-        searcher = Searcher(len(sort_exchanges(original.exchanges).main.requests), earlier, allowance, start)
-        with site.trials(words, options["check"], folder, quiet=True) as running:
-            running.run(
-                searcher.next_arm, lambda arm: _say_progress(arm, searcher.take(arm), searcher.search)
-            )
+        searcher = Searcher(original.arm, earlier, allowance, start)
+        running = trials_at(site, words, options["check"], folder, quiet=True)
+        running.run(searcher.next_arm, lambda arm: _say_progress(arm, searcher.take(arm), searcher.search))
     halted = "" if searcher.search.is_over else running.halted or searcher.halted
     _report(output, halted, as_json=as_json)
-    leave(running, 0)
+    raise click.exceptions.Exit(running.signals.exit_code)
 
 
 def _fill_in_from_the_tape(
@@ -143,24 +144,6 @@ def _fill_in_from_the_tape(
     return words or taped_words
 
 
-def _begun_search(output: Path, identity: str) -> Tape | None:
-    if not (output / tap.FILE).exists():
-        return None
-    _, tape = read_whole_tape(output)
-    if tape.header.get("bisects") != identity or ORIGINAL not in tape.arms:
-        raise InputError(output, "holds no search of this run; give another -o")
-    return tape
-
-
-def _numbers(original: TapedArm, copy: TapedArm) -> dict[int | None, int]:
-    """Map the numbers of the original's exchanges to those of its copy on the search's tape."""
-    if len(original.exchanges) != len(copy.exchanges):
-        raise InputError("--resume", "the search was killed before its first fork; delete it and start again")
-    return {
-        one.number: other.number or 0 for one, other in zip(original.exchanges, copy.exchanges, strict=True)
-    }
-
-
 def _say_the_cost(original: TapedArm, setup: Setup, allowance: int) -> None:
     """Print a cost estimate, assuming that a fork costs what the original did from the same request on."""
     purse = setup.purse
@@ -172,9 +155,9 @@ def _say_the_cost(original: TapedArm, setup: Setup, allowance: int) -> None:
     remaining = list(accumulate(cost or 0 for cost in reversed(costs)))
     purse.dearest = max(filter(None, costs), default=0)
     usual = min(_USUAL_FORKS, allowance)
-    likely, most = usual * math.fsum(remaining) / len(remaining), allowance * remaining[-1]
+    likely = usual * math.fsum(remaining) / len(remaining)
     say(f"At the original's prices, {counted(usual, 'fork')} cost about {dollars(likely)}.")
-    say(f"If all were as long as the whole original, they would cost {dollars(most)}.")
+    say(f"If all were as long as the whole original, they would cost {dollars(allowance * remaining[-1])}.")
     if purse.limit:
         say(f"It stops at {dollars(purse.limit)}.")
     else:
@@ -209,13 +192,10 @@ def _report(output: Path, halted: str, *, as_json: bool) -> None:
     if as_json:
         print_json({"schema": 1, **search_json(search), "stopped": halted or None, "scripted": run.scripted})
     else:
-        text = (
-            f"{result_text(search)} {both_sides(search)}"
-            if search.verdict is BisectVerdict.FOUND
-            else result_text(search)
-        )
-        scripted = " The model is scripted." if run.scripted else ""
-        print_rich(
-            Page([fork_chart(Track(run, run.arms[ORIGINAL])), Line(styled((text + scripted, "bold")))])
-        )
+        text = result_text(search)
+        if search.verdict is BisectVerdict.FOUND:
+            text += f" {both_sides(search)}"
+        if run.scripted:
+            text += " The model is scripted."
+        print_rich(Page([fork_chart(Track(run, run.arms[ORIGINAL])), Line(styled((text, "bold")))]))
     say_what_next(output)

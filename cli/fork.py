@@ -11,14 +11,12 @@ import click
 
 from reverpi_tui.cli.common import say, warn
 from reverpi_tui.cli.forking import (
-    Site,
     ask_to_go_on,
-    leave,
-    out_of_reach,
-    pick_arm,
-    read_whole_tape,
+    choose_site,
     say_what_next,
+    say_where_trials_run,
     trial_options,
+    trials_at,
 )
 from reverpi_tui.cli.tapping import gateway_options, report, setup_from
 from reverpi_tui.forensics.campaign.binomial import interval
@@ -28,7 +26,9 @@ from reverpi_tui.loaders.formats.tap.endings import NEVER_SCORED, ending_by_fact
 from reverpi_tui.loaders.formats.tap.tape import TapedArm
 from reverpi_tui.recorder.gateway.arm import LiveArm, Setup
 from reverpi_tui.recorder.gateway.forking import ForkPlan
+from reverpi_tui.recorder.gateway.output import check_fork_output, out_of_reach
 from reverpi_tui.recorder.gateway.replay import TapedPrefix
+from reverpi_tui.recorder.gateway.site import Original
 from reverpi_tui.recorder.gateway.writing import TapeWriter
 
 
@@ -50,14 +50,13 @@ def command(path: str, words: tuple[str, ...], at: int, output: Path, trials: in
     the endpoint. If the agent takes another path before N, nothing is sent and the exit code is 1.
     """
     setup = setup_from(options)
-    source, taped = read_whole_tape(path)
-    original = pick_arm(taped, options["arm_name"], path)
-    prefix = TapedPrefix.of(original, at, path)
-    site = Site.choose(source, original, words, options)
-    site.check_output(output)
+    original = Original.read(path, options["arm_name"], warn)
+    prefix = TapedPrefix.of(original.arm, at, path)
+    site = choose_site(original, words, options)
+    check_fork_output(output, original)
     if prefix.boundary:
         setup.purse.dearest = setup.purse.cost_like(prefix.boundary, setup.model) or 0
-    site.describe(words, trials)
+    say_where_trials_run(site, words, trials)
     say(f"{counted(trials, 'arm')} will be live from request {at:,} at {setup.base_url}, {_limits(setup)}.")
     if (setup.policy or setup.model) and any(item.answer.turn.reasoning for item in prefix.main):
         warn(["the prefix holds thinking, which a provider may refuse after --project or with another model"])
@@ -65,10 +64,10 @@ def command(path: str, words: tuple[str, ...], at: int, output: Path, trials: in
     condition = _condition(setup, options["hint"])
     arms: list[LiveArm] = []
     with (
-        out_of_reach(output, site) as folder,
-        closing(TapeWriter(folder, forked_at=at, task=taped.header.get("task"))) as tape,
+        out_of_reach(output, site, say) as folder,
+        closing(TapeWriter(folder, forked_at=at, task=original.header.get("task"))) as tape,
     ):
-        numbers = tape.copy(original, ORIGINAL)
+        numbers = tape.copy(original.arm, ORIGINAL)
         plan = ForkPlan(prefix, numbers, options["max_drift"], options["hint"], options["may_differ"])
 
         def next_arm() -> LiveArm | None:
@@ -80,16 +79,16 @@ def command(path: str, words: tuple[str, ...], at: int, output: Path, trials: in
             return arms[-1]
 
         try:
-            with site.trials(words, options["check"], folder, quiet=False) as running:
-                running.run(next_arm, report)
+            running = trials_at(site, words, options["check"], folder, quiet=False)
+            running.run(next_arm, report)
         finally:
             if not arms:  # Free the output folder for a corrected command.
                 tape.discard()
     if len(arms) < trials:
         say(f"{counted(trials - len(arms), 'trial')} did not start, because {running.halted}.")
-    say(_successes([arm.taped for arm in arms], original))
+    say(_successes([arm.taped for arm in arms], original.arm))
     say_what_next(output)
-    leave(running, _exit_code(arms))
+    raise click.exceptions.Exit(running.signals.exit_code or _exit_code(arms))
 
 
 def _condition(setup: Setup, hint: str | None) -> str:
@@ -107,7 +106,7 @@ def _limits(setup: Setup) -> str:
 
 
 def _successes(arms: Sequence[TapedArm], original: TapedArm) -> str:
-    """Text saying how many trials succeeded. Unknown outcomes are counted separately, by reason."""
+    """Say how many trials succeeded. Unknown outcomes are counted separately, by reason."""
     endings = list(map(ending_by_facts, arms))
     known = [one.endpoint.success for one in endings if one.endpoint.success is not None]
     text = "No trial has a known outcome."

@@ -12,10 +12,10 @@ from reverpi_tui.cli.common import say, warn
 from reverpi_tui.cli.tapping import announce, gateway_options, report, setup_from
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import MAIN, ORIGINAL, PROJECTED
-from reverpi_tui.loaders.formats.tap import FILE, STATES
+from reverpi_tui.loaders.formats.tap import STATES
 from reverpi_tui.recorder.gateway.arm import LiveArm
+from reverpi_tui.recorder.gateway.output import check_tap_output
 from reverpi_tui.recorder.gateway.writing import TapeWriter
-from reverpi_tui.recorder.workspace.places import WorkingDirectory
 from reverpi_tui.recorder.workspace.states import Workspace, git_dir_of, ignore_rules, top_of
 from reverpi_tui.recorder.workspace.store import StateStore
 
@@ -44,20 +44,18 @@ def command(
     loopback, and its exit code is passed on. Without a command, the gateway serves until Ctrl-C.
     """
     setup = setup_from(options)
-    if workspace and output.exists() and output.resolve().is_relative_to(workspace) and any(output.iterdir()):
-        raise InputError(output, "lies in the workspace and is not empty; give another -o")
-    if (output / STATES).exists() and not (output / FILE).exists():
-        raise InputError(output, f"holds something called {STATES} already; give another -o")
+    from reverpi_tui.recorder.gateway.running import AgentCommand, run_alone  # It needs aiohttp, an extra.
+
+    check_tap_output(output, workspace)
     if not workspace and (top := top_of(Path.cwd())):
-        say(
-            f"Tip: with --workspace {quote(str(top))}, forks start from the same files and leave yours alone."
-        )
+        option = f"--workspace {quote(str(top))}"
+        say(f"Tip: with {option}, forks start from the same files and leave yours alone.")
     with closing(TapeWriter(output, task=task)) as tape:
         arm = LiveArm(tape, MAIN, setup, words)
         arm.begin(PROJECTED if setup.policy else ORIGINAL)
         try:
-            place = WorkingDirectory(workspace=_keep_start(arm, workspace, output) if workspace else None)
-            asyncio.run(_run(arm, words, check, place))
+            kept = _keep_start(arm, workspace, output) if workspace else None
+            asyncio.run(run_alone(arm, AgentCommand(words, check, announce), kept))
         except InputError:
             tape.discard()  # Nothing ran; free the output folder for a corrected command.
             raise
@@ -73,13 +71,3 @@ def _keep_start(arm: LiveArm, folder: Path, output: Path) -> Workspace:
     workspace = Workspace(store, folder, git_dir_of(folder), ignore_rules(folder))
     arm.record("workspace", folder=str(folder), cwd=str(Path.cwd()), start=store.put_json(workspace.save()))
     return workspace
-
-
-async def _run(arm: LiveArm, words: tuple[str, ...], check: str | None, place: WorkingDirectory) -> None:
-    from reverpi_tui.recorder.gateway.running import AgentCommand, Signals, run_arm
-
-    signals = Signals()
-    with signals.taken():
-        await run_arm(
-            arm, AgentCommand(words, check) if words else AgentCommand((), check, announce), place, signals
-        )

@@ -4,30 +4,43 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.formats.tap.endings import GatewayStop
 from reverpi_tui.recorder.gateway.arm import LiveArm
+from reverpi_tui.recorder.gateway.output import PRINTED
 from reverpi_tui.recorder.gateway.running import AgentCommand, Signals, run_arm
-from reverpi_tui.recorder.workspace.places import Preparation
+from reverpi_tui.recorder.gateway.site import TrialSite
+from reverpi_tui.recorder.workspace.places import Preparation, Say
 
 _THREADS_PER_JOB = 4
 
+NextArm = Callable[[], LiveArm | None]
+
 
 class Trials:
-    def __init__(self, agent: AgentCommand, prepare: Preparation, jobs: int) -> None:
-        self._agent, self._prepare, self._jobs = agent, prepare, jobs
+    def __init__(self, site: TrialSite, agent: AgentCommand, output: Path, say: Say, *, quiet: bool) -> None:
+        """With `quiet` or several jobs, the agent and the check print to files in `output`."""
+        if quiet or site.jobs > 1:
+            (output / PRINTED).mkdir(mode=0o700, exist_ok=True)
+            agent = agent._replace(logs=output / PRINTED)
+        self._agent = agent
+        self._jobs = site.jobs
+        self._preparation = partial(site.preparation, output, say)
         self.signals = Signals()
         self.halted = ""
         """Why no further trial was started, if it was for none of the caller's reasons."""
 
-    def run(self, next_arm: Callable[[], LiveArm | None], on_end: Callable[[LiveArm], None]) -> None:
+    def run(self, next_arm: NextArm, on_end: Callable[[LiveArm], None]) -> None:
         """Run the trials that `next_arm` begins. When it gives None, wait for one to end and ask again."""
-        asyncio.run(self._run_all(next_arm, on_end))
+        with self._preparation() as prepare:
+            asyncio.run(self._run_all(next_arm, on_end, prepare))
 
     async def _run_all(
-        self, next_arm: Callable[[], LiveArm | None], on_end: Callable[[LiveArm], None]
+        self, next_arm: NextArm, on_end: Callable[[LiveArm], None], prepare: Preparation
     ) -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS_PER_JOB * self._jobs))
         running: set[asyncio.Future[LiveArm]] = set()
@@ -40,7 +53,7 @@ class Trials:
                     room = self._jobs if reached.is_set() else 1
                     while len(running) < room and not self._must_halt() and (arm := next_arm()):
                         arm.on_arrival = reached.set
-                        running.add(asyncio.ensure_future(self._run_one(arm)))
+                        running.add(asyncio.ensure_future(self._run_one(arm, prepare)))
                     if not running:
                         return
                     awaited: list[asyncio.Future[Any]] = [*running] if waiting.done() else [*running, waiting]
@@ -57,10 +70,10 @@ class Trials:
             self.halted = "it was interrupted"
         return bool(self.halted)
 
-    async def _run_one(self, arm: LiveArm) -> LiveArm:
+    async def _run_one(self, arm: LiveArm, prepare: Preparation) -> LiveArm:
         stack = ExitStack()
         try:
-            place = await asyncio.to_thread(stack.enter_context, self._prepare())
+            place = await asyncio.to_thread(stack.enter_context, prepare())
         except InputError as error:
             arm.stop(GatewayStop.NOT_STARTED, f"The agent was not started. {error}.")
             return arm

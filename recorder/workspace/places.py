@@ -15,7 +15,7 @@ from reverpi_tui.forensics.hashing import sha256
 from reverpi_tui.loaders.formats.tap import FILE
 from reverpi_tui.loaders.reading.scratch import scratch_folder, temporary_folder
 from reverpi_tui.recorder.workspace.rescue import Rescue
-from reverpi_tui.recorder.workspace.states import State, Workspace, git_dir_of, top_of
+from reverpi_tui.recorder.workspace.states import State, Workspace, top_of
 from reverpi_tui.recorder.workspace.store import StateStore, ask_repository, link_missing
 from reverpi_tui.store.config import user_folder
 
@@ -41,6 +41,7 @@ class Start:
 
     store: StateStore
     folder: Path
+    git_dir: Path
     cwd: Path
     state: State
 
@@ -59,26 +60,20 @@ def tapes_in(folder: Path) -> list[Path]:
 
 
 @contextmanager
-def private_copies(start: Start) -> Iterator[Preparation]:
-    """Give each trial a copy of the folder and its repository, which bubblewrap lays over the real ones."""
-    git_dir = git_dir_of(start.folder)
-
-    @contextmanager
-    def prepare() -> Iterator[WorkingDirectory]:
-        with temporary_folder("reverpi-tui-trial-") as own:
-            copies = {start.folder: own / "files"}
-            if git_dir.is_relative_to(start.folder):
-                git_copy = own / "files" / git_dir.relative_to(start.folder)
-            else:
-                git_copy = copies[git_dir] = own / "git"
-            for real, copy in copies.items():
-                _copy(real, copy, without=[own, start.store.path.parent])
-            workspace = Workspace(start.store, own / "files", git_copy, start.state.rules)
-            workspace.restore(start.state, thorough=True)
-            bindings = [word for real, copy in copies.items() for word in ("--bind", str(copy), str(real))]
-            yield WorkingDirectory([*_SANDBOX, *bindings, "--chdir", str(start.cwd), "--"], None, workspace)
-
-    yield prepare
+def private_copy(start: Start) -> Iterator[WorkingDirectory]:
+    """Give a trial a copy of the folder and its repository, which bubblewrap lays over the real ones."""
+    with temporary_folder("reverpi-tui-trial-") as own:
+        copies = {start.folder: own / "files"}
+        if start.git_dir.is_relative_to(start.folder):
+            git_copy = own / "files" / start.git_dir.relative_to(start.folder)
+        else:
+            git_copy = copies[start.git_dir] = own / "git"
+        for real, copy in copies.items():
+            _copy(real, copy, without=[own, start.store.path.parent])
+        workspace = Workspace(start.store, own / "files", git_copy, start.state.rules)
+        workspace.restore(start.state, thorough=True)
+        bindings = [word for real, copy in copies.items() for word in ("--bind", str(copy), str(real))]
+        yield WorkingDirectory([*_SANDBOX, *bindings, "--chdir", str(start.cwd), "--"], None, workspace)
 
 
 def _copy(source: Path, destination: Path, without: Sequence[Path]) -> None:
