@@ -12,14 +12,7 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.common import json_option, print_json, print_rich, say, warn
-from reverpi_tui.cli.forking import (
-    ask_to_go_on,
-    choose_site,
-    say_what_next,
-    say_where_trials_run,
-    trial_options,
-    trials_at,
-)
+from reverpi_tui.cli.forking import ask_to_go_on, choose_site, describe_site, say_what_next, trial_options
 from reverpi_tui.cli.tapping import arm_options, require_a_gateway, setup_from
 from reverpi_tui.forensics.bisection.account import both_sides, percent, point_name, result_text, search_of
 from reverpi_tui.forensics.bisection.search import BisectVerdict, ForkSearch, Probe
@@ -84,10 +77,12 @@ def command(
     earlier = list(begun.arms.values())[1:] if begun else []
     # Once the budget is used up, resuming grants a new one.
     allowance = options["budget"] - len(earlier) % options["budget"]
-    say_where_trials_run(site, words, allowance)
+    describe_site(site, words, allowance)
     _say_the_cost(original.arm, setup, allowance)
     _carry_over_spending(setup.purse, earlier)
     ask_to_go_on(yes=options["yes"])
+    from reverpi_tui.recorder.gateway.trials import Trials  # It needs aiohttp, an extra.
+
     header = {"bisects": identity, "task": original.header.get("task")}
     with (
         out_of_reach(output, site, say) as folder,
@@ -105,7 +100,7 @@ def command(
             return arm
 
         searcher = Searcher(original.arm, earlier, allowance, start)
-        running = trials_at(site, words, options["check"], folder, quiet=True)
+        running = Trials(site, words, options["check"], folder, say, quiet=True)
         running.run(searcher.next_arm, lambda arm: _say_progress(arm, searcher.take(arm), searcher.search))
     halted = "" if searcher.search.is_over else running.halted or searcher.halted
     _report(output, halted, as_json=as_json)

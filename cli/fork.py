@@ -10,14 +10,7 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.common import say, warn
-from reverpi_tui.cli.forking import (
-    ask_to_go_on,
-    choose_site,
-    say_what_next,
-    say_where_trials_run,
-    trial_options,
-    trials_at,
-)
+from reverpi_tui.cli.forking import ask_to_go_on, choose_site, describe_site, say_what_next, trial_options
 from reverpi_tui.cli.tapping import gateway_options, report, setup_from
 from reverpi_tui.forensics.campaign.binomial import interval
 from reverpi_tui.forensics.model import ORIGINAL, PREFIX, PROJECTED
@@ -56,11 +49,13 @@ def command(path: str, words: tuple[str, ...], at: int, output: Path, trials: in
     check_fork_output(output, original)
     if prefix.boundary:
         setup.purse.dearest = setup.purse.cost_like(prefix.boundary, setup.model) or 0
-    say_where_trials_run(site, words, trials)
+    describe_site(site, words, trials)
     say(f"{counted(trials, 'arm')} will be live from request {at:,} at {setup.base_url}, {_limits(setup)}.")
     if (setup.policy or setup.model) and any(item.answer.turn.reasoning for item in prefix.main):
         warn(["the prefix holds thinking, which a provider may refuse after --project or with another model"])
     ask_to_go_on(yes=options["yes"])
+    from reverpi_tui.recorder.gateway.trials import Trials  # It needs aiohttp, an extra.
+
     condition = _condition(setup, options["hint"])
     arms: list[LiveArm] = []
     with (
@@ -79,7 +74,7 @@ def command(path: str, words: tuple[str, ...], at: int, output: Path, trials: in
             return arms[-1]
 
         try:
-            running = trials_at(site, words, options["check"], folder, quiet=False)
+            running = Trials(site, words, options["check"], folder, say, quiet=False)
             running.run(next_arm, report)
         finally:
             if not arms:  # Free the output folder for a corrected command.
@@ -125,4 +120,5 @@ def _exit_code(arms: Sequence[LiveArm]) -> int:
     """The exit code: 1 if a trial could not be scored fairly, or else the agent's last nonzero code, or 0."""
     if any(arm.stop_reason in NEVER_SCORED for arm in arms):
         return 1
-    return next(filter(None, (arm.taped.fact("end", "exit_code") for arm in reversed(arms))), 0)
+    codes = (arm.taped.fact("end", "exit_code") for arm in reversed(arms))
+    return next(filter(None, codes), 0)

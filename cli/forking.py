@@ -4,16 +4,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 from shlex import join, quote
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from reverpi_tui.cli.common import say, together, warn
-from reverpi_tui.cli.tapping import announce
 from reverpi_tui.recorder.gateway.site import Original, TrialSite
-
-if TYPE_CHECKING:  # It needs aiohttp, which is an extra.
-    from reverpi_tui.recorder.gateway.trials import Trials
 
 trial_options = together(
     click.option("--arm", "arm_name", metavar="ARM", help="Where DIR is itself a fork: the arm to fork."),
@@ -59,7 +55,7 @@ def choose_site(original: Original, words: Sequence[str], options: dict[str, Any
     return site
 
 
-def say_where_trials_run(site: TrialSite, words: Sequence[str], trials: int) -> None:
+def describe_site(site: TrialSite, words: Sequence[str], trials: int) -> None:
     say(f"The agent runs again: {join(words)}" if words else "The agent runs again.")
     if site.workspace is None:
         say("Its tools really run again, from the first request on, and change what they changed before.")
@@ -78,15 +74,6 @@ def ask_to_go_on(*, yes: bool) -> None:
         if not sys.stdin.isatty():
             raise click.UsageError("There is no terminal to ask on. Add --yes to go on.")
         click.confirm("Go on?", abort=True, err=True)
-
-
-def trials_at(
-    site: TrialSite, words: Sequence[str], check: str | None, output: Path, *, quiet: bool
-) -> "Trials":
-    from reverpi_tui.recorder.gateway.running import AgentCommand
-    from reverpi_tui.recorder.gateway.trials import Trials
-
-    return Trials(site, AgentCommand(words, check, announce), output, say, quiet=quiet)
 
 
 def say_what_next(output: Path) -> None:

@@ -1,5 +1,6 @@
 """`reverpi-tui record`"""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,7 @@ def command(path: Path, output: Path, force: bool, first: str | None, **options:
     the first request that projection would change, then continued twice, full and projected, whatever
     becomes of the first arm. It is written to DIR/TASK/run.
     """
-    spending = ProviderOptions(**{name: options[name] for name in ProviderOptions.__dataclass_fields__})
+    spending = ProviderOptions(**{field.name: options[field.name] for field in fields(ProviderOptions)})
     design = _design(options)
     tasks = _tasks(path, output, options)
     pairs = []

@@ -134,12 +134,12 @@ class ProviderOptions:
                 warn_of(f"{state['phase']}: {state['detail']}; the same command tries again")
             elif state["state"] == "stopped" and not reason.endswith("_cap"):
                 warn_of(f"{state['phase']}: {state['detail']}")
-        last = states[-1].get("reason")
-        # One rejected request after good replies is about that request, and must not hold up the other runs.
-        answered = any(state["completed_responses"] for state in states)
         for state in states:
             if state.get("reason") == SETTING_REJECTED:
                 raise InputError(self.base_url, f"{state['detail']}. {_after_rejection(job, states)}")
+        last = states[-1].get("reason")
+        # One rejected request after good replies is about that request, and must not hold up the other runs.
+        answered = any(state["completed_responses"] for state in states)
         if last in UNUSABLE_ENDPOINT or (last == "invalid_request" and not answered):
             raise InputError(self.base_url, f"{states[-1]['detail']}; nothing more was sent")
 
@@ -167,10 +167,12 @@ def _model(job: Job) -> str:
 
 def _ending(state: Json) -> str:
     replies = counted(state["completed_responses"], "reply", "replies")
-    if state["state"] != "stopped":
-        words = "answered" if state["state"] == "completed" else "reached the boundary"
+    if state["state"] == "completed":
+        words = "answered"
+    elif state["state"] != "stopped":
+        words = "reached the boundary"
+    elif state["reason"].endswith("_cap"):
+        words = "hit its cap"
     else:
-        words = (
-            "hit its cap" if state["reason"].endswith("_cap") else f"ended in an error ({state['reason']})"
-        )
+        words = f"ended in an error ({state['reason']})"
     return f"{state['phase']} {words} after {replies}"

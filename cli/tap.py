@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.common import say, warn
-from reverpi_tui.cli.tapping import announce, gateway_options, report, setup_from
+from reverpi_tui.cli.tapping import gateway_options, report, setup_from
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import MAIN, ORIGINAL, PROJECTED
 from reverpi_tui.loaders.formats.tap import STATES
@@ -55,12 +55,12 @@ def command(
         arm.begin(PROJECTED if setup.policy else ORIGINAL)
         try:
             kept = _keep_start(arm, workspace, output) if workspace else None
-            asyncio.run(run_alone(arm, AgentCommand(words, check, announce), kept))
+            asyncio.run(run_alone(arm, AgentCommand(words, check, say), kept))
         except InputError:
             tape.discard()  # Nothing ran; free the output folder for a corrected command.
             raise
     report(arm)
-    if not (arm.requests or arm.stop_reason or arm.endpoint_error):
+    if not (arm.requests or arm.stop_reason or arm.last_failure):
         warn(["no model answered through the gateway; an agent with its address in a file needs --port"])
     say(f"Next: reverpi-tui open {quote(str(output))}")
     raise click.exceptions.Exit(arm.taped.fact("end", "exit_code") or 0)

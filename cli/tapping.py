@@ -14,7 +14,7 @@ from reverpi_tui.forensics.shapes import as_str
 from reverpi_tui.forensics.words import counted
 from reverpi_tui.recorder.gateway.arm import LiveArm, Setup
 from reverpi_tui.recorder.gateway.purse import Purse
-from reverpi_tui.recorder.gateway.routes import LOOPBACK, checked_url
+from reverpi_tui.recorder.gateway.routes import checked_url
 
 _MOST_DIFF_LINES = 14
 
@@ -70,9 +70,9 @@ def setup_from(options: dict[str, Any]) -> Setup:
     for name in [*Policy().settings(), "protect_unknown"]:
         if context.get_parameter_source(name) is ParameterSource.COMMANDLINE and not options["project"]:
             raise click.UsageError(f"--{name.replace('_', '-')} needs --project")
-    policy = (
-        Policy.from_settings(options | {"recovery_interface": NO_ARCHIVE}) if options.get("project") else None
-    )
+    policy = None
+    if options.get("project"):
+        policy = Policy.from_settings(options | {"recovery_interface": NO_ARCHIVE})
     return Setup(
         checked_url(options["base_url"]),
         options["port"],
@@ -86,10 +86,6 @@ def setup_from(options: dict[str, Any]) -> Setup:
     )
 
 
-def announce(port: int) -> None:
-    say(f"Listening on http://{LOOPBACK}:{port}/v1 (for Anthropic, without /v1). Ctrl-C ends it.")
-
-
 def report(arm: LiveArm) -> None:
     """Say what an arm sent and how it ended."""
     facts = [f"{counted(arm.requests, 'request')} sent"]
@@ -99,9 +95,7 @@ def report(arm: LiveArm) -> None:
         facts.insert(0, f"{arm.replayed:,} replayed with {counted(arm.drift, 'difference')}")
     if (code := arm.taped.fact("end", "check_exit_code")) is not None:
         facts.append(f"the check exited with {code}")
-    detail = as_str(arm.taped.fact("stop", "detail"))
-    if not detail and arm.endpoint_error:
-        detail = f"Its last request failed: {arm.endpoint_error}"
+    detail = as_str(arm.taped.fact("stop", "detail")) or arm.last_failure
     say(f"{arm.name}: {', '.join(facts)}. {detail}".strip())
     for line in as_str(arm.taped.fact("stop", "diff")).splitlines()[:_MOST_DIFF_LINES]:
         say(f"    {line[:200]}")

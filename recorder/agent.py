@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
-from reverpi_tui.forensics.hashing import canonical, digest, sha256, utf8
+from reverpi_tui.forensics.hashing import digest, sha256
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS, Archive, ArchiveReply, ArchiveSettings
 from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.model import PROJECTED
@@ -13,6 +13,7 @@ from reverpi_tui.forensics.words import counted
 from reverpi_tui.loaders.formats.reverpi.endings import TOOL_CAP_REACHED
 from reverpi_tui.recorder.provider.faults import FaultError
 from reverpi_tui.recorder.tools import READ, ToolOutput, read_file
+from reverpi_tui.recorder.writing.disk import encode
 
 CAPTURE = "capture"
 NAMESPACE = "paired"
@@ -93,21 +94,24 @@ class BuiltInAgent:
         self._projector.complete(prepared.outcomes)
         calls = reply["calls"]
         state = {key: reply.get(key) for key in ("reasoning", "response_items")}
-        state |= {"echo": reply["echo"]} if "echo" in reply else {}
+        if "echo" in reply:
+            state["echo"] = reply["echo"]
         self._messages.append({"role": "assistant", "content": reply["text"], "calls": calls, **state})
         blocked = self._past_cap(calls)
-        turn = ToolRound(violation=None if recorded else self._violation(calls))
+        tool_round = ToolRound(violation=None if recorded else self._violation(calls))
         for call in calls:
             if recorded:
-                result = self._replay(call, recorded[call["id"]], turn)
+                result = recorded[call["id"]]
+                if call["name"] in ARCHIVE_TOOLS and not result.is_error:
+                    self._run(call, tool_round)  # Again, so that it uses its share of the quota.
             elif call in blocked:
                 result = ToolOutput(TOOL_CAP_REACHED, is_error=True)
             else:
-                result = _ABORTED if turn.violation else self._run(call, turn)
-            turn.results.append((call, result))
+                result = _ABORTED if tool_round.violation else self._run(call, tool_round)
+            tool_round.results.append((call, result))
             self._messages.append({"role": "tool", "content": result.text, "call_id": call["id"]})
             self._observations.append(Observation(call["id"], call["name"], *result))
-        return turn
+        return tool_round
 
     def _past_cap(self, calls: Sequence[Json]) -> list[Json]:
         """The calls that exceed the tool cap. As in Pi, the call of a tool that is not offered is free."""
@@ -127,25 +131,19 @@ class BuiltInAgent:
         outside = next((path for path in paths if path and path not in self.experiment.files), None)
         return FaultError("pi_actor", f"{outside} is outside the allowlist") if outside else None
 
-    def _run(self, call: Json, turn: ToolRound) -> ToolOutput:
+    def _run(self, call: Json, tool_round: ToolRound) -> ToolOutput:
         name, arguments = call["name"], call["arguments"]
         offered = name in self._offered
         if offered and name in ARCHIVE_TOOLS:
             answer = self.archive.call(name, arguments)
             if answer.refusal is None:
-                turn.recoveries.append((call, answer))
+                tool_round.recoveries.append((call, answer))
             return ToolOutput(answer.text, answer.refusal is not None and self.experiment.flag_refusals)
         if not offered or name != READ:
             return ToolOutput(f"Tool {name} not found", is_error=True)
         if not as_str(arguments.get("path")):
             return ToolOutput("path must name one of the listed files", is_error=True)
         return read_file(self.experiment.files[arguments["path"]], arguments)
-
-    def _replay(self, call: Json, recorded: ToolOutput, turn: ToolRound) -> ToolOutput:
-        """Return a call's recorded result. An archive call is run again, to use its share of the quota."""
-        if call["name"] in ARCHIVE_TOOLS and not recorded.is_error:
-            self._run(call, turn)
-        return recorded
 
     def _record(self, operation: str, source: Json, outcomes: list[Outcome]) -> Json:
         """Build a request's `prepared` record: its history, what is sent, and each projection decision."""
@@ -157,8 +155,7 @@ class BuiltInAgent:
             sent[index] = {**history[index], "content": outcome.sent}
             identity = {"index": index, "meta_sha": digest(meta), "packed_before": outcome.packed_before}
             decisions.append({**meta, **asdict(outcome.decision), **identity})
-        history_bytes = utf8(canonical(history))
-        sent_bytes = history_bytes if sent == history else utf8(canonical(sent))
+        history_bytes, sent_bytes = encode(history), encode(sent)
         config = self.study["online_projection"]
         return {
             "applied_count": sum(decision["applied"] for decision in decisions),

@@ -53,11 +53,8 @@ class Completion:
                 run.summarise()
                 answered = run.bench.ledger.provider(self.provider.name).get("model")
             if mark["state"] != "finished":
-                ending = {
-                    "model": answered or self.provider.model,
-                    "completed_at": iso_time(link.clock.now()),
-                }
-                self._write_mark(disk, {**mark, **ending, "state": "finished"})
+                mark |= {"model": answered or self.provider.model, "completed_at": iso_time(link.clock.now())}
+                self._write_mark(disk, {**mark, "state": "finished"})
         return [state]
 
     def _earlier_mark(self) -> Json:
@@ -71,13 +68,10 @@ class Completion:
             return {}
         if mark.get("schema") != SCHEMA:
             raise InputError(self.folder / MARK, "written by a newer reverpi-tui; upgrade to continue it")
-        if (mark.get("original_identity"), mark.get("requested_model")) != (
-            self.identity,
-            self.provider.model,
-        ):
-            raise InputError(
-                self.folder, "holds another run, or another model's arm; replace it with --force"
-            )
+        is_same_run = mark.get("original_identity") == self.identity
+        if not is_same_run or mark.get("requested_model") != self.provider.model:
+            cause = "holds another run, or another model's arm; replace it with --force"
+            raise InputError(self.folder, cause)
         return mark
 
     def _copy(self, disk: Disk, link: ProviderLink) -> Json:

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest, seal_holds
 from reverpi_tui.forensics.mechanism.chat import with_unique_ids
-from reverpi_tui.forensics.shapes import Json, as_number
+from reverpi_tui.forensics.shapes import Json, as_dict, as_number
 from reverpi_tui.recorder.provider.faults import (
     IN_DOUBT,
     TRANSIENT,
@@ -32,7 +32,7 @@ from reverpi_tui.recorder.writing.disk import encode
 from reverpi_tui.recorder.writing.ledger import LedgerWriter
 from reverpi_tui.recorder.writing.wire import WireWriter
 
-LONGEST_WAIT = 300
+_LONGEST_WAIT = 300
 _LONGEST_BACKOFF = 60
 _LIMIT_IGNORED = (
     "this server seems to ignore max_completion_tokens, so a reply may pass the output limit and the token "
@@ -114,10 +114,9 @@ class Dispatcher:
 
     def _send(self, request: _Request) -> Json:
         retried = TRANSIENT | IN_DOUBT if self._link.repeat_in_doubt else TRANSIENT
-        tries = 0
+        tries = 1
         while True:
             self._wait_for_turn()
-            tries += 1
             try:
                 return self._attempt(request)
             except FaultError as fault:
@@ -128,11 +127,12 @@ class Dispatcher:
                 if not again:
                     raise
                 self._link.notify(f"{self._cell}: {fault}; trying again")
+                tries += 1
 
     def _wait_for_turn(self) -> None:
         until = as_number(self._ledger.provider(self._provider.name).get("blocked_until")) or 0
         wait = until - self._link.clock.now()
-        if wait > LONGEST_WAIT:
+        if wait > _LONGEST_WAIT:
             raise FaultError("provider_cooldown", f"the endpoint asks for a pause of {wait:,.0f} s")
         if wait > 0:
             self._link.notify(f"{self._cell}: waiting {wait:.1f} s")
@@ -176,23 +176,25 @@ class Dispatcher:
     def _interpret(self, attempt: int, response: HttpReply) -> Json:
         """Book a response's usage, then parse it: a reply that turns out unusable was still paid for."""
         body = json_value(response.body)
-        raw = body if isinstance(body, dict) else None
+        raw = as_dict(body)
         wait = retry_after(response.headers, self._link.clock.now())
         fault = None
         if not 200 <= response.status < 300:
             fault = http_fault(response.status, body, wait)
-        elif failure := inner_failure(raw or {}):
+        elif failure := inner_failure(raw):
             fault = http_fault(*failure, wait)
-        elif raw is None:
+        elif not isinstance(body, dict):
             fault = FaultError("malformed_json", "the reply is not one whole JSON object", response.status)
-        usage, request_id = (raw or {}).get("usage"), response.headers.get("x-request-id")
-        self._ledger.settle(attempt, usage, response.status, fault.kind if fault else None, request_id)
+        request_id = response.headers.get("x-request-id")
+        self._ledger.settle(
+            attempt, raw.get("usage"), response.status, fault.kind if fault else None, request_id
+        )
         if fault:
             raise fault
-        if not self._told_of_limit and ignores_output_limit(self._provider, raw or {}):
+        if not self._told_of_limit and ignores_output_limit(self._provider, raw):
             self._told_of_limit = True
             self._link.notify(f"{self._cell}: {_LIMIT_IGNORED}")
-        return parse_reply(self._provider.protocol, raw or {}, self._provider.max_output_tokens)
+        return parse_reply(self._provider.protocol, raw, self._provider.max_output_tokens)
 
 
 def _backoff(tries: int) -> float:

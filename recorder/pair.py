@@ -10,6 +10,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.hashing import digest
 from reverpi_tui.forensics.shapes import Json, as_dict, dig
 from reverpi_tui.recorder.agent import CAPTURE, Experiment
+from reverpi_tui.recorder.completion import MARK
 from reverpi_tui.recorder.plan import Design, plan_record, tool_cap_of, write_plan
 from reverpi_tui.recorder.provider.link import ProviderLink
 from reverpi_tui.recorder.provider.protocols import Provider
@@ -85,18 +86,16 @@ class PairRecorder:
         if not holds_files(self.folder):
             return False
         earlier = read_object(self.folder / "PLAN.json")
-        if "recorder" not in earlier or (self.folder / "COMPLETION.json").exists():
+        if "recorder" not in earlier or (self.folder / MARK).exists():
             raise InputError(self.folder, "holds files that `record` did not write; choose another folder")
-        before, now = _flat(earlier), _flat(self._plan(link))
         if self.force:
             return True
+        before, now = _flat(earlier), _flat(self._plan(link))
         before.setdefault("recorder.tool_cap", now.get("recorder.tool_cap"))  # A run without one keeps none.
         changed = sorted(key for key in now.keys() - _MAY_CHANGE if before.get(key) != now[key])
         if changed and not (_WORDING.issuperset(changed) and self._nothing_sampled()):
-            cause = f"holds a run with another {', '.join(changed)}"
-            raise InputError(
-                self.folder, f"{cause}; repeat its options to continue, or replace it with --force"
-            )
+            advice = "repeat its options to continue, or replace it with --force"
+            raise InputError(self.folder, f"holds a run with another {', '.join(changed)}; {advice}")
         return bool(changed)
 
     def _nothing_sampled(self) -> bool:

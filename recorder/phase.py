@@ -91,13 +91,13 @@ class PhaseRunner:
             replayed = self._prefix.results if self._prefix and len(self._events) < self._replays else None
             reply = self._exchange(prepared)
             self._transcript.assistant(reply)
-            turn = self._agent.receive(prepared, reply, replayed)
-            for call, result in turn.results:
+            tool_round = self._agent.receive(prepared, reply, replayed)
+            for call, result in tool_round.results:
                 self._transcript.result(call, result)
-            for call, answer in turn.recoveries:
+            for call, answer in tool_round.recoveries:
                 self._gateway.recovered(NAMESPACE, call, answer, self._clock.now())
-            if turn.violation:
-                raise turn.violation
+            if tool_round.violation:
+                raise tool_round.violation
             if not reply["calls"]:
                 return str(reply["text"])
 
@@ -128,11 +128,13 @@ class PhaseRunner:
         if self._name == CAPTURE and prepared.record["eligible_count"]:
             self._seal_boundary(prepared)
             raise FaultError(BOUNDARY, "the first eligible request is left to the arms")
-        done, cap = index - self._replays, self._bench.experiment.cap(self._name)
+        done = index - self._replays
+        cap = self._bench.experiment.cap(self._name)
         if done >= cap:
             kind = "prefix_cap" if self._name == CAPTURE else "suffix_cap"
             raise FaultError(kind, f"no answer within {counted(cap, 'request')}")
-        op, sent = f"rc7:{self._name}:{done:03d}", prepared.record["sent_messages"]
+        op = f"rc7:{self._name}:{done:03d}"
+        sent = prepared.record["sent_messages"]
         self._bench.link.notify(f"{self._name}: request {done + 1} of at most {cap}")
         reply = self._dispatcher.reply(op, sent, prepared.source["tools"], partial(self._announce, op))
         if self._name == CAPTURE:

@@ -41,29 +41,20 @@ class Design:
     def study(self) -> Json:
         compression = asdict(self.archive)
         del compression["recovery_interface"]
-        return {
-            "compression": compression,
-            "online_projection": {**self.policy.settings(), "mode": "observe"},
-        }
+        projection = {**self.policy.settings(), "mode": "observe"}
+        return {"compression": compression, "online_projection": projection}
 
     def experiment(self, task: Task) -> Experiment:
+        study = self.study()
+        messages = [{"role": "system", "content": SYSTEM_PROMPT}, {"role": "user", "content": task.prompt}]
         opening = {
             "effort": self.provider.effort,
             "max_output_tokens": self.provider.max_output_tokens,
-            "messages": [
-                {"role": "system", "content": SYSTEM_PROMPT},
-                {"role": "user", "content": task.prompt},
-            ],
-            "tools": tool_schemas(ArchiveSettings.from_study(self.study())),
+            "messages": messages,
+            "tools": tool_schemas(ArchiveSettings.from_study(study)),
         }
         return Experiment(
-            opening,
-            task.files,
-            self.study(),
-            self.prefix_cap,
-            self.suffix_cap,
-            self.flag_refusals,
-            self.tool_cap,
+            opening, task.files, study, self.prefix_cap, self.suffix_cap, self.flag_refusals, self.tool_cap
         )
 
 
@@ -75,6 +66,8 @@ def tool_cap_of(plan: Json) -> int | None:
 def plan_record(task: Task, design: Design, order: Sequence[str], link: ProviderLink) -> Json:
     study = design.study()
     recorder = {"name": "reverpi-tui", "version": RECORDER_VERSION, "archive": study["compression"]}
+    if design.tool_cap:
+        recorder["tool_cap"] = design.tool_cap
     return {
         "branch_order": list(order),
         "budget": {"max_total_tokens": 3 * link.token_budget, "per_cell_tokens": link.token_budget},
@@ -83,7 +76,7 @@ def plan_record(task: Task, design: Design, order: Sequence[str], link: Provider
         "max_suffix_requests": design.suffix_cap,
         "policy": study["online_projection"],
         "provider": link.describe(design.provider),
-        "recorder": recorder | ({"tool_cap": design.tool_cap} if design.tool_cap else {}),
+        "recorder": recorder,
         "research_sha256": digest(_EXECUTOR["research"]),
         "schema_version": "reverpi.s4.source-pair.v1",
         "seed": design.seed,

@@ -39,7 +39,7 @@ class RunWriter:
         self._summary = read_object(bench.folder / "summary.json")
 
     def phase(self, name: str) -> Json:
-        """Run a phase, or what a kill or a fault left of it. Gives its phase.json."""
+        """Run a phase, or what a kill or a fault left of it. Returns its phase.json."""
         bench = self.bench
         if is_settled(state := phase_state(bench.folder, name), bench.link):
             return state
@@ -52,7 +52,8 @@ class RunWriter:
     def summarise(self, running: str = "", **facts: object) -> None:
         """Write summary.json, keeping the fields that it had. A running phase is left out."""
         ledger, folder = self.bench.ledger, self.bench.folder
-        states = [state for name in self._names if name != running and (state := phase_state(folder, name))]
+        found = (phase_state(folder, name) for name in self._names if name != running)
+        states = [state for state in found if state]
         ended = [state for state in states if state.get("state") != "running"]
         self._summary |= {"phases": ended, "schema": 1}
         if running or len(ended) < len(states):

@@ -63,7 +63,8 @@ def read_file(content: bytes, arguments: Json) -> ToolOutput:
     end = len(lines) if limit is None else min(first - 1 + limit, len(lines))
     wanted = lines[first - 1 : end]
     text = "\n".join(wanted)
-    if len(wanted) - text.endswith("\n") > MOST_LINES or len(text.encode()) > MOST_BYTES:
+    line_count = len(wanted) - 1 if text.endswith("\n") else len(wanted)
+    if line_count > MOST_LINES or len(text.encode()) > MOST_BYTES:
         return ToolOutput(_truncated(wanted, first, len(lines), arguments["path"]))
     if end < len(lines):
         text += f"\n\n[{len(lines) - end} more lines in file. Use offset={end + 1} to continue.]"
@@ -76,7 +77,8 @@ def _whole(number: float | str | None) -> int | None:
 
 
 def _truncated(lines: list[str], first: int, total: int, path: str) -> str:
-    count, size = 0, -1  # No newline comes before the first line.
+    count = 0
+    size = -1  # No newline comes before the first line.
     for line in lines[:MOST_LINES]:
         size += len(line.encode()) + 1
         if size > MOST_BYTES:

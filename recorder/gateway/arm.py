@@ -60,6 +60,8 @@ class RefusedError(Exception):
 
 @dataclass
 class Outgoing:
+    """A request that is sent on to the provider."""
+
     number: int
     protocol: str
     path: str
@@ -84,20 +86,30 @@ class LiveArm:
         command: Sequence[str] = (),
         plan: ForkPlan | None = None,
     ) -> None:
-        self.tape, self.name, self.setup, self.keys = tape, name, setup, Keys()
+        self.tape = tape
+        self.name = name
+        self.setup = setup
+        self.keys = Keys()
         self.fork = Fork(plan, self.keys) if plan else None
         self.workspace: Workspace | None = None
         self.taped = TapedArm(name, {})
         """The arm's records on the tape, without the exchanges."""
-        self.requests = self.tokens = self.unmetered = self.replayed = self.drift = self.arrivals = 0
+        self.arrivals = self.replayed = self.requests = 0
+        """How many requests reached the gateway, were answered from the tape, and were paid for."""
+        self.tokens = self.unmetered = self.drift = 0
+        """The tokens used, the replies that gave no usage, and the differences from the tape."""
         self.warnings: list[str] = []
-        self.endpoint_error = ""
-        """The error of the conversation's latest request; empty unless that failed."""
+        self.last_failure = ""
+        """A sentence on the provider's error for the conversation's latest request; empty without one."""
         self.on_arrival: Callable[[], None] = lambda: None
         self.on_insisting: Callable[[], None] = lambda: None
         """Called when the agent goes on asking after its arm has ended."""
-        self._command, self._refusals, self._uses_tools = list(command), 0, False
-        self._projector = setup.policy and WireProjector(setup.policy, protect_unknown=setup.protect_unknown)
+        self._command = list(command)
+        self._refusals = 0
+        self._uses_tools = False
+        self._projector: WireProjector | None = None
+        if setup.policy:
+            self._projector = WireProjector(setup.policy, protect_unknown=setup.protect_unknown)
         self._in_background: dict[str, Outgoing] = {}
         self._noting = asyncio.Lock()
 
@@ -118,7 +130,10 @@ class LiveArm:
 
         `workspace` has the fields of that record, for a trial that starts from the original's state.
         """
-        setup, plan = self.setup, self.fork and self.fork.plan
+        setup = self.setup
+        policy = None
+        if setup.policy:
+            policy = setup.policy.settings() | {"protect_unknown": setup.protect_unknown}
         self.record(
             "arm",
             at=time.time(),
@@ -126,21 +141,18 @@ class LiveArm:
             base_url=setup.base_url,
             port=setup.port or None,
             model=setup.model,
-            policy=setup.policy and setup.policy.settings() | {"protect_unknown": setup.protect_unknown},
+            policy=policy,
             cap=setup.cap,
             token_budget=setup.token_budget,
-            forked_at=plan and plan.prefix.at,
-            confirms=plan and plan.confirms,
-            hint=plan and plan.hint and self.keys.without(plan.hint),
+            **(self.fork.arm_fields if self.fork else {}),
         )
         if workspace:
             self.record("workspace", **workspace)
 
     def stop(self, reason: GatewayStop, detail: str, diff: str = "") -> None:
         if not self.stop_reason:
-            self.record(
-                "stop", reason=reason, detail=self.keys.without(detail), diff=self.keys.without(diff) or None
-            )
+            detail, diff = self.keys.without(detail), self.keys.without(diff)
+            self.record("stop", reason=reason, detail=detail, diff=diff or None)
             if self.fork:
                 self.fork.decided.set()
 
@@ -151,7 +163,8 @@ class LiveArm:
         if self._command:  # Recorded only now, when the keys that it may hold are known.
             self.record("command", words=self.keys.command_without(self._command))
             self._command = []
-        protocol, text = protocol_of(method, path), content.decode("utf-8", "replace")
+        protocol = protocol_of(method, path)
+        text = content.decode("utf-8", "replace")
         facts: Json = {"arm": self.name, "method": method, "path": self.keys.without(path), "at": time.time()}
         clean = self.keys.without(text)
         asked = _parsed(clean) if protocol or is_harmless(path) else {}
@@ -174,7 +187,8 @@ class LiveArm:
         return outgoing
 
     def _from_tape(self, fork: Fork, match: Match, asked: Json, facts: Json) -> Taped:
-        original, reply = match.exchange, fork.reply_of(match.exchange)
+        original = match.exchange
+        reply = fork.reply_of(original)
         facts |= self._drift(match) | {key: original.record.get(key) for key in ("state", "git")}
         # The reply belongs to the original's request, so a fork of this fork must send that.
         self.tape.request(original.body, None, asked, **facts, replays=fork.plan.numbers[original.number])
@@ -202,7 +216,7 @@ class LiveArm:
         return self.fork.go_live(boundary.exchange, own)
 
     async def note_state(self) -> Json:
-        """Keep the workspace as it is now, and give the tape's fields for that."""
+        """Keep the workspace as it is now, and return the tape's fields for that."""
         async with self._noting:
             try:
                 noted = await asyncio.to_thread(self.workspace.note) if self.workspace else {}
@@ -210,7 +224,9 @@ class LiveArm:
                 self.warnings.append(f"no further state of the workspace is kept: {error}")
                 self.workspace = None
                 return {}
-        return noted | {"patch": self.keys.without(noted["patch"])} if noted.get("patch") else noted
+        if noted.get("patch"):
+            noted["patch"] = self.keys.without(noted["patch"])
+        return noted
 
     def _send_on(self, protocol: str, path: str, own: Json, body: Json, facts: Json) -> Outgoing:
         if not body and protocol != OTHER and (self.setup.model or self._projector):
@@ -227,8 +243,9 @@ class LiveArm:
         self.requests += 1
         self.setup.purse.under_way += 1
         content = None if sent == own else encoded(sent)
-        model, has_tools = model_asked(sent, sent_path), bool(sent.get("tools"))
+        has_tools = bool(sent.get("tools"))
         self._uses_tools |= has_tools
+        model = model_asked(sent, sent_path)
         return Outgoing(number, protocol, sent_path, content, model, has_tools, outcomes)
 
     def _masked(self, body: Json) -> Json:
@@ -238,12 +255,13 @@ class LiveArm:
 
     def _with_model(self, body: Json, path: str) -> tuple[Json, str]:
         """Put the chosen model in the body and path. A fork's side requests to another model keep theirs."""
-        model, boundary = self.setup.model, self.fork and self.fork.plan.prefix.boundary
+        model = self.setup.model
+        boundary = self.fork.plan.prefix.boundary if self.fork else None
         if not model or (boundary and model_asked(body, path) != boundary.model_asked):
             return body, path
         if deployment := deployment_of(path):
             path = path.replace(f"/deployments/{deployment}/", f"/deployments/{model}/", 1)
-        return body | {"model": model} if "model" in body else body, path
+        return (body | {"model": model} if "model" in body else body), path
 
     def _other_route(self, path: str, asked: Json, facts: Json) -> Outgoing | Taped:
         # A response in the background is paid for, so it may still be fetched.
@@ -265,11 +283,13 @@ class LiveArm:
         `facts` are the reply's `content_type`, its `error`, and whether the endpoint was `unreached`.
         """
         seconds = round(time.monotonic() - outgoing.began, 3)
-        body = body and self.keys.gathered(body)
-        names = self.keys.names_in(body or "") or None
-        body = body and self.keys.without(body)
+        names = []
+        if body:
+            body = self.keys.gathered(body)
+            names = self.keys.names_in(body)
+            body = self.keys.without(body)
         self.tape.write(
-            "reply", n=outgoing.number, status=status, seconds=seconds, **facts, keys=names, body=body
+            "reply", n=outgoing.number, status=status, seconds=seconds, **facts, keys=names or None, body=body
         )
         failure = as_str(facts.get("error")) or "the reply ends before it is complete"
         if outgoing.protocol:
@@ -284,18 +304,18 @@ class LiveArm:
         if answer.is_pending:
             self._in_background[answer.id] = outgoing
             return
-        purse, usage = (
-            self.setup.purse,
-            sum_usage([answer.usage, *(one.usage for one in answer.billed_apart)]),
-        )
+        purse = self.setup.purse
         purse.under_way -= 1
         if outgoing.protocol != OTHER and (outgoing.has_tools or not self._uses_tools):
-            self.endpoint_error = answer.error
+            self.last_failure = f"Its last request failed: {answer.error}" if answer.error else ""
         if rejected:
             self.requests -= 1
             return
-        self.tokens += usage.total if usage else 0
-        self.unmetered += usage is None
+        usage = sum_usage([answer.usage, *(one.usage for one in answer.billed_apart)])
+        if usage:
+            self.tokens += usage.total
+        else:
+            self.unmetered += 1
         if answer.error:
             purse.pay_for_a_cut_reply()
             return

@@ -10,14 +10,13 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.shapes import Json, as_list, as_str
 from reverpi_tui.forensics.words import listed
 from reverpi_tui.loaders.formats.tap.tape import Exchange
-from reverpi_tui.recorder.gateway.comparing import Asked
+from reverpi_tui.recorder.gateway.comparing import Asked, diff_text
 from reverpi_tui.recorder.gateway.keys import REMOVED, Keys
 from reverpi_tui.recorder.gateway.replay import DivergedError, Match, Replay, TapedPrefix
 from reverpi_tui.recorder.gateway.sealing import Seal
 from reverpi_tui.recorder.workspace.store import StateStore
 
 _LONGEST_HOLD = 120
-_MOST_DIFF_LINES = 40
 
 
 class ForkPlan(NamedTuple):
@@ -34,7 +33,8 @@ class ForkPlan(NamedTuple):
 
 class Fork:
     def __init__(self, plan: ForkPlan, keys: Keys) -> None:
-        self.plan, self._keys = plan, keys
+        self.plan = plan
+        self._keys = keys
         self.replay = Replay(plan.prefix, plan.max_drift)
         self.decided = asyncio.Event()
         """Set when the arm goes live, or ends before that."""
@@ -44,6 +44,12 @@ class Fork:
     @property
     def is_live(self) -> bool:
         return self._seal is not None or self.replay.has_replayed_all
+
+    @property
+    def arm_fields(self) -> Json:
+        """What the `arm` record on the tape says of a fork."""
+        hint = None if self.plan.hint is None else self._keys.without(self.plan.hint)
+        return {"forked_at": self.plan.prefix.at, "confirms": self.plan.confirms, "hint": hint}
 
     async def match(self, protocol: str, body: Json) -> Match | None:
         """Find the taped exchange for a request, or raise `DivergedError`.
@@ -66,10 +72,10 @@ class Fork:
         try:
             return exchange.reply | {"body": self._keys.put_back(body, as_list(exchange.reply.get("keys")))}
         except KeyError as error:
-            detail = (
-                f"A reply in the prefix held {error.args[0]}, which is not on the tape and is not known now."
-            )
-            raise DivergedError(f"{detail} A tool would get a placeholder for it.") from None
+            raise DivergedError(
+                f"A reply in the prefix held {error.args[0]}, which is not on the tape and is not known now. "
+                "A tool would get a placeholder for it."
+            ) from None
 
     def compare_files(self, store: StateStore, boundary: Exchange, tree: str) -> None:
         """Raises `DivergedError` unless the files are the original's at the boundary."""
@@ -78,14 +84,11 @@ class Fork:
             paths = store.differing(original, tree) if original and original != tree else []
         except InputError as error:
             raise DivergedError(f"The files cannot be compared with the original's: {error.cause}.") from None
-        if paths := [path for path in paths if not any(fnmatch(path, one) for one in self.plan.may_differ)]:
-            diff = "\n".join(
-                line[:400] for line in store.patch(original, tree).split("\n")[:_MOST_DIFF_LINES]
-            )
-            detail = (
-                f"At request {self.plan.prefix.at:,} these files are not the original's: {listed(paths, 10)}."
-            )
-            raise DivergedError(detail, diff)
+        paths = [path for path in paths if not any(fnmatch(path, glob) for glob in self.plan.may_differ)]
+        if paths:
+            lines = store.patch(original, tree).split("\n")
+            detail = f"At request {self.plan.prefix.at:,} these files are not the original's"
+            raise DivergedError(f"{detail}: {listed(paths, 10)}.", diff_text(lines))
 
     def go_live(self, boundary: Exchange, asked: Json) -> Json:
         """Make the arm live, and return its first live request. `asked` still has its keys."""

@@ -79,7 +79,8 @@ class Keys:
     def _gather(self, slots: Sequence[_Slot]) -> Iterator[Json]:
         """Move each key in one streamed text into its first piece. Yields the events that changed."""
         pieces = [holder[key] for _, holder, key in slots]
-        whole, ends = "".join(pieces), list(accumulate(map(len, pieces)))
+        whole = "".join(pieces)
+        ends = list(accumulate(map(len, pieces)))
         for secret in (secret for secret in self._names if secret in whole):
             for found in re.finditer(re.escape(secret), whole):
                 ends = [found.end() if found.start() < end < found.end() else end for end in ends]
@@ -107,4 +108,7 @@ def _strings(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...
             yield from _strings(item, (*path, str(as_dict(item).get("index"))))
     elif isinstance(value, dict):
         for key, item in value.items():
-            yield from [((*path, key), value, key)] if isinstance(item, str) else _strings(item, (*path, key))
+            if isinstance(item, str):
+                yield (*path, key), value, key
+            else:
+                yield from _strings(item, (*path, key))

@@ -41,28 +41,26 @@ class WireProjector:
     def _observations(self, body: Json) -> Iterator[Observation]:
         names = {call.id: call.name for call in map(call_in, _calls(body))}
         for holder, key in _results(body):
-            text, call = _text(holder.get(key)), id_of(holder, "id")
+            text = _text(holder.get(key))
+            call = id_of(holder, "id")
             flag = as_bool(holder.get("is_error"))
             if flag is None:  # Anthropic's API leaves it out when it is false; the other two have none.
                 flag = False if holder.get("type") == "tool_result" else self._unknown
-            # Some servers give every call the same id.
-            yield Observation(
-                f"{call}:{hash(text)}", names.get(call, ""), text or "", None if text is None else flag
-            )
+            unique = f"{call}:{hash(text)}"  # Some servers give every call the same id.
+            yield Observation(unique, names.get(call, ""), text or "", None if text is None else flag)
 
 
 def _results(body: Json) -> Iterator[tuple[Json, str]]:
+    """Each tool result of a request, as the object that holds it and its key there."""
     for item in dicts(history_of(body)):
         if item.get("role") == "tool":
             yield item, "content"
         elif as_str(item.get("type")).endswith("_call_output"):
             yield item, "output"
         else:
-            yield from (
-                (block, "content")
-                for block in dicts(item.get("content"))
-                if block.get("type") == "tool_result"
-            )
+            for block in dicts(item.get("content")):
+                if block.get("type") == "tool_result":
+                    yield block, "content"
 
 
 def _calls(body: Json) -> Iterator[Json]:

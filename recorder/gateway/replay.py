@@ -40,13 +40,12 @@ class TapedPrefix:
     def of(cls, arm: TapedArm, at: int, label: str, *, may_be_whole: bool = False) -> "TapedPrefix":
         thread = sort_exchanges(arm.exchanges).main
         requests = thread.requests
-        if at > len(requests) + may_be_whole:
+        last = len(requests) + 1 if may_be_whole else len(requests)
+        if at > last:
             raise InputError(label, f"has {counted(len(requests), 'request')}, so there is no request {at:,}")
         if any(item.body.get("conversation") for item in requests):
-            cause = (
-                "its provider keeps the history in a `conversation`, which cannot be cut back to a request"
-            )
-            raise InputError(label, cause)
+            cause = "its provider keeps the history in a `conversation`"
+            raise InputError(label, f"{cause}, which cannot be cut back to a request")
         boundary = requests[at - 1] if at <= len(requests) else None
         cut = arm.exchanges.index(boundary) if boundary else len(arm.exchanges)
         main = set(thread.exchanges)
@@ -70,8 +69,9 @@ class Match(NamedTuple):
 
 class Replay:
     def __init__(self, prefix: TapedPrefix, max_drift: float) -> None:
-        self.prefix, self._max_drift = prefix, max_drift
-        self._main = [*prefix.main, *filter(None, [prefix.boundary])]
+        self.prefix = prefix
+        self._max_drift = max_drift
+        self._main = [*prefix.main, prefix.boundary] if prefix.boundary else list(prefix.main)
         own = set(prefix.main)
         self._others = [item for item in prefix.before if item not in own]
         self._routes = list(prefix.routes)
@@ -89,9 +89,8 @@ class Replay:
     @property
     def reached(self) -> int:
         """The number of the main conversation's next request."""
-        return self.prefix.at - sum(
-            not item.rejected for item in self._main if item is not self.prefix.boundary
-        )
+        to_replay = [item for item in self._main if item is not self.prefix.boundary and not item.rejected]
+        return self.prefix.at - len(to_replay)
 
     def match(self, asked: Asked) -> Match | None:
         """Find the taped exchange that a request repeats; None for a request that belongs after the fork.
@@ -111,17 +110,13 @@ class Replay:
         if not self._main or self._closest(asked, self.prefix.after):
             return None
         worst = max(self._differences(asked, due[-1]), key=lambda item: item.share)
-        raise DivergedError(
-            f"The agent took another path at request {self.reached:,}: {worst.detail}.", worst.diff
-        )
+        detail = f"The agent took another path at request {self.reached:,}: {worst.detail}."
+        raise DivergedError(detail, worst.diff)
 
     def other_route(self, method: str, path: str, body: Json) -> Exchange | None:
         """The recorded reply to the same request. One that was polled gives its last reply at once."""
-        same = [
-            item
-            for item in self._routes
-            if (item.record.get("method"), item.record.get("path")) == (method, path)
-        ]
+        same = [item for item in self._routes if item.record.get("path") == path]
+        same = [item for item in same if item.record.get("method") == method]
         if method == "GET":
             return same[-1] if same else None
         asked = Asked(OTHER, body)
@@ -135,10 +130,10 @@ class Replay:
 
     def _due(self) -> list[Exchange]:
         """The exchanges that may come next in the main conversation: failed attempts may be skipped."""
-        failed = next(
-            (at for at, item in enumerate(self._main[:-1]) if not item.answer.error), len(self._main)
-        )
-        return self._main[: failed + 1]
+        for at, item in enumerate(self._main[:-1]):
+            if not item.answer.error:
+                return self._main[: at + 1]
+        return list(self._main)
 
     def _differences(self, asked: Asked, taped: Exchange) -> list[RequestDifference]:
         # A listing may come in another order. Where the files are compared, that can hide no change in them.

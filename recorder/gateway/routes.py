@@ -19,6 +19,7 @@ _NEVER_BY_PROXY = (LOOPBACK, "localhost", "::1")
 _CERTIFICATE_FILES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "NODE_EXTRA_CA_CERTS")
 """Variables that name more certificates to trust. Python reads SSL_CERT_FILE and SSL_CERT_DIR by itself."""
 _ANTHROPIC, _OPENAI = "Anthropic", "OpenAI"
+_ANTHROPIC_ROUTE = re.compile(r"/messages(?:/count_tokens)?$")
 _OWNERS = {"api.anthropic.com": _ANTHROPIC, "api.openai.com": _OPENAI, ".openai.azure.com": _OPENAI}
 
 
@@ -58,20 +59,21 @@ def proxy_for(url: str) -> str | None:
     """The proxy that the usual variables name for an endpoint."""
     from urllib.request import getproxies, proxy_bypass
 
-    parts, proxies = urlsplit(url), getproxies()
+    parts = urlsplit(url)
+    proxies = getproxies()
     proxy = proxies.get(parts.scheme) or proxies.get("all")
     if not proxy or parts.hostname in _NEVER_BY_PROXY or proxy_bypass(parts.netloc):
         return None
-    if not (address := proxy if "://" in proxy else f"http://{proxy}").startswith(("http://", "https://")):
-        raise InputError(
-            "the proxy variables", "they name a proxy that is not HTTP, which the gateway cannot use"
-        )
+    address = proxy if "://" in proxy else f"http://{proxy}"
+    if not address.startswith(("http://", "https://")):
+        cause = "they name a proxy that is not HTTP, which the gateway cannot use"
+        raise InputError("the proxy variables", cause)
     return address
 
 
 def trusted_certificates() -> ssl.SSLContext:
     context = ssl.create_default_context()
-    for name in (name for name in _CERTIFICATE_FILES if os.environ.get(name)):
+    for name in filter(os.environ.get, _CERTIFICATE_FILES):
         try:
             context.load_verify_locations(os.environ[name])
         except OSError as error:
@@ -91,9 +93,7 @@ class KeyGuard:
         self._accepted: set[str] = set()
 
     def objection(self, method: str, path: str, headers: Mapping[str, str]) -> str:
-        speaks_anthropic = "anthropic-version" in headers or bool(
-            re.search(r"/messages(?:/count_tokens)?$", path)
-        )
+        speaks_anthropic = "anthropic-version" in headers or _ANTHROPIC_ROUTE.search(path)
         provider = _ANTHROPIC if speaks_anthropic and "/threads/" not in path else _OPENAI
         keys = {key for name, value in headers.items() if (key := key_in(name, value))}
         if self._owner is None and protocol_of(method, path):

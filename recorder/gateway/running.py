@@ -16,7 +16,7 @@ from reverpi_tui.loaders.formats.tap.endings import NEVER_SCORED, GatewayStop
 from reverpi_tui.recorder.gateway import routes
 from reverpi_tui.recorder.gateway.arm import LiveArm
 from reverpi_tui.recorder.gateway.server import serving
-from reverpi_tui.recorder.workspace.places import WorkingDirectory
+from reverpi_tui.recorder.workspace.places import Say, WorkingDirectory
 from reverpi_tui.recorder.workspace.states import Workspace
 
 _SECONDS_TO_LEAVE = 10
@@ -37,8 +37,7 @@ class AgentCommand(NamedTuple):
     command: Sequence[str]
     """The words of the agent's command; empty for an agent that the user starts."""
     check: str | None
-    announce: Callable[[int], None]
-    """Tells the gateway's port to a user who starts the agent."""
+    say: Say
     logs: Path | None = None
     """A folder for what it prints, if it is not to have the terminal."""
 
@@ -109,7 +108,8 @@ async def run_arm(arm: LiveArm, agent: AgentCommand, place: WorkingDirectory, si
             if agent.command:
                 code, interrupted = await _run_agent(arm, agent.command, place, port, signals, log)
             else:
-                agent.announce(port)
+                address = f"http://{routes.LOOPBACK}:{port}/v1"
+                agent.say(f"Listening on {address} (for Anthropic, without /v1). Ctrl-C ends it.")
                 code, interrupted = None, False
                 await _until_a_signal(signals)
         if arm.fork:
@@ -140,8 +140,8 @@ def _settle_trial(arm: LiveArm, *, interrupted: bool) -> None:
         arm.stop(GatewayStop.BYPASSED, _BYPASSED)
     elif arm.fork and not arm.fork.is_live:
         arm.stop(GatewayStop.DIVERGED, arm.fork.why_not_live())
-    elif arm.endpoint_error:
-        arm.stop(GatewayStop.ENDPOINT_ERROR, f"Its last request failed: {arm.endpoint_error}")
+    elif arm.last_failure:
+        arm.stop(GatewayStop.ENDPOINT_ERROR, arm.last_failure)
 
 
 async def _until_a_signal(signals: Signals) -> None:

@@ -5,6 +5,7 @@ The model then sees what it saw in the original. Its cache still serves, and its
 
 from typing import Any
 
+from reverpi_tui.forensics.sequences import equal_start
 from reverpi_tui.forensics.shapes import Json, as_dict, dicts
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.tap.requests import history_of, is_the_models, tool_names
@@ -12,6 +13,7 @@ from reverpi_tui.recorder.gateway.drift import share_changed
 
 _CACHE_MARK = "cache_control"
 _SYSTEM_KEYS = ("system", "instructions")
+_PREFIX_KEYS = (*_SYSTEM_KEYS, "tools", "messages", "input")
 
 
 class Seal:
@@ -19,17 +21,14 @@ class Seal:
 
     def __init__(self, asked: Json, taped: Json, hint: str | None) -> None:
         """`asked` is the agent's first live request, and `taped` the original's request that it matched."""
-        self._asked, self._taped = asked, taped
+        self._asked = asked
+        self._taped = taped
         self._asked_history = [_unmarked(item) for item in history_of(asked)]
         self._hint = [{"role": "user", "content": hint}] if hint else []
 
     def first(self) -> Json:
         """The first live request: the tape's, with the agent's present settings."""
-        sealed = {
-            key: self._taped[key]
-            for key in (*_SYSTEM_KEYS, "tools", "messages", "input")
-            if key in self._taped
-        }
+        sealed = {key: self._taped[key] for key in _PREFIX_KEYS if key in self._taped}
         if self._hint:
             sealed[_history_key(self._taped)] = [*history_of(self._taped), *self._hint]
         return self._asked | sealed
@@ -49,9 +48,9 @@ class Seal:
     def _has_only_drifted(self, body: Json, key: str) -> bool:
         if key not in body or key not in self._taped:
             return False
-        return body[key] == self._asked.get(key) or not share_changed(
-            *map(content_text, (body[key], self._taped[key]))
-        )
+        if body[key] == self._asked.get(key):
+            return True
+        return not share_changed(content_text(body[key]), content_text(self._taped[key]))
 
     def _is_main(self, body: Json) -> bool:
         same_system = all(self._has_only_drifted(body, key) for key in _SYSTEM_KEYS if key in self._taped)
@@ -60,12 +59,9 @@ class Seal:
         return tool_names(body) == tool_names(self._asked) and same_system and same_opening
 
     def _history(self, history: list[Any], *, is_main: bool) -> list[Any]:
-        taped, length = history_of(self._taped), len(self._asked_history)
-        pairs = zip(history, self._asked_history, strict=False)
-        shared = next(
-            (at for at, (own, asked) in enumerate(pairs) if _unmarked(own) != asked),
-            min(len(history), length),
-        )
+        taped = history_of(self._taped)
+        length = len(self._asked_history)
+        shared = equal_start([_unmarked(item) for item in history[:length]], self._asked_history)
         if shared == length:
             return [*_marked_alike(taped, history[:length]), *self._hint, *history[length:]]
         # The agent has edited its history. The tape stands up to the last reply before that edit.

@@ -39,6 +39,7 @@ _LAST_EVENT = re.compile(
 )
 _NEVER_RETRIED = {RESPONSES: 400, MESSAGES: 402}
 """A refusal's status, by protocol. Claude Code and LiteLLM's users retry a 400, and Codex retries a 404."""
+_MEDIA_TYPES = ("audio/", "image/", "video/")
 _CONNECT_SECONDS = 30
 _GRACE_SECONDS = 1
 
@@ -47,10 +48,9 @@ _GRACE_SECONDS = 1
 async def serving(arm: LiveArm) -> AsyncIterator[int]:
     """Run the gateway for an arm during the block, and yield its port."""
     url = arm.setup.base_url
+    certificates = routes.trusted_certificates() if url.startswith("https") else True
     async with ClientSession(
-        connector=TCPConnector(
-            limit=0, ssl=routes.trusted_certificates() if url.startswith("https") else True
-        ),
+        connector=TCPConnector(limit=0, ssl=certificates),
         proxy=routes.proxy_for(url),
         timeout=ClientTimeout(sock_connect=_CONNECT_SECONDS),
         auto_decompress=False,
@@ -75,7 +75,8 @@ async def serving(arm: LiveArm) -> AsyncIterator[int]:
 
 class _Gateway:
     def __init__(self, arm: LiveArm, upstream: ClientSession) -> None:
-        self._arm, self._upstream = arm, upstream
+        self._arm = arm
+        self._upstream = upstream
         self._guard = None if arm.setup.any_key else routes.KeyGuard(arm.setup.base_url)
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
@@ -84,28 +85,25 @@ class _Gateway:
         if request.headers.get("Upgrade", "").lower() == "websocket":
             return _error(426, "reverpi-tui records HTTP only.")
         self._arm.keys.learn([*request.headers.items(), *request.query.items()])
-        if self._guard and (
-            objection := self._guard.objection(request.method, request.path, request.headers)
-        ):
+        method, path, headers = request.method, request.path, request.headers
+        if self._guard and (objection := self._guard.objection(method, path, headers)):
             self._arm.warnings.append(objection)
             return _error(403, f"reverpi-tui: {objection}.")
         content = await request.read()
-        plain = _decoded(content, request.headers)
+        plain = _decoded(content, headers)
         try:
-            way = await self._arm.admit(
-                request.method, request.path, plain, request.headers.get("User-Agent", "")
-            )
+            way = await self._arm.admit(method, path, plain, headers.get("User-Agent", ""))
         except RefusedError as refusal:
-            status = _NEVER_RETRIED.get(protocol_of(request.method, request.path), 404)
-            return _error(status, str(refusal))
+            return _error(_NEVER_RETRIED.get(protocol_of(method, path), 404), str(refusal))
         if isinstance(way, Taped):
             return await _replayed(request, way.reply)
         return await self._forward(request, way, content)
 
     async def _forward(self, request: web.Request, outgoing: Outgoing, content: bytes) -> web.StreamResponse:
-        headers = _end_to_end(
-            request.headers, "content-length", "content-encoding" if outgoing.content else ""
-        )
+        headers = _end_to_end(request.headers)
+        headers.popall("Content-Length", None)
+        if outgoing.content:
+            headers.popall("Content-Encoding", None)
         headers["Accept-Encoding"] = "identity"  # A compressor would hold a stream back.
         target = request.raw_path
         if outgoing.path != request.path:
@@ -132,11 +130,11 @@ class _Gateway:
 
 async def _replayed(request: web.Request, reply: Json) -> web.StreamResponse:
     """Send a recorded reply. One that failed fails in the same way, but asks for no pause before a retry."""
-    status, body = as_count(reply.get("status")), utf8(as_str(reply.get("body")))
+    status = as_count(reply.get("status"))
     if status is None:
-        return _error(
-            502, f"reverpi-tui: {as_str(reply.get('error')) or 'no reply is on record'}", retry=True
-        )
+        cause = as_str(reply.get("error")) or "no reply is on record"
+        return _error(502, f"reverpi-tui: {cause}", retry=True)
+    body = utf8(as_str(reply.get("body")))
     headers = {"Content-Type": as_str(reply.get("content_type")) or "application/json", "Retry-After": "0"}
     if not reply.get("error"):
         return web.Response(status=status, body=body, headers=headers)
@@ -152,27 +150,26 @@ class _Relay:
     """Streams the endpoint's reply to the agent, and records it."""
 
     def __init__(self, arm: LiveArm, outgoing: Outgoing, request: web.Request, reply: ClientResponse) -> None:
-        self._arm, self._outgoing, self._request, self._reply = arm, outgoing, request, reply
-        is_text = outgoing.protocol != OTHER or not reply.content_type.startswith(
-            ("audio/", "image/", "video/")
-        )
-        self._kept = is_text and (bool(outgoing.protocol) or routes.is_harmless(request.path))
+        self._arm = arm
+        self._outgoing = outgoing
+        self._request = request
+        self._reply = reply
+        is_media = outgoing.protocol == OTHER and reply.content_type.startswith(_MEDIA_TYPES)
+        self._kept = not is_media and (bool(outgoing.protocol) or routes.is_harmless(request.path))
         self._received = bytearray()
         self._settled = False
 
     async def run(self) -> web.StreamResponse:
         reply = self._reply
-        response = web.StreamResponse(
-            status=reply.status, reason=reply.reason, headers=_end_to_end(reply.headers)
-        )
+        headers = _end_to_end(reply.headers)
+        response = web.StreamResponse(status=reply.status, reason=reply.reason, headers=headers)
         try:
             await response.prepare(self._request)
             while chunk := await self._next_chunk():
                 if self._kept and len(self._received) <= MAX_BODY_BYTES:
                     self._received += chunk
-                    if (
-                        self._is_complete()
-                    ):  # The agent acts on it at once, and its next request needs the count.
+                    # The agent acts on a whole reply at once, and its next request needs the count.
+                    if self._is_complete():
                         self._settle()
                 await response.write(chunk)
             self._settle()
@@ -203,15 +200,15 @@ class _Relay:
 
     def _settle(self, error: str | None = None) -> None:
         if not self._settled:
-            self._settled, headers = True, self._reply.headers
+            self._settled = True
+            headers = self._reply.headers
             body = _decoded(bytes(self._received), headers).decode("utf-8", "replace") if self._kept else None
             kind = headers.get("Content-Type")
             self._arm.settle(self._outgoing, self._reply.status, body, content_type=kind, error=error)
 
 
-def _end_to_end(headers: CIMultiDictProxy[str], *others: str) -> CIMultiDict[str]:
-    left_out = _OF_ONE_HOP.union(others)
-    return CIMultiDict((name, value) for name, value in headers.items() if name.lower() not in left_out)
+def _end_to_end(headers: CIMultiDictProxy[str]) -> CIMultiDict[str]:
+    return CIMultiDict((name, value) for name, value in headers.items() if name.lower() not in _OF_ONE_HOP)
 
 
 def _decoded(content: bytes, headers: CIMultiDictProxy[str]) -> bytes:

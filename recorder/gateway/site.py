@@ -1,7 +1,7 @@
 """Decides where the trials of a fork run, from what the original's tape has kept."""
 
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -53,6 +53,10 @@ class Original:
         return cls(source, tape.header, tape.arms[arm_name])
 
     @property
+    def folder(self) -> Path:
+        return self.source.path.parent
+
+    @property
     def has_own_folder(self) -> bool:
         """Whether the tape is in the folder that `tap` or `fork` wrote, and not a copy under another name."""
         return self.source.path.name == tap.FILE
@@ -76,7 +80,7 @@ class TrialSite:
         kept = as_str(original.arm.fact("workspace", "folder"))
         if reset or not kept:
             return cls(original, None, reset=reset)
-        if not (original.source.path.parent / tap.STATES).is_dir():
+        if not (original.folder / tap.STATES).is_dir():
             cause = f"its folder `{tap.STATES}` is missing; bring it back, or give --reset"
             raise InputError(original.source.label, cause)
         workspace = Path(kept)
@@ -97,21 +101,29 @@ class TrialSite:
         folder = self.workspace or top_of(Path.cwd()) or Path.cwd()
         return not self.is_private and path.resolve().is_relative_to(folder)
 
-    def preparation(self, output: Path, say: places.Say) -> AbstractContextManager[places.Preparation]:
-        """Save what the trials put at risk, and give the function that prepares the place of each."""
-        home = self.original.source.path.parent
-        if self.workspace is None:
-            return places.after_reset(self.reset, home if self.original.has_own_folder else None, say)
+    @contextmanager
+    def preparation(self, output: Path, say: places.Say) -> Iterator[places.Preparation]:
+        """Save what the trials put at risk, and yield the function that prepares the place of each."""
+        if self.reset:
+            at_risk = self.original.folder if self.original.has_own_folder else None
+            yield places.after_reset(self.reset, at_risk, say)
+        elif self.workspace is None:
+            yield lambda: nullcontext(places.WorkingDirectory())
+        elif self.is_private:
+            yield partial(places.private_copy, self._start(self.workspace, output, say))
+        else:
+            with places.in_place(self._start(self.workspace, output, say), say) as prepare:
+                yield prepare
+
+    def _start(self, workspace: Path, output: Path, say: places.Say) -> places.Start:
+        """Read the state in which the original began into a store beside the new tape."""
         arm = self.original.arm
-        store = StateStore(output / tap.STATES, objects_of=home / tap.STATES)
+        store = StateStore(output / tap.STATES, objects_of=self.original.folder / tap.STATES)
         state = State.read(store, as_str(arm.fact("workspace", "start")))
-        git_dir = git_dir_of(self.workspace)
+        git_dir = git_dir_of(workspace)
         if state.git and not git_dir.is_dir():
-            raise InputError(self.workspace, "its repository is gone, and the original began with one")
+            raise InputError(workspace, "its repository is gone, and the original began with one")
         cwd = Path(as_str(arm.fact("workspace", "cwd")))
         if cwd != Path.cwd():
             say(f"The agent starts in {cwd}, as the original did.")
-        start = places.Start(store, self.workspace, git_dir, cwd, state)
-        if self.is_private:
-            return nullcontext(partial(places.private_copy, start))
-        return places.in_place(start, say)
+        return places.Start(store, workspace, git_dir, cwd, state)

@@ -1,7 +1,7 @@
 """Runs the trials of a fork, one after another or several at once, and knows when to start no more."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -22,12 +22,14 @@ NextArm = Callable[[], LiveArm | None]
 
 
 class Trials:
-    def __init__(self, site: TrialSite, agent: AgentCommand, output: Path, say: Say, *, quiet: bool) -> None:
+    def __init__(
+        self, site: TrialSite, words: Sequence[str], check: str | None, output: Path, say: Say, *, quiet: bool
+    ) -> None:
         """With `quiet` or several jobs, the agent and the check print to files in `output`."""
-        if quiet or site.jobs > 1:
-            (output / PRINTED).mkdir(mode=0o700, exist_ok=True)
-            agent = agent._replace(logs=output / PRINTED)
-        self._agent = agent
+        logs = output / PRINTED if quiet or site.jobs > 1 else None
+        if logs:
+            logs.mkdir(mode=0o700, exist_ok=True)
+        self._agent = AgentCommand(words, check, say, logs)
         self._jobs = site.jobs
         self._preparation = partial(site.preparation, output, say)
         self.signals = Signals()

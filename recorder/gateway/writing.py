@@ -23,6 +23,7 @@ from reverpi_tui.loaders.formats.tap.tape import (
     TapeEnd,
     chained,
 )
+from reverpi_tui.recorder.writing.disk import try_to_lock
 
 _LONG_TEXT = 120
 _HISTORIES = ("messages", "input")
@@ -38,24 +39,22 @@ def encoded(value: object) -> bytes:
 class TapeWriter:
     def __init__(self, folder: Path, after: TapeEnd | None = None, **header: object) -> None:
         """Start a tape or, with `after`, write on at the end of the one that is there."""
-        import fcntl
-
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._folder, self._has_own_folder = folder, not any(folder.iterdir())
+        self._folder = folder
+        self._has_own_folder = not any(folder.iterdir())
         try:
             flags = os.O_APPEND if after else os.O_CREAT | os.O_EXCL
             self._file = os.fdopen(os.open(folder / FILE, os.O_WRONLY | flags, 0o600), "wb")
         except FileExistsError:
             raise InputError(folder, "holds a tape already; give another -o") from None
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not try_to_lock(self._file.fileno()):
             self._file.close()
-            raise InputError(folder, "another command is writing its tape") from None
+            raise InputError(folder, "another command is writing its tape")
         if self._has_own_folder:  # So that git neither shows it to an agent, nor cleans it away.
             (folder / ".gitignore").write_text("*\n")
         self._start = after or TapeEnd("", 0, 0, 0)
-        self._previous, self._requests = self._start.hash, self._start.last_request
+        self._previous = self._start.hash
+        self._requests = self._start.last_request
         self._stored: dict[bytes, int] = {}
         self._texts: dict[bytes, int] = {}
         self._new: list[Any] = []
@@ -79,23 +78,17 @@ class TapeWriter:
 
         `sent` is what went out in place of `body`; `asked` is what the agent wrote.
         """
-        first, self._new, self._new_texts = self._start.values + len(self._stored), [], {}
-        bodies = {"body": body and self._body(body), "sent": sent and self._body(sent)}
-        bodies["asked"] = self._body(asked) if asked and asked != body else None
+        first = self._start.values + len(self._stored)
+        self._new, self._new_texts = [], {}
+        bodies = {"body": body, "sent": sent, "asked": asked if asked and asked != body else None}
+        packed = {name: self._body(value) for name, value in bodies.items() if value is not None}
+        storage = {"texts": self._new_texts, "first": first, "values": self._new}
         self._requests += 1
-        self.write(
-            "request",
-            **fields,
-            n=self._requests,
-            texts=self._new_texts,
-            first=first,
-            values=self._new,
-            **bodies,
-        )
+        self.write("request", **fields, n=self._requests, **storage, **packed)
         return self._requests
 
     def copy(self, arm: TapedArm, name: str) -> dict[int | None, int]:
-        """Write another tape's arm, whole, under this name. Gives the new number of each exchange."""
+        """Write another tape's arm, whole, under this name. Returns the new number of each exchange."""
         facts = {kind: _fields(record) | {"arm": name} for kind, record in arm.facts.items()}
         self.write("arm", **facts.pop("arm") | {"condition": name, "forked_at": None, "confirms": None})
         numbers = {}

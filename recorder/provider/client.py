@@ -100,9 +100,8 @@ class HttpTransport:
                 stream.close()
             return self._reply(stream.response.status_code, content, stream.response.headers)
         except openai.APIStatusError as error:
-            return self._reply(
-                error.status_code, error.response.content[:LARGEST_REPLY], error.response.headers
-            )
+            response = error.response
+            return self._reply(error.status_code, response.content[:LARGEST_REPLY], response.headers)
         except FaultError:
             raise
         except Exception as error:  # The HTTP library's own errors pass through the package unwrapped.

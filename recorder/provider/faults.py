@@ -145,7 +145,9 @@ def inner_failure(body: Json) -> tuple[int, Json] | None:
 
 def _advice(clues: str) -> list[str]:
     """What to change, if a rejection is about a setting. `clues` is its text in lower case."""
-    found = ["set --effort off, or a level that the model has"] if _EFFORT.search(clues) else []
+    found = []
+    if _EFFORT.search(clues):
+        found.append("set --effort off, or a level that the model has")
     field, window, sent = (pattern.search(clues) for pattern in (_OUTPUT_FIELD, _WINDOW, _INPUT))
     if window and sent:
         if room := max(0, int(window[1]) - int(sent[1])):  # With none left, the context did overflow.

@@ -17,18 +17,8 @@ PATHS = {RESPONSES: "/responses", CHAT: "/chat/completions"}
 OUTPUT_FIELDS = ("max_completion_tokens", "max_tokens")
 NO_EFFORT = "off"
 
-_WHOLE_REPLY = (
-    "stop",
-    "tool_calls",
-    "function_call",
-    "eos",
-    "eos_token",
-    "stop_sequence",
-    "end_turn",
-    "",
-    None,
-)
-"""The finish reasons of a complete reply. Local servers have their own words for `stop`, or give none."""
+_STOPPED = ("stop", "eos", "eos_token", "stop_sequence", "end_turn", "", None)
+"""The finish reasons that mean `stop`. Local servers have their own words for it, or give none."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +100,7 @@ def json_object(data: bytes | str) -> Json | None:
 
 def ignores_output_limit(provider: Provider, raw: Json) -> bool:
     """Whether a reply shows that `max_completion_tokens` has no effect, as with Ollama."""
-    if (provider.protocol, provider.chat_output_field) != (CHAT, OUTPUT_FIELDS[0]):
+    if provider.protocol != CHAT or provider.chat_output_field != "max_completion_tokens":
         return False
     output = as_tokens(dig(raw, "usage", "completion_tokens")) or 0
     return output > provider.max_output_tokens or raw.get("system_fingerprint") == "fp_ollama"
@@ -164,7 +154,7 @@ def _chat_reply(raw: Json) -> Json:
     finish = choice.get("finish_reason")
     if finish == "content_filter" or message.get("refusal"):
         raise FaultError("refusal", "the model declined to answer")
-    if finish not in _WHOLE_REPLY:
+    if finish not in (*_STOPPED, "tool_calls", "function_call"):
         raise FaultError("output_incomplete", f"the reply was cut short ({as_str(finish) or 'no reason'})")
     calls = [as_dict(call) for call in as_list(message.get("tool_calls"))]
     return {

@@ -34,11 +34,13 @@ def snapshot(
     """Text files by relative path. Hidden files, where keys live, and `private` paths are never taken."""
     if not folder.is_dir():
         raise InputError(folder, "not a folder" if folder.exists() else "no such folder")
-    root, hidden = folder.resolve(), {path.resolve() for path in private}
+    root = folder.resolve()
+    hidden = {path.resolve() for path in private}
     if root in hidden:
         raise InputError(folder, "is the output folder too; choose another for -o")
     files: dict[str, bytes] = {}
-    left_out, total = [], 0
+    left_out = []
+    total = 0
     for path in regular_files(root, lambda path: path in hidden or _is_never_source(path)):
         name = path.relative_to(root).as_posix()
         if include and not any(fnmatchcase(name, pattern) for pattern in include):

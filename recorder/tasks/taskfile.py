@@ -54,7 +54,8 @@ def task_entries(path: Path) -> list[object]:
     """The entries of a task file: a list of objects, `{"version": 1, "tasks": [...]}`, or JSON Lines."""
     text = read_text(path)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if len(lines) > 1 and lines[0][1].strip().startswith("{") and lines[0][1].strip().endswith("}"):
+    first_line = text.strip().partition("\n")[0].rstrip()
+    if len(lines) > 1 and first_line.startswith("{") and first_line.endswith("}"):
         return [_parse(line, f"{path}:{number}") for number, line in lines]
     value = _parse(text, path)
     if isinstance(value, dict) and "tasks" in value:

@@ -31,42 +31,40 @@ class Snapshot(NamedTuple):
 
 
 class Mirror:
-    def __init__(self, store: StateStore, folder: Path, rules: str, protected: Collection[str] = ()) -> None:
-        """`rules` ignore files as a .gitignore does. `protected` paths stay ignored, whatever that says."""
-        self._store, self.folder = store, folder
-        self.protected = set(protected)
+    def __init__(self, store: StateStore, folder: Path, rules: str) -> None:
+        """`rules` ignore files as a .gitignore does."""
+        self._store = store
+        self.folder = folder
+        self.protected: set[str] = set()
+        """The paths that stay ignored, whatever the rules say."""
         own = scratch_folder()
-        (own / "rules").write_bytes(os.fsencode(rules))
-        self._others = (
-            "ls-files",
-            "-zo",
-            f"--exclude-from={own / 'rules'}",
-            "--exclude-per-directory=.gitignore",
-        )
-        self._variables = store.variables | {
-            "GIT_WORK_TREE": str(folder),
-            "GIT_INDEX_FILE": str(own / "index"),
-        }
-        self._tree, self._bytes = "", 0
+        rules_file = own / "rules"
+        rules_file.write_bytes(os.fsencode(rules))
+        self._exclusions = (f"--exclude-from={rules_file}", "--exclude-per-directory=.gitignore")
+        places = {"GIT_WORK_TREE": str(folder), "GIT_INDEX_FILE": str(own / "index")}
+        self._variables = store.variables | places
+        self._tree = ""
+        self._stored_bytes = 0
 
     def keep(self, forced: Iterable[str] = ()) -> str:
-        """Store the files as they are now, and give their tree. `forced` ones are kept even if ignored."""
+        """Store the files as they are now, and return their tree. `forced` ones are kept even if ignored."""
         if self._update_index(forced, store=True) or not self._tree:
             self._tree = self._git("write-tree").decode().strip()
         return self._tree
 
     def snapshot(self, forced: Iterable[str] = ()) -> Snapshot:
         tree = self.keep(forced)
-        listed = [path.rstrip("/") for path in paths_in(self._git(*self._others, "--ignored", "--directory"))]
+        listed = [path.rstrip("/") for path in self._untracked("--ignored", "--directory")]
         # Git also lists a folder that merely has nothing but ignored files.
-        above = {parent for path in listed for parent in _parents(path)}
+        above = _folders_above(listed)
         ignored = [path for path in listed if path not in above]
         folders = [inner for top in self._bare_folders() for inner in (top, *self._empty_folders(top))]
-        paths = {inner for path in (*self._store.files(tree), *folders) for inner in (path, *_parents(path))}
-        statuses = {path: os.lstat(f"{self.folder}/{path}") for path in sorted(paths)}
-        modes = {
-            path: stat.S_IMODE(one.st_mode) for path, one in statuses.items() if not stat.S_ISLNK(one.st_mode)
-        }
+        paths = [*self._store.files(tree), *folders]
+        modes = {}
+        for path in sorted({*paths, *_folders_above(paths)}):
+            mode = os.lstat(f"{self.folder}/{path}").st_mode
+            if not stat.S_ISLNK(mode):
+                modes[path] = stat.S_IMODE(mode)
         return Snapshot(tree, folders, ignored, modes)
 
     def restore(self, wanted: Snapshot, *, thorough: bool) -> None:
@@ -79,8 +77,7 @@ class Mirror:
         self._update_index(self._store.files(wanted.tree), store=False)
         self._git("read-tree", "--reset", "-u", object_id(wanted.tree))
         self._tree = wanted.tree
-        needed = {*wanted.folders, *(parent for path in wanted.ignored for parent in _parents(path))}
-        needed.update(parent for path in wanted.folders for parent in _parents(path))
+        needed = {*wanted.folders, *_folders_above([*wanted.folders, *wanted.ignored])}
         for top in self._bare_folders():
             if thorough and top not in needed:
                 shutil.rmtree(self.folder / top, ignore_errors=True)
@@ -100,18 +97,21 @@ class Mirror:
 
     def _update_index(self, forced: Iterable[str], *, store: bool) -> bool:
         """Bring the index up to date with the folder. Returns whether anything may have changed."""
-        comparing = self._start("diff-files", "-z", "--name-status")
+        comparing = self._start("diff-files", "-z", "--name-status")  # It runs beside the next listing.
         paths = self._new_files()
-        known = paths_in(output_of(comparing, self.folder))
-        gone = [path for status, path in zip(known[::2], known[1::2], strict=True) if status == "D"]
-        paths += [path for status, path in zip(known[::2], known[1::2], strict=True) if status != "D"]
+        words = paths_in(output_of(comparing, self.folder))
+        changes = list(zip(words[::2], words[1::2], strict=True))
+        gone = [path for status, path in changes if status == "D"]
+        paths += [path for status, path in changes if status != "D"]
         paths += filter(self._is_a_file, set(forced) - set(paths))
         if gone:
             self._git("update-index", "--force-remove", "-z", "--stdin", paths=gone)
         if paths:
+            options = ["--add", "--remove", "--replace"]
             if store:
                 self._count(paths)
-            options = ["--add", "--remove", "--replace", *([] if store else ["--info-only"])]
+            else:
+                options.append("--info-only")
             self._git("update-index", *options, "-z", "--stdin", paths=paths)
         return bool(gone or paths)
 
@@ -122,7 +122,7 @@ class Mirror:
         """
         stand_ins: list[str] = []
         while True:
-            found = [path for path in paths_in(self._git(*self._others)) if not self._is_protected(path)]
+            found = [path for path in self._untracked() if not self._is_protected(path)]
             nested = [f"{path}.reverpi-tui-entered" for path in found if path.endswith("/")]
             if set(nested) <= set(stand_ins):
                 return [path for path in found if not path.endswith("/")] + stand_ins
@@ -130,11 +130,14 @@ class Mirror:
             self._git("update-index", "--replace", "-z", "--index-info", paths=entries)
             stand_ins += nested
 
+    def _untracked(self, *options: str) -> list[str]:
+        return paths_in(self._git("ls-files", "-z", "--others", *self._exclusions, *options))
+
     def _count(self, paths: list[str]) -> None:
         for path in paths:
             with suppress(OSError):
-                self._bytes += os.lstat(f"{self.folder}/{path}").st_size
-        if self._bytes > MOST_BYTES or len(paths) > MOST_FILES:
+                self._stored_bytes += os.lstat(f"{self.folder}/{path}").st_size
+        if self._stored_bytes > MOST_BYTES or len(paths) > MOST_FILES:
             limit = f"{limits.in_words(MOST_BYTES)} or {MOST_FILES:,} files"
             raise InputError(
                 self.folder, f"its states would hold more than {limit}; ignore some in a .gitignore"
@@ -142,7 +145,7 @@ class Mirror:
 
     def _bare_folders(self) -> list[str]:
         """The topmost folders that hold no kept file, and are not ignored themselves."""
-        found = paths_in(self._git(*self._others, "--directory"))
+        found = self._untracked("--directory")
         return [path[:-1] for path in found if path.endswith("/") and not self._is_protected(path)]
 
     def _empty_folders(self, top: str) -> Iterator[str]:
@@ -183,3 +186,7 @@ def _parents(path: str) -> Iterator[str]:
     """The folders above a relative path, the nearest first."""
     while path := path.rpartition("/")[0]:
         yield path
+
+
+def _folders_above(paths: Iterable[str]) -> set[str]:
+    return {parent for path in paths for parent in _parents(path)}

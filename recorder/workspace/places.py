@@ -17,6 +17,7 @@ from reverpi_tui.loaders.reading.scratch import scratch_folder, temporary_folder
 from reverpi_tui.recorder.workspace.rescue import Rescue
 from reverpi_tui.recorder.workspace.states import State, Workspace, top_of
 from reverpi_tui.recorder.workspace.store import StateStore, ask_repository, link_missing
+from reverpi_tui.recorder.writing.disk import try_to_lock
 from reverpi_tui.store.config import user_folder
 
 _SANDBOX = ("bwrap", "--die-with-parent", "--dev-bind", "/", "/")
@@ -48,9 +49,8 @@ class Start:
 
 def has_sandbox() -> bool:
     with suppress(OSError, subprocess.TimeoutExpired):
-        return (
-            subprocess.run([*_SANDBOX, "true"], capture_output=True, timeout=10, check=False).returncode == 0
-        )
+        attempt = subprocess.run([*_SANDBOX, "true"], capture_output=True, timeout=10, check=False)
+        return attempt.returncode == 0
     return False
 
 
@@ -88,9 +88,8 @@ def _copy(source: Path, destination: Path, without: Sequence[Path]) -> None:
     try:
         shutil.copytree(source, destination, symlinks=True, ignore=passed_over, copy_function=copy_file)
     except shutil.Error as error:
-        raise InputError(
-            source, f"cannot be copied ({error.args[0][0][2]}); --in-place needs no copy"
-        ) from None
+        _, _, cause = error.args[0][0]
+        raise InputError(source, f"cannot be copied ({cause}); --in-place needs no copy") from None
 
 
 @contextmanager
@@ -100,7 +99,8 @@ def in_place(start: Start, say: Say) -> Iterator[Preparation]:
         rescue = Rescue.save(start.folder, also=start.store.files(start.state.files.tree))
         say(f"The present state of {start.folder} is saved. If this is killed, get it back with:")
         say(f"  {rescue.command}")
-        tapes, is_back = _Tapes(tapes_in(start.folder)), True
+        tapes = _Tapes(tapes_in(start.folder))
+        is_back = True
 
         @contextmanager
         def prepare() -> Iterator[WorkingDirectory]:
@@ -127,38 +127,31 @@ def in_place(start: Start, say: Say) -> Iterator[Preparation]:
 
 @contextmanager
 def _alone_in(folder: Path) -> Iterator[None]:
-    import fcntl
-
     locks = user_folder("data") / "locks"
     locks.mkdir(mode=0o700, parents=True, exist_ok=True)
     with (locks / sha256(os.fsencode(folder))).open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(folder, "another command is running trials in it; wait for that") from None
+        if not try_to_lock(lock.fileno()):
+            raise InputError(folder, "another command is running trials in it; wait for that")
         yield
 
 
-@contextmanager
-def after_reset(line: str | None, original: Path | None, say: Say) -> Iterator[Preparation]:
+def after_reset(line: str, original: Path | None, say: Say) -> Preparation:
     """Run each trial in the current folder, after the user's reset. Work and tapes at risk are saved."""
     top = top_of(Path.cwd())
     folder = top or Path.cwd()
-    if line:
-        _save_uncommitted_work(folder, is_repository=top is not None, say=say)
-    tapes = _Tapes([*filter(None, [original]), *tapes_in(folder)] if line else [])
+    _save_uncommitted_work(folder, is_repository=top is not None, say=say)
+    tapes = _Tapes([original, *tapes_in(folder)] if original else tapes_in(folder))
 
     @contextmanager
     def prepare() -> Iterator[WorkingDirectory]:
-        if line:
-            # Its output goes to standard error, since a caller may print JSON.
-            code = subprocess.run(line, shell=True, stdout=2, check=False).returncode
-            tapes.put_back()
-            if code:
-                raise InputError("--reset", f"it exited with {code}")
+        # Its output goes to standard error, since a caller may print JSON.
+        code = subprocess.run(line, shell=True, stdout=2, check=False).returncode
+        tapes.put_back()
+        if code:
+            raise InputError("--reset", f"it exited with {code}")
         yield WorkingDirectory()
 
-    yield prepare
+    return prepare
 
 
 def _save_uncommitted_work(folder: Path, *, is_repository: bool, say: Say) -> None:

@@ -23,11 +23,9 @@ class Rescue:
         self.path = path
         try:
             about = json.loads((path / _ABOUT).read_bytes())
-            version, self.folder, self.git_dir = (
-                about["version"],
-                Path(about["folder"]),
-                Path(about["git_dir"]),
-            )
+            version = about["version"]
+            self.folder = Path(about["folder"])
+            self.git_dir = Path(about["git_dir"])
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(path, "holds no state that `fork` saved") from None
         if version != VERSION:
@@ -39,7 +37,8 @@ class Rescue:
     def save(cls, folder: Path, also: Iterable[str] = ()) -> "Rescue":
         """Save a folder's state. `also` names files that a trial will overwrite, kept even if ignored now."""
         name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}"
-        path, git_dir = user_folder("data") / "saved" / name, git_dir_of(folder)
+        path = user_folder("data") / "saved" / name
+        git_dir = git_dir_of(folder)
         path.mkdir(mode=0o700, parents=True)
         try:
             if path.is_relative_to(folder):
@@ -70,5 +69,6 @@ class Rescue:
 
 
 def _link_bulk(source: Path, destination: Path) -> None:
-    for folder in (found for pattern in BULK for found in source.glob(pattern) if found.is_dir()):
-        link_missing(folder, destination / folder.relative_to(source))
+    for pattern in BULK:
+        for folder in filter(Path.is_dir, source.glob(pattern)):
+            link_missing(folder, destination / folder.relative_to(source))

@@ -30,7 +30,7 @@ class State(NamedTuple):
     def read(cls, store: StateStore, name: str) -> "State":
         try:
             files, git, rules = store.get_json(name)
-            return cls(Snapshot(*files), git and Snapshot(*git), rules)
+            return cls(Snapshot(*files), Snapshot(*git) if git else None, rules)
         except (InputError, ValueError, TypeError):
             raise InputError(store.path, "the saved state is missing or damaged") from None
 
@@ -69,17 +69,19 @@ class Workspace:
     """A folder and its repository, where this process can reach them."""
 
     def __init__(self, store: StateStore, folder: Path, git_dir: Path, rules: str) -> None:
-        self.store, self._rules = store, rules
-        self.files, self.git = Mirror(store, folder, rules), Mirror(store, git_dir, _GIT_RULES)
+        self.store = store
+        self._rules = rules
+        self.files = Mirror(store, folder, rules)
+        self.git = Mirror(store, git_dir, _GIT_RULES)
         self.start = self._latest = ""
         """The tree of the files that were saved or restored, and of those that were noted last."""
-        self._git_seen: tuple[list[int | None], str | None] = [], None
+        self._git_times: list[int | None] = []
+        self._git_tree: str | None = None
 
     def save(self, also: Iterable[str] = ()) -> State:
         """Store the present state. `also` names files to keep even if ignored, as git's tracked ones are."""
-        tracked = ask_repository(
-            self.files.folder, "ls-files", "-z", "--cached", "--ignored", "--exclude-standard"
-        )
+        listing = ("ls-files", "-z", "--cached", "--ignored", "--exclude-standard")
+        tracked = ask_repository(self.files.folder, *listing)
         files = self.files.snapshot([*paths_in(tracked or ""), *also])
         self.files.protected.update(files.ignored)
         self.start = self._latest = files.tree
@@ -91,33 +93,34 @@ class Workspace:
         if state.git:
             self.git.restore(state.git, thorough=thorough)
             # Git takes a file for unchanged by its size and time, unless it is as new as the index.
-            for index in (path for path in state.git.modes if path.rpartition("/")[2] == "index"):
-                self.git.make_oldest(index)
+            for path in state.git.modes:
+                if path.rpartition("/")[2] == "index":
+                    self.git.make_oldest(path)
         elif self.git.folder.parent == self.files.folder and self.git.folder.is_dir():
             shutil.rmtree(self.git.folder)
 
     def note(self) -> Json:
-        """Keep the present state, and give the fields of the tape for it, with the patch since the last."""
-        before, self._latest = self._latest, self.files.keep()
-        return {"state": self._latest, "git": self._git_tree(), "patch": self.patch_since(before)}
+        """Keep the present state, and return the tape's fields for it, with the patch since the last."""
+        before = self._latest
+        self._latest = self.files.keep()
+        # The repository is stored anew only when one of a few change times moves.
+        times = [_changed_at(self.git.folder / name) for name in _SIGNS_OF_CHANGE]
+        if times != self._git_times:
+            self._git_tree = self.git.keep() if times[0] else None
+            self._git_times = times
+        return {"state": self._latest, "git": self._git_tree, "patch": self.patch_since(before)}
 
     def patch_since(self, tree: str) -> str | None:
         """The patch from a tree to the latest state. A long one names all files, with the lines that fit."""
         if tree == self._latest:
             return None
-        kept, room = [], LONGEST_PATCH
+        kept = []
+        room = LONGEST_PATCH
         for file in f"\n{self.store.patch(tree, self._latest)}".split("\ndiff --git ")[1:]:
             part = file if len(file) <= room else file.partition("\n@@ ")[0]
             room -= len(part)
-            kept.append(f"diff --git {part.removesuffix(chr(10))}\n")
+            kept.append("diff --git " + part.removesuffix("\n") + "\n")
         return "".join(kept)
-
-    def _git_tree(self) -> str | None:
-        """The tree of the repository's files. It is stored anew only when one of a few change times moves."""
-        signs = [_changed_at(self.git.folder / name) for name in _SIGNS_OF_CHANGE]
-        if signs != self._git_seen[0]:
-            self._git_seen = signs, self.git.keep() if signs[0] else None
-        return self._git_seen[1]
 
 
 def _changed_at(path: Path) -> int | None:

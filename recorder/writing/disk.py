@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from reverpi_tui.forensics.errors import InputError
@@ -79,16 +79,22 @@ def exclusive(folder: Path) -> Iterator[None]:
     if sys.platform == "win32":
         yield
         return
-    import fcntl
-
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(folder, "another process is recording here") from None
-        except OSError:
-            pass  # Some network file systems cannot lock a folder.
+        with suppress(OSError):  # Some network file systems cannot lock a folder.
+            if not try_to_lock(descriptor):
+                raise InputError(folder, "another process is recording here")
         yield
     finally:
         os.close(descriptor)
+
+
+def try_to_lock(descriptor: int) -> bool:
+    """Lock an open file until it is closed. False if another process has the lock. Not for Windows."""
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

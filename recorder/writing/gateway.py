@@ -72,7 +72,7 @@ class GatewayWriter:
     def completed(self, record: Json) -> None:
         self._conclude(record, "complete", None)
         for item in record["observations"]:
-            sends = item["full_sends_before"] + (not item["applied"])
+            sends = item["full_sends_before"] + (0 if item["applied"] else 1)
             packed = item["packed_before"] or item["applied"]
             row = (record["namespace"], item["call_id"], item["meta_sha"], sends, packed)
             self._insert("projection", "observations", *row)
@@ -96,6 +96,5 @@ class GatewayWriter:
         database = self._databases[name]
         database.execute(sql, values)
         # A kill between two files must not leave an event that uses what the archive lacks.
-        self._disk.stage(
-            self._folder / f"{name}.sqlite", database.serialize, EARLY if name == "archive" else 0
-        )
+        rank = EARLY if name == "archive" else 0
+        self._disk.stage(self._folder / f"{name}.sqlite", database.serialize, rank)

@@ -51,7 +51,7 @@ class LedgerWriter:
         return [dict(row) for row in self._database.execute(sql, values)]
 
     def bind(self, key: str, value: Json) -> Json:
-        """Store a value unless the key has one; give what it has now."""
+        """Store a value unless the key has one, and return what it has now."""
         self._commit(("INSERT OR IGNORE INTO meta VALUES (?, ?)", key, canonical(value)))
         bound: Json = json.loads(self._rows("SELECT value FROM meta WHERE key = ?", key)[0]["value"])
         return bound
@@ -63,7 +63,7 @@ class LedgerWriter:
         return self._rows("SELECT * FROM attempts WHERE cell = coalesce(?, cell) ORDER BY id", cell)
 
     def reserve(self, op: str, cell: str, payload_sha: str, provider: str, tokens: int, now: float) -> int:
-        """Book an attempt, before it is sent. Gives its id."""
+        """Book an attempt, before it is sent. Returns its id."""
         claim = (
             "INSERT INTO operations VALUES (?, ?, ?, 'running', NULL, NULL, ?) "
             "ON CONFLICT(op) DO UPDATE SET state = 'running', error = NULL"
@@ -131,10 +131,9 @@ def cost_of(attempts: list[Json]) -> Json:
 
     An attempt of unknown usage counts at its reservation in `accounted_tokens`, and not in the known.
     """
-    known = [attempt for attempt in attempts if attempt["actual_tokens"] is not None]
     unknown = [attempt for attempt in attempts if attempt["actual_tokens"] is None]
     unpriced = [attempt for attempt in attempts if attempt["actual_nano"] is None]
-    known_tokens = sum(attempt["actual_tokens"] for attempt in known)
+    known_tokens = sum(attempt["actual_tokens"] or 0 for attempt in attempts)
     known_nano = sum(attempt["actual_nano"] or 0 for attempt in attempts)
     return {
         "accounted_tokens": known_tokens + sum(attempt["reserve_tokens"] for attempt in unknown),

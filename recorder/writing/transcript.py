@@ -47,19 +47,22 @@ class TranscriptWriter:
         self._add({"role": "user", "content": [{"type": "text", "text": text}]})
 
     def assistant(self, reply: Json) -> None:
-        reasoning = _reasoning(reply)
-        content: list[Json] = [{"type": "thinking", "thinking": reasoning}] if reasoning else []
-        content += [{"type": "text", "text": reply["text"]}] if reply["text"] else []
+        content: list[Json] = []
+        if reasoning := _reasoning(reply):
+            content.append({"type": "thinking", "thinking": reasoning})
+        if reply["text"]:
+            content.append({"type": "text", "text": reply["text"]})
         # In the ledger's key order, so that a rerun writes the same line.
         content += [{"type": "toolCall", **call} for call in json.loads(canonical(reply["calls"]))]
-        usage = openai_usage(reply.get("usage"))
-        self._add_assistant(
-            content=content,
-            stopReason="toolUse" if reply["calls"] else "stop",
-            responseId=reply.get("response_id"),
-            responseModel=reply.get("model"),
-            **({"usage": _pi_usage(usage)} if usage else {}),
-        )
+        fields = {
+            "content": content,
+            "stopReason": "toolUse" if reply["calls"] else "stop",
+            "responseId": reply.get("response_id"),
+            "responseModel": reply.get("model"),
+        }
+        if usage := openai_usage(reply.get("usage")):
+            fields["usage"] = _pi_usage(usage)
+        self._add_assistant(**fields)
 
     def result(self, call: Json, result: ToolOutput) -> None:
         content = [{"type": "text", "text": result.text}]

@@ -17,26 +17,29 @@ class WireWriter:
         self._entries: list[Json] = dicts(Source(index, str(index)).document()) if index.exists() else []
 
     def request(self, index: int, path: str, model: str, body: bytes) -> None:
-        entry = {
-            "index": index,
-            "model": model,
-            "path": path,
-            "request_file": _name(index, "request"),
-            "request_sha256": sha256(body),
-            "response_file": _name(index, "response"),
-            "state": "dispatch_intent",
-        }
         # An entry already at this index was written just before a kill, and never booked or sent.
-        self._entries[index:] = [entry]
+        self._entries[index:] = [{"index": index, "model": model, "path": path}]
         self._disk.stage(self._folder / _name(index, "request"), body)
-        self._update({})
+        self._update(
+            state="dispatch_intent",
+            request_file=_name(index, "request"),
+            request_sha256=sha256(body),
+            response_file=_name(index, "response"),
+        )
 
     def response(self, reply: HttpReply) -> None:
         self._disk.stage(self._folder / self._entries[-1]["response_file"], reply.body)
-        self._update(_received(reply))
+        self._update(
+            state="body_complete",
+            status=reply.status,
+            body_complete=True,
+            content_encoding="",
+            response_bytes=len(reply.body),
+            response_sha256=sha256(reply.body),
+        )
 
     def broke_off(self, kind: str) -> None:
-        self._update({"state": "transport_exception", "exception_type": kind})
+        self._update(state="transport_exception", exception_type=kind)
 
     def saved_response(self, index: int) -> HttpReply | None:
         """The whole response to an attempt, if it reached the disk before a kill."""
@@ -47,7 +50,7 @@ class WireWriter:
         body = file.read_bytes()
         return HttpReply(entry["status"], body) if sha256(body) == entry["response_sha256"] else None
 
-    def _update(self, facts: Json) -> None:
+    def _update(self, **facts: object) -> None:
         self._entries[-1].update(facts)
         self._disk.stage(self._folder / "index.json", lambda: encode(self._entries))
         self._disk.checkpoint()
@@ -55,14 +58,3 @@ class WireWriter:
 
 def _name(index: int, side: str) -> str:
     return f"{index:03d}.{side}.bin"
-
-
-def _received(reply: HttpReply) -> Json:
-    return {
-        "body_complete": True,
-        "content_encoding": "",
-        "response_bytes": len(reply.body),
-        "response_sha256": sha256(reply.body),
-        "state": "body_complete",
-        "status": reply.status,
-    }
