@@ -49,7 +49,7 @@ _OUTCOMES = {True: "succeeded", False: "failed"}
 @click.command("bisect")
 @click.argument("path", metavar="DIR")
 @click.argument("words", metavar="[-- COMMAND...]", nargs=-1, type=click.UNPROCESSED)
-@click.option("--base-url", metavar="URL", help="The endpoint, as the agent would be given it.")
+@click.option("--base-url", metavar="URL", help="The provider's base URL, as the agent would be given it.")
 @click.option(
     "--budget", type=click.IntRange(1), default=60, show_default=True, metavar="FORKS", help="The most forks."
 )

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.common import gold_option
-from reverpi_tui.cli.spending import ProviderOptions, endpoint_options, warn_of
+from reverpi_tui.cli.spending import ProviderOptions, provider_options, warn_of
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.recorder.gaps import GapFinder
@@ -16,9 +16,9 @@ from reverpi_tui.recorder.gaps import GapFinder
 @click.argument("path")
 @click.option("--model", metavar="NAME", help="The model to ask for.  [default: the recorded one]")
 @gold_option
-@endpoint_options
+@provider_options
 def command(
-    path: str, model: str | None, gold: Path | None, output: Path, force: bool, **endpoint: Any
+    path: str, model: str | None, gold: Path | None, output: Path, force: bool, **provider: Any
 ) -> None:
     """Run the arm that was never executed.
 
@@ -27,4 +27,4 @@ def command(
     executed later; the original is not touched.
     """
     source = open_source(path, LoadOptions(gold=gold))
-    ProviderOptions(**endpoint).run(GapFinder(source, output, warn_of, model, force).completions())
+    ProviderOptions(**provider).run(GapFinder(source, output, warn_of, model, force).completions())

@@ -40,7 +40,7 @@ def command(path: str, words: tuple[str, ...], at: int, output: Path, trials: in
     """Make a twin of the tapped run in DIR.
 
     COMMAND runs again, and so do its tools. The requests before N are answered from the tape, and the rest by
-    the endpoint. If the agent takes another path before N, nothing is sent and the exit code is 1.
+    the provider. If the agent takes another path before N, nothing is sent and the exit code is 1.
     """
     setup = setup_from(options)
     original = Original.read(path, options["arm_name"], warn)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from reverpi_tui.cli.common import count_option
-from reverpi_tui.cli.spending import ProviderOptions, choice_option, endpoint_options, warn_of
+from reverpi_tui.cli.spending import ProviderOptions, choice_option, provider_options, warn_of
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.archive import SEARCH_MODES, ArchiveSettings
 from reverpi_tui.forensics.mechanism.projection import INTERFACES, Policy
@@ -37,8 +37,8 @@ _ONE_TASK = ("question", "question_file", "gold", "task", "source_group", "inclu
 )
 @click.option("--include", metavar="GLOB", multiple=True, help="Take only the files that match. Repeatable.")
 @click.option("--model", required=True, metavar="NAME", help="The model to ask for.")
-@choice_option("--protocol", _PROTOCOLS, "The endpoint's API.")
-@endpoint_options
+@choice_option("--protocol", _PROTOCOLS, "The provider's API.")
+@provider_options
 @click.option(
     "--effort", default=_PAPER.provider.effort, show_default=True, help="Reasoning effort; `off` sends none."
 )

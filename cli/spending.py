@@ -1,4 +1,4 @@
-"""What `record` and `complete` share: endpoint options, confirmation before spending, and the report."""
+"""What `record` and `complete` share: provider options, confirmation before spending, and the report."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
@@ -23,7 +23,7 @@ from reverpi_tui.forensics.words import counted
 from reverpi_tui.recorder.completion import Completion
 from reverpi_tui.recorder.pair import PairRecorder
 from reverpi_tui.recorder.provider.client import DEFAULT_TIMEOUT, HttpTransport
-from reverpi_tui.recorder.provider.faults import IN_DOUBT, SETTING_REJECTED, UNUSABLE_ENDPOINT, may_continue
+from reverpi_tui.recorder.provider.faults import IN_DOUBT, SETTING_REJECTED, UNUSABLE_PROVIDER, may_continue
 from reverpi_tui.recorder.provider.link import DEFAULT_ATTEMPTS, DEFAULT_TOKEN_BUDGET, ProviderLink
 from reverpi_tui.recorder.writing.disk import encode
 from reverpi_tui.views.kit.sanitise import visible
@@ -40,10 +40,13 @@ def choice_option(name: str, choices: Iterable[str], help: str) -> Callable[[Dec
     return click.option(name, type=kind, default=kind.choices[0], show_default=True, help=help)
 
 
-endpoint_options = together(
+provider_options = together(
     output_folder_option("Write here. The same command again continues what is there."),
     click.option(
-        "--base-url", required=True, metavar="URL", help="The endpoint, such as http://localhost:8000/v1."
+        "--base-url",
+        required=True,
+        metavar="URL",
+        help="The provider's base URL, such as http://localhost:8000/v1.",
     ),
     click.option(
         "--api-key-env", metavar="NAME", help="The variable that holds the key. Without it none is sent."
@@ -73,7 +76,7 @@ def warn_of(message: str) -> None:
 
 @dataclass(frozen=True)
 class ProviderOptions:
-    """The endpoint's options. `run` asks for confirmation, executes the jobs and reports on each."""
+    """The provider's options. `run` asks for confirmation, executes the jobs and reports on each."""
 
     base_url: str
     api_key_env: str | None
@@ -106,7 +109,7 @@ class ProviderOptions:
             key += ", sent unencrypted"
         files = {(name, content) for job in jobs for name, content in job.experiment.files.items()}
         facts = {
-            "Endpoint": transport.base_url,
+            "Provider": transport.base_url,
             "Key": key,
             "Model": ", ".join(dict.fromkeys(_model(job) for job in jobs)),
             "Runs": f"{len(jobs):,}, whose model may read {counted(len(files), 'source file')}",
@@ -140,13 +143,13 @@ class ProviderOptions:
         last = states[-1].get("reason")
         # One rejected request after good replies is about that request, and must not hold up the other runs.
         answered = any(state["completed_responses"] for state in states)
-        if last in UNUSABLE_ENDPOINT or (last == "invalid_request" and not answered):
+        if last in UNUSABLE_PROVIDER or (last == "invalid_request" and not answered):
             raise InputError(self.base_url, f"{states[-1]['detail']}; nothing more was sent")
 
 
 def _after_rejection(job: Job, states: list[Json]) -> str:
     if isinstance(job, Completion):
-        return "That is an option of `record`: `complete` needs an endpoint that takes the recorded settings"
+        return "That is an option of `record`: `complete` needs a provider that takes the recorded settings"
     if any(state["central_cost"]["accounted_tokens"] for state in states):
         return "A run has one setting throughout, so add --force to start again, or give another -o"
     return "Nothing was sampled, so the same command goes on with that change"

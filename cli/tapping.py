@@ -40,14 +40,17 @@ arm_options = together(
         help="The most that the whole command may spend.",
     ),
     prices_option,
-    click.option("--any-key", is_flag=True, help="Let the keys of both providers go to the endpoint."),
+    click.option("--any-key", is_flag=True, help="Let the keys of both providers go to the base URL."),
     click.option(
         "--check", metavar="COMMAND", help="A shell command to run afterwards. Exit code 0 is correct."
     ),
 )
 gateway_options = together(
     click.option(
-        "--base-url", required=True, metavar="URL", help="The endpoint, as the agent would be given it."
+        "--base-url",
+        required=True,
+        metavar="URL",
+        help="The provider's base URL, as the agent would be given it.",
     ),
     arm_options,
     click.option(

@@ -1,4 +1,4 @@
-"""Checks an endpoint's address, for both `record` and the gateway."""
+"""Checks a provider's base URL, for both `record` and the gateway."""
 
 from urllib.parse import SplitResult, urlsplit
 

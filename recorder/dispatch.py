@@ -133,7 +133,7 @@ class Dispatcher:
         until = as_number(self._ledger.provider(self._provider.name).get("blocked_until")) or 0
         wait = until - self._link.clock.now()
         if wait > _LONGEST_WAIT:
-            raise FaultError("provider_cooldown", f"the endpoint asks for a pause of {wait:,.0f} s")
+            raise FaultError("provider_cooldown", f"the provider asks for a pause of {wait:,.0f} s")
         if wait > 0:
             self._link.notify(f"{self._cell}: waiting {wait:.1f} s")
             self._link.clock.sleep(wait)

@@ -162,7 +162,7 @@ def _workspace(run: Source, prefix: SealedPrefix) -> dict[str, bytes]:
 
 
 def _provider(recorded: Json, opening: Json) -> Provider:
-    """The recorded settings that word a request. The recorded address and key variable are never read."""
+    """The recorded settings that word a request. Its base URL and key variable are never read."""
     effort = as_str(as_dict(recorded.get("effort_map")).get(opening["effort"], opening["effort"]))
     most = as_count(opening["max_output_tokens"]) or 0
     wording = {key: recorded[key] for key in _WORDING if key in recorded} | {"name": "reverpi-tui-complete"}

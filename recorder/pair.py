@@ -21,7 +21,7 @@ from reverpi_tui.recorder.writing.disk import Disk, empty, exclusive, holds_file
 _MAY_CHANGE = {"budget", "provider.base_url", "provider.retry"}
 """The plan's settings that may differ between a run and its rerun. None of them changes a request."""
 _WORDING = {f"provider.{name}" for name in ("effort", "max_output_tokens", "chat_output_field", "protocol")}
-"""The settings that may also change, for as long as the endpoint has turned every request away."""
+"""The settings that may also change, for as long as the provider has turned every request away."""
 
 
 @dataclass(frozen=True)

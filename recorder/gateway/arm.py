@@ -51,7 +51,7 @@ class Setup:
     token_budget: int | None = None
     purse: Purse = field(default_factory=Purse)
     any_key: bool = False
-    """Whether the keys of both providers may go to the endpoint."""
+    """Whether the keys of both providers may go to the base URL."""
 
 
 class RefusedError(Exception):
@@ -280,7 +280,7 @@ class LiveArm:
     def settle(self, outgoing: Outgoing, status: int | None, body: str | None, **facts: object) -> None:
         """Write a reply to the tape, and count its tokens and cost.
 
-        `facts` are the reply's `content_type`, its `error`, and whether the endpoint was `unreached`.
+        `facts` are the reply's `content_type`, its `error`, and whether the provider was `unreached`.
         """
         seconds = round(time.monotonic() - outgoing.began, 3)
         names = []

@@ -1,4 +1,4 @@
-"""Keeps keys off the tape, wherever an agent or an endpoint repeats them, and puts them back in a replay."""
+"""Keeps keys off the tape, wherever an agent or a provider repeats them, and puts them back in a replay."""
 
 import json
 import os

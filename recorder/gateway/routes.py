@@ -39,7 +39,7 @@ def objection(headers: Mapping[str, str], target: str) -> str:
     if not _LOCAL_HOST.fullmatch(headers.get("Host", "")):
         return "the Host is not this gateway"
     if not target.startswith("/") or ".." in re.split(r"[/\\]", unquote(target.partition("?")[0])):
-        return "the path leads outside the endpoint"
+        return "the path leads outside the base URL"
     return ""
 
 
@@ -56,7 +56,7 @@ def is_harmless(path: str) -> bool:
 
 
 def proxy_for(url: str) -> str | None:
-    """The proxy that the usual variables name for an endpoint."""
+    """The proxy that the usual variables name for a base URL."""
     from urllib.request import getproxies, proxy_bypass
 
     parts = urlsplit(url)
@@ -84,7 +84,7 @@ def trusted_certificates() -> ssl.SSLContext:
 class KeyGuard:
     """Holds back a key that is meant for the other provider, since both providers' variables lead here.
 
-    The endpoint belongs to the provider that its host names, or else to that of the first model request.
+    The base URL belongs to the provider that its host names, or else to that of the first model request.
     """
 
     def __init__(self, base_url: str) -> None:
@@ -103,7 +103,7 @@ class KeyGuard:
         elif keys - self._accepted:
             return (
                 f"a request in {provider}'s protocol was held back, since its key is not the one that this "
-                "endpoint was given; --any-key sends it"
+                "base URL was given; --any-key sends it"
             )
         return ""
 

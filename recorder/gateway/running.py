@@ -26,7 +26,7 @@ _CHUNKS_AFTER_THE_END = 32
 _POLL_SECONDS = 0.1
 _SIGNALLED = "A signal ended the trial."
 _BYPASSED = (
-    "No request came through the gateway. If the agent has the endpoint's address in a file of its own, "
+    "No request came through the gateway. If the agent has the provider's base URL in a file of its own, "
     "it ran live, unrecorded and without a cap; point it at the gateway's --port."
 )
 

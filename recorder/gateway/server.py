@@ -121,7 +121,7 @@ class _Gateway:
             unreached = isinstance(error, ClientConnectorError | ClientHttpProxyError)
             # Another error's text could hold the proxy's password.
             said = error if isinstance(error, ClientConnectorError) else type(error).__name__
-            cause = f"no reply from the endpoint ({said})"
+            cause = f"no reply from the provider ({said})"
             self._arm.settle(outgoing, None, None, error=cause, unreached=unreached or None)
             return _error(502, f"reverpi-tui: {cause}", retry=True)
         async with reply:
@@ -147,7 +147,7 @@ async def _replayed(request: web.Request, reply: Json) -> web.StreamResponse:
 
 
 class _Relay:
-    """Streams the endpoint's reply to the agent, and records it."""
+    """Streams the provider's reply to the agent, and records it."""
 
     def __init__(self, arm: LiveArm, outgoing: Outgoing, request: web.Request, reply: ClientResponse) -> None:
         self._arm = arm
@@ -185,7 +185,7 @@ class _Relay:
         try:
             return await self._reply.content.readany()
         except (ClientError, OSError):
-            self._settle("the endpoint cut the reply off")
+            self._settle("the provider cut the reply off")
             # Drop the connection: ending the response properly would pass it off as whole.
             if transport := self._request.transport:
                 transport.close()

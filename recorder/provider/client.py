@@ -1,4 +1,4 @@
-"""Posts to an OpenAI-compatible endpoint through the `openai` package, with its own retries off."""
+"""Posts to an OpenAI-compatible provider through the `openai` package, with its own retries off."""
 
 import ipaddress
 import json
@@ -32,7 +32,7 @@ _NEVER_SENT = {"ConnectError", "ConnectTimeout", "PoolTimeout", "ProxyError", "U
 
 
 class HttpTransport:
-    """Posts over HTTP. The address and the key's variable come from the user alone; neither has a default."""
+    """Posts over HTTP. The base URL and the key's variable come from the user alone, with no default."""
 
     def __init__(
         self, base_url: str, key_variable: str | None = None, timeout: float = DEFAULT_TIMEOUT

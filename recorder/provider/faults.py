@@ -9,21 +9,21 @@ from email.utils import parsedate_to_datetime
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dicts, dig
 
 IN_DOUBT = frozenset({"operation_in_doubt", "transport_ambiguous"})
-"""Faults where the endpoint may have answered, and billed, without the reply arriving."""
+"""Faults where the provider may have answered, and billed, without the reply arriving."""
 
 TRANSIENT = frozenset({"rate_limit", "upstream_transient", "connect_error"})
 """Faults that are known to have given no reply, and are worth another attempt after a wait."""
 
-UNUSABLE_ENDPOINT = frozenset(
+UNUSABLE_PROVIDER = frozenset(
     {"authentication", "permission", "quota", "endpoint_or_model", "redirect_rejected", "connect_error"}
     | {"provider_cooldown"}
 )
 """Faults that every other request would meet too."""
 
 SETTING_REJECTED = "setting_rejected"
-"""The fault when the endpoint rejects the effort or the output limit. Its message says what to change."""
+"""The fault when the provider rejects the effort or the output limit. Its message says what to change."""
 
-UNBILLED = UNUSABLE_ENDPOINT | {"rate_limit", "invalid_request", "context_overflow", SETTING_REJECTED}
+UNBILLED = UNUSABLE_PROVIDER | {"rate_limit", "invalid_request", "context_overflow", SETTING_REJECTED}
 """Faults where the request was turned away before the model ran."""
 
 _BY_STATUS = {
@@ -63,7 +63,7 @@ class FaultError(Exception):
         self.message = message
         self.status = status
         self.wait = wait
-        """Seconds that the endpoint asked to be left alone."""
+        """Seconds that the provider asked to be left alone."""
 
     def record(self) -> Json:
         return {
@@ -83,7 +83,7 @@ def may_continue(kind: str, *, repeat_in_doubt: bool) -> bool:
     if kind in IN_DOUBT:
         return repeat_in_doubt
     refused = {"invalid_request", "http_error", "budget_exhausted", SETTING_REJECTED}
-    return kind in TRANSIENT | UNUSABLE_ENDPOINT | refused
+    return kind in TRANSIENT | UNUSABLE_PROVIDER | refused
 
 
 def http_fault(status: int, body: object, wait: float | None) -> FaultError:

@@ -132,7 +132,9 @@ def _responses_reply(raw: Json) -> Json:
         cause = as_str(dig(raw, "incomplete_details", "reason")) or "not completed"
         raise FaultError("output_incomplete", f"the reply was cut short ({cause})")
     if not isinstance(raw.get("output"), list):
-        raise FaultError("malformed_response", "the reply has no `output`; is this a Responses endpoint?")
+        raise FaultError(
+            "malformed_response", "the reply has no `output`; does the provider speak Responses?"
+        )
     if any(item.get("type") not in ("message", "reasoning", "function_call") for item in items):
         raise FaultError("unsupported_tool", "the reply uses a tool that was not offered")
     parts = [part for item in items if item["type"] == "message" for part in dicts(item.get("content"))]
@@ -150,7 +152,7 @@ def _chat_reply(raw: Json) -> Json:
     choice = first_choice(raw)
     message = choice.get("message")
     if not isinstance(message, dict):
-        raise FaultError("malformed_response", "the reply has no message; is this a Chat endpoint?")
+        raise FaultError("malformed_response", "the reply has no message; does the provider speak Chat?")
     finish = choice.get("finish_reason")
     if finish == "content_filter" or message.get("refusal"):
         raise FaultError("refusal", "the model declined to answer")

@@ -96,7 +96,7 @@ def test_errors_and_cut_streams_arrive_as_they_came(tmp_path):
         send(port, CHAT, ASKED).read()
     cut, whole = load(tmp_path).runs[0].arms["main"].requests
     assert "Failed attempt: HTTP 429: slow down" in [event.title for event in cut.events]
-    assert (cut.usage, cut.error, whole.usage.total) == (None, "the endpoint cut the reply off", 107)
+    assert (cut.usage, cut.error, whole.usage.total) == (None, "the provider cut the reply off", 107)
 
 
 def test_keys_pass_through_and_are_never_stored(tmp_path):
