@@ -1,7 +1,8 @@
 """Two tracks side by side, aligned by what they did, and their final answers."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from rich.text import Text
@@ -13,16 +14,19 @@ from reverpi_tui.forensics.alignment.tasks import tasks_differ
 from reverpi_tui.forensics.alignment.token_gap import spending, token_gap
 from reverpi_tui.forensics.endings import ending_label
 from reverpi_tui.forensics.mechanism.contract import boundary_contract
-from reverpi_tui.forensics.model import Run
-from reverpi_tui.forensics.track import Step, Track
+from reverpi_tui.forensics.model import FieldCheck, Run
+from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.diff.context import context_diff_page
 from reverpi_tui.views.diff.rows import RELATION_MARKS, DiffRows
 from reverpi_tui.views.diff.text import text_diff
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.legend import legend
 from reverpi_tui.views.kit.page import Beside, Block, Line, LineTarget, Page, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
-from reverpi_tui.views.kit.table import table
+from reverpi_tui.views.kit.terminal import as_text, on_page, table_blocks
+from reverpi_tui.views.run.answers import code, field_table
+from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 __all__ = ["aligned_page", "context_diff_page"]
 
@@ -40,9 +44,12 @@ def aligned_page(alignment: Alignment, *, lockstep: bool = False, folded: bool =
     """
     left, right = alignment.left, alignment.right
     rows = DiffRows(alignment)
-    names = Beside(_name(left, palette.ARMS[0]), _name(right, palette.ARMS[1]))
-    blocks = [*_statements(alignment, rows), _legend(alignment, lockstep), Line(), names]
-    blocks += [
+    counts = map(as_text, relation_counts(alignment, [left.name, right.name]))
+    blocks = [
+        *_statements(alignment, rows),
+        legend([Text("By number:" if lockstep else "By action:", palette.MUTED), *counts]),
+        Line(),
+        Beside(_name(left, palette.ARMS[0]), _name(right, palette.ARMS[1])),
         *rows.blocks(folded),
         Beside(_ending(left), _ending(right)),
         *_answers(left, right, folded),
@@ -52,10 +59,10 @@ def aligned_page(alignment: Alignment, *, lockstep: bool = False, folded: bool =
 
 def _statements(alignment: Alignment, rows: DiffRows) -> Iterator[Block]:
     left, right = alignment.left, alignment.right
-    if left.run.question and right.run.question and left.run.question != right.run.question:
-        yield _tasks(left.run, right.run)
+    yield from on_page(task_caution(left.run, right.run))
     first_row = None if alignment.divergence is None else rows.target(alignment.divergence)
-    yield Line(_divergence(alignment), first_row and LineTarget(first_row.place, first_row.detail))
+    text = as_text(divergence_text(alignment, [left.name, right.name], refer_on_page))
+    yield Line(text, first_row and LineTarget(first_row.place, first_row.detail))
     paired = left.run is right.run and {left.arm, right.arm} == set(left.run.arms.values())
     if paired and (contract := boundary_contract(left.run)):
         sign, style, verdict = _CONTRACT_MARKS[contract.matched]
@@ -68,50 +75,49 @@ def _statements(alignment: Alignment, rows: DiffRows) -> Iterator[Block]:
             yield Line(safe(gap.text()), indent=2)
 
 
-def _tasks(one: Run, other: Run) -> Block:
-    ours, theirs = (run.question.text if run.question else "" for run in (one, other))
-    target = LineTarget(detail=partial(text_diff, ours, theirs, Text("The two prompts")))
+def task_caution(one: Run, other: Run) -> list[doc.Paragraph]:
+    """A paragraph on two runs whose prompts are not identical, if so. On a page it opens their diff."""
+    if not one.question or not other.question or one.question == other.question:
+        return []
+    prompts = one.question.text, other.question.text
+    target = LineTarget(detail=partial(text_diff, *prompts, Text("The two prompts")))
     if not tasks_differ(one, other):
-        return Line(
-            Text("The prompts are not identical, but seem to set the same task.", palette.MUTED), target
-        )
-    names = (one.task, other.task) if one.task != other.task else (ours, theirs)
-    text = f"“{one_line(names[0], 60)}” and “{one_line(names[1], 60)}”."
-    return Line(styled(("! The tasks differ: ", f"bold {palette.WARNING}"), text), target, indent=2)
+        text = "The prompts are not identical, but seem to set the same task."
+        return [doc.Paragraph(doc.Phrase(text, target=target), "muted")]
+    ours, theirs = (
+        doc.Phrase(name, limit=60) for name in (prompts if one.task == other.task else (one.task, other.task))
+    )
+    opening = doc.Phrase("The tasks differ:", "strong", target=target, look=f"bold {palette.WARNING}")
+    return [doc.Paragraph([opening, " “", ours, "” and “", theirs, "”."], "warning")]
 
 
-def _divergence(alignment: Alignment) -> Text:
-    tracks = (alignment.left, alignment.right)
+def divergence_text(alignment: Alignment, names: Sequence[str], refer: Refer) -> doc.Inline:
+    """A sentence on where two tracks, called `names`, first differ."""
+    sides = list(zip(names, (alignment.left, alignment.right), alignment.parting, strict=True))
     if alignment.divergence is None:
-        if absent := [track.name for track in tracks if not (track.arm.executed and track.arm.on_record)]:
-            return styled(
-                ("No divergence on record: ", "bold"),
-                f"there is no request of {' or '.join(absent)} to compare.",
+        if absent := [name for name, track, _ in sides if not (track.arm.executed and track.arm.on_record)]:
+            reason = f": there is no request of {' or '.join(absent)} to compare."
+            return [doc.Phrase("No divergence on record", "strong"), reason]
+        return [doc.Phrase("No divergence", "strong"), ": both did the same at every request."]
+    text: list[str | doc.Phrase] = []
+    for name, track, step in sides:
+        if step:
+            place = (
+                f"{'prefix ' if step.part is track.run.prefix else ''}request {step.request.number} of {name}"
             )
-        return styled(("No divergence: ", "bold"), "both did the same at every request.")
-    steps = [step for step in alignment.parting if step]
-    if len(steps) == 1:
-        ended = tracks[alignment.parting[1] is None]
-        return styled(
-            (f"First divergence at {_where(steps[0], tracks)}: ", "bold"), f"{ended.name} had ended."
-        )
-    places = dict.fromkeys(_where(step, tracks) for step in steps)
-    return styled((f"First divergence at {' and '.join(places)}.", "bold"))
+            text += [" and " if text else " at ", doc.Phrase(place, link=refer(track.run, step).link)]
+    ended = [f": {name} had ended" for name, _, step in sides if step is None]
+    return [doc.Phrase("First divergence", "strong"), *text, *ended, "."]
 
 
-def _where(step: Step, tracks: tuple[Track, Track]) -> str:
-    in_prefix = any(step.part is track.run.prefix for track in tracks)
-    return f"{'prefix ' if in_prefix else ''}request {step.request.number}"
-
-
-def _legend(alignment: Alignment, lockstep: bool) -> Block:
+def relation_counts(alignment: Alignment, names: Sequence[str]) -> list[doc.Inline]:
+    """A legend: the sign of each relation that occurs, with the number of its rows."""
     counts = Counter(row.relation for row in alignment.rows)
-    parts = [
-        Text.assemble((sign, style), f" {counts[relation]:,} {name}")
+    return [
+        [doc.Phrase(sign, look=style), f" {counts[relation]:,} {name.format(left=names[0], right=names[1])}"]
         for relation, (sign, style, name) in RELATION_MARKS.items()
         if counts[relation]
     ]
-    return legend([Text("By number:" if lockstep else "By action:", palette.MUTED), *parts])
 
 
 def _name(track: Track, style: str) -> Line:
@@ -147,27 +153,23 @@ def _answers(left: Track, right: Track, folded: bool) -> list[Block]:
 
 
 def _fields(left: Track, right: Track, fields: list[AnswerField]) -> list[Block]:
-    scored = any(field.gold is not None for field in fields)
-    both = left.arm.ending.answer and right.arm.ending.answer
-    rows, targets = [], []
+    """The table of two answers' fields. Each row opens the diff of its values."""
+    both_answered = bool(left.arm.ending.answer and right.arm.ending.answer)
+    names = []
     for field in fields:
-        sign, style, _ = RELATION_MARKS[Relation.SAME if field.same else Relation.DIFFERENT]
-        name = styled((f"{sign} " if both else "", style), one_line(field.name))
-        values = [
-            _value(left, field.left, field.gold, scored),
-            _value(right, field.right, field.gold, scored),
-        ]
-        rows.append([name, *values, *([Text(one_line(field.gold or "absent"))] if scored else [])])
-        whole = partial(text_diff, field.left or "", field.right or "", name, folded=False)
-        targets.append(LineTarget(detail=whole, landmark=bool(both) and not field.same))
-    header = ["field", one_line(left.name), one_line(right.name), *(["gold"] if scored else [])]
-    return table(header, rows, targets=targets)
-
-
-def _value(track: Track, value: str | None, gold: str | None, scored: bool) -> Text:
-    if not track.arm.ending.answer:
-        return Text("no answer", palette.MUTED)
-    mark = ("", "")
-    if scored:
-        mark = ("✓ ", palette.GOOD) if value == gold else ("✗ ", palette.BAD)
-    return styled(mark, ("absent", palette.MUTED) if value is None else one_line(value))
+        mark = (
+            RELATION_MARKS[Relation.SAME if field.same else Relation.DIFFERENT][:2] if both_answered else None
+        )
+        name = replace(code(field.name), sign=mark)
+        whole = partial(text_diff, field.left or "", field.right or "", as_text(name), folded=False)
+        names.append(
+            replace(name, target=LineTarget(detail=whole, landmark=both_answered and not field.same))
+        )
+    gold = {field.name: field.gold for field in fields if field.gold is not None}
+    ours = [FieldCheck(field.name, field.left == field.gold, field.left) for field in fields]
+    theirs = [FieldCheck(field.name, field.right == field.gold, field.right) for field in fields]
+    answers = [
+        (track.name, checks if track.arm.ending.answer else [])
+        for track, checks in ((left, ours), (right, theirs))
+    ]
+    return table_blocks(field_table(names, gold or None, answers), longest_title=200)

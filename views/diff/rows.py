@@ -1,7 +1,7 @@
 """The rows of an alignment: what each side did, with the relation between them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
 
@@ -16,20 +16,25 @@ from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.views.diff.context import context_diff_page
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.page import Beside, Block, Drawn, Lazy, LineTarget, Page, Place
-from reverpi_tui.views.kit.sanitise import one_line, styled
+from reverpi_tui.views.kit.sanitise import one_line
+from reverpi_tui.views.kit.terminal import as_text
+from reverpi_tui.views.run.naming import short_name
 
 RELATION_MARKS = {
     Relation.SAME: ("=", palette.MUTED, "same"),
     Relation.SIMILAR: ("≈", palette.WARNING, "similar"),
     Relation.DIFFERENT: ("≠", palette.BAD, "different"),
-    Relation.LEFT_ONLY: ("<", palette.ARMS[0], "only left"),
-    Relation.RIGHT_ONLY: (">", palette.ARMS[1], "only right"),
+    Relation.LEFT_ONLY: ("<", palette.ARMS[0], "only {left}"),
+    Relation.RIGHT_ONLY: (">", palette.ARMS[1], "only {right}"),
 }
 """The sign, the style and the name of each relation."""
 
 _CALLS_SHOWN = 6
 _NARROW = 50
+_LONGEST_IN_A_DOCUMENT = 60
+_LONGEST_ON_A_PAGE = 400
 _SHORT_VERBS = {"recover_evidence": "recover", "search_evidence": "search", "exec_command": "exec"}
 _ABRIDGEMENTS = (
     (re.compile(r"^cd \S+ && "), "… "),
@@ -44,9 +49,7 @@ class DiffRows:
         self._alignment = alignment
         self._tracks = (alignment.left, alignment.right)
         self._digits = max(
-            len(self._number(side, index))
-            for side, track in enumerate(self._tracks)
-            for index in range(-1, len(track.steps))
+            (len(short_name(track, step)) for track in self._tracks for step in track.steps), default=0
         )
         # Where a track has a gap, its next request is the one to compare with.
         self._next: list[tuple[int, int]] = []
@@ -70,12 +73,10 @@ class DiffRows:
         if not fold or len(indices) == 1:
             yield self._lazy(indices)
             return
-        start, end = (self._alignment.rows[index] for index in (indices[0], indices[-1]))
-        numbers = (
-            f"{self._number(side, start[:2][side])}–{self._number(side, end[:2][side])}" for side in (0, 1)
-        )
-        label = f"{words.counted(len(indices), 'equal request')}: {' and '.join(dict.fromkeys(numbers))}"
-        if self._number(0, start.left).startswith("p"):
+        rows = self._alignment.rows[indices.start : indices.stop]
+        numbers = number_ranges(self._alignment, rows)
+        label = f"{words.counted(len(rows), 'equal request')}: {' and '.join(dict.fromkeys(numbers))}"
+        if numbers[0].startswith("p"):
             label += " (p is the prefix)"
         target = self.target(indices[0])
         unfolded = LineTarget(target.place, lambda: Page([self._lazy(indices)], Text(label)), target.item)
@@ -103,27 +104,13 @@ class DiffRows:
         left, right = (Drawn(partial(self._draw, row, side)) for side in (0, 1))
         return Beside(left, right, self.target(index), Text(f" {sign} ", f"bold {style}"))
 
-    def _number(self, side: int, index: int | None) -> str:
-        track = self._tracks[side]
-        if index is None or index < 0:
-            return ""
-        part, request = track.steps[index]
-        return f"{'p' if part is not track.arm else ''}{request.number}"
-
     def _draw(self, row: AlignedRow, side: int, width: int) -> list[Text]:
-        index = (row.left, row.right)[side]
-        if index is None:
-            return []
-        track = self._tracks[side]
-        lines = _doings(track, track.steps[index], width - self._digits - 1)
-        if row.results_differ and side:
-            lines.append(Text("! same call, another result", palette.WARNING))
-        if (twin := row.elsewhere[side]) is not None:
-            there = f"{self._tracks[1 - side].name} {self._number(1 - side, twin)}"
-            lines.append(styled((f"↕ the same as {one_line(there)}", palette.MUTED)))
-        number = Text(self._number(side, index).rjust(self._digits), f"bold {palette.ARMS[side]}")
+        names = [track.name for track in self._tracks]
+        lines = side_lines(self._alignment, row, side, names, width - self._digits - 1)
+        name = short_name(self._tracks[side], self._alignment.steps(row)[side])
+        number = Text(name.rjust(self._digits), f"bold {palette.ARMS[side]}")
         return [
-            Text.assemble(" " * self._digits if position else number, " ", line)
+            Text.assemble(" " * self._digits if position else number, " ", as_text(line))
             for position, line in enumerate(lines)
         ]
 
@@ -133,29 +120,68 @@ def is_equal(row: AlignedRow) -> bool:
     return row.relation is Relation.SAME and not row.results_differ
 
 
-def _doings(track: Track, step: Step, width: int) -> list[Text]:
-    request = step.request
+def number_ranges(alignment: Alignment, rows: Sequence[AlignedRow]) -> list[str]:
+    """The requests that some consecutive equal rows cover, as "p1–p3", for the left and the right track."""
+    ends = zip(
+        (alignment.left, alignment.right), alignment.steps(rows[0]), alignment.steps(rows[-1]), strict=True
+    )
+    return [f"{short_name(track, first)}–{short_name(track, last)}" for track, first, last in ends]
+
+
+def side_lines(
+    alignment: Alignment, row: AlignedRow, side: int, names: Sequence[str], width: int | None = None
+) -> list[doc.Inline]:
+    """What the left (0) or the right (1) track did in a row. A page gives the `width` to abridge to."""
+    tracks, step = (alignment.left, alignment.right), alignment.steps(row)[side]
+    if step is None:
+        return []
+    request, limit = step.request, _LONGEST_IN_A_DOCUMENT if width is None else _LONGEST_ON_A_PAGE
     calls = request.calls
     shown = calls if len(calls) <= _CALLS_SHOWN + 1 else calls[:_CALLS_SHOWN]
-    lines = [_call(track, call, width) for call in shown]
+    lines = [_call(tracks[side], call, limit, width) for call in shown]
     if len(shown) < len(calls):
-        lines.append(Text(f"⋯ {words.counted(len(calls) - len(shown), 'more call')}", palette.MUTED))
+        lines.append(doc.Phrase(f"and {words.counted(len(calls) - len(shown), 'more call')}", tone="muted"))
     if request.error:
-        lines.append(styled(("▲ ", palette.WARNING), one_line(request.error)))
+        failed = doc.Phrase("failed: ", tone="bad", sign=("▲", palette.WARNING))
+        lines.append([failed, doc.Phrase(request.error, limit=limit)])
     elif not calls:
-        text = one_line(request.reply.text.text) if request.reply else ""
-        lines.append(
-            styled(("says ", palette.ACCENT), text) if text else Text("no text, no call", palette.MUTED)
-        )
+        lines.append(_reply(step, limit))
+    if row.results_differ and side:
+        lines.append(doc.Phrase("same call, another result", tone="warning", sign=("!", palette.WARNING)))
+    if (at := row.elsewhere[side]) is not None:
+        other = tracks[1 - side]
+        there = f"the same as {names[1 - side]} {short_name(other, other.steps[at])}"
+        lines.append(doc.Phrase(there, tone="muted", limit=200, sign=("↕", palette.MUTED)))
     return lines
 
 
-def _call(track: Track, call: ToolCall, width: int) -> Text:
-    failed = bool(refusal_kind(call) or (call.result and call.result.is_error))
-    verb = _SHORT_VERBS.get(call.name, verb_of(call)) if width < _NARROW else verb_of(call)
-    name = styled(("✗ " if failed else "", palette.BAD), (one_line(verb, 30), palette.ACCENT), " ")
-    target = one_line(archive_use(track.run, track.arm).target(call), 400)
-    return Text.assemble(name, _shortened(target, width - name.cell_len))
+def _reply(step: Step, limit: int) -> doc.Inline:
+    """A reply without a call, in a line."""
+    part, request = step
+    is_answer = request is part.requests[-1] and part.ending.answer
+    if request.reply and request.reply.text.text.strip():
+        verb = doc.Phrase("answers" if is_answer else "says", "emphasis", look=palette.ACCENT)
+        return [verb, " ", doc.Phrase(request.reply.text.text, limit=limit)]
+    if is_answer:
+        return doc.Phrase("final answer", "emphasis", "muted")
+    return doc.Phrase("no text, no call" if request.reply else "reply not on record", "emphasis", "muted")
+
+
+def _call(track: Track, call: ToolCall, limit: int, width: int | None) -> doc.Inline:
+    verb, target = verb_of(call), archive_use(track.run, track.arm).target(call)
+    failure = " (error)" if call.result and call.result.is_error else ""
+    if refusal_kind(call):
+        failure = " (refused)"
+    sign = ("✗", palette.BAD) if failure else None
+    if width is not None:  # A document's texts stay whole until they are masked.
+        verb = one_line(_SHORT_VERBS.get(call.name, verb) if width < _NARROW else verb, 30)
+        room = width - cell_len(f"✗ {verb} " if sign else f"{verb} ")
+        target = _shortened(one_line(target, limit), room)
+        if cell_len(target + failure) > room:
+            failure = ""  # The sign alone must do.
+    name = doc.Phrase(verb, limit=limit, sign=sign, look=palette.ACCENT)
+    line: list[str | doc.Phrase] = [name, " ", doc.Phrase(target, "code", limit=limit)]
+    return [*line, doc.Phrase(failure, tone="bad")] if failure else line
 
 
 def _shortened(target: str, width: int) -> str:

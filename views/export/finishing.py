@@ -29,7 +29,7 @@ def _finish(value: Any, redactor: Redactor) -> Any:
     if isinstance(value, Mapping):
         return _mapping(value, redactor)
     if isinstance(value, Phrase):
-        return _span(value, redactor)
+        return _phrase(value, redactor)
     if isinstance(value, Code):
         return _code(value, redactor)
     # A table of numbers is not masked by name: its first cells are tasks, such as "reset-password".
@@ -61,10 +61,13 @@ def _mapping(value: Mapping[Any, Any], redactor: Redactor) -> dict[str, Any]:
     return masked
 
 
-def _span(span: Phrase, redactor: Redactor) -> Phrase:
-    if span.limit is None or len(span.text) <= span.limit:
-        return replace(span, text=_finish(span.text, redactor), limit=None, target=None)
-    return replace(span, text=redactor.mask(span.text, 0, span.limit) + "[…]", limit=None, target=None)
+def _phrase(phrase: Phrase, redactor: Redactor) -> Phrase:
+    """The phrase masked and cut, without the fields that only a terminal uses."""
+    if phrase.limit is None or len(phrase.text) <= phrase.limit:
+        text = _finish(phrase.text, redactor)
+    else:
+        text = redactor.mask(phrase.text, 0, phrase.limit) + "[…]"
+    return Phrase(text, phrase.style, phrase.tone, phrase.link)
 
 
 def _code(code: Code, redactor: Redactor) -> Code:

@@ -27,7 +27,11 @@ class Phrase:
     limit: int | None = None
     """The most characters to show."""
     target: "LineTarget | None" = None
-    """What the span's line leads to in a terminal. Exported files leave it out."""
+    """What its line leads to. Only a terminal uses this field and the next two."""
+    sign: tuple[str, str] | None = None
+    """A sign to put before the text, and the style of that sign."""
+    look: str = ""
+    """A style to use in place of what `style` and `tone` give."""
 
 
 BREAK = Phrase("; ", "break")

@@ -35,42 +35,50 @@ def _blocks(item: doc.Block | Block) -> Iterator[Block]:
             yield item
         case doc.Heading():
             yield heading(one_line(item.text))
-        case doc.Paragraph(tone="warning"):
-            yield Line(styled(("▲ ", palette.WARNING), doc.plain(item.text)), indent=2)
-        case doc.Paragraph():
-            spans = doc.spans(item.text)
-            yield Line(_text(spans, item.tone), _target(spans), indent=2 if len(spans) > 1 else 0)
+        case doc.Paragraph(text, "warning"):
+            yield Line(styled(("▲ ", palette.WARNING), as_text(text)), _target(text), indent=2)
+        case doc.Paragraph(text, tone):
+            yield Line(as_text(text, tone), _target(text), indent=2 if len(doc.spans(text)) > 1 else 0)
         case doc.Bullets():
             for number, entry in enumerate(item.items, 1):
                 yield from _entry(f"{number:>2}. " if item.numbered else "  ", doc.spans(entry))
         case doc.Table():
-            header = [one_line(title, _LONGEST_TITLE) for title in item.header]
-            rows = [[doc.plain(cell) for cell in row] for row in item.rows]
-            targets = [_target(span for cell in row for span in doc.spans(cell)) for row in item.rows]
-            yield from table(header, rows, right=item.right, targets=targets)
+            yield from table_blocks(item)
         case doc.Figure():
             from reverpi_tui.views.kit.plot import plot
 
             yield from plot(item.chart)
 
 
-def _entry(marker: str, spans: Sequence[doc.Phrase]) -> Iterator[Line]:
+def table_blocks(item: doc.Table, longest_title: int = _LONGEST_TITLE) -> list[Block]:
+    """A table without its caption, as a block for each row."""
+    header = [one_line(title, longest_title) for title in item.header]
+    rows = [[cell if isinstance(cell, str) else as_text(cell) for cell in row] for row in item.rows]
+    return table(header, rows, right=item.right, targets=[_target(*row) for row in item.rows])
+
+
+def _entry(marker: str, phrases: Sequence[doc.Phrase]) -> Iterator[Line]:
     """The lines of a list item. All lead to its target, but only the first is a landmark."""
-    first, *rest = (list(line) for broken, line in groupby(spans, doc.BREAK.__eq__) if not broken)
+    first, *rest = (list(line) for broken, line in groupby(phrases, doc.BREAK.__eq__) if not broken)
     target = _target(first)
-    yield Line(styled(marker, _text(first)), target, indent=4)
+    yield Line(styled(marker, as_text(first)), target, indent=4)
     for line in rest:
-        yield Line(styled("    ", _text(line)), target and replace(target, landmark=False), indent=4)
+        yield Line(styled("    ", as_text(line)), target and replace(target, landmark=False), indent=4)
 
 
-def _target(spans: Iterable[doc.Phrase]) -> LineTarget | None:
-    return next((span.target for span in spans if span.target), None)
+def _target(*texts: doc.Inline) -> LineTarget | None:
+    return next((phrase.target for text in texts for phrase in doc.spans(text) if phrase.target), None)
 
 
-def _text(spans: Iterable[doc.Phrase], tone: doc.Tone = "") -> Text:
-    text = Text()
-    for span in spans:
-        is_recorded = span.limit or isinstance(span.text, doc.Quote)
-        shown = one_line(span.text, span.limit or _LONGEST_QUOTE) if is_recorded else span.text
-        text.append_text(styled((shown, "bold" if span.style else _TONES.get(span.tone or tone, ""))))
-    return text
+def as_text(inline: doc.Inline, tone: doc.Tone = "") -> Text:
+    """Phrases as styled and sanitised text. `tone` is for those that have none of their own."""
+    parts: list[str | tuple[str, str]] = []
+    for phrase in doc.spans(inline):
+        if phrase.sign:
+            sign, sign_style = phrase.sign
+            parts.append((f"{sign} ", sign_style))
+        is_recorded = phrase.limit or isinstance(phrase.text, doc.Quote)
+        shown = one_line(phrase.text, phrase.limit or _LONGEST_QUOTE) if is_recorded else phrase.text
+        style = palette.HEADING if phrase.style == "strong" else _TONES.get(phrase.tone or tone, "")
+        parts.append((shown, phrase.look or style))
+    return styled(*parts)

@@ -2,32 +2,41 @@
 
 from collections.abc import Sequence
 
-from rich.text import Text
-
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.model import Arm, Problem, Run
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import Excerpt
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, Place, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
-from reverpi_tui.views.kit.table import Cell, pairs, table
-from reverpi_tui.views.run.lists import ending_cell
+from reverpi_tui.views.kit.table import pairs
+from reverpi_tui.views.kit.terminal import table_blocks
+from reverpi_tui.views.run.naming import ending_phrase
 
 _FIGURES = ("requests", "tokens", "logical", "uncached", "cached", "cache write", "output")
 
 
-def outcome_figures(parts: Sequence[Track]) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows of a table of each part's requests and tokens, without unneeded columns."""
-    header = list(_FIGURES)
-    if not any(part.run.prefix.requests for part in parts):
-        header.remove("logical")
+def outcome_table(parts: Sequence[Track], names: Sequence[str]) -> doc.Table:
+    """The table of each part's ending, requests and tokens, without the columns that none needs."""
+    titles = list(_FIGURES)
+    caption = "Requests, out of any cap, and reported tokens. The categories do not overlap"
+    if any(part.run.prefix.requests for part in parts):
+        caption += " and cover each part's own requests; logical tokens add the prefix"
+    else:
+        titles.remove("logical")
     if not any(part.arm.usage and part.arm.usage.cache_write for part in parts):
-        header.remove("cache write")
-    cells = (_figures(part.run, part.arm) for part in parts)
-    return header, [[row[title] for title in header] for row in cells]
+        titles.remove("cache write")
+    if any(part.arm.usage and words.at_least(part.arm) for part in parts):
+        caption += ". A sum marked ≥ lacks tokens that were not reported"
+    rows: list[list[doc.Inline]] = []
+    for part, name in zip(parts, names, strict=True):
+        label = doc.Phrase(name, "strong", limit=200, target=LineTarget(Place(part.run, part.arm.name)))
+        figures = _figures(part.run, part.arm)
+        rows.append([label, ending_phrase(part.arm), *(figures[title] for title in titles)])
+    return doc.Table(["", "ending", *titles], rows, range(2, len(titles) + 2), f"{caption}.")
 
 
 def _figures(run: Run, part: Arm) -> dict[str, str]:
@@ -51,18 +60,11 @@ def outcome_blocks(run: Run) -> list[Block]:
     parts = [
         part for part in run.parts if part is not run.prefix or part.requests or run.kind != "trajectory"
     ]
-    tracks = [Track(run, part) for part in parts]
-    targets = [LineTarget(Place(run, part.name)) for part in parts]
-    header, figures = outcome_figures(tracks)
-    rows: list[list[Cell]] = [
-        [Text(one_line(track.arm.name), "bold"), ending_cell(track), *cells]
-        for track, cells in zip(tracks, figures, strict=True)
-    ]
-    blocks = table(["", "ending", *header], rows, right=range(2, len(header) + 2), targets=targets)
-    for part, target in zip(parts, targets, strict=True):
+    blocks = table_blocks(outcome_table([Track(run, part) for part in parts], [part.name for part in parts]))
+    for part in parts:
         if part is not run.prefix or part.ending.detail or part.ending.endpoint != "boundary":
             sentence = styled((f"{one_line(part.name)}: ", "bold"), one_line(ending_text(part), 1_000))
-            blocks.append(Line(sentence, target, indent=2))
+            blocks.append(Line(sentence, LineTarget(Place(run, part.name)), indent=2))
     return blocks
 
 
@@ -84,9 +86,19 @@ def about_blocks(run: Run, warnings: Sequence[Problem]) -> list[Block]:
             *pairs([(name, canonical(value)) for name, value in run.gold.items()]),
             Line(),
         ]
-    setup: list[tuple[str, Cell]] = [("read from", run.location), ("format", f"{run.format}, {run.kind}")]
-    setup.append(("model", f"{run.model} (scripted)".strip() if run.scripted else words.model(run)))
+    hashes = [(f"{name} hash", value) for name, value in run.hashes.items()]
+    settings = [("read from", run.location), *settings_of(run).items(), *hashes]
+    return [*blocks, heading("Settings"), *pairs(settings), Line()]
+
+
+def settings_of(run: Run) -> dict[str, str]:
+    """How a run was set up, in display order."""
+    settings = {
+        "format": f"{run.format}, {run.kind}",
+        "model": f"{run.model} (scripted)".strip() if run.scripted else run.model or words.UNKNOWN,
+    }
+    if run.seed:
+        settings["seed"] = run.seed
     if run.history_bytes is not None:
-        setup.append(("history at the boundary (bytes)", f"{run.history_bytes:,}"))
-    setup += [*run.settings.items(), *((f"{name} hash", value) for name, value in run.hashes.items())]
-    return [*blocks, heading("Set-up"), *pairs(setup), Line()]
+        settings["history at the boundary (bytes)"] = f"{run.history_bytes:,}"
+    return settings | run.settings

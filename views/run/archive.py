@@ -9,21 +9,65 @@ from reverpi_tui.forensics.endings import ending_label
 from reverpi_tui.forensics.mechanism.archive_calls import ArchiveCall, ArchiveUse, TextRange, archive_use
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import Excerpt, Mark, preview
-from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
+from reverpi_tui.views.kit.terminal import as_text
 from reverpi_tui.views.run.details import call_page, result_language
 
 _LARGEST_DRAWN_QUOTA = 10
 
 
-def quota(used: int | None, limit: int | None) -> str:
+def quota(used: int | None, limit: int | None, *, boxes: bool = True) -> str:
+    """How much of the archive's quota is used. With `boxes`, a small quota is also drawn."""
     if used is None:
         return "quota use unknown"
     if limit is None:
         return f"quota: {used} used"
-    boxes = "■" * min(used, limit) + "□" * (limit - used) + " " if limit <= _LARGEST_DRAWN_QUOTA else ""
-    return f"quota {boxes}{used}/{limit}"
+    if boxes and limit <= _LARGEST_DRAWN_QUOTA:
+        return f"quota {'■' * min(used, limit)}{'□' * (limit - used)} {used}/{limit}"
+    return f"quota {used}/{limit}"
+
+
+def archive_title(track: Track, used: ArchiveCall, *, boxes: bool = False) -> list[str | doc.Phrase]:
+    """What an archive call asked for, and the use of the quota after it."""
+    sign = ("✗", palette.BAD) if used.refusal else ("→", palette.ARCHIVE)
+    return [
+        doc.Phrase(used.call.name, "strong", sign=sign, look=f"bold {palette.ARCHIVE}"),
+        " ",
+        doc.Phrase(archive_use(track.run, track.arm).target(used.call), "code", limit=200),
+        doc.Phrase(f" · {quota(used.quota_used, track.run.archive_quota, boxes=boxes)}", tone="muted"),
+    ]
+
+
+def archive_result(used: ArchiveCall) -> doc.Phrase:
+    """What came back from an archive call, in a few words."""
+    result = used.call.result
+    if result is None:
+        return doc.Phrase("no result recorded", tone="warning")
+    if used.refusal:
+        return doc.Phrase(result.body.text, tone="bad", limit=400)
+    if result.is_error:
+        return doc.Phrase("failed", tone="bad")
+    if used.query is not None:
+        return doc.Phrase(words.counted(len(used.returned), "match", "matches"))
+    return doc.Phrase(words.counted(sum(len(span.text) for span in used.returned), "character"))
+
+
+def archive_outcome(used: ArchiveCall) -> list[str | doc.Phrase]:
+    """The result of an archive call with its error flag. A refusal that is flagged as no error stands out."""
+    result = used.call.result
+    if result is None:
+        return [archive_result(used)]
+    flag = words.flag(result.is_error)
+    if not used.refusal:
+        verdict = doc.Phrase(flag)
+    elif result.is_error is False:
+        verdict = doc.Phrase(f"refused, but {flag}", "strong", "bad", look=palette.ALARM)
+    else:
+        verdict = doc.Phrase(f"refused, {flag}", tone="bad")
+    return [archive_result(used), " · ", verdict]
 
 
 def archive_call_blocks(track: Track, used: ArchiveCall, lines: int | None) -> list[Block]:
@@ -32,20 +76,18 @@ def archive_call_blocks(track: Track, used: ArchiveCall, lines: int | None) -> l
     place = Place(track.run, used.part.name, used.request.number, call.id)
     detail = partial(_detail_page, archive, used, place)
     target = LineTarget(place, detail)
-    sign = ("✗ ", palette.BAD) if used.refusal else ("→ ", palette.ARCHIVE)
-    title = styled(
-        sign,
-        (f"{call.name} ", f"bold {palette.ARCHIVE}"),
-        one_line(archive.target(call)),
-        (f" · {quota(used.quota_used, track.run.archive_quota)}", palette.MUTED),
-    )
-    blocks: list[Block] = [Line(title, LineTarget(place, detail, landmark=True), indent=4)]
-    if call.result is None:
-        return [*blocks, Line(safe("  no result recorded", palette.WARNING), target)]
-    if used.refusal:
-        return [*blocks, Line(_refusal(call.result.body.text, call.result.is_error), target, indent=4)]
+    blocks: list[Block] = [
+        Line(
+            as_text(archive_title(track, used, boxes=True)),
+            LineTarget(place, detail, landmark=True),
+            indent=4,
+        ),
+        Line(as_text(["  ", *archive_outcome(used)], "muted"), target, indent=4),
+    ]
+    if call.result is None or used.refusal:
+        return blocks
     if used.query is not None and not used.returned and not call.result.is_error:
-        return [*blocks, aside("  │ no match", target)]
+        return blocks  # The search found nothing.
     if not used.returned:
         return [*blocks, *preview(call.result.body.text, lines, target)]
     for span in used.returned:
@@ -57,14 +99,6 @@ def archive_call_blocks(track: Track, used: ArchiveCall, lines: int | None) -> l
                 span.text, lines, target, language=result_language(origin.call if origin else None)
             )
     return blocks
-
-
-def _refusal(text: str, is_error: bool | None) -> Text:
-    flag = words.flag(is_error)
-    verdict = (
-        (f" refused, but {flag} ", palette.ALARM) if is_error is False else (f"refused, {flag}", palette.BAD)
-    )
-    return styled("  ", (one_line(text, 400), palette.BAD), "  ", verdict)
 
 
 def _match(archive: ArchiveUse, span: TextRange) -> Text:

@@ -1,6 +1,8 @@
 """What a run changed, as a page and as JSON."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from rich.text import Text
 
@@ -8,7 +10,6 @@ from reverpi_tui.forensics import words
 from reverpi_tui.forensics.changes.authors import Author
 from reverpi_tui.forensics.changes.comparison import FileComparison, compare_files
 from reverpi_tui.forensics.changes.history import Change
-from reverpi_tui.forensics.changes.patch import Hunk
 from reverpi_tui.forensics.changes.summary import ChangedFile, Changes
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Track
@@ -16,10 +17,13 @@ from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import preview
 from reverpi_tui.views.kit.page import Block, Line, Page, aside, heading, jump
-from reverpi_tui.views.kit.sanitise import one_line, styled
+from reverpi_tui.views.kit.sanitise import styled
 from reverpi_tui.views.kit.table import table
+from reverpi_tui.views.kit.terminal import as_text
+from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 _LINES_SHOWN = 12
+_LONGEST_NAME = 200
 _ROLE_ORDER = ("source", "test", "cloned", "scratch")
 _NO_AUTHOR = "no request wrote this: it was there before, or a program made it"
 
@@ -81,7 +85,12 @@ def _definitions(item: FileComparison) -> dict[str, bool]:
 def changes_page(changes: Changes, twins: Sequence[Changes] = (), *, folded: bool = True) -> Page:
     blocks = [*_comparison(changes, twins), *_patch(changes, folded), heading("Effects")]
     rows = [
-        [_step_name(changes.track, change.at).text, change.call.name, change.effect.verb, _what(change)]
+        [
+            _request_of(changes.track, change, refer_on_page).text,
+            change.call.name,
+            change.effect.verb,
+            _what(change),
+        ]
         for change in changes.made
     ]
     targets = [jump(changes.track, change.at, change.call) for change in changes.made]
@@ -95,9 +104,8 @@ def changes_page(changes: Changes, twins: Sequence[Changes] = (), *, folded: boo
     return Page(blocks, Text("Changes"))
 
 
-def _step_name(track: Track, at: int) -> doc.Phrase:
-    part, request = track.steps[at]
-    return doc.Phrase(words.request_name(part, request.number))
+def _request_of(track: Track, change: Change, refer: Refer) -> doc.Phrase:
+    return refer(track.run, track.steps[change.at])
 
 
 def _what(change: Change) -> str:
@@ -122,52 +130,72 @@ def _comparison(changes: Changes, twins: Sequence[Changes]) -> list[Block]:
 def _patch(changes: Changes, folded: bool) -> Iterator[Block]:
     if changes.patch is None:
         return
-    yield heading("Patch")
-    if not changes.patch:
-        yield from (aside("It is empty."), Line())
+    yield from (heading("Patch"), aside(patch_summary(changes.patch)), Line())
     for file in sorted(changes.patch, key=lambda file: _ROLE_ORDER.index(file.role)):
-        facts = [word for word in (file.patch.status, file.role) if word not in ("modified", "source")]
-        yield Line(
-            styled((one_line(file.path), "bold"), ("".join(f" · {fact}" for fact in facts), palette.MUTED))
-        )
-        if not file.hunks:
-            first = file.first_change
-            yield aside(f"  No lines; {_step_name(changes.track, first.at).text if first else _NO_AUTHOR}")
-        lines = 0 if file.role == "scratch" else _LINES_SHOWN
-        for hunk, author in file.hunks:
-            yield from _hunk(changes.track, hunk, author, lines if folded else None)
+        yield Line(as_text(file_title(file)))
+        for row in hunk_rows(changes.track, file, refer_on_page):
+            target = row.author and jump(changes.track, row.author.change.at, row.author.change.call)
+            who = (as_text(row.written_by).plain, palette.ACCENT if row.author else palette.WARNING)
+            yield Line(styled("  ", as_text(row.where), f": {row.size} ← ", who), target, indent=4)
+            if not folded:
+                yield from preview("\n".join(row.lines), None, target, language="diff")
+            elif file.role != "scratch":
+                first = next((at for at, line in enumerate(row.lines) if line[0] != " "), 0)
+                shown = row.lines[max(first - 1, 0) :]
+                yield from preview("\n".join(shown), _LINES_SHOWN, target, language="diff")
         yield Line()
 
 
-def _hunk(track: Track, hunk: Hunk, author: Author | None, lines: int | None) -> Iterator[Block]:
-    target = author and jump(track, author.change.at, author.change.call)
-    where = f" in {one_line(words.listed(hunk.definitions, 3))}" if hunk.definitions else ""
-    who = "".join(one_line(it.text) if it.limit else it.text for it in written_by(track, author, _step_name))
-    style = palette.ACCENT if author else palette.WARNING
-    yield Line(styled(f"  {hunk_size(hunk)}{where} ← ", (who, style)), target, indent=4)
-    if lines != 0:
-        first = next((at for at, line in enumerate(hunk.lines) if line[0] != " "), 0)
-        shown = hunk.lines[max(first - 1, 0) :] if lines else hunk.lines
-        yield from preview("\n".join(shown), lines, target, language="diff")
+def patch_summary(files: Sequence[ChangedFile], patch: str = "The patch") -> str:
+    """A sentence that counts the files of a patch by their role."""
+    roles = Counter(file.role for file in files)
+    sources = roles.pop("source", 0)
+    others = words.listed([words.counted(number, f"{role} file") for role, number in roles.items()])
+    if not sources:
+        return f"{patch} changes no source file, only {others}." if others else f"{patch} is empty."
+    besides = f", besides {others}" if others else ""
+    return f"{patch} changes {words.counted(sources, 'source file')}{besides}."
 
 
-def hunk_size(hunk: Hunk) -> str:
-    return f"+{len(hunk.added):,} −{len(hunk.removed):,}"
+def file_title(file: ChangedFile) -> doc.Inline:
+    facts = [word for word in (file.patch.status, file.role) if word not in ("modified", "source")]
+    path = doc.Phrase(file.path, "code", limit=_LONGEST_NAME, look=palette.HEADING)
+    return [path, *(doc.Phrase(f" · {fact}", tone="muted") for fact in facts)]
 
 
-def written_by(
-    track: Track, author: Author | None, refer: Callable[[Track, int], doc.Phrase]
-) -> list[doc.Phrase]:
-    """Spans that name the request that wrote a hunk, with any caveats. `refer` names a step."""
+class HunkRow(NamedTuple):
+    """A hunk in words, with its author and its lines."""
+
+    where: doc.Inline
+    size: str
+    written_by: doc.Inline
+    author: Author | None
+    lines: Sequence[str] = ()
+
+
+def hunk_rows(track: Track, file: ChangedFile, refer: Refer) -> Iterator[HunkRow]:
+    """A row for each hunk of a file, or one row for a file without any."""
+    for hunk, author in file.hunks:
+        where: list[str | doc.Phrase] = [f"line {max(hunk.old_start, 1):,}"]
+        if hunk.definitions:
+            where += [", in ", doc.Phrase(", ".join(hunk.definitions), "code", limit=_LONGEST_NAME)]
+        size = f"+{len(hunk.added):,} −{len(hunk.removed):,}"
+        yield HunkRow(where, size, _written_by(track, author, refer), author, hunk.lines)
+    if not file.hunks:
+        author = file.first_change and Author(file.first_change, "file")
+        yield HunkRow("no lines", "–", _written_by(track, author, refer), author)
+
+
+def _written_by(track: Track, author: Author | None, refer: Refer) -> doc.Inline:
+    """The request that wrote a hunk, with any caveats."""
     if author is None:
-        return [doc.Phrase(_NO_AUTHOR, tone="muted")]
+        return doc.Phrase(_NO_AUTHOR, tone="muted")
     change = author.change
-    text: list[str | doc.Phrase] = [refer(track, change.at)]
+    text: list[str | doc.Phrase] = [_request_of(track, change, refer)]
     if change.script:
-        text += [", running ", doc.Phrase(change.script, "code", limit=200)]
+        text += [", running ", doc.Phrase(change.script, "code", limit=_LONGEST_NAME)]
     if author.basis == "file":
         text.append(" (by the file alone: the call does not hold these lines)")
-    others = dict.fromkeys(refer(track, other.at).text for other in author.others if other.at != change.at)
-    if others:
-        text.append(f"; in part {words.listed(list(others), 3)}")
-    return doc.spans(text)
+    if others := [_request_of(track, other, refer).text for other in author.others if other.at != change.at]:
+        text.append(f"; in part {words.listed(list(dict.fromkeys(others)), 3)}")
+    return text

@@ -1,9 +1,8 @@
 """A bill, for a page and for a document: money, sources, the heaviest results, cache misses and time."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.names import call_name
@@ -11,14 +10,13 @@ from reverpi_tui.forensics.cost.bill import Bill
 from reverpi_tui.forensics.cost.difference import CAUSES, difference, difference_text, signed_dollars, split
 from reverpi_tui.forensics.cost.ledger import UNRECORDED, InputLedger, InputSource
 from reverpi_tui.forensics.cost.times import Use
-from reverpi_tui.forensics.track import Track
+from reverpi_tui.forensics.model import Run
+from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.views.kit import chart
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, jump
 from reverpi_tui.views.kit.terminal import on_page
-
-Refer = Callable[[Track, int], doc.Phrase]
-"""A function that names a step of a track."""
+from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 SOURCE_NAMES = {
     "system": "system prompt",
@@ -42,7 +40,8 @@ _ORDER = ("system", "tools", "user", "reply", "reasoning", "tool_result")
 
 
 def bill_blocks(bill: Bill, name: str = "") -> list[Block]:
-    return on_page(bill_items(bill, name, partial(_step_name, bill)))
+    several_runs = len({track.run for track in bill.ledgers}) > 1
+    return on_page(bill_items(bill, name, _refer_with_run if several_runs else refer_on_page))
 
 
 def difference_blocks(names: tuple[str, str], one: Bill, other: Bill) -> list[Block]:
@@ -76,12 +75,9 @@ def difference_items(names: tuple[str, str], one: Bill, other: Bill) -> Iterator
         yield doc.Table(["estimated", *names, "difference"], rows, right=(1, 2, 3))
 
 
-def _step_name(bill: Bill, track: Track, at: int) -> doc.Phrase:
-    part, request = track.steps[at]
-    name = words.request_name(part, request.number)
-    if len({item.run for item in bill.ledgers}) > 1:
-        name = f"{words.brief_path(track.run.label or track.run.task, 28)} {name}"
-    return doc.Phrase(name, limit=200, target=jump(track, at))
+def _refer_with_run(run: Run, step: Step) -> doc.Phrase:
+    name = refer_on_page(run, step)
+    return replace(name, text=f"{words.brief_path(run.label or run.task, 28)} {name.text}")
 
 
 def _priced_table(bill: Bill, header: list[str], rows: list[list[doc.Inline]], names: int) -> doc.Table:
@@ -151,7 +147,7 @@ def _heaviest(bill: Bill, refer: Refer) -> Iterator[doc.Block]:
     rows: list[list[doc.Inline]] = [
         [
             doc.Phrase(call_name(item.call), target=jump(item.track, max(item.at - 1, 0), item.call)),
-            refer(item.track, item.at),
+            refer(item.track.run, item.track.steps[item.at]),
             *(f"{figure:,.0f}" for figure in (item.size, item.requests, item.tokens)),
             words.dollars(item.dollars),
         ]
@@ -172,7 +168,8 @@ def _misses(bill: Bill, refer: Refer) -> Iterator[doc.Block]:
     largest = sorted(bill.misses, key=lambda item: -item.miss.tokens)[:_MOST_LISTED]
     for track, miss, dollars in (item for item in bill.misses if item in largest):
         cost = "" if dollars is None else f", {words.dollars(dollars)}"
-        where, size = replace(refer(track, miss.at), style="strong"), words.counted(miss.tokens, "token")
+        where = replace(refer(track.run, track.steps[miss.at]), style="strong")
+        size = words.counted(miss.tokens, "token")
         cause = doc.Phrase(f" [{miss.cause.replace('_', ' ')}] ", tone="warning")
         yield doc.Paragraph([where, f" {size}{cost}", cause, doc.Phrase(miss.text, limit=300)])
     if len(bill.misses) > _MOST_LISTED:
@@ -191,9 +188,10 @@ def _time(bill: Bill, refer: Refer) -> Iterator[doc.Block]:
     )
     rows: list[list[doc.Inline]] = []
     for track, span in bill.slowest(5):
-        calls = [call_name(call) for call in track.steps[span.at].request.calls]
+        step = track.steps[span.at]
+        calls = [call_name(call) for call in step.request.calls]
         what = words.listed(calls, 1) if span.use == "tools" else "the model's reply"
-        rows.append([what, refer(track, span.at), _clock(span.seconds)])
+        rows.append([what, refer(track.run, step), _clock(span.seconds)])
     if rows:
         yield doc.Table(["slowest", "at", "time"], rows, right=(2,))
 

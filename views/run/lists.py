@@ -8,7 +8,6 @@ from rich.text import Text
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.names import call_target
-from reverpi_tui.forensics.endings import ending_label
 from reverpi_tui.forensics.model import SUBAGENT_OF, Recording, Run
 from reverpi_tui.forensics.navigation.search import MOST_HITS, Hit
 from reverpi_tui.forensics.navigation.subagents import Family
@@ -17,6 +16,8 @@ from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Drawn, Lazy, LineTarget, Page, fit
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import Cell, table
+from reverpi_tui.views.kit.terminal import as_text
+from reverpi_tui.views.run.naming import ending_phrase
 
 
 def hits_page(hits: Sequence[Hit], query: str) -> Page:
@@ -56,8 +57,7 @@ def _hit_row(hit: Hit, width: int) -> list[Text]:
 
 
 def ending_cell(track: Track) -> Text:
-    sign, style = palette.ENDPOINT_MARKS[track.arm.ending.endpoint]
-    return Text(f"{sign} {ending_label(track.arm)}", style)
+    return as_text(ending_phrase(track.arm))
 
 
 def _track_cells(track: Track) -> list[Cell]:

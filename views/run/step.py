@@ -7,52 +7,48 @@ from shlex import quote
 from rich.text import Text
 
 from reverpi_tui.forensics import words
-from reverpi_tui.forensics.actions.action import action_of
-from reverpi_tui.forensics.actions.names import call_target, message_name
+from reverpi_tui.forensics.actions.names import message_name
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.changes.patch import parse_patch
 from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
 from reverpi_tui.forensics.cost.ledger import least_unrecorded
 from reverpi_tui.forensics.endings import ending_label, ending_text
-from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.model import (
-    STARTED_BY,
     Arm,
     Context,
     Endpoint,
     Event,
     FieldCheck,
+    Message,
     Request,
     Run,
     ToolCall,
 )
 from reverpi_tui.forensics.navigation.subagents import Family
-from reverpi_tui.forensics.track import Track, final_arm
+from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import preview
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place
-from reverpi_tui.views.kit.redraws import fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
-from reverpi_tui.views.run.archive import archive_call_blocks
+from reverpi_tui.views.kit.terminal import as_text
+from reverpi_tui.views.run.calls import call_blocks
 from reverpi_tui.views.run.details import (
-    call_page,
     event_page,
-    fold_notice,
     replacement_page,
-    result_language,
     text_page,
 )
-from reverpi_tui.views.run.edits import edit_blocks, edit_target, edits_of, without_commands
-from reverpi_tui.views.run.lists import ending_cell, subagent_name
+from reverpi_tui.views.run.edits import without_commands
 
 ROOMY_HEIGHT = 24
+UNDELIVERED = "This reply never reached the agent; its calls did not run."
 _MUCH_UNRECORDED, _FEWEST_TOKENS = 0.25, 2_000
-_LONGEST_IN_TITLE = 160
 _FEWEST_LINES = 3
 _ANSWER_LINES = 200
 _CRAMPED_HEIGHT = 8
 _MOST_REPLACEMENTS = 8
 _MOST_CHANGED_FILES = 8
+_LOSS_SIGN = ("↓", palette.WARNING)
 _EVENT_SIGNS = {
     "user": ("»", palette.ACCENT),
     "compaction": ("≡", palette.WARNING),
@@ -99,18 +95,14 @@ def step_page(
     if ends:
         blocks.append(ending_line(track.run, part))
     if request.error:
-        blocks.append(
-            Line(styled(("▲ request failed: ", palette.BAD), one_line(request.error, 600)), LineTarget(place))
-        )
+        blocks.append(Line(as_text(failure_text(request)), LineTarget(place)))
     blocks += [*remarks, *_context_changes(track, index, place, lines)]
     for event in request.events:
         blocks += _event(event, place, lines)
     if request.reply is not None:
         reply = request.reply
         if not reply.delivered:
-            blocks.append(
-                Line(safe("This reply never reached the agent; its calls did not run.", palette.WARNING))
-            )
+            blocks.append(Line(safe(UNDELIVERED, palette.WARNING)))
         # The words before a call must leave room for its result.
         brief = lines and min(lines, 6)
         for title, body, style in (("reasoning", reply.reasoning, "italic"), ("reply", reply.text, "")):
@@ -118,9 +110,7 @@ def step_page(
             repeated = reply.calls if title == "reply" and lines is not None else ()
             blocks += [*gap, *_prose(title, body, style, room, place, repeated)] if body else []
         for call in reply.calls:
-            title_line, *rest = _call(track, place, call, lines)
-            subagents = [_subagent(run, call) for run in family.started_by(call)] if family else []
-            blocks += [*gap, title_line, *subagents, *rest]
+            blocks += [*gap, *call_blocks(track, place, call, lines, family)]
     if request.changed:
         blocks += [*gap, *_changed_files(request.changed, place, lines)]
     if ends:
@@ -246,33 +236,53 @@ def _field(check: FieldCheck) -> Text:
     return text
 
 
-def _context_changes(track: Track, index: int, place: Place, lines: int | None) -> list[Block]:
+def failure_text(request: Request) -> doc.Inline:
+    return [
+        doc.Phrase("request failed: ", tone="bad", sign=("▲", palette.BAD)),
+        doc.Phrase(request.error, limit=600),
+    ]
+
+
+def new_losses(track: Track, index: int) -> tuple[Sequence[Message], Sequence[Message]]:
+    """The messages that a step is the first to replace, and those that it is the first to drop."""
     context = track.steps[index].request.context
     if context is None or not (context.replaced or context.dropped):
-        return []
+        return (), ()
     earlier = earlier_context(track, index)
-    replaced = newly_replaced(earlier, context)
+    return newly_replaced(earlier, context), newly_dropped(earlier, context)
+
+
+def replaced_text(message: Message, name: str) -> doc.Inline:
+    sizes = f" {message.original_size:,} → {words.counted(message.body.size, 'byte')}"
+    return [
+        doc.Phrase("replaced ", tone="warning", sign=_LOSS_SIGN),
+        doc.Phrase(name, "code", limit=120),
+        doc.Phrase(sizes, tone="muted"),
+    ]
+
+
+def dropped_text(messages: Sequence[Message]) -> doc.Inline:
+    size = words.size(sum(message.body.size for message in messages))
+    text = f"dropped {words.counted(len(messages), 'message')} ({size}) from the context"
+    return doc.Phrase(text, tone="warning", sign=_LOSS_SIGN)
+
+
+def _context_changes(track: Track, index: int, place: Place, lines: int | None) -> list[Block]:
+    replaced, dropped = new_losses(track, index)
     most = len(replaced) if lines is None else min(max(lines, 2), _MOST_REPLACEMENTS)
     blocks: list[Block] = []
     for message in replaced[:most]:
         call_id = message.answers.id if message.answers else None
         here = Place(place.run, place.arm, place.request, call_id, message)
-        sizes = f" {message.original_size:,} → {words.counted(message.body.size, 'byte')}"
-        text = styled(
-            ("↓ replaced ", palette.WARNING),
-            one_line(message_name(message, 38), 44),
-            (sizes, palette.MUTED),
-        )
+        text = as_text(replaced_text(message, one_line(message_name(message, 38), 44)))
         blocks.append(
             Line(text, LineTarget(here, partial(replacement_page, message, here), landmark=True), indent=4)
         )
     if len(replaced) > most:
         more = f"↓ and {len(replaced) - most:,} more replaced; the Context tab lists them"
         blocks.append(Line(safe(more, palette.WARNING), LineTarget(place)))
-    if dropped := newly_dropped(earlier, context):
-        size = words.size(sum(item.body.size for item in dropped))
-        lost = f"{words.counted(len(dropped), 'message')} ({size})"
-        blocks.append(Line(safe(f"↓ dropped {lost} from the context", palette.WARNING), LineTarget(place)))
+    if dropped:
+        blocks.append(Line(as_text(dropped_text(dropped)), LineTarget(place)))
     return blocks
 
 
@@ -302,50 +312,3 @@ def _prose(
         Line(styled(label), LineTarget(place, detail, landmark=True)),
         *preview(text, lines, LineTarget(place, detail), style=style, margin="  ", prose=True),
     ]
-
-
-def _subagent(run: Run, call: ToolCall) -> Line:
-    """The line that sums up a subagent, with its run as the target's `item`."""
-    track = Track(run, final_arm(run))
-    own = sum(not request.replayed for _, request in track.steps)
-    inherited = f" and {len(track.steps) - own:,} inherited" if own < len(track.steps) else ""
-    tokens = words.tokens_text(words.logical_tokens(run, track.arm))
-    text = styled(
-        (f"  ↳ {one_line(subagent_name(run), 40)}", f"bold {palette.ACCENT}"),
-        f" · {words.counted(own, 'request')}{inherited} · {tokens} · ",
-        ending_cell(track),
-        (" · matched by its prompt" if run.settings.get(STARTED_BY) != call.id else "", palette.MUTED),
-    )
-    return Line(text, LineTarget(item=run, landmark=True), indent=4)
-
-
-def _call(track: Track, request: Place, call: ToolCall, lines: int | None) -> list[Block]:
-    if used := archive_use(track.run, track.arm).calls.get(call):
-        return archive_call_blocks(track, used, lines)
-    place = Place(request.run, request.arm, request.request, call.id)
-    detail = partial(call_page, call, place)
-    target, result = LineTarget(place, detail), call.result
-    sign = ("✗ ", palette.BAD) if result and result.is_error else ("→ ", palette.ACCENT)
-    edits = edits_of(call)
-    what = edit_target(call, edits) if edits else call_target(call)
-    first, _, rest = what.strip().partition("\n")
-    if len(first) > _LONGEST_IN_TITLE:  # It stands whole below the title, and only there.
-        first, rest = "", what.strip()
-    title = styled(sign, (one_line(call.name), "bold"), f" {one_line(first)}".rstrip())
-    if result is None:
-        title.append(" · no result recorded", palette.WARNING)
-    else:
-        title.append(f" · {words.size(result.body.size)}", palette.MUTED)
-        title.append(" · error" if result.is_error else "", palette.BAD)
-    blocks: list[Block] = [Line(title, LineTarget(place, detail, landmark=True), indent=4)]
-    if rest:
-        language = "bash" if action_of(call).kind == "shell" else ""
-        blocks += preview(rest, lines, target, language=language, margin="  ┆ ")
-    blocks += edit_blocks(edits, lines and 2 * lines, target)
-    if result is not None:
-        text = result.body.text
-        shown = fold(text, lines and lines + 1)
-        blocks += [fold_notice(call, text, place)] if shown is not text else []
-        language = result_language(call)
-        blocks += preview(shown, lines, target, language=language, prose=lines is not None and not language)
-    return blocks

@@ -19,11 +19,15 @@ from reverpi_tui.forensics.totals import requests_without_usage
 from reverpi_tui.forensics.track import final_arm, tracks_of
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.legend import legend
 from reverpi_tui.views.kit.page import Block, Drawn, Line, Page
-from reverpi_tui.views.kit.sanitise import one_line, safe, styled
+from reverpi_tui.views.kit.sanitise import one_line, styled
+from reverpi_tui.views.kit.terminal import on_page
 from reverpi_tui.views.run.about import outcome_blocks
 from reverpi_tui.views.run.cost_json import money_json
+from reverpi_tui.views.run.findings import finding_item
+from reverpi_tui.views.run.naming import refer_on_page
 from reverpi_tui.views.run.timeline import Timeline, legend_entries
 
 SCHEMA = 1
@@ -192,11 +196,6 @@ def _run_blocks(run: Run, timeline: Timeline, money: Money) -> list[Block]:
         Line(),
         *outcome_blocks(run),
     ]
-    if found := findings(run):
-        blocks += [Line(), Line(Text("Findings", "bold"))]
-        many = len(run.arms) > 2
-        blocks += [
-            Line(Text.assemble(("▶ ", palette.WARNING), safe(one_line(text, 1_000))), indent=2)
-            for text in ((f"{item.arm}: " if many and item.arm else "") + item.text for item in found)
-        ]
+    if items := [finding_item(run, finding, refer_on_page) for finding in findings(run)]:
+        blocks += [Line(), *on_page([doc.Heading("Findings"), doc.Bullets(items, numbered=True)])]
     return [*blocks, Line()]

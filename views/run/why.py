@@ -22,6 +22,7 @@ from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, asi
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.terminal import on_page
 from reverpi_tui.views.run.forks import fork_chart, search_items
+from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 KIND_NAMES = {
     "lost_context": "lost text",
@@ -95,24 +96,30 @@ def kind_name(suspect: Suspect) -> str:
     return ("weak: " if suspect.weak else "") + KIND_NAMES.get(suspect.kind, suspect.kind.replace("_", " "))
 
 
-def twin_name(explanation: Explanation, twin: Track) -> str:
-    run = explanation.track.run
-    if twin.run is run:
+def twin_name(explanation: Explanation, twin: Track, *, by_path: bool = True) -> str:
+    """What a twin is called. Unless `by_path`, the name shows nothing of where its file lies."""
+    failed, run = explanation.track.run, twin.run
+    if run is failed:
         return f"the {twin.arm.name} arm"
-    arm = f" ({twin.arm.name})" if len(twin.run.arms) > 1 else ""
-    if twin.run.trial_name:
-        return run_name(twin.run)
-    if twin.run.trial and twin.run.trial != run.trial and twin.run.location == run.location:
-        return f"trial {twin.run.trial}{arm}"
-    return words.told_apart(run, twin.run)[1] + arm
+    if run.trial_name:
+        name = run_name(run)
+    elif run.trial and run.trial != failed.trial and run.location == failed.location:
+        name = f"trial {run.trial}"
+    elif by_path:
+        name = words.told_apart(failed, run)[1]
+    else:
+        name = run.label or f"run {run.identity[:8]}"
+    return f"{name} ({twin.arm.name})" if len(run.arms) > 1 else name
 
 
-def lead_items(explanation: Explanation, twins: Sequence[str], side: str = "") -> Iterator[doc.Block]:
+def lead_items(
+    explanation: Explanation, name_twin: Callable[[Track], str], side: str = ""
+) -> Iterator[doc.Block]:
     """The blocks of an explanation that come before its suspects. Enter on a statement opens its log."""
     headline = f"{side}: {explanation.headline}" if side else explanation.headline
     yield doc.Paragraph(doc.Phrase(doc.Quote(headline), "strong"))
     yield from search_items(explanation.track)
-    notes = [_compared_with(explanation, twins)] if twins else []
+    notes = [_compared_with(explanation, name_twin)] if explanation.twins else []
     notes += [difference.text for difference in explanation.setup]
     yield from (doc.Paragraph(doc.Quote(note), "muted") for note in notes)
     entries = []
@@ -128,8 +135,8 @@ def lead_items(explanation: Explanation, twins: Sequence[str], side: str = "") -
         yield doc.Bullets(entries)
 
 
-def _compared_with(explanation: Explanation, names: Sequence[str]) -> str:
-    text = f"Compared with {words.listed(names)}"
+def _compared_with(explanation: Explanation, name_twin: Callable[[Track], str]) -> str:
+    text = f"Compared with {words.listed([name_twin(twin) for twin in explanation.twins])}"
     if not all(twin.arm.ending.endpoint.success for twin in explanation.twins):
         text += ", taken as good"
     if not explanation.track.run.scripted and any(twin.run.scripted for twin in explanation.twins):
@@ -137,11 +144,27 @@ def _compared_with(explanation: Explanation, names: Sequence[str]) -> str:
     return f"{text}."
 
 
-def suspect_spans(suspect: Suspect, where: doc.Phrase) -> list[doc.Phrase]:
-    """A suspect as an item of a list: where it is, its kind, what it is, and its evidence below."""
-    kind = doc.Phrase(f" [{kind_name(suspect)}] ", tone="muted" if suspect.weak else "warning")
-    text = doc.Phrase(doc.Quote(suspect.text))
-    return [replace(where, style="strong"), kind, text, *_lines(suspect.evidence, "muted")]
+def suspect_list(explanation: Explanation, refer: Refer, name_twin: Callable[[Track], str]) -> doc.Bullets:
+    """The suspects in order. On a page each leads to its step, and is its target's `item`."""
+    run, items = explanation.track.run, []
+    for suspect in explanation.suspects:
+        target = LineTarget(Place.of(*suspect.spot), item=suspect, landmark=True)
+        item = [
+            replace(refer(suspect.spot.track.run, suspect.spot.step), style="strong", target=target),
+            doc.Phrase(f" [{kind_name(suspect)}] ", tone="muted" if suspect.weak else "warning"),
+            doc.Phrase(doc.Quote(suspect.text)),
+            *_lines(suspect.evidence, "muted"),
+        ]
+        if twin := suspect.twin:
+            name = twin.name if twin.track.run is run else f"{twin.name} of {name_twin(twin.track)}"
+            link = refer(twin.track.run, twin.step).link
+            item += [
+                doc.BREAK,
+                doc.Phrase("Compare ", tone="muted"),
+                doc.Phrase(name, tone="muted", link=link),
+            ]
+        items.append(item)
+    return doc.Bullets(items, numbered=True)
 
 
 def _lines(quotes: Sequence[str], tone: doc.Tone = "") -> list[doc.Phrase]:
@@ -149,14 +172,14 @@ def _lines(quotes: Sequence[str], tone: doc.Tone = "") -> list[doc.Phrase]:
 
 
 def explanation_blocks(explanation: Explanation) -> list[Block]:
-    """An explanation as blocks of a page. Each suspect leads to its step, and is its target's `item`."""
-    items = list(lead_items(explanation, [twin_name(explanation, twin) for twin in explanation.twins]))
-    suspects = []
-    for suspect in explanation.suspects:
-        target = LineTarget(Place.of(*suspect.spot), item=suspect, landmark=True)
-        suspects.append(suspect_spans(suspect, doc.Phrase(suspect.spot.name, target=target)))
-    drawn = [fork_chart(explanation.track) if isinstance(item, doc.Figure) else item for item in items]
-    return on_page([*drawn, doc.Bullets(suspects, numbered=True)] if suspects else drawn)
+    name_twin = partial(twin_name, explanation)
+    items = [
+        fork_chart(explanation.track) if isinstance(item, doc.Figure) else item
+        for item in lead_items(explanation, name_twin)
+    ]
+    if explanation.suspects:
+        items.append(suspect_list(explanation, refer_on_page, name_twin))
+    return on_page(items)
 
 
 def _log_page(log: Log) -> Page:

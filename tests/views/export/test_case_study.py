@@ -219,15 +219,31 @@ def test_two_trajectories_are_compared(atif, export):
     text = text_of(export(atif(["a", "b"]), atif(["a", "c", "d"], "other.json")))
     assert "A and B: " in text and "reconstructed" in text
     assert "B used 1.50 times the tokens of A (330 against 220)" in text
-    assert "They first differ at the end of A and B request 3." in text
-    assert "=!" in text
+    assert "First divergence at request 3 of B: A had ended." in text
+    assert "same call, another result" in text
 
 
 def test_arms_of_two_runs_can_be_chosen(scenario, export):
     path = export(scenario(DEMO), scenario("incorrect"), "--arm", "full", suffix=".json")
     diff = json.loads(path.read_bytes())["diff"]
     assert (diff["left"]["arm"], diff["right"]["arm"]) == ("full", "full")
-    assert "The two runs were given different questions." in shown(path)
+    assert "The tasks differ:" in shown(path)
+
+
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [
+        ("why", "Compare full request 3"),
+        ("summary", "projected request 3 [medium] The archive refused 2 calls"),
+        ("summary", "ending requests tokens logical uncached cached output"),
+        ("diff", "First divergence at request 1 of full and request 1 of projected."),
+        ("diff", "only projected"),
+        ("diff", "field gold full"),
+    ],
+)
+def test_the_terminal_and_the_study_use_the_same_words(cli, scenario, export, command, said):
+    assert said in " ".join(cli(command, scenario(DEMO)).stdout.split())
+    assert said in text_of(export(scenario(DEMO)))
 
 
 def study_of(run, source, destination):

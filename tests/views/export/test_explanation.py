@@ -73,7 +73,7 @@ def test_a_failed_trial_opens_with_its_twins_and_suspects(trials, export, suffix
         "F5-A3 is first singled out here",
         "It came from the result of",
         "not a proven cause",
-        "Endpoint",
+        "out of any cap",
         "Suspect 2",
     ]
     positions = [text.index(part) for part in order]
@@ -181,6 +181,14 @@ def test_a_secret_stays_masked_when_a_suspect_quotes_it_bare_or_in_part(study_of
         assert secret in text_of(study_of(*runs, redact=False))
         path = study_of(*runs, suffix=suffix, patterns=["9,876,543"])
         assert secret not in path.read_text(encoding="utf-8").replace("\\allowbreak{}", "")
+
+
+def test_the_branch_diff_masks_a_reply_before_it_cuts_it(export, tmp_path):
+    paths = [tmp_path / "one.json", tmp_path / "other.json"]
+    for path, reply in zip(paths, ("Done.", f"{'word ' * 10}sk-{'Wv9k' * 8}"), strict=True):
+        path.write_text(json.dumps({"messages": messages_of([reply])}))
+    text = text_of(export(*paths))
+    assert "word [masked key][…]" in text and "Wv9k" not in text
 
 
 def test_a_home_folder_named_like_a_word_leaves_the_word(study_of):

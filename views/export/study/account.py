@@ -6,18 +6,18 @@ from collections.abc import Iterator
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import Kind, action_of
 from reverpi_tui.forensics.alignment.token_gap import spending, token_gap
-from reverpi_tui.forensics.endings import ending_label, ending_text
+from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
 from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
 from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.model import Arm, Endpoint, Run
-from reverpi_tui.forensics.notes import Target, request_of
 from reverpi_tui.forensics.totals import requests_without_usage
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import listed, request_numbers
 from reverpi_tui.views.export import document as doc
-from reverpi_tui.views.export.study.subject import Study, ending_tone, left_out
-from reverpi_tui.views.run.about import outcome_figures
+from reverpi_tui.views.export.study.subject import Study
+from reverpi_tui.views.run.about import outcome_table
+from reverpi_tui.views.run.findings import finding_item
 
 _NOUNS: dict[Kind, tuple[str, str]] = {
     "read": ("read", "reads"),
@@ -58,22 +58,8 @@ def _cautions(study: Study, run: Run) -> Iterator[str]:
 def outcome(study: Study) -> list[doc.Block]:
     shown = {run: [*study.parts(run), *_other_arms(study, run)] for run in study.runs}
     parts = [Track(run, part) for run in study.runs for part in run.parts if part in shown[run]]
-    header, figures = outcome_figures(parts)
-    rows: list[list[doc.Inline]] = [
-        [
-            doc.Phrase(study.name(part.run, part.arm), "strong", limit=40),
-            doc.Phrase(ending_label(part.arm), tone=ending_tone(part.arm)),
-            *cells,
-        ]
-        for part, cells in zip(parts, figures, strict=True)
-    ]
-    caption = "Requests, out of any cap, and reported tokens. The categories do not overlap"
-    caption += (
-        " and cover each part's own requests; logical tokens add the prefix." if "logical" in header else "."
-    )
-    if any(part.arm.usage and words.at_least(part.arm) for part in parts):
-        caption += " A sum marked ≥ lacks tokens that were not reported."
-    return study.table(["", "Endpoint", *map(_capital, header)], rows, range(2, len(header) + 2), caption)
+    table = outcome_table(parts, [study.name(part.run, part.arm) for part in parts])
+    return study.table(table.header, table.rows, table.right, table.caption)
 
 
 def _other_arms(study: Study, run: Run) -> list[Arm]:
@@ -184,16 +170,8 @@ def finding_list(study: Study) -> list[doc.Block]:
     """The numbered list of findings, without the token gap, which `account` reports."""
     items: list[doc.Inline] = []
     for run in study.runs:
-        followed = {None, *(part.name for part in study.parts(run))}
+        side, followed = study.side(run), {None, *(part.name for part in study.parts(run))}
         for finding in study.findings[run]:
-            if finding.kind == "token_gap" or (study.side(run) and finding.arm not in followed):
-                continue
-            item: list[str | doc.Phrase] = [f"{side}: " if (side := study.side(run)) else "", finding.text]
-            part = run.part(finding.arm or "")
-            if part and (request := request_of(run, Target(part.name, finding.request))):
-                item += [" (", study.link(study.request_name(run, part, request), request), ")"]
-            items.append(item)
-    most = study.room.rows
-    return (
-        [doc.Bullets(items[:most], numbered=True), *left_out(len(items) - most, "finding")] if items else []
-    )
+            if finding.kind != "token_gap" and (not side or finding.arm in followed):
+                items.append(finding_item(run, finding, study.refer, side))
+    return study.bullets(items, "finding")

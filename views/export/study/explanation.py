@@ -1,15 +1,16 @@
 """The section on what sets each failed track apart from its good twins. No twin is named by a path."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from reverpi_tui.forensics.actions.action import arguments_text
-from reverpi_tui.forensics.explanation import Explanation, Suspect
+from reverpi_tui.forensics.explanation import Explanation
 from reverpi_tui.forensics.runners.lines import plain_lines
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
-from reverpi_tui.views.run.why import caveat, explanation_json, lead_items, suspect_spans
+from reverpi_tui.views.run.why import caveat, explanation_json, lead_items, suspect_list, twin_name
 
 _LOG_LINES = 60
 
@@ -22,34 +23,19 @@ def explanation_section(study: Study) -> list[doc.Block]:
 
 
 def _blocks(study: Study, explanation: Explanation) -> Iterator[doc.Block]:
-    twins = [_twin_name(study, explanation, twin) for twin in explanation.twins]
-    yield from lead_items(explanation, twins, study.side(explanation.track.run))
+    name_twin = partial(_twin_name, study, explanation)
+    yield from lead_items(explanation, name_twin, study.side(explanation.track.run))
     for log in filter(None, (statement.log for statement in explanation.statements)):
         yield doc.Code("\n".join(plain_lines(log.text)), log.name, _LOG_LINES, keep_end=True, folded=True)
     if explanation.suspects:
         yield doc.Heading("Suspects", 2)
-        items = [list(_suspect(study, explanation, suspect)) for suspect in explanation.suspects]
-        yield doc.Bullets(items, numbered=True)
+        yield suspect_list(explanation, study.refer, name_twin)
 
 
 def _twin_name(study: Study, explanation: Explanation, twin: Track) -> str:
-    run = twin.run
-    if run in study.runs:
-        return f"run {study.name(run, twin.arm)}" if study.side(run) else f"the {twin.arm.name} arm"
-    failed = explanation.track.run
-    is_trial = run.trial and run.trial != failed.trial and run.location == failed.location
-    name = f"trial {run.trial}" if is_trial else run.label or f"run {run.identity[:8]}"
-    return name + (f" ({twin.arm.name})" if len(run.arms) > 1 else "")
-
-
-def _suspect(study: Study, explanation: Explanation, suspect: Suspect) -> Iterator[doc.Phrase]:
-    yield from suspect_spans(suspect, study.refer(suspect.spot.track, suspect.spot.at))
-    if twin := suspect.twin:
-        yield from (doc.BREAK, doc.Phrase("Compare ", tone="muted"))
-        if twin.track.run in study.runs:
-            yield study.refer(twin.track, twin.at)
-        else:
-            yield doc.Phrase(f"{_twin_name(study, explanation, twin.track)}, {twin.name}", tone="muted")
+    if twin.run in study.runs and study.side(twin.run):
+        return f"run {study.name(twin.run, twin.arm)}"
+    return twin_name(explanation, twin, by_path=False)
 
 
 def explanations_json(study: Study) -> list[Json]:

@@ -6,26 +6,35 @@ from itertools import groupby, zip_longest
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import action_of, arguments_text
 from reverpi_tui.forensics.actions.names import message_name
-from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
 from reverpi_tui.forensics.endings import ending_text
+from reverpi_tui.forensics.explanation.suspect import TrackPosition
 from reverpi_tui.forensics.mechanism.archive_calls import ArchiveUse, TextRange, archive_use
 from reverpi_tui.forensics.model import Endpoint, Event, Request, ToolCall
 from reverpi_tui.forensics.navigation.landmarks import has_error, has_refusal
 from reverpi_tui.forensics.notes import Target, request_of
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.export import document as doc
-from reverpi_tui.views.export.study.losses import archive_result
-from reverpi_tui.views.export.study.subject import Study, ending_tone, left_out, short_name
+from reverpi_tui.views.export.study.subject import Study, left_out
 from reverpi_tui.views.kit.redraws import FOLDED, fold
-from reverpi_tui.views.run.step import context_figures
+from reverpi_tui.views.run.archive import archive_outcome, archive_title
+from reverpi_tui.views.run.calls import call_title
+from reverpi_tui.views.run.naming import ending_tone, short_name
+from reverpi_tui.views.run.step import (
+    UNDELIVERED,
+    context_figures,
+    dropped_text,
+    failure_text,
+    new_losses,
+    replaced_text,
+)
 from reverpi_tui.views.run.why import kind_name
 
 _MOST_IN_ONE_REQUEST = 30
 _LONGEST_TARGET = 120
 _LONGEST_PROSE = 600
 
-_Row = list[tuple[Track, int] | None]
-"""One row of requests: for each column, a track and the index of one of its steps."""
+_Row = list[TrackPosition | None]
+"""One row of requests, with a step for each column that has one."""
 
 
 def request_steps(study: Study) -> list[doc.Block]:
@@ -42,7 +51,7 @@ def request_steps(study: Study) -> list[doc.Block]:
             steps += [] if study.annotated else [_gap(study, rows)]
             continue
         for row in rows:
-            if any(cell and cell[1] == cell[0].boundary for cell in row):
+            if any(cell and cell.at == cell.track.boundary for cell in row):
                 start = len(steps)
             steps.append(_step(study, row, lines))
     which = "those with notes" if study.annotated else "the first, the last and those that are pointed to"
@@ -52,25 +61,31 @@ def request_steps(study: Study) -> list[doc.Block]:
     return [*([notice] if shown < total else []), doc.Slides(steps, start)]
 
 
-def _shown(study: Study, cell: tuple[Track, int] | None) -> bool:
-    return cell is not None and cell[0].steps[cell[1]].request in study.anchors
+def _shown(study: Study, cell: TrackPosition | None) -> bool:
+    return cell is not None and cell.step.request in study.anchors
+
+
+def _name(study: Study, cell: TrackPosition) -> str:
+    return study.request_name(cell.track.run, *cell.step)
 
 
 def _rows(study: Study) -> Iterator[_Row]:
     """The tracks' steps in rows. A shared request stands alone; an arm without requests takes no column."""
-    tracks = [track for track in study.tracks if track.arm.requests or study.side(track.run)] or study.tracks[
-        :1
+    tracks = [track for track in study.tracks if track.arm.requests or study.side(track.run)]
+    columns = [
+        [TrackPosition(track, at) for at in range(len(track.steps))] for track in tracks or study.tracks[:1]
     ]
-    for cells in zip_longest(*([(track, i) for i in range(len(track.steps))] for track in tracks)):
-        shared = all(cells) and len({track.steps[index].request for track, index in cells}) == 1
+    for cells in zip_longest(*columns):
+        shared = all(cells) and len({cell.step.request for cell in cells}) == 1
         yield list(cells[:1] if shared else cells)
 
 
 def _gap(study: Study, rows: list[_Row]) -> doc.Slide:
+    """The slide that stands for rows which are left out."""
     panels = []
     for column in zip_longest(*rows):
         cells = list(filter(None, column))
-        title = " to ".join(dict.fromkeys(study.refer(*cell).text for cell in [*cells[:1], *cells[-1:]]))
+        title = " to ".join(dict.fromkeys(_name(study, cell) for cell in [*cells[:1], *cells[-1:]]))
         panels.append(doc.Panel(title, left_out(len(cells), "request")) if cells else None)
     return doc.Slide("left out", panels, "muted", mark="…")
 
@@ -79,19 +94,20 @@ def _step(study: Study, row: _Row, lines: int) -> doc.Slide:
     panels: list[doc.Panel | None] = []
     for cell in row:
         if cell and _shown(study, cell):
-            name = study.refer(*cell)
-            panels.append(doc.Panel(name.text, list(_request(study, *cell, lines)), name.link))
+            blocks = list(_request(study, cell.track, cell.at, lines))
+            panels.append(doc.Panel(_name(study, cell), blocks, study.anchors[cell.step.request]))
         elif cell and not study.annotated:
-            panels.append(doc.Panel(study.refer(*cell).text, left_out(1, "request")))
+            panels.append(doc.Panel(_name(study, cell), left_out(1, "request")))
         else:
             panels.append(None)
     cells = [cell for cell in row if cell and _shown(study, cell)]
+    went_wrong = any(has_refusal(cell.track, cell.at) or has_error(cell.track, cell.at) for cell in cells)
     return doc.Slide(
-        " · ".join(study.refer(*cell).text for cell in cells),
+        " · ".join(_name(study, cell) for cell in cells),
         panels,
-        "bad" if any(has_refusal(*cell) or has_error(*cell) for cell in cells) else "",
-        noted=any(track.steps[index].request in study.request_notes for track, index in cells),
-        mark=short_name(cells[-1][0], cells[-1][0].steps[cells[-1][1]]),
+        "bad" if went_wrong else "",
+        noted=any(cell.step.request in study.request_notes for cell in cells),
+        mark=short_name(cells[-1].track, cells[-1].step),
     )
 
 
@@ -109,11 +125,9 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
     unplaced = (note for note in notes if note.target.call not in {call.id for call in shown})
     yield from (study.note(track.run, note) for note in unplaced)
     if request.error:
-        yield doc.Paragraph(
-            doc.Phrase(f"The request failed: {request.error}", tone="bad", limit=_LONGEST_PROSE)
-        )
+        yield doc.Paragraph(failure_text(request))
     if reply and not reply.delivered:
-        yield doc.Paragraph("This reply never reached the agent; its calls did not run.", "warning")
+        yield doc.Paragraph(UNDELIVERED, "warning")
     for title, body in (("Reasoning", reply.reasoning), ("Reply", reply.text)) if reply else ():
         if text := body.text.strip():
             yield _prose(title, text, max(lines, 12))
@@ -146,21 +160,12 @@ def _events(events: Sequence[Event], lines: int) -> Iterator[doc.Block]:
 
 
 def _changes(track: Track, index: int) -> Iterator[doc.Block]:
-    context = track.steps[index].request.context
-    if context is None or not (context.replaced or context.dropped):
-        return
-    earlier = earlier_context(track, index)
-    replaced = newly_replaced(earlier, context)
+    replaced, dropped = new_losses(track, index)
     for message in replaced[:_MOST_IN_ONE_REQUEST]:
-        name = doc.Phrase(message_name(message), "code", limit=_LONGEST_TARGET)
-        sizes = f": {(message.original or message.body).size:,} → {words.counted(message.body.size, 'byte')}"
-        yield doc.Paragraph([doc.Phrase("Replaced", tone="warning"), " ", name, sizes])
+        yield doc.Paragraph(replaced_text(message, message_name(message)))
     yield from left_out(len(replaced) - _MOST_IN_ONE_REQUEST, "replacement")
-    if dropped := newly_dropped(earlier, context):
-        size = words.size(sum(message.body.size for message in dropped))
-        yield doc.Paragraph(
-            [doc.Phrase("Dropped", tone="warning"), f" {words.counted(len(dropped), 'message')}, {size}"]
-        )
+    if dropped:
+        yield doc.Paragraph(dropped_text(dropped))
 
 
 def _prose(title: str, text: str, lines: int) -> doc.Block:
@@ -172,19 +177,13 @@ def _prose(title: str, text: str, lines: int) -> doc.Block:
 def _call(track: Track, call: ToolCall, lines: int, *, exact: bool) -> Iterator[doc.Block]:
     archive = archive_use(track.run, track.arm)
     target = archive.target(call)
-    label: list[str | doc.Phrase] = [doc.Phrase(call.name, "strong", limit=60), " "]
-    label.append(doc.Phrase(target, "code", limit=_LONGEST_TARGET))
+    if used := archive.calls.get(call):
+        label = [*archive_title(track, used), " · ", *archive_outcome(used)]
+    else:
+        label = call_title(call, target, _LONGEST_TARGET)
     if len(target) > _LONGEST_TARGET or "\n" in target or action_of(call).kind == "edit":
         yield doc.Code(arguments_text(call), [label[0], " arguments"], lines, folded=True)
-    result = call.result
-    if used := archive.calls.get(call):
-        label += [" · ", archive_result(used), f" · {words.flag(result.is_error)}" if result else ""]
-    elif result is None:
-        label += [" · ", doc.Phrase("no result recorded", tone="warning")]
-    else:
-        label.append(f" · {words.size(result.body.size)}")
-        label += [" · ", doc.Phrase("error", tone="bad")] if result.is_error else []
-    text = result.body.text if result else ""
+    text = call.result.body.text if call.result else ""
     if used and used.returned:  # The JSON around them hides their lines.
         label.append(" · shown without its JSON")
         text = "\n\n".join(f"[{_place(archive, span)}]\n{span.text}" for span in used.returned)

@@ -159,10 +159,9 @@ class Study:
     def link(self, text: str, request: Request) -> doc.Phrase:
         return doc.Phrase(text, link=self.anchors.get(request, ""))
 
-    def refer(self, track: Track, at: int) -> doc.Phrase:
-        """The name of a step, as a link if its request is shown."""
-        step = track.steps[at]
-        return self.link(self.request_name(track.run, *step), step.request)
+    def refer(self, run: Run, step: Step) -> doc.Phrase:
+        """The name of a request, as a link if it is shown."""
+        return self.link(self.request_name(run, *step), step.request)
 
     def note(self, run: Run, note: Note) -> doc.NoteBox:
         about = note.where if note.was else self._about(run, note.target)
@@ -198,22 +197,14 @@ class Study:
             return []
         return [doc.Table(header, kept, right, caption), *left_out(sum(1 for _ in rows), "row")]
 
+    def bullets(self, items: Sequence[doc.Inline], noun: str) -> list[doc.Block]:
+        """A numbered list of as many items as there is room for, and a notice of how many were left out."""
+        most = self.room.rows
+        if not items:
+            return []
+        return [doc.Bullets(items[:most], numbered=True), *left_out(len(items) - most, noun)]
+
 
 def left_out(number: int, noun: str) -> list[doc.Block]:
     text = f"[shortened here: {words.counted(number, f'more {noun}')} left out; a .json export has all]"
     return [doc.Paragraph(text, "muted")] if number > 0 else []
-
-
-def short_name(track: Track, step: Step | None) -> str:
-    """A step's request number as text: "3", or "p3" in the prefix."""
-    if step is None:
-        return ""
-    number = step.request.number
-    return f"p{number}" if step.part is track.run.prefix else str(number)
-
-
-def ending_tone(arm: Arm) -> doc.Tone:
-    success = arm.ending.endpoint.success
-    if success is None:
-        return ""
-    return "good" if success else "bad"

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from reverpi_tui.forensics import words
 from reverpi_tui.forensics.hashing import canonical
-from reverpi_tui.forensics.model import FieldCheck, Run
+from reverpi_tui.forensics.model import Run
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
+from reverpi_tui.views.run.about import settings_of
+from reverpi_tui.views.run.answers import code, field_table
 
 _LONGEST_VALUE = 200
 
@@ -36,38 +37,16 @@ def _gold(study: Study, run: Run) -> list[doc.Block]:
         return []  # Only ReVerPi's runs are scored against gold.
     if run.gold is None:
         return [doc.Paragraph(f"No gold was found for the question{of_run}.", "muted")]
-    judged = {
-        study.name(run, part): {check.name: check for check in part.ending.verdict.fields}
+    judged = [
+        (study.name(run, part), part.ending.verdict.fields)
         for part in study.parts(run)
         if part.ending.verdict and part.ending.verdict.fields
-    }
-    names = dict.fromkeys([*run.gold, *(name for checks in judged.values() for name in checks)])
-    rows = (
-        [
-            _value(name),
-            _value(canonical(run.gold[name])) if name in run.gold else "not in gold",
-            *(_given(checks.get(name)) for checks in judged.values()),
-        ]
-        for name in names
-    )
+    ]
+    gold = {name: canonical(value) for name, value in run.gold.items()}
+    names = dict.fromkeys([*gold, *(check.name for _, checks in judged for check in checks)])
+    table = field_table([code(name) for name in names], gold, judged)
     caption = f"Gold{of_run}" + (", and the answers field by field." if judged else ".")
-    return study.table(["Field", "Gold", *judged], rows, caption=caption)
-
-
-def _value(text: str) -> doc.Phrase:
-    return doc.Phrase(text, "code", limit=_LONGEST_VALUE)
-
-
-def _given(check: FieldCheck | None) -> doc.Inline:
-    if check is None:
-        return ""
-    verdict = doc.Phrase("right", tone="good") if check.correct else doc.Phrase("wrong", tone="bad")
-    return [verdict, ": ", "missing" if check.given is None else _value(check.given)]
-
-
-def settings_of(run: Run) -> dict[str, str]:
-    settings = {"format": f"{run.format}, {run.kind}", "model": run.model or words.UNKNOWN}
-    return {**settings, **({"seed": run.seed} if run.seed else {}), **run.settings}
+    return study.table(table.header, table.rows, caption=caption)
 
 
 def settings(study: Study) -> list[doc.Block]:
