@@ -31,9 +31,7 @@ def examples(group: Group[_Member], name: Callable[[_Member], str]) -> list[str]
     """A few example lines for a group: the details that several runs share, then single runs by name."""
     details = group.examples
     if group.cause is Cause.MISSING_FILE:
-        paths = [
-            f"{brief_path(path)} ({count:,}×)" if count > 1 else brief_path(path) for path, count in details
-        ]
+        paths = [brief_path(path) + (f" ({count:,}×)" if count > 1 else "") for path, count in details]
         return [listed(paths, _MOST_NAMES)]
     lines = [f"{count:,}× {detail}" for detail, count in details if count > 1]
     alone = {detail for detail, count in details if count == 1}
@@ -79,7 +77,8 @@ def group_blocks(
     width = max((len(f"{len(group.members):,}") for group in groups), default=0) + 1
     blocks: list[Block] = []
     for group in groups:
-        style = palette.WARNING if group.members[0][0].had_no_fair_trial else ""
+        first_failure, _ = group.members[0]
+        style = palette.WARNING if first_failure.had_no_fair_trial else ""
         title = styled((f"{len(group.members):>{width},}  {CAUSE_LABELS[group.cause]}", f"bold {style}"))
         if keyed:
             title.append(f"  ({group.cause})", palette.MUTED)

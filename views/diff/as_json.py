@@ -54,11 +54,13 @@ def context_diff_json(left: Step, right: Step) -> Json:
     `messages` is None when a context is not on record.
     """
     ours, theirs = left.request.context, right.request.context
-    pairs = diff_messages(ours, theirs) if ours and theirs else []
+    messages = None
+    if ours and theirs:
+        messages = [_pair_json(ours, theirs, pair) for pair in diff_messages(ours, theirs)]
     return {
         "left": left.as_json() | {"recorded": ours and ours.recorded},
         "right": right.as_json() | {"recorded": theirs and theirs.recorded},
-        "messages": [_pair_json(ours, theirs, pair) for pair in pairs] if ours and theirs else None,
+        "messages": messages,
     }
 
 

@@ -1,6 +1,7 @@
 """What two requests sent, side by side."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.diff.text import SIGNS, text_diff
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt
-from reverpi_tui.views.kit.page import Beside, Block, Drawn, Lazy, Line, LineTarget, Page, Place, fit
+from reverpi_tui.views.kit.page import Beside, Block, Drawn, Lazy, Line, LineTarget, Page, Place, aside, fit
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 
 # Beyond these limits, a changed message is compared only when it is opened.
@@ -69,7 +70,8 @@ class _ContextDiff:
     def __init__(self, left: _Side, right: _Side, folded: bool) -> None:
         self._sides = (left, right)
         self._folded = folded
-        self._bytes = self._compared = 0
+        self._bytes_compared = 0
+        self._messages_compared = 0
 
     def blocks(self) -> list[Block]:
         left, right = self._sides
@@ -77,25 +79,24 @@ class _ContextDiff:
         blocks: list[Block] = [Beside(_summary(left, palette.ARMS[0]), _summary(right, palette.ARMS[1]))]
         blocks += [Line(Text(_tally(pairs))), Line()]
         for change, group in groupby(pairs, key=lambda pair: pair.change):
-            run = list(group)
+            stretch = list(group)
             if change == "changed":
-                blocks += [block for pair in run for block in self._changed(pair)]
+                blocks += [block for pair in stretch for block in self._changed(pair)]
             elif not self._folded:
-                blocks += [block for pair in run for block in (self._header(pair), self._open(pair))]
+                blocks += [block for pair in stretch for block in (self._header(pair), self._open(pair))]
             elif change == "same":
-                blocks.append(self._equal(run))
+                blocks.append(self._equal(stretch))
             else:
-                blocks.append(Lazy(len(run), partial(self._previewed, run)))
+                blocks.append(Lazy(len(stretch), partial(self._previewed, stretch)))
         return blocks
 
     def _messages(self, pair: MessagePair) -> list[Message | None]:
-        places = zip(self._sides, pair[:2], strict=True)
+        places = zip(self._sides, (pair.left, pair.right), strict=True)
         return [None if index is None else side.context.messages[index] for side, index in places]
 
     def _target(self, pair: MessagePair) -> LineTarget:
-        side = int(pair.right is not None)
-        place = self._sides[side].place
-        there = Place(place.run, place.arm, place.request, message=self._messages(pair)[side])
+        side = 0 if pair.right is None else 1
+        there = replace(self._sides[side].place, message=self._messages(pair)[side])
         return LineTarget(there, partial(self._open, pair), landmark=pair.change != "same")
 
     def _open(self, pair: MessagePair, *, folded: bool = False) -> Page:
@@ -104,14 +105,15 @@ class _ContextDiff:
         left, right = (message_text(message) if message else "" for message in messages)
         if pair.change == "same":
             return Page([Excerpt(left, first_line=1)], title)
-        return text_diff(left, right, title, self._sides[pair.right is not None].place, folded=folded)
+        side = self._sides[0 if pair.right is None else 1]
+        return text_diff(left, right, title, side.place, folded=folded)
 
     def _header(self, pair: MessagePair, *, preview: bool = False) -> Block:
         left, right = (Drawn(partial(self._draw_side, pair, side, preview)) for side in (0, 1))
         return Beside(left, right, self._target(pair))
 
-    def _previewed(self, run: list[MessagePair], index: int) -> Block:
-        return self._header(run[index], preview=True)
+    def _previewed(self, stretch: list[MessagePair], index: int) -> Block:
+        return self._header(stretch[index], preview=True)
 
     def _draw_side(self, pair: MessagePair, side: int, preview: bool, width: int) -> list[Text]:
         index = (pair.left, pair.right)[side]
@@ -132,20 +134,21 @@ class _ContextDiff:
                 rows.append(Text(f"  {sign} ⋯ {words.counted(more, 'more line')}", style))
         return rows
 
-    def _equal(self, run: list[MessagePair]) -> Block:
-        headers = Lazy(len(run), lambda index: self._header(run[index]))
-        if len(run) == 1:
+    def _equal(self, stretch: list[MessagePair]) -> Block:
+        headers = Lazy(len(stretch), lambda index: self._header(stretch[index]))
+        if len(stretch) == 1:
             return headers
-        size = sum(message.body.size for pair in run for message in self._messages(pair)[:1] if message)
-        label = words.counted(len(run), "equal message")
+        size = sum(message.body.size for pair in stretch for message in self._messages(pair)[:1] if message)
+        label = words.counted(len(stretch), "equal message")
         target = LineTarget(detail=lambda: Page([headers], Text(label)))
-        return Line(Text(f"= {label}, {words.size(size)}", palette.MUTED), target)
+        return aside(f"= {label}, {words.size(size)}", target)
 
     def _changed(self, pair: MessagePair) -> list[Block]:
-        self._bytes += sum(message.body.size for message in self._messages(pair) if message)
-        self._compared += 1
+        self._bytes_compared += sum(message.body.size for message in self._messages(pair) if message)
+        self._messages_compared += 1
         if self._folded and (
-            self._bytes > _BYTES_COMPARED_UNASKED or self._compared > _MESSAGES_COMPARED_UNASKED
+            self._bytes_compared > _BYTES_COMPARED_UNASKED
+            or self._messages_compared > _MESSAGES_COMPARED_UNASKED
         ):
             return [self._header(pair)]
         return [self._header(pair), self._open(pair, folded=self._folded)]
@@ -154,10 +157,12 @@ class _ContextDiff:
 def _summary(side: _Side, style: str) -> Block:
     context = side.context
     facts = [words.counted(len(context.messages), "message"), words.size(context.size)]
-    facts += [f"{context.replaced:,} replaced"] if context.replaced else []
+    if context.replaced:
+        facts.append(f"{context.replaced:,} replaced")
     facts.append("recorded" if context.recorded else "reconstructed")
-    facts += ["scripted model"] if side.place.run.scripted else []
-    return Page([Line(safe(side.name, f"bold {style}")), Line(Text(" · ".join(facts), palette.MUTED))])
+    if side.place.run.scripted:
+        facts.append("scripted model")
+    return Page([Line(safe(side.name, f"bold {style}")), aside(" · ".join(facts))])
 
 
 def _tally(pairs: list[MessagePair]) -> str:

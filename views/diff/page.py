@@ -84,9 +84,8 @@ def task_caution(one: Run, other: Run) -> list[doc.Paragraph]:
     if not tasks_differ(one, other):
         text = "The prompts are not identical, but seem to set the same task."
         return [doc.Paragraph(doc.Phrase(text, target=target), "muted")]
-    ours, theirs = (
-        doc.Phrase(name, limit=60) for name in (prompts if one.task == other.task else (one.task, other.task))
-    )
+    names = prompts if one.task == other.task else (one.task, other.task)
+    ours, theirs = (doc.Phrase(name, limit=60) for name in names)
     opening = doc.Phrase("The tasks differ:", "strong", target=target, look=f"bold {palette.WARNING}")
     return [doc.Paragraph([opening, " “", ours, "” and “", theirs, "”."], "warning")]
 
@@ -102,9 +101,8 @@ def divergence_text(alignment: Alignment, names: Sequence[str], refer: Refer) ->
     text: list[str | doc.Phrase] = []
     for name, track, step in sides:
         if step:
-            place = (
-                f"{'prefix ' if step.part is track.run.prefix else ''}request {step.request.number} of {name}"
-            )
+            prefix = "prefix " if step.part is track.run.prefix else ""
+            place = f"{prefix}request {step.request.number} of {name}"
             text += [" and " if text else " at ", doc.Phrase(place, link=refer(track.run, step).link)]
     ended = [f": {name} had ended" for name, _, step in sides if step is None]
     return [doc.Phrase("First divergence", "strong"), *text, *ended, "."]
@@ -124,18 +122,18 @@ def _name(track: Track, style: str) -> Line:
     run = track.run
     facts = [run.label or run.task] if track.side else []
     about = one_line(" · ".join([words.model(run), *facts]))
-    return Line(styled((one_line(track.name), f"bold {style}"), (f" · {about}", palette.MUTED)), clip=True)
+    return Line(styled((one_line(track.name), f"bold {style}"), (f" · {about}", palette.MUTED)), clip=1)
 
 
 def _ending(track: Track) -> Block:
     sign, style = palette.ENDPOINT_MARKS[track.arm.ending.endpoint]
-    facts = [ending_label(track.arm)]
+    facts = ""
     if track.arm.executed and track.arm.on_record:
-        facts += [words.counted(len(track.arm.requests), "request")]
         tokens = words.logical_tokens(track.run, track.arm)
-        facts += [words.tokens_text(tokens)]
-        facts[-1] += " with the prefix" if track.boundary and tokens != words.UNKNOWN else ""
-    return Line(styled((f"{sign} ", style), (facts[0], "bold"), " · ".join(["", *facts[1:]])), indent=2)
+        facts = f" · {words.counted(len(track.arm.requests), 'request')} · {words.tokens_text(tokens)}"
+        if track.boundary and tokens != words.UNKNOWN:
+            facts += " with the prefix"
+    return Line(styled((f"{sign} ", style), (ending_label(track.arm), "bold"), facts), indent=2)
 
 
 def _answers(left: Track, right: Track, folded: bool) -> list[Block]:
@@ -157,14 +155,11 @@ def _fields(left: Track, right: Track, fields: list[AnswerField]) -> list[Block]
     both_answered = bool(left.arm.ending.answer and right.arm.ending.answer)
     names = []
     for field in fields:
-        mark = (
-            RELATION_MARKS[Relation.SAME if field.same else Relation.DIFFERENT][:2] if both_answered else None
-        )
-        name = replace(code(field.name), sign=mark)
+        sign, style, _ = RELATION_MARKS[Relation.SAME if field.same else Relation.DIFFERENT]
+        name = replace(code(field.name), sign=(sign, style) if both_answered else None)
         whole = partial(text_diff, field.left or "", field.right or "", as_text(name), folded=False)
-        names.append(
-            replace(name, target=LineTarget(detail=whole, landmark=both_answered and not field.same))
-        )
+        target = LineTarget(detail=whole, landmark=both_answered and not field.same)
+        names.append(replace(name, target=target))
     gold = {field.name: field.gold for field in fields if field.gold is not None}
     ours = [FieldCheck(field.name, field.left == field.gold, field.left) for field in fields]
     theirs = [FieldCheck(field.name, field.right == field.gold, field.right) for field in fields]

@@ -29,7 +29,7 @@ RELATION_MARKS = {
     Relation.LEFT_ONLY: ("<", palette.ARMS[0], "only {left}"),
     Relation.RIGHT_ONLY: (">", palette.ARMS[1], "only {right}"),
 }
-"""The sign, the style and the name of each relation."""
+"""The sign, the style and the name of each relation. A name may have a place for that of a track."""
 
 _CALLS_SHOWN = 6
 _NARROW = 50
@@ -56,7 +56,10 @@ class DiffRows:
         left = right = 0
         for row in alignment.rows:
             self._next.append((left, right))
-            left, right = left + (row.left is not None), right + (row.right is not None)
+            if row.left is not None:
+                left += 1
+            if row.right is not None:
+                right += 1
 
     def blocks(self, folded: bool) -> Iterator[Block]:
         rows = self._alignment.rows
@@ -87,7 +90,7 @@ class DiffRows:
 
     def target(self, index: int) -> LineTarget:
         row = self._alignment.rows[index]
-        side = int(row.right is not None)
+        side = 0 if row.right is None else 1
         left, right = self._tracks
         one, other = (
             min(at, len(track.steps) - 1) for at, track in zip(self._next[index], self._tracks, strict=True)
@@ -135,7 +138,8 @@ def side_lines(
     tracks, step = (alignment.left, alignment.right), alignment.steps(row)[side]
     if step is None:
         return []
-    request, limit = step.request, _LONGEST_IN_A_DOCUMENT if width is None else _LONGEST_ON_A_PAGE
+    limit = _LONGEST_IN_A_DOCUMENT if width is None else _LONGEST_ON_A_PAGE
+    request = step.request
     calls = request.calls
     shown = calls if len(calls) <= _CALLS_SHOWN + 1 else calls[:_CALLS_SHOWN]
     lines = [_call(tracks[side], call, limit, width) for call in shown]

@@ -1,5 +1,6 @@
 """The line diff of two texts, side by side or inline. Words are compared only for the lines shown."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from rich.text import Text
@@ -13,7 +14,7 @@ from reverpi_tui.forensics.alignment.context_diff import (
     split_lines,
 )
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Beside, Block, Lazy, Line, LineTarget, Page, Place, wrap
+from reverpi_tui.views.kit.page import Beside, Block, Lazy, Line, LineTarget, Page, Place, aside, wrap
 from reverpi_tui.views.kit.sanitise import visible
 
 SIGNS = (("−", palette.BAD), ("+", palette.GOOD))
@@ -26,17 +27,42 @@ _CHANGED_WORD = "bold underline"
 
 def text_diff(left: str, right: str, title: Text, place: Place | None = None, *, folded: bool = True) -> Page:
     """A side-by-side diff. If `folded`, a long stretch becomes a line that opens the whole diff there."""
-    return _TextDiff(split_lines(left), split_lines(right), title, place).page(folded)
+    return _SideBySide(split_lines(left), split_lines(right), title, place).page(folded)
 
 
 def inline_diff(left: str, right: str, target: LineTarget, *, context: int | None, margin: str = "") -> Page:
     """A diff with removed lines above added ones, and `context` equal lines around them (None: all)."""
-    ends = [text.removesuffix("\n") for text in (left, right)]
-    ends = [left, right] if ends[0] == ends[1] else ends
-    return _TextDiff(split_lines(ends[0]), split_lines(ends[1]), Text(), None).inline(target, context, margin)
+    if left.removesuffix("\n") != right.removesuffix("\n"):  # Otherwise a line end may be all that changed.
+        left, right = left.removesuffix("\n"), right.removesuffix("\n")
+    sides = split_lines(left), split_lines(right)
+    hunks = diff_lines(sides[0].pieces, sides[1].pieces)
+
+    def lines(hunk: LineRange, side: int, start: int, stop: int) -> Block:
+        return Lazy(stop - start, lambda index: _DiffLine(sides, hunk, start + index, side, margin, target))
+
+    blocks: list[Block] = []
+    for hunk in hunks:
+        length = len(hunk.left)
+        before, after = _context_of(hunk, hunks, context or 0)
+        hidden = length - before - after
+        if not hunk.equal:
+            blocks += [lines(hunk, 0, 0, length), lines(hunk, 1, 0, len(hunk.right))]
+        elif context is None or (context and hidden < 2):
+            blocks.append(lines(hunk, 0, 0, length))
+        else:
+            blocks.append(lines(hunk, 0, 0, before))
+            if hunk not in (hunks[0], hunks[-1]) or len(hunks) == 1:
+                blocks.append(aside(f"{margin}⋯ {words.counted(hidden, 'equal line')}", target))
+            blocks.append(lines(hunk, 0, length - after, length))
+    return Page(blocks)
 
 
-class _TextDiff:
+def _context_of(hunk: LineRange, hunks: Sequence[LineRange], context: int) -> tuple[int, int]:
+    """How many lines to show at the start and at the end of an equal hunk: none at the text's own ends."""
+    return 0 if hunk is hunks[0] else context, 0 if hunk is hunks[-1] else context
+
+
+class _SideBySide:
     def __init__(self, left: Lines, right: Lines, title: Text, place: Place | None) -> None:
         self._sides = (left, right)
         self._title = title
@@ -57,29 +83,9 @@ class _TextDiff:
             unit += length
         return Page(blocks, self._title, start)
 
-    def inline(self, target: LineTarget, context: int | None, margin: str) -> Page:
-        def lines(hunk: LineRange, side: int, offsets: range) -> Block:
-            return Lazy(len(offsets), lambda index: _Piece(self, hunk, offsets[index], side, margin, target))
-
-        blocks: list[Block] = []
-        for hunk in self._hunks:
-            length = len(hunk.left)
-            if not hunk.equal:
-                blocks += [lines(hunk, 0, range(length)), lines(hunk, 1, range(len(hunk.right)))]
-                continue
-            before, after = (0 if hunk is self._hunks[end] else context or 0 for end in (0, -1))
-            if context is None or length - before - after < 2 * bool(context):
-                blocks.append(lines(hunk, 0, range(length)))
-                continue
-            gap = Text(f"{margin}⋯ {words.counted(length - before - after, 'equal line')}", palette.MUTED)
-            between = hunk not in (self._hunks[0], self._hunks[-1]) or len(self._hunks) == 1
-            blocks += [lines(hunk, 0, range(before)), *([Line(gap, target)] if between else [])]
-            blocks.append(lines(hunk, 0, range(length - after, length)))
-        return Page(blocks)
-
     def _hidden(self, hunk: LineRange, length: int) -> range:
         if hunk.equal:
-            before, after = (0 if hunk is self._hunks[end] else _CONTEXT for end in (0, -1))
+            before, after = _context_of(hunk, self._hunks, _CONTEXT)
         else:
             paired = min(len(hunk.left), len(hunk.right))
             before, after = min(max(paired, _CHANGED_SHOWN), 10 * _CHANGED_SHOWN), _CONTEXT
@@ -90,7 +96,7 @@ class _TextDiff:
         counts = [len(side[hidden.start : hidden.stop]) for side in (hunk.left, hunk.right)]
         margin = " " * self._digits
         if hunk.equal:
-            return Line(Text(f"{margin} ⋯ {words.counted(counts[0], 'equal line')}", palette.MUTED), target)
+            return aside(f"{margin} ⋯ {words.counted(counts[0], 'equal line')}", target)
         left, right = (
             Line(Text(f"{margin} {sign} ⋯ {words.counted(count, 'more line')}" if count else "", style))
             for count, (sign, style) in zip(counts, SIGNS, strict=True)
@@ -102,45 +108,41 @@ class _TextDiff:
             offset = offsets[index]
             whole = partial(self.page, False, unit + offset) if folded else None
             target = LineTarget(self._place, whole, landmark=not folded and not hunk.equal and offset == 0)
-            return Beside(_Piece(self, hunk, offset, 0), _Piece(self, hunk, offset, 1), target)
+            return Beside(self._numbered(hunk, offset, 0), self._numbered(hunk, offset, 1), target)
 
         return Lazy(len(offsets), make)
 
-    def texts(self, hunk: LineRange, offset: int) -> list[str | None]:
-        places = zip(self._sides, (hunk.left, hunk.right), strict=True)
-        return [side.pieces[lines[offset]] if offset < len(lines) else None for side, lines in places]
+    def _numbered(self, hunk: LineRange, offset: int, side: int) -> Block:
+        lines = hunk.right if side else hunk.left
+        if offset >= len(lines):
+            return Page()
+        number = self._sides[side].numbers[lines[offset]]
+        return _DiffLine(self._sides, hunk, offset, side, f"{number or '':>{self._digits}} ")
 
-    def margin(self, hunk: LineRange, offset: int, side: int) -> str:
-        number = self._sides[side].numbers[(hunk.left, hunk.right)[side][offset]]
-        return f"{number or '':>{self._digits}} "
 
-
-class _Piece(Block):
-    """One side of one line."""
+class _DiffLine(Block):
+    """One side of one line of a diff. Only a line of an inline diff has a target of its own."""
 
     def __init__(
         self,
-        diff: _TextDiff,
+        sides: tuple[Lines, Lines],
         hunk: LineRange,
         offset: int,
         side: int,
-        margin: str | None = None,
-        target: LineTarget | None = None,
+        margin: str,
+        inline_target: LineTarget | None = None,
     ) -> None:
-        """Use `margin` in an inline diff; without one, the margin shows the line number."""
-        self._target, self._inline = target, margin is not None
-        self._texts = diff.texts(hunk, offset)
+        self._leads_to = inline_target
+        self._texts = [
+            text.pieces[lines[offset]] if offset < len(lines) else None
+            for text, lines in zip(sides, (hunk.left, hunk.right), strict=True)
+        ]
         self._side = side
         self._equal = hunk.equal
-        if margin is None:
-            margin = "" if self._texts[side] is None else diff.margin(hunk, offset, side)
         self._margin = margin
 
-    def target(self, index: int) -> LineTarget | None:
-        return self._target
-
     def __len__(self) -> int:
-        return int(self._texts[self._side] is not None)
+        return 1
 
     def plain(self, index: int) -> str:
         return f"{self._texts[self._side]}\n"
@@ -155,7 +157,7 @@ class _Piece(Block):
         return [
             Text.assemble(
                 (" " * len(self._margin) if position else self._margin, palette.MUTED),
-                (f"{'↪' if position and self._inline else sign} ", style),
+                (f"{'↪' if position and self._leads_to else sign} ", style),
                 row,
             )
             for position, row in enumerate(wrap(line, width - len(self._margin) - 2))

@@ -16,6 +16,7 @@ from reverpi_tui.views.export.destination import check_destination
 from reverpi_tui.views.export.options import ExportOptions
 from reverpi_tui.views.export.study.build import case_study
 from reverpi_tui.views.export.study.provenance import check_evidence
+from reverpi_tui.views.export.study.record import record_json
 from reverpi_tui.views.export.study.subject import ROOM, Study
 from reverpi_tui.views.export.writing import Written, write_document
 
@@ -47,15 +48,8 @@ def export_case_study(
         notes = {run: NoteStore.for_source(source).notes(run.identity) for run, source in origins.items()}
     suffix = destination.suffix.lower()
     ordered = {run: placed(run, found) for run, found in notes.items()}
-    study = Study(
-        tracks,
-        ordered,
-        ROOM[suffix],
-        options.annotated,
-        exact=suffix == ".json",
-        others=others,
-        prices=options.prices,
-    )
+    exact = suffix == ".json"
+    study = Study(tracks, ordered, ROOM[suffix], options.annotated, exact, others, options.prices)
 
     share = 60 // len(origins)
     evidence = [
@@ -66,8 +60,6 @@ def export_case_study(
     options.progress(75, _WHOLE)
     document = case_study(study, alignment, evidence)
     if suffix == ".json":
-        from reverpi_tui.views.export.study.record import record_json
-
         document = replace(document, data=record_json(study, alignment, evidence))
     last_part = replace(options, progress=_part(options.progress, 85, 15))
     return write_document(document, destination, last_part, sources)

@@ -105,7 +105,9 @@ class Redactor:
 
     def learn(self, texts: Iterable[str]) -> None:
         """Remember the secrets in these texts, so that they are also masked in a quote."""
-        for text in texts if self.active else ():
+        if not self.active:
+            return
+        for text in texts:
             for first, last, kind in self._found(text, 0, len(text)):
                 self._secrets.setdefault(" ".join(text[first:last].split()), kind)
 

@@ -117,11 +117,8 @@ def preview(
     shown = start.removesuffix("\r") if text.startswith("\n", len(start)) else start
     blocks: list[Block] = [Excerpt(shown, target, language=language, style=style, margin=margin, prose=prose)]
     if len(start) < len(text):
-        more = text.count("\n", len(start), len(text) - 1)
-        rest = (
-            words.counted(more, "more line")
-            if more
-            else words.counted(len(text) - len(start), "more character")
-        )
-        blocks.append(Line(Text(f"{margin}… {rest}", palette.MUTED), target, clip=True))
+        rest = words.counted(len(text) - len(start), "more character")
+        if more_lines := text.count("\n", len(start), len(text) - 1):
+            rest = words.counted(more_lines, "more line")
+        blocks.append(Line(Text(f"{margin}… {rest}", palette.MUTED), target, clip=1))
     return blocks

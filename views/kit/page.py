@@ -266,3 +266,8 @@ def heading(title: str) -> Line:
 def aside(text: str, target: LineTarget | None = None) -> Line:
     """A muted remark."""
     return Line(safe(text, palette.MUTED), target)
+
+
+def warning(text: str, target: LineTarget | None = None) -> Line:
+    """A remark that should be noticed."""
+    return Line(safe(text, palette.WARNING), target)

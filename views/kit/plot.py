@@ -1,7 +1,6 @@
 """A chart in characters: lines in Braille dots, or stacked columns."""
 
 from collections.abc import Sequence
-from functools import cache
 from itertools import pairwise
 
 from rich.text import Text
@@ -32,7 +31,8 @@ def plot(chart: Chart, height: int | None = None) -> list[Block]:
     stacked = any(series.filled for series in chart.series)
 
     def draw(width: int) -> list[Text]:
-        room, rows = max(min(width, WIDEST) - _MARGIN - 1, 10), height or (8 if width < 100 else 12)
+        room = max(min(width, WIDEST) - _MARGIN - 1, 10)
+        rows = height or (8 if width < 100 else 12)
         return _columns(chart.series, room, rows) if stacked else _lines(chart, Canvas(room, rows))
 
     keys = [
@@ -40,7 +40,7 @@ def plot(chart: Chart, height: int | None = None) -> list[Block]:
         for series in chart.series
     ]
     axes = [Text(f"↑ {chart.y.label}", palette.MUTED), Text(f"→ {chart.x.label}", palette.MUTED)]
-    return [Drawn(cache(draw)), legend(keys if stacked else [*axes, *keys])]
+    return [Drawn(draw), legend(keys if stacked else [*axes, *keys])]
 
 
 def _lines(chart: Chart, canvas: Canvas) -> list[Text]:
@@ -100,8 +100,10 @@ def _columns(layers: Sequence[Series], room: int, height: int) -> list[Text]:
     """
     tops = [(dict(layer.points), layer) for layer in reversed(layers)]
     totals = tops[-1][0]
-    count, top = int(max(totals)), max(totals.values()) or 1
-    each, columns = min(max(room // count, 1), 6), min(count, room)
+    count = int(max(totals))
+    top = max(totals.values()) or 1
+    columns = min(count, room)
+    each = min(max(room // count, 1), 6)
     filled = each - 1 if each > 2 else each
     stretches = pairwise(1 + at * count // columns for at in range(columns + 1))
     rows = [Text() for _ in range(height)]

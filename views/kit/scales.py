@@ -41,7 +41,9 @@ def scale_of(axis: Axis, values: Iterable[float], room: float, most: int = 8) ->
     if axis.from_zero:
         low, high = min(low, 0), max(high, 0)
     span = max(high - low, abs(high) * 1e-6, 1e-6) if high > low else max(abs(high), 1)
-    low, high = low if low == 0 else low - span * room, max(high, low + span) + span * room
+    high = max(high, low + span) + span * room
+    if low != 0:
+        low -= span * room
     power = 10.0 ** math.floor(math.log10(span / most))
     step = next(power * factor for factor in (1, 2, 5, 10, 20) if span / (power * factor) <= most)
     step = max(step, 1) if axis.whole else step

@@ -58,8 +58,8 @@ def _languages() -> dict[str, str]:
 
     known: dict[str, str] = {}
     for _, aliases, patterns, _ in get_all_lexers(plugins=False):
-        for pattern in patterns if aliases else ():
-            if pattern not in known or pattern[2:] in aliases:
+        for pattern in patterns:
+            if aliases and (pattern not in known or pattern[2:] in aliases):
                 known[pattern] = aliases[0]
     return known | {"*.h": "c", "*.txt": ""}
 
@@ -85,6 +85,8 @@ def _style(token: Any) -> str:
 
 
 class _Segment:
+    """A piece of a text, lexed only as far as its spans have been asked for."""
+
     def __init__(self, text: str, language: str) -> None:
         self._tokens: Iterator[tuple[int, Any, str]] = _lexer(language).get_tokens_unprocessed(text + "\n")
         self._ends: list[int] = []
@@ -104,6 +106,8 @@ class _Segment:
 
 
 class Colouring:
+    """The syntax colours of one text."""
+
     def __init__(self, text: str, language: str) -> None:
         self._text = text
         self._language = language

@@ -38,14 +38,18 @@ def _draw(cells: list[Text], natural: list[int], right: Collection[int], width: 
     widths = list(natural)
     flexible = [column for column in range(len(widths)) if column not in right]
     gap = _GAP if sum(widths) + _GAP * (len(widths) - 1) <= width else 1
-    for _ in range(sum(widths) + gap * (len(widths) - 1) - width if flexible else 0):
+    excess = sum(widths) + gap * (len(widths) - 1) - width
+    for _ in range(excess if flexible else 0):
         widest = max(flexible, key=widths.__getitem__)
-        widths[widest] -= widths[widest] > _NARROWEST_COLUMN
-    row = Text()
+        if widths[widest] > _NARROWEST_COLUMN:
+            widths[widest] -= 1
+    fitted = []
     for column, (cell, room) in enumerate(zip(cells, widths, strict=True)):
-        row.append(" " * (gap * bool(column) + (room - cell.cell_len) * (column in right)))
-        row.append_text(cell if column in right else fit(cell, room, pad=column < len(cells) - 1))
-    return [row]
+        if column in right:
+            fitted.append(Text.assemble(" " * (room - cell.cell_len), cell))
+        else:
+            fitted.append(fit(cell, room, pad=column < len(cells) - 1))
+    return [Text(" " * gap).join(fitted)]
 
 
 def pairs(items: Sequence[tuple[str, Cell]]) -> list[Block]:

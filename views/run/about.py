@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.hashing import canonical
-from reverpi_tui.forensics.model import Arm, Problem, Run
+from reverpi_tui.forensics.model import Arm, Endpoint, Problem, Run
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
@@ -14,7 +14,7 @@ from reverpi_tui.views.kit.page import Block, Line, LineTarget, Place, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import pairs
 from reverpi_tui.views.kit.terminal import table_blocks
-from reverpi_tui.views.run.naming import ending_phrase
+from reverpi_tui.views.run.naming import ending_phrase, requests_of_cap
 
 _FIGURES = ("requests", "tokens", "logical", "uncached", "cached", "cache write", "output")
 
@@ -44,11 +44,12 @@ def _figures(run: Run, part: Arm) -> dict[str, str]:
     spent_nothing = not part.executed or (part.on_record and not part.requests and usage is None)
     cells = dict.fromkeys(_FIGURES, "–" if spent_nothing else words.UNKNOWN)
     if part.executed and part.on_record:
-        cells["requests"] = f"{len(part.requests):,}" + ("" if part.cap is None else f"/{part.cap:,}")
+        cells["requests"] = requests_of_cap(part)
     if part.executed and usage is not None:
         cells["tokens"] = f"{words.at_least(part)}{usage.total:,}"
         cells["logical"] = "" if part is run.prefix else words.logical_tokens(run, part)
-        cells["uncached"], cells["output"] = words.uncached(usage), f"{usage.output:,}"
+        cells["uncached"] = words.uncached(usage)
+        cells["output"] = f"{usage.output:,}"
         if usage.cache_known:
             cells["cached"] = f"{usage.cached:,}"
         if usage.cache_known or usage.cache_write:
@@ -62,30 +63,27 @@ def outcome_blocks(run: Run) -> list[Block]:
     ]
     blocks = table_blocks(outcome_table([Track(run, part) for part in parts], [part.name for part in parts]))
     for part in parts:
-        if part is not run.prefix or part.ending.detail or part.ending.endpoint != "boundary":
+        if part is not run.prefix or part.ending.detail or part.ending.endpoint is not Endpoint.BOUNDARY:
             sentence = styled((f"{one_line(part.name)}: ", "bold"), one_line(ending_text(part), 1_000))
             blocks.append(Line(sentence, LineTarget(Place(run, part.name)), indent=2))
     return blocks
 
 
 def about_blocks(run: Run, warnings: Sequence[Problem]) -> list[Block]:
-    target = LineTarget(Place(run))
     blocks: list[Block] = []
     if warnings:
-        blocks += [
-            heading("Warnings"),
-            *(Line(safe(f"▲ {item}", palette.WARNING), indent=2) for item in warnings),
-            Line(),
-        ]
+        lines = [Line(safe(f"▲ {item}", palette.WARNING), indent=2) for item in warnings]
+        blocks += [heading("Warnings"), *lines, Line()]
     blocks += [heading("Outcome"), *outcome_blocks(run), Line()]
     if run.question:
-        blocks += [heading("Question"), Excerpt(run.question.text, target, prose=True), Line()]
-    if run.gold is not None:
         blocks += [
-            heading("Gold"),
-            *pairs([(name, canonical(value)) for name, value in run.gold.items()]),
+            heading("Question"),
+            Excerpt(run.question.text, LineTarget(Place(run)), prose=True),
             Line(),
         ]
+    if run.gold is not None:
+        gold = [(name, canonical(value)) for name, value in run.gold.items()]
+        blocks += [heading("Gold"), *pairs(gold), Line()]
     hashes = [(f"{name} hash", value) for name, value in run.hashes.items()]
     settings = [("read from", run.location), *settings_of(run).items(), *hashes]
     return [*blocks, heading("Settings"), *pairs(settings), Line()]

@@ -1,6 +1,7 @@
 """Archive calls: what was asked, what came back from where, and the quota."""
 
 from functools import partial
+from itertools import groupby
 
 from rich.text import Text
 
@@ -92,12 +93,11 @@ def archive_call_blocks(track: Track, used: ArchiveCall, lines: int | None) -> l
         return [*blocks, *preview(call.result.body.text, lines, target)]
     for span in used.returned:
         if used.query is not None:
-            blocks.append(Line(_match(archive, span), target, clip=True))
+            blocks.append(Line(_match(archive, span), target, clip=1))
         if used.query is None or lines is None:
             origin = archive.origin(span.handle)
-            blocks += preview(
-                span.text, lines, target, language=result_language(origin.call if origin else None)
-            )
+            language = result_language(origin.call if origin else None)
+            blocks += preview(span.text, lines, target, language=language)
     return blocks
 
 
@@ -112,18 +112,17 @@ def _match(archive: ArchiveUse, span: TextRange) -> Text:
 
 def _detail_page(archive: ArchiveUse, used: ArchiveCall, place: Place) -> Page:
     """The page of an archive call, marking in its original each span returned or, if refused, asked for."""
-    spans = used.returned or ((used.asked,) if used.asked else ())
+    asked = [used.asked] if used.asked else []
+    style, sign = (palette.HIGHLIGHT, "▌") if used.returned else (palette.BAD, "✗")
     blocks: list[Block] = []
     start = 0
-    for span in spans:
+    for span in used.returned or asked:
         origin = archive.origin(span.handle)
         if origin is None:
             continue
         first = span.start or 0
         last = first + len(span.text) if span.end is None else span.end
-        marks = [
-            Mark(first, last, palette.HIGHLIGHT) if used.returned else Mark(first, last, palette.BAD, "✗")
-        ]
+        marks = [Mark(first, last, style, sign)]
         if span.match_start is not None and span.match_end is not None:
             marks.append(Mark(span.match_start, span.match_end, "bold underline"))
         language = result_language(origin.call)
@@ -132,31 +131,31 @@ def _detail_page(archive: ArchiveUse, used: ArchiveCall, place: Place) -> Page:
         blocks.append(Line(safe(label, "bold underline"), LineTarget(place, landmark=True)))
         start = start or 1 + excerpt.unit_at(first)
         blocks += [excerpt, Line()]
-    legend = "▌ returned" if used.returned else "✗ asked for, not returned"
     title = f"{used.call.name} {one_line(archive.target(used.call))}"
-    return Page(
-        [*blocks, call_page(used.call, place)], safe(f"{title} · {legend}" if blocks else title), start
-    )
+    if blocks:
+        title += f" · {sign} {'returned' if used.returned else 'asked for, not returned'}"
+    return Page([*blocks, call_page(used.call, place)], safe(title), start)
 
 
 def archive_page(tracks: list[Track]) -> Page:
     blocks: list[Block] = []
     for track in tracks:
         calls = list(archive_use(track.run, track.arm).calls.values())
-        refused = sum(used.refusal is not None for used in calls)
-        tally = (
-            f"{words.counted(len(calls), 'archive call')}, {refused} refused" if calls else "no archive calls"
-        )
-        if not track.arm.executed and not calls:
-            tally = ending_label(track.arm)
-        elif any(used.call.result is None for used in calls):
-            tally = f"{words.counted(len(calls), 'archive call')}; some results are not recorded"
-        blocks.append(Line(styled((one_line(track.name), "bold underline"), f"  {tally}")))
-        for position, used in enumerate(calls):
-            if position == 0 or calls[position - 1].request is not used.request:
-                where = words.request_name(used.part, used.request.number)
-                target = LineTarget(Place(track.run, used.part.name, used.request.number))
-                blocks.append(Line(safe(one_line(where), palette.ACCENT), target))
-            blocks += archive_call_blocks(track, used, 3)
+        blocks.append(Line(styled((one_line(track.name), "bold underline"), f"  {_tally(track, calls)}")))
+        for (part, request), group in groupby(calls, lambda used: (used.part, used.request)):
+            name = one_line(words.request_name(part, request.number))
+            blocks.append(
+                Line(safe(name, palette.ACCENT), LineTarget(Place(track.run, part.name, request.number)))
+            )
+            blocks += [block for used in group for block in archive_call_blocks(track, used, 3)]
         blocks.append(Line())
     return Page(blocks, Text("Archive calls"))
+
+
+def _tally(track: Track, calls: list[ArchiveCall]) -> str:
+    if not calls:
+        return "no archive calls" if track.arm.executed else ending_label(track.arm)
+    number = words.counted(len(calls), "archive call")
+    if any(used.call.result is None for used in calls):
+        return f"{number}; some results are not recorded"
+    return f"{number}, {sum(used.refusal is not None for used in calls)} refused"

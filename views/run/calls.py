@@ -7,11 +7,7 @@ from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import action_of
 from reverpi_tui.forensics.actions.names import call_target
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
-from reverpi_tui.forensics.model import (
-    STARTED_BY,
-    Run,
-    ToolCall,
-)
+from reverpi_tui.forensics.model import STARTED_BY, Run, ToolCall
 from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.track import Track, final_arm
 from reverpi_tui.views.kit import palette
@@ -22,11 +18,7 @@ from reverpi_tui.views.kit.redraws import fold
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.terminal import as_text
 from reverpi_tui.views.run.archive import archive_call_blocks
-from reverpi_tui.views.run.details import (
-    call_page,
-    fold_notice,
-    result_language,
-)
+from reverpi_tui.views.run.details import call_page, fold_notice, result_language
 from reverpi_tui.views.run.edits import edit_blocks, edit_target, edits_of
 from reverpi_tui.views.run.lists import ending_cell, subagent_name
 
@@ -77,7 +69,7 @@ def _subagent(run: Run, call: ToolCall) -> Line:
 
 def _ordinary_call(call: ToolCall, place: Place, lines: int | None) -> list[Block]:
     detail = partial(call_page, call, place)
-    target, result = LineTarget(place, detail), call.result
+    target = LineTarget(place, detail)
     edits = edits_of(call)
     what = edit_target(call, edits) if edits else call_target(call)
     first, _, rest = what.strip().partition("\n")
@@ -88,11 +80,12 @@ def _ordinary_call(call: ToolCall, place: Place, lines: int | None) -> list[Bloc
     if rest:
         language = "bash" if action_of(call).kind == "shell" else ""
         blocks += preview(rest, lines, target, language=language, margin="  ┆ ")
-    blocks += edit_blocks(edits, lines and 2 * lines, target)
-    if result is not None:
-        text = result.body.text
-        shown = fold(text, lines and lines + 1)
-        blocks += [fold_notice(call, text, place)] if shown is not text else []
+    blocks += edit_blocks(edits, None if lines is None else 2 * lines, target)
+    if call.result is not None:
+        text = call.result.body.text
+        shown = fold(text, None if lines is None else lines + 1)
+        if shown is not text:
+            blocks.append(fold_notice(call, text, place))
         language = result_language(call)
         blocks += preview(shown, lines, target, language=language, prose=lines is not None and not language)
     return blocks

@@ -41,15 +41,14 @@ def changes_json(changes: Changes, twins: Sequence[Changes] = ()) -> Json:
             | {"script": change.script or None}
             for change in changes.made
         ],
-        "patch": changes.patch and [_file_json(changes, file) for file in changes.patch],
+        "patch": None if changes.patch is None else [_file_json(changes, file) for file in changes.patch],
         "twins": len(twins),
         "comparison": [_comparison_json(item) for item in compare_files(changes, twins)] if twins else None,
     }
 
 
 def _place_json(changes: Changes, change: Change | None) -> Json:
-    step = change and changes.track.steps[change.at]
-    return {"arm": step and step.part.name, "request": step and step.request.number}
+    return changes.track.steps[change.at].as_json() if change else {"arm": None, "request": None}
 
 
 def _file_json(changes: Changes, file: ChangedFile) -> Json:
@@ -84,21 +83,12 @@ def _definitions(item: FileComparison) -> dict[str, bool]:
 
 def changes_page(changes: Changes, twins: Sequence[Changes] = (), *, folded: bool = True) -> Page:
     blocks = [*_comparison(changes, twins), *_patch(changes, folded), heading("Effects")]
-    rows = [
-        [
-            _request_of(changes.track, change, refer_on_page).text,
-            change.call.name,
-            change.effect.verb,
-            _what(change),
-        ]
-        for change in changes.made
-    ]
+    rows = [_effect_row(changes.track, change) for change in changes.made]
     targets = [jump(changes.track, change.at, change.call) for change in changes.made]
-    blocks += (
-        table(("", "tool", "does", "to"), rows, targets=targets)
-        if rows
-        else [aside("No call is seen to change anything.")]
-    )
+    if rows:
+        blocks += table(("", "tool", "does", "to"), rows, targets=targets)
+    else:
+        blocks.append(aside("No call is seen to change anything."))
     if failed := {change.call for change in changes.attempts} - {change.call for change in changes.made}:
         blocks.append(aside(f"Left out: {words.counted(len(failed), 'call')} that returned an error."))
     return Page(blocks, Text("Changes"))
@@ -108,15 +98,21 @@ def _request_of(track: Track, change: Change, refer: Refer) -> doc.Phrase:
     return refer(track.run, track.steps[change.at])
 
 
-def _what(change: Change) -> str:
+def _effect_row(track: Track, change: Change) -> list[str]:
     effect = change.effect
-    source = f", from {effect.old}" if effect.verb in ("copy", "move", "clone") else ""
-    return effect.target + source + (f", by running {change.script}" if change.script else "")
+    what = effect.target
+    if effect.verb in ("copy", "move", "clone"):
+        what += f", from {effect.old}"
+    if change.script:
+        what += f", by running {change.script}"
+    return [_request_of(track, change, refer_on_page).text, change.call.name, effect.verb, what]
 
 
 def _comparison(changes: Changes, twins: Sequence[Changes]) -> list[Block]:
+    if not twins:
+        return []
     rows: list[list[str]] = []
-    for item in compare_files(changes, twins) if twins else ():
+    for item in compare_files(changes, twins):
         same = ", with the same lines" if item.same_lines else ""
         rows.append([item.path, "changed" if item.ours else "–", f"{len(item.theirs)} of {len(twins)}{same}"])
         rows += [

@@ -1,5 +1,6 @@
 """The context of one request, message by message."""
 
+from dataclasses import replace
 from functools import partial
 
 from rich.text import Text
@@ -44,7 +45,8 @@ def context_page(track: Track, index: int, *, whole: bool = False) -> Page:
     else:
         blocks.append(Lazy(len(context.messages), row))
     if context.dropped:
-        dropped, status = context.dropped, Text("dropped", palette.WARNING)
+        dropped = context.dropped
+        status = Text("dropped", palette.WARNING)
         rows = Lazy(len(dropped), lambda position: _row("  –", dropped[position], status, place))
         blocks += [Line(), heading("No longer sent"), rows]
     return Page(blocks, step_title(track, index))
@@ -57,9 +59,8 @@ def _sent_row(context: Context, place: Place, position: int) -> Block:
         why = decision_text(decision) if decision else f"replaced: {message.change or 'edited'}"
         status = safe(f"↓ {one_line(why)}, was {words.size(message.original.size)}", palette.WARNING)
     elif decision is not None:
-        status = safe(
-            one_line(decision_text(decision)), palette.ACCENT if decision.eligible else palette.MUTED
-        )
+        style = palette.ACCENT if decision.eligible else palette.MUTED
+        status = safe(one_line(decision_text(decision)), style)
     elif message.change:
         status = safe(one_line(message.change), palette.WARNING)
     else:
@@ -70,7 +71,7 @@ def _sent_row(context: Context, place: Place, position: int) -> Block:
 def _row(number: str, message: Message, status: Text, request: Place) -> Block:
     observation = message.answers is not None or message.original is not None
     call_id = message.answers.id if message.answers else None
-    place = Place(request.run, request.arm, request.request, call_id, message) if observation else request
+    place = replace(request, call_id=call_id, message=message) if observation else request
     start = styled(
         (f"{number} ", palette.MUTED),
         (f"{one_line(message.role, 9):<9}", "" if message.role == "tool" else "bold"),
@@ -86,9 +87,8 @@ def _row(number: str, message: Message, status: Text, request: Place) -> Block:
             return [start, Text.assemble(" " * max(min(_GIST_COLUMN, width - status.cell_len), 0), status)]
         return [Text.assemble(fit(start, room, pad=True), "  ", status)]
 
-    return Drawn(
-        draw, LineTarget(place, partial(message_page, message, place), landmark=message.original is not None)
-    )
+    target = LineTarget(place, partial(message_page, message, place), landmark=message.original is not None)
+    return Drawn(draw, target)
 
 
 def _gist(message: Message) -> Text:

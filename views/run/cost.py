@@ -59,8 +59,9 @@ def bill_items(bill: Bill, name: str, refer: Refer) -> Iterator[doc.Block]:
         )
         yield doc.Paragraph(f"Estimated parts: {', '.join(shown)}.", "muted")
     yield from _sources(bill)
-    for section in (_heaviest, _misses, _time):
-        yield from section(bill, refer)
+    yield from _heaviest(bill, refer)
+    yield from _misses(bill, refer)
+    yield from _time(bill, refer)
 
 
 def difference_items(names: tuple[str, str], one: Bill, other: Bill) -> Iterator[doc.Block]:
@@ -97,7 +98,9 @@ def _sources(bill: Bill) -> Iterator[doc.Block]:
         return
     whole = bill.sources.total()
     yield doc.Heading(f"Billed input by source: {words.counted(whole, 'token')}", 2)
-    charted = [item for item in bill.ledgers.items() if sum(map(bool, item[1].entries)) > 1]
+    charted = [
+        (track, ledger) for track, ledger in bill.ledgers.items() if sum(map(bool, ledger.entries)) > 1
+    ]
     if charted and len({track.run for track in bill.ledgers}) == 1:
         track, ledger = charted[-1]
         if len(charted) > 1:
@@ -106,7 +109,8 @@ def _sources(bill: Bill) -> Iterator[doc.Block]:
     ranked = bill.sources.most_common()
     sums = [(_source_name(source), tokens, bill.source_dollars.get(source, 0)) for source, tokens in ranked]
     if rest := sums[_MOST_SOURCES:]:
-        sums[_MOST_SOURCES:] = [(f"{len(rest)} more", sum(it[1] for it in rest), sum(it[2] for it in rest))]
+        _, counts, costs = zip(*rest, strict=True)
+        sums[_MOST_SOURCES:] = [(f"{len(rest)} more", sum(counts), sum(costs))]
     rows: list[list[doc.Inline]] = [
         [name, f"{tokens:,}", f"{tokens / whole:.0%}", words.dollars(cost)] for name, tokens, cost in sums
     ]

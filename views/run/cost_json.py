@@ -1,9 +1,12 @@
 """A bill as JSON."""
 
+from typing import get_args
+
 from reverpi_tui.forensics.cost.bill import Bill
 from reverpi_tui.forensics.cost.difference import difference, difference_text, split
 from reverpi_tui.forensics.cost.money import Money
 from reverpi_tui.forensics.cost.spending import Spending
+from reverpi_tui.forensics.cost.times import Use
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Track
 
@@ -28,6 +31,7 @@ def bill_json(bill: Bill) -> Json:
         return amount if bill.priced else None
 
     seconds = bill.seconds
+    by_use = {use: seconds.get(use) for use in get_args(Use)}
     return money_json(bill.money) | {
         "billed_input": bill.usage and bill.usage.input,
         "parts": split(bill),
@@ -42,14 +46,15 @@ def bill_json(bill: Bill) -> Json:
             for source, tokens in bill.sources.most_common()
         ],
         "heaviest": [
-            _place(item.track, item.at)
-            | {
+            {
+                **_place(item.track, item.at),
                 "tool": item.call.name,
                 "call_id": item.call.id,
                 "size": round(item.size),
                 "requests": item.requests,
+                "tokens": round(item.tokens),
+                "cost": priced(item.dollars),
             }
-            | {"tokens": round(item.tokens), "cost": priced(item.dollars)}
             for item in bill.heaviest(_MOST_LISTED)
         ],
         "cache_misses": [
@@ -57,10 +62,7 @@ def bill_json(bill: Bill) -> Json:
             | {"cause": miss.cause, "tokens": miss.tokens, "cost": dollars, "text": miss.text}
             for track, miss, dollars in bill.misses
         ],
-        "seconds": {use: seconds.get(use) for use in ("model", "tools", "waiting", "unsplit")}
-        | {"total": sum(seconds.values())}
-        if seconds
-        else None,
+        "seconds": by_use | {"total": sum(seconds.values())} if seconds else None,
         "slowest": [
             _place(track, span.at) | {"use": span.use, "seconds": span.seconds}
             for track, span in bill.slowest(_MOST_LISTED)
@@ -69,11 +71,11 @@ def bill_json(bill: Bill) -> Json:
 
 
 def difference_json(names: tuple[str, str], one: Bill, other: Bill) -> Json:
-    amounts = one.money.amount, other.money.amount
+    ours, theirs = one.money.amount, other.money.amount
     return {
         "names": list(names),
-        "costs": list(amounts),
-        "cost": None if amounts[0] is None or amounts[1] is None else amounts[1] - amounts[0],
+        "costs": [ours, theirs],
+        "cost": None if ours is None or theirs is None else theirs - ours,
         "tokens": other.usage.total - one.usage.total if one.usage and other.usage else None,
         "parts": difference(one, other),
         "text": difference_text(names, one, other),

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 
@@ -16,6 +17,7 @@ from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.archive import ARCHIVE_TOOLS
 from reverpi_tui.forensics.mechanism.projection import HEAD, WHAT_IF, omitted_span
 from reverpi_tui.forensics.model import Event, Message, Raw, ToolCall
+from reverpi_tui.forensics.notes import Target, request_of
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.excerpt import Excerpt, Mark
 from reverpi_tui.views.kit.page import (
@@ -28,6 +30,7 @@ from reverpi_tui.views.kit.page import (
     Place,
     aside,
     heading,
+    warning,
 )
 from reverpi_tui.views.kit.redraws import FOLDED, fold
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
@@ -75,11 +78,10 @@ def call_page(call: ToolCall, place: Place) -> Page:
         blocks[:0] = [heading("Diff"), *edit_blocks(edits, None, target), Line()]
     title = safe(f"{one_line(call.name)} {one_line(call_target(call))}")
     if call.result is None:
-        return Page([*blocks, Line(safe("No result is recorded.", palette.WARNING), target)], title)
+        return Page([*blocks, warning("No result is recorded.", target)], title)
     flags = {True: "flagged as an error", False: "not flagged as an error", None: words.flag(None)}
     flag = words.flag(call.result.is_error) if call.name in ARCHIVE_TOOLS else flags[call.result.is_error]
-    facts = f"{words.size(call.result.body.size)} · {flag}"
-    blocks.append(aside(facts, target))
+    blocks.append(aside(f"{words.size(call.result.body.size)} · {flag}", target))
     return _result_page(blocks, call, call.result.body.text, place, title)
 
 
@@ -142,11 +144,9 @@ def replacement_page(message: Message, place: Place) -> Page:
     target = LineTarget(place)
     left = Excerpt(sent, target, prose=True)
     right = _result(message.answers, text, target, [Mark(start, end, palette.MUTED, "░")])
-    sizes = (
-        f"{_sent_label(message, place)} · {words.counted(message.body.size, 'byte')}",
-        f"Original · {words.counted(original.size, 'byte')}",
-    )
-    blocks: list[Block] = [Beside(Line(Text(sizes[0], "bold")), Line(Text(sizes[1], "bold")), target)]
+    left_title = Text(f"{_sent_label(message, place)} · {words.counted(message.body.size, 'byte')}", "bold")
+    right_title = Text(f"Original · {words.counted(original.size, 'byte')}", "bold")
+    blocks: list[Block] = [Beside(Line(left_title), Line(right_title), target)]
     if (start, end) == (0, len(text)):
         blocks += [_omission("all of it", place), Beside(left, right, target)]
     else:
@@ -169,11 +169,8 @@ def replacement_page(message: Message, place: Place) -> Page:
 def _sent_label(message: Message, place: Place) -> str:
     if message.change == WHAT_IF:
         return "What-if, never sent"
-    parts = (part for part in place.run.parts if part.name == place.arm)
-    contexts = (
-        request.context for part in parts for request in part.requests if request.number == place.request
-    )
-    return "Reconstructed" if any(context and not context.recorded for context in contexts) else "As sent"
+    request = request_of(place.run, Target(place.arm, place.request))
+    return "Reconstructed" if request and request.context and not request.context.recorded else "As sent"
 
 
 def _omission(what: str, place: Place) -> Line:
@@ -196,15 +193,14 @@ def raw_page(records: Sequence[Raw], place: Place) -> Page:
             text, language = _indented(record.read())
             blocks += [Excerpt(text, LineTarget(place), language=language), Line()]
         except InputError as error:
-            blocks += [Line(safe(str(error), palette.WARNING)), Line()]
+            blocks += [warning(str(error)), Line()]
     labels = " · ".join(one_line(record.label) for record in records[:6])
     return Page(blocks or [Line(safe("No raw record is kept for this step."))], safe(f"raw · {labels}"))
 
 
 def _indented(text: str) -> tuple[str, str]:
-    try:
-        if len(text) <= _LARGEST_INDENTED:
+    """The text and its language: indented if it is JSON of a moderate size, else as it is."""
+    if len(text) <= _LARGEST_INDENTED:
+        with suppress(ValueError, RecursionError):
             return json.dumps(json.loads(text), indent=2, ensure_ascii=False), "json"
-    except (ValueError, RecursionError):
-        pass
     return text, ""

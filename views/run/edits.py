@@ -7,6 +7,7 @@ from reverpi_tui.forensics.actions.action import action_of, arguments_text
 from reverpi_tui.forensics.actions.effects import Effect, effects_of
 from reverpi_tui.forensics.model import ToolCall
 from reverpi_tui.forensics.patterns import regex
+from reverpi_tui.views.diff.text import inline_diff
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, BlockSlice, Line, LineTarget, Page, aside
 from reverpi_tui.views.kit.sanitise import one_line, styled
@@ -35,17 +36,17 @@ def edits_of(call: ToolCall) -> list[Effect]:
 
 def edit_target(call: ToolCall, edits: Sequence[Effect]) -> str:
     """What an edit's title names: the files or, for a patch in a shell command, the command around it."""
-    action, files = action_of(call), words.listed(list(dict.fromkeys(edit.target for edit in edits)), 3)
+    action = action_of(call)
+    files = words.listed(list(dict.fromkeys(edit.target for edit in edits)), 3)
     if action.kind != "shell":
         return files
     before, _, rest = action.target.partition(_BEGIN)
-    return f"{before.rstrip()} [patch of {files}]{rest.rpartition(_END)[2] * (_END in rest)}"
+    after = rest.rpartition(_END)[2] if _END in rest else ""
+    return f"{before.rstrip()} [patch of {files}]{after}"
 
 
 def edit_blocks(edits: Sequence[Effect], lines: int | None, target: LineTarget) -> list[Block]:
     """The edits as inline diffs, cut to about `lines` lines, with less context when room is short."""
-    from reverpi_tui.views.diff.text import inline_diff
-
     context = None if lines is None else min(lines // 4, 2)
     blocks: list[Block] = []
     for edit in edits:
@@ -65,7 +66,9 @@ def without_commands(text: str, calls: Sequence[ToolCall]) -> str:
 
     A harness without tool calling takes its command from such a fenced or tagged block.
     """
-    for call in calls if "```" in text or "</" in text else ():
+    if "```" not in text and "</" not in text:
+        return text
+    for call in calls:
         command = action_of(call).target.strip()
         if block := _block(text, command) or _block(text, f"{call.name} {arguments_text(call)}".strip()):
             text = f"{text[: block.start].rstrip()} [command below]{text[block.stop :]}".strip()
@@ -73,8 +76,11 @@ def without_commands(text: str, calls: Sequence[ToolCall]) -> str:
 
 
 def _block(text: str, command: str) -> range | None:
+    """Where the last fenced or tagged block lies that holds only the command."""
+    if not command:
+        return None
     start = len(text)
-    for _ in range(_MOST_MENTIONS if command else 0):
+    for _ in range(_MOST_MENTIONS):
         if (start := text.rfind(command, 0, start)) < 0:
             break
         opening = _OPENING.search(text, max(start - _LONGEST_OPENING, 0), start)

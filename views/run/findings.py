@@ -55,11 +55,9 @@ def findings_page(run: Run, listed: Container[str] = ()) -> Page:
         blocks += [heading("Findings"), aside("Nothing stands out in what is recorded.")]
     if covered := run_coverage(run):
         signs = [Text.assemble((sign, style), f" {name}") for sign, style, name in STATE_MARKS.values()]
-        blocks += [
-            *([Line()] if blocks else []),
-            heading("What the model saw of each replaced observation"),
-            legend(signs),
-        ]
+        if blocks:
+            blocks.append(Line())
+        blocks += [heading("What the model saw of each replaced observation"), legend(signs)]
         blocks.append(Lazy(len(covered), lambda index: _coverage_block(run, covered[index])))
     return Page(blocks, Text("Findings"))
 
@@ -96,9 +94,8 @@ def _cells(segment: Segment, chars: int, width: int) -> range:
 
 def _coverage_block(run: Run, item: Coverage) -> Block:
     place = Place(run, item.step.part.name, item.step.request.number, message=item.message)
-    return Drawn(
-        partial(_draw_coverage, run, item), LineTarget(place, partial(_coverage_page, run, item), item, True)
-    )
+    target = LineTarget(place, partial(_coverage_page, run, item), item, landmark=True)
+    return Drawn(partial(_draw_coverage, run, item), target)
 
 
 def _draw_coverage(run: Run, item: Coverage, width: int) -> list[Text]:
@@ -130,7 +127,8 @@ def coverage_title(run: Run, item: Coverage, refer: Refer) -> list[str | doc.Phr
 
 def coverage_shares(item: Coverage) -> list[doc.Phrase]:
     """The share of a replaced observation's characters in each state."""
-    totals, shares = item.totals, []
+    totals = item.totals
+    shares = []
     for state, (sign, style, name) in STATE_MARKS.items():
         if totals[state]:
             shares.append(doc.Phrase(f"{_percentage(totals[state], item.chars)} {name}", sign=(sign, style)))
@@ -152,13 +150,13 @@ def _coverage_page(run: Run, item: Coverage) -> Page:
     blocks: list[Block] = [Drawn(lambda width: _draw_coverage(run, item, width)[1:]), Line()]
     for (state, start, end), (part, request), call_id in item.sightings:
         sign, style, name = STATE_MARKS[state]
-        text = styled(
-            (sign, style), f" {words.request_name(part, request.number)}: {name} {start:,}..{end:,}"
-        )
+        where = words.request_name(part, request.number)
+        text = styled((sign, style), f" {where}: {name} {start:,}..{end:,}")
         blocks.append(Line(text, LineTarget(Place(run, part.name, request.number, call_id), landmark=True)))
-    marks = [
-        Mark(start, end, STATE_MARKS[state][1], STATE_MARKS[state][0]) for state, start, end in item.segments
-    ]
+    marks = []
+    for state, start, end in item.segments:
+        sign, style, _ = STATE_MARKS[state]
+        marks.append(Mark(start, end, style, sign))
     original = item.message.original
     blocks += [Line(), Excerpt(original.text if original else "", marks=marks)]
     return Page(blocks, Text(one_line(message_name(item.message))))

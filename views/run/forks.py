@@ -27,10 +27,8 @@ _TALLEST = 3
 def search_json(search: ForkSearch) -> Json:
     """A bisection as JSON. `request` is null if no drop in success is in sight, a best guess if undecided."""
     request, probability = search.belief.best
-    has_guess = (
-        search.verdict in (BisectVerdict.FOUND, BisectVerdict.UNDECIDED)
-        and search.count(1, search.requests + 1)[0]
-    )
+    successes, _ = search.count(1, search.requests + 1)
+    has_guess = search.verdict in (BisectVerdict.FOUND, BisectVerdict.UNDECIDED) and successes > 0
     return {
         "verdict": search.verdict.value,
         "request": request if has_guess else None,
@@ -68,21 +66,21 @@ def search_items(track: Track) -> Iterator[doc.Block]:
 
 def _chart(search: ForkSearch, track: Track) -> Chart:
     outcomes, changes = _outcomes(search), Changes(track)
-    changing = [at + 1 for at in range(search.requests) if changes.work(at) == "effect"]
+    good = [Label(str(count), (point, 0), "green") for point, (count, _) in outcomes.items() if count]
+    bad = [Label(str(count), (point, 2), "red") for point, (_, count) in outcomes.items() if count]
+    changing = [(at + 1, 1) for at in range(search.requests) if changes.work(at) == "effect"]
     series = [
-        Series("", [(point, 0) for point, (good, _) in outcomes.items() if good], "green", "", "dot"),
+        Series("", [label.point for label in good], "green", "", "dot"),
         Series("", [(1, 1), (search.requests, 1)], "grey"),
-        Series("a request that changed something", [(point, 1) for point in changing], "ink", "", "square"),
-        Series("", [(point, 2) for point, (_, bad) in outcomes.items() if bad], "red", "", "cross"),
+        Series("a request that changed something", changing, "ink", "", "square"),
+        Series("", [label.point for label in bad], "red", "", "cross"),
     ]
-    labels = [Label(str(good), (point, 0), "green") for point, (good, _) in outcomes.items() if good]
-    labels += [Label(str(bad), (point, 2), "red") for point, (_, bad) in outcomes.items() if bad]
-    request, _ = search.belief.best
-    bands = (
-        [Band("point of no return", request, request + 1)] if search.verdict is BisectVerdict.FOUND else []
-    )
-    drawn = [one for one in series if one.points]
-    return Chart(Axis("request", from_zero=False, whole=True), Axis(names=_ROWS), drawn, (), bands, labels)
+    bands = []
+    if search.verdict is BisectVerdict.FOUND:
+        request, _ = search.belief.best
+        bands.append(Band("point of no return", request, request + 1))
+    axes = Axis("request", from_zero=False, whole=True), Axis(names=_ROWS)
+    return Chart(*axes, [one for one in series if one.points], bands=bands, labels=good + bad)
 
 
 def fork_chart(track: Track) -> Block:
@@ -98,9 +96,11 @@ def draw_forks(search: ForkSearch, signs: list[tuple[str, str]], width: int) -> 
 
     A run that is too long shows the part around the likeliest drop, and a sum for each end.
     """
-    room, end = width - _MARGIN - 1, search.requests + 1
+    room = width - _MARGIN - 1
+    end = search.requests + 1
     each = min(max(room // end, 3), _WIDEST_COLUMN)
-    request, fitting = search.belief.best[0], max(room // each, 4)
+    fitting = max(room // each, 4)
+    request, _ = search.belief.best
     first = min(max(request - fitting // 2 + 1, 1), max(end - fitting + 1, 1))
     points = range(first, min(first + fitting, end + 1))
     spans = [(1 if point == first else point, end if point == points[-1] else point) for point in points]
@@ -112,23 +112,13 @@ def draw_forks(search: ForkSearch, signs: list[tuple[str, str]], width: int) -> 
             (name.ljust(_MARGIN), palette.MUTED), *((sign.center(each), style) for sign, style in cells)
         )
 
-    def stack(numbers: list[int], sign: str, style: str) -> list[list[tuple[str, str]]]:
-        """Stack signs in rows, from the timeline outwards. A column that is too tall ends in its count."""
-        return [
-            [
-                (str(n) if level == _TALLEST and n > level else sign if n >= level else "", style)
-                for n in numbers
-            ]
-            for level in range(1, min(max(*numbers, 1), _TALLEST) + 1)
-        ]
-
-    good = stack([succeeded for succeeded, _ in counts], "✓", palette.GOOD)
-    bad = stack([known - succeeded for succeeded, known in counts], "✗", palette.BAD)
+    good = _stack([succeeded for succeeded, _ in counts], "✓", palette.GOOD)
+    bad = _stack([known - succeeded for succeeded, known in counts], "✗", palette.BAD)
     timeline = [_timeline_cell(span, signs, found) for span in spans]
     names = [_span_name(span, end) for span in spans]
-    order = sorted(
-        range(len(spans)), key=lambda at: (at not in (0, len(spans) - 1), abs(points[at] - request))
-    )
+    # Where names collide, those of the two ends win, then those nearest to the drop.
+    ends = (0, len(spans) - 1)
+    order = sorted(range(len(spans)), key=lambda at: (at not in ends, abs(points[at] - request)))
     axis = marks(each * len(spans) + 1, [(at * each + each // 2, names[at], palette.MUTED) for at in order])
     keys = [f"{sign} {LEGEND[sign][0]}" for sign in dict.fromkeys(sign for sign, _ in signs)]
     return [
@@ -140,6 +130,18 @@ def draw_forks(search: ForkSearch, signs: list[tuple[str, str]], width: int) -> 
         Text(" " * _MARGIN + "  ".join(keys), palette.MUTED),
         Text(),
     ]
+
+
+def _stack(counts: list[int], sign: str, style: str) -> list[list[tuple[str, str]]]:
+    """Stack signs in rows, from the timeline outwards. A column that is too tall ends in its count."""
+
+    def cell(count: int, level: int) -> str:
+        if level == _TALLEST and count > level:
+            return str(count)
+        return sign if count >= level else ""
+
+    height = min(max(*counts, 1), _TALLEST)
+    return [[(cell(count, level), style) for count in counts] for level in range(1, height + 1)]
 
 
 def _timeline_cell(span: tuple[int, int], signs: list[tuple[str, str]], found: int | None) -> tuple[str, str]:

@@ -25,11 +25,9 @@ def hits_page(hits: Sequence[Hit], query: str) -> Page:
         return Drawn(partial(_hit_row, hits[position]), LineTarget(item=position))
 
     matches = words.counted(sum(hit.matches for hit in hits), "match", "matches")
-    texts = (
-        f"the first {words.counted(len(hits), 'text')}"
-        if len(hits) == MOST_HITS
-        else words.counted(len(hits), "text")
-    )
+    texts = words.counted(len(hits), "text")
+    if len(hits) == MOST_HITS:
+        texts = f"the first {texts}"
     return Page([Lazy(len(hits), row)], safe(f"“{one_line(query)}” · {matches} in {texts}"))
 
 
@@ -79,16 +77,12 @@ def runs_page(recording: Recording, current: Run, family: Family) -> Page:
     twins = {track.run: len(found) for track in failures(recording.runs) if (found := good.of(track))}
     numbers = {run: number for number, run in enumerate(recording.runs, 1)}
     depths = dict(family.tree())
-    rows: list[list[Cell]] = [
-        [
-            f"{numbers[run]}",
-            safe(f"{'  ' * (depth - 1)}↳ {one_line(subagent_name(run))}") if depth else run.label or "–",
-            run.task,
-            *_track_cells(default_tracks(run)[-1]),
-            *([Text(f"▶ {twins[run]:,}" if run in twins else "", palette.WARNING)] if twins else []),
-        ]
-        for run, depth in depths.items()
-    ]
+    rows: list[list[Cell]] = []
+    for run, depth in depths.items():
+        name = safe(f"{'  ' * (depth - 1)}↳ {one_line(subagent_name(run))}") if depth else run.label or "–"
+        rows.append([f"{numbers[run]}", name, run.task, *_track_cells(default_tracks(run)[-1])])
+        if twins:
+            rows[-1].append(Text(f"▶ {twins[run]:,}" if run in twins else "", palette.WARNING))
     targets = [LineTarget(item=run, landmark=run in twins) for run in depths]
     header = ["", "run", "task", "requests", "tokens", "ending", *(["twins"] if twins else [])]
     failed = f"{len(twins):,} failed with a good twin (] next) · " if twins else ""
@@ -99,9 +93,8 @@ def runs_page(recording: Recording, current: Run, family: Family) -> Page:
 def arms_page(tracks: Sequence[Track], side: str) -> Page:
     rows = [[track.name, *_track_cells(track), _last_prompt(track)] for track in tracks]
     targets = [LineTarget(item=track) for track in tracks]
-    blocks = table(
-        ["arm", "requests", "tokens", "ending", "last prompt"], rows, right={1, 2}, targets=targets
-    )
+    header = ["arm", "requests", "tokens", "ending", "last prompt"]
+    blocks = table(header, rows, right={1, 2}, targets=targets)
     return Page(blocks, Text(f"Which arm to show in the {side} pane"), 1)
 
 

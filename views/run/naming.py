@@ -20,6 +20,16 @@ def refer_on_page(run: Run, step: Step) -> doc.Phrase:
     return doc.Phrase(words.request_name(part, request.number), limit=200, target=target)
 
 
+def part_name(track: Track, part: Arm) -> str:
+    """The name of a track's arm or of its prefix, with the track's side."""
+    return track.name if part is track.arm else f"{track.side} {part.name}".strip()
+
+
+def requests_of_cap(arm: Arm) -> str:
+    """An arm's number of requests, as "3/12" if it has a cap."""
+    return f"{len(arm.requests):,}" if arm.cap is None else f"{len(arm.requests):,}/{arm.cap:,}"
+
+
 def short_name(track: Track, step: Step | None) -> str:
     """A step's request number as text: "3", or "p3" in the prefix."""
     if step is None:

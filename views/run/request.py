@@ -97,18 +97,8 @@ def request_page(track: Track, index: int, *, whole: bool, family: Family | None
     With `whole`, every text is in full; otherwise there is a row for each message and the start of each
     result.
     """
-    run = track.run
-    title = styled(
-        (one_line(run.task), "bold"), f" · {one_line(words.model(run))} · ", step_title(track, index)
-    )
-    return Page(
-        [
-            Line(title),
-            Line(),
-            heading("Sent"),
-            context_page(track, index, whole=whole),
-            Line(),
-            heading("Reply"),
-            step_page(track, index, lines=None if whole else 6, family=family),
-        ]
-    )
+    task, model = one_line(track.run.task), one_line(words.model(track.run))
+    title = Line(styled((task, "bold"), f" · {model} · ", step_title(track, index)))
+    sent = context_page(track, index, whole=whole)
+    reply = step_page(track, index, lines=None if whole else 6, family=family)
+    return Page([title, Line(), heading("Sent"), sent, Line(), heading("Reply"), reply])

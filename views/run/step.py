@@ -1,6 +1,7 @@
 """One request: what it cost, what changed in its context, the reply, the calls and their results."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from shlex import quote
 
@@ -20,31 +21,31 @@ from reverpi_tui.forensics.model import (
     Event,
     FieldCheck,
     Message,
+    Reply,
     Request,
     Run,
-    ToolCall,
 )
 from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import preview
-from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place
+from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside, warning
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.terminal import as_text
 from reverpi_tui.views.run.calls import call_blocks
-from reverpi_tui.views.run.details import (
-    event_page,
-    replacement_page,
-    text_page,
-)
+from reverpi_tui.views.run.details import event_page, replacement_page, text_page
 from reverpi_tui.views.run.edits import without_commands
+from reverpi_tui.views.run.naming import part_name
 
 ROOMY_HEIGHT = 24
 UNDELIVERED = "This reply never reached the agent; its calls did not run."
-_MUCH_UNRECORDED, _FEWEST_TOKENS = 0.25, 2_000
+_MUCH_UNRECORDED = 0.25
+_FEWEST_TOKENS = 2_000
 _FEWEST_LINES = 3
 _ANSWER_LINES = 200
+_LINES_BEFORE_A_CALL = 6
+"""The words before a call must leave room for its result."""
 _CRAMPED_HEIGHT = 8
 _MOST_REPLACEMENTS = 8
 _MOST_CHANGED_FILES = 8
@@ -60,12 +61,12 @@ def step_title(track: Track, index: int) -> Text:
     if index >= len(track.steps):
         return styled((one_line(track.name), "bold"), f" · {ending_label(track.arm)}")
     part, request = track.steps[index]
-    name = track.name if part is track.arm else f"{track.side} {part.name}".strip()
-    cap = "" if part.cap is None else f" · cap {part.cap:,}"
-    later = " · executed later" if part.executed_later else ""
-    return styled(
-        (one_line(name), "bold"), f" · request {request.number:,} of {len(part.requests):,}{cap}{later}"
-    )
+    facts = f" · request {request.number:,} of {len(part.requests):,}"
+    if part.cap is not None:
+        facts += f" · cap {part.cap:,}"
+    if part.executed_later:
+        facts += " · executed later"
+    return styled((one_line(part_name(track, part)), "bold"), facts)
 
 
 def preview_lines(track: Track, index: int, height: int) -> int:
@@ -99,18 +100,11 @@ def step_page(
     blocks += [*remarks, *_context_changes(track, index, place, lines)]
     for event in request.events:
         blocks += _event(event, place, lines)
-    if request.reply is not None:
-        reply = request.reply
+    if reply := request.reply:
         if not reply.delivered:
-            blocks.append(Line(safe(UNDELIVERED, palette.WARNING)))
-        # The words before a call must leave room for its result.
-        brief = lines and min(lines, 6)
-        for title, body, style in (("reasoning", reply.reasoning, "italic"), ("reply", reply.text, "")):
-            room = brief if reply.calls or title == "reasoning" else lines and _ANSWER_LINES
-            repeated = reply.calls if title == "reply" and lines is not None else ()
-            blocks += [*gap, *_prose(title, body, style, room, place, repeated)] if body else []
-        for call in reply.calls:
-            blocks += [*gap, *call_blocks(track, place, call, lines, family)]
+            blocks.append(warning(UNDELIVERED))
+        for section in _reply(track, place, reply, lines, family):
+            blocks += [*gap, *section]
     if request.changed:
         blocks += [*gap, *_changed_files(request.changed, place, lines)]
     if ends:
@@ -118,31 +112,47 @@ def step_page(
     if request is part.requests[-1]:
         blocks += [block for event in part.closing_events for block in _event(event, place, lines)]
     if request.fork_command and lines is not None:
-        blocks += [
-            *gap,
-            Line(safe("To make a twin from here:", palette.MUTED)),
-            Line(safe(one_line(request.fork_command, 2_000), palette.ACCENT)),
-        ]
+        command = Line(safe(one_line(request.fork_command, 2_000), palette.ACCENT))
+        blocks += [*gap, aside("To make a twin from here:"), command]
     return Page(blocks, step_title(track, index))
+
+
+def _reply(
+    track: Track, place: Place, reply: Reply, lines: int | None, family: Family | None
+) -> Iterator[list[Block]]:
+    """The sections of a reply: its reasoning, its text, and each call."""
+    if reply.reasoning:
+        text = reply.reasoning.text.strip()
+        yield _prose(
+            "reasoning", reply.reasoning, text, "italic", _at_most(lines, _LINES_BEFORE_A_CALL), place
+        )
+    if reply.text:
+        text, room = reply.text.text.strip(), None
+        if lines is not None:
+            text = without_commands(text, reply.calls)
+            room = min(lines, _LINES_BEFORE_A_CALL) if reply.calls else _ANSWER_LINES
+        yield _prose("reply", reply.text, text, "", room, place)
+    for call in reply.calls:
+        yield call_blocks(track, place, call, lines, family)
+
+
+def _at_most(lines: int | None, most: int) -> int | None:
+    return None if lines is None else min(lines, most)
 
 
 def _changed_files(patch: Body, place: Place, lines: int | None) -> list[Block]:
     """The diffs of the files that changed between the workspace's states, whichever call or script did it."""
     blocks: list[Block] = []
     files = parse_patch(patch.text)
-    for file in files[: lines and _MOST_CHANGED_FILES]:
+    shown = files if lines is None else files[:_MOST_CHANGED_FILES]
+    for file in shown:
         whole = "\n".join(line for hunk in file.hunks for line in (hunk.header, *hunk.lines))
         target = LineTarget(place, partial(text_page, file.path, Body(whole), place, language="diff"))
         status = "" if file.status == "modified" else f" · {file.status}"
-        blocks.append(
-            Line(
-                styled(("± ", palette.WARNING), (one_line(file.path), "bold"), (status, palette.MUTED)),
-                target,
-            )
-        )
-        blocks += preview(whole, lines, target, language="diff") if whole else []
-    if lines and (more := len(files) - _MOST_CHANGED_FILES) > 0:
-        blocks.append(Line(safe(f"± and {words.counted(more, 'more file')}; see Changes", palette.MUTED)))
+        title = styled(("± ", palette.WARNING), (one_line(file.path), "bold"), (status, palette.MUTED))
+        blocks += [Line(title, target), *preview(whole, lines, target, language="diff")]
+    if more := len(files) - len(shown):
+        blocks.append(aside(f"± and {words.counted(more, 'more file')}; see Changes"))
     return blocks
 
 
@@ -165,21 +175,16 @@ def _figures(request: Request) -> list[Text]:
     seconds = "" if request.seconds is None else f" · {request.seconds:,.1f} s"
     if request.seconds and request.seconds < 0.1:
         seconds = " · <0.1 s"
-    return [
-        context_figures(request.context),
-        Text(words.usage(request.usage) + seconds),
-        *unrecorded_note(request),
-    ]
+    usage = Text(words.usage(request.usage) + seconds)
+    return [context_figures(request.context), usage, *unrecorded_note(request)]
 
 
 def unrecorded_note(request: Request) -> list[Text]:
     share = least_unrecorded(request)
     if not request.usage or share < _MUCH_UNRECORDED or request.usage.input < _FEWEST_TOKENS:
         return []
-    text = (
-        f"At least {int(share * 100)}% of the {request.usage.input:,} billed input tokens are not in the log."
-    )
-    return [Text(text, palette.WARNING)]
+    text = f"At least {int(share * 100)}% of the {request.usage.input:,} billed input tokens"
+    return [Text(f"{text} are not in the log.", palette.WARNING)]
 
 
 def ending_line(run: Run, arm: Arm) -> Line:
@@ -193,16 +198,11 @@ def _after_the_end(track: Track) -> list[Block]:
     run, arm = track.run, track.arm
     blocks: list[Block] = [ending_line(run, arm), *_fields(run, arm)]
     if arm.requests:
-        blocks.append(
-            Line(safe(f"It ended after {words.counted(len(arm.requests), 'request')}.", palette.MUTED))
-        )
+        blocks.append(aside(f"It ended after {words.counted(len(arm.requests), 'request')}."))
     elif arm.ending.reason in ("companion_suppressed", "not_reached") and run.history_bytes is not None:
         command = f"reverpi-tui complete {quote(run.location)} -o DIR --base-url URL"
-        blocks += [
-            Line(),
-            Line(Text("To run it from the sealed boundary:")),
-            Line(safe(command, palette.ACCENT)),
-        ]
+        advice = Line(Text("To run it from the sealed boundary:"))
+        blocks += [Line(), advice, Line(safe(command, palette.ACCENT))]
     else:
         blocks += _without_requests(run, arm)
     return blocks
@@ -213,7 +213,7 @@ def _without_requests(run: Run, arm: Arm) -> list[Block]:
     blocks: list[Block] = []
     if arm.executed:
         said = "No request is recorded." if arm.on_record else "Its requests are unknown: none is on record."
-        blocks += [Line(safe(said, palette.MUTED), LineTarget(place)), Line()]
+        blocks += [aside(said, LineTarget(place)), Line()]
     if run.question and not run.prefix.requests and not any(event.kind == "user" for event in events):
         events = [Event("user", "Prompt", run.question), *events]
     return [*blocks, *(block for event in events for block in _event(event, place, 6))]
@@ -272,15 +272,13 @@ def _context_changes(track: Track, index: int, place: Place, lines: int | None) 
     most = len(replaced) if lines is None else min(max(lines, 2), _MOST_REPLACEMENTS)
     blocks: list[Block] = []
     for message in replaced[:most]:
-        call_id = message.answers.id if message.answers else None
-        here = Place(place.run, place.arm, place.request, call_id, message)
-        text = as_text(replaced_text(message, one_line(message_name(message, 38), 44)))
-        blocks.append(
-            Line(text, LineTarget(here, partial(replacement_page, message, here), landmark=True), indent=4)
-        )
+        here = replace(place, call_id=message.answers.id if message.answers else None, message=message)
+        target = LineTarget(here, partial(replacement_page, message, here), landmark=True)
+        name = one_line(message_name(message, 38), 44)
+        blocks.append(Line(as_text(replaced_text(message, name)), target, indent=4))
     if len(replaced) > most:
         more = f"↓ and {len(replaced) - most:,} more replaced; the Context tab lists them"
-        blocks.append(Line(safe(more, palette.WARNING), LineTarget(place)))
+        blocks.append(warning(more, LineTarget(place)))
     if dropped:
         blocks.append(Line(as_text(dropped_text(dropped)), LineTarget(place)))
     return blocks
@@ -289,26 +287,25 @@ def _context_changes(track: Track, index: int, place: Place, lines: int | None) 
 def _event(event: Event, place: Place, lines: int | None) -> list[Block]:
     sign, style = _EVENT_SIGNS.get(event.kind, ("·", palette.MUTED))
     detail = partial(event_page, event, place)
-    title, target = safe(f"{sign} {one_line(event.title)}", style), LineTarget(place, detail, landmark=True)
+    title = safe(f"{sign} {one_line(event.title)}", style)
+    target = LineTarget(place, detail, landmark=True)
     if event.body and lines is not None and (lines <= _FEWEST_LINES or event.kind == "system"):
         gist = styled(title, " ", one_line(event.body.text, 400))
         return [Line(gist, target, indent=2, clip=min(lines, 2) if event.kind == "user" else 1)]
-    text = preview(event.body.text, lines and min(lines, 4), LineTarget(place, detail), prose=True)
+    text = preview(event.body.text, _at_most(lines, 4), LineTarget(place, detail), prose=True)
     return [Line(title, target, indent=2), *text]
 
 
-def _prose(
-    title: str, body: Body, style: str, lines: int | None, place: Place, calls: Sequence[ToolCall]
-) -> list[Block]:
-    detail = partial(text_page, title, body, place)
+def _prose(title: str, body: Body, text: str, style: str, lines: int | None, place: Place) -> list[Block]:
+    """The blocks that show `text`, and open the `body` that it was taken from."""
+    target = LineTarget(place, partial(text_page, title, body, place))
+    landmark = replace(target, landmark=True)
     label = (f"{title} ", palette.MUTED)
-    text = without_commands(body.text.strip(), calls)
     if lines is not None and lines <= _FEWEST_LINES:
-        gist = styled(label, (one_line(text, 400), style))
-        return [Line(gist, LineTarget(place, detail, landmark=True), indent=2, clip=min(lines, 2))]
+        return [Line(styled(label, (one_line(text, 400), style)), landmark, indent=2, clip=min(lines, 2))]
     if len(text) <= 400 and "\n" not in text:
-        return [Line(styled(label, (text, style)), LineTarget(place, detail, landmark=True), indent=2)]
+        return [Line(styled(label, (text, style)), landmark, indent=2)]
     return [
-        Line(styled(label), LineTarget(place, detail, landmark=True)),
-        *preview(text, lines, LineTarget(place, detail), style=style, margin="  ", prose=True),
+        Line(styled(label), landmark),
+        *preview(text, lines, target, style=style, margin="  ", prose=True),
     ]

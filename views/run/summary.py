@@ -1,6 +1,7 @@
 """A recording in brief, as JSON and as a page."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict
 
 from rich.text import Text
@@ -55,13 +56,14 @@ def _none_on_record(recording: Recording) -> bool:
 
 def usage_json(usage: Usage | None) -> Json:
     """Token usage as JSON. The cache figures are null where the record does not split its input."""
-    split = usage if usage and usage.cache_known else None
+    if usage is None:
+        return dict.fromkeys(("tokens", "uncached", "cached", "cache_write", "output"))
     return {
-        "tokens": usage and usage.total,
-        "uncached": usage and usage.uncached,
-        "cached": split.cached if split else (usage and usage.cached) or None,
-        "cache_write": split.cache_write if split else (usage and usage.cache_write) or None,
-        "output": usage and usage.output,
+        "tokens": usage.total,
+        "uncached": usage.uncached,
+        "cached": usage.cached if usage.cache_known or usage.cached else None,
+        "cache_write": usage.cache_write if usage.cache_known or usage.cache_write else None,
+        "output": usage.output,
     }
 
 
@@ -112,6 +114,7 @@ def _arm_json(run: Run, arm: Arm) -> Json:
     refusals = [(refusal_kind(call), call.result.is_error) for call in archive_calls if call.result]
     refusals_known = arm.on_record and len(refusals) == len(archive_calls)
     quota_flags = [flag for kind, flag in refusals if kind == QUOTA]
+    other_refusals = sum(kind not in (None, QUOTA) for kind, _ in refusals)
     first = arm.requests[0].context if arm.requests else None
     verdict = arm.ending.verdict
     return {
@@ -128,9 +131,7 @@ def _arm_json(run: Run, arm: Arm) -> Json:
         "calls": dict(Counter(call.name for call in calls)) if arm.on_record else None,
         "quota_refusals": len(quota_flags) if refusals_known else None,
         "refusal_flag": quota_flags[0] if len(set(quota_flags)) == 1 else None,
-        "other_archive_refusals": sum(kind not in (None, QUOTA) for kind, _ in refusals)
-        if refusals_known
-        else None,
+        "other_archive_refusals": other_refusals if refusals_known else None,
         "replaced_at_first_request": first and first.replaced,
         "answer": None if arm.ending.answer is None else arm.ending.answer.text,
         "fields": {check.name: check.correct for check in verdict.fields} if verdict else None,
@@ -140,40 +141,36 @@ def _arm_json(run: Run, arm: Arm) -> Json:
 def summary_page(recording: Recording, prices: Prices | None = None) -> Page:
     pricer = Pricer(prices)
     timelines = {run: Timeline(tracks_of(run)) for run in recording.runs}
-    blocks = [
-        block
-        for run, timeline in timelines.items()
-        for block in _run_blocks(run, timeline, pricer.of_run(run))
-    ]
+    blocks: list[Block] = []
+    for run, timeline in timelines.items():
+        blocks += _run_blocks(run, timeline, pricer.of_run(run))
     if signs := legend_entries(list(timelines.values())):
         blocks.append(legend([Text("Timeline:", "bold"), *signs]))
-    totals = recording.totals
-    figures = [
-        "requests unknown" if totals.requests is None else words.counted(totals.requests, "request"),
-        words.counted(totals.tool_calls, "tool call"),
-        "tool errors unknown"
-        if totals.tool_errors is None
-        else words.counted(totals.tool_errors, "tool error"),
-        words.counted(totals.compactions, "compaction"),
-        _total_tokens(recording),
-    ]
-    if _none_on_record(recording):
-        figures = [figures[0], figures[-1]]
-    blocks.append(Line(styled(("In all: ", "bold"), ", ".join(figures)), indent=2))
+    blocks.append(Line(styled(("In all: ", "bold"), ", ".join(_total_figures(recording))), indent=2))
     cost = pricer.of(charges_of(recording, pricer))
     blocks.append(Line(styled(("Cost: ", "bold"), one_line(str(cost), 400)), indent=2))
     if recording.copies:
         copies = words.counted(recording.copies, "copy", "copies")
         blocks.append(Line(Text(f"Set aside, so that each request counts once: {copies}.")))
     if missing := sum(not final_arm(run).on_record for run in recording.runs if run.kind == "trajectory"):
-        blocks.append(
-            Line(Text(f"The requests and calls of {words.counted(missing, 'run')} are not on record."))
-        )
+        runs = words.counted(missing, "run")
+        blocks.append(Line(Text(f"The requests and calls of {runs} are not on record.")))
     blocks += [
         Line(styled(("Unreadable: ", palette.WARNING), one_line(str(item), 1_000)), indent=2)
         for item in recording.unreadable
     ]
     return Page(blocks)
+
+
+def _total_figures(recording: Recording) -> Iterator[str]:
+    totals = recording.totals
+    yield "requests unknown" if totals.requests is None else words.counted(totals.requests, "request")
+    if not _none_on_record(recording):
+        errors = totals.tool_errors
+        yield words.counted(totals.tool_calls, "tool call")
+        yield "tool errors unknown" if errors is None else words.counted(errors, "tool error")
+        yield words.counted(totals.compactions, "compaction")
+    yield _total_tokens(recording)
 
 
 def _total_tokens(recording: Recording) -> str:
@@ -190,12 +187,7 @@ def _run_blocks(run: Run, timeline: Timeline, money: Money) -> list[Block]:
     if run.history_bytes is not None:
         facts.append(f"{words.counted(run.history_bytes, 'history byte')} at the boundary")
     title = styled((one_line(run.task), "bold"), "".join(f" · {one_line(fact)}" for fact in facts if fact))
-    blocks: list[Block] = [
-        Line(title, indent=2),
-        Drawn(timeline.rows),
-        Line(),
-        *outcome_blocks(run),
-    ]
+    blocks: list[Block] = [Line(title, indent=2), Drawn(timeline.rows), Line(), *outcome_blocks(run)]
     if items := [finding_item(run, finding, refer_on_page) for finding in findings(run)]:
         blocks += [Line(), *on_page([doc.Heading("Findings"), doc.Bullets(items, numbered=True)])]
     return [*blocks, Line()]

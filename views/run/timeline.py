@@ -20,6 +20,7 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import fit
 from reverpi_tui.views.kit.sanitise import one_line, safe
+from reverpi_tui.views.run.naming import requests_of_cap
 
 LEGEND = {
     "·": ("read", "it read something"),
@@ -97,7 +98,8 @@ class Timeline:
         longest_arm = max(len(track.steps) - track.boundary for track in self._tracks)
         room = width - max(text.cell_len for text in figures) - name_width - 5
         label = "prefix " if longest_prefix and (roomy or room >= longest_prefix + longest_arm + 11) else ""
-        room -= len(label) + 4 if longest_prefix else 0
+        if longest_prefix:
+            room -= len(label) + 4
         prefix_room = min(longest_prefix, max(room // 3, room - longest_arm, 3))
         arm_room = max(min(longest_arm, room - prefix_room), 3)
         rows = []
@@ -135,9 +137,10 @@ class Timeline:
                 cells.append((sign, style, index))
         text = Text()
         for style, alike in groupby(cells, key=lambda cell: cell[1]):
-            text.append("".join(cell[0] for cell in alike), style)
-        text.stylize(Style(meta={"click": [f"step({side}, {cell[2]})" for cell in cells]}))
-        text.pad_left(at not in shown)
+            text.append("".join(character for character, _, _ in alike), style)
+        text.stylize(Style(meta={"click": [f"step({side}, {index})" for _, _, index in cells]}))
+        if at not in shown:
+            text.pad_left(1)
         text.pad_right(room + 2 - text.cell_len)
         return text
 
@@ -179,7 +182,7 @@ class Timeline:
         roomy = width >= _ROOMY
         counts = [_requests(track, roomy=roomy) for track in self._tracks]
         tokens = [
-            words.tokens_text(figure) * track.arm.executed
+            words.tokens_text(figure) if track.arm.executed else ""
             for track, figure in zip(self._tracks, self._tokens, strict=True)
         ]
         rows = []
@@ -196,7 +199,6 @@ def _requests(track: Track, *, roomy: bool) -> str:
     arm = track.arm
     if not arm.executed or not arm.on_record:
         return ""
-    number = f"{len(arm.requests):,}" + ("" if arm.cap is None else f"/{arm.cap:,}")
-    number = ("≥" if arm.ending.reason == PARTIAL else "") + number
+    number = ("≥" if arm.ending.reason == PARTIAL else "") + requests_of_cap(arm)
     noun = "request" if number == "1" else "requests"
     return f"{number} {noun}" if roomy else f"{number} req"

@@ -50,12 +50,15 @@ _EVENTS: list[tuple[str, chart.Shape, chart.Colour, str, Landmark]] = [
 """The events marked on the lines: name, shape, colour, sign and test. A later one covers an earlier one."""
 
 
-class _Line:
+class _Curve:
     """A track's running total of tokens. Point 0 is the start, and point n comes after its nth request."""
 
     def __init__(self, track: Track, name: str, position: int, from_boundary: bool) -> None:
-        self.track, self.name, self.sign = track, name, "●○"[position]
-        self.colour, self.stroke = chart.SERIES_COLOURS[position], chart.SERIES_STROKES[position]
+        self.track = track
+        self.name = name
+        self.sign = "●○"[position]
+        self.colour = chart.SERIES_COLOURS[position]
+        self.stroke = chart.SERIES_STROKES[position]
         self.shift = track.boundary if from_boundary else 0
         totals = [0, *cumulative_tokens(track.run, track.arm)]
         self.points: list[chart.Point] = [(index - self.shift, total) for index, total in enumerate(totals)]
@@ -81,7 +84,7 @@ def has_usage(track: Track) -> bool:
 def token_figure(tracks: Sequence[Track], names: Sequence[str]) -> doc.Figure | None:
     """The chart of cumulative tokens for one or two tracks; None if no request has its usage on record."""
     from_boundary = all(track.boundary for track in tracks if has_usage(track))
-    lines = [_Line(it, names[at], at, from_boundary) for at, it in enumerate(tracks) if has_usage(it)]
+    lines = [_Curve(it, names[at], at, from_boundary) for at, it in enumerate(tracks) if has_usage(it)]
     if not lines:
         return None
     drawn = [line for line in lines if any(request.usage for request in line.track.arm.requests)]
@@ -101,13 +104,13 @@ def token_figure(tracks: Sequence[Track], names: Sequence[str]) -> doc.Figure | 
     return doc.Figure(figure, " ".join(_caption(tracks, names, drawn, series)), "tokens")
 
 
-def _cap(line: _Line) -> int | None:
+def _cap(line: _Curve) -> int | None:
     """The cap to draw, or None: one far beyond the last request would squeeze the lines into a corner."""
     arm = line.track.arm
     return arm.cap if arm.cap is not None and arm.cap <= max(4 * len(arm.requests), 12) else None
 
 
-def _series(lines: list[_Line], drawn: list[_Line]) -> Iterator[chart.Series]:
+def _series(lines: list[_Curve], drawn: list[_Curve]) -> Iterator[chart.Series]:
     for line in drawn:
         own = line.points[line.track.boundary :]
         yield chart.Series(line.name, own, line.colour, line.stroke, "dot", sign=line.sign)
@@ -124,7 +127,7 @@ def _series(lines: list[_Line], drawn: list[_Line]) -> Iterator[chart.Series]:
 
 
 def _caption(
-    tracks: Sequence[Track], names: Sequence[str], drawn: list[_Line], series: list[chart.Series]
+    tracks: Sequence[Track], names: Sequence[str], drawn: list[_Curve], series: list[chart.Series]
 ) -> Iterator[str]:
     scripted = " (scripted)" if any(track.run.scripted for track in tracks) else ""
     with_prefix = ", the prefix included" if any(track.boundary for track in tracks) else ""

@@ -13,6 +13,7 @@ from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, Page, Place, aside
 from reverpi_tui.views.kit.plot import plot
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
+from reverpi_tui.views.run.naming import part_name
 from reverpi_tui.views.run.token_chart import has_usage, token_figure
 
 _CATEGORIES = (
@@ -33,10 +34,8 @@ def tokens_page(tracks: Sequence[Track], height: int = 14, cost: Sequence[Block]
         blocks += [*plot(figure.chart, height), aside(figure.caption), Line()]
     for track in tracks:
         if track not in charted and track.arm.executed:
-            total = words.usage(track.arm.usage)
-            blocks.append(
-                Line(safe(f"{one_line(track.name)}: no usage is recorded per request. In all: {total}."))
-            )
+            text = f"no usage is recorded per request. In all: {words.usage(track.arm.usage)}."
+            blocks.append(Line(safe(f"{one_line(track.name)}: {text}")))
     blocks += cost
     if charted:
         blocks += _by_request(charted)
@@ -61,8 +60,7 @@ def _by_request(tracks: Sequence[Track]) -> list[Block]:
         for part in (track.run.prefix, track.arm):
             if part.requests and (part, track.side) not in shown:
                 shown.add((part, track.side))
-                name = track.name if part is track.arm else f"{track.side} {part.name}".strip()
-                title = styled((one_line(name), "bold"), f"  {words.usage(part.usage)}")
+                title = styled((one_line(part_name(track, part)), "bold"), f"  {words.usage(part.usage)}")
                 rows = Lazy(len(part.requests), partial(_request_row, track, part, largest))
                 blocks += [Line(title, LineTarget(landmark=True)), aside(_COLUMNS), rows]
     return blocks
@@ -80,7 +78,8 @@ def _request_row(track: Track, part: Arm, largest: int, position: int) -> Block:
         row.append(f"{words.uncached(usage):>10}{cached:>11}{usage.output:>8,}  ")
         room = max(width - _FIGURES_WIDTH - len(_CATEGORIES), 4)
         for tokens, (_, sign, style) in zip(_parts(usage), _CATEGORIES, strict=True):
-            row.append(sign * max(round(tokens / largest * room), tokens > 0), style)
+            if tokens > 0:
+                row.append(sign * max(round(tokens / largest * room), 1), style)
         return [row]
 
     return Drawn(draw, LineTarget(Place(track.run, part.name, request.number)))

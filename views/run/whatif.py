@@ -15,7 +15,18 @@ from reverpi_tui.forensics.mechanism.whatif import CAVEAT, WhatIf, WhatIfStep, w
 from reverpi_tui.forensics.model import Context
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
-from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, Page, Place, fit, heading
+from reverpi_tui.views.kit.page import (
+    Block,
+    Drawn,
+    Lazy,
+    Line,
+    LineTarget,
+    Page,
+    Place,
+    fit,
+    heading,
+    warning,
+)
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import pairs, table
 from reverpi_tui.views.run.details import replacement_page
@@ -32,14 +43,14 @@ def whatif_page(
     title = safe(f"What if: {one_line(track.run.task)}, {one_line(track.name)}")
     blocks: list[Block] = [
         Line(styled((title.plain, "bold"), (f" · {one_line(words.model(track.run))}", palette.MUTED))),
-        Line(Text(CAVEAT, palette.WARNING)),
+        warning(CAVEAT),
         Line(),
         *pairs(list(_facts(result, prices))),
     ]
     if result.known:
         width = max(len(_name(result, step)) for step in result.steps)
         header = "request".ljust(width) + "".join(name.rjust(_COLUMN_WIDTH) for name in _COLUMNS)
-        blocks += [Line(), heading("Request by request"), Line(Text(header, palette.MUTED), clip=True)]
+        blocks += [Line(), heading("Request by request"), Line(Text(header, palette.MUTED), clip=1)]
         blocks.append(Lazy(len(result.steps), lambda index: _row(result, result.steps[index], width)))
     return Page(blocks, title)
 
@@ -63,24 +74,18 @@ def _facts(result: WhatIf, prices: Prices | None) -> Iterator[tuple[str, str]]:
         yield from _savings(result)
         yield "Money", _money(saving_of(result, Pricer(prices)))
     else:
-        yield (
-            "First boundary",
-            f"None: of {words.counted(result.observations, 'tool result')}, none is eligible.",
-        )
+        results = words.counted(result.observations, "tool result")
+        yield "First boundary", f"None: of {results}, none is eligible."
     if result.unknown_flags:
-        treatment = (
-            "They are never replaced, as in ReVerPi."
-            if result.protect_unknown
-            else "They count as successes here, where ReVerPi would never replace them."
-        )
+        treatment = "They count as successes here, where ReVerPi would never replace them."
+        if result.protect_unknown:
+            treatment = "They are never replaced, as in ReVerPi."
         yield "Error flags", f"Not recorded for {words.counted(result.unknown_flags, 'result')}. {treatment}"
     yield "Contexts", _basis(result)
     agreed, recorded = result.agreement()
     if recorded:
-        yield (
-            "On record",
-            f"{agreed:,} of {words.counted(recorded, 'eligibility decision')} come out the same.",
-        )
+        decisions = words.counted(recorded, "eligibility decision")
+        yield "On record", f"{agreed:,} of {decisions} come out the same."
 
 
 def _savings(result: WhatIf) -> Iterator[tuple[str, str]]:
@@ -125,7 +130,7 @@ def _row(result: WhatIf, item: WhatIfStep, name_width: int) -> Block:
     place = Place(result.track.run, item.step.part.name, item.step.request.number)
     name = _name(result, item).ljust(name_width)
     if item.context is None:
-        return Line(styled(name, ("  context not on record", palette.MUTED)), LineTarget(place), clip=True)
+        return Line(styled(name, ("  context not on record", palette.MUTED)), LineTarget(place), clip=1)
     target = LineTarget(place, partial(_decisions_page, item.context, place), landmark=bool(item.new))
     return Drawn(partial(_draw, name, item, item.context, item is result.boundary), target)
 
@@ -142,10 +147,8 @@ def _draw(name: str, item: WhatIfStep, context: Context, boundary: bool, width: 
         label = styled(("  + ", palette.ARCHIVE), one_line(message_name(context.messages[index])))
         rows.append(Text.assemble(fit(label, width - len(change)), (change, palette.MUTED)))
     if broken := item.cache_break:
-        again = f"{words.size(broken.resent_bytes)} sent again"
-        rows.append(
-            Text(f"  ! cached prefix breaks at message {broken.message + 1}; {again}", palette.WARNING)
-        )
+        text = f"cached prefix breaks at message {broken.message + 1}; {words.size(broken.resent_bytes)}"
+        rows.append(Text(f"  ! {text} sent again", palette.WARNING))
     return rows
 
 
@@ -155,9 +158,8 @@ def _decisions_page(context: Context, place: Place) -> Page:
         message = context.messages[index]
         name = message_name(message)
         rows.append([str(index + 1), name, words.size(decision.original_bytes or 0), decision_text(decision)])
-        targets.append(
-            LineTarget(place, partial(replacement_page, message, place) if decision.applied else None)
-        )
+        detail = partial(replacement_page, message, place) if decision.applied else None
+        targets.append(LineTarget(place, detail))
     blocks = table(["message", "tool result", "size", "would be"], rows, right=(0, 2), targets=targets)
     title = safe(f"What if: {place.arm} request {place.request}")
     return Page(blocks if rows else [Line(Text("This request carries no tool result."))], title)

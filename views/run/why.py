@@ -12,7 +12,6 @@ from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.diagnosis.verifier import Verifier
 from reverpi_tui.forensics.explanation import Explanation, Suspect
 from reverpi_tui.forensics.explanation.experiment import POINT_OF_NO_RETURN
-from reverpi_tui.forensics.explanation.suspect import TrackPosition
 from reverpi_tui.forensics.model import Log, Run
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Track
@@ -21,14 +20,11 @@ from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.terminal import on_page
+from reverpi_tui.views.run.details import text_page
 from reverpi_tui.views.run.forks import fork_chart, search_items
 from reverpi_tui.views.run.naming import Refer, refer_on_page
 
-KIND_NAMES = {
-    "lost_context": "lost text",
-    "reread_replaced": "read again",
-    "cap_exhausted": "cap",
-}
+_KIND_NAMES = {"lost_context": "lost text", "reread_replaced": "read again", "cap_exhausted": "cap"}
 _FIRST_FAILURE = re.compile(r"(?m)^(?:E {3}.*|FAIL.*|ERROR: .*|.{0,200}not found$)")
 _LONGEST_SENTENCE = 1_000
 
@@ -57,7 +53,7 @@ def explanation_json(explanation: Explanation, twin_json: Callable[[Track], Json
         "headline": doc.Quote(explanation.headline),
         "cause": explanation.diagnosis.failure.cause.value,
         "verifier": _verifier_json(explanation.diagnosis.verifier),
-        "stop": stopping.stop and stopping.stop.value,
+        "stop": stopping.stop.value if stopping.stop else None,
         "stop_quote": doc.Quote(words.brief(stopping.quote, 500)) or None,
         "setup": [doc.Quote(difference.text) for difference in explanation.setup],
         "suspects": [_suspect_json(suspect, twin_json) for suspect in explanation.suspects],
@@ -79,21 +75,18 @@ def _suspect_json(suspect: Suspect, twin_json: Callable[[Track], Json]) -> Json:
     twin = suspect.twin
     return {
         "kind": suspect.kind,
-        **_spot_json(suspect.spot),
+        **suspect.spot.step.as_json(),
         "tool": suspect.tool,
         "text": doc.Quote(suspect.text),
         "evidence": list(map(doc.Quote, suspect.evidence)),
         "weak": suspect.weak,
-        "twin": twin and twin_json(twin.track) | _spot_json(twin),
+        "twin": None if twin is None else twin_json(twin.track) | twin.step.as_json(),
     }
 
 
-def _spot_json(spot: TrackPosition) -> Json:
-    return {"arm": spot.step.part.name, "request": spot.step.request.number}
-
-
 def kind_name(suspect: Suspect) -> str:
-    return ("weak: " if suspect.weak else "") + KIND_NAMES.get(suspect.kind, suspect.kind.replace("_", " "))
+    name = _KIND_NAMES.get(suspect.kind, suspect.kind.replace("_", " "))
+    return f"weak: {name}" if suspect.weak else name
 
 
 def twin_name(explanation: Explanation, twin: Track, *, by_path: bool = True) -> str:
@@ -124,20 +117,24 @@ def lead_items(
     yield from (doc.Paragraph(doc.Quote(note), "muted") for note in notes)
     entries = []
     for statement in explanation.statements:
-        target = (
-            LineTarget(detail=partial(_log_page, statement.log), landmark=True) if statement.log else None
-        )
-        subject = doc.Phrase(statement.subject, "strong", target=target)
-        entries.append(
-            [subject, doc.Phrase(" "), doc.Phrase(doc.Quote(statement.text)), *_lines(statement.details)]
-        )
+        subject = doc.Phrase(statement.subject, "strong")
+        if statement.log:
+            subject = replace(
+                subject, target=LineTarget(detail=partial(_log_page, statement.log), landmark=True)
+            )
+        text = doc.Phrase(doc.Quote(statement.text))
+        entries.append([subject, doc.Phrase(" "), text, *_lines(statement.details)])
     if entries:
         yield doc.Bullets(entries)
 
 
+def _twins_succeeded(explanation: Explanation) -> bool:
+    return all(twin.arm.ending.endpoint.success for twin in explanation.twins)
+
+
 def _compared_with(explanation: Explanation, name_twin: Callable[[Track], str]) -> str:
     text = f"Compared with {words.listed([name_twin(twin) for twin in explanation.twins])}"
-    if not all(twin.arm.ending.endpoint.success for twin in explanation.twins):
+    if not _twins_succeeded(explanation):
         text += ", taken as good"
     if not explanation.track.run.scripted and any(twin.run.scripted for twin in explanation.twins):
         text += "; a twin's model is scripted"
@@ -146,7 +143,7 @@ def _compared_with(explanation: Explanation, name_twin: Callable[[Track], str]) 
 
 def suspect_list(explanation: Explanation, refer: Refer, name_twin: Callable[[Track], str]) -> doc.Bullets:
     """The suspects in order. On a page each leads to its step, and is its target's `item`."""
-    run, items = explanation.track.run, []
+    items = []
     for suspect in explanation.suspects:
         target = LineTarget(Place.of(*suspect.spot), item=suspect, landmark=True)
         item = [
@@ -156,13 +153,11 @@ def suspect_list(explanation: Explanation, refer: Refer, name_twin: Callable[[Tr
             *_lines(suspect.evidence, "muted"),
         ]
         if twin := suspect.twin:
-            name = twin.name if twin.track.run is run else f"{twin.name} of {name_twin(twin.track)}"
-            link = refer(twin.track.run, twin.step).link
-            item += [
-                doc.BREAK,
-                doc.Phrase("Compare ", tone="muted"),
-                doc.Phrase(name, tone="muted", link=link),
-            ]
+            name = twin.name
+            if twin.track.run is not explanation.track.run:
+                name += f" of {name_twin(twin.track)}"
+            other = doc.Phrase(name, tone="muted", link=refer(twin.track.run, twin.step).link)
+            item += [doc.BREAK, doc.Phrase("Compare ", tone="muted"), other]
         items.append(item)
     return doc.Bullets(items, numbered=True)
 
@@ -183,8 +178,6 @@ def explanation_blocks(explanation: Explanation) -> list[Block]:
 
 
 def _log_page(log: Log) -> Page:
-    from reverpi_tui.views.run.details import text_page
-
     title = f"{log.name}, without {words.size(log.left_out)}" if log.left_out else log.name
     return text_page(title, Body(log.text), find=_FIRST_FAILURE)
 
@@ -192,7 +185,7 @@ def _log_page(log: Log) -> Page:
 def headline_rows(explanation: Explanation, side: str, width: int, most: int) -> list[Text]:
     """The headline in at most `most` rows. To fit, it drops its first sentence, but never an assumption."""
     opening, _, rest = _sentence(explanation.headline).partition(". ")
-    sure = all(twin.arm.ending.endpoint.success for twin in explanation.twins)
+    sure = _twins_succeeded(explanation)
     sign = (f" ▶ {side}: " if side else " ▶ ", palette.WARNING)
     text = f"{opening}{'' if sure else ' (taken as good)'}. {rest}"
     if len(Line(styled(sign, text), indent=3).rows(0, width)) > most:
@@ -223,10 +216,8 @@ def why_page(explanations: Sequence[Explanation]) -> Page:
         blocks += [Line(title, indent=2), *explanation_blocks(explanation), Line()]
     if bare:
         names = "; ".join(run_name(item.track.run) for item in bare)
-        blocks += [
-            Line(styled(("Nothing stands out in these, which have no good twin: ", "bold"), names), indent=2),
-            Line(),
-        ]
+        text = styled(("Nothing stands out in these, which have no good twin: ", "bold"), names)
+        blocks += [Line(text, indent=2), Line()]
     if note := caveat(explanations):
         blocks.append(aside(note))
     return Page(blocks, Text("Why"))

@@ -54,19 +54,17 @@ def _block(block: doc.Block, depth: int) -> str:
             return f"\\{_SECTIONS[level - 1 + depth]}*{{{tex(text)}}}"
         case doc.Paragraph(text, "warning"):
             return f"\\rvwarning{{{_inline(text)}}}"
+        case doc.Paragraph(text, ""):
+            return _inline(text)
         case doc.Paragraph(text, tone):
             size = r"\small" if tone == "muted" else ""
-            return (
-                f"{{{size}\\leavevmode\\color{{{_TONES[tone]}}}{_inline(text)}\\par}}"
-                if tone
-                else _inline(text)
-            )
+            return f"{{{size}\\leavevmode\\color{{{_TONES[tone]}}}{_inline(text)}\\par}}"
+        case doc.Bullets([]):
+            return ""
         case doc.Bullets(items, numbered):
             name = "enumerate" if numbered else "itemize"
             lines = "".join(f"\\item {_inline(item)}\n" for item in items)
-            return (
-                f"\\begin{{{name}}}\\setlength{{\\itemsep}}{{0pt}}\n{lines}\\end{{{name}}}" if items else ""
-            )
+            return f"\\begin{{{name}}}\\setlength{{\\itemsep}}{{0pt}}\n{lines}\\end{{{name}}}"
         case doc.Table():
             return "\n".join(_table(block))
         case doc.Code():
@@ -104,16 +102,14 @@ def _note(note: doc.NoteBox) -> str:
 
 def _beside(left: doc.Code, right: doc.Code) -> str:
     """Set two code blocks side by side, or stacked if tall, since a pair cannot break across pages."""
-    heights = (
-        sum(
-            _length(line.expandtabs(4)) // (_LINE_CHARS // 2) + 1
-            for line in (code.text + code.end).split("\n")
-        )
-        for code in (left, right)
-    )
-    if max(heights) > _CODE_LINES_ON_A_PAGE:
+    if max(_height_in_half_width(left), _height_in_half_width(right)) > _CODE_LINES_ON_A_PAGE:
         return f"{_code(left)}\n{_code(right)}"
     return f"\\rvbeside{{{_code(left)}}}{{{_code(right)}}}"
+
+
+def _height_in_half_width(code: doc.Code) -> int:
+    lines = (code.text + code.end).split("\n")
+    return sum(_length(line.expandtabs(4)) // (_LINE_CHARS // 2) + 1 for line in lines)
 
 
 def _length(cell: doc.Inline) -> int:
@@ -145,7 +141,7 @@ def _table(table: doc.Table) -> Iterator[str]:
 
 def _columns(table: doc.Table, widest: list[int]) -> tuple[dict[int, int], tuple[str, str]]:
     """Lay out a table: about how many letters fit in each wrapping column, and the LaTeX environment."""
-    kinds = ["lr"[column in table.right] for column in range(len(widest))]
+    kinds = ["r" if column in table.right else "l" for column in range(len(widest))]
     long = {
         c: min(width, 60) for c, width in enumerate(widest) if width > _SHORT_COLUMN and c not in table.right
     }
@@ -157,10 +153,8 @@ def _columns(table: doc.Table, widest: list[int]) -> tuple[dict[int, int], tuple
     for column, share in shares.items():
         kinds[column] = f">{{\\hsize={share * len(long):.3f}\\hsize\\raggedright\\arraybackslash}}X"
     room = {column: int((max(_LINE_CHARS, least) - fixed) * share) + 1 for column, share in shares.items()}
-    return room, (
-        "tabularx",
-        f"{{\\rvwidth{{{least * _LETTER_POINTS:.0f}pt}}}}{{@{{}}{''.join(kinds)}@{{}}}}",
-    )
+    least_width = f"{{\\rvwidth{{{least * _LETTER_POINTS:.0f}pt}}}}"
+    return room, ("tabularx", f"{least_width}{{@{{}}{''.join(kinds)}@{{}}}}")
 
 
 def _tabular(table: doc.Table, rows: list[str], frame: tuple[str, str]) -> str:

@@ -59,9 +59,8 @@ def _inline(text: doc.Inline) -> str:
         before = parts[-1][-1] if parts else " "
         if span.link and before == "!":
             parts.append(" ")  # It would turn the link into an image.
-        parts.append(
-            _span(span, before in " (" and after.text[0] in " .,:;)" and after.style in ("", "break"))
-        )
+        alone = before in " (" and after.text[0] in " .,:;)" and after.style in ("", "break")
+        parts.append(_span(span, alone))
     return "".join(parts).strip(" ")
 
 
@@ -136,7 +135,8 @@ def _code(code: doc.Code) -> str:
 
 def _note(note: doc.NoteBox) -> str:
     head: list[str | doc.Phrase] = [doc.Phrase(note.label, "strong")]
-    head += [" on ", *doc.spans(note.about)] if note.about else []
+    if note.about:
+        head += [" on ", *doc.spans(note.about)]
     head += [part for tag in note.tags for part in (" ", doc.Phrase(f"#{tag}", "code"))]
     body = _blocks([doc.Paragraph(head), doc.Code(note.quote), *note_blocks(note.text)])
     return "\n".join(f"> {line}" if line else ">" for line in body.split("\n"))

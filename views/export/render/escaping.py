@@ -7,7 +7,7 @@ from reverpi_tui.views.kit.sanitise import visible
 
 def encodable(text: str) -> str:
     """The text with lone surrogates, which UTF-8 cannot hold, spelled out as `\\ud800`."""
-    return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()
+    return text.encode("utf-8", "backslashreplace").decode()
 
 
 def printable(text: str) -> str:

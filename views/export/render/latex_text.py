@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from functools import cache
 
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.views.export.render.escaping import encodable
@@ -75,7 +74,6 @@ _LONGEST_WORD = 20
 _LONGEST_SOURCE_LINE = 2_000
 
 
-@cache
 def _character(char: str) -> str:
     if char in _COMMANDS:
         return f"\\{_COMMANDS[char]}{{}}"

@@ -67,11 +67,13 @@ class ChartLayout:
     def points(self, series: Series) -> list[Point]:
         """The points of a series to draw, without those off the scales or within a pixel of the last."""
         drawable = [point for point in series.points if self.x.holds(point[0]) and self.y.holds(point[1])]
-        kept = drawable[:1]
+        if len(drawable) < 2:
+            return drawable
+        kept = [drawable[0]]
         for point in drawable[1:-1]:
             if math.dist(self.at(point), self.at(kept[-1])) >= 1:
                 kept.append(point)
-        return kept + drawable[1:][-1:]
+        return [*kept, drawable[-1]]
 
     def shows_shapes(self, series: Series) -> bool:
         return bool(series.shape) and (not series.stroke or len(series.points) <= _MOST_DOTS_ON_A_LINE)

@@ -1,7 +1,6 @@
 """A note's Markdown as blocks of the document, so that it can add emphasis and lists but no markup."""
 
 from collections.abc import Iterator
-from functools import cache
 from typing import Literal
 
 from markdown_it import MarkdownIt
@@ -16,17 +15,13 @@ _STYLES: dict[str, _Style] = {
     "heading": "strong",
     "blockquote": "emphasis",
 }
-
-
-@cache
-def _parser() -> MarkdownIt:
-    """The Markdown parser for notes. It leaves HTML, links and images as they were typed."""
-    rules = ["heading", "list", "fence", "blockquote", "emphasis", "backticks", "newline"]
-    return MarkdownIt("zero", {"maxNesting": 100}).enable(rules)
+_RULES = ["heading", "list", "fence", "blockquote", "emphasis", "backticks", "newline"]
+"""What a note may use. HTML, links and images stay as they were typed."""
 
 
 def note_blocks(markdown: str) -> list[Paragraph | Bullets | Code]:
-    tokens = _parser().parse(markdown.replace("\0", "␀"))
+    parser = MarkdownIt("zero", {"maxNesting": 100}).enable(_RULES)
+    tokens = parser.parse(markdown.replace("\0", "␀"))
     if any(token.level > 20 for token in tokens):
         return [Code(markdown)]  # The parser drops what lies deeper than its limit.
     return [_block(node) for node in SyntaxTreeNode(tokens).children]

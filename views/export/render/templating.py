@@ -1,6 +1,5 @@
 """Loads the package's Jinja templates and their resources."""
 
-from functools import cache
 from importlib.resources import files
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
@@ -10,7 +9,6 @@ def resource(name: str) -> str:
     return (files("reverpi_tui.views.export.render") / "templates" / name).read_text(encoding="utf-8")
 
 
-@cache
 def environment() -> Environment:
     return Environment(
         loader=FunctionLoader(resource),

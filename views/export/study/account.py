@@ -13,7 +13,6 @@ from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.model import Arm, Endpoint, Run
 from reverpi_tui.forensics.totals import requests_without_usage
 from reverpi_tui.forensics.track import Track
-from reverpi_tui.forensics.words import listed, request_numbers
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
 from reverpi_tui.views.run.about import outcome_table
@@ -36,7 +35,7 @@ def cautions(study: Study) -> list[doc.Block]:
     for run in study.runs:
         for sentence in _cautions(study, run):
             sides.setdefault(sentence, []).append(study.side(run))
-    sentences = [f"{listed(names)}: {text}" if any(names) else text for text, names in sides.items()]
+    sentences = [f"{words.listed(names)}: {text}" if any(names) else text for text, names in sides.items()]
     return [doc.Paragraph(" ".join(sentences), "warning")] if sentences else []
 
 
@@ -76,7 +75,9 @@ def account(study: Study) -> list[doc.Block]:
             blocks.append(doc.Paragraph(text if study.is_lone_arm else [name, ". ", text]))
             blocks += study.notes_on(run, part.name)
         if others := [arm.name for arm in _other_arms(study, run) if arm.executed]:
-            blocks.append(doc.Paragraph(f"The rest of this document leaves out {listed(others)}.", "muted"))
+            blocks.append(
+                doc.Paragraph(f"The rest of this document leaves out {words.listed(others)}.", "muted")
+            )
     blocks += map(doc.Paragraph, _comparison(study))
     return [*blocks, *(note for run in study.runs for note in study.notes_on(run, None))]
 
@@ -125,7 +126,7 @@ def _calls(run: Run, part: Arm) -> str:
         for kind, (one, many) in _NOUNS.items()
         if kind in made
     ]
-    return f"The model issued {listed(counts, len(counts))}."
+    return f"The model issued {words.listed(counts, len(counts))}."
 
 
 def _archive(part: Arm) -> Iterator[str]:
@@ -142,7 +143,7 @@ def _archive(part: Arm) -> Iterator[str]:
     for (kind, is_error), numbers in refused.items():
         flag = words.flag(None) if is_error is None else f"recorded with {words.flag(is_error)}"
         refusals = words.counted(len(numbers), "refusal")
-        yield f"It gave {refusals} ({kind}) at {request_numbers(numbers)}, {flag}."
+        yield f"It gave {refusals} ({kind}) at {words.request_numbers(numbers)}, {flag}."
 
 
 def _comparison(study: Study) -> Iterator[str]:
@@ -162,7 +163,7 @@ def _comparison(study: Study) -> Iterator[str]:
         means = f"The means are {gap.higher.mean:,.0f} and {lower} per request."
         stopped = (Endpoint.ERROR, Endpoint.INTERRUPTED)
         unfinished = [study.name(t.run, t.arm) for t in study.tracks if t.arm.ending.endpoint in stopped]
-        caveat = f" {_capital(listed(unfinished))} did not finish." if unfinished else ""
+        caveat = f" {_capital(words.listed(unfinished))} did not finish." if unfinished else ""
         yield f"{_capital(gap.text(unit))} {means}{caveat}"
 
 

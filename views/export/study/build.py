@@ -9,7 +9,6 @@ from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study import account, losses, steps, task
 from reverpi_tui.views.export.study.branches import branch_diff
 from reverpi_tui.views.export.study.explanation import explanation_section, quoted_texts
-from reverpi_tui.views.export.study.patches import patch_section
 from reverpi_tui.views.export.study.provenance import Evidence, damage_warning, provenance
 from reverpi_tui.views.export.study.subject import Study
 from reverpi_tui.views.run.cost import bill_items, difference_items
@@ -21,7 +20,7 @@ def case_study(study: Study, alignment: Alignment | None, evidence: Sequence[Evi
     sections = {
         "Explanation": explanation_section(study),
         "Outcome": [*account.outcome(study), *account.account(study), _tokens(study)],
-        "Patch": list(patch_section(study)),
+        "Patch": list(task.patch_section(study)),
         "Cost": list(_costs(study)),
         "Findings": account.finding_list(study),
         "Question and answers": task.question_and_answers(study),

@@ -2,6 +2,7 @@
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.names import message_name
+from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.context.coverage import Coverage, coverage
 from reverpi_tui.forensics.mechanism.archive_calls import archive_use
 from reverpi_tui.forensics.mechanism.projection import omitted_span
@@ -21,21 +22,19 @@ def replacements(study: Study) -> list[doc.Block]:
     if not found:
         return []
     noted = {note.target.call for notes in study.notes.values() for note in notes if note.target.observation}
-    annotated = (pair for pair in found if pair[1].message.answers and pair[1].message.answers.id in noted)
+    with_notes = (
+        (track, item) for track, item in found if item.message.answers and item.message.answers.id in noted
+    )
     caption = (
         "Each replaced observation, by share of its characters: still sent in the replacement, recovered "
         "from the archive, found by a search, read again, asked for but refused, or never seen again. "
         "The first that applies counts."
     )
-    items = [
-        [
-            *coverage_title(track.run, item, study.refer),
-            doc.BREAK,
-            ", ".join(map(doc.plain, coverage_shares(item))),
-        ]
-        for track, item in found
-    ]
-    example = _example(study, *next(annotated, found[0]))
+    items = []
+    for track, item in found:
+        shares = ", ".join(map(doc.plain, coverage_shares(item)))
+        items.append([*coverage_title(track.run, item, study.refer), doc.BREAK, shares])
+    example = _example(study, *next(with_notes, found[0]))
     return [*example, doc.Paragraph(caption, "muted"), *study.bullets(items, "observation")]
 
 
@@ -54,16 +53,13 @@ def _example(study: Study, track: Track, item: Coverage) -> list[doc.Block]:
         doc.Phrase(message_name(message), "code", limit=100),
         f" was replaced{f' ({message.change})' if message.change else ''}. The replacement keeps {kept}.",
     ]
-    left, right = (
-        doc.Code(
-            body.text,
-            [doc.Phrase(title, "strong"), f", {words.counted(body.size, 'byte')}"],
-            _LINES_BESIDE,
-            keep_end=True,
-        )
-        for title, body in (("Original", original), ("Sent instead", message.body))
-    )
-    return [doc.Paragraph(sentence), doc.SideBySide(left, right)]
+    beside = doc.SideBySide(_titled("Original", original), _titled("Sent instead", message.body))
+    return [doc.Paragraph(sentence), beside]
+
+
+def _titled(title: str, body: Body) -> doc.Code:
+    label: doc.Inline = [doc.Phrase(title, "strong"), f", {words.counted(body.size, 'byte')}"]
+    return doc.Code(body.text, label, _LINES_BESIDE, keep_end=True)
 
 
 def archive_calls(study: Study) -> list[doc.Block]:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -37,9 +37,8 @@ class Evidence(NamedTuple):
 
 def check_evidence(run: Run, source: Source, progress: Progress) -> Evidence:
     """Verify a run's evidence. In a source with many runs, only this one's folder or file is checked."""
-    place = source.at(
-        Path(os.path.normpath(source.path / os.path.relpath(run.location or ".", source.label)))
-    )
+    within = os.path.relpath(run.location or ".", source.label)
+    place = source.at(Path(os.path.normpath(source.path / within)))
     if place.path == source.path or not run.location or not place.path.exists():
         place = source
     report = verify(source if place is source else unwrap(place), progress)
@@ -49,29 +48,32 @@ def check_evidence(run: Run, source: Source, progress: Progress) -> Evidence:
     )
     leading_folder = re.compile(rf"(?<![\w./-])(?:{'|'.join(re.escape(f'{it}{os.sep}') for it in folders)})")
 
-    def named(file: str) -> str:
+    def relative_name(file: str) -> str:
         relative = Path(os.path.relpath(file or ".", place.label)).as_posix()
         if relative == ".":
             return "the record"
         return Path(file).name if relative.startswith("../..") else relative
 
-    def told(detail: str) -> str:
+    def without_folder(detail: str) -> str:
         return leading_folder.sub("", detail)
 
-    problems = [replace(item, file=named(item.file), detail=told(item.detail)) for item in report.problems]
-    skipped = [Skipped(named(file), check, told(why)) for file, check, why in report.skipped]
+    problems = [
+        replace(item, file=relative_name(item.file), detail=without_folder(item.detail))
+        for item in report.problems
+    ]
+    skipped = [
+        Skipped(relative_name(file), check, without_folder(why)) for file, check, why in report.skipped
+    ]
     passed = [check for check in report.passed if check not in _ABOUT_PACKING]
     return Evidence(report.verdict, report.ok, passed, problems, skipped)
 
 
 def damage_warning(evidence: Sequence[Evidence]) -> list[doc.Block]:
     problems = sum(len(item.problems) for item in evidence)
+    if not problems:
+        return []
     text = f"Verifying the evidence found {words.counted(problems, 'problem')}; see "
-    return (
-        [doc.Paragraph([text, doc.Phrase("Provenance", link="provenance"), "."], "warning")]
-        if problems
-        else []
-    )
+    return [doc.Paragraph([text, doc.Phrase("Provenance", link="provenance"), "."], "warning")]
 
 
 def provenance(study: Study, evidence: Sequence[Evidence]) -> list[doc.Block]:
@@ -86,26 +88,20 @@ def provenance(study: Study, evidence: Sequence[Evidence]) -> list[doc.Block]:
         ]
         rows += ([f"{name} hash", doc.Phrase(value, "code", limit=128)] for name, value in run.hashes.items())
         blocks.append(doc.Table([], rows, caption=f"Run {side}" if (side := study.side(run)) else ""))
-        problems: Iterator[list[doc.Inline]] = (
-            [
-                item.file + ("" if item.line is None else f":{item.line}"),
-                item.check,
-                doc.Phrase(item.detail, limit=300),
-            ]
-            for item in checked.problems
-        )
-        blocks += study.table(["File", "Check", "Problem"], problems)
+        blocks += study.table(["File", "Check", "Problem"], map(_problem_row, checked.problems))
         reasons: dict[str, dict[str, None]] = {}
         for _, check, why in checked.skipped:
             reasons.setdefault(why, {})[check] = None
-        blocks += study.table(
-            ["Not checked", "Why"], ([", ".join(checks), why] for why, checks in reasons.items())
-        )
+        unchecked = ([", ".join(checks), why] for why, checks in reasons.items())
+        blocks += study.table(["Not checked", "Why"], unchecked)
     cut = "Text that is cut short ends in […] or …, and each longer omission says “shortened”."
-    return [
-        *blocks,
-        doc.Paragraph(f"{CAVEAT} {cut} Only what is marked Note was not generated from the record.", "muted"),
-    ]
+    closing = f"{CAVEAT} {cut} Only what is marked Note was not generated from the record."
+    return [*blocks, doc.Paragraph(closing, "muted")]
+
+
+def _problem_row(problem: Problem) -> list[doc.Inline]:
+    where = problem.file if problem.line is None else f"{problem.file}:{problem.line}"
+    return [where, problem.check, doc.Phrase(problem.detail, limit=300)]
 
 
 def _scoring(study: Study, run: Run) -> str:

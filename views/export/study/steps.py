@@ -48,17 +48,18 @@ def request_steps(study: Study) -> list[doc.Block]:
     for is_shown, group in groupby(_rows(study), key=lambda row: any(_shown(study, cell) for cell in row)):
         rows = list(group)
         if not is_shown:
-            steps += [] if study.annotated else [_gap(study, rows)]
+            if not study.annotated:
+                steps.append(_gap(study, rows))
             continue
         for row in rows:
             if any(cell and cell.at == cell.track.boundary for cell in row):
                 start = len(steps)
-            steps.append(_step(study, row, lines))
+            steps.append(_slide(study, row, lines))
+    if shown == total:
+        return [doc.Slides(steps, start)]
     which = "those with notes" if study.annotated else "the first, the last and those that are pointed to"
-    notice = doc.Paragraph(
-        f"[shortened: {shown:,} of {words.counted(total, 'request')} are shown, {which}]", "muted"
-    )
-    return [*([notice] if shown < total else []), doc.Slides(steps, start)]
+    notice = f"[shortened: {shown:,} of {words.counted(total, 'request')} are shown, {which}]"
+    return [doc.Paragraph(notice, "muted"), doc.Slides(steps, start)]
 
 
 def _shown(study: Study, cell: TrackPosition | None) -> bool:
@@ -90,7 +91,7 @@ def _gap(study: Study, rows: list[_Row]) -> doc.Slide:
     return doc.Slide("left out", panels, "muted", mark="…")
 
 
-def _step(study: Study, row: _Row, lines: int) -> doc.Slide:
+def _slide(study: Study, row: _Row, lines: int) -> doc.Slide:
     panels: list[doc.Panel | None] = []
     for cell in row:
         if cell and _shown(study, cell):
@@ -128,9 +129,10 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
         yield doc.Paragraph(failure_text(request))
     if reply and not reply.delivered:
         yield doc.Paragraph(UNDELIVERED, "warning")
-    for title, body in (("Reasoning", reply.reasoning), ("Reply", reply.text)) if reply else ():
-        if text := body.text.strip():
-            yield _prose(title, text, max(lines, 12))
+    if reply:
+        for title, body in (("Reasoning", reply.reasoning), ("Reply", reply.text)):
+            if text := body.text.strip():
+                yield _prose(title, text, max(lines, 12))
     for call in shown:
         yield from _call(track, call, lines, exact=study.exact)
         yield from (study.note(track.run, note) for note in notes if note.target.call == call.id)
@@ -138,9 +140,8 @@ def _request(study: Study, track: Track, index: int, lines: int) -> Iterator[doc
     if request is part.requests[-1]:
         yield from _events(part.closing_events, lines)
         if part.ending.endpoint is not Endpoint.BOUNDARY:
-            yield doc.Paragraph(
-                doc.Phrase(ending_text(part), "strong", ending_tone(part), limit=_LONGEST_PROSE)
-            )
+            ending = doc.Phrase(ending_text(part), "strong", ending_tone(part), limit=_LONGEST_PROSE)
+            yield doc.Paragraph(ending)
 
 
 def _suspected(study: Study, request: Request) -> Iterator[doc.Block]:

@@ -95,9 +95,9 @@ class Study:
 
     def name(self, run: Run, part: Arm) -> str:
         side = self.side(run)
-        return (
-            side if side and len(run.arms) == 1 and part is not run.prefix else f"{side} {part.name}".strip()
-        )
+        if side and len(run.arms) == 1 and part is not run.prefix:
+            return side
+        return f"{side} {part.name}".strip()
 
     @property
     def is_lone_arm(self) -> bool:

@@ -1,4 +1,4 @@
-"""The question, the answers against gold, and the settings."""
+"""What was asked and what was handed in: the question, the answers, the patch and the settings."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
 from reverpi_tui.views.run.about import settings_of
 from reverpi_tui.views.run.answers import code, field_table
+from reverpi_tui.views.run.changes import file_title, hunk_rows, patch_summary
 
 _LONGEST_VALUE = 200
 
@@ -47,6 +48,20 @@ def _gold(study: Study, run: Run) -> list[doc.Block]:
     table = field_table([code(name) for name in names], gold, judged)
     caption = f"Gold{of_run}" + (", and the answers field by field." if judged else ".")
     return study.table(table.header, table.rows, caption=caption)
+
+
+def patch_section(study: Study) -> Iterator[doc.Block]:
+    for changes in study.patched:
+        track, files = changes.track, changes.patch or []
+        patch = "The patch" if study.is_lone_arm else f"The patch of {study.name(track.run, track.arm)}"
+        yield doc.Paragraph(patch_summary(files, patch))
+        rows = (
+            [file_title(file), row.where, row.size.replace(" ", "\N{NO-BREAK SPACE}"), row.written_by]
+            for file in files
+            if file.role == "source"
+            for row in hunk_rows(track, file, study.refer)
+        )
+        yield from study.table(["File", "Hunk", "Lines", "Written by"], rows)
 
 
 def settings(study: Study) -> list[doc.Block]:
