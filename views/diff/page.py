@@ -16,17 +16,17 @@ from reverpi_tui.forensics.endings import ending_label
 from reverpi_tui.forensics.mechanism.contract import boundary_contract
 from reverpi_tui.forensics.model import FieldCheck, Run
 from reverpi_tui.forensics.track import Track
+from reverpi_tui.views.diff.answers import code, field_table
 from reverpi_tui.views.diff.context import context_diff_page
 from reverpi_tui.views.diff.rows import RELATION_MARKS, DiffRows
 from reverpi_tui.views.diff.text import text_diff
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.legend import legend
+from reverpi_tui.views.kit.naming import Refer, refer_on_page
 from reverpi_tui.views.kit.page import Beside, Block, Line, LineTarget, Page, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.terminal import as_text, on_page, table_blocks
-from reverpi_tui.views.run.answers import code, field_table
-from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 __all__ = ["aligned_page", "context_diff_page"]
 

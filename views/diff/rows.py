@@ -17,10 +17,10 @@ from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.views.diff.context import context_diff_page
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
+from reverpi_tui.views.kit.naming import short_name
 from reverpi_tui.views.kit.page import Beside, Block, Drawn, Lazy, LineTarget, Page, Place
 from reverpi_tui.views.kit.sanitise import one_line
 from reverpi_tui.views.kit.terminal import as_text
-from reverpi_tui.views.run.naming import short_name
 
 RELATION_MARKS = {
     Relation.SAME: ("=", palette.MUTED, "same"),

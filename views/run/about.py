@@ -10,11 +10,11 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import Excerpt
+from reverpi_tui.views.kit.naming import ending_phrase, requests_of_cap
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, Place, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import pairs
 from reverpi_tui.views.kit.terminal import table_blocks
-from reverpi_tui.views.run.naming import ending_phrase, requests_of_cap
 
 _FIGURES = ("requests", "tokens", "logical", "uncached", "cached", "cache write", "output")
 

@@ -16,11 +16,11 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import preview
+from reverpi_tui.views.kit.naming import Refer, refer_on_page
 from reverpi_tui.views.kit.page import Block, Line, Page, aside, heading, jump
 from reverpi_tui.views.kit.sanitise import styled
 from reverpi_tui.views.kit.table import table
 from reverpi_tui.views.kit.terminal import as_text
-from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 _LINES_SHOWN = 12
 _LONGEST_NAME = 200

@@ -14,9 +14,9 @@ from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.views.kit import chart
 from reverpi_tui.views.kit import prose as doc
+from reverpi_tui.views.kit.naming import Refer, refer_on_page
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, jump
 from reverpi_tui.views.kit.terminal import on_page
-from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 SOURCE_NAMES = {
     "system": "system prompt",

@@ -17,10 +17,10 @@ from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import Excerpt, Mark
 from reverpi_tui.views.kit.legend import legend
+from reverpi_tui.views.kit.naming import Refer, refer_on_page
 from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, Page, Place, aside, heading, wrap
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.terminal import as_text, on_page
-from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 _SEVERITY_TONES: dict[Severity, doc.Tone] = {
     Severity.HIGH: "bad",

@@ -13,11 +13,11 @@ from reverpi_tui.forensics.navigation.search import MOST_HITS, Hit
 from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.forensics.track import Track, default_tracks
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.naming import ending_phrase
 from reverpi_tui.views.kit.page import Block, Drawn, Lazy, LineTarget, Page, fit
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.table import Cell, table
 from reverpi_tui.views.kit.terminal import as_text
-from reverpi_tui.views.run.naming import ending_phrase
 
 
 def hits_page(hits: Sequence[Hit], query: str) -> Page:

@@ -30,13 +30,13 @@ from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.excerpt import preview
+from reverpi_tui.views.kit.naming import part_name
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside, warning
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
 from reverpi_tui.views.kit.terminal import as_text
 from reverpi_tui.views.run.calls import call_blocks
 from reverpi_tui.views.run.details import event_page, replacement_page, text_page
 from reverpi_tui.views.run.edits import without_commands
-from reverpi_tui.views.run.naming import part_name
 
 ROOMY_HEIGHT = 24
 UNDELIVERED = "This reply never reached the agent; its calls did not run."

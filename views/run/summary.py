@@ -22,13 +22,13 @@ from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
 from reverpi_tui.views.kit.legend import legend
+from reverpi_tui.views.kit.naming import refer_on_page
 from reverpi_tui.views.kit.page import Block, Drawn, Line, Page
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.terminal import on_page
 from reverpi_tui.views.run.about import outcome_blocks
 from reverpi_tui.views.run.cost_json import money_json
 from reverpi_tui.views.run.findings import finding_item
-from reverpi_tui.views.run.naming import refer_on_page
 from reverpi_tui.views.run.timeline import Timeline, legend_entries
 
 SCHEMA = 1

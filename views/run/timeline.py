@@ -18,9 +18,9 @@ from reverpi_tui.forensics.model import PARTIAL, Request
 from reverpi_tui.forensics.navigation.landmarks import has_error, has_refusal, has_replacement
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.naming import requests_of_cap
 from reverpi_tui.views.kit.page import fit
 from reverpi_tui.views.kit.sanitise import one_line, safe
-from reverpi_tui.views.run.naming import requests_of_cap
 
 LEGEND = {
     "·": ("read", "it read something"),

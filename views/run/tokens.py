@@ -10,10 +10,10 @@ from reverpi_tui.forensics.model import Arm
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.usage import Usage
 from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.naming import part_name
 from reverpi_tui.views.kit.page import Block, Drawn, Lazy, Line, LineTarget, Page, Place, aside
 from reverpi_tui.views.kit.plot import plot
 from reverpi_tui.views.kit.sanitise import one_line, safe, styled
-from reverpi_tui.views.run.naming import part_name
 from reverpi_tui.views.run.token_chart import has_usage, token_figure
 
 _CATEGORIES = (

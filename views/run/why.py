@@ -17,12 +17,12 @@ from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit import prose as doc
+from reverpi_tui.views.kit.naming import Refer, refer_on_page
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside
 from reverpi_tui.views.kit.sanitise import one_line, styled
 from reverpi_tui.views.kit.terminal import on_page
 from reverpi_tui.views.run.details import text_page
 from reverpi_tui.views.run.forks import fork_chart, search_items
-from reverpi_tui.views.run.naming import Refer, refer_on_page
 
 _KIND_NAMES = {"lost_context": "lost text", "reread_replaced": "read again", "cap_exhausted": "cap"}
 _FIRST_FAILURE = re.compile(r"(?m)^(?:E {3}.*|FAIL.*|ERROR: .*|.{0,200}not found$)")

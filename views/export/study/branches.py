@@ -9,7 +9,7 @@ from reverpi_tui.views.diff.page import divergence_text, relation_counts, task_c
 from reverpi_tui.views.diff.rows import RELATION_MARKS, is_equal, number_ranges, side_lines
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
-from reverpi_tui.views.run.naming import short_name
+from reverpi_tui.views.kit.naming import short_name
 
 
 def branch_diff(study: Study, alignment: Alignment) -> list[doc.Block]:

@@ -15,10 +15,10 @@ from reverpi_tui.forensics.notes import Target, request_of
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study, left_out
+from reverpi_tui.views.kit.naming import ending_tone, short_name
 from reverpi_tui.views.kit.redraws import FOLDED, fold
 from reverpi_tui.views.run.archive import archive_outcome, archive_title
 from reverpi_tui.views.run.calls import call_title
-from reverpi_tui.views.run.naming import ending_tone, short_name
 from reverpi_tui.views.run.step import (
     UNDELIVERED,
     context_figures,

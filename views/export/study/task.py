@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from reverpi_tui.forensics.hashing import canonical
 from reverpi_tui.forensics.model import Run
+from reverpi_tui.views.diff.answers import code, field_table
 from reverpi_tui.views.export import document as doc
 from reverpi_tui.views.export.study.subject import Study
 from reverpi_tui.views.run.about import settings_of
-from reverpi_tui.views.run.answers import code, field_table
 from reverpi_tui.views.run.changes import file_title, hunk_rows, patch_summary
 
 _LONGEST_VALUE = 200
