@@ -2,17 +2,8 @@
 
 import click
 
-from reverpi_tui.cli.common import (
-    json_option,
-    load_recording,
-    load_twins,
-    pick_arm,
-    pick_run,
-    print_json,
-    print_rich,
-    run_option,
-    scoring_options,
-)
+from reverpi_tui.cli.common import load_recording, load_twins, pick_arm, pick_run, run_option, scoring_options
+from reverpi_tui.cli.printing import json_option, print_json, print_rich
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.changes.summary import Changes
 from reverpi_tui.forensics.explanation import MOST_TWINS
@@ -47,9 +38,8 @@ def command(
     recording = load_recording(path, loading)
     run = pick_run(recording, run_name)
     track = Track(run, pick_arm(run, arm) if arm else final_arm(run))
-    twins = [
-        Changes(item) for item in Twins(recording.runs, load_twins(twin, loading)).of(track)[:MOST_TWINS]
-    ]
+    good = Twins(recording.runs, load_twins(twin, loading)).of(track)
+    twins = [Changes(other) for other in good[:MOST_TWINS]]
     if as_json:
         print_json(changes_json(Changes(track), twins))
     else:

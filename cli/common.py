@@ -1,8 +1,8 @@
-"""Options and output that the commands share."""
+"""What the commands share: options, loading an input, and picking a run or an arm in it."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import reduce, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,6 +23,7 @@ from reverpi_tui.views.kit.sanitise import visible
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 _MOST_LISTED = 12
 _INPUTS = ("path", "path2", "results_a", "results_b", "rule")
+"""The parameters that name one input, which may be a pipe."""
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 
@@ -60,7 +61,13 @@ _scoring_option = click.option(
 
 def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Combine several options into one decorator, in this order."""
-    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+    def add_options(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add_options
 
 
 def count_option(
@@ -83,25 +90,22 @@ def scoring_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_loading(gold: Path | None, results: tuple[Path, ...], scoring: Scoring, **others: Any) -> None:
-        paths = others.get("paths") or ["path"] * (1 + (others.get("path2") is not None))
-        if len(results) > len(paths):
-            raise click.UsageError("give --results once for each PATH")
-        files = [*results, *[None] * (len(paths) + 1 - len(results))]
-        options = [LoadOptions(gold=gold, scoring=scoring, results=file) for file in files]
+        def loading(position: int) -> LoadOptions:
+            file = results[position] if position < len(results) else None
+            return LoadOptions(gold=gold, scoring=scoring, results=file)
+
         if "paths" in others:
-            others["loadings"] = options[: len(paths)]
+            path_count = len(others["paths"])
+            others["loadings"] = [loading(position) for position in range(path_count)]
         else:
-            others |= zip(
-                ["loading", "loading2"] if "path2" in others else ["loading"], options, strict=False
-            )
-        inputs = [
-            *map(others.get, _INPUTS),
-            *others.get("twin", ()),
-            *others.get("paths", ()),
-            gold,
-            *results,
-        ]
-        pipes = [given for given in inputs if given is not None and is_pipe(given)]
+            path_count = 1 if others.get("path2") is None else 2
+            others["loading"] = loading(0)
+        if "path2" in others:
+            others["loading2"] = loading(1)
+        if len(results) > path_count:
+            raise click.UsageError("give --results once for each PATH")
+        inputs = [*map(others.get, _INPUTS), *others.get("twin", ()), *others.get("paths", ())]
+        pipes = [given for given in (*inputs, gold, *results) if given is not None and is_pipe(given)]
         if pipes and others.get("follow"):
             cause = f"{visible(pipe_label(pipes[0]))} is read once, as any pipe is"
             raise click.UsageError(f"--follow needs a file or a folder; {cause}")
@@ -133,35 +137,41 @@ def say(message: str) -> None:
 
 def warn(warnings: Iterable[Problem | str]) -> None:
     for warning in warnings:
-        click.echo(f"warning: {visible(str(warning))}", err=True)
+        say(f"warning: {warning}")
 
 
 def pick_run(recording: Recording, name: str | None) -> Run:
+    """The one run that a name stands for. Raises `InputError`, which lists the choices."""
     runs = recording.runs
-    if name is None:
-        matches = runs
-        if len(runs) > 1 and not Path(recording.location).is_dir() and recording.format != "reverpi":
-            # One log's subagents, samples or epochs: the first is the one that a reader would start with.
-            warn(
-                [f"{recording.location}: holds {len(runs)} runs; this is the first, and --run picks another"]
-            )
-            matches = runs[:1]
-        elif len(runs) > 1 and [run.format for run in runs].count("reverpi") == 1:
-            warn(
-                [f"{recording.location}: holds {len(runs)} runs; this is ReVerPi's, and --run picks another"]
-            )
-            matches = [run for run in runs if run.format == "reverpi"]
-    else:
-        by_label = [run for run in runs if run.label == name]
-        by_task = [run for run in runs if run.task == name]
-        by_number = [run for number, run in enumerate(runs, 1) if str(number) == name]
-        matches = by_label or by_number or by_task
+    matches = _default_runs(recording) if name is None else _matching(runs, name)
     if len(matches) == 1:
         return matches[0]
     listed = [f"{number} ({run.label or run.task})" for number, run in enumerate(runs[:_MOST_LISTED], 1)]
     choices = ", ".join(listed) + (", …" if len(runs) > _MOST_LISTED else "")
     cause = f"holds {len(matches)} runs" if matches else f"has no run {name!r}"
     raise InputError(recording.location, f"{cause}; choose with --run: {choices}")
+
+
+def _matching(runs: list[Run], name: str) -> list[Run]:
+    by_label = [run for run in runs if run.label == name]
+    by_number = [run for number, run in enumerate(runs, 1) if str(number) == name]
+    return by_label or by_number or [run for run in runs if run.task == name]
+
+
+def _default_runs(recording: Recording) -> list[Run]:
+    """The run that a reader would start with, after a warning that there are others; failing that, all."""
+    runs = recording.runs
+    if len(runs) < 2:
+        return runs
+    reverpi_runs = [run for run in runs if run.format == "reverpi"]
+    if recording.format != "reverpi" and not Path(recording.location).is_dir():
+        chosen, which = runs[0], "the first"  # The others are one log's subagents, samples or epochs.
+    elif len(reverpi_runs) == 1:
+        chosen, which = reverpi_runs[0], "ReVerPi's"
+    else:
+        return runs
+    warn([f"{recording.location}: holds {len(runs)} runs; this is {which}, and --run picks another"])
+    return [chosen]
 
 
 def pick_arm(run: Run, name: str | None) -> Arm:
@@ -180,6 +190,7 @@ def pick_tracks(run: Run, other: Run, arm: str | None, arm2: str | None) -> list
     """Pick a track of each run. A side with no arm named takes the other side's name, if it has that arm."""
     tracks = []
     for usual, name, opposite in zip(default_tracks(run, other), (arm, arm2), (arm2, arm), strict=True):
-        part = pick_arm(usual.run, name) if name else usual.run.part(opposite or "") or usual.arm
-        tracks.append(Track(usual.run, part, usual.side))
+        namesake = usual.run.part(opposite) if opposite else None
+        part = pick_arm(usual.run, name) if name else namesake
+        tracks.append(Track(usual.run, part or usual.arm, usual.side))
     return tracks

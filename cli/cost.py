@@ -1,20 +1,13 @@
 """`reverpi-tui cost`."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 
-from reverpi_tui.cli.common import (
-    json_option,
-    load_recording,
-    pick_run,
-    prices_option,
-    print_json,
-    print_rich,
-    run_option,
-    scoring_options,
-)
+from reverpi_tui.cli.common import load_recording, pick_run, prices_option, run_option, scoring_options
 from reverpi_tui.cli.library import period_options, up_to_date
+from reverpi_tui.cli.printing import json_option, print_json, print_rich
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.cost.account import own_runs
 from reverpi_tui.forensics.cost.bill import Bill, bill_of_recording, bill_of_runs, bill_of_track
@@ -32,6 +25,21 @@ from reverpi_tui.views.library.spending import grouped_json, grouped_page
 from reverpi_tui.views.run.cost import bill_blocks, difference_blocks
 from reverpi_tui.views.run.cost_json import bill_json, difference_json, money_json
 from reverpi_tui.views.run.summary import totals_json
+
+
+class _Billed(NamedTuple):
+    """The runs of one input that are paid for together, with their bill."""
+
+    recording: Recording
+    runs: list[Run]
+    bill: Bill
+
+    def blocks(self, side: str) -> list[Block]:
+        runs = self.runs
+        name = runs[0].task if len(runs) == 1 else f"{self.recording.location}, {len(runs):,} runs"
+        models = words.listed(list(dict.fromkeys(map(words.model, runs))), 2)
+        title = styled((side + one_line(name), "bold underline"), f" · {one_line(models)}")
+        return [Line(title, indent=2), *bill_blocks(self.bill)]
 
 
 @click.command("cost")
@@ -64,53 +72,59 @@ def command(
     if path is None or by or not period.is_open:
         if run_name or run2:
             raise click.UsageError("spending in groups is of whole inputs; leave out --run")
-        _in_groups(
-            [Path(name) for name in (path, path2) if name], by or "day", period, prices, as_json=as_json
-        )
+        paths = [Path(name) for name in (path, path2) if name]
+        _print_groups(paths, by or "day", period, prices, as_json=as_json)
         return
-    pricer, recording = Pricer(prices), load_recording(path, loading)
-    runs, bill = _billed(recording, run_name, pricer)
-    others = None
-    pair: tuple[tuple[str, str], Bill, Bill] | None = None
+    pricer = Pricer(prices)
+    recording = load_recording(path, loading)
+    first = _billed(recording, run_name, pricer)
+    second = None
     if path2 is not None or run2 is not None:
-        second = recording if path2 is None else load_recording(path2, loading2)
-        others, other_bill = _billed(second, run2, pricer)
-        pair = ("A", "B"), bill, other_bill
-    elif len(runs) == 1 and len(tracks := [one for one in default_tracks(runs[0]) if one.arm.requests]) == 2:
-        pair = (
-            (tracks[0].name, tracks[1].name),
-            bill_of_track(tracks[0], pricer),
-            bill_of_track(tracks[1], pricer),
-        )
-    apart = [run for run in recording.runs if run not in runs] if run_name is None else []
+        second = _billed(recording if path2 is None else load_recording(path2, loading2), run2, pricer)
+    compared = (("A", "B"), first.bill, second.bill) if second else _bills_of_arms(first.runs, pricer)
+    subagents = [run for run in recording.runs if run not in first.runs] if run_name is None else []
+    subagents_cost = bill_of_runs(subagents, pricer).money if subagents else None
     if as_json:
-        totals = recording.totals if run_name is None else count_totals(runs)
-        record = {"schema": 1, "totals": totals_json(totals), "scripted": any(run.scripted for run in runs)}
-        record |= bill_json(bill) | {
-            "subagent_files": money_json(bill_of_runs(apart, pricer).money) if apart else None,
-            "other": bill_json(pair[2]) if pair and others else None,
-            "difference": pair and difference_json(*pair),
+        record = {
+            "schema": 1,
+            "totals": totals_json(recording.totals if run_name is None else count_totals(first.runs)),
+            "scripted": any(run.scripted for run in first.runs),
+            **bill_json(first.bill),
+            "subagent_files": money_json(subagents_cost) if subagents_cost else None,
+            "other": bill_json(second.bill) if second else None,
+            "difference": difference_json(*compared) if compared else None,
         }
         print_json(record)
         return
-    blocks: list[Block] = difference_blocks(*pair) if pair else []
-    blocks += [_title("A " if others else "", recording, runs), *bill_blocks(bill)]
-    if apart:
-        text = f"Beyond this, the subagents in files of their own cost {bill_of_runs(apart, pricer).money}."
+    blocks: list[Block] = difference_blocks(*compared) if compared else []
+    blocks += first.blocks("A " if second else "")
+    if subagents_cost:
+        text = f"Beyond this, the subagents in files of their own cost {subagents_cost}."
         blocks += [Line(), Line(styled(one_line(text, 400)))]
-    if pair and others:
-        blocks += [Line(), _title("B ", second, others), *bill_blocks(pair[2])]
+    if second:
+        blocks += [Line(), *second.blocks("B ")]
     print_rich(Page(blocks))
 
 
-def _billed(recording: Recording, name: str | None, pricer: Pricer) -> tuple[list[Run], Bill]:
+def _billed(recording: Recording, name: str | None, pricer: Pricer) -> _Billed:
     if name is None:
-        return own_runs(recording), bill_of_recording(recording, pricer)
+        return _Billed(recording, own_runs(recording), bill_of_recording(recording, pricer))
     run = pick_run(recording, name)
-    return [run], bill_of_runs([run], pricer)
+    return _Billed(recording, [run], bill_of_runs([run], pricer))
 
 
-def _in_groups(paths: list[Path], by: str, period: Period, prices: Prices | None, *, as_json: bool) -> None:
+def _bills_of_arms(runs: list[Run], pricer: Pricer) -> tuple[tuple[str, str], Bill, Bill] | None:
+    """The names and the bills of a lone run's two arms; None unless both made requests."""
+    tracks = default_tracks(runs[0]) if len(runs) == 1 else []
+    if len(tracks) != 2 or not all(track.arm.requests for track in tracks):
+        return None
+    left, right = tracks
+    return (left.name, right.name), bill_of_track(left, pricer), bill_of_track(right, pricer)
+
+
+def _print_groups(
+    paths: list[Path], by: str, period: Period, prices: Prices | None, *, as_json: bool
+) -> None:
     with up_to_date(paths) as (library, _):
 
         def add_up_charges() -> Grouped:
@@ -122,9 +136,3 @@ def _in_groups(paths: list[Path], by: str, period: Period, prices: Prices | None
         print_json(grouped_json(by, found))
     else:
         print_rich(grouped_page(by, found))
-
-
-def _title(side: str, recording: Recording, runs: list[Run]) -> Line:
-    name = runs[0].task if len(runs) == 1 else f"{recording.location}, {len(runs):,} runs"
-    models = words.listed(list(dict.fromkeys(map(words.model, runs))), 2)
-    return Line(styled((side + one_line(name), "bold underline"), f" · {one_line(models)}"), indent=2)

@@ -30,7 +30,7 @@ def command(
     """Open a pair shaped like the paper's pathspec-util, recorded just now with a scripted model."""
     if campaign + twins + job + bisect > 1:
         raise click.UsageError("--campaign, --twins, --job and --bisect are separate examples; choose one")
-    folder, run_name = scratch_folder() / "demo", None
+    folder = scratch_folder() / "demo"
     if campaign:
         from reverpi_tui.fixtures import paper
 
@@ -39,7 +39,7 @@ def command(
     elif twins:
         from reverpi_tui.fixtures.twins import FIRST_FAILURE, write_trials
 
-        example, run_name = write_trials(folder), FIRST_FAILURE
+        example = write_trials(folder)
     elif job:
         from reverpi_tui.fixtures.job import write_job
 
@@ -63,7 +63,7 @@ def command(
         options = CampaignOptions(paper.RULE, frozenset(paper.FITTING)) if campaign else CampaignOptions()
         open_campaign([source], options, theme)
     else:
-        open_runs([source], [load_source(source)], theme, run_name=run_name)
+        open_runs([source], [load_source(source)], theme, run_name=FIRST_FAILURE if twins else None)
 
 
 def _deliver(written: Path, out: Path, *, force: bool) -> None:

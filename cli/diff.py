@@ -6,22 +6,20 @@ import click
 from rich.text import Text
 
 from reverpi_tui.cli.common import (
-    json_option,
     load_recording,
     pick_arm,
     pick_run,
     pick_tracks,
-    print_json,
-    print_rich,
     run_option,
     scoring_options,
 )
+from reverpi_tui.cli.printing import json_option, print_json, print_rich
 from reverpi_tui.forensics.alignment.rows import align
 from reverpi_tui.forensics.alignment.tasks import tasks_differ
 from reverpi_tui.forensics.endings import no_request
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.contract import boundary_contract
-from reverpi_tui.forensics.model import PREFIX, Recording, Run
+from reverpi_tui.forensics.model import Recording, Run
 from reverpi_tui.forensics.track import Track, default_tracks, track_pairs
 from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.views.diff.as_json import alignment_json, context_diff_json
@@ -66,7 +64,8 @@ def command(
     if request2 is not None and request is None:
         raise click.UsageError("--request2 needs --request")
     recording = load_recording(path, loading)
-    run, other = pick_run(recording, run_name), None
+    run = pick_run(recording, run_name)
+    other = None
     if path2 is not None:
         second = recording if (path2, loading2) == (path, loading) else load_recording(path2, loading2)
         other = _second_run(second, run2 or (run_name if len(second.runs) > 1 else None))
@@ -102,14 +101,11 @@ def _pairs(
     if named := left or right:
         partner = next((track for track in reversed(tracks) if track.arm is not named.arm), named)
         return [(left or partner, right or partner)]
-    if len(tracks) == 2:
-        return [(tracks[0], tracks[1])]
-    if within_arm:
-        return [(tracks[0], tracks[0])]
+    if len(tracks) == 2 or within_arm:
+        return [(tracks[0], tracks[-1])]
     if len(run.arms) < 2:
-        raise InputError(
-            run.location, "has one trajectory and no branches; give a second path to compare with"
-        )
+        cause = "has one trajectory and no branches; give a second path to compare with"
+        raise InputError(run.location, cause)
     first, second = [Track(run, arm) for arm in run.arms.values()][-2:]  # The run ended in its prefix.
     return [(first, second)]
 
@@ -126,18 +122,20 @@ def _print_alignments(pairs: list[tuple[Track, Track]], lockstep: bool, folded: 
     leading = next((item for item in documents if item["first_divergence"] is not None), documents[0])
     left, right = pairs[0]
     contract = boundary_contract(left.run) if left.run is right.run else None
-    print_json(
-        {
-            "schema": 1,
-            "lockstep": lockstep,
-            "tasks_differ": tasks_differ(left.run, right.run),
-            "boundary": contract and {"matched": contract.matched, "replaced": contract.replaced},
-            "boundary_check": contract
-            and {"compared": contract.compared, "violations": contract.violations, "text": contract.text},
-            **leading,
-            "other_pairs": [item for item in documents if item is not leading],
-        }
-    )
+    boundary = check = None
+    if contract:
+        boundary = {"matched": contract.matched, "replaced": contract.replaced}
+        check = {"compared": contract.compared, "violations": contract.violations, "text": contract.text}
+    record = {
+        "schema": 1,
+        "lockstep": lockstep,
+        "tasks_differ": tasks_differ(left.run, right.run),
+        "boundary": boundary,
+        "boundary_check": check,
+        **leading,
+        "other_pairs": [item for item in documents if item is not leading],
+    }
+    print_json(record)
 
 
 def _print_contexts(
@@ -146,9 +144,8 @@ def _print_contexts(
     one, other = _index(left, request), _index(right, request2 or request)
     if left is right and request2 is None:
         if one == 0:
-            raise InputError(
-                left.run.location, "no request comes before that one; name another with --request2"
-            )
+            cause = "no request comes before that one; name another with --request2"
+            raise InputError(left.run.location, cause)
         one -= 1
     if as_json:
         print_json({"schema": 1, **context_diff_json(left.steps[one], right.steps[other])})
@@ -160,8 +157,9 @@ def _index(track: Track, request: str) -> int:
     named = _REQUEST.fullmatch(request)
     if named is None:
         raise click.UsageError(f"{request!r} is no request; write 3, or p3 for the prefix")
-    part = track.run.prefix if named[1] else track.arm
-    index = track.index(PREFIX if named[1] else part.name, int(named[2]))
+    is_in_prefix, number = named.groups()
+    part = track.run.prefix if is_in_prefix else track.arm
+    index = track.index(part.name, int(number))
     if index is None:
-        raise InputError(track.run.location, no_request(part, named[2]))
+        raise InputError(track.run.location, no_request(part, number))
     return index

@@ -19,7 +19,7 @@ from reverpi_tui.cli.common import (
 )
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.explanation.twins import failures
-from reverpi_tui.forensics.model import Recording, Run
+from reverpi_tui.forensics.model import Recording
 from reverpi_tui.forensics.track import Track, attempts, default_tracks, final_arm
 from reverpi_tui.loaders.campaign.detect import is_campaign
 from reverpi_tui.loaders.formats.reverpi import run_folders
@@ -28,10 +28,8 @@ from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.loaders.outcomes.detect import is_table
 from reverpi_tui.loaders.source import LoadOptions, Source
 from reverpi_tui.views.export.case_study import export_case_study
-from reverpi_tui.views.export.writing import ExportOptions, Written, check_destination
+from reverpi_tui.views.export.writing import ExportOptions, check_destination
 from reverpi_tui.views.kit.sanitise import visible
-
-_Names = tuple[str | None, str | None]
 
 
 @click.command("export")
@@ -87,63 +85,55 @@ def command(
         title, annotated, fragment, not no_redact, patterns, force, prices=analysis["prices"]
     )
     sources = open_sources((path, loading), (path2, loading2))
-    study_options = annotated or any(item is not None for item in (run_name, run2, arm, arm2))
-    given = {name for name, item in analysis.items() if item not in (None, ())}
-    if study_options or not any(source.path.is_dir() for source in sources):
-        given.discard("prices")  # Prices apply to a case study too.
-    report_options = destination.suffix.lower() == ".csv" or bool(given)
-    if study_options and report_options:
+    asks_for_study = annotated or any(item is not None for item in (run_name, run2, arm, arm2))
+    report_flags = {name for name, value in analysis.items() if value not in (None, ())}
+    if asks_for_study or not any(source.path.is_dir() for source in sources):
+        report_flags.discard("prices")  # Prices apply to a case study too.
+    asks_for_report = destination.suffix.lower() == ".csv" or bool(report_flags)
+    if asks_for_study and asks_for_report:
         raise click.UsageError(
             "--run, --arm and --annotated are for a case study; .csv, --rule, --fitting, --condition and "
             "--results-a or -b are for a campaign's report"
         )
-    if not report_options:
+    if not asks_for_report:
         check_destination(destination, options, sources)
-    if report_options or (not study_options and any(map(is_campaign, sources))):
+    if asks_for_report or (not asks_for_study and any(map(is_campaign, sources))):
         written = export_campaign(sources, destination, options, CampaignOptions(**analysis))
     else:
-        written = _export_runs(
-            sources, (run_name, run2), (arm, arm2), destination, options, not study_options
-        )
+        recordings = _load_all(sources, run_name, run2)
+        if not asks_for_study and _need_a_report(recordings):
+            written = export_campaign(sources, destination, options)
+        else:
+            tracks = _tracks(recordings, run_name, run2, arm, arm2)
+            attachments = [item for recording in recordings for item in recording.attachments]
+            others = [run for recording in recordings for run in recording.runs]
+            written = export_case_study(
+                sources, tracks, destination, options, attachments=attachments, others=others
+            )
     click.echo(visible(str(written)))
 
 
-def _export_runs(
-    sources: list[Source],
-    runs: _Names,
-    arms: _Names,
-    destination: Path,
-    options: ExportOptions,
-    may_pair: bool,
-) -> Written:
-    first, second = runs
-    recordings = [_load(sources[0], None if second and len(sources) == 1 else first)]
-    recordings += [_load(source, second or first) for source in sources[1:]]
-    are_many = len(recordings) == 2 and all(len(recording.runs) > 1 for recording in recordings)
-    if may_pair and (are_many or (len(recordings) == 1 and _is_job(recordings[0]))):
-        return export_campaign(sources, destination, options)
-    run, other = pick_run(recordings[0], first), None
-    if len(sources) == 2 or second is not None:
-        other = pick_run(recordings[-1], second or (first if len(recordings[-1].runs) > 1 else None))
-    tracks = _one_run(run, *arms) if other is None or other is run else pick_tracks(run, other, *arms)
-    attachments = [item for recording in recordings for item in recording.attachments]
-    others = [item for recording in recordings for item in recording.runs]
-    return export_case_study(sources, tracks, destination, options, attachments=attachments, others=others)
-
-
-def _is_job(recording: Recording) -> bool:
-    """Whether the recording is a job: a folder of several scored trajectories."""
+def _need_a_report(recordings: list[Recording]) -> bool:
+    """Whether they are two sets of runs to pair by task, or a job: a folder of several scored runs."""
+    if len(recordings) == 2:
+        return all(len(recording.runs) > 1 for recording in recordings)
+    [recording] = recordings
     scored = [run for run in attempts(recording.runs) if final_arm(run).ending.endpoint.success is not None]
     are_trajectories = all(run.kind == "trajectory" for run in recording.runs)
     return are_trajectories and len(scored) > 1 and Path(recording.location).is_dir()
 
 
+def _load_all(sources: list[Source], run_name: str | None, run2: str | None) -> list[Recording]:
+    if len(sources) == 2:
+        return [_load(sources[0], run_name), _load(sources[1], run2 or run_name)]
+    return [_load(sources[0], None if run2 else run_name)]  # Two runs of one input need all of it.
+
+
 def _load(source: Source, label: str | None) -> Recording:
     """Load a source. A run named by its folder is read without its campaign, unless it needs twins."""
     if is_table(source):
-        raise InputError(
-            source.label, "an outcome table holds no requests, so it has a report but no case study"
-        )
+        cause = "an outcome table holds no requests, so it has a report but no case study"
+        raise InputError(source.label, cause)
     folders = run_folders(source) if label and source.path.is_dir() else []
     named = [path for path in folders if is_paired_run(path) and _label(path, source) == label]
     recording = load_source(source.at(named[0]) if named else source)
@@ -160,7 +150,15 @@ def _label(folder: Path, source: Source) -> str:
     return Path(os.path.relpath(folder, source.path)).as_posix().removesuffix("/run")
 
 
-def _one_run(run: Run, arm: str | None, arm2: str | None) -> list[Track]:
+def _tracks(
+    recordings: list[Recording], run_name: str | None, run2: str | None, arm: str | None, arm2: str | None
+) -> list[Track]:
+    """The tracks of the case study: one of each of two runs, or the arms of one."""
+    run = other = pick_run(recordings[0], run_name)
+    if len(recordings) == 2 or run2 is not None:
+        other = pick_run(recordings[-1], run2 or (run_name if len(recordings[-1].runs) > 1 else None))
+    if other is not run:
+        return pick_tracks(run, other, arm, arm2)
     if arm is None and arm2 is not None:
         raise click.UsageError("--arm2 needs --arm when there is one run")
     arms = dict.fromkeys(pick_arm(run, name) for name in (arm, arm2) if name is not None)

@@ -50,9 +50,8 @@ def _take_terminal() -> None:
     try:
         os.dup2(os.open("/dev/tty", os.O_RDONLY), 0)
     except OSError:
-        raise click.UsageError(
-            "this needs a terminal; `summary`, `show` and `diff` print without one"
-        ) from None
+        message = "this needs a terminal; `summary`, `show` and `diff` print without one"
+        raise click.UsageError(message) from None
 
 
 def _end_with_terminal() -> None:

@@ -71,11 +71,10 @@ class _LazyGroup(click.Group):
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
         for task, commands in _BY_TASK.items():
             with formatter.section(task):
-                formatter.write_dl(
-                    [(name.ljust(max(map(len, COMMANDS))), line) for name, line in commands.items()]
-                )
+                formatter.write_dl([(name.ljust(width), line) for name, line in commands.items()])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         gc.set_threshold(OBJECTS_PER_COLLECTION)

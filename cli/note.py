@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import click
 
-from reverpi_tui.cli.common import json_option, pick_arm, pick_run, print_json, run_option
+from reverpi_tui.cli.common import pick_arm, pick_run, run_option, say
+from reverpi_tui.cli.printing import json_option, print_json
 from reverpi_tui.forensics.anchors import placed
 from reverpi_tui.forensics.endings import no_request
 from reverpi_tui.forensics.errors import InputError
@@ -25,7 +26,7 @@ _tag_option = click.option(
 _quote_option = click.option("--quote", metavar="TEXT", help="Recorded text that the note is about.")
 
 
-class _Opened(NamedTuple):
+class _NotedInput(NamedTuple):
     recording: Recording
     store: NoteStore
 
@@ -44,20 +45,22 @@ class _Opened(NamedTuple):
         return [run for run in self.recording.runs if run.identity == note.run]
 
     def report(self, verb: str, note: Note, as_json: bool) -> None:
-        found = [now for run in self.runs_of(note) for now in placed(run, [note])]
-        note = min(found, key=lambda now: now.was is not None, default=note)
+        """Print what was done to a note. Its place is the one in a run where it has not moved, if any."""
+        placements = [here for run in self.runs_of(note) for here in placed(run, [note])]
+        note = min(placements, key=lambda here: here.was is not None, default=note)
         if as_json:
             print_json({"schema": 1, **note.as_json()})
         else:
             click.echo(visible(f"{verb} note {note.id} on {note.where}, in {self.store.saved_in}"))
 
 
-def _open(path: str) -> _Opened:
+def _open(path: str) -> _NotedInput:
     source = open_source(path)
-    return _Opened(load_source(source), NoteStore.for_source(source))
+    return _NotedInput(load_source(source), NoteStore.for_source(source))
 
 
 def _text(given: str) -> str:
+    """The note's text, from standard input for `-`. One word like `--name` is taken for a mistyped option."""
     if given.startswith("--") and given[2:3].isalpha() and len(given.split()) == 1:
         raise click.NoSuchOption(given)
     text = decode(sys.stdin.buffer.read()).replace("\r\n", "\n").rstrip("\n") if given == "-" else given
@@ -145,9 +148,10 @@ def list_notes(
         for note in placed(run, (note for note in wanted if note.run == run.identity)):
             if note.id not in by_id or by_id[note.id][1].was:
                 by_id[note.id] = run, note
-    found, identities = list(by_id.values()), {run.identity for run in runs}
+    found = list(by_id.values())
+    identities = {run.identity for run in runs}
     if others := sum(note.run in identities and note.id not in by_id for note in wanted):
-        click.echo(f"Left out: {counted(others, 'note')} on a twin that began like this run.", err=True)
+        say(f"Left out: {counted(others, 'note')} on a twin that began like this run.")
     if as_json:
         notes = [{**note.as_json(), "task": run.task, "label": run.label} for run, note in found]
         print_json({"schema": 1, "notes": notes})
@@ -155,7 +159,7 @@ def list_notes(
         listed = (_listed(note, (run.label or run.task) if len(runs) > 1 else "") for run, note in found)
         click.echo("\n\n".join(listed))
     else:
-        click.echo("No notes.", err=True)
+        say("No notes.")
 
 
 def _listed(note: Note, run: str) -> str:

@@ -21,6 +21,7 @@ from reverpi_tui.loaders.formats.reverpi.locate import find_runs
 from reverpi_tui.loaders.opening import load_source, open_source
 from reverpi_tui.loaders.reading.limits import MIB
 from reverpi_tui.loaders.source import LoadOptions, Source
+from reverpi_tui.store.library.homes import remember
 
 if TYPE_CHECKING:
     from textual.screen import Screen
@@ -72,7 +73,7 @@ def command(
         return source, load_source(source)
 
     reads = [partial(read, *given) for given in zip(paths, (loading, loading2), strict=False)]
-    readings = [_awaited(one) if follow else one() for one in reads]
+    readings = [_once_written(attempt) if follow else attempt() for attempt in reads]
     sources = [source for source, _ in readings]
     _remember(paths)
     if recordings := [recording for _, recording in readings if recording]:
@@ -82,15 +83,14 @@ def command(
 
 
 def _remember(paths: Sequence[str]) -> None:
-    from reverpi_tui.store.library.homes import remember
-
+    """Have the library list these paths from now on."""
     named = (Path(path) for path in paths if path != "-" and not path.startswith(("/dev/", "/proc/")))
     remember(path for path in named if path.is_file() or path.is_dir())
 
 
 def _is_young_campaign(source: Source) -> bool:
     """Whether a folder is a campaign with one task so far. A task's own folder holds its run directly."""
-    return any(run.parent != source.path != run for run in find_runs(source.path))
+    return any(source.path not in (run, run.parent) for run in find_runs(source.path))
 
 
 def _open_campaign(sources: Sequence[Source], theme: str, *, follow: bool) -> None:
@@ -108,20 +108,21 @@ def open_runs(
     arms: Sequence[str] = (),
     follow: bool = False,
 ) -> None:
-    collections = [
-        source.path.is_dir() and len(found.runs) > 1
-        for source, found in zip(sources, recordings, strict=True)
+    """Run the TUI on one run or two. Two folders of many runs open as a campaign instead."""
+    is_collection = [
+        source.path.is_dir() and len(recording.runs) > 1
+        for source, recording in zip(sources, recordings, strict=True)
     ]
-    if collections == [True, True] and not run_name:
+    if is_collection == [True, True] and not run_name:
         _open_campaign(sources, theme, follow=follow)
         return
     runs = [pick_run(recording, run_name) if run_name else recording.runs[0] for recording in recordings]
     if len(runs) == 1:
         names = [Track(runs[0], pick_arm(runs[0], arm)).name for arm in arms]
     else:
-        sides = zip(runs, [*arms, *arms], "AB", strict=False)
+        sides = zip(runs, [*arms, *arms], "AB", strict=False)  # A single --arm is for both sides.
         names = [Track(run, pick_arm(run, arm), side).name for run, arm, side in sides]
-    has_many = len(recordings) == 1 and (collections[0] or len(attempts(recordings[0].runs)) > 1)
+    has_many = len(recordings) == 1 and (is_collection[0] or len(attempts(recordings[0].runs)) > 1)
     pick_first = has_many and not run_name
 
     def screen() -> "Screen[Any]":
@@ -134,7 +135,7 @@ def open_runs(
     launch(screen, theme, follow=follow)
 
 
-def _awaited(read: Callable[[], _Reading]) -> _Reading:
+def _once_written(read: Callable[[], _Reading]) -> _Reading:
     """Retry `read` until it succeeds, since a followed input may not exist yet or may be empty."""
     told = False
     while True:
@@ -142,9 +143,8 @@ def _awaited(read: Callable[[], _Reading]) -> _Reading:
             return read()
         except InputError as error:
             if not told:
-                click.echo(
-                    f"{ascii(str(error))[1:-1]}. Waiting for it to be written; Ctrl+C stops.", err=True
-                )
+                cause = ascii(str(error))[1:-1]
+                click.echo(f"{cause}. Waiting for it to be written; Ctrl+C stops.", err=True)
                 gc.enable()
             told = True
             time.sleep(0.5)

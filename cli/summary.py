@@ -2,14 +2,8 @@
 
 import click
 
-from reverpi_tui.cli.common import (
-    json_option,
-    load_recording,
-    prices_option,
-    print_json,
-    print_rich,
-    scoring_options,
-)
+from reverpi_tui.cli.common import load_recording, prices_option, scoring_options
+from reverpi_tui.cli.printing import json_option, print_json, print_rich
 from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.views.run.summary import summary_json, summary_page

@@ -4,17 +4,9 @@ from typing import Any
 
 import click
 
-from reverpi_tui.cli.common import (
-    json_option,
-    load_recording,
-    pick_arm,
-    pick_run,
-    prices_option,
-    print_json,
-    print_rich,
-    run_option,
-)
+from reverpi_tui.cli.common import load_recording, pick_arm, pick_run, prices_option, run_option
 from reverpi_tui.cli.policy import policy_options
+from reverpi_tui.cli.printing import json_option, print_json, print_rich
 from reverpi_tui.forensics.cost.money import Pricer
 from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.cost.saving import saving_of
@@ -52,18 +44,19 @@ def command(
     if decisions and not as_json:
         raise click.UsageError("--decisions needs --json")
     run = pick_run(load_recording(path), run_name)
-    track = _unasked(run) if arm is None else Track(run, pick_arm(run, arm))
+    track = _default_track(run) if arm is None else Track(run, pick_arm(run, arm))
     policy = Policy(**settings)
     if as_json:
         result = what_if(track, policy, protect_unknown=protect_unknown)
         saving = saving_of(result, Pricer(prices))
-        money = saving and {"basis": "estimated", "net": saving.net, **saving._asdict()}
+        money = {"basis": "estimated", "net": saving.net, **saving._asdict()} if saving else None
         print_json({"schema": 1, **result.as_json(decisions=decisions), "saved_cost": money})
     else:
         print_rich(whatif_page(track, policy, protect_unknown=protect_unknown, prices=prices))
 
 
-def _unasked(run: Run) -> Track:
-    """The default track: of the arms that ran, the full one, or else the last."""
+def _default_track(run: Run) -> Track:
+    """Of the arms that ran, the full one, or else the last."""
     tracks = tracks_of(run)
-    return max(reversed(tracks), key=lambda track: (bool(track.arm.requests), track.arm.name == FULL))
+    ran = [track for track in tracks if track.arm.requests] or tracks
+    return next((track for track in ran if track.arm.name == FULL), ran[-1])

@@ -6,17 +6,8 @@ from pathlib import Path
 
 import click
 
-from reverpi_tui.cli.common import (
-    json_option,
-    load_recording,
-    load_twins,
-    pick_run,
-    print_json,
-    print_rich,
-    run_option,
-    scoring_options,
-    warn,
-)
+from reverpi_tui.cli.common import load_recording, load_twins, pick_run, run_option, scoring_options, warn
+from reverpi_tui.cli.printing import json_option, print_json, print_rich
 from reverpi_tui.forensics.causes import Cause, by_cause
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.explanation import Explanation, explain, explanations
@@ -70,21 +61,20 @@ def command(
     doubts = [] if cause else passes_to_doubt(chosen)
     tags = _tags(path, chosen)
     if as_json:
-        print_json(
-            {
-                "schema": 1,
-                "causes": causes_json(by_cause((item.diagnosis.failure, item) for item in found)),
-                "tags": [count._asdict() for count in tags],
-                "explanations": list(map(explanation_json, shown)),
-                "unscored": list(map(explanation_json, unscored)),
-                "doubts": list(map(doubt_json, doubts)),
-            }
-        )
+        record = {
+            "schema": 1,
+            "causes": causes_json(by_cause((item.diagnosis.failure, item) for item in found)),
+            "tags": [count._asdict() for count in tags],
+            "explanations": list(map(explanation_json, shown)),
+            "unscored": list(map(explanation_json, unscored)),
+            "doubts": list(map(doubt_json, doubts)),
+        }
+        print_json(record)
         return
     tracks = job_tracks(chosen)
-    in_groups = len(found) > _MOST_IN_FULL and run_name is None
-    in_full = everything or not in_groups or cause is not None
-    if found and (not shown or (in_groups and cause is None)):
+    in_groups = len(found) > _MOST_IN_FULL and run_name is None and cause is None
+    in_full = everything or not in_groups
+    if in_groups or (found and not shown):
         print_rich(Page([job_page(Path(path).resolve().name, tracks, found, tags), Line()]))
     print_rich(Page(doubt_blocks(doubts, everything=in_full)))
     if not found:
@@ -123,9 +113,8 @@ def _unscored(chosen: Sequence[Run], runs: Sequence[Run]) -> list[Explanation]:
 
 def _nothing_failed(tracks: Sequence[Track]) -> str:
     outcomes = Counter(track.arm.ending.endpoint.success for track in tracks)
-    text = (
-        f"No run is known to have failed: {outcomes[True]:,} correct, {outcomes[None]:,} without a verdict."
-    )
-    if outcomes[None]:
+    correct, unjudged = outcomes[True], outcomes[None]
+    text = f"No run is known to have failed: {correct:,} correct, {unjudged:,} without a verdict."
+    if unjudged:
         text += " Name a good twin, or give verdicts with --results."
     return text

@@ -13,7 +13,8 @@ from reverpi_tui.views.kit.sanitise import visible
 MOST_CHARACTERS = 40_000
 _KEPT_FREE = 4_000
 """For the fences, and for the words on what was left out."""
-_UNWRAPPED = 4_000
+_PAGE_WIDTH = 4_000
+"""So wide that no line is wrapped."""
 
 
 class BoundedAnswer:
@@ -36,6 +37,7 @@ class BoundedAnswer:
         self._text += visible(words) + "\n"
 
     def data(self, masked: str) -> None:
+        """Add recorded text within the fence."""
         self.say(f"<{self._fence}>\n{masked}\n</{self._fence}>")
 
     def mask(self, derived: str) -> str:
@@ -44,7 +46,8 @@ class BoundedAnswer:
 
     def lines(self, masked: Iterable[str], most: int | None = None) -> int:
         """Add as data as many lines as fit, in at most `most` characters. Returns how many did."""
-        room, kept = min(self.room, most or self.room), []
+        room = min(self.room, most or self.room)
+        kept = []
         for line in map(visible, masked):
             room -= len(line) + 1
             if room < 0:
@@ -57,12 +60,12 @@ class BoundedAnswer:
     def page(self, page: Page, most: int, how_to_get_more: str) -> None:
         """Add as data what a command would print."""
         printed = io.StringIO()
-        Console(file=printed, width=_UNWRAPPED, color_system=None).print(page)
+        Console(file=printed, width=_PAGE_WIDTH, color_system=None).print(page)
         lines = [line.rstrip() for line in self.mask(printed.getvalue()).strip().split("\n")]
         if left := len(lines) - self.lines(lines, most):
             self.say(f"Left out: {left:,} lines. {how_to_get_more}")
 
-    def stretch(self, text: str, start: int, most: int) -> int:
+    def excerpt(self, text: str, start: int, most: int) -> int:
         """Add as data a text from `start` on, in at most `most` characters. Returns where it stopped."""
         end = min(len(text), start + most)
         while len(shown := visible(self.redactor.mask(text, start, end))) > most:

@@ -45,7 +45,7 @@ def _texts(track: Track, index: int) -> Iterator[tuple[str, str]]:
 
 
 def _call_text(call: ToolCall) -> str:
-    """Text arguments stand as the tool got them, and not as JSON escapes them."""
+    """A call's name and arguments. Text stands as the tool got it, and not as JSON escapes it."""
     named = call.arguments if isinstance(call.arguments, dict) else {"arguments": call.arguments}
     lines = [
         f"{name}: {value if isinstance(value, str) else canonical(value)}" for name, value in named.items()
@@ -60,7 +60,9 @@ def holds(parts: list[RequestText], quote: str) -> bool:
 
 
 def steps_holding(tracks: list[Track], quote: str) -> list[Step]:
-    wanted, found = _squeezed(quote), []
+    """The steps of these tracks whose parts hold a quote. A step that they share comes once."""
+    wanted = _squeezed(quote)
+    found = []
     places = {step: (track, index) for track in tracks for index, step in enumerate(track.steps)}
     for step, place in places.items():
         # Masking is slow, so it is kept for the texts that may match.

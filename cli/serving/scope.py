@@ -25,22 +25,21 @@ class Opened(NamedTuple):
     store: NoteStore
 
     def number(self, run: Run) -> int:
-        """What `run` takes, here as on the command line."""
+        """The number that picks a run, here as on the command line."""
         return self.recording.runs.index(run) + 1
 
     def pick(self, name: int | str | None) -> Run:
         trials = [run for run in self.runs if name and run.trial_name == name]
         run = trials[0] if len(trials) == 1 else pick_run(self.recording, None if name is None else str(name))
         if run not in self.runs:
-            raise InputError(
-                self.recording.location, "a link leads from that run to outside the served paths"
-            )
+            cause = "a link leads from that run to outside the served paths"
+            raise InputError(self.recording.location, cause)
         return run
 
 
 class Scope:
     def __init__(self, paths: Sequence[Path]) -> None:
-        """Without paths, those of the library."""
+        """Serve what lies below `paths`, or without them below the library's folders."""
         self._paths = paths
         self._roots = [_real(root) for root in paths or [home.path for home in usual_homes()]]
 
@@ -60,7 +59,7 @@ class Scope:
             yield library, entries, len(found.unreadable)
 
     def _resolve(self, path: str) -> Path:
-        """A relative path starts at the working folder, or else at a served one."""
+        """Resolve a served path. A relative one starts at the working folder, or else at a served one."""
         if "\0" not in path:
             candidates = [_real(start / path) for start in (Path(), *self._roots)]
             if inside := list(filter(self._holds, candidates)):
@@ -72,7 +71,7 @@ class Scope:
         return any(real.is_relative_to(root) for root in self._roots)
 
     def _holds_whole(self, location: str) -> bool:
-        """A run that is a folder is read from many files, and any of them could be a link."""
+        """Whether all of a run is served. One that is a folder has many files, and any could be a link."""
         top = _real(location)
         below = (
             listing.folder / name

@@ -32,9 +32,8 @@ class _Server(MCPServer):
         for tool in await self.list_tools():
             known = list(tool.input_schema["properties"])
             if tool.name == name and (unknown := sorted(arguments.keys() - known)):
-                raise ToolError(
-                    f"{name} has no argument {one_line(unknown[0])!r}; it takes {', '.join(known)}"
-                )
+                wrong = one_line(unknown[0])
+                raise ToolError(f"{name} has no argument {wrong!r}; it takes {', '.join(known)}")
         return await super().call_tool(name, arguments, *others, **named)
 
 

@@ -1,5 +1,6 @@
 """The five tools. Their docstrings and the descriptions of their arguments are what an agent reads."""
 
+import sys
 from datetime import date
 from typing import Annotated
 
@@ -52,7 +53,7 @@ class Tools:
         offset: Offset = 0,
     ) -> str:
         """List the recorded runs, newest first, each with the `path` and `run` that the other tools take."""
-        answer, period = BoundedAnswer(), Period(since, None)
+        period = Period(since, None)
         with self._scope.library() as (_, entries, unreadable):
             wanted = [
                 entry
@@ -62,12 +63,12 @@ class Tools:
                 and endpoint in (None, entry.endpoint)
                 and (period.is_open or period.has_run(entry))
             ]
+        answer = BoundedAnswer()
         answer.say(f"Found {len(wanted):,} of {counted(len(entries), 'run')}.")
         if unreadable:
             answer.say(f"{counted(unreadable, 'file')} could not be read; `reverpi-tui list` says why.")
-        reached = offset + answer.lines(
-            _entry_line(answer, entry) for entry in wanted[offset : offset + limit]
-        )
+        lines = (_entry_line(answer, entry) for entry in wanted[offset : offset + limit])
+        reached = offset + answer.lines(lines)
         if len(wanted) > reached:
             answer.say(f"Left out: {len(wanted) - reached:,} runs. Call again with offset={reached}.")
         return str(answer)
@@ -84,11 +85,8 @@ class Tools:
             found = search(library, entries, text, most_runs=offset + limit + 1, shown=answer.redactor.mask)
         answer.say(f"Found {len(found.matched):,} of {counted(len(entries), 'run')}.")
         if found.matching.known:
-            answer.say(
-                "Of those with a verdict, {} of {} failed; of the others, {} of {}.".format(
-                    *found.matching, *found.others
-                )
-            )
+            tally = "Of those with a verdict, {} of {} failed; of the others, {} of {}."
+            answer.say(tally.format(*found.matching, *found.others))
         reached = offset + answer.lines(_hit_line(hit) for hit in found.hits[offset : offset + limit])
         if len(found.hits) > reached:
             answer.say(f"Left out: further hits. Call again with offset={reached}.")
@@ -107,15 +105,17 @@ class Tools:
         """For a job, count the causes and list the failed runs. For one run, give its suspects, the
         verifier's evidence and an outline of its requests. Start here.
         """
-        answer, opened = BoundedAnswer(), self._scope.open(path)
+        answer = BoundedAnswer()
+        opened = self._scope.open(path)
+        numbers = range(first, sys.maxsize if last is None else last + 1)
         if run is None and arm is None and len(attempts(opened.runs)) > 1:
-            write_job(answer, opened, first, last)
+            write_job(answer, opened, numbers)
         else:
             chosen = opened.pick(run)
             failed = [track.arm for track in tracks_of(chosen) if track.went_wrong]
             track = Track(chosen, pick_arm(chosen, arm) if arm else next(iter(failed), final_arm(chosen)))
             _introduce(answer, opened, track)
-            write_run(answer, opened, track, first, last)
+            write_run(answer, opened, track, numbers)
         return str(answer)
 
     def read_requests(
@@ -133,27 +133,27 @@ class Tools:
         offset: Annotated[Offset, Field(description="With `part`: the character to start at.")] = 0,
     ) -> str:
         """Read requests: each one's new messages, reply, calls and results, in numbered parts."""
-        answer, opened = BoundedAnswer(), self._scope.open(path)
+        answer = BoundedAnswer()
+        opened = self._scope.open(path)
         track, index = _locate(opened.pick(run), arm, request)
         _introduce(answer, opened, track)
         if part is not None:
             parts = parts_of(track, index)
             if part > len(parts):
-                raise InputError(
-                    path, f"request {request} has {counted(len(parts), 'part')}; give a lower `part`"
-                )
+                count = counted(len(parts), "part")
+                raise InputError(path, f"request {request} has {count}; give a lower `part`")
             write_part(answer, parts[part - 1], min(offset, len(parts[part - 1].text)))
             return str(answer)
-        if offset or (last is not None and last < request):
-            raise InputError(
-                path, "`offset` needs a `part`" if offset else "`last` must not be below `request`"
-            )
-        count = min((last or request) - request + 1, len(track.steps) - index)
+        if offset:
+            raise InputError(path, "`offset` needs a `part`")
+        if last is not None and last < request:
+            raise InputError(path, "`last` must not be below `request`")
+        end = min(index + (last or request) - request + 1, len(track.steps))
         other = self._twin(opened, track, twin) if twin else None
         if other:
             answer.say("Its twin:")
             answer.data(_title(answer, other) + f"\npath={one_line(other.run.location, 1_000)}")
-        write_requests(answer, track, range(index, index + count), other)
+        write_requests(answer, track, range(index, end), other)
         return str(answer)
 
     def add_note(
@@ -176,18 +176,17 @@ class Tools:
         opened = self._scope.open(path)
         track, index = _locate(opened.pick(run), arm, request)
         parts = parts_of(track, index)
-        true = next((one for one in (quote, Redactor().mask(quote)) if holds(parts, one)), None)
-        if true is None:
-            raise InputError(
-                path, f"not saved: the quote is not in request {request}. {_elsewhere(track.run, quote)}"
-            )
-        target, claim = Target(track.arm.name, request), (text, clean_tags(tags), true)
-        same = [note for note in opened.store.on(track.run) if note.by_model and note.target == target]
-        note = next((note for note in same if (note.text, note.tags, note.quote) == claim), None)
-        note = note or opened.store.add(track.run, target, *claim, by_model=True)
-        return (
-            f"Saved note {note.id} on request {request}. It is shown as a model's, for a person to confirm."
-        )
+        verified = next((form for form in (quote, Redactor().mask(quote)) if holds(parts, form)), None)
+        if verified is None:
+            advice = _elsewhere(track.run, quote)
+            raise InputError(path, f"not saved: the quote is not in request {request}. {advice}")
+        target = Target(track.arm.name, request)
+        claim = (text, clean_tags(tags), verified)
+        earlier = [note for note in opened.store.on(track.run) if note.by_model and note.target == target]
+        same = next((note for note in earlier if (note.text, note.tags, note.quote) == claim), None)
+        note = same or opened.store.add(track.run, target, *claim, by_model=True)
+        saved = f"Saved note {note.id} on request {request}."
+        return f"{saved} It is shown as a model's, for a person to confirm."
 
     def _twin(self, opened: Opened, track: Track, wanted: bool | str) -> Track:
         if isinstance(wanted, str):
@@ -220,33 +219,28 @@ def _title(answer: BoundedAnswer, track: Track) -> str:
 
 
 def _elsewhere(run: Run, quote: str) -> str:
-    places = [
-        f"{step.part.name} request {step.request.number}" for step in steps_holding(tracks_of(run), quote)
-    ]
+    """Advice on a quote that is not in its request."""
+    steps = steps_holding(tracks_of(run), quote)
+    places = [f"{part.name} request {request.number}" for part, request in steps]
     if places:
         return f"It occurs in {listed(places, 10)}; put the note there, or quote this request."
     return "It occurs nowhere in this run; copy it exactly from one part that read_requests shows."
 
 
 def _place(entry: LibraryEntry) -> str:
-    """Not masked: the agent has to hand the path back."""
+    """The arguments that open a run. They are not masked, since the agent has to hand them back."""
     return f"path={entry.path} run={entry.number}"
 
 
 def _hit_line(hit: LibraryHit) -> str:
     request = "" if hit.request is None else f" request={hit.request}"
-    return (
-        f"{_place(hit.entry)} arm={one_line(hit.arm)}{request} | {hit.kind} | {one_line(hit.excerpt, 1_200)}"
-    )
+    place = f"{_place(hit.entry)} arm={one_line(hit.arm)}{request}"
+    return f"{place} | {hit.kind} | {one_line(hit.excerpt, 1_200)}"
 
 
 def _entry_line(answer: BoundedAnswer, entry: LibraryEntry) -> str:
+    title = answer.mask(one_line(trial_title(entry.task, entry.trial or "")))
     requests = "requests unknown" if entry.requests is None else counted(entry.requests, "request")
-    fields = [
-        answer.mask(one_line(trial_title(entry.task, entry.trial or ""))),
-        entry.endpoint,
-        entry.cause,
-        requests,
-        entry.started,
-    ]
-    return " | ".join(filter(None, [_place(entry), *fields, "scripted model" if entry.scripted else ""]))
+    scripted = "scripted model" if entry.scripted else ""
+    fields = [_place(entry), title, entry.endpoint, entry.cause, requests, entry.started, scripted]
+    return " | ".join(filter(None, fields))
