@@ -96,9 +96,8 @@ class ForensicsApp(App[None]):
         markup: bool = False,
     ) -> None:
         """Show a sanitised notification. `markup` is ignored, since a message may quote recorded text."""
-        super().notify(
-            visible(message), title=visible(title), severity=severity, timeout=timeout, markup=False
-        )
+        message, title = visible(message), visible(title)
+        super().notify(message, title=title, severity=severity, timeout=timeout, markup=False)
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         async def run(action: str, owner: Widget | None) -> None:

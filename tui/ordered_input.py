@@ -22,7 +22,8 @@ _MOST_ROUNDS = 5
 class OrderedInput:
     def __init__(self, app: App[None], pass_on: Callable[[events.Event], Awaitable[None]]) -> None:
         """`pass_on` is Textual's own handling of an event."""
-        self._app, self._pass_on = app, pass_on
+        self._app = app
+        self._pass_on = pass_on
         self._declined: events.Key | None = None
 
     async def handle(self, event: events.Event) -> None:

@@ -51,12 +51,16 @@ class Viewport:
 
     def thumb(self) -> range:
         """The rows of a scroll bar that stand for the window; none when the whole page shows."""
-        units, last = len(self.page), self.visible()[-1]
+        units = len(self.page)
+        last = self.visible()[-1]
         more_below = last.unit < units - 1 or last.row < len(self.rows(last.unit)) - 1
         if self.top == PagePosition() and not more_below:
             return range(0)
         start = min(self.top.unit * self.height // units, self.height - 1)
-        return range(start, max((last.unit + 1) * self.height // units - more_below, start + 1))
+        end = (last.unit + 1) * self.height // units
+        if more_below:
+            end -= 1  # The thumb reaches the bottom only when the window does.
+        return range(start, max(end, start + 1))
 
     def move(self, rows: int) -> None:
         self.cursor = self._shifted(self.cursor, rows)
@@ -70,7 +74,7 @@ class Viewport:
         self._follow_cursor()
 
     def go(self, unit: int) -> None:
-        self.cursor = PagePosition(max(min(unit, len(self.page) - 1), 0))
+        self.cursor = self._clamped(PagePosition(unit))
         if self.cursor not in self.visible()[: max(self.height - _LEAD, 1)]:
             self.top = self._shifted(self.cursor, -min(_LEAD, self.height // 3))
             self._fill_window()
@@ -85,9 +89,9 @@ class Viewport:
         self._fill_window()
         self._follow_cursor()
 
-    def _clamped(self, spot: PagePosition) -> PagePosition:
-        unit = max(min(spot.unit, len(self.page) - 1), 0)
-        return PagePosition(unit, min(spot.row, len(self.rows(unit)) - 1))
+    def _clamped(self, position: PagePosition) -> PagePosition:
+        unit = max(min(position.unit, len(self.page) - 1), 0)
+        return PagePosition(unit, min(position.row, len(self.rows(unit)) - 1))
 
     def _walk(self, start: PagePosition, direction: int) -> Iterator[PagePosition]:
         unit, row = start
@@ -100,8 +104,8 @@ class Viewport:
                     return
                 row = 0 if direction > 0 else len(self.rows(unit)) - 1
 
-    def _shifted(self, spot: PagePosition, rows: int) -> PagePosition:
-        return list(islice(self._walk(spot, 1 if rows > 0 else -1), abs(rows) + 1))[-1]
+    def _shifted(self, position: PagePosition, rows: int) -> PagePosition:
+        return list(islice(self._walk(position, 1 if rows > 0 else -1), abs(rows) + 1))[-1]
 
     def _fill_window(self) -> None:
         """Scroll up as far as needed to leave no blank rows below the end of the page."""

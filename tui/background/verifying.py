@@ -3,6 +3,7 @@
 import asyncio
 import os
 import pickle
+import signal
 import subprocess
 import sys
 
@@ -17,11 +18,15 @@ _RESULT_FOLLOWS = b"=\n"
 
 async def verify_apart(source: Source, progress: Progress) -> Report:
     """Verify a source in a child process and return the report. Cancelling the task ends the process."""
-    loop, pipe = asyncio.get_running_loop(), subprocess.PIPE
+    loop = asyncio.get_running_loop()
     command = [sys.executable, "-P", "-m", __name__]
     # With its own session the child is ended by us, not by a closing terminal, and so can clean up.
     child = subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
     )
 
     def converse() -> Report:
@@ -57,7 +62,8 @@ def _serve() -> None:
         output.write(f"{done} {total}\n".encode())
         output.flush()
 
-    output, sys.stdout = sys.stdout.buffer, sys.stderr
+    output = sys.stdout.buffer
+    sys.stdout = sys.stderr  # A stray print must not reach the parent.
     if hasattr(os, "nice"):
         os.nice(10)
     report = verify(pickle.load(sys.stdin.buffer), progress)
@@ -66,8 +72,6 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    import signal
-
     # Leave by an exception, so that temporary copies of databases are removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     _serve()

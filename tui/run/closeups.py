@@ -29,7 +29,8 @@ class Closeups:
     )
 
     def action_original(self) -> None:
-        place, step = (self.pane().target or LineTarget()).place, self.inspection.stepper.step
+        place = (self.pane().target or LineTarget()).place
+        step = self.inspection.stepper.step
         if place and place.message and place.message.original is not None:
             self.read(details.replacement_page(place.message, place))
         elif step and step.request.context and (replaced := replaced_messages(step.request.context)):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from textual.binding import Binding
 
+from reverpi_tui.forensics.cost.money import Money, Pricer
 from reverpi_tui.forensics.cost.prices import Prices, parse_prices
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import dollars
@@ -17,7 +18,8 @@ from reverpi_tui.views.kit.page import Block, Line, aside
 
 if TYPE_CHECKING:
     from reverpi_tui.forensics.cost.bill import Bill
-    from reverpi_tui.forensics.cost.money import Money
+
+_ADVICE = "Dollars per million tokens: uncached, cached, output, such as 1.25, 0.125, 10. Empty for none"
 
 
 @dataclass(eq=False, repr=False)
@@ -26,7 +28,7 @@ class Costs:
     shell: Shell
     priced: Callable[[], None]
     billed: Callable[[], None]
-    money: "list[Money]" = field(default_factory=list)
+    money: list[Money] = field(default_factory=list)
     _bills: "list[Bill] | None" = None
     _pricing: Latest = field(default_factory=Latest)
     _billing: Latest = field(default_factory=Latest)
@@ -35,7 +37,7 @@ class Costs:
 
     @property
     def _tracks(self) -> list[Track]:
-        """As recorded, since a what-if changes no bill."""
+        """The executed tracks as recorded, since a what-if changes no bill."""
         return [track for track in self.inspection.recorded_tracks if track.arm.executed]
 
     @property
@@ -54,26 +56,27 @@ class Costs:
         return " / ".join(money.short or "?" for money in self.money)
 
     def refresh(self) -> None:
-        if not self.inspection.partial and (shown := self._shown) != self._pricing.about:
-            self._pricing.about, self.money = shown, []
-            work = partial(_money, self._tracks, self.inspection.prices)
-            self._pricing.start(self.shell, work, self._show_money)
+        if not self.inspection.partial and self._pricing.renew(self._shown):
+            self.money = []
+            tracks, pricer = self._tracks, Pricer(self.inspection.prices)
+            self._pricing.start(self.shell, lambda: list(map(pricer.of_track, tracks)), self._show_money)
 
-    def _show_money(self, money: "list[Money]") -> None:
+    def _show_money(self, money: list[Money]) -> None:
         self.money = money
         self.priced()
 
     def blocks(self) -> list[Block]:
-        """The bills are worked out only once their tab is looked at."""
+        """The bills for the Tokens tab. They are worked out only once it is looked at."""
         from reverpi_tui.views.run.cost import bill_blocks, difference_blocks
 
-        if (shown := self._shown) != self._billing.about:
-            self._billing.about, self._bills = shown, None
+        if self._billing.renew(self._shown):
+            self._bills = None
             work = partial(_bills, self._tracks, self.inspection.prices)
             self._billing.start(self.shell, work, self._show_bills)
         if self._bills is None:
             return [aside("Working out the cost…")]
-        names, blocks = [track.name for track in self._tracks], []
+        names = [track.name for track in self._tracks]
+        blocks = []
         if len(self._bills) > 1:
             blocks += difference_blocks((names[0], names[1]), self._bills[0], self._bills[1])
         for name, bill in zip(names, self._bills, strict=False):
@@ -85,27 +88,18 @@ class Costs:
         self.billed()
 
     def action_prices(self) -> None:
+        def parse(text: str) -> Prices | None:
+            return parse_prices(text) if text.strip() else None
+
         def use(prices: Prices | None) -> None:
             self.inspection.prices = prices
             self.billed()
 
         given = ", ".join(f"{price:g}" for price in self.inspection.prices or () if price is not None)
-        advice = (
-            "Dollars per million tokens: uncached, cached, output, such as 1.25, 0.125, 10. Empty for none"
-        )
-        self.shell.ask(
-            "Prices", lambda text: parse_prices(text) if text.strip() else None, use, given, advice
-        )
-
-
-def _money(tracks: Sequence[Track], prices: Prices | None) -> "list[Money]":
-    from reverpi_tui.forensics.cost.money import Pricer
-
-    return list(map(Pricer(prices).of_track, tracks))
+        self.shell.ask("Prices", parse, use, given, _ADVICE)
 
 
 def _bills(tracks: Sequence[Track], prices: Prices | None) -> "list[Bill]":
     from reverpi_tui.forensics.cost.bill import bill_of_track
-    from reverpi_tui.forensics.cost.money import Pricer
 
     return [bill_of_track(track, Pricer(prices)) for track in tracks]

@@ -85,5 +85,7 @@ class Cursor:
     def action_finding(self, direction: int) -> None:
         if found := self.inspection.located_findings:
             last = self.inspection.finding
-            self.inspection.finding = (min(direction, 0) if last is None else last + direction) % len(found)
+            if last is None:
+                last = -1 if direction > 0 else 0
+            self.inspection.finding = (last + direction) % len(found)
             self.go_to(found[self.inspection.finding][1])

@@ -60,11 +60,9 @@ class Diff:
 
             self._aligning = (tracks, choices)
             self.shell.jobs.start("Aligning", work, show)
-        return (
-            earlier.page
-            if earlier
-            else _message("Not aligned yet. If you cancel, this tab's key starts again.")
-        )
+        if earlier is None:
+            return _message("Not aligned yet. If you cancel, this tab's key starts again.")
+        return earlier.page
 
     def allow_retry(self) -> None:
         """Let a cancelled alignment start again, which a mere redraw does not do."""

@@ -45,9 +45,8 @@ class RunExport:
             )
 
         name = re.sub(r"[^\w.-]+", "-", records[0].run.task[:40]).strip("-.") or "case-study"
+        formats = ".html, .md, .tex or .json"
         self.shell.form(
-            ExportDialog(
-                "Export a case study", f"{name}.html", ".html, .md, .tex or .json", check, study=True
-            ),
-            lambda order: self.shell.jobs.start("Exporting", partial(write, *order), self.shell.notify),
+            ExportDialog("Export a case study", f"{name}.html", formats, check, study=True),
+            lambda answer: self.shell.jobs.start("Exporting", partial(write, *answer), self.shell.notify),
         )

@@ -33,7 +33,7 @@ class RunFeed:
     changed: Callable[[], None]
     moved_to_end: Callable[[], None]
     checking: str = "…"
-    _behind: bool = False
+    _unreadable: bool = False
     _check: Worker[None] | None = None
     _finding: Worker[None] | None = None
     _tails: Tails = field(default_factory=Tails)
@@ -46,8 +46,8 @@ class RunFeed:
         states = {
             " WHAT-IF, not recorded ": self.inspection.simulated,
             " start of the file only ": self.inspection.partial,
-            " following ": self.following and not self._behind,
-            " following: unreadable now ": self._behind,
+            " following ": self.following and not self._unreadable,
+            " following: unreadable now ": self._unreadable,
             " apart ": not self.inspection.stepper.together,
         }
         return [label for label, holds in states.items() if holds]
@@ -56,17 +56,16 @@ class RunFeed:
         if self.following:
             from reverpi_tui.tui.background.following import follow
 
-            self._say(_unchecked())  # Files that are being written disagree with each other.
+            self._set_checking(_unchecked())  # Files that are being written disagree with each other.
             sources = [subject.source for subject in self.inspection.subjects]
-            self.shell.spawn(
-                partial(follow, sources, self._catch_up, lambda: bool(self._tails.kept)), "follow"
-            )
+            watch = partial(follow, sources, self._catch_up, incremental=lambda: bool(self._tails.kept))
+            self.shell.spawn(watch, "follow")
         elif self.inspection.partial:
             self._load_the_rest()
         else:
             self._check = self.shell.spawn(self._verify, "verify")
 
-    def _say(self, checking: str) -> None:
+    def _set_checking(self, checking: str) -> None:
         self.checking = checking
         self.status_changed()
 
@@ -118,7 +117,7 @@ class RunFeed:
             if not self.following:
                 self.action_verify()
 
-        self._say(_unchecked())
+        self._set_checking(_unchecked())
         return self.shell.jobs.start("Loading the rest", self._reread, show)
 
     async def _catch_up(self) -> None:
@@ -130,10 +129,10 @@ class RunFeed:
         before = self.inspection.subjects
         try:
             subjects = await in_thread(self._reread)
-            self._behind = any(new.looks_cut_short(old) for new, old in zip(subjects, before, strict=True))
+            self._unreadable = any(map(Subject.looks_cut_short, subjects, before))
         except (InputError, OSError):
-            self._behind = True
-        if self._behind:  # Most likely read between two writes; the next change tries again.
+            self._unreadable = True
+        if self._unreadable:  # Most likely read between two writes; the next change tries again.
             self.status_changed()
             return
         at_end = self.inspection.stepper.at_end and before is self.inspection.subjects
@@ -147,7 +146,7 @@ class RunFeed:
             self._load_the_rest()
         elif self._check and not self._check.is_finished and not self._check.is_cancelled:
             self._check.cancel()
-            self._say(_unchecked())
+            self._set_checking(_unchecked())
         else:
             for subject in self.inspection.subjects:
                 subject.report = subject.recorded.report = None
@@ -159,7 +158,7 @@ class RunFeed:
         subjects = self.inspection.subjects
 
         def progress(done: int, total: int) -> None:
-            self._say(f"… {done / total:.0%}" if total else "…")
+            self._set_checking(f"… {done / total:.0%}" if total else "…")
 
         progress(0, 0)
         for subject in subjects:

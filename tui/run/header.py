@@ -1,6 +1,6 @@
 """The rows above the timeline and below it: what is open, how far to trust it, and where to look."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -8,7 +8,7 @@ from rich.style import Style
 from rich.text import Text
 
 from reverpi_tui.forensics import words
-from reverpi_tui.forensics.model import MAIN
+from reverpi_tui.forensics.model import MAIN, Run
 from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.tui.screens.keymap import key_of
 from reverpi_tui.views.kit import palette
@@ -23,52 +23,60 @@ _OPEN_RUN = "tab('Run')"
 
 def title_row(inspection: Inspection, width: int, checking: str, modes: list[str], cost: str = "") -> Text:
     """The top row: the names of the runs, then badges for the model, the evidence, the cost and warnings."""
-    subjects = inspection.subjects
-    runs = [subject.run for subject in subjects]
-    scripted = any(run.scripted for run in runs)
-    badges = [
-        safe(
-            mode if width >= _CRAMPED else mode.replace(", not recorded", ""),
-            f"bold reverse {palette.WARNING}",
-        )
-        for mode in modes
-    ]
-    named = " / ".join(dict.fromkeys(one_line(words.model(run), 28) for run in runs))
-    models = safe(named, palette.WARNING if scripted else palette.MUTED)
-    badges += [models, clickable(_evidence(subjects, checking), _OPEN_RUN)]
-    if cost:
-        badges.append(clickable(Text(cost), "tab('Tokens')"))
-    if inspection.tasks_differ:
-        badges.append(clickable(Text("tasks differ", palette.WARNING), "tab('Diff')"))
-    if warnings := len(inspection.warnings):
-        badges.append(clickable(Text(f"▲ {words.counted(warnings, 'warning')}", palette.WARNING), _OPEN_RUN))
-    active = inspection.subject_of(inspection.stepper.track.run)
-    one_input = len({subject.recording for subject in subjects}) < len(subjects)
-    if len(listed := active.recording.runs) > 1 and not one_input:
-        number = listed.index(active.recorded.run) + 1
-        badges.append(_offer(f"run {number} of {len(listed)}", key_of("pick.run", "s"), "pick_run"))
-    if len(arms := inspection.all_tracks) > len(inspection.tracks):
-        badges.append(_offer(words.counted(len(arms), "arm"), key_of("pick.arm", "a"), "pick_arm"))
+    runs = [subject.run for subject in inspection.subjects]
+    is_cramped = width < _CRAMPED
+    if is_cramped:
+        modes = [mode.replace(", not recorded", "") for mode in modes]
+    before = [safe(mode, f"bold reverse {palette.WARNING}") for mode in modes]
+    after = list(_badges(inspection, checking, cost))
     least = min(_SHORTEST_NAME * len(runs), width // 4)
-    if _joined(badges).cell_len + least >= width:  # The models' names go first, but never "scripted".
-        side = "B " if runs[-1].scripted else "A "
-        which = "" if all(run.scripted for run in runs) else side
-        badges[len(modes) : len(modes) + 1] = [Text(f"{which}scripted", palette.WARNING)] if scripted else []
-    tail = _joined(badges)
-    room = max(width - tail.cell_len - 1, least if width >= _CRAMPED else len(runs) * 2)
+    tail = _joined([*before, _models(runs), *after])
+    if tail.cell_len + least >= width:  # The models' names go first, but never "scripted".
+        tail = _joined([*before, _scripted(runs), *after])
+    room = max(width - tail.cell_len - 1, len(runs) * 2 if is_cramped else least)
+    return fit(Text.assemble(" ", _names(runs, inspection.shares_input, room), tail), width)
+
+
+def _names(runs: Sequence[Run], shares_input: bool, room: int) -> Text:
+    first, last = runs[0], runs[-1]
     if len(runs) == 1:
-        name = (runs[0].task.isdecimal() and runs[0].label) or runs[0].task  # A bare number says too little.
-        return fit(Text.assemble(" ", fit(safe(one_line(name), "bold"), room), tail), width)
-    are_two_trials = all(run.trial for run in runs) and runs[0].trial != runs[1].trial
-    if one_input and runs[0].task == runs[1].task and are_two_trials:
-        trials = safe(
-            f" · A trial {one_line(runs[0].trial, 8)}, B trial {one_line(runs[1].trial, 8)}", "bold"
-        )
-        task = safe(one_line(words.trial_title(runs[0].task)), "bold")
-        return fit(Text.assemble(" ", fit(task, max(room - trials.cell_len, 8)), trials, tail), width)
+        # A bare number says too little.
+        name = first.label if first.label and first.task.isdecimal() else first.task
+        return fit(safe(one_line(name), "bold"), room)
+    if shares_input and first.task == last.task and first.trial and last.trial and first.trial != last.trial:
+        trials = safe(f" · A trial {one_line(first.trial, 8)}, B trial {one_line(last.trial, 8)}", "bold")
+        task = safe(one_line(words.trial_title(first.task)), "bold")
+        return Text.assemble(fit(task, max(room - trials.cell_len, 8)), trials)
     names = [f"{side} {one_line(name)}" for side, name in zip("AB", words.told_apart(*runs), strict=True)]
-    both = Text("  ").join(fit(safe(name, "bold"), room // 2 - 1) for name in names)
-    return fit(Text.assemble(" ", both, tail), width)
+    return Text("  ").join(fit(safe(name, "bold"), room // 2 - 1) for name in names)
+
+
+def _models(runs: Sequence[Run]) -> Text:
+    names = " / ".join(dict.fromkeys(one_line(words.model(run), 28) for run in runs))
+    return safe(names, palette.WARNING if any(run.scripted for run in runs) else palette.MUTED)
+
+
+def _scripted(runs: Sequence[Run]) -> Text:
+    sides = [side for side, run in zip("AB", runs, strict=False) if run.scripted]
+    if not sides:
+        return Text()
+    return Text("scripted" if len(sides) == len(runs) else f"{sides[0]} scripted", palette.WARNING)
+
+
+def _badges(inspection: Inspection, checking: str, cost: str) -> Iterator[Text]:
+    """The badges that follow the model's. Each leads somewhere when it is clicked."""
+    yield clickable(_evidence(inspection.subjects, checking), _OPEN_RUN)
+    yield clickable(Text(cost), "tab('Tokens')")
+    if inspection.tasks_differ:
+        yield clickable(Text("tasks differ", palette.WARNING), "tab('Diff')")
+    if warnings := len(inspection.warnings):
+        yield clickable(Text(f"▲ {words.counted(warnings, 'warning')}", palette.WARNING), _OPEN_RUN)
+    active = inspection.subject_of(inspection.stepper.track.run)
+    if len(listed := active.recording.runs) > 1 and not inspection.shares_input:
+        number = listed.index(active.recorded.run) + 1
+        yield _offer(f"run {number} of {len(listed)}", key_of("pick.run", "s"), "pick_run")
+    if len(arms := inspection.all_tracks) > len(inspection.tracks):
+        yield _offer(words.counted(len(arms), "arm"), key_of("pick.arm", "a"), "pick_arm")
 
 
 def _offer(text: str, key: str, action: str) -> Text:
@@ -109,12 +117,14 @@ def pointer_row(inspection: Inspection, width: int) -> Text:
     sides = {track.run: track.side for track in inspection.tracks}
     arm = "" if finding.arm == MAIN else finding.arm
     where = " ".join(str(part) for part in (sides.get(place.run), arm, finding.request) if part)
-    where = f"{'request ' if where.isdecimal() else ''}{one_line(where, 30)}: " if where else ""
+    if where.isdecimal():
+        where = f"request {where}"
+    label = f"{one_line(where, 30)}: " if where else ""
     counter = Text.assemble(
         (f"  {key_of('step.finding', 'f')}", f"bold {palette.ACCENT}"),
         (f" {(chosen or 0) + 1}/{len(found)} ", palette.MUTED),
     )
-    sentence = Text.assemble((f" ▶ {where}", palette.WARNING), safe(one_line(finding.text, 400)))
+    sentence = Text.assemble((f" ▶ {label}", palette.WARNING), safe(one_line(finding.text, 400)))
     return clickable(Text.assemble(fit(sentence, width - counter.cell_len, pad=True), counter), "finding(1)")
 
 

@@ -19,7 +19,7 @@ from reverpi_tui.loaders.reading.tails import Tails
 from reverpi_tui.loaders.source import Source
 from reverpi_tui.loaders.watching import reread
 from reverpi_tui.store.notes import NoteStore
-from reverpi_tui.tui.run.stepper import Stepper
+from reverpi_tui.tui.run.stepper import Stepper, last_index
 from reverpi_tui.tui.run.tabs import Offers
 from reverpi_tui.views.kit.page import Place
 from reverpi_tui.views.run.timeline import Timeline
@@ -128,7 +128,7 @@ class Inspection:
         self.subjects = subjects
         self.finding: int | None = None
         """The index in `located_findings` of the finding last jumped to."""
-        vars(self).pop("tasks_differ", None)
+        vars(self).pop("tasks_differ", None)  # Forget the cached property.
         by_name = {track.name: track for track in self.all_tracks}
         chosen = [by_name[name] for name in names if name in by_name]
         default = default_tracks(*(subject.run for subject in subjects))
@@ -174,6 +174,11 @@ class Inspection:
         return any(subject.recording.partial for subject in self.subjects)
 
     @property
+    def shares_input(self) -> bool:
+        """Whether there are two runs, and both come from one input."""
+        return len({subject.recording for subject in self.subjects}) < len(self.subjects)
+
+    @property
     def records(self) -> list[Subject]:
         """The subjects as recorded, without any what-if."""
         return [subject.recorded for subject in self.subjects]
@@ -202,12 +207,10 @@ class Inspection:
 
     @property
     def all_tracks(self) -> list[Track]:
-        sides = ("A", "B") if len(self.subjects) > 1 else ("",)
-        return [
-            track
-            for subject, side in zip(self.subjects, sides, strict=True)
-            for track in tracks_of(subject.run, side)
-        ]
+        if len(self.subjects) == 1:
+            return tracks_of(self.subjects[0].run)
+        first, second = self.subjects
+        return [*tracks_of(first.run, "A"), *tracks_of(second.run, "B")]
 
     def subject_of(self, run: Run) -> Subject:
         """The subject of a run. Falls back on the location, which a what-if copy shares with its original."""
@@ -219,17 +222,15 @@ class Inspection:
         """The side and the step index of a place, first showing its arm if that is hidden."""
         if place.arm is None:
             return None
-        for candidates in (self.tracks, self.all_tracks):
-            for track in sorted(candidates, key=lambda track: track is not self.stepper.track):
-                if self.subject_of(track.run) is not self.subject_of(place.run):
-                    continue
-                index = track.index(place.arm, place.request) if place.request else None
-                if place.request is None and track.arm.name == place.arm:
-                    index = max(len(track.steps) - 1, track.boundary)
-                if index is not None:
-                    if track not in self.tracks:
-                        self.put(self.stepper.active, track)
-                    return self.tracks.index(track), index
+        subject = self.subject_of(place.run)
+        for track in (self.stepper.track, *self.tracks, *self.all_tracks):
+            index = track.index(place.arm, place.request) if place.request else None
+            if place.request is None and track.arm.name == place.arm:
+                index = last_index(track)
+            if index is not None and self.subject_of(track.run) is subject:
+                if track not in self.tracks:
+                    self.put(self.stepper.active, track)
+                return self.tracks.index(track), index
         return None
 
     def put(self, side: int, track: Track) -> None:
@@ -252,11 +253,9 @@ class Inspection:
             subject = self.subject_of(track.run)
             noted.update(request_of(track.run, note.target) for note in subject.notes)
             if subject.report and subject.report.problems:
-                flawed.update(
-                    step.request
-                    for step in track.steps
-                    if subject.problems_at(step.part.name, step.request.number)
-                )
+                for part, request in track.steps:
+                    if subject.problems_at(part.name, request.number):
+                        flawed.add(request)
         self.timeline.noted, self.timeline.flawed = noted, flawed
 
     def _side_to_watch(self) -> int:

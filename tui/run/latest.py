@@ -1,7 +1,6 @@
 """Runs background work and delivers its result only if that is still wanted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeVar
 
 from reverpi_tui.forensics.errors import InputError
@@ -11,16 +10,21 @@ from reverpi_tui.tui.screens.shell import Shell
 _Item = TypeVar("_Item")
 
 
-@dataclass
 class Latest:
-    about: object = None
-    """A key for the wanted result. Changing it discards the results of work under way."""
+    """One piece of background work, which is done again whenever its key changes."""
+
+    _key: object = None
+
+    def renew(self, key: object) -> bool:
+        """Take `key` as what is wanted now, and return whether that is new. Older work is discarded."""
+        earlier, self._key = self._key, key
+        return key != earlier
 
     def start(
         self, shell: Shell, work: Callable[[], list[_Item]], then: Callable[[list[_Item]], None]
     ) -> None:
         """Do the work in a thread. If the input cannot be read, the user is told and `then` gets no items."""
-        about = self.about
+        key = self._key
 
         async def run() -> None:
             try:
@@ -28,7 +32,7 @@ class Latest:
             except (InputError, OSError) as error:
                 shell.notify(str(error), severity="warning")
                 found = []
-            if about == self.about:
+            if key == self._key:
                 then(found)
 
         shell.spawn(run, "latest")

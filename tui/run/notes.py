@@ -62,9 +62,8 @@ class Notes:
         call = place.call_id if place.request else None
         observation = bool(call and (place.message or quote))
         target = Target(place.arm, place.request if place.arm else None, call, observation)
-        self._write(
-            subject, target, partial(subject.store.add, subject.recorded.run, target, quote=quote), quote
-        )
+        save = partial(subject.store.add, subject.recorded.run, target, quote=quote)
+        self._write(subject, target, save, quote)
 
     def _write(
         self, subject: Subject, target: Target, save: Callable[..., Note], quote: str, old: Note | None = None
@@ -102,10 +101,8 @@ class Notes:
     def action_remove_note(self) -> None:
         if found := self._note_here():
             subject, note = found
-            self._attempt(
-                lambda: subject.store.remove(note.id),
-                f"Note removed. Press {key_of('note.undo', 'u')} to undo.",
-            )
+            done = f"Note removed. Press {key_of('note.undo', 'u')} to undo."
+            self._attempt(lambda: subject.store.remove(note.id), done)
 
     def action_confirm_note(self) -> None:
         if found := self._note_here():

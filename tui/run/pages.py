@@ -1,4 +1,4 @@
-"""The pages that need only the inspection. Each view is imported when first shown, not at start-up."""
+"""The pages that need only the inspection. Views that the first screen lacks are imported when shown."""
 
 from collections.abc import Container, Sequence
 
@@ -14,6 +14,7 @@ from reverpi_tui.tui.screens.tabs import Tab
 from reverpi_tui.views.kit import palette
 from reverpi_tui.views.kit.page import Block, Line, LineTarget, Page, Place, aside, heading
 from reverpi_tui.views.kit.sanitise import one_line, safe
+from reverpi_tui.views.run.archive import archive_page
 from reverpi_tui.views.run.notes import note_blocks
 from reverpi_tui.views.run.step import ROOMY_HEIGHT, preview_lines, step_page
 
@@ -24,8 +25,8 @@ def request(inspection: Inspection, tab: Tab, track: Track, index: int, height: 
 
         return context_page(track, index)
     remarks = _remarks(inspection, track, index, roomy=height >= ROOMY_HEIGHT)
-    lines, family = preview_lines(track, index, height), inspection.subject_of(track.run).family
-    page = step_page(track, index, lines=lines, remarks=remarks, family=family)
+    family = inspection.subject_of(track.run).family
+    page = step_page(track, index, lines=preview_lines(track, index, height), remarks=remarks, family=family)
     if index < len(track.steps) and track in inspection.tracks:
         page.title = Text.assemble(page.title, "  ", inspection.timeline.mark_name(track, index))
     return page
@@ -53,8 +54,6 @@ def _remarks(inspection: Inspection, track: Track, index: int, *, roomy: bool) -
 
 def archive(inspection: Inspection, twins: Sequence[Track] = ()) -> Page:
     """The page of the archive calls, the changes, or both."""
-    from reverpi_tui.views.run.archive import archive_page
-
     if not inspection.offers.archive:
         return changes(inspection, twins)
     page = archive_page(inspection.tracks)
@@ -69,8 +68,8 @@ def changes(inspection: Inspection, twins: Sequence[Track] = ()) -> Page:
 
     blocks: list[Block] = []
     for track in inspection.tracks:
-        own = [twin for twin in twins if twin.arm is track.arm]
-        page = changes_page(Changes(track), [] if own else list(map(Changes, twins)))
+        is_twin = any(twin.arm is track.arm for twin in twins)
+        page = changes_page(Changes(track), [] if is_twin else list(map(Changes, twins)))
         name = Line(safe(f" {one_line(track.name)} ", "bold reverse"))
         blocks += [name, page, Line()] if len(inspection.tracks) > 1 else [page]
     return Page(blocks, Text("Changes"))
@@ -85,9 +84,8 @@ def tokens(inspection: Inspection, height: int, cost: Sequence[Block] = ()) -> P
 def findings(inspection: Inspection, listed: Container[str] = ()) -> Page:
     from reverpi_tui.views.run.findings import findings_page
 
-    page = _per_subject(
-        inspection, [findings_page(subject.recorded.run, listed) for subject in inspection.subjects]
-    )
+    pages = [findings_page(subject.recorded.run, listed) for subject in inspection.subjects]
+    page = _per_subject(inspection, pages)
     still_open = any(track.arm.ending.reason in (LIVE, PARTIAL) for track in inspection.tracks)
     caution = Text("The run may go on: this is only about what has been read so far.", palette.WARNING)
     return Page([Line(caution), page] if still_open else [page], page.title)
@@ -97,9 +95,9 @@ def about(inspection: Inspection) -> Page:
     from reverpi_tui.views.run.about import about_blocks
     from reverpi_tui.views.verify import report_page
 
-    pages, unchecked = [], aside("Not checked yet.")
+    pages = []
     for subject in inspection.subjects:
-        evidence = report_page(subject.report, subject.run) if subject.report else unchecked
+        evidence = report_page(subject.report, subject.run) if subject.report else aside("Not checked yet.")
         blocks = about_blocks(subject.recorded.run, subject.recording.warnings)
         pages.append(Page([*blocks, heading("Evidence"), evidence], safe(one_line(subject.run.task))))
     return _per_subject(inspection, pages)
@@ -109,9 +107,8 @@ def _per_subject(inspection: Inspection, pages: list[Page]) -> Page:
     if len(pages) == 1:
         return pages[0]
     blocks: list[Block] = []
-    one_input = len({subject.recording for subject in inspection.subjects}) == 1
     for side, subject, page in zip("AB", inspection.subjects, pages, strict=True):
-        name = subject.run.label if one_input else subject.run.location
+        name = subject.run.label if inspection.shares_input else subject.run.location
         if len(page):
             blocks += [Line(safe(f" {side} · {one_line(name)} ", "bold reverse")), page, Line()]
     return Page(blocks, Text("A and B"))

@@ -97,9 +97,11 @@ class RunPanes(Container):
 
     def go_to_call(self, call_id: str, side: int | None = None) -> None:
         pane = self.active if side is None or not self._paired else self.both[side]
-        page = pane.page
-        places = (target.place if (target := page.target(unit)) else None for unit in range(len(page)))
-        pane.go(next((unit for unit, at in enumerate(places) if at and at.call_id == call_id), 0))
+        for unit, target in enumerate(map(pane.page.target, range(len(pane.page)))):
+            if target and target.place and target.place.call_id == call_id:
+                pane.go(unit)
+                return
+        pane.go(0)
 
     def on_descendant_focus(self, event: events.DescendantFocus) -> None:
         if self._paired and event.widget in self.both and event.widget is self.screen.focused:

@@ -27,7 +27,8 @@ class Picker:
     )
 
     def action_pick_arm(self) -> None:
-        side, tracks = self.inspection.stepper.active, self.inspection.all_tracks
+        side = self.inspection.stepper.active
+        tracks = self.inspection.all_tracks
 
         def pick(target: LineTarget) -> None:
             assert isinstance(target.item, Track)

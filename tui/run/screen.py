@@ -58,9 +58,12 @@ class RunScreen(PaneScreen):
         for subject in subjects if follow else ():
             mark_live(subject.recording)
         self.inspection = shown = Inspection(subjects, names)
-        self._pick_first, self._note_failures = pick_first, shown.read_notes()
-        self._comparison, self._below_another, shown.first_frame = comparison, False, True
-        shell, changed = self.shell, partial(self._redraw, keep_place=True)
+        shown.first_frame = True
+        self._note_failures = shown.read_notes()
+        self._pick_first, self._comparison = pick_first, comparison
+        self._below_another = False
+        shell = self.shell
+        changed = partial(self._redraw, keep_place=True)
         whole_run: dict[Tab, Callable[[], Page]] = {
             tabs.ARCHIVE: lambda: pages.archive(shown, self.why.found[0].twins if self.why.found else ()),
             tabs.DIFF: lambda: self.diff.page(),
@@ -80,18 +83,21 @@ class RunScreen(PaneScreen):
         self.diff: Diff = Diff(shown, shell, partial(self.tabs.open, tabs.DIFF), self._aligned)
         self.what_if: WhatIfPart = WhatIfPart(shown, shell, partial(self.tabs.open, tabs.WHAT_IF), changed)
         self.picker = Picker(shown, shell, self._redraw, self._run_picked)
-        self.parts = (
-            *(
-                Cursor(shown, shell, self._moved, self._go_to),
-                self.why,
-                self.panes,
-                self.tabs,
-                self.feed,
-                self.notes,
-            ),
-            *(self.search, Closeups(shown, shell, lambda: self.panes.active, self._read), self.diff),
-            *(RunExport(shown, shell), self.what_if, self.costs, self.picker),
-        )
+        self.parts = [
+            Cursor(shown, shell, self._moved, self._go_to),
+            self.why,
+            self.panes,
+            self.tabs,
+            self.feed,
+            self.notes,
+            self.search,
+            Closeups(shown, shell, lambda: self.panes.active, self._read),
+            self.diff,
+            RunExport(shown, shell),
+            self.what_if,
+            self.costs,
+            self.picker,
+        ]
         self._title_bar = Bar(self._title_rows)
         self._timeline = Bar(lambda width: shown.timeline.rows(width, shown.stepper.indices))
         self._tab_bar = Bar(lambda width: [*self._pointer_rows(width), self._tab_row(width)], height=2)
@@ -110,8 +116,8 @@ class RunScreen(PaneScreen):
     def _after_first_frame(self) -> None:
         if self._pick_first:
             self.picker.action_pick_run()
-        for failure in self._note_failures[-1:]:
-            self.notify(failure, severity="warning", timeout=10)
+        if self._note_failures:
+            self.notify(self._note_failures[-1], severity="warning", timeout=10)
         self.feed.start()
         self.inspection.first_frame = False
         self._redraw(keep_place=True)
@@ -152,10 +158,9 @@ class RunScreen(PaneScreen):
         """
         leads = self.inspection.finding is None and self.tabs.current is not tabs.FINDINGS
         most = min(max(self.app.size.height // 8, 1), _MOST_POINTER_ROWS)
-        rows = self.why.rows(width, most) if leads else []
-        return [header.clickable(row, "tab('Why')") for row in rows] or [
-            header.pointer_row(self.inspection, width)
-        ]
+        if leads and (rows := self.why.rows(width, most)):
+            return [header.clickable(row, "tab('Why')") for row in rows]
+        return [header.pointer_row(self.inspection, width)]
 
     def _tab_row(self, width: int) -> Text:
         shown = self.inspection
@@ -266,7 +271,10 @@ class RunScreen(PaneScreen):
             self._go_to(target.place)
 
     def action_search(self) -> None:
-        (self.notes.ask_filter if self.tabs.current is tabs.NOTES else self.search.ask)()
+        if self.tabs.current is tabs.NOTES:
+            self.notes.ask_filter()
+        else:
+            self.search.ask()
 
 
 def beside_twin(
@@ -277,10 +285,10 @@ def beside_twin(
     `arms` names the arm of each; without it, they are those in which the runs ended.
     """
     subjects = [failed] if failed.run is twin.run else [failed, twin]
-    runs, sides = (failed.run, twin.run), ("A", "B") if len(subjects) > 1 else ("", "")
+    sides = ("A", "B") if len(subjects) > 1 else ("", "")
     tracks = [
         Track(run, run.part(arm) or final_arm(run), side)
-        for run, arm, side in zip(runs, arms or ("", ""), sides, strict=True)
+        for run, arm, side in zip((failed.run, twin.run), arms or ("", ""), sides, strict=True)
     ]
     screen = RunScreen(subjects, [track.name for track in tracks], follow=follow)
     screen.why.assume(tracks[0])

@@ -40,9 +40,8 @@ class RunSearch:
         self._query, self.hits = query, ()
         self.highlight(search_pattern(query) if query else None)
         if query:
-            self.shell.jobs.start(
-                "Searching", partial(search, self.inspection.all_tracks, query), self._list_hits
-            )
+            work = partial(search, self.inspection.all_tracks, query)
+            self.shell.jobs.start("Searching", work, self._list_hits)
 
     def _list_hits(self, hits: list[Hit]) -> None:
         self.hits, self._hit = hits, -1

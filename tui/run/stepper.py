@@ -7,6 +7,11 @@ from reverpi_tui.forensics.track import Step, Track
 from reverpi_tui.views.kit.page import Place
 
 
+def last_index(track: Track) -> int:
+    """The last position in a track. An arm without requests still has one, whose page says why."""
+    return max(len(track.steps) - 1, track.boundary)
+
+
 class Stepper:
     """Each pane's step index. An index beyond a track's end means it ended while the other goes on."""
 
@@ -39,23 +44,23 @@ class Stepper:
     @property
     def merged(self) -> bool:
         """Whether every pane is on the very same request, as in a shared prefix."""
-        shown = [
-            track.steps[index : index + 1] for track, index in zip(self.tracks, self.indices, strict=True)
+        requests = [
+            track.steps[index].request if index < len(track.steps) else None
+            for track, index in zip(self.tracks, self.indices, strict=True)
         ]
-        return len(shown) == 1 or all(steps and steps[0].request is shown[0][0].request for steps in shown)
+        return len(requests) == 1 or (requests[0] is not None and len(set(requests)) == 1)
 
     @property
     def at_end(self) -> bool:
-        return all(self.indices[side] >= self._last(side) for side in self._moving)
+        return all(self.indices[side] >= last_index(self.tracks[side]) for side in self._moving)
 
     @property
     def _moving(self) -> Sequence[int]:
         return range(len(self.tracks)) if self.together else [self.active]
 
-    def _last(self, side: int) -> int:
-        """The last index of a side. An arm without requests still has one position, whose page says why."""
-        track = self.tracks[side]
-        return max(len(track.steps) - 1, track.boundary)
+    def _reach(self, side: int) -> int:
+        """How far a side goes past its boundary."""
+        return last_index(self.tracks[side]) - self.tracks[side].boundary
 
     def move(self, steps: int) -> None:
         if steps > 0 and self.at_end:
@@ -79,35 +84,33 @@ class Stepper:
             self.indices[side] = 0
 
     def last(self) -> None:
-        longest = max(
-            self._moving,
-            key=lambda side: (self._last(side) - self.tracks[side].boundary, side == self.active),
-        )
-        self.go(longest, self._last(longest))
+        longest = max(self._moving, key=lambda side: (self._reach(side), side == self.active))
+        self.go(longest, last_index(self.tracks[longest]))
 
     def boundary(self) -> None:
         self.indices = [track.boundary for track in self.tracks]
 
     def seek(self, landmark: Landmark, direction: int) -> bool:
         """Go to the next step of any track that has the landmark, wrapping round."""
+
+        def distance(side: int, index: int) -> int:
+            return ((index - self.tracks[side].boundary) - (self.index - self.track.boundary)) * direction
+
         found = [
-            (index - track.boundary, side, index)
+            (side, index)
             for side, track in enumerate(self.tracks)
             for index in range(len(track.steps))
             if landmark(track, index)
         ]
-        if not found:
-            return False
-        here = self.index - self.track.boundary
-        found.sort(key=lambda item: (item[0] * direction, item[1] != self.active))
-        _, side, index = next((item for item in found if (item[0] - here) * direction > 0), found[0])
-        self.go(side, index)
-        return True
+        if found:
+            ahead = [step for step in found if distance(*step) > 0]
+            self.go(*min(ahead or found, key=lambda step: (distance(*step), step[0] != self.active)))
+        return bool(found)
 
     def resume(self, earlier: "Stepper") -> None:
         """Restore the position of a stepper on another version of the same tracks."""
         self.active, self.together = earlier.active, earlier.together
-        end = max(self._last(side) - track.boundary for side, track in enumerate(self.tracks))
+        end = max(map(self._reach, range(len(self.tracks))))
         self.indices = [
             min(index, track.boundary + end)
             for index, track in zip(earlier.indices, self.tracks, strict=True)

@@ -99,8 +99,8 @@ class Offers:
         listed = [tab for tab in ALL if applies.get(tab, True)]
         spare = [tab for tab in (RUN, TOKENS, CONTEXT) if tab in listed and tab is not current]
         left_out = spare[: max(len(listed) - _MOST_TABS, 0)]
-        other = {ARCHIVE: not self.archive, FINDINGS: failed}
-        return {tab: tab.alias if other.get(tab) else tab.name for tab in listed if tab not in left_out}
+        aliased = {ARCHIVE: not self.archive, FINDINGS: failed}
+        return {tab: tab.alias if aliased.get(tab) else tab.name for tab in listed if tab not in left_out}
 
     @cached_property
     def _hints(self) -> dict[Hint, bool]:

@@ -63,6 +63,9 @@ class WhatIfPart:
 
         def apply(policy: Policy) -> None:
             self.policy = policy
-            (self._simulate if self.inspection.simulated else self.open_tab)()
+            if self.inspection.simulated:
+                self._simulate()
+            else:
+                self.open_tab()
 
         self.shell.form(PolicyDialog(self.policy), apply)

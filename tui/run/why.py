@@ -87,10 +87,10 @@ class Why:
 
     def refresh(self) -> None:
         """Start explaining again if the shown tracks have changed or were reloaded."""
-        if (shown := self._shown) == self._explaining.about:
+        if not self._explaining.renew(self._shown):
             return
         failed = [] if self.inspection.partial else self.failed
-        self._explaining.about, self._busy = shown, bool(failed)
+        self._busy = bool(failed)
         if self.comparison and set(self.comparison.steps) != set(map(_key, self._tracks)):
             self.comparison = None
         if [_key(item.track) for item in self.found] != list(map(_key, failed)):
@@ -98,9 +98,9 @@ class Why:
         if failed:
             inputs = self.inspection.records
             work = partial(_explain, failed, self._tracks, inputs, self.assumed)
-            self._explaining.start(self.shell, work, partial(self._take, inputs))
+            self._explaining.start(self.shell, work, partial(self._show_explanations, inputs))
 
-    def _take(self, inputs: Sequence[Subject], found: "list[Explanation]") -> None:
+    def _show_explanations(self, inputs: Sequence[Subject], found: "list[Explanation]") -> None:
         self.found, self._inputs, self._busy = found, inputs, False
         self.explained()
         if self._wanted and found:
@@ -116,10 +116,10 @@ class Why:
         if self.found and self.found[0].suspects:
             self._show(self.found[0], (self._rank + 1) % len(self.found[0].suspects))
         else:
-            self.shell.notify("There is no suspect." if self.found else self._lack, timeout=4)
+            self.shell.notify("There is no suspect." if self.found else self._why_missing, timeout=4)
 
     @property
-    def _lack(self) -> str:
+    def _why_missing(self) -> str:
         """The message that says why there is no explanation to show."""
         if self.inspection.partial:
             return "Suspects need the whole file."
@@ -145,7 +145,10 @@ class Why:
         runs = list(dict.fromkeys([explanation.track.run, twin.run]))
         runs.sort(key=lambda run: run is not self._inputs[0].run)  # Run A keeps side A.
         comparison = SuspectWithRuns(explanation, rank, twin, list(map(self._subject, runs)), self._inputs)
-        (self.compare if self.comparison else self.open_beside)(comparison)
+        if self.comparison:
+            self.compare(comparison)
+        else:
+            self.open_beside(comparison)
 
     def _subject(self, run: Run) -> Subject:
         known = [*self.inspection.records, *self._inputs]
@@ -159,7 +162,8 @@ class Why:
         shown.show([track for track in shown.all_tracks if _key(track) in ends])
         shown.read_notes()
         self.found, self.comparison, self._rank = [comparison.explanation], comparison, comparison.rank
-        self._explaining.about, self._inputs = self._shown, comparison.inputs
+        self._inputs = comparison.inputs
+        self._explaining.renew(self._shown)  # These tracks are explained already.
         shown.stepper.stand_at([ends[_key(track)] for track in shown.tracks])
         shown.stepper.active = list(map(_key, shown.tracks)).index(_key(comparison.explanation.track))
         calls = [suspect.spot.call, suspect.twin.call if suspect.twin else None]
@@ -200,7 +204,7 @@ class Why:
             return findings(set())
         from reverpi_tui.views.run.why import why_page
 
-        lead = why_page(self.found) if self.found else aside(self._lack)
+        lead = why_page(self.found) if self.found else aside(self._why_missing)
         listed = {suspect.text for explanation in self.found for suspect in explanation.suspects}
         return Page([lead, Line(), findings(listed)], Text("Why"))
 
@@ -225,7 +229,8 @@ def _explain(
         taken = _key(track) == assumed
         others = [other for other in shown if other not in failed and (taken or _is_good(other, track))]
         runs = next(subject.recording.runs for subject in inputs if subject.run is track.run)
-        others += [] if track.run.is_subagent else Twins(runs).of(track)
+        if not track.run.is_subagent:
+            others += Twins(runs).of(track)
         twins = {_key(twin): Track(twin.run, twin.arm) for twin in others}
         found.append(explain(Track(track.run, track.arm), list(twins.values()), assumed=taken))
     return sorted(found, key=lambda explanation: not explanation.twins)

@@ -36,6 +36,15 @@ def own_bindings(node: DOMNode | None) -> list[Binding]:
     return [binding for kind in reversed(own) for binding in vars(kind).get("BINDINGS", ())]
 
 
+def _without_keys(binding: Binding, taken: set[str]) -> Binding:
+    return binding.with_key(",".join(key for key in binding.key.split(",") if key not in taken))
+
+
+def _action_name(action: str) -> str:
+    """The bare name of an action: "move" in focused.move(1)."""
+    return action.partition("(")[0].rpartition(".")[2]
+
+
 class PaneScreen(Screen[None]):
     """A screen made of parts. A subclass lists its `parts` in help order, and yields `self.footer` last."""
 
@@ -67,14 +76,9 @@ class PaneScreen(Screen[None]):
     @property
     def part_keys(self) -> list[Binding]:
         """The parts' bindings under the user's keymap. A key given to another action loses its usual one."""
-        usual = [binding for part in self.parts for binding in part.keys]
-        if not own_keys:
-            return usual
-        taken = {key for one in self._rebound for key in own_keys[one.id or ""].split(",")}
-        left = (
-            one.with_key(",".join(key for key in one.key.split(",") if key not in taken)) for one in usual
-        )
-        return [rebound(binding) for binding in left]
+        taken = {key for binding in self._rebound for key in rebound(binding).key.split(",")}
+        usual = (binding for part in self.parts for binding in part.keys)
+        return [rebound(_without_keys(binding, taken)) for binding in usual]
 
     @property
     def _rebound(self) -> list[Binding]:
@@ -88,11 +92,10 @@ class PaneScreen(Screen[None]):
 
         A hint may name several keys, for one action with different arguments.
         """
-        name = action.partition("(")[0].rpartition(".")[2]
         names = {
             key_name(key): key_of(binding.id or "", key)
-            for binding in (self._rebound if own_keys else ())
-            if binding.action.partition("(")[0].rpartition(".")[2] == name
+            for binding in self._rebound
+            if _action_name(binding.action) == _action_name(action)
             for key in binding.key.split(",")
         }
         return _KEYS_OF_A_HINT.sub(lambda key: names.get(key[0], key[0]), usual)

@@ -91,7 +91,8 @@ class Prompt(Dialog[_Value]):
 
     def __init__(self, title: str, parse: Callable[[str], _Value], value: str, advice: str) -> None:
         super().__init__(title)
-        self._parse, self._advice, self._input = parse, advice, field(value)
+        self._parse, self._advice = parse, advice
+        self._input = field(value)
 
     def fields(self) -> Iterable[Widget]:
         return (label(self._advice), self._input) if self._advice else (self._input,)

@@ -27,7 +27,8 @@ class ExportDialog(Dialog[tuple[Path, ExportOptions]]):
         """With `study`, also ask for the case study's title and whether to keep only requests with notes."""
         super().__init__(title)
         self._formats, self._check, self._study = formats, check, study
-        self._file, self._study_title = field(file), field(placeholder="the task's name")
+        self._file = field(file)
+        self._study_title = field(placeholder="the task's name")
         self._annotated = Tick("Only the requests that have notes")
         self._mask = Tick("Mask keys, provider URLs and home folders", value=True)
         self._warned_of: Path | None = None
@@ -41,7 +42,8 @@ class ExportDialog(Dialog[tuple[Path, ExportOptions]]):
     def value(self) -> tuple[Path, ExportOptions]:
         file = Path(os.path.expanduser(self._file.value.strip()))  # noqa: PTH111 - Path's raises on a bad ~name
         self._check(file, ExportOptions(force=True))
-        replacing, self._warned_of = self._warned_of == file, file if os.path.lexists(file) else None
+        replacing = self._warned_of == file
+        self._warned_of = file if os.path.lexists(file) else None
         if self._warned_of and not replacing:
             raise ValueError(f"{file} exists. Press enter again to replace it.")
         title, annotated = self._study_title.value, self._annotated.value

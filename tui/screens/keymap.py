@@ -1,6 +1,7 @@
 """The user's key remapping, by the `id` of a `Binding`."""
 
 import pkgutil
+from difflib import get_close_matches
 from importlib import import_module
 
 from textual.binding import Binding
@@ -25,7 +26,8 @@ _NAMES = {
 
 def key_name(key: str) -> str:
     sign = format_key(key)
-    return _NAMES.get(key) or (sign if len(sign) == 1 and sign.isascii() and sign.strip() else key)
+    is_plain = len(sign) == 1 and sign.isascii() and not sign.isspace()
+    return _NAMES.get(key, sign if is_plain else key)
 
 
 def key_of(binding: str, usual: str) -> str:
@@ -59,8 +61,6 @@ def keymap_of(config: Config) -> dict[str, str]:
     keymap = {}
     for name, given in config.keys.items():
         if name not in known:
-            from difflib import get_close_matches
-
             near = "".join(f"; did you mean {one!r}?" for one in get_close_matches(name, known, 1))
             raise config.mistake(f"{name!r} is not the id of a key{near}", "keys", *name.split("."))
         parts = ["comma"] if given == "," else [part.strip() for part in given.split(",")]

@@ -89,7 +89,7 @@ class ReaderScreen(PaneScreen):
 
     def action_match(self, direction: int) -> None:
         pattern, page = self.pane.highlight, self.pane.page
-        if pattern and not self.pane.seek(
-            lambda unit: bool(pattern.search(page.plain(unit))), direction, wrap=True
-        ):
+        if pattern is None:
+            return
+        if not self.pane.seek(lambda unit: bool(pattern.search(page.plain(unit))), direction, wrap=True):
             self.notify(f"“{self._query}” is not in this page.")

@@ -26,16 +26,14 @@ class Tab(NamedTuple):
 class Tabs:
     def __init__(self, offered: Sequence[Tab], opened: Callable[[Tab], None]) -> None:
         """The tabs are numbered as they are offered. `opened` is told which one was left."""
-        self.offered, self.current, self._opened = offered, offered[0], opened
-        self.keys = [
-            Binding(
-                str(at),
-                f"tab({tab.name!r})",
-                f"{tab.name}{tab.alias and ' or '}{tab.alias} tab",
-                id=tab.id or TAB_IDS[at - 1],
-            )
-            for at, tab in enumerate(offered, 1)
-        ]
+        self.offered = offered
+        self.current = offered[0]
+        self._opened = opened
+        self.keys = []
+        for at, tab in enumerate(offered):
+            names = f"{tab.name} or {tab.alias}" if tab.alias else tab.name
+            binding = Binding(str(at + 1), f"tab({tab.name!r})", f"{names} tab", id=tab.id or TAB_IDS[at])
+            self.keys.append(binding)
 
     def open(self, tab: Tab) -> None:
         left, self.current = self.current, tab

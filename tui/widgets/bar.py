@@ -1,7 +1,6 @@
 """Bars of a few rows, drawn for the current width: the title, the timeline, the tabs, the key hints."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import accumulate
 
 from rich.console import Console
 from rich.segment import Segment
@@ -47,13 +46,18 @@ class Bar(Widget):
     async def on_click(self, event: events.Click) -> None:
         action = event.style.meta.get("click")
         if isinstance(action, list):
-            ends = accumulate((part.cell_length for part in self.render_line(event.y)), initial=0)
-            parts = zip(ends, self.render_line(event.y), strict=False)
-            starts = (x for x, part in parts if part.style and part.style.meta.get("click") == action)
-            start = next(starts, None)  # None if the row has changed since the click.
-            action = None if start is None else action[min(max(event.x - start, 0), len(action) - 1)]
+            action = self._action_at(event, action)
         if action and self.screen is self.app.screen:
             await self.screen.run_action(action)
+
+    def _action_at(self, click: events.Click, by_cell: list[str]) -> str | None:
+        """The action of the cell that was clicked; None if the row has changed since."""
+        start = 0
+        for segment in self.render_line(click.y):
+            if segment.style and segment.style.meta.get("click") == by_cell:
+                return by_cell[min(max(click.x - start, 0), len(by_cell) - 1)]
+            start += segment.cell_length
+        return None
 
 
 def tab_row(names: Mapping[str, str], active: str, width: int) -> Text:

@@ -70,9 +70,10 @@ class TextPane(Widget, can_focus=True):
     def __init__(self, page: Page | None = None, *, moved: Callable[[], None] | None = None) -> None:
         """`moved` is called when the cursor is drawn on another unit."""
         super().__init__()
-        self._moved, self._told = moved, 0
+        self._moved = moved
+        self._reported_unit = 0
         self.highlight: re.Pattern[str] | None = None
-        self._viewport: Viewport | None = None
+        self._viewport = Viewport(Page(), 1, 1)
         self._pending: Callable[[], Page] | None = None
         self._keep_place = False
         self._anchor: int | None = None
@@ -89,13 +90,13 @@ class TextPane(Widget, can_focus=True):
 
     @property
     def viewport(self) -> Viewport:
-        width, height = max((self.size.width or 80) - _MARGINS, 1), max((self.size.height or 24) - 1, 1)
+        width = max((self.size.width or 80) - _MARGINS, 1)
+        height = max((self.size.height or 24) - 1, 1)
         if self._pending is not None:
             earlier, self._viewport = self._viewport, Viewport(self._pending(), width, height)
             self._pending = None
-            if earlier is not None and self._keep_place:
+            if self._keep_place:
                 self._viewport.resume(earlier)
-        assert self._viewport is not None
         if (self._viewport.width, self._viewport.height) != (width, height):
             self._viewport.resize(width, height)
         return self._viewport
@@ -122,7 +123,8 @@ class TextPane(Widget, can_focus=True):
 
     def clear_selection(self) -> bool:
         """Clear the selection, and return whether there was one."""
-        selected, self._anchor = self._anchor is not None, None
+        selected = self._anchor is not None
+        self._anchor = None
         self.refresh()
         return selected
 
@@ -135,12 +137,12 @@ class TextPane(Widget, can_focus=True):
 
     def seek(self, wanted: Callable[[int], bool], direction: int = 1, *, wrap: bool = False) -> bool:
         """Go to the next unit that `wanted` accepts, if there is one."""
-        here, units = self.viewport.cursor.unit, range(len(self.page))
-        ahead, behind = (
-            (units[here + 1 :], units[: here + 1])
-            if direction > 0
-            else (units[:here][::-1], units[here:][::-1])
-        )
+        here = self.viewport.cursor.unit
+        units = range(len(self.page))
+        if direction > 0:
+            ahead, behind = units[here + 1 :], units[: here + 1]
+        else:
+            ahead, behind = units[:here][::-1], units[here:][::-1]
         found = next(filter(wanted, chain(ahead, behind if wrap else ())), None)
         if found is not None:
             self.go(found)
@@ -148,8 +150,8 @@ class TextPane(Widget, can_focus=True):
 
     def render_lines(self, crop: Region) -> list[Strip]:
         self._frame = None
-        if self._moved and self._told != (unit := self.viewport.cursor.unit):
-            self._told = unit
+        if self._moved and self._reported_unit != (unit := self.viewport.cursor.unit):
+            self._reported_unit = unit
             self.call_later(self._moved)
         return super().render_lines(crop)
 
@@ -161,27 +163,27 @@ class TextPane(Widget, can_focus=True):
     def _draw(self) -> list[Strip]:
         """Draw all rows at once: asking a widget for its size or style costs as much as drawing a row."""
         viewport, width, base, console = self.viewport, self.size.width, self.rich_style, self.app.console
-        spots, selection = viewport.visible(), self._selection
+        positions, selection, thumb = viewport.visible(), self._selection, viewport.thumb()
         cursor = viewport.cursor if self.has_focus else None
-        thumb = viewport.thumb()
         muted, accent = base + Style.parse(palette.MUTED), Style.parse(palette.ACCENT)
-        bar = (Segment("│" if thumb else " ", muted), Segment("┃", base + accent if cursor else muted))
+        thumb_cell = Segment("┃", base + accent if cursor else muted)
+        track_cell = Segment("│" if thumb else " ", muted)
         strips = [Strip(row_segments(console, self._title_rule(width), width, base), width)]
         for y in range(viewport.height):
             sign, style, row = " ", base, Text()
-            if y < len(spots):
-                row = viewport.rows(spots[y].unit)[spots[y].row]
-                if spots[y].unit in selection:
+            if y < len(positions):
+                position = positions[y]
+                row = viewport.rows(position.unit)[position.row]
+                if position.unit in selection:
                     sign, style = "┃", base + self._background("text-pane--selection")
-                elif spots[y] == cursor:
+                elif position == cursor:
                     sign, style = "▸", base + self._background("text-pane--cursor")
             if self.highlight is not None:
                 row = row.copy()
                 row.highlight_regex(self.highlight, palette.HIGHLIGHT)
             text = row_segments(console, row, viewport.width, style)
-            strips.append(
-                Strip([Segment(sign, style + accent), *text, bar[y in thumb]], viewport.width + _MARGINS)
-            )
+            segments = [Segment(sign, style + accent), *text, thumb_cell if y in thumb else track_cell]
+            strips.append(Strip(segments, viewport.width + _MARGINS))
         return strips
 
     def _background(self, component: str) -> Style:
