@@ -1,13 +1,14 @@
-"""The application: themes, the command palette and the first screen."""
+"""The application: themes, the first screen, the help and the command palette."""
 
 import asyncio
 import gc
 import signal
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
+from rich.text import Text
 from textual import events
 from textual.app import App, SystemCommand
 from textual.binding import Binding, BindingType
@@ -17,11 +18,13 @@ from textual.widget import Widget
 
 from reverpi_tui.tui import themes
 from reverpi_tui.tui.ordered_input import OrderedInput
-from reverpi_tui.tui.screens.base import SIDE_BY_SIDE, PaneScreen
-from reverpi_tui.tui.screens.keymap import own_keys
-from reverpi_tui.tui.screens.keys import described_bindings, help_page
+from reverpi_tui.tui.screens.base import SIDE_BY_SIDE, PaneScreen, own_bindings
+from reverpi_tui.tui.screens.keymap import key_name, own_keys, rebound
 from reverpi_tui.tui.screens.reader import ReaderScreen
-from reverpi_tui.views.kit.sanitise import visible
+from reverpi_tui.views.kit import palette
+from reverpi_tui.views.kit.page import Line, Page, aside, heading
+from reverpi_tui.views.kit.sanitise import styled, visible
+from reverpi_tui.views.kit.table import Cell, pairs
 
 
 class ForensicsApp(App[None]):
@@ -107,3 +110,24 @@ class ForensicsApp(App[None]):
         for owner, binding, keys in described_bindings(screen):
             yield SystemCommand(binding.description, f"Key: {keys}", partial(run, binding.action, owner))
         yield SystemCommand("Choose a theme", "Any of Textual's themes", self.action_change_theme)
+
+
+def described_bindings(screen: Screen[Any]) -> Iterator[tuple[Widget | None, Binding, str]]:
+    """Our described bindings, each with its owner and keys: the screen's, the focused widget's, the app's."""
+    for node in (screen, screen.focused, screen.app):
+        declared = [rebound(binding) for binding in own_bindings(node)]
+        for binding in declared + (node.part_keys if isinstance(node, PaneScreen) else []):
+            if binding.description:
+                owner = node if isinstance(node, Widget) else None
+                yield owner, binding, " ".join(map(key_name, binding.key.split(",")))
+
+
+def help_page(screen: PaneScreen) -> Page:
+    keys: list[tuple[str, Cell]] = [
+        (keys, styled(binding.description, (f"  [{binding.id}]", palette.MUTED)))
+        for _, binding, keys in described_bindings(screen)
+    ]
+    mouse = "Click tabs, marks and hints; double-click opens; drag selects lines; the wheel scrolls."
+    keys += [("ctrl+p", "Command palette"), ("mouse", mouse)]
+    advice = aside("In brackets is the id by which config.toml gives it another key.")
+    return Page([heading("Keys"), *pairs(keys), advice, Line(), *screen.help_blocks()], Text("Help"))

@@ -112,8 +112,8 @@ class Tools:
             write_job(answer, opened, numbers)
         else:
             chosen = opened.pick(run)
-            failed = [track.arm for track in tracks_of(chosen) if track.went_wrong]
-            track = Track(chosen, pick_arm(chosen, arm) if arm else next(iter(failed), final_arm(chosen)))
+            failed = (track.arm for track in tracks_of(chosen) if track.went_wrong)
+            track = Track(chosen, pick_arm(chosen, arm) if arm else next(failed, final_arm(chosen)))
             _introduce(answer, opened, track)
             write_run(answer, opened, track, numbers)
         return str(answer)

@@ -12,8 +12,7 @@ from reverpi_tui.forensics.cost.prices import Prices, parse_prices
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import dollars
 from reverpi_tui.tui.run.inspection import Inspection
-from reverpi_tui.tui.run.latest import Latest
-from reverpi_tui.tui.screens.shell import Shell
+from reverpi_tui.tui.screens.shell import Latest, Shell
 from reverpi_tui.views.kit.page import Block, Line, aside
 
 if TYPE_CHECKING:

@@ -11,8 +11,7 @@ from textual.binding import Binding
 from reverpi_tui.forensics.model import Endpoint, Run, ToolCall
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.tui.run.inspection import Inspection, Subject
-from reverpi_tui.tui.run.latest import Latest
-from reverpi_tui.tui.screens.shell import Shell
+from reverpi_tui.tui.screens.shell import Latest, Shell
 from reverpi_tui.tui.widgets.bar import Hint
 from reverpi_tui.views.kit.page import Line, Page, Place, aside
 

@@ -6,7 +6,7 @@ from itertools import cycle
 import pytest
 
 from reverpi_tui.fixtures.scenarios import SCENARIOS
-from reverpi_tui.tui.screens.keys import described_bindings
+from reverpi_tui.tui.app import described_bindings
 from support import document_files as documents
 from support import session_files as sessions
 from support.examples import every_example

@@ -14,11 +14,10 @@ import pytest
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.store.config import Config
-from reverpi_tui.tui.app import ForensicsApp
+from reverpi_tui.tui.app import ForensicsApp, described_bindings
 from reverpi_tui.tui.campaign.screen import CampaignScreen
 from reverpi_tui.tui.run.screen import RunScreen
 from reverpi_tui.tui.screens.keymap import keymap_of
-from reverpi_tui.tui.screens.keys import described_bindings
 from support.monkey import rampage
 from support.screens import SMALL, run_app, settle, subjects_of, using
 
