@@ -14,7 +14,7 @@ from reverpi_tui.cli.printing import print_rich as print_rich
 from reverpi_tui.forensics.cost.prices import parse_prices
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.model import Arm, Problem, Recording, Run, Scoring
-from reverpi_tui.forensics.track import Track, default_tracks
+from reverpi_tui.forensics.track import Track, attempts, default_tracks
 from reverpi_tui.loaders.containers.pipes import drained, is_pipe, pipe_label
 from reverpi_tui.loaders.opening import load, open_source
 from reverpi_tui.loaders.source import LoadOptions, Source
@@ -29,7 +29,7 @@ INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=
 
 force_option = click.option("--force", is_flag=True, help="Replace what is already there.")
 run_option = click.option(
-    "--run", "run_name", metavar="RUN", help="Which run, when there are several: its number, label or task."
+    "--run", "run_name", metavar="RUN", help="Which run, of several: its number, label, task or trial."
 )
 prices_option = click.option(
     "--prices",
@@ -152,10 +152,17 @@ def pick_run(recording: Recording, name: str | None) -> Run:
     raise InputError(recording.location, f"{cause}; choose with --run: {choices}")
 
 
+def pick_runs(recording: Recording, name: str) -> list[Run]:
+    """Every run of the task or the trial that has this name, or else the one run, as for any number."""
+    named = [run for run in recording.runs if name in (run.task, run.trial_name)]
+    return named if named and not name.isdecimal() else [pick_run(recording, name)]
+
+
 def _matching(runs: list[Run], name: str) -> list[Run]:
     by_label = [run for run in runs if run.label == name]
     by_number = [run for number, run in enumerate(runs, 1) if str(number) == name]
-    return by_label or by_number or [run for run in runs if run.task == name]
+    by_trial = attempts([run for run in runs if run.trial_name == name])
+    return by_label or by_number or by_trial or [run for run in runs if run.task == name]
 
 
 def _default_runs(recording: Recording) -> list[Run]:

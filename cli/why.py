@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from reverpi_tui.cli.common import load_recording, load_twins, pick_run, run_option, scoring_options, warn
+from reverpi_tui.cli.common import load_recording, load_twins, pick_runs, run_option, scoring_options, warn
 from reverpi_tui.cli.printing import json_option, print_json, print_rich
 from reverpi_tui.forensics.causes import Cause, by_cause
 from reverpi_tui.forensics.errors import InputError
@@ -52,9 +52,7 @@ def command(
     conditions of the task. Each TWIN is taken as good, and PATH then as failed. No model is called.
     """
     recording = load_recording(path, loading)
-    chosen = recording.runs
-    if run_name is not None:
-        chosen = _named(recording.runs, run_name) or [pick_run(recording, run_name)]
+    chosen = recording.runs if run_name is None else pick_runs(recording, run_name)
     found = explanations(recording.runs, load_twins(twin, loading), only=chosen)
     shown = [item for item in found if cause in (None, item.diagnosis.failure.cause)]
     unscored = [] if found else _unscored(chosen, recording.runs)
@@ -94,13 +92,6 @@ def _tags(path: str, runs: Sequence[Run]) -> list[TagCount]:
     except InputError as error:
         warn([f"{error}; notes are not counted"])
         return []
-
-
-def _named(runs: Sequence[Run], name: str) -> list[Run]:
-    """The runs whose task or trial has this name. Empty for a number, which may be a run's position."""
-    if name.isdecimal():
-        return []
-    return [run for run in runs if name in (run.task, run.trial_name)]
 
 
 def _unscored(chosen: Sequence[Run], runs: Sequence[Run]) -> list[Explanation]:

@@ -29,8 +29,7 @@ class Opened(NamedTuple):
         return self.recording.runs.index(run) + 1
 
     def pick(self, name: int | str | None) -> Run:
-        trials = [run for run in self.runs if name and run.trial_name == name]
-        run = trials[0] if len(trials) == 1 else pick_run(self.recording, None if name is None else str(name))
+        run = pick_run(self.recording, None if name is None else str(name))
         if run not in self.runs:
             cause = "a link leads from that run to outside the served paths"
             raise InputError(self.recording.location, cause)

@@ -32,7 +32,7 @@ PathArgument = Annotated[
     str, Field(description="A run, or a job's folder. list_runs gives paths.", max_length=4_096)
 ]
 RunArgument = Annotated[
-    int | str | None, Field(description="Where the path has several: a number, label or task.")
+    int | str | None, Field(description="Where the path has several: a number, label, task or trial.")
 ]
 ArmArgument = Annotated[str | None, Field(description="Where the run has several: an arm's name, or prefix.")]
 Number = Annotated[int, Field(ge=1)]

@@ -45,6 +45,13 @@ def test_a_job_is_shown_in_groups_and_options_go_further(cli, job):
     assert "No run has the cause gave_up." in cli("why", job, "--cause", "gave_up").stdout
 
 
+@pytest.mark.parametrize("words", [["show", "--request", 1], ["changes"], ["cost"], ["whatif"], ["why"]])
+def test_run_takes_the_name_of_a_trial(as_json, job, words):
+    command, *options = words
+    by_trial = as_json(command, job, *options, "--run", "tide-means__0000001")
+    assert by_trial == as_json(command, job, *options, "--run", "tide-means__0000001/agent/trajectory.json")
+
+
 def test_the_fields_of_an_explanation(as_json, job):
     found = as_json("why", job, "--run", "ferry-timetable")
     [item] = found["explanations"]
