@@ -33,9 +33,10 @@ run_option = click.option(
 )
 prices_option = click.option(
     "--prices",
-    metavar="U,C,O",
+    metavar="U,C,O[,W[,H]]",
     type=parse_prices,
-    help="Dollars per million uncached, cached and output tokens, in place of recorded and listed ones.",
+    help="Dollars per million uncached, cached and output tokens, in place of recorded and listed ones. "
+    "W is for cache writes, and H for those of one hour.",
 )
 gold_option = click.option(
     "--gold",

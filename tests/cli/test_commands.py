@@ -42,6 +42,10 @@ def test_every_command_has_help(cli, command):
     assert "Usage:" in cli(command, "--help").stdout
 
 
+def test_the_help_names_all_five_prices(cli):
+    assert "--prices U,C,O[,W[,H]]" in cli("cost", "--help").stdout
+
+
 def test_an_ascii_terminal_gets_question_marks_and_no_traceback(scenario):
     done = in_process("summary", scenario("no-boundary"), env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert (done.returncode, b"? correct" in done.stdout) == (0, True)
