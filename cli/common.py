@@ -141,8 +141,8 @@ def warn(warnings: Iterable[Problem | str]) -> None:
         say(f"warning: {warning}")
 
 
-def pick_run(recording: Recording, name: str | None) -> Run:
-    """The one run that a name stands for. Raises `InputError`, which lists the choices."""
+def pick_run(recording: Recording, name: str | None, option: str = "--run") -> Run:
+    """The one run that a name stands for. Raises `InputError`, which lists the choices for `option`."""
     runs = recording.runs
     matches = _default_runs(recording) if name is None else _matching(runs, name)
     if len(matches) == 1:
@@ -150,7 +150,7 @@ def pick_run(recording: Recording, name: str | None) -> Run:
     listed = [f"{number} ({run.label or run.task})" for number, run in enumerate(runs[:_MOST_LISTED], 1)]
     choices = ", ".join(listed) + (", …" if len(runs) > _MOST_LISTED else "")
     cause = f"holds {len(matches)} runs" if matches else f"has no run {name!r}"
-    raise InputError(recording.location, f"{cause}; choose with --run: {choices}")
+    raise InputError(recording.location, f"{cause}; choose with {option}: {choices}")
 
 
 def pick_runs(recording: Recording, name: str) -> list[Run]:

@@ -77,10 +77,11 @@ def command(
         return
     pricer = Pricer(prices)
     recording = load_recording(path, loading)
-    first = _billed(recording, run_name, pricer)
+    first = _billed(recording, run_name, "--run", pricer)
     second = None
     if path2 is not None or run2 is not None:
-        second = _billed(recording if path2 is None else load_recording(path2, loading2), run2, pricer)
+        other = recording if path2 is None else load_recording(path2, loading2)
+        second = _billed(other, run2, "--run2", pricer)
     compared = (("A", "B"), first.bill, second.bill) if second else _bills_of_arms(first.runs, pricer)
     subagents = [run for run in recording.runs if run not in first.runs] if run_name is None else []
     subagents_cost = bill_of_runs(subagents, pricer).money if subagents else None
@@ -106,10 +107,10 @@ def command(
     print_rich(Page(blocks))
 
 
-def _billed(recording: Recording, name: str | None, pricer: Pricer) -> _Billed:
+def _billed(recording: Recording, name: str | None, option: str, pricer: Pricer) -> _Billed:
     if name is None:
         return _Billed(recording, own_runs(recording), bill_of_recording(recording, pricer))
-    run = pick_run(recording, name)
+    run = pick_run(recording, name, option)
     return _Billed(recording, [run], bill_of_runs([run], pricer))
 
 

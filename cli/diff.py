@@ -19,7 +19,7 @@ from reverpi_tui.forensics.alignment.tasks import tasks_differ
 from reverpi_tui.forensics.endings import no_request
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.mechanism.contract import boundary_contract
-from reverpi_tui.forensics.model import Recording, Run
+from reverpi_tui.forensics.model import Run
 from reverpi_tui.forensics.track import Track, default_tracks, track_pairs
 from reverpi_tui.loaders.source import LoadOptions
 from reverpi_tui.views.diff.as_json import alignment_json, context_diff_json
@@ -68,21 +68,14 @@ def command(
     other = None
     if path2 is not None:
         second = recording if (path2, loading2) == (path, loading) else load_recording(path2, loading2)
-        other = _second_run(second, run2 or (run_name if len(second.runs) > 1 else None))
+        other = pick_run(second, run2 or (run_name if len(second.runs) > 1 else None), "--run2")
     elif run2 is not None:
-        other = _second_run(recording, run2)
+        other = pick_run(recording, run2, "--run2")
     pairs = _pairs(run, other, arm, arm2, within_arm=request is not None)
     if request is None:
         _print_alignments(pairs, lockstep, not unfold, as_json)
     else:
         _print_contexts(*pairs[-1], request, request2, not unfold, as_json)
-
-
-def _second_run(recording: Recording, name: str | None) -> Run:
-    try:
-        return pick_run(recording, name)
-    except InputError as error:
-        raise InputError(error.file, error.cause.replace("with --run:", "with --run2:", 1)) from None
 
 
 def _pairs(

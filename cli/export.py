@@ -156,7 +156,8 @@ def _tracks(
     """The tracks of the case study: one of each of two runs, or the arms of one."""
     run = other = pick_run(recordings[0], run_name)
     if len(recordings) == 2 or run2 is not None:
-        other = pick_run(recordings[-1], run2 or (run_name if len(recordings[-1].runs) > 1 else None))
+        second = recordings[-1]
+        other = pick_run(second, run2 or (run_name if len(second.runs) > 1 else None), "--run2")
     if other is not run:
         return pick_tracks(run, other, arm, arm2)
     if arm is None and arm2 is not None:

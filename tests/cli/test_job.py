@@ -52,6 +52,13 @@ def test_run_takes_the_name_of_a_trial(as_json, job, words):
     assert by_trial == as_json(command, job, *options, "--run", "tide-means__0000001/agent/trajectory.json")
 
 
+@pytest.mark.parametrize("command", ["diff", "cost", "export"])
+def test_a_wrong_second_run_is_blamed_on_its_own_option(cli, job, tmp_path, command):
+    output = ["-o", tmp_path / "study.md"] if command == "export" else []
+    refusal = cli(command, job, "--run", 1, "--run2", "none", *output, code=2).output
+    assert "has no run 'none'; choose with --run2:" in refusal
+
+
 def test_the_fields_of_an_explanation(as_json, job):
     found = as_json("why", job, "--run", "ferry-timetable")
     [item] = found["explanations"]
