@@ -83,6 +83,8 @@ class PaneScreen(Screen[None]):
     @property
     def _rebound(self) -> list[Binding]:
         """The bindings here that the user has remapped, with their original keys."""
+        if not own_keys:  # So that a screen's keys can be listed without an app.
+            return []
         declared = [binding for part in self.parts for binding in part.keys]
         declared += [binding for node in (self, self.focused, self.app) for binding in own_bindings(node)]
         return [binding for binding in declared if binding.id in own_keys]
