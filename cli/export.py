@@ -1,8 +1,6 @@
 """`reverpi-tui export`."""
 
 import os
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +17,16 @@ from reverpi_tui.cli.common import (
     scoring_options,
     warn,
 )
-from reverpi_tui.cli.progress import progress_bar
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.forensics.explanation.twins import failures
-from reverpi_tui.forensics.model import SUCCESS, Recording
+from reverpi_tui.forensics.model import Recording
 from reverpi_tui.forensics.track import Track, attempts, default_tracks, final_arm
 from reverpi_tui.loaders.campaign.detect import is_campaign
-from reverpi_tui.loaders.collection import is_library
 from reverpi_tui.loaders.formats.reverpi import run_folders
 from reverpi_tui.loaders.formats.reverpi.locate import is_paired_run
 from reverpi_tui.loaders.opening import load_source
 from reverpi_tui.loaders.outcomes.detect import is_table
 from reverpi_tui.loaders.source import LoadOptions, Source
-from reverpi_tui.store.campaign import Inputs
 from reverpi_tui.views.export.case_study import export_case_study
 from reverpi_tui.views.export.writing import ExportOptions, check_destination
 from reverpi_tui.views.kit.sanitise import visible
@@ -102,7 +97,7 @@ def command(
         )
     if not asks_for_report:
         check_destination(destination, options, sources)
-    if asks_for_report or (not asks_for_study and _are_campaign(sources)):
+    if asks_for_report or (not asks_for_study and any(map(is_campaign, sources))):
         written = export_campaign(sources, destination, options, CampaignOptions(**analysis))
     else:
         recordings = _load_all(sources, run_name, run2)
@@ -116,20 +111,6 @@ def command(
                 sources, tracks, destination, options, attachments=attachments, others=others
             )
     click.echo(visible(str(written)))
-
-
-def _are_campaign(sources: list[Source]) -> bool:
-    return any(map(is_campaign, sources)) or all(map(_is_indexed_job, sources))
-
-
-def _is_indexed_job(source: Source) -> bool:
-    """Whether a folder has scored runs in many files. It asks the index, which the report reads too."""
-    if not is_library(replace(source, options=LoadOptions())):
-        return False
-    with suppress(InputError), progress_bar("Reading runs") as progress:
-        campaign = Inputs([source]).load(findings=True, watcher=lambda done, total, _: progress(done, total))
-        return sum(trial.arm.endpoint in SUCCESS for trial in campaign.trials) > 1
-    return False
 
 
 def _need_a_report(recordings: list[Recording]) -> bool:

@@ -160,6 +160,7 @@ _NAMES_A_SECRET = regex(
 )
 _LINE_END = regex(r"""[ \t]{0,40}(?:\r?\n|\\[nr]|#|$|…|\\*["'])""")
 _PHRASE = regex(r"(?:(?!(?:the|an?|of|to|for|is|or|if|in|not|str|string)\b)[a-z]+\b ?){3,12}(?=\r?\n|\\n|$)")
+_ESCAPED_NEWLINE = regex(rb"\\n")
 _JUDGED = 200
 _OVERLAP = 1_000
 _MOST_REMEMBERED = 200_000
@@ -188,16 +189,16 @@ class Scanner:
     def feed(self, piece: bytes) -> None:
         if self._kinds:
             return
-        lines = (self._tail + piece).replace(b"\\n", b"\n").split(b"\n")
+        lines = _ESCAPED_NEWLINE.split((self._tail + piece).replace(b"\n", b"\\n"))
         # The last line goes on in the next piece. Of a long one only the end waits for that.
         self._tail = lines[-1][-_OVERLAP:] if len(lines[-1]) > _OVERLAP else lines.pop()
-        # A private key's first line tells only together with the next, so it is always read.
-        fresh = [line for line in dict.fromkeys(lines) if hash(line) not in self._clean or b"BEGIN" in line]
+        fresh = [line for line in dict.fromkeys(lines) if hash(line) not in self._clean]
         self._kinds = {found.kind for found in find_secrets(b"\n".join(fresh).decode("latin-1"))}
         if len(self._clean) > _MOST_REMEMBERED:
             self._clean.clear()
         if not self._kinds:
-            self._clean.update(map(hash, fresh))
+            # A private key's first line tells only together with the next, so it is always read.
+            self._clean.update(hash(line) for line in fresh if b"BEGIN" not in line)
 
     def finish_file(self) -> list[str]:
         """End the file, and return the kinds of secret in its first piece that had any."""

@@ -3,9 +3,8 @@ import shutil
 
 import pytest
 
-from reverpi_tui.cli import export
 from reverpi_tui.fixtures.job import TRIALS, pytest_output, write_job
-from support.jobs import put, swe_report, swe_run, swe_trajectory, trial
+from support.jobs import swe_report, swe_run, trial
 
 CAUSES = {"verifier_broken": 3, "outage": 1, "tests_failed": 3, "missing_file": 2}
 
@@ -75,17 +74,6 @@ def test_the_fields_of_an_explanation(as_json, job):
     assert [(doubt["task"], doubt["kind"]) for doubt in as_json("why", job)["doubts"]] == [
         ("flag-signals", "read_verifier")
     ]
-
-
-def test_a_jobs_report_is_exported_from_the_index_alone(cli, job, tmp_path, monkeypatch):
-    monkeypatch.setattr(export, "load_source", lambda _: pytest.fail("The job was read a second time."))
-    cli("export", job, "-o", tmp_path / "report.md")
-    assert "the verifier broke" in (tmp_path / "report.md").read_text()
-
-
-def test_a_folder_of_unscored_runs_is_no_job(cli, tmp_path):
-    logs = put(tmp_path / "logs", {f"{task}.traj.json": swe_trajectory(task) for task in ("a", "b")})
-    assert "choose with --run" in cli("export", logs, "-o", tmp_path / "study.md", code=2).output
 
 
 def test_a_campaign_keeps_the_score_and_says_how_far_it_could_move(cli, as_json, job, tmp_path):
