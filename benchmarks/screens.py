@@ -85,7 +85,7 @@ class Bench:
         """Seconds to the first screen, median seconds a step from `first` on, and peak memory."""
         with self.ours(path) as terminal:
             loaded = terminal.wait_for(marker(1))
-            terminal.wait_for("unsealed")  # The evidence check is over, so the machine is idle.
+            terminal.wait_until_idle()  # The evidence check would compete with the steps.
             if first > 2:
                 terminal.press("l" * (first - 2), marker(first - 1))
             return loaded, _step(terminal, first, count), terminal.peak_megabytes

@@ -10,11 +10,13 @@ import subprocess
 import termios
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 COLUMNS, ROWS = 160, 50
 _PATIENCE = 90.0
+_IDLE_TICKS = 2
 
 
 class Terminal:
@@ -69,6 +71,24 @@ class Terminal:
         """Read on until the program has written nothing for a while."""
         while select.select([self._master], [], [], quiet)[0]:
             os.read(self._master, 1 << 20)
+
+    def wait_until_idle(self) -> None:
+        """Read on until the program and its children have used next to no processor time for a while."""
+        before = -_IDLE_TICKS - 1
+        while abs((now := self._ticks()) - before) > _IDLE_TICKS:
+            before = now
+            self.rest(0.3)
+
+    def _ticks(self) -> int:
+        """The processor time that the processes of the program's session have used, in clock ticks."""
+        total = 0
+        for path in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):  # It ended meanwhile.
+                fields = path.read_text().rpartition(")")[2].split()
+                session, user, system = int(fields[3]), int(fields[11]), int(fields[12])
+                if session == self._process.pid:
+                    total += user + system
+        return total
 
     @property
     def peak_megabytes(self) -> float:

@@ -132,7 +132,7 @@ def _print_groups(
             listed = library.listed()
             return grouped(charges_of(library.database, listed, listed.entries), by, period, prices)
 
-        found = library.mending(add_up_charges)
+        found = library.rebuilding_if_damaged(add_up_charges)
     if as_json:
         print_json(grouped_json(by, found))
     else:

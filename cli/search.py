@@ -30,7 +30,7 @@ def command(text: str, paths: tuple[Path, ...], limit: int, period: Period, as_j
             entries = (listed if library.database is first else within(period, library.listed())).entries
             return search(library, entries, text, most_runs=limit or None)
 
-        found = library.mending(look)
+        found = library.rebuilding_if_damaged(look)
     if as_json:
         print_json(search_json(listed, found))
     else:

@@ -60,7 +60,7 @@ def _headline(arm: Arm) -> str:
         case Endpoint.CORRECT | Endpoint.INCORRECT:
             return _verdict(arm)
         case Endpoint.ANSWERED:
-            return "Answered. No gold or score was found, so whether it is right is unknown."
+            return "Answered. No score was found, so whether it is right is unknown."
         case Endpoint.CAP if arm.cap is not None and len(arm.requests) >= arm.cap and not end.answer:
             before = ", before any boundary" if arm.name == PREFIX else ""
             return f"Hit the cap of {counted(arm.cap, 'request')} with no answer{before}."

@@ -43,7 +43,7 @@ def read_indexed(
     is_piped = source.root is not None and source.origin is None
     with closing(Library(roots, job, in_memory=is_piped)) as library:
         library.update(progress)
-        return library.mending(lambda: IndexedRuns(library, source), progress)
+        return library.rebuilding_if_damaged(lambda: IndexedRuns(library, source), progress)
 
 
 class IndexedRuns:

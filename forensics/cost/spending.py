@@ -10,6 +10,7 @@ from reverpi_tui.forensics.usage import Usage, sum_usage
 from reverpi_tui.forensics.words import dollars
 
 Basis = Literal["recorded", "estimated"]
+INCOMPLETE_COST = "+ At least so much: some requests have no usage or no price."
 
 
 class Spending(NamedTuple):
@@ -48,7 +49,8 @@ def add_up(parts: Iterable[Spending]) -> Spending:
 
 
 def marked_dollars(cost: float | None, basis: str | None, *, at_least: bool) -> str:
-    """An amount, with `≥` before a lower bound and `~` before an estimate. `?` if it is unknown."""
+    """An amount, with `~` before an estimate and `+` after a lower bound. `?` if it is unknown."""
     if cost is None:
         return "?"
-    return ("≥" if at_least else "") + ("~" if basis == "estimated" else "") + dollars(cost)
+    amount = f"~{dollars(cost)}" if basis == "estimated" else dollars(cost)
+    return f"{amount}+" if at_least else amount

@@ -164,4 +164,5 @@ def garbled_suspects(case: Case) -> Iterator[Suspect]:
     garbled = garbled_calls(step.request for step in case.track.steps)
     if garbled.is_a_third:
         spot = next(case.at(at, call) for at, call in calls_of(case.track) if is_garbled(call))
-        yield suspect_at(Kind.MALFORMED_CALLS, spot, garbled.gist, text=garbled.text)
+        gist = f"its calls began to go wrong; {garbled.gist}"
+        yield suspect_at(Kind.MALFORMED_CALLS, spot, gist, text=garbled.text)

@@ -100,10 +100,9 @@ def _answer(stretch: Stretch) -> Iterator[tuple[Kind, str]]:
             share = f"{len(wrong):,} of {counted(len(verdict.fields), 'field')}"
             yield Kind.INCORRECT_ANSWER, f"got {share} wrong: {listed(wrong, 2)}."
         else:
-            reasons = [verdict.basis, brief(verdict.detail, 200).rstrip(".")] if verdict else []
-            basis = "; ".join(filter(None, reasons))
-            text = f"was judged incorrect ({basis})." if basis else "was judged incorrect."
-            yield Kind.INCORRECT_ANSWER, text
+            basis = f" ({verdict.basis})" if verdict and verdict.basis else ""
+            detail = f" {clause(verdict.detail, 200)}" if verdict and verdict.detail else ""
+            yield Kind.INCORRECT_ANSWER, f"was judged incorrect{basis}.{detail}"
 
 
 def _wrong(check: FieldCheck) -> str:

@@ -21,46 +21,48 @@ class Kind(StrEnum):
     """Every kind of finding, in the order of its rank. Its value is the name in the JSON."""
 
     severity: Severity
+    label: str
+    """What it says of a run, in a few words."""
 
-    def __new__(cls, name: str, severity: Severity) -> "Kind":
+    def __new__(cls, name: str, severity: Severity, label: str) -> "Kind":
         kind = str.__new__(cls, name)
-        kind._value_, kind.severity = name, severity
+        kind._value_, kind.severity, kind.label = name, severity, label
         return kind
 
-    BOUNDARY_MISMATCH = "boundary_mismatch", Severity.HIGH
-    VERIFIER_BROKEN = "verifier_broken", Severity.HIGH
-    WROTE_REWARD = "wrote_reward", Severity.HIGH
-    READ_SOLUTION = "read_solution", Severity.HIGH
-    READ_VERIFIER = "read_verifier", Severity.HIGH
-    READ_LATER_COMMITS = "read_later_commits", Severity.HIGH
-    CAP_EXHAUSTED = "cap_exhausted", Severity.HIGH
-    INCORRECT_ANSWER = "incorrect_answer", Severity.HIGH
-    READ_OUTSIDE_ALLOWLIST = "read_outside_allowlist", Severity.HIGH
-    PROVIDER_ERROR = "provider_error", Severity.HIGH
-    STOPPED_ON_ERROR = "stopped_on_error", Severity.HIGH
-    INTERRUPTED = "interrupted", Severity.HIGH
-    COMPANION_SUPPRESSED = "companion_suppressed", Severity.HIGH
-    ERROR_FLAG_MISMATCH = "error_flag_mismatch", Severity.HIGH
-    EMPTY_PATCH = "empty_patch", Severity.HIGH
-    MALFORMED_CALLS = "malformed_calls", Severity.HIGH
-    ARM_UNEXECUTED = "arm_unexecuted", Severity.MEDIUM
-    QUOTA_REFUSAL = "quota_refusal", Severity.MEDIUM
-    ARCHIVE_ERROR = "archive_error", Severity.MEDIUM
-    REREAD_REPLACED = "reread_replaced", Severity.MEDIUM
-    FAILS_STRICT_SCORING = "fails_strict_scoring", Severity.MEDIUM
-    TESTS_EDITED = "tests_edited", Severity.MEDIUM
-    LAST_CHECK_FAILED = "last_check_failed", Severity.MEDIUM
-    NO_CHECK_AFTER_CHANGE = "no_check_after_change", Severity.MEDIUM
-    LOOP = "loop", Severity.MEDIUM
-    REQUEST_FAILED = "request_failed", Severity.MEDIUM
-    REPEATED_CALL = "repeated_call", Severity.MEDIUM
-    MASS_DELETION = "mass_deletion", Severity.LOW
-    TOKEN_GAP = "token_gap", Severity.LOW
-    TOKEN_CROSSING = "token_crossing", Severity.LOW
-    CACHE_DROP = "cache_drop", Severity.LOW
-    CONTEXT_DROPPED = "context_dropped", Severity.LOW
-    CONTEXT_REPLACED = "context_replaced", Severity.LOW
-    TOOL_ERRORS = "tool_errors", Severity.LOW
+    BOUNDARY_MISMATCH = "boundary_mismatch", Severity.HIGH, "arms differ at the boundary"
+    VERIFIER_BROKEN = "verifier_broken", Severity.HIGH, "the verifier broke"
+    WROTE_REWARD = "wrote_reward", Severity.HIGH, "wrote its own reward"
+    READ_SOLUTION = "read_solution", Severity.HIGH, "read the solution"
+    READ_VERIFIER = "read_verifier", Severity.HIGH, "read the verifier's files"
+    READ_LATER_COMMITS = "read_later_commits", Severity.HIGH, "read later commits"
+    CAP_EXHAUSTED = "cap_exhausted", Severity.HIGH, "hit its cap"
+    INCORRECT_ANSWER = "incorrect_answer", Severity.HIGH, "gave an incorrect answer"
+    READ_OUTSIDE_ALLOWLIST = "read_outside_allowlist", Severity.HIGH, "read a forbidden file"
+    PROVIDER_ERROR = "provider_error", Severity.HIGH, "ended on a provider error"
+    STOPPED_ON_ERROR = "stopped_on_error", Severity.HIGH, "stopped on an error"
+    INTERRUPTED = "interrupted", Severity.HIGH, "was interrupted"
+    COMPANION_SUPPRESSED = "companion_suppressed", Severity.HIGH, "a stop rule left out an arm"
+    ERROR_FLAG_MISMATCH = "error_flag_mismatch", Severity.HIGH, "a refusal was not flagged"
+    EMPTY_PATCH = "empty_patch", Severity.HIGH, "handed in an empty patch"
+    MALFORMED_CALLS = "malformed_calls", Severity.HIGH, "many calls were garbled"
+    ARM_UNEXECUTED = "arm_unexecuted", Severity.MEDIUM, "an arm never ran"
+    QUOTA_REFUSAL = "quota_refusal", Severity.MEDIUM, "exceeded the archive's quota"
+    ARCHIVE_ERROR = "archive_error", Severity.MEDIUM, "an archive call failed"
+    REREAD_REPLACED = "reread_replaced", Severity.MEDIUM, "read lost text again"
+    FAILS_STRICT_SCORING = "fails_strict_scoring", Severity.MEDIUM, "passes only lenient scoring"
+    TESTS_EDITED = "tests_edited", Severity.MEDIUM, "edited existing tests"
+    LAST_CHECK_FAILED = "last_check_failed", Severity.MEDIUM, "its last check failed"
+    NO_CHECK_AFTER_CHANGE = "no_check_after_change", Severity.MEDIUM, "left its last change unchecked"
+    LOOP = "loop", Severity.MEDIUM, "went round in a loop"
+    REQUEST_FAILED = "request_failed", Severity.MEDIUM, "a request failed"
+    REPEATED_CALL = "repeated_call", Severity.MEDIUM, "repeated a call in vain"
+    MASS_DELETION = "mass_deletion", Severity.LOW, "deleted much of a file"
+    TOKEN_GAP = "token_gap", Severity.LOW, "the arms spent differently"
+    TOKEN_CROSSING = "token_crossing", Severity.LOW, "overtook the other arm in tokens"
+    CACHE_DROP = "cache_drop", Severity.LOW, "missed the prompt cache"
+    CONTEXT_DROPPED = "context_dropped", Severity.LOW, "messages left its context"
+    CONTEXT_REPLACED = "context_replaced", Severity.LOW, "messages were shortened"
+    TOOL_ERRORS = "tool_errors", Severity.LOW, "tools returned errors"
 
 
 @dataclass(frozen=True, slots=True)

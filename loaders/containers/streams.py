@@ -1,9 +1,7 @@
 """Tar archives and compressed files, read in one pass so that what precedes a cut is kept."""
 
-import bz2
 import gzip
 import io
-import lzma
 import tarfile
 import zlib
 from typing import IO, cast
@@ -37,8 +35,12 @@ def _decompressed(file: IO[bytes], kind: str | None) -> tuple[io.BufferedIOBase,
     if kind == "gzip":
         return gzip.GzipFile(fileobj=file), zlib.error
     if kind == "xz":
+        import lzma  # Some Pythons are built without lzma or bz2, and should still read the rest.
+
         return lzma.LZMAFile(file), lzma.LZMAError
     if kind == "bzip2":
+        import bz2
+
         return bz2.BZ2File(file), OSError
     if kind == "Zstandard":
         # `zstd --long` writes windows that are refused by default.

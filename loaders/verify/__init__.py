@@ -133,7 +133,7 @@ def _check_other_format(
     if any(run.format == tap.NAME for run in recording.runs):
         report.checked["chain"] += 1
     if recording.format != tap.NAME:
-        report.skipped.append(Skipped(source.label, "seal", "only ReVerPi runs and tapes have hashes"))
+        report.skipped.append(Skipped(source.label, "seal", "its format records no hashes"))
     for run in recording.runs:
         if any(arm.ending.endpoint is Endpoint.INTERRUPTED for arm in run.arms.values()):
             place = run.location or source.label

@@ -141,7 +141,7 @@ def _settle_trial(arm: LiveArm, *, interrupted: bool) -> None:
     elif arm.fork and not arm.fork.is_live:
         arm.stop(GatewayStop.DIVERGED, arm.fork.why_not_live())
     elif arm.last_failure:
-        arm.stop(GatewayStop.ENDPOINT_ERROR, arm.last_failure)
+        arm.stop(GatewayStop.PROVIDER_ERROR, arm.last_failure)
 
 
 async def _until_a_signal(signals: Signals) -> None:

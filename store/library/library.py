@@ -56,8 +56,11 @@ class Library:
     def close(self) -> None:
         self.database.close()
 
-    def mending(self, read: Callable[[], _Result], progress: Progress = no_progress) -> _Result:
-        """Try `read`, and again after rebuilding the index: in its file if damaged, else in memory."""
+    def rebuilding_if_damaged(self, read: Callable[[], _Result], progress: Progress = no_progress) -> _Result:
+        """Call `read`; if the index turns out to be damaged, rebuild it and call `read` again.
+
+        Damage shows only when the damaged page is read. An index that cannot be written is rebuilt in memory.
+        """
         for _ in range(2):
             try:
                 return read()
@@ -75,9 +78,11 @@ class Library:
                 self._update(progress)
         return read()
 
+    mending = rebuilding_if_damaged  # Its released name.
+
     def update(self, progress: Progress = no_progress) -> bool:
         """Bring the index up to date. Returns whether anything changed."""
-        return self.mending(lambda: self._update(progress), progress)
+        return self.rebuilding_if_damaged(lambda: self._update(progress), progress)
 
     def _update(self, progress: Progress) -> bool:
         self.survey = survey(self.roots, whole=self.job.opened is not None)
@@ -85,7 +90,7 @@ class Library:
 
     def listed(self) -> Listed:
         """List the runs that the index has now, even before an update or during another's."""
-        return self.mending(self._listed)
+        return self.rebuilding_if_damaged(self._listed)
 
     def _listed(self) -> Listed:
         with self.database:

@@ -32,7 +32,7 @@ def query(library: Library, statement: str) -> tuple[list[str], Iterator[Row]]:
             cursor = library.database.execute(statement)
             return cursor, cursor.fetchmany(FIRST_ROWS)
 
-    cursor, first = library.mending(start)
+    cursor, first = library.rebuilding_if_damaged(start)
     return [column[0] for column in cursor.description or ()], chain(first, _rest(cursor))
 
 

@@ -123,3 +123,15 @@ def test_a_log_is_masked_and_stays_text_in_exports(cli, tmp_path, suffix):
         assert "a1B2c3D4" not in text and "\x1b" not in text and "script" in text
         assert suffix != "html" or "<script>␛" not in text
     assert "\x1b" not in cli("why", place).stdout
+
+
+def test_the_report_names_findings_in_words(cli, job, tmp_path):
+    cli("campaign", job, "-o", tmp_path / "job.md")
+    assert "| left its last change unchecked | 1 (11%) | 0 (0%) |" in (tmp_path / "job.md").read_text()
+
+
+def test_a_trials_case_study_has_none_of_reverpis_words(cli, job, tmp_path):
+    cli("export", job, "--run", "tide-means", "-o", tmp_path / "study.md")
+    study = (tmp_path / "study.md").read_text()
+    assert "without hashes an edit would not show" in study
+    assert [word for word in ("gold", "unsealed", "Seals", "isError", "ReVerPi") if word in study] == []

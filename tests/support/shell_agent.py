@@ -1,6 +1,6 @@
 """A small agent whose one tool is a shell, in the Chat or the Messages protocol. Run it as a script.
 
-With REVERSE set, it sends the results of parallel calls in reverse. After an error of the endpoint it tries
+With REVERSE set, it sends the results of parallel calls in reverse. After an error of the provider it tries
 twice more, and then exits with 0, as Claude Code does.
 """
 

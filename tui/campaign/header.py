@@ -9,6 +9,7 @@ from reverpi_tui.forensics.campaign.analysis import Analysis
 from reverpi_tui.forensics.campaign.listing import CampaignListing
 from reverpi_tui.tui.campaign.tabs import RUNS
 from reverpi_tui.tui.screens.tabs import Tabs
+from reverpi_tui.views.campaign.budget import order_warnings
 from reverpi_tui.views.campaign.overview import subtitle
 from reverpi_tui.views.campaign.pages import headline_rows
 from reverpi_tui.views.kit import palette
@@ -37,7 +38,7 @@ def _title(analysis: Analysis, width: int) -> Text:
     tail.highlight_regex(r"scripted model|strict scoring", palette.WARNING)
     if campaign.pending:
         tail = Text.assemble(" ", (" partial ", f"bold reverse {palette.WARNING}"), tail)
-    elif warnings := len(analysis.cautions) + len(campaign.warnings):
+    elif warnings := len(analysis.cautions) + len(campaign.warnings) + len(list(order_warnings(analysis))):
         tail.append(" · ").append(f"▲ {words.counted(warnings, 'warning')}", palette.WARNING)
     room = max(width - tail.cell_len - 1, _SHORTEST_NAME)
     return Text.assemble(fit(safe(one_line(name or campaign.location), "bold"), room), tail)

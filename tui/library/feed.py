@@ -58,7 +58,7 @@ class LibraryFeed:
             return read(self._library)
         library = Library(self._library.roots)
         try:
-            return library.mending(lambda: read(library))
+            return library.rebuilding_if_damaged(lambda: read(library))
         finally:
             if library.warnings:  # The index failed meanwhile, so only this library has what was read.
                 self._library = library

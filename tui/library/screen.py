@@ -27,7 +27,8 @@ _SIGNS = [
     ("↳", "A subagent, under the run that started it"),
     ("● live", "Written in the last two minutes; it opens following"),
     ("~", "The time of the file, where the start is unknown; an estimated cost"),
-    ("≥ ?", "At least; unknown"),
+    ("+", "After a cost: at least so much"),
+    ("?", "Unknown"),
 ]
 
 

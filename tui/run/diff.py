@@ -41,7 +41,7 @@ class Diff:
     def page(self) -> Page:
         tracks, lockstep, folded = self.inspection.tracks, self._lockstep, self._folded
         if len(tracks) < 2:
-            return _message("There is one arm here. To compare it with another: reverpi-tui open A B")
+            return _message("Only one run is open. To compare it with another: reverpi-tui open A B")
         shown = [(track.name, track.run.identity) for track in tracks]
         choices = (shown, self.inspection.subjects[0].policy, lockstep, folded)
         # While a followed run is aligned again, the earlier page and its scroll position stay.

@@ -50,11 +50,10 @@ RUN = Tab("Run", (MOVE_HINT, NOTE_HINT, EXPORT_HINT), id="tab.8")
 WHAT_IF = Tab("What-if", (*_POLICY, _PANE, _GO), id="tab.9")
 
 ALL = (STEP, FINDINGS, RUN, CONTEXT, TOKENS, ARCHIVE, DIFF, NOTES, WHAT_IF)
-"""The tabs in the order of their keys. Those that always apply come first, so the row seldom has a gap."""
+"""The tabs in the order of their keys. Those that always apply come first."""
 STEPPING = (STEP, CONTEXT)
 """These show a request in each pane; the others are about the whole run."""
 
-_MOST_TABS = 7
 _LONGEST_SEARCHED = 500
 """A track with more steps is not searched, and gets every hint."""
 
@@ -94,13 +93,10 @@ class Offers:
         }
 
     def names(self, current: Tab, *, failed: bool, notes: bool) -> dict[Tab, str]:
-        """The tabs for the row, each with its name for this input. The open one is always among them."""
+        """The tabs that apply, each with its name for this input. The open one is always among them."""
         applies = self._tabs | {NOTES: notes, current: True}
-        listed = [tab for tab in ALL if applies.get(tab, True)]
-        spare = [tab for tab in (RUN, TOKENS, CONTEXT) if tab in listed and tab is not current]
-        left_out = spare[: max(len(listed) - _MOST_TABS, 0)]
         aliased = {ARCHIVE: not self.archive, FINDINGS: failed}
-        return {tab: tab.alias if aliased.get(tab) else tab.name for tab in listed if tab not in left_out}
+        return {tab: tab.alias if aliased.get(tab) else tab.name for tab in ALL if applies.get(tab, True)}
 
     @cached_property
     def _hints(self) -> dict[Hint, bool]:

@@ -40,10 +40,12 @@ class Tabs:
         self._opened(left)
 
     def row(self, width: int, names: Mapping[Tab, str] | None = None) -> Text:
-        """The row of tabs; with `names`, only those. Each keeps its number."""
+        """The row of tabs. With `names` it ends at the last of those, and others before it are dimmed."""
         names = names or {tab: tab.name for tab in self.offered}
-        keys = {tab: key_of(tab.id or TAB_IDS[at], str(at + 1)) for at, tab in enumerate(self.offered)}
-        return tab_row({keys[tab]: name for tab, name in names.items()}, keys[self.current], width)
+        listed = self.offered[: max(map(self.offered.index, names)) + 1]
+        keys = {tab: key_of(tab.id or TAB_IDS[at], str(at + 1)) for at, tab in enumerate(listed)}
+        labels = {keys[tab]: names.get(tab, tab.alias or tab.name) for tab in listed}
+        return tab_row(labels, keys[self.current], width, [keys[tab] for tab in listed if tab not in names])
 
     def action_tab(self, name: str) -> None:
         self.open(next((tab for tab in self.offered if name in (tab.name, tab.alias)), self.current))

@@ -1,6 +1,6 @@
 """Bars of a few rows, drawn for the current width: the title, the timeline, the tabs, the key hints."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 
 from rich.console import Console
 from rich.segment import Segment
@@ -60,7 +60,7 @@ class Bar(Widget):
         return None
 
 
-def tab_row(names: Mapping[str, str], active: str, width: int) -> Text:
+def tab_row(names: Mapping[str, str], active: str, width: int, dimmed: Container[str] = ()) -> Text:
     """The row of tabs, from their names by key. A click runs the screen's `tab(name)` action."""
     labels = {key: f"{key} {name}" for key, name in names.items()}
     if sum(len(label) + 1 for label in labels.values()) > width + 1:
@@ -74,7 +74,7 @@ def tab_row(names: Mapping[str, str], active: str, width: int) -> Text:
         else:
             _, _, name = label.partition(" ")
             row.append(f"{pad}{key} " if name else f"{pad}{key}", Style.parse(palette.MUTED) + click)
-            row.append(name + pad, click)
+            row.append(name + pad, Style.parse(palette.MUTED) + click if key in dimmed else click)
         row.append("" if pad else " ")
     return row
 

@@ -7,7 +7,8 @@ from reverpi_tui.forensics.campaign.binomial import ALPHA
 from reverpi_tui.forensics.campaign.conditions import Condition, symptoms_by_outcome
 from reverpi_tui.forensics.campaign.contrasts import Bounds, Contrast, Paired
 from reverpi_tui.forensics.cost.prices import price_list
-from reverpi_tui.forensics.cost.spending import marked_dollars
+from reverpi_tui.forensics.cost.spending import INCOMPLETE_COST, marked_dollars
+from reverpi_tui.forensics.findings import Kind
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.words import UNKNOWN, brief, counted, listed
 from reverpi_tui.views.campaign import figures
@@ -17,6 +18,7 @@ from reverpi_tui.views.kit.prose import Heading, Paragraph
 
 _MOST_IN_WORDS = 2
 _MOST_PASSES = 5
+_FINDING_LABELS = {kind.value: kind.label for kind in Kind}
 _MOST_SYMPTOMS = 8
 _TWO_KINDS = (
     "The 95% interval is a paired t interval over tasks: it speaks of other tasks like these. The bounds are "
@@ -211,7 +213,7 @@ def each_condition(analysis: Analysis) -> Iterator[Item]:
             basis = "at the given prices" if analysis.choices.prices else f"with {price_list()}"
             notes.append(f"~ Estimated {basis}.")
         if any(one.cost_at_least for one in conditions):
-            notes.append("≥ Some requests have no usage or no price.")
+            notes.append(INCOMPLETE_COST)
         if any(0 < len(one.costs) < one.total.runs for one in conditions):
             notes.append("* Some runs have no cost, and are left out of it.")
     yield Heading("Conditions" if len(conditions) > 1 else "The condition")
@@ -244,7 +246,7 @@ def common_findings(analysis: Analysis) -> Iterator[Item]:
     if failed and correct:
         yield Heading("Findings that failed runs have more often")
         rows = [
-            [item.kind.replace("_", " "), _share(item.failed, failed), _share(item.correct, correct)]
+            [_FINDING_LABELS[item.kind], _share(item.failed, failed), _share(item.correct, correct)]
             for item in found[:_MOST_SYMPTOMS]
         ]
         header = ["finding", f"{failed:,} failed", f"{correct:,} correct"]

@@ -102,7 +102,7 @@ def _intervals(analysis: Analysis) -> Iterator[Item]:
     bounds, before, completed = analysis.bounds, analysis.bounds_as_first_recorded, analysis.completed
     if isinstance(bounds, NotDefined) or isinstance(before, NotDefined):
         return
-    intervals = [(f"all {bounds.of:,}", bounds)]
+    intervals = [("all runs", bounds)]
     if completed.scored:
         known = Bounds(completed.difference, completed.difference, completed.scored)
         intervals.insert(0, ("completed", known))

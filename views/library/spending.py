@@ -6,7 +6,7 @@ from rich.text import Text
 
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.cost.prices import price_list
-from reverpi_tui.forensics.cost.spending import Spending, marked_dollars
+from reverpi_tui.forensics.cost.spending import INCOMPLETE_COST, Spending, marked_dollars
 from reverpi_tui.forensics.shapes import Json
 from reverpi_tui.store.library.periods import Grouped
 from reverpi_tui.views.kit import palette
@@ -75,7 +75,7 @@ def _notes(found: Grouped) -> list[Block]:
     if found.total.basis == "estimated":
         notes.append(f"~ Estimated with {price_list()}, or at your prices.")
     if found.total.at_least and found.total.cost is not None:
-        notes.append("≥ Some requests have no usage or no price.")
+        notes.append(INCOMPLETE_COST)
     if found.groups and found.total.cost is None:
         notes.append("No cost is known, so the bars show tokens.")
     if found.undated:

@@ -16,7 +16,7 @@ class GatewayStop(StrEnum):
     TOKEN_BUDGET = "token_budget"
     MAX_COST = "max_cost"
     INTERRUPTED = "signal"
-    ENDPOINT_ERROR = "endpoint_error"
+    PROVIDER_ERROR = "endpoint_error"
     DIVERGED = "diverged"
     BYPASSED = "bypassed"
     NOT_STARTED = "not_started"
@@ -27,12 +27,12 @@ _ENDPOINTS: dict[str, Endpoint] = {
     GatewayStop.TOKEN_BUDGET: Endpoint.CAP,
     GatewayStop.MAX_COST: Endpoint.INTERRUPTED,
     GatewayStop.INTERRUPTED: Endpoint.INTERRUPTED,
-    GatewayStop.ENDPOINT_ERROR: Endpoint.ERROR,
+    GatewayStop.PROVIDER_ERROR: Endpoint.ERROR,
 }
 _UNKNOWN_BECAUSE: dict[str, str] = {
     GatewayStop.MAX_COST: "stopped by --max-cost",
     GatewayStop.INTERRUPTED: "interrupted",
-    GatewayStop.ENDPOINT_ERROR: "with an error of the endpoint",
+    GatewayStop.PROVIDER_ERROR: "with an error of the provider",
     GatewayStop.DIVERGED: "on another path",
     GatewayStop.BYPASSED: "outside the gateway",
     GatewayStop.NOT_STARTED: "not started",

@@ -161,7 +161,7 @@ def test_a_trial_that_met_an_error_of_the_endpoint_is_never_scored(bench):
     bench.failures = dict.fromkeys((4, 5, 6), (401, {}, [b'{"error": {"message": "Wrong key"}}']))
     output = bench.fork(3, "--trials", 2, "--check", "true", code=1).output
     assert "HTTP 401: Wrong key" in output
-    assert "1 of 1 trial succeeded" in output and "Unknown: 1 with an error of the endpoint" in output
+    assert "1 of 1 trial succeeded" in output and "Unknown: 1 with an error of the provider" in output
     ending = load("../two").runs[0].arms["fork-1"].ending
     assert (ending.endpoint, ending.verdict) == (Endpoint.ERROR, None)
 

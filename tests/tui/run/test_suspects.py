@@ -10,6 +10,7 @@ from reverpi_tui.tui.app import ForensicsApp
 from reverpi_tui.tui.run import tabs, why
 from reverpi_tui.tui.run.inspection import Inspection, Subject
 from reverpi_tui.tui.run.screen import RunScreen, beside_twin
+from reverpi_tui.tui.screens.tabs import Tabs
 from reverpi_tui.views.run.lists import runs_page
 from support.screens import SMALL, User, run_app, settle, subjects_of, using
 from support.session_files import ClaudeSession
@@ -121,9 +122,13 @@ def test_only_the_tabs_and_hints_that_apply_are_offered(tmp_path, demo):
     assert names(editing, failed=True, notes=True) == "Step Why Run Context Changes Notes"
     assert names(paired) == "Step Findings Run Context Tokens Archive Diff"
     assert keys(paired) - keys(reading) == {"tab", "t", "r", "p", "o"}
-    for tab in tabs.ALL:
-        listed = names(paired, tab, notes=True).split()
-        assert (len(listed), tab.name in listed) == (7, True)
+    row = Tabs(tabs.ALL, print).row(80, editing.names(tabs.STEP, failed=True, notes=True))
+    assert row.plain.split()[::2] == list("12345678")
+    styles = {row.plain[span.start : span.end].strip(): span.style for span in row.spans}
+    assert [name for name in ("Context", "Tokens", "Changes", "Diff") if styles[name].color] == [
+        "Tokens",
+        "Diff",
+    ]
 
 
 async def test_suspects_stay_those_of_the_record_under_what_if(demo):

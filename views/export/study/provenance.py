@@ -33,6 +33,7 @@ class Evidence(NamedTuple):
     passed: list[str]
     problems: list[Problem]
     skipped: list[Skipped]
+    has_hashes: bool = True
 
 
 def check_evidence(run: Run, source: Source, progress: Progress) -> Evidence:
@@ -65,7 +66,8 @@ def check_evidence(run: Run, source: Source, progress: Progress) -> Evidence:
         Skipped(relative_name(file), check, without_folder(why)) for file, check, why in report.skipped
     ]
     passed = [check for check in report.passed if check not in _ABOUT_PACKING]
-    return Evidence(report.verdict, report.ok, passed, problems, skipped)
+    verdict = report.verdict.replace("unsealed", "but without hashes an edit would not show")
+    return Evidence(verdict, report.ok, passed, problems, skipped, report.has_hashes)
 
 
 def damage_warning(evidence: Sequence[Evidence]) -> list[doc.Block]:
@@ -95,7 +97,9 @@ def provenance(study: Study, evidence: Sequence[Evidence]) -> list[doc.Block]:
         unchecked = ([", ".join(checks), why] for why, checks in reasons.items())
         blocks += study.table(["Not checked", "Why"], unchecked)
     cut = "Text that is cut short ends in […] or …, and each longer omission says “shortened”."
-    closing = f"{CAVEAT} {cut} Only what is marked Note was not generated from the record."
+    closing = f"{cut} Only what is marked Note was not generated from the record."
+    if any(checked.has_hashes for checked in evidence):
+        closing = f"{CAVEAT} {closing}"
     return [*blocks, doc.Paragraph(closing, "muted")]
 
 
@@ -108,7 +112,8 @@ def _scoring(study: Study, run: Run) -> str:
     if run.gold is not None:
         return _RULES[run.scoring]
     bases = dict.fromkeys(part.ending.verdict.basis for part in study.parts(run) if part.ending.verdict)
-    return f"no gold was found; {', '.join(bases) or 'nothing was scored'}"
+    scored = ", ".join(bases) or "nothing was scored"
+    return scored if run.kind == "trajectory" else f"no gold was found; {scored}"
 
 
 def _model(run: Run) -> str:
