@@ -15,7 +15,7 @@ _ROLES = {"system": "system prompt", "user": "prompt", "assistant": "earlier rep
 
 class RequestText(NamedTuple):
     kind: str
-    """In our own words, never in recorded ones."""
+    """What the text is, such as "reply". It holds no recorded text, so it may stand outside the fence."""
     text: str
 
 

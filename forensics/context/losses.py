@@ -34,7 +34,7 @@ def losses(steps: Sequence[Step]) -> list[Loss]:
         context = request.context
         if context is None:
             continue
-        if (now := (context.replaced, len(context.dropped))) != counts:
+        if (now := (context.replaced, len(context.dropped))) != counts:  # Else nothing new was lost.
             counts = now
             dropped = newly_dropped(earlier, context)
             expected = context.replaced - (earlier.replaced if earlier and not dropped else 0)

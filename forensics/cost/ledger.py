@@ -21,9 +21,11 @@ USUAL_RATIO = 0.27
 _LIKELY = (0.12, 0.75)
 """The range of tokens per byte within which a step's growth is taken to be all on record."""
 _DENSE = 0.4
-_FIRST_LEEWAY = 1.15
+"""The tokens per byte of very dense text."""
 _LEEWAY = 1.7
 """The factor by which one step's tokens per byte may differ from the run's."""
+_FIRST_LEEWAY = 1.15
+"""The same factor where the bill says less: at the first step, and where messages left the context."""
 _FRAME_BYTES = 24
 """The bytes allowed for a role, a call id and their delimiters."""
 
@@ -72,6 +74,7 @@ class InputLedger:
     entries: list[StepInput | None] = field(default_factory=list)
     """One entry for each step; None for a step without usage."""
     stays: list[MessageLifetime] = field(default_factory=list)
+    """One for each time that a message entered the context."""
 
 
 def ledger_of(steps: Sequence[Step]) -> InputLedger:
@@ -80,46 +83,72 @@ def ledger_of(steps: Sequence[Step]) -> InputLedger:
     sizes = {message: _bytes(message) for move in moves for message in move.added}
     ratio = _calibrate(steps, moves, sizes)
     ledger = InputLedger(steps, ratio or USUAL_RATIO, ratio is not None)
-    held: dict[InputSource, float] = defaultdict(float)
-    present: dict[Hashable, list[MessageLifetime]] = defaultdict(list)
-    hidden: float | None = None  # Tokens of the last request that no recorded message accounts for.
-    preamble = 0.0
+    estimate = _ContextEstimate(ledger.ratio)
     for at, ((_, request), move) in enumerate(zip(steps, moves, strict=True)):
         for message in move.gone:
-            lifetime = present[_key(message)].pop()
-            lifetime.end = at
-            for source, tokens in lifetime.tokens.items():
-                held[source] -= tokens
-        held[TOOLS] = request.tools.size * ledger.ratio
-        size, billed = sum(sum(sizes[message].values()) for message in move.added), _billed(request)
-        rate = ledger.ratio
-        if size and billed is not None:
-            room = (billed - sum(held.values()) - (hidden or 0)) / size
-            # At first nothing says how much is hidden, so only a rest that is small is taken for text.
-            reach = _LEEWAY if hidden is not None and not move.gone else _FIRST_LEEWAY
-            rate = min(max(room, rate / _LEEWAY if hidden is not None else 0), rate * reach)
+            estimate.remove(message, at)
+        estimate.held[TOOLS] = request.tools.size * ledger.ratio
+        new_bytes = sum(sum(sizes[message].values()) for message in move.added)
+        billed = _billed(request)
+        rate = estimate.rate_for(new_bytes, billed, only_grew=not move.gone)
         for message in move.added:
-            estimate = {source: part * rate for source, part in sizes[message].items()}
-            lifetime = MessageLifetime(message, estimate, at)
-            present[_key(message)].append(lifetime)
-            ledger.stays.append(lifetime)
-            for source, tokens in lifetime.tokens.items():
-                held[source] += tokens
+            tokens = {source: part * rate for source, part in sizes[message].items()}
+            ledger.stays.append(estimate.add(message, tokens, at))
         if billed is None:
             ledger.entries.append(None)
             continue
-        known = sum(held.values()) if request.context else 0
-        if request.context:
-            # What the first request hid, such as the system prompt, outlasts cuts that the log does not show.
-            if hidden is None:
-                preamble = max(billed - known, 0)
-            elif billed < 2 * preamble:
-                preamble = min(preamble, max(billed - known, 0))
-            hidden = billed - known
-        scale = min((billed - preamble) / known, 1) if known > 0 else 0
-        shares = {source: tokens * scale for source, tokens in held.items() if tokens * scale > 0.01}
-        ledger.entries.append(StepInput(_whole(shares, billed), size * rate * scale, scale))
+        scale = estimate.fit_to(billed) if request.context else 0
+        shares = {source: held * scale for source, held in estimate.held.items() if held * scale > 0.01}
+        ledger.entries.append(StepInput(_whole(shares, billed), new_bytes * rate * scale, scale))
     return ledger
+
+
+class _ContextEstimate:
+    """The estimated tokens of the messages that are in the context, kept up from step to step."""
+
+    def __init__(self, ratio: float) -> None:
+        self.held: dict[InputSource, float] = defaultdict(float)
+        self._ratio = ratio
+        self._present: dict[Hashable, list[MessageLifetime]] = defaultdict(list)
+        self._unexplained: float | None = None  # Tokens of the last bill that no message accounts for.
+        self._preamble = 0.0  # Those of the first bill, such as a system prompt that is not on record.
+
+    def add(self, message: Message, tokens: dict[InputSource, float], at: int) -> MessageLifetime:
+        lifetime = MessageLifetime(message, tokens, at)
+        self._present[_key(message)].append(lifetime)
+        for source, count in tokens.items():
+            self.held[source] += count
+        return lifetime
+
+    def remove(self, message: Message, at: int) -> None:
+        lifetime = self._present[_key(message)].pop()
+        lifetime.end = at
+        for source, count in lifetime.tokens.items():
+            self.held[source] -= count
+
+    def rate_for(self, new_bytes: int, billed: int | None, *, only_grew: bool) -> float:
+        """The tokens per byte of a step's new messages: what the bill implies, kept near the run's ratio."""
+        if not new_bytes or billed is None:
+            return self._ratio
+        implied = (billed - sum(self.held.values()) - (self._unexplained or 0)) / new_bytes
+        if self._unexplained is None:
+            # At first nothing says how much is not on record, so only a small rest is taken for text.
+            lowest, highest = 0.0, self._ratio * _FIRST_LEEWAY
+        else:
+            lowest, highest = self._ratio / _LEEWAY, self._ratio * (_LEEWAY if only_grew else _FIRST_LEEWAY)
+        return min(max(implied, lowest), highest)
+
+    def fit_to(self, billed: int) -> float:
+        """Take in a step's bill. Returns the factor, at most 1, that makes the estimates fit into it."""
+        known = sum(self.held.values())
+        rest = max(billed - known, 0)
+        # The preamble outlasts cuts that the log does not show, unless the bill falls to about its size.
+        if self._unexplained is None:
+            self._preamble = rest
+        elif billed < 2 * self._preamble:
+            self._preamble = min(self._preamble, rest)
+        self._unexplained = billed - known
+        return min((billed - self._preamble) / known, 1) if known > 0 else 0
 
 
 def _billed(request: Request) -> int | None:
@@ -142,6 +171,7 @@ def _key(message: Message) -> Hashable:
 
 
 def _moves(steps: Sequence[Step]) -> Iterator[_Move]:
+    """For each step, the messages that entered and left the context."""
     earlier: Context | None = None
     for _, request in steps:
         if (context := request.context) is None:

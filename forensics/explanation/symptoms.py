@@ -77,7 +77,8 @@ def lost_suspects(case: Case) -> Iterator[Suspect]:
     largest = sorted(lost, key=lambda loss: -loss.original.size)
     names = listed(list(dict.fromkeys(brief(message_name(loss.message, 50)) for loss in largest)), 2)
     results = counted(len(lost), "tool result")
-    gist = f"it began to lose {results} that {case.share(most)} could see to the end"
+    them = "them" if len(lost) > 1 else "it"
+    gist = f"the model lost {results}, starting here; {case.share(most)} kept {them}"
     left = sum(0 if loss.dropped else loss.message.body.size for loss in lost)
     how = f"replaced by {size(left)}" if left else "dropped"
     context = spot.step.request.context

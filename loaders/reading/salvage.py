@@ -47,6 +47,8 @@ def salvage(text: str) -> Salvage:
 
 
 class _Reader:
+    """Parses each value whole if it can, and else goes into it and keeps the members that are whole."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         self.at = 0
@@ -61,6 +63,7 @@ class _Reader:
         return self.at
 
     def container(self, name: str, depth: int) -> Any:
+        """Read the object or list that starts here. `name` is the key under which it stands."""
         is_object = self.peek() == "{"
         self.at += 1
         opened = self.at

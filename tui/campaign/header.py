@@ -23,12 +23,17 @@ _SHORTEST_NAME = 12
 def rows(analysis: Analysis, tabs: Tabs, listing: CampaignListing, status: str, width: int) -> list[Text]:
     results = headline_rows(analysis) if analysis.campaign.has_runs else [Text(), Text()]
     lines = [Text(" ") + line for line in (_title(analysis, width), *results)]
-    listed = _listed(analysis, listing) if tabs.current is RUNS and not status else Text()
-    state = safe(status, palette.WARNING) if status else listed
-    needed = state.cell_len + 2 if status or listing.query else 0
-    row = tabs.row(width - needed)
-    fits = needed or row.cell_len + 2 + state.cell_len <= width
-    return [fit(line, width) for line in (*lines, row + Text("  ") + state if fits else row)]
+    if status:
+        remark = safe(status, palette.WARNING)
+    else:
+        remark = _listed(analysis, listing) if tabs.current is RUNS else Text()
+    # The tabs make room for a status or a filter. A remark on the order is shown only where it fits.
+    must_show = bool(status or listing.query)
+    remark_width = remark.cell_len + 2
+    row = tabs.row(width - remark_width if must_show else width)
+    if must_show or row.cell_len + remark_width <= width:
+        row += Text("  ") + remark
+    return [fit(line, width) for line in (*lines, row)]
 
 
 def _title(analysis: Analysis, width: int) -> Text:
@@ -45,6 +50,7 @@ def _title(analysis: Analysis, width: int) -> Text:
 
 
 def _listed(analysis: Analysis, listing: CampaignListing) -> Text:
+    """A remark on the list of runs: its filter with the number of matches, or else its order."""
     if listing.query:
         shown = f"{len(listing.of(analysis.rows)):,} of {len(analysis.rows):,}"
         return safe(f"{shown}: {one_line(listing.query)}", palette.ACCENT)
