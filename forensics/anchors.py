@@ -193,19 +193,23 @@ class Places:
         part = run.part(target.arm or "")
         if target.request is None:
             return target if target.arm is None or part else None
-        # An arm that no longer exists has been split into the prefix and the branches.
-        counted = [*_as_first_counted(run, part or run.prefix)] if part or not self._planned else []
-        request = counted[target.request - 1] if 0 < target.request <= len(counted) else None
-        here = replace(target, arm=(part or run.prefix).name, request=request.number) if request else None
+        here = None
+        if part or not self._planned:
+            # An arm that no longer exists has been split into the prefix and the branches.
+            counted_in = part or run.prefix
+            counted = list(_as_first_counted(run, counted_in))
+            if 0 < target.request <= len(counted) and (request := counted[target.request - 1]):
+                here = replace(target, arm=counted_in.name, request=request.number)
+                if call_of(run, here) if target.call else _quotes(note, request, sent=True):
+                    return here
         if target.call is None and not note.quote:
-            return here
-        if here and request and (call_of(run, here) if target.call else _quotes(note, request, sent=True)):
             return here
         holders = {
             other: replace(target, arm=arm.name, request=other.number)
             for arm in run.parts
-            for other in (arm.requests if arm is part or not self._planned else ())
-            if (any(call.id == target.call for call in other.calls) if target.call else _quotes(note, other))
+            if arm is part or not self._planned
+            for other in arm.requests
+            if _has_subject_of(note, other)
         }
         if len(holders) == 1:
             return next(iter(holders.values()))
@@ -221,6 +225,13 @@ def _as_first_counted(run: Run, part: Arm) -> Iterator[Request | None]:
         if run.format == "codex":
             yield from (None for event in request.events if event.kind == "compaction" and event.usage)
         yield from [request] * (len(request.raw) if run.format == "atif" else 1)
+
+
+def _has_subject_of(note: Note, request: Request) -> bool:
+    """Whether a request has the call that a note is on or, for a note on no call, the text that it quotes."""
+    if note.target.call:
+        return any(call.id == note.target.call for call in request.calls)
+    return _quotes(note, request)
 
 
 def _quotes(note: Note, request: Request, *, sent: bool = False) -> bool:

@@ -205,13 +205,17 @@ def read_usage(
     may_be_input = record.get("cache_creation_input_tokens") or record.get("cache_read_input_tokens")
     if unlisted == counts.reasoning or (unlisted > 0 and cache is not Cache.APART and not may_be_input):
         output += unlisted
-    given = cost or record.get("cost") or record.get("total_cost") or record.get("cost_usd")
-    amount = as_number(given.get("total") if isinstance(given, dict) else given)
-    dollars = amount if amount and amount > 0 else None
     tier = FAST if record.get("speed") == FAST else record.get("service_tier")
     service = service or service_of(tier)
     split = counts.read is not None or written > 0
-    return Usage(uncached, read, output, written, split, counts.hourly, dollars, service)
+    return Usage(uncached, read, output, written, split, counts.hourly, _dollars(record, cost), service)
+
+
+def _dollars(record: Json, cost: object) -> float | None:
+    """The recorded cost, given as a number or an object with a total. Zero means it was not priced."""
+    given = cost or record.get("cost") or record.get("total_cost") or record.get("cost_usd")
+    amount = as_number(given.get("total") if isinstance(given, dict) else given)
+    return amount if amount and amount > 0 else None
 
 
 def _cache_by_spelling(record: Json, counts: Counts) -> Cache:

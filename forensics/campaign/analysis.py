@@ -190,21 +190,27 @@ class Analysis:
 
 def mistaken_choice(campaign: Campaign, choices: Choices) -> str | None:
     """An error message if the choices name something that the campaign lacks, most likely by a typo."""
-    names = campaign.condition_names
     for wanted in choices.conditions:
-        if len(matches := find_condition(wanted, names)) != 1:
-            cause = f"has {len(matches)} conditions like" if matches else "has no condition"
-            numbered = [
-                f"{number} ({name})" for number, name in enumerate(names, 1) if name in (matches or names)
-            ]
-            return f"{cause} {wanted!r}; give a name, a part of one or a number: {listed(numbered, 12)}"
+        if mistake := _mistaken_condition(wanted, campaign.condition_names):
+            return mistake
     if not campaign.is_paired and (choices.rule or choices.fitting):
         return "has no pairs, which --rule and --fitting are for"
     arms = (trial.arm for trial in campaign.trials)
     if campaign.trials and (choices.cap or choices.within) and all(arm.requests is None for arm in arms):
         return "has no counts of requests for --cap or --within; --column requests=NAME names them"
-    if not choices.rule and not choices.fitting:
+    return _mistaken_selector(campaign, choices) if choices.rule or choices.fitting else None
+
+
+def _mistaken_condition(wanted: str, names: Sequence[str]) -> str | None:
+    matches = find_condition(wanted, names)
+    if len(matches) == 1:
         return None
+    cause = f"has {len(matches)} conditions like" if matches else "has no condition"
+    numbered = [f"{number} ({name})" for number, name in enumerate(names, 1) if name in (matches or names)]
+    return f"{cause} {wanted!r}; give a name, a part of one or a number: {listed(numbered, 12)}"
+
+
+def _mistaken_selector(campaign: Campaign, choices: Choices) -> str | None:
     features = dict.fromkeys([*FEATURES, *(name for row in campaign.rows for name in row.features)])
     rule = choices.rule
     if rule and not rule.constant and rule.feature not in features:

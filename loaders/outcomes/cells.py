@@ -100,32 +100,43 @@ def _totals(lines: list[SheetRow], outcomes: Sequence[str], conditions: Sequence
     groups = [" ".join(line.cells.get(name, "") for name in conditions).lower() for line in lines]
     last_run = {groups[at]: at for at, line in enumerate(lines) if not line.named_like_total}
     vocabulary = {*SUMS, *MEANS, "grand", "sub", "for", *column_name(" ".join(last_run)).split("_")}
-    # The runs so far, under "", and the correct ones by column: of all, by condition, and since a total.
-    overall, block = Counter[str](), Counter[str]()
+    # Each counts the runs so far under "", and the correct ones under the name of their column.
+    overall, since_a_total = Counter[str](), Counter[str]()
     by_group: dict[str, Counter[str]] = defaultdict(Counter)
-    doubtful: dict[int, str] = {}
-    # The names that are surely those of totals, and those that some row shows to be a task.
-    labels, tasks = set[str](), set[str]()
+    candidates: dict[int, str] = {}
+    sure_labels, sure_tasks = set[str](), set[str]()
     for at, line in enumerate(lines):
         task, group = line.cells.get("task", "").lower(), groups[at]
         words = {name: spelling(cell) for name in outcomes if not is_blank(cell := line.cells.get(name, ""))}
-        named = line.named_like_total and (not task or vocabulary.issuperset(column_name(task).split("_")))
-        if named and _WORDS.isdisjoint(words.values()):
-            if not task or task.endswith((":", "subtotal", "grand total")) or {*words.values()} - {"0", "1"}:
-                labels.add(task)
-            doubtful[at] = task
-            scopes = [block] if "total" in task or group not in last_run else []
+        if line.named_like_total and _may_be_total(task, words, vocabulary):
+            candidates[at] = task
+            if _is_surely_total(task, words):
+                sure_labels.add(task)
+            # It may sum up the runs since the last total or, once they are over, its condition's or all.
+            scopes = [since_a_total] if "total" in task or group not in last_run else []
             if at > last_run.get(group, -1):
                 scopes.append(by_group[group] if group in last_run else overall)
-            if task in labels or any(_adds_up(words, scope, mean=task in MEANS) for scope in scopes):
-                block = Counter()
+            if task in sure_labels or any(_adds_up(words, scope, mean=task in MEANS) for scope in scopes):
+                since_a_total = Counter()
                 continue
-        tasks.add(task)
+        sure_tasks.add(task)
         correct = [name for name, word in words.items() if ENDPOINTS.get(word) is Endpoint.CORRECT]
-        for scope in (overall, by_group[group], block):
+        for scope in (overall, by_group[group], since_a_total):
             scope.update(["", *correct])
     # What is a task under one condition may add up under another by chance.
-    return {at for at, task in doubtful.items() if task in labels or task not in tasks}
+    return {at for at, task in candidates.items() if task in sure_labels or task not in sure_tasks}
+
+
+def _may_be_total(task: str, words: Mapping[str, str], vocabulary: set[str]) -> bool:
+    """Whether a row's name has only the words of a total's label, and no outcome is a word like "pass"."""
+    is_label = not task or vocabulary.issuperset(column_name(task).split("_"))
+    return is_label and _WORDS.isdisjoint(words.values())
+
+
+def _is_surely_total(task: str, words: Mapping[str, str]) -> bool:
+    """Whether such a row has a name that no task would have, or a figure that is no outcome."""
+    has_figure = not {"0", "1"}.issuperset(words.values())
+    return not task or task.endswith((":", "subtotal", "grand total")) or has_figure
 
 
 def _adds_up(words: Mapping[str, str], counts: Counter[str], *, mean: bool) -> bool:

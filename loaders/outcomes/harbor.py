@@ -93,23 +93,13 @@ def settle(recording: Recording, trial: HarborTrial) -> None:
     run = recording.runs[0]
     if run.is_subagent or "parent" in run.settings or run.label.startswith("subagent"):
         return
-    result = own_result(trial)
-    rewards = as_dict(dig(result, "verifier_result", "rewards"))
-    exception = as_dict(result.get("exception_info"))
-    ending = final_arm(run).ending
-    if exception:
-        _stop(ending, exception)
-    elif rewards and ending.endpoint is not Endpoint.CAP:  # The verifier ran, so the work was handed in.
-        ending.endpoint, ending.detail = Endpoint.ANSWERED, ""
-    if not _is_void(trial):
-        describing.apply_verdict(ending, _verdict(rewards))
-    elif not exception:
-        ending.detail = "Harbor marks the trial's reward as not valid."
-    timing = as_dict(result.get("agent_execution"))
-    seconds = seconds_between(timing.get("started_at"), timing.get("finished_at"))
-    run.label = trial.step
     files = trial_files(trial.file, trial.own_folder)
     recording.attachments += (str(file.path) for found in files.values() for file in found)
+    run.label = trial.step
+    result = own_result(trial)
+    rewards = as_dict(dig(result, "verifier_result", "rewards"))
+    ending = final_arm(run).ending
+    _correct_ending(ending, trial, rewards, as_dict(result.get("exception_info")))
     if rewards or files["outputs"] or ending.endpoint is not Endpoint.ANSWERED:
         # The rest of a result can be large, and is not kept.
         kept = {key: result.get(key) for key in ("exception_info", "verifier_result")}
@@ -118,10 +108,24 @@ def settle(recording: Recording, trial: HarborTrial) -> None:
         from reverpi_tui.loaders.outcomes.evaluation.harbor import task_text
 
         run.question = trial.file.texts.put(task_text(files)) or None
+    timing = as_dict(result.get("agent_execution"))
+    seconds = seconds_between(timing.get("started_at"), timing.get("finished_at"))
     run.settings |= describing.shown(
         {"duration": describing.duration(seconds)}
         | {"reward" if name == "reward" else f"reward {name}": value for name, value in rewards.items()}
     )
+
+
+def _correct_ending(ending: Ending, trial: HarborTrial, rewards: Json, exception: Json) -> None:
+    """Change the ending that the agent's log implies to what Harbor recorded, and add the verdict."""
+    if exception:
+        _stop(ending, exception)
+    elif rewards and ending.endpoint is not Endpoint.CAP:  # The verifier ran, so the work was handed in.
+        ending.endpoint, ending.detail = Endpoint.ANSWERED, ""
+    if not _is_void(trial):
+        describing.apply_verdict(ending, _verdict(rewards))
+    elif not exception:
+        ending.detail = "Harbor marks the trial's reward as not valid."
 
 
 def _evaluation(result: Json, files: TrialFiles) -> Evaluation:

@@ -188,6 +188,7 @@ def _from_events(phase: PhaseChecker, last: Json, records: list[Json]) -> Json:
 def check_summary(
     checker: Checker, summary: Json, started: list[str], plan: Json, ledger: Ledger | None, *, any_order: bool
 ) -> None:
+    """Check the summary's order of phases and, unless it is still running, its status and totals."""
     rows, expect = dicts(summary.get("phases")), checker.about(SUMMARY)
     names = [as_str(row.get("phase")) for row in rows]
     order = [CAPTURE, *map(as_str, as_list(plan.get("branch_order")))]
@@ -205,6 +206,12 @@ def check_summary(
     may_stop = runner_failed or (finished.startswith("deployed") and not summary.get("deployed_mode"))
     holds = status == finished or (status == "stopped" and may_stop)
     expect(holds, "ending", f"its status is {status!r}, but its phases make it {finished!r}")
+    _check_summary_totals(checker, summary, ledger)
+
+
+def _check_summary_totals(checker: Checker, summary: Json, ledger: Ledger | None) -> None:
+    """Check a finished run's totals against the ledger and against its own phases."""
+    rows, expect = dicts(summary.get("phases")), checker.about(SUMMARY)
     for key, what, cell in (("central_cost", "the run", None), ("common_prefix_cost", "the prefix", CAPTURE)):
         claim_cost(checker, what, SUMMARY, summary.get(key), NOWHERE)
         if ledger:

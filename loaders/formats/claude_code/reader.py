@@ -118,6 +118,7 @@ class _TranscriptReader:
         key = as_str(record.value.get("uuid"))
         # A compaction may write the records that it keeps once more.
         if not self.links.is_repeat(key, record, expected_before=self.translator.compacted_on):
+            self._note_settings(record.value, key)
             self._place(record, key)
 
     def close(self) -> Session:
@@ -134,32 +135,32 @@ class _TranscriptReader:
             known_as=(file.name.split(".")[0].removeprefix("agent-"), file.parent.name),
         )
 
-    def _place(self, record: Record, key: str) -> None:
-        value = record.value
+    def _note_settings(self, value: Json, key: str) -> None:
         if key and not self.origin:
             self.origin = [as_str(value.get("sessionId")), key]
         if key or "permissionMode" in value:
             for field, name in _SETTINGS.items():
                 self.log.set(name, value.get(field))
+
+    def _place(self, record: Record, key: str) -> None:
+        """Add a record's entries to the end of its thread. `key` is its uuid, if it has one."""
+        value = record.value
         if value.get("type") == "fork-context-ref":
             self._inherit(record)
             return
         entries = self.translator.entries(record)
         if key:
-            entries[:0], self._inherited = self._inherited, []
-        if not key and not entries:
+            entries, self._inherited = [*self._inherited, *entries], []
+        elif not entries:
             return
         agent = as_str(value.get("agentId")) if value.get("isSidechain") is True else None
         parent = self._parent(record, agent, entries) or _Placed([], _Thread(agent is not None), _Point())
         thread, point = parent.thread, parent.point
         if any(entry.prompt for entry in entries) and value.get("type") == "user":
-            if point.prompted:
+            if point.prompted:  # A second prompt from one point: the user went back, so a branch begins.
                 thread = _Thread(thread.sidechain, point.before_prompt)
             point.prompted, point.before_prompt = True, thread.tip
-        for entry in entries or ([] if thread.tip else [Entry(record.line)]):
-            if thread.tip is None and agent is not None:
-                self.subagents[entry] = f"subagent {quote(agent) or len(self.subagents) + 1}"
-            thread.tip = self.log.add(entry, thread.tip)
+        self._extend(thread, record, entries, agent)
         reply = self.translator.replies.of(record)
         self._time(record, thread, reply, entries)
         if reply or any(entry.prompt or entry.change or entry.role == "tool" for entry in entries):
@@ -168,6 +169,16 @@ class _TranscriptReader:
         if key:
             self.translator.by_uuid[key] = placed.entries
         self.links.add(key, as_str(value.get("parentUuid")), record, placed)
+
+    def _extend(self, thread: _Thread, record: Record, entries: list[Entry], agent: str | None) -> None:
+        if thread.tip is None:
+            entries = entries or [
+                Entry(record.line)
+            ]  # Even a record that says nothing gives a thread its root.
+            if agent is not None:
+                self.subagents[entries[0]] = f"subagent {quote(agent) or len(self.subagents) + 1}"
+        for entry in entries:
+            thread.tip = self.log.add(entry, thread.tip)
 
     def _inherit(self, record: Record) -> None:
         history, file = self.transcripts.inherited_by(self.log.source, record.value) or (None, "")

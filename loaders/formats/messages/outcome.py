@@ -80,12 +80,8 @@ def settle(arm: Arm, wrapper: Json, last: Turn, *, on_a_scale: set[str]) -> None
     caps = (as_count(wrapper.get(key)) for key in ("cap", "max_steps", "max_turns"))
     arm.cap = next(filter(None, caps), None)
     verdict = _verdict(wrapper, on_a_scale)
-    said_how = (as_str(wrapper.get(key)) for key in ("outcome", "termination_reason", "exit_status"))
-    stop = next((word for word in [*said_how, reply.stop if reply else ""] if word.lower() in _STOPS), "")
-    error = wrapper.get("error") or (dig(wrapper, "info", "error") if is_tau_bench(wrapper) else None)
-    if stop or error:
-        reason = stop or "error"
-        ending = Ending(_STOPS[reason.lower()], reason, one_line(dig(error, "message") or error))
+    if stopped := _recorded_stop(wrapper, reply.stop if reply else ""):
+        ending = stopped
     elif _at_limit(arm, wrapper, last, ends_in_words=ends_in_words) and not (verdict and verdict.correct):
         arm.cap = len(arm.requests)
         ending = Ending(Endpoint.CAP, "step limit")
@@ -97,6 +93,17 @@ def settle(arm: Arm, wrapper: Json, last: Turn, *, on_a_scale: set[str]) -> None
         ending.answer = reply.text
     apply_verdict(ending, verdict)
     arm.ending = ending
+
+
+def _recorded_stop(wrapper: Json, last_stop_reason: str) -> Ending | None:
+    """The ending, if the wrapper or the last reply names a limit or an error."""
+    said_how = [as_str(wrapper.get(key)) for key in ("outcome", "termination_reason", "exit_status")]
+    stop = next((word for word in [*said_how, last_stop_reason] if word.lower() in _STOPS), "")
+    error = wrapper.get("error") or (dig(wrapper, "info", "error") if is_tau_bench(wrapper) else None)
+    if not stop and not error:
+        return None
+    reason = stop or "error"
+    return Ending(_STOPS[reason.lower()], reason, one_line(dig(error, "message") or error))
 
 
 def _holders(wrapper: Json) -> list[Json]:

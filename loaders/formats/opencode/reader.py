@@ -134,10 +134,13 @@ class OpenCodeReader:
         entry.change = partial(_compact, [marker, entry] if marker else [entry], tail)
 
     def _reply(self, record: Record, info: Json, parts: list[Json], keys: tuple[str, ...]) -> None:
+        """Add an assistant message: a request for each of its steps, and its ending on the last."""
         log = self.log
         steps = steps_of(info, parts)
         said = of_type(parts, "text") or of_type(parts, "tool")
-        resent = not info.get("error") or bool(dig(info, "error", "name") == version_2.ABORTED and said)
+        was_aborted = dig(info, "error", "name") == version_2.ABORTED
+        # OpenCode leaves a failed reply out of later requests, but keeps what an aborted one had said.
+        resent = not info.get("error") or bool(was_aborted and said)
         for number, (tokens, step) in enumerate(steps):
             step_keys = (f"{key}:{number}" for key in keys)
             entry, request = log.reply(record, as_str(info.get("modelID")), *step_keys)
@@ -153,11 +156,8 @@ class OpenCodeReader:
             if not resent:
                 log.never_resend(entry)
         if len(steps) == 1:
-            # A message is complete only when its calls are, so the reply took until the last of them began.
-            starts = [time_of(part.get("state"), "start") for part in of_type(parts, "tool")]
             request.started = time_of(info)
-            ended = max(filter(None, starts), default=time_of(info, "completed"))
-            request.seconds = elapsed(request.started, ended)
+            request.seconds = elapsed(request.started, _end_of_reply(info, parts))
         if request.reply:
             request.reply.stop = as_str(info.get("finish"))
         if failure := _failure(info):
@@ -213,6 +213,12 @@ class OpenCodeReader:
 
 def _with_result(call: ToolCall) -> str:
     return f"{arguments_text(call)}\n{call.result.body.text if call.result else ''}"
+
+
+def _end_of_reply(info: Json, parts: list[Json]) -> float | None:
+    """When the model had finished: at the start of its last call, since `completed` includes the calls."""
+    starts = [time_of(part.get("state"), "start") for part in of_type(parts, "tool")]
+    return max(filter(None, starts), default=time_of(info, "completed"))
 
 
 def _failure(info: Json) -> Ending | None:

@@ -1,7 +1,7 @@
 """Adds one conversation's events to a session log, whichever generation of OpenHands wrote them."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from reverpi_tui.forensics.model import SUMMARY, Ending, Endpoint, Event, Message, Request
@@ -125,7 +125,6 @@ class Stream:
         """Give each turn and condensation its tokens. Returns the total where only that is recorded."""
         roles = metrics.metrics_by_role(self.about)
         listed = metrics.listed_spending(roles)
-        seconds = metrics.latencies(roles)
         named = {response for _, response in self.condensations} - {""}
         summarising = [item for item in listed if item.by_condenser or item.response in named]
         own = [item for item in listed if item not in summarising]
@@ -133,26 +132,42 @@ class Stream:
         of_summaries = metrics.match([response for _, response in self.condensations], summarising)
         stored = [turn.spending for turn in self.turns if turn.spending]
         apart = any(item.writes_apart for item in [*listed, *stored])
+        seconds = metrics.latencies(roles)
         for turn, found in zip(self.turns, of_turns, strict=True):
-            request = turn.request
-            request.seconds = seconds.get(turn.response or (found.response if found else ""))
-            if turn.ended is not None and request.seconds is not None:
-                request.started = turn.ended - request.seconds
-            if counts := turn.spending or found:
-                request.usage = self._usage(counts, apart)
-                request.model = request.model or counts.model
+            self._account_for_turn(turn, found, seconds, apart)
         for (entry, _), found in zip(self.condensations, of_summaries, strict=True):
             if entry.event and found and (usage := self._usage(found, apart)):
                 entry.event = with_cost(entry.event, usage)
         claimed = {*of_turns, *of_summaries}
         for whose, group in (("the condenser", summarising), ("replies without an event", own)):
-            rest = [item for item in group if item not in claimed]
-            if usage := sum_usage(self._usage(item, apart) for item in rest):
-                keys = tuple(item.response for item in rest if item.response)
-                event = Event("notice", f"usage of {whose}: {usage.total:,} tokens", usage=usage, keys=keys)
-                self.log.append(Entry(self.log.entries[-1].line, event=event))
+            self._add_unclaimed(whose, [item for item in group if item not in claimed], apart)
+        if listed or stored:
+            return None
         totals = [ResponseCounts(as_dict(role.get("accumulated_token_usage"))) for role in roles.values()]
-        return None if listed or stored else sum_usage(total.usage() for total in totals)
+        return sum_usage(total.usage() for total in totals)
+
+    def _account_for_turn(
+        self,
+        turn: OpenReply,
+        listed: ResponseCounts | None,
+        seconds: Mapping[str, float | None],
+        writes_apart: bool,
+    ) -> None:
+        """Give a turn's request its time and its usage: the turn's own counts, or else the listed ones."""
+        request = turn.request
+        request.seconds = seconds.get(turn.response or (listed.response if listed else ""))
+        if turn.ended is not None and request.seconds is not None:
+            request.started = turn.ended - request.seconds
+        if counts := turn.spending or listed:
+            request.usage = self._usage(counts, writes_apart)
+            request.model = request.model or counts.model
+
+    def _add_unclaimed(self, whose: str, responses: list[ResponseCounts], writes_apart: bool) -> None:
+        """Add a notice with the usage of responses that were paid for and belong to no event."""
+        if usage := sum_usage(self._usage(item, writes_apart) for item in responses):
+            keys = tuple(item.response for item in responses if item.response)
+            event = Event("notice", f"usage of {whose}: {usage.total:,} tokens", usage=usage, keys=keys)
+            self.log.append(Entry(self.log.entries[-1].line, event=event))
 
     def _usage(self, response: ResponseCounts, writes_apart: bool) -> Usage | None:
         usage = response.usage(writes_apart=writes_apart)

@@ -64,11 +64,7 @@ def load_folder(folder: Source, attachments: list[str]) -> Run:
 
     run = assemble(folder, plan, phases, records, summary, frozenset(as_dict(task.get("files"))) or None)
     run.question = folder.texts.put(as_str(task.get("prompt"))) or run.question
-    # The ledger's copy of the plan writes 10 as 10.0, and so has another hash.
-    plan_sha256 = digest(plan_file) if plan_file else as_str(summary.get("plan_sha"))
-    if plan_file and summary.get("plan_sha", plan_sha256) != plan_sha256:
-        detail = "not the plan that summary.json names; `verify` says which was changed"
-        folder.inside("PLAN.json").warn(detail)
+    plan_sha256 = _plan_hash(folder, plan_file, summary)
     if plan_sha256:
         run.hashes = {"plan": plan_sha256, **run.hashes}
     run.identity = run_identity(plan_sha256 or digest(plan), phases["capture"].first_operation)
@@ -142,6 +138,21 @@ def _new_run(source: Source, plan: Json) -> Run:
     place = source.path.parent if source.path.name == "run" else source.path
     task = as_str(plan.get("task_id")) or place.name
     return Run(task, identity="", format=FORMAT, arms={}, kind="paired", location=source.label)
+
+
+def _plan_hash(folder: Source, plan_file: Json, summary: Json) -> str:
+    """The hash of PLAN.json, or else the one in the summary. Warns if the two differ.
+
+    The ledger's copy of the plan is no use here: it writes 10 as 10.0, and so has another hash.
+    """
+    if not plan_file:
+        return as_str(summary.get("plan_sha"))
+    found = digest(plan_file)
+    if summary.get("plan_sha", found) != found:
+        folder.inside("PLAN.json").warn(
+            "not the plan that summary.json names; `verify` says which was changed"
+        )
+    return found
 
 
 def assemble(

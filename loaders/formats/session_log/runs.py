@@ -114,12 +114,18 @@ def runs_of(name: str, session: Session) -> list[Run]:
     return runs
 
 
-def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
+def _name_task(run: Run, entries: list[Entry], log: SessionLog) -> None:
+    """Set a run's question to its first prompt, and name its task after that."""
     # A fork is about what it was asked itself, not about what its parent was.
     prompts = sorted((entry for entry in entries if entry.prompt), key=lambda entry: entry.replayed)
     run.question = next((entry.message.body for entry in prompts if entry.message), None)
     commands = (entry.event.body for entry in entries if entry.event and entry.event.kind == "user")
     run.task = title(run.question or next(commands, None)) or Path(log.source.label).stem
+
+
+def _describe(run: Run, entries: list[Entry], log: SessionLog) -> None:
+    """Set a run's task, cost and settings, and its model: the one that answered most of its own requests."""
+    _name_task(run, entries, log)
     requests = [entry.request for entry in entries if entry.request]
     replayed = [entry.request for entry in entries if entry.request and entry.replayed]
     own = [entry.request for entry in entries if entry.request and not entry.replayed] or requests
