@@ -135,8 +135,9 @@ def candidates(
         if outside_runs and is_run(parent, {*folders, *files}):
             folders.clear()
             continue
-        for name in candidates_in(folder, parent, folders, files):
-            yield (parent / name).relative_to(folder.path).as_posix()
+        if names := candidates_in(folder, parent, folders, files):
+            above = parent.relative_to(folder.path).parts
+            yield from ("/".join((*above, name)) for name in names)
 
 
 def candidates_in(top: Source, parent: Path, folders: list[str], files: list[str]) -> list[str]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from reverpi_tui.forensics.campaign.model import ArmRow, PairRow, RunLocation
 from reverpi_tui.forensics.campaign.rows import arm_row, row_of
-from reverpi_tui.forensics.diagnosis import failure_of
 from reverpi_tui.forensics.mechanism.scoring import apply_scoring
 from reverpi_tui.forensics.model import MAIN, Arm, Endpoint, Problem, Run
 from reverpi_tui.forensics.totals import requests_of
@@ -85,6 +84,8 @@ def _findings(run: Run) -> tuple[tuple[str, str], ...]:
 
 
 def _attempt(run: Run, arm: Arm, *, tapped: bool) -> Attempt:
+    from reverpi_tui.forensics.diagnosis import failure_of
+
     ending = arm.ending
     traits = {name: run.settings.get(name, "") for name in TRAITS} | {"model": run.model}
     return Attempt(

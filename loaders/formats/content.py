@@ -2,7 +2,6 @@
 
 import json
 import re
-from itertools import chain
 from typing import Any
 
 from reverpi_tui.forensics.patterns import regex
@@ -28,8 +27,11 @@ HIDDEN_REASONING = "[reasoning not readable]"
 
 def first(record: Json, *keys: str) -> Any:
     """The value of the first key that has one. A dotted key may be one key, or a path."""
-    values = (record[key] if key in record else dig(record, *key.split(".")) for key in keys)
-    return next((value for value in values if value not in (None, "", [], {})), None)
+    for key in keys:
+        value = dig(record, *key.split(".")) if "." in key and key not in record else record.get(key)
+        if value is not None and value not in ("", [], {}):
+            return value
+    return None
 
 
 def first_choice(response: object, key: str = "choices") -> Json:
@@ -55,9 +57,13 @@ def reasoning_text(content: object) -> str:
 
 def reasoning_of(message: Json) -> str:
     """The reasoning of a reply, wherever a Chat Completions server, LiteLLM or Anthropic puts it."""
-    thoughts = (as_str(message.get(key)) for key in ("reasoning_content", "reasoning", "thinking"))
-    blocks = map(reasoning_text, (message.get("content"), message.get("thinking_blocks")))
-    return next(filter(None, chain(thoughts, blocks)), "")
+    for key in ("reasoning_content", "reasoning", "thinking"):
+        if thought := as_str(message.get(key)):
+            return thought
+    for key in ("content", "thinking_blocks"):
+        if isinstance(blocks := message.get(key), list) and (thought := reasoning_text(blocks)):
+            return thought
+    return ""
 
 
 def item_reasoning(item: Json) -> str:

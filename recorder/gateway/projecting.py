@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from reverpi_tui.forensics.mechanism.projection import Observation, Outcome, Policy, Projector
 from reverpi_tui.forensics.shapes import Json, as_bool, as_str, dicts, dig
-from reverpi_tui.loaders.formats.messages.blocks import call_in, id_of
+from reverpi_tui.loaders.formats.blocks import call_in, id_of
 from reverpi_tui.loaders.formats.tap.requests import history_of
 
 _TEXT_PARTS = ("text", "input_text", "output_text")

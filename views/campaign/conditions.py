@@ -8,7 +8,6 @@ from reverpi_tui.forensics.campaign.conditions import Condition, symptoms_by_out
 from reverpi_tui.forensics.campaign.contrasts import Bounds, Contrast, Paired
 from reverpi_tui.forensics.cost.prices import price_list
 from reverpi_tui.forensics.cost.spending import INCOMPLETE_COST, marked_dollars
-from reverpi_tui.forensics.findings import Kind
 from reverpi_tui.forensics.model import Endpoint
 from reverpi_tui.forensics.words import UNKNOWN, brief, counted, listed
 from reverpi_tui.views.campaign import figures
@@ -18,7 +17,6 @@ from reverpi_tui.views.kit.prose import Heading, Paragraph
 
 _MOST_IN_WORDS = 2
 _MOST_PASSES = 5
-_FINDING_LABELS = {kind.value: kind.label for kind in Kind}
 _MOST_SYMPTOMS = 8
 _TWO_KINDS = (
     "The 95% interval is a paired t interval over tasks: it speaks of other tasks like these. The bounds are "
@@ -244,9 +242,12 @@ def _pass_at(condition: Condition, k: int) -> str:
 def common_findings(analysis: Analysis) -> Iterator[Item]:
     failed, correct, found = symptoms_by_outcome(analysis.conditions)
     if failed and correct:
+        from reverpi_tui.forensics.findings import Kind
+
+        labels = {kind.value: kind.label for kind in Kind}
         yield Heading("Findings that failed runs have more often")
         rows = [
-            [_FINDING_LABELS[item.kind], _share(item.failed, failed), _share(item.correct, correct)]
+            [labels[item.kind], _share(item.failed, failed), _share(item.correct, correct)]
             for item in found[:_MOST_SYMPTOMS]
         ]
         header = ["finding", f"{failed:,} failed", f"{correct:,} correct"]

@@ -9,9 +9,9 @@ from reverpi_tui.forensics.model import SUMMARY, EventKind, Message, Raw, Reply,
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_str, as_tokens, dicts, dig
 from reverpi_tui.loaders.formats.atif import trajectory
 from reverpi_tui.loaders.formats.atif.trajectory import AtifTrajectory, is_copied, references_of, results_of
+from reverpi_tui.loaders.formats.blocks import listed_calls
 from reverpi_tui.loaders.formats.content import content_text
 from reverpi_tui.loaders.formats.documents.transcript import Transcript
-from reverpi_tui.loaders.formats.messages.blocks import listed_calls
 from reverpi_tui.loaders.reading.times import moment, seconds_between
 from reverpi_tui.loaders.source import Source
 

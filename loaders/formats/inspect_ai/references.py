@@ -5,8 +5,8 @@ from typing import Any
 from reverpi_tui.forensics.model import Message, ToolCall
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_count, as_dict, as_list, as_str, dig
+from reverpi_tui.loaders.formats.blocks import call_in
 from reverpi_tui.loaders.formats.content import content_text
-from reverpi_tui.loaders.formats.messages.blocks import call_in
 
 _REFERENCE = regex(r"(?:attachment|tc)://([0-9a-f]{1,64})")
 _MOST_REPEATS = 4

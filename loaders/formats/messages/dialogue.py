@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from reverpi_tui.forensics.model import Context, Message, Raw, Reply, Request, ToolCall, ToolResult
+from reverpi_tui.loaders.formats.blocks import CallBlock, ResultBlock
 from reverpi_tui.loaders.formats.calls import tool_call
 from reverpi_tui.loaders.formats.documents.transcript import Transcript
-from reverpi_tui.loaders.formats.messages.blocks import CallBlock, ResultBlock
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.source import Source
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from reverpi_tui.forensics.model import BY_PROJECTION, Message, Raw, ToolCall, ToolResult
 from reverpi_tui.forensics.sequences import equal_start
-from reverpi_tui.loaders.formats.messages.blocks import CallBlock, ResultBlock
+from reverpi_tui.loaders.formats.blocks import CallBlock, ResultBlock
 from reverpi_tui.loaders.formats.messages.dialogue import Dialogue
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.source import Source

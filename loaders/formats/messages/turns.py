@@ -11,14 +11,14 @@ from typing import Any
 from reverpi_tui.forensics.model import UNNAMED_TOOL
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.shapes import Json, as_bool, as_dict, as_list, as_str, dicts, dig
-from reverpi_tui.loaders.formats.content import content_text, first, item_reasoning, reasoning_of
-from reverpi_tui.loaders.formats.messages.blocks import (
+from reverpi_tui.loaders.formats.blocks import (
     CallBlock,
     ResultBlock,
     call_in,
     result_in,
     split_blocks,
 )
+from reverpi_tui.loaders.formats.content import content_text, first, item_reasoning, reasoning_of
 from reverpi_tui.loaders.reading.parsing import parse_or_none
 
 _ROLES = {

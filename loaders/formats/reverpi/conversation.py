@@ -20,9 +20,9 @@ from reverpi_tui.forensics.model import (
 )
 from reverpi_tui.forensics.shapes import Json, as_bool, as_count, as_str, dicts
 from reverpi_tui.forensics.usage import openai_usage
+from reverpi_tui.loaders.formats.blocks import call_in
 from reverpi_tui.loaders.formats.calls import tools_body
 from reverpi_tui.loaders.formats.content import item_reasoning
-from reverpi_tui.loaders.formats.messages.blocks import call_in
 from reverpi_tui.loaders.formats.reverpi.ledger import Operation
 from reverpi_tui.loaders.reading.texts import TextStore
 

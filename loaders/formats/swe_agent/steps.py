@@ -11,10 +11,10 @@ from reverpi_tui.forensics.model import Context, Message, Raw, Reply, Request, T
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.sequences import equal_start
 from reverpi_tui.forensics.shapes import Json, as_list, as_str, dicts
+from reverpi_tui.loaders.formats.blocks import listed_calls
 from reverpi_tui.loaders.formats.content import content_text, reasoning_of
 from reverpi_tui.loaders.formats.documents.reading import DocumentPosition
 from reverpi_tui.loaders.formats.documents.transcript import REJECTED, Transcript
-from reverpi_tui.loaders.formats.messages.blocks import listed_calls
 from reverpi_tui.loaders.source import Source
 
 _ELISION = regex(r"Old environment output: \(\d+ lines omitted\)|Old output omitted \(\d+ lines\)")

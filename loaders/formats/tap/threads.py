@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 from reverpi_tui.forensics.hashing import canonical
-from reverpi_tui.loaders.formats.messages.blocks import CallBlock
+from reverpi_tui.loaders.formats.blocks import CallBlock
 from reverpi_tui.loaders.formats.messages.turns import Turn
 from reverpi_tui.loaders.formats.tap.replies import OTHER
 from reverpi_tui.loaders.formats.tap.tape import Exchange
