@@ -12,9 +12,9 @@ from reverpi_tui.cli.policy import policy_options
 from reverpi_tui.forensics.mechanism.projection import NO_ARCHIVE, Policy
 from reverpi_tui.forensics.shapes import as_str
 from reverpi_tui.forensics.words import counted
+from reverpi_tui.recorder.addresses import checked_url
 from reverpi_tui.recorder.gateway.arm import LiveArm, Setup
 from reverpi_tui.recorder.gateway.purse import Purse
-from reverpi_tui.recorder.gateway.routes import checked_url
 
 _MOST_DIFF_LINES = 14
 

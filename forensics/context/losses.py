@@ -90,3 +90,12 @@ def earlier_context(track: Track, index: int) -> Context | None:
     """The nearest context before a step; a failed request may have none."""
     contexts = (track.steps[before].request.context for before in range(index - 1, -1, -1))
     return next((context for context in contexts if context is not None), None)
+
+
+def new_losses(track: Track, index: int) -> tuple[Sequence[Message], Sequence[Message]]:
+    """The messages that a step is the first to replace, and those that it is the first to drop."""
+    context = track.steps[index].request.context
+    if context is None or not (context.replaced or context.dropped):
+        return (), ()
+    earlier = earlier_context(track, index)
+    return newly_replaced(earlier, context), newly_dropped(earlier, context)

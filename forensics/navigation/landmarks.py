@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
+from reverpi_tui.forensics.context.losses import new_losses
 from reverpi_tui.forensics.mechanism.archive_calls import refusal_kind
 from reverpi_tui.forensics.track import Track
 
@@ -20,8 +20,4 @@ def has_error(track: Track, index: int) -> bool:
 
 def has_replacement(track: Track, index: int) -> bool:
     """Whether this request is the first to replace or drop some message."""
-    context = track.steps[index].request.context
-    if context is None or not (context.replaced or context.dropped):
-        return False
-    earlier = earlier_context(track, index)
-    return bool(newly_dropped(earlier, context) or newly_replaced(earlier, context))
+    return any(new_losses(track, index))

@@ -8,7 +8,6 @@ from urllib.parse import unquote, urlsplit
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.formats.tap.replies import protocol_of
-from reverpi_tui.recorder.addresses import http_address
 from reverpi_tui.recorder.gateway.keys import key_in
 
 LOOPBACK = "127.0.0.1"
@@ -21,15 +20,6 @@ _CERTIFICATE_FILES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "NODE_EXTRA_CA_CER
 _ANTHROPIC, _OPENAI = "Anthropic", "OpenAI"
 _ANTHROPIC_ROUTE = re.compile(r"/messages(?:/count_tokens)?$")
 _OWNERS = {"api.anthropic.com": _ANTHROPIC, "api.openai.com": _OPENAI, ".openai.azure.com": _OPENAI}
-
-
-def checked_url(url: str) -> str:
-    parts = http_address(url)
-    if parts is None:
-        raise InputError("--base-url", "not an http or https URL, such as http://localhost:8000/v1")
-    if "@" in parts.netloc or parts.query or parts.fragment:
-        raise InputError("--base-url", "must hold no password and no query, since it is written to the tape")
-    return url.rstrip("/")
 
 
 def objection(headers: Mapping[str, str], target: str) -> str:

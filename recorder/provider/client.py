@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 from reverpi_tui.forensics.errors import InputError
 from reverpi_tui.loaders.reading.limits import MIB, in_words
-from reverpi_tui.recorder.addresses import http_address
+from reverpi_tui.recorder.addresses import checked_url
 from reverpi_tui.recorder.provider.faults import FaultError
 from reverpi_tui.recorder.provider.link import HttpReply
 
@@ -37,7 +37,7 @@ class HttpTransport:
     def __init__(
         self, base_url: str, key_variable: str | None = None, timeout: float = DEFAULT_TIMEOUT
     ) -> None:
-        self.base_url = _checked_url(base_url)
+        self.base_url = checked_url(base_url, "; use --api-key-env")
         self._key = "" if key_variable is None else _key_from(key_variable)
         self._timeout = timeout
 
@@ -136,16 +136,6 @@ def _read(chunks: Iterable[bytes], deadline: float) -> bytes:
         if time.monotonic() > deadline:
             raise FaultError("transport_ambiguous", "the reply was still arriving at the time limit")
     return bytes(content)
-
-
-def _checked_url(url: str) -> str:
-    """Validate the base URL. The messages do not repeat it, since it may hold a secret."""
-    parts = http_address(url)
-    if parts is None or not url.isprintable() or " " in url:
-        raise InputError("--base-url", "must be an http or https address, such as http://localhost:8000/v1")
-    if "@" in parts.netloc or "?" in url or "#" in url:
-        raise InputError("--base-url", "is recorded, so it may hold no login or query; use --api-key-env")
-    return url.rstrip("/")
 
 
 def _key_from(variable: str) -> str:

@@ -11,7 +11,7 @@ from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.names import message_name
 from reverpi_tui.forensics.body import Body
 from reverpi_tui.forensics.changes.patch import parse_patch
-from reverpi_tui.forensics.context.losses import earlier_context, newly_dropped, newly_replaced
+from reverpi_tui.forensics.context.losses import new_losses
 from reverpi_tui.forensics.cost.ledger import least_unrecorded
 from reverpi_tui.forensics.endings import ending_label, ending_text
 from reverpi_tui.forensics.model import (
@@ -241,15 +241,6 @@ def failure_text(request: Request) -> doc.Inline:
         doc.Phrase("request failed: ", tone="bad", sign=("▲", palette.BAD)),
         doc.Phrase(request.error, limit=600),
     ]
-
-
-def new_losses(track: Track, index: int) -> tuple[Sequence[Message], Sequence[Message]]:
-    """The messages that a step is the first to replace, and those that it is the first to drop."""
-    context = track.steps[index].request.context
-    if context is None or not (context.replaced or context.dropped):
-        return (), ()
-    earlier = earlier_context(track, index)
-    return newly_replaced(earlier, context), newly_dropped(earlier, context)
 
 
 def replaced_text(message: Message, name: str) -> doc.Inline:

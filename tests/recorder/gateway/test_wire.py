@@ -18,7 +18,8 @@ from reverpi_tui.forensics.navigation.subagents import Family
 from reverpi_tui.loaders.formats.tap.replies import read_answer
 from reverpi_tui.loaders.formats.tap.tape import read_tape
 from reverpi_tui.loaders.opening import load, open_source
-from reverpi_tui.recorder.gateway.routes import checked_url, upstream_url
+from reverpi_tui.recorder.addresses import checked_url
+from reverpi_tui.recorder.gateway.routes import upstream_url
 from reverpi_tui.recorder.gateway.writing import TapeWriter
 from support.gateways import gateway
 from support.wire_client import PATHS, send
@@ -185,7 +186,7 @@ def test_the_route_goes_below_the_base_url(base, target, url):
 
 
 @pytest.mark.parametrize(
-    "url", ["localhost:8000", "http://user:word@h/v1", "http://h/v1?key=1", "http://h:x"]
+    "url", ["localhost:8000", "http://user:word@h/v1", "http://h/v1?key=1", "http://h:x", "http://h/v 1"]
 )
 def test_a_bad_base_url_is_refused(url):
     with pytest.raises(InputError, match="--base-url"):

@@ -6,6 +6,7 @@ from itertools import groupby, zip_longest
 from reverpi_tui.forensics import words
 from reverpi_tui.forensics.actions.action import action_of, arguments_text
 from reverpi_tui.forensics.actions.names import message_name
+from reverpi_tui.forensics.context.losses import new_losses
 from reverpi_tui.forensics.endings import ending_text
 from reverpi_tui.forensics.explanation.suspect import TrackPosition
 from reverpi_tui.forensics.mechanism.archive_calls import ArchiveUse, TextRange, archive_use
@@ -24,7 +25,6 @@ from reverpi_tui.views.run.step import (
     context_figures,
     dropped_text,
     failure_text,
-    new_losses,
     replaced_text,
 )
 from reverpi_tui.views.run.why import kind_name
