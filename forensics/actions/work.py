@@ -7,7 +7,6 @@ from reverpi_tui.forensics.actions.effects import effects_of
 from reverpi_tui.forensics.actions.shell import parse_call
 from reverpi_tui.forensics.actions.verbs import Work, work_by_name
 from reverpi_tui.forensics.model import Request, ToolCall
-from reverpi_tui.forensics.runners import read_test_output
 
 _STRONGEST_FIRST: tuple[Work, ...] = ("effect", "check", "unknown", "search", "read", "talk")
 
@@ -28,6 +27,8 @@ def checks(call: ToolCall) -> bool:
 
 def check_failed(call: ToolCall) -> bool:
     """Whether a check failed, by its error flag or a runner's last lines (a pipe hides the exit code)."""
+    from reverpi_tui.forensics.runners import read_test_output
+
     if call.result is None:
         return False
     summaries = read_test_output(call.result.body.text[-2_000:])

@@ -32,8 +32,6 @@ class NearbyResults:
 
     def unrecorded_trials(self, files: Iterable[str]) -> dict[str, Recording]:
         """A recording for each Harbor trial among a folder's files that has no log."""
-        from reverpi_tui.loaders.outcomes.unrecorded import unrecorded_run
-
         found = {}
         for file in files:
             if Path(file).name != harbor.RESULT:
@@ -42,6 +40,8 @@ class NearbyResults:
             trial = None if (result.path, "") in self._recorded else harbor.read_trial(result)
             for step in harbor.steps_of(trial) if trial else ():
                 if (step.path, step.step) not in self._recorded:
+                    from reverpi_tui.loaders.outcomes.unrecorded import unrecorded_run
+
                     name = file.rpartition("/")[0] or as_str(step.result["trial_name"])
                     found[f"{name}/{step.step}".rstrip("/")] = unrecorded_run(step)
         return found
