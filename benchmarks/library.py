@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
@@ -21,6 +22,7 @@ COMMAND = str(Path(sys.executable).with_name("reverpi-tui"))
 FLOOR = str(Path(__file__).absolute().with_name("floor.py"))
 LAUNCHES = 7
 KEYS = 120
+COLD_ROUNDS = 5
 QUIET = {
     "AGENTSVIEW_TELEMETRY_ENABLED": "0",
     "AGENTSVIEW_DISABLE_UPDATE_CHECK": "1",
@@ -45,6 +47,19 @@ def peer_sync(peer: str, home: Path, scratch: Path) -> float:
     own.mkdir()
     subprocess.run(["cp", "-al", *home.iterdir(), own], check=True)
     return run(["/usr/bin/unshare", "--net", "--map-root-user", peer, "sync"], {"HOME": str(own), **QUIET})[0]
+
+
+def cold_beside_peer(peer: str, home: Path, word: str) -> Iterator[tuple[float, float]]:
+    """Seconds of a first search and of the peer's first sync, in turns, since the machine's speed drifts."""
+    for _ in range(COLD_ROUNDS):
+        with tempfile.TemporaryDirectory(dir=home.parent) as scratch:
+            ours = run([COMMAND, "search", word], environment_for(home, Path(scratch)))[0]
+            yield ours, peer_sync(peer, home, Path(scratch))
+
+
+def environment_for(home: Path, scratch: Path) -> dict[str, str]:
+    folders = {f"XDG_{name}_HOME": f"{scratch}/{name}" for name in ("CACHE", "DATA", "CONFIG")}
+    return {"HOME": str(home), "PYTHONDONTWRITEBYTECODE": "", **folders}
 
 
 def first_screens(environment: dict[str, str]) -> tuple[float, float]:
@@ -79,8 +94,7 @@ def size_of(folder: Path) -> int:
 
 
 def measure(home: Path, word: str, scratch: Path) -> dict[str, float]:
-    folders = {f"XDG_{name}_HOME": f"{scratch}/{name}" for name in ("CACHE", "DATA", "CONFIG")}
-    environment = {"HOME": str(home), "PYTHONDONTWRITEBYTECODE": "", **folders}
+    environment = environment_for(home, scratch)
     cold, peak, printed = run([COMMAND, "search", word, "--json"], environment)
     found = json.loads(printed)
     print(f"{found['runs_matched']} of {found['runs_searched']:,} runs match", flush=True)
@@ -111,8 +125,14 @@ def main() -> None:
     given = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=given.home.parent) as scratch:
         figures = measure(given.home, given.word, Path(scratch, "usual"))
-        sync = given.peer and peer_sync(given.peer, given.home, Path(scratch))
         larger = given.larger and measure(given.larger, given.word, Path(scratch, "larger"))
+    rounds = list(cold_beside_peer(given.peer, given.home, given.word)) if given.peer else []
+    sync = median(theirs for _, theirs in rounds) if rounds else None
+    if rounds:
+        ratios = sorted(ours / theirs for ours, theirs in rounds)
+        print(
+            f"cold search in turns with the peer: {median(ratios):.3f} ({ratios[0]:.3f} to {ratios[-1]:.3f})"
+        )
     for name, value in figures.items():
         cells = [f"{name}: {value:.2f}"]
         if sync and name.endswith(", s"):
