@@ -194,10 +194,12 @@ class Source:
             return []
         found: list[Json] = []
         losses: list[str] = []
+        offset = 0
         with self._as_utf8.open("rb", buffering=_HEAD_BYTES) as file:
             for number in range(1, 201):
                 line = file.readline(_SNIFFED_BYTES)
-                if not line or file.tell() > _SNIFFED_BYTES * (1 if found else 4):
+                offset += len(line)
+                if not line or offset > _SNIFFED_BYTES * (1 if found else 4):
                     break
                 if isinstance(value := parse_or_none(line, losses.append), dict):
                     found.append(value)

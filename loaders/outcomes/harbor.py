@@ -51,15 +51,16 @@ def find_trial(file: Source) -> HarborTrial | None:
     An agent logs below `agent/`, or `steps/NAME/agent/`, in the folder that has the `result.json`.
     """
     home = at_home(file)
+    above = home.folders_above
     places = [(home.path.parent, "")]
-    for agent in (folder for folder in home.folders_above if folder.name == "agent"):
+    for agent in (folder for folder in above if folder.name == "agent"):
         places.append((agent.parent, ""))
         if agent.parent.parent.name == "steps":
             places.append((agent.parents[2], agent.parent.name))
     found = [
         (result, step)
         for folder, step in places
-        if folder in home.folders_above
+        if folder in above and home.at(folder).has(RESULT)
         for result in home.matching(RESULT, folder)
     ]
     found += [(result, "") for result in attached(file, RESULT)]

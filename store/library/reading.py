@@ -137,9 +137,10 @@ def _add(reading: IndexedFile, source: Source, recording: Recording, needs: Need
         reading.runs.append(indexed_run(run, *places[run], above[-1] if above else None, needs))
         reading.watched += _places_of_scores(source, run)
         above.append(number)
-    locations = {os.path.realpath(run.location) for run in recording.runs}
-    for path in map(os.path.realpath, () if is_packed else recording.included):
-        (reading.subagent_files if path in locations else reading.continuations).append(path)
+    if recording.included and not is_packed:
+        locations = {os.path.realpath(run.location) for run in recording.runs}
+        for path in map(os.path.realpath, recording.included):
+            (reading.subagent_files if path in locations else reading.continuations).append(path)
     for path in recording.attachments:
         if not (source.root and Path(path).is_relative_to(source.root)):
             reading.watched.append((path, ""))

@@ -1,7 +1,6 @@
 """One run as rows of the index."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from reverpi_tui.forensics.actions.action import arguments_text
@@ -13,7 +12,7 @@ from reverpi_tui.forensics.outline import outline_of, payers_of
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import Track, final_arm, tracks_of
 from reverpi_tui.forensics.usage import Usage
-from reverpi_tui.loaders.reading.times import moment
+from reverpi_tui.loaders.reading.times import iso_time, moment
 from reverpi_tui.store.library.job import Need
 from reverpi_tui.store.library.links import links_of
 from reverpi_tui.store.library.texts import Texts, texts_of
@@ -141,8 +140,7 @@ def _plausible(seconds: float | None) -> float | None:
 
 
 def _iso(seconds: float | None) -> str | None:
-    when = _plausible(seconds)
-    return datetime.fromtimestamp(when, UTC).strftime("%Y-%m-%dT%H:%M:%SZ") if when else None
+    return iso_time(_plausible(seconds)).replace("+00:00", "Z") or None
 
 
 def storable(text: str) -> str:
