@@ -4,15 +4,17 @@ import os
 import sqlite3
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from reverpi_tui.forensics.progress import Progress, no_progress
 from reverpi_tui.loaders.reading.zstandard import zstd
 from reverpi_tui.store import index_file
-from reverpi_tui.store.library import tables, updating
+from reverpi_tui.store.library import tables
 from reverpi_tui.store.library.entries import LibraryEntry, Listed, list_entries
 from reverpi_tui.store.library.job import IndexRequest
-from reverpi_tui.store.library.stamps import Survey, survey
+
+if TYPE_CHECKING:
+    from reverpi_tui.store.library.stamps import Survey
 
 _UNWRITABLE = (
     "SQLITE_FULL",
@@ -85,6 +87,10 @@ class Library:
         return self.rebuilding_if_damaged(lambda: self._update(progress), progress)
 
     def _update(self, progress: Progress) -> bool:
+        # These bring in the loaders, which the first screen of the list does without.
+        from reverpi_tui.store.library import updating
+        from reverpi_tui.store.library.stamps import survey
+
         self.survey = survey(self.roots, whole=self.job.opened is not None)
         return updating.update(self.database, self.survey, self.job, progress)
 
