@@ -22,6 +22,7 @@ from reverpi_tui.cli.common import (
     warn,
 )
 from reverpi_tui.cli.launching import launch, theme_option
+from reverpi_tui.cli.main import EXIT_CODE
 from reverpi_tui.cli.progress import progress_bar
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
@@ -176,6 +177,8 @@ def command(
     analysis = analyse(sources, options, findings=findings)
     if max_drop is not None and not analysis.contrasts:
         raise InputError(analysis.campaign.location, "has no two conditions for --max-drop to compare")
+    objections = [] if max_drop is None else _too_far_below(analysis, max_drop)
+    click.get_current_context().meta[EXIT_CODE] = 1 if objections else 0
     if as_json:
         from reverpi_tui.views.campaign.as_json import campaign_json
 
@@ -184,19 +187,19 @@ def command(
         from reverpi_tui.views.campaign.pages import whole_page
 
         print_rich(whole_page(analysis, listing, everything=everything))
-    if max_drop is not None:
-        _gate(analysis, max_drop)
-
-
-def _gate(analysis: Analysis, max_drop: float) -> None:
-    """Exit with 1 if any condition may be worse than the baseline by more than `max_drop` points."""
-    drops = {one.other.name: -one.bounds.points[0] for one in analysis.contrasts}
-    worse = {name: drop for name, drop in drops.items() if round(drop, 9) > max_drop}
-    for name, drop in worse.items():
-        message = f"{visible(name)} may be worse by {drop:.1f} points, which is over {max_drop:g}."
-        click.echo(message, err=True)
-    if worse:
+    if objections:
+        click.echo("\n".join(objections), err=True)
         sys.exit(1)
+
+
+def _too_far_below(analysis: Analysis, max_drop: float) -> list[str]:
+    """A sentence for each condition that may be worse than the baseline by more than `max_drop` points."""
+    drops = {one.other.name: -one.bounds.points[0] for one in analysis.contrasts}
+    return [
+        f"{visible(name)} may be worse by {drop:.1f} points, which is over {max_drop:g}."
+        for name, drop in drops.items()
+        if round(drop, 9) > max_drop
+    ]
 
 
 def analyse(sources: Sequence[Source], options: CampaignOptions, *, findings: bool = False) -> Analysis:

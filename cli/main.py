@@ -54,6 +54,8 @@ _BY_TASK = {
     },
 }
 COMMANDS = {name: line for commands in _BY_TASK.values() for name, line in commands.items()}
+EXIT_CODE = "reverpi_tui.exit_code"
+"""The key in `Context.meta` for a verdict's exit code, set before printing so that a closed pipe keeps it."""
 
 
 class _Failure(click.ClickException):
@@ -89,7 +91,7 @@ class _LazyGroup(click.Group):
         except BrokenPipeError:
             # The reader, such as `head`, has what it wanted; stop Python flushing into the closed pipe.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(0)
+            ctx.exit(ctx.meta.get(EXIT_CODE, 0))
         except (InputError, OSError) as error:
             from reverpi_tui.views.kit.sanitise import visible
 

@@ -82,7 +82,11 @@ def _finite(value: object) -> object:
 def print_rich(renderable: "RenderableType") -> None:
     from rich.console import Console
 
-    console = Console(markup=False, highlight=False, emoji=False)
+    class PlainConsole(Console):
+        def on_broken_pipe(self) -> None:
+            raise BrokenPipeError  # Rich would exit with 1, which here means a failed check.
+
+    console = PlainConsole(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = max(console.width, 120)
     console.print(renderable)

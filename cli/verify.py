@@ -3,6 +3,7 @@
 import click
 
 from reverpi_tui.cli.common import json_option, print_json, print_rich, warn
+from reverpi_tui.cli.main import EXIT_CODE
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.verify import verify
 from reverpi_tui.views.verify import report_json, report_page
@@ -20,9 +21,10 @@ def command(context: click.Context, path: str, as_json: bool) -> None:
     """
     source = open_source(path)
     report = verify(source)
+    context.meta[EXIT_CODE] = 0 if report.ok else 1
     warn(warning for warning in source.warnings if warning not in report.problems)
     if as_json:
         print_json(report_json(report))
     else:
         print_rich(report_page(report))
-    context.exit(0 if report.ok else 1)
+    context.exit(context.meta[EXIT_CODE])

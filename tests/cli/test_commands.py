@@ -138,3 +138,16 @@ def test_packed_runs_are_a_campaign_in_a_folder_or_by_name(cli, scenario, tmp_pa
         cli("pack", scenario(name), "-o", tmp_path / f"{name}.db")
     for paths in ([tmp_path], sorted(tmp_path.glob("*.db"))):
         assert "All 2 boundary runs" in cli("campaign", *paths).stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+@pytest.mark.parametrize(("max_drop", "code"), [("5", 1), ("100", 0)])
+def test_a_closed_pipe_does_not_change_a_verdict(tmp_path, flags, max_drop, code):
+    table = tmp_path / "runs.csv"
+    table.write_text("task,condition,outcome\na,old,pass\na,new,fail\nb,old,pass\nb,new,pass\n")
+    read_end, write_end = os.pipe()
+    os.close(read_end)
+    words = ["campaign", str(table), "--max-drop", max_drop, *flags]
+    command = [sys.executable, "-c", "from reverpi_tui.cli.main import main; main()", *words]
+    with os.fdopen(write_end, "wb") as closed:
+        assert subprocess.run(command, stdout=closed, stderr=closed).returncode == code
