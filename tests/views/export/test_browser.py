@@ -59,7 +59,8 @@ def test_stepping_by_button_key_and_link(visit):
     for _ in range(2):  # The second time, the address already ends in this anchor.
         page.keyboard.press("0")
         page.get_by_role("link", name="projected request 3").first.click()
-        expect(page.get_by_text("ReVer halted: recovery_quota", exact=True).first).to_be_in_viewport()
+        panel = page.locator(".panel:visible")
+        expect(panel.get_by_text("ReVer halted: recovery_quota", exact=True).first).to_be_in_viewport()
     page.get_by_role("button", name="Show all").click()
     expect(titles(page)).to_have_count(18)
 
