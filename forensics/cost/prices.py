@@ -43,6 +43,11 @@ class Prices(NamedTuple):
         return self.per_fresh_token(usage) - self.cached / 1e6
 
 
+def prices_text(prices: Prices | None) -> str:
+    """Prices as a user would type them; empty if there are none."""
+    return ", ".join(f"{price:g}" for price in prices or () if price is not None)
+
+
 def parse_prices(text: str) -> Prices:
     """Parse three to five prices, as in "1.25,0.125,10". Raises ValueError with a cause fit to show."""
     try:

@@ -60,7 +60,7 @@ def find_trial(file: Source) -> HarborTrial | None:
     found = [
         (result, step)
         for folder, step in places
-        if folder in above and home.at(folder).has(RESULT)
+        if folder in above
         for result in home.matching(RESULT, folder)
     ]
     found += [(result, "") for result in attached(file, RESULT)]

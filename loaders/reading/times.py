@@ -32,6 +32,11 @@ def epoch_seconds(timestamp: object) -> float | None:
     return next(number / unit for unit in (1, 1e3, 1e6, 1e9) if number < _LATEST * unit)
 
 
+def plausible_time(seconds: float | None) -> float | None:
+    """Epoch seconds, or None if they are so far out that no date could be made of them."""
+    return seconds if seconds and 0 < seconds < 1e11 else None
+
+
 def elapsed(start: float | None, end: float | None) -> float | None:
     return None if start is None or end is None or end < start else round(end - start, 3)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from reverpi_tui.forensics.cost.prices import Prices
 from reverpi_tui.forensics.cost.spending import Spending, add_up
+from reverpi_tui.loaders.reading.times import plausible_time
 from reverpi_tui.store.library.entries import EntryCharge, LibraryEntry
 
 
@@ -32,7 +33,7 @@ class Period(NamedTuple):
 
 
 def day_of(seconds: float | None) -> date | None:
-    return date.fromtimestamp(seconds) if seconds and 0 < seconds < 1e11 else None
+    return date.fromtimestamp(when) if (when := plausible_time(seconds)) else None
 
 
 def _day(charge: EntryCharge) -> str | None:

@@ -12,7 +12,7 @@ from reverpi_tui.forensics.outline import outline_of, payers_of
 from reverpi_tui.forensics.patterns import regex
 from reverpi_tui.forensics.track import Track, final_arm, tracks_of
 from reverpi_tui.forensics.usage import Usage
-from reverpi_tui.loaders.reading.times import iso_time, moment
+from reverpi_tui.loaders.reading.times import iso_time, moment, plausible_time
 from reverpi_tui.store.library.job import Need
 from reverpi_tui.store.library.links import links_of
 from reverpi_tui.store.library.texts import Texts, texts_of
@@ -113,7 +113,7 @@ def _charges(run: Run, charges: Sequence[Charge], started: float | None) -> Iter
         spent, usage = charge.spent, charge.spent.usage
         counts = spent.requests, *_token_counts(usage), usage.cache_write_1h if usage else None
         money = spent.cost, spent.basis, spent.at_least
-        yield *about, _plausible(charge.when or started), *counts, *money
+        yield *about, plausible_time(charge.when or started), *counts, *money
 
 
 def _token_counts(usage: Usage | None) -> Row:
@@ -135,12 +135,8 @@ def _calls(at: int, request: Request, part: Arm) -> Iterator[Row]:
         yield at, storable(part.name), request.number, *called, *result
 
 
-def _plausible(seconds: float | None) -> float | None:
-    return seconds if seconds and 0 < seconds < 1e11 else None
-
-
 def _iso(seconds: float | None) -> str | None:
-    return iso_time(_plausible(seconds)).replace("+00:00", "Z") or None
+    return iso_time(plausible_time(seconds)).replace("+00:00", "Z") or None
 
 
 def storable(text: str) -> str:

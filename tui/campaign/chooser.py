@@ -9,7 +9,7 @@ from textual.binding import Binding
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
 from reverpi_tui.forensics.campaign.model import NotDefined, if_defined
 from reverpi_tui.forensics.campaign.rule import FEATURES, SelectorRule
-from reverpi_tui.forensics.cost.prices import Prices, parse_prices
+from reverpi_tui.forensics.cost.prices import Prices, parse_prices, prices_text
 from reverpi_tui.loaders.outcomes.rule_file import given_rule
 from reverpi_tui.tui.campaign.tabs import JOINT, SELECTOR
 from reverpi_tui.tui.screens.shell import Shell
@@ -54,7 +54,7 @@ class Chooser:
             self._choose(JOINT, prices=prices)
             self.priced()
 
-        given = ", ".join(f"{price:g}" for price in self.analysis.choices.prices or () if price is not None)
+        given = prices_text(self.analysis.choices.prices)
         advice = "Per million tokens: uncached input, cached input, output. For example 1.25, 0.125, 10"
         self.shell.ask("Prices", parse_prices, use, given, advice)
 

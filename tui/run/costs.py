@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from textual.binding import Binding
 
 from reverpi_tui.forensics.cost.money import Money, Pricer
-from reverpi_tui.forensics.cost.prices import Prices, parse_prices
+from reverpi_tui.forensics.cost.prices import Prices, parse_prices, prices_text
 from reverpi_tui.forensics.track import Track
 from reverpi_tui.forensics.words import dollars
 from reverpi_tui.tui.run.inspection import Inspection
@@ -94,8 +94,7 @@ class Costs:
             self.inspection.prices = prices
             self.billed()
 
-        given = ", ".join(f"{price:g}" for price in self.inspection.prices or () if price is not None)
-        self.shell.ask("Prices", parse, use, given, _ADVICE)
+        self.shell.ask("Prices", parse, use, prices_text(self.inspection.prices), _ADVICE)
 
 
 def _bills(tracks: Sequence[Track], prices: Prices | None) -> "list[Bill]":

@@ -172,9 +172,8 @@ class _TranscriptReader:
 
     def _extend(self, thread: _Thread, record: Record, entries: list[Entry], agent: str | None) -> None:
         if thread.tip is None:
-            entries = entries or [
-                Entry(record.line)
-            ]  # Even a record that says nothing gives a thread its root.
+            # Even a record that says nothing gives a thread its root.
+            entries = entries or [Entry(record.line)]
             if agent is not None:
                 self.subagents[entries[0]] = f"subagent {quote(agent) or len(self.subagents) + 1}"
         for entry in entries:
