@@ -13,6 +13,7 @@ import click
 
 from reverpi_tui.cli.common import json_option, print_json, print_rich, say, warn
 from reverpi_tui.cli.forking import ask_to_go_on, choose_site, describe_site, say_what_next, trial_options
+from reverpi_tui.cli.main import exiting_with
 from reverpi_tui.cli.tapping import arm_options, require_a_gateway, setup_from
 from reverpi_tui.forensics.bisection.account import both_sides, percent, point_name, result_text, search_of
 from reverpi_tui.forensics.bisection.search import BisectVerdict, ForkSearch, Probe
@@ -103,8 +104,8 @@ def command(
         running = Trials(site, words, options["check"], folder, say, quiet=True)
         running.run(searcher.next_arm, lambda arm: _say_progress(arm, searcher.take(arm), searcher.search))
     halted = "" if searcher.search.is_over else running.halted or searcher.halted
-    _report(output, halted, as_json=as_json)
-    raise click.exceptions.Exit(running.signals.exit_code)
+    with exiting_with(running.signals.exit_code):
+        _report(output, halted, as_json=as_json)
 
 
 def _fill_in_from_the_tape(

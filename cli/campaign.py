@@ -1,7 +1,6 @@
 """`reverpi-tui campaign`, and the export of campaigns for `export`."""
 
 import gc
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,7 +21,7 @@ from reverpi_tui.cli.common import (
     warn,
 )
 from reverpi_tui.cli.launching import launch, theme_option
-from reverpi_tui.cli.main import EXIT_CODE
+from reverpi_tui.cli.main import exiting_with
 from reverpi_tui.cli.progress import progress_bar
 from reverpi_tui.fixtures.paper import credit_for
 from reverpi_tui.forensics.campaign.analysis import Analysis, Choices, mistaken_choice, parse_tasks
@@ -178,18 +177,17 @@ def command(
     if max_drop is not None and not analysis.contrasts:
         raise InputError(analysis.campaign.location, "has no two conditions for --max-drop to compare")
     objections = [] if max_drop is None else _too_far_below(analysis, max_drop)
-    click.get_current_context().meta[EXIT_CODE] = 1 if objections else 0
-    if as_json:
-        from reverpi_tui.views.campaign.as_json import campaign_json
+    with exiting_with(1 if objections else 0):
+        if as_json:
+            from reverpi_tui.views.campaign.as_json import campaign_json
 
-        print_json(campaign_json(analysis, listing.of(analysis.rows), lazily=True))
-    elif output is None:
-        from reverpi_tui.views.campaign.pages import whole_page
+            print_json(campaign_json(analysis, listing.of(analysis.rows), lazily=True))
+        elif output is None:
+            from reverpi_tui.views.campaign.pages import whole_page
 
-        print_rich(whole_page(analysis, listing, everything=everything))
-    if objections:
-        click.echo("\n".join(objections), err=True)
-        sys.exit(1)
+            print_rich(whole_page(analysis, listing, everything=everything))
+        if objections:
+            click.echo("\n".join(objections), err=True)
 
 
 def _too_far_below(analysis: Analysis, max_drop: float) -> list[str]:

@@ -5,6 +5,8 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -54,8 +56,16 @@ _BY_TASK = {
     },
 }
 COMMANDS = {name: line for commands in _BY_TASK.values() for name, line in commands.items()}
-EXIT_CODE = "reverpi_tui.exit_code"
-"""The key in `Context.meta` for a verdict's exit code, set before printing so that a closed pipe keeps it."""
+_EXIT_CODE = "reverpi_tui.exit_code"
+
+
+@contextmanager
+def exiting_with(code: int) -> Iterator[None]:
+    """Exit with `code` after the block, even if the reader of what it prints has gone."""
+    context = click.get_current_context()
+    context.meta[_EXIT_CODE] = code
+    yield
+    context.exit(code)
 
 
 class _Failure(click.ClickException):
@@ -91,7 +101,7 @@ class _LazyGroup(click.Group):
         except BrokenPipeError:
             # The reader, such as `head`, has what it wanted; stop Python flushing into the closed pipe.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(ctx.meta.get(EXIT_CODE, 0))
+            ctx.exit(ctx.meta.get(_EXIT_CODE, 0))
         except (InputError, OSError) as error:
             from reverpi_tui.views.kit.sanitise import visible
 

@@ -3,7 +3,7 @@
 import click
 
 from reverpi_tui.cli.common import json_option, print_json, print_rich, warn
-from reverpi_tui.cli.main import EXIT_CODE
+from reverpi_tui.cli.main import exiting_with
 from reverpi_tui.loaders.opening import open_source
 from reverpi_tui.loaders.verify import verify
 from reverpi_tui.views.verify import report_json, report_page
@@ -12,8 +12,7 @@ from reverpi_tui.views.verify import report_json, report_page
 @click.command("verify")
 @click.argument("path")
 @json_option
-@click.pass_context
-def command(context: click.Context, path: str, as_json: bool) -> None:
+def command(path: str, as_json: bool) -> None:
     """Check that the evidence in PATH is whole and agrees with itself.
 
     Exits with 1 if it does not. An interrupted run is incomplete, not damaged, and a missing file only
@@ -21,10 +20,9 @@ def command(context: click.Context, path: str, as_json: bool) -> None:
     """
     source = open_source(path)
     report = verify(source)
-    context.meta[EXIT_CODE] = 0 if report.ok else 1
-    warn(warning for warning in source.warnings if warning not in report.problems)
-    if as_json:
-        print_json(report_json(report))
-    else:
-        print_rich(report_page(report))
-    context.exit(context.meta[EXIT_CODE])
+    with exiting_with(0 if report.ok else 1):
+        warn(warning for warning in source.warnings if warning not in report.problems)
+        if as_json:
+            print_json(report_json(report))
+        else:
+            print_rich(report_page(report))
